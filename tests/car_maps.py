@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ratemap.counts.observed import Observed
 from ratemap.geometry.geography import unique_links
-from ratemap.smoothers.interface import Design, Observed
+from ratemap.smoothers.interface import Design
 from sample_maps import lattice, north_carolina, points
 
 MODELS = ["iid", "car", "icar", "bym", "dean", "bym2", "leroux"]

@@ -7,15 +7,15 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from ratemap.counts.build import read_counts
+from ratemap.counts.expected import expected_counts
 from ratemap.geometry.build import build_geography
 from ratemap.geometry.geography import Geography, unique_links
 from ratemap.io.areas import read_areas, read_sizes
 from ratemap.io.counts.options import CountsSource
-from ratemap.io.counts.read import read_counts
 from ratemap.io.graphs import read_links
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
-from ratemap.rates.expected import expected_counts
 from ratemap.smoothers.interface import Design, GaussianModel
 
 ROOT = Path(__file__).parents[1]
@@ -68,7 +68,7 @@ def counts_of(areas, record=None, **source):
     record = record or Record()
     areas = read_areas(AreasSource(**areas), record)
     counts = read_counts(CountsSource(**source), areas, record)
-    return counts, expected_counts(counts, areas.frame["id"].tolist(), record)
+    return counts, expected_counts(counts, record)
 
 
 @cache

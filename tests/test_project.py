@@ -19,6 +19,7 @@ LIBRARY = ROOT / "workflow/ratemap"
 FLOORS = [
     "io",
     "geometry",
+    "counts",
     "inference",
     "smoothers",
     "rates",

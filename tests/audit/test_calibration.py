@@ -11,11 +11,13 @@ from auditing import audit_of, gaussian
 from car_maps import hide, rook_lattice
 from ratemap.audit.hotspots import find_hotspots
 from ratemap.audit.replicates import DATA, TRUTH, draw_replicates
-from ratemap.audit.scenario import Scenario, describe_counts, scenarios_in, suppression_rule
+from ratemap.audit.scenario import Scenario, describe_counts, scenarios_in
 from ratemap.audit.truths import make_truth
 from ratemap.audit.variation import estimate_range_km, estimate_tau
+from ratemap.counts.hiding import Hiding
+from ratemap.counts.observed import Observed
 from ratemap.rates.estimates import Setting
-from ratemap.smoothers.interface import Design, Observed
+from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import prepare
 from sample_maps import north_carolina, tennessee
 
@@ -91,7 +93,7 @@ def test_an_area_too_small_for_its_share_is_not_highlighted_without_a_case():
 
 @given(st.integers(1, 60))
 def test_scores_have_the_same_bits_for_any_batching(batch):
-    design = Design(rook_lattice(5, 4), np.linspace(1, 9, 20), suppress=(1, 2))
+    design = Design(rook_lattice(5, 4), np.linspace(1, 9, 20), hiding=Hiding.of_totals(20, 1, 2))
     whole, parts = (audit_of(Scenario(design, 0.3, 1.0), "raw", replicates=60, batch=size) for size in (60, batch))
     pd.testing.assert_frame_equal(whole.areas, parts.areas, check_exact=True)
     pd.testing.assert_frame_equal(whole.summary, parts.summary, check_exact=True)
@@ -121,9 +123,11 @@ def test_tau_and_the_range_are_recovered(range_km):
     assert estimate_range_km(design, observed, 0.4) == pytest.approx(range_km, rel=0.25)
 
 
-def test_suppression_is_simulated_only_when_one_range_explains_it():
-    assert suppression_rule(hide(np.array([0, 3, 12.0]), 9)) == (1, 9)
-    assert np.isnan(suppression_rule(Observed(np.array([1, 3.0]), np.array([9, 3.0])))).all()
+def test_a_shown_area_is_hidden_in_replicates_only_when_one_range_explains_the_study():
+    simulated = np.array([4, 20, 9.0])
+    assert Hiding.of(hide(np.array([0, 3, 12.0]), 9)).hide(simulated).high.tolist() == [9, 20, 9]
+    irregular = Hiding.of(Observed(np.array([1, 3.0, 1]), np.array([9, 3.0, 9])))
+    assert irregular.hide(np.array([4, 4, 20.0])).high.tolist() == [9, 4, 20]
 
 
 @pytest.mark.parametrize("method", [*METHODS, "eb_local"])
@@ -131,7 +135,9 @@ def test_a_replicate_is_fitted_as_the_same_suppressed_counts_would_be_in_rates(m
     design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
     observed = hide(cases, 4)
     mapped = prepare(method, replace(design, shown=~observed.suppressed)).fit(observed, 1.0).risk
-    np.testing.assert_array_equal(prepare(method, replace(design, suppress=(1, 4))).smooth(cases[None])[0], mapped)
+    np.testing.assert_array_equal(
+        prepare(method, replace(design, hiding=Hiding.of_totals(100, 1, 4))).smooth(cases[None])[0], mapped
+    )
 
 
 def test_equal_areas_are_not_called_unfair():

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from measuring import best_seconds, peak_mb, show
 
+from ratemap.counts.build import read_counts
+from ratemap.counts.expected import expected_counts
 from ratemap.io.areas import read_areas
 from ratemap.io.counts.options import CountsSource
-from ratemap.io.counts.read import read_counts
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
-from ratemap.rates.expected import expected_counts
 
 IDS = [f"{number:05}" for number in range(1001, 4101)]
 AGES = [*(f"{start}-{start + 4} years" for start in range(0, 85, 5)), "85+ years"]
@@ -36,7 +36,7 @@ def areas_in(folder):
 
 def expected(path):
     source = CountsSource(path=str(path), cases="cases", population="people", strata=STRATA)
-    return expected_counts(read_counts(source, areas_in(Path(path).parent), Record()), IDS, Record())["expected"]
+    return expected_counts(read_counts(source, areas_in(Path(path).parent), Record()), Record())["expected"]
 
 
 def main(folder):

@@ -136,7 +136,7 @@ def test_counties_outside_a_wonder_query_are_not_taken_as_suppressed():
     text = wonder(["47001,20,1000"], False, False, '"States: Tennessee (47)"\n')
     people = second("id,n\n01001,50\n47001,1000\n47003,50\n")
     table = read(text, ids=["01001", "47001", "47003"], population_table=people)
-    assert table["status"].tolist() == ["missing", "observed", "suppressed"]
+    assert table.set_index("id")["status"].to_dict() == {"47001": "observed", "47003": "suppressed"}
 
 
 def test_left_out_suppressed_rows_without_populations_get_a_warning():

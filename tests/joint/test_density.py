@@ -6,9 +6,10 @@ from scipy import stats
 from scipy.linalg import sqrtm
 
 from joint_maps import mixed_covariance, numerical_jacobian
+from ratemap.counts.observed import Observed
 from ratemap.joint.model import JointModel
 from ratemap.joint.options import JointMethod
-from ratemap.smoothers.interface import Design, Observed
+from ratemap.smoothers.interface import Design
 from sample_maps import points
 
 # Two pieces and an island.

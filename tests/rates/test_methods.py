@@ -9,9 +9,10 @@ import pytest
 from scipy import stats
 
 import slow_headbang
+from ratemap.counts.observed import observed_in
+from ratemap.counts.ranges import moments_between
 from ratemap.rates.describe import autocorrelation, funnel_limit
-from ratemap.rates.estimates import Setting, design_for, estimate_rates, observed_in
-from ratemap.smoothers.poisson import mean_between
+from ratemap.rates.estimates import Setting, design_for, estimate_rates
 from ratemap.smoothers.registry import parse_method, prepare
 from sample_maps import NORTH_CAROLINA, north_carolina, points
 
@@ -34,7 +35,8 @@ def estimates(method, counts=None, geography=None, threshold=1.0):
 def table_of(low, expected, high=None):
     high = low if high is None else high
     status = np.select([np.isnan(low), np.less(low, high)], ["missing", "suppressed"], "observed")
-    columns = {"low": low, "high": high, "expected": expected, "population": np.multiply(expected, 100)}
+    columns = {"low": low, "high": high, "cases_low": low, "cases_high": high}
+    columns |= {"expected": expected, "population": np.multiply(expected, 100)}
     return pd.DataFrame(columns, dtype=float).assign(outcome="y", status=status)
 
 
@@ -166,5 +168,5 @@ def test_the_mean_of_a_censored_count_is_the_direct_sum(low):
     means, counts = np.array([1e-30, 0.01, 3, 40, 300]), np.arange(low, 10)
     logs = stats.poisson.logpmf(counts, means[:, None])
     chances = np.exp(logs - logs.max(axis=1, keepdims=True))
-    found = mean_between(np.full(5, float(low)), np.full(5, 9.0), means)
+    found = moments_between(np.full(5, float(low)), np.full(5, 9.0), means)[0]
     np.testing.assert_allclose(found, chances @ counts / chances.sum(axis=1), rtol=1e-9, atol=1e-20)

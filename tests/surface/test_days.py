@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 import shapely
 
+from ratemap.counts.masking import masked_counts
 from ratemap.errors import InputError
 from ratemap.geometry.moments import polygon_moments
 from ratemap.io.record import Record
-from ratemap.rates.masking import masked_counts
 from ratemap.surface.areas import check_surface, check_weights, surface_areas
 from ratemap.surface.options import Surface
 from ratemap.surface.results import surface_tables
@@ -32,7 +32,7 @@ def areas_of(rows, record, weekend=("saturday", "sunday"), below=None, **source)
     rows.to_csv("counts.csv", index=False)
     source = {"path": "counts.csv", "cases": "y", "population": "n", "date": "day"} | source
     counts, table = counts_of({"path": "areas.csv", "id": "id"}, record, **source)
-    table = masked_counts(counts, IDS, below) if below else table
+    table = masked_counts(counts, below) if below else table
     return surface_areas(table, counts, weekend, 1000, below, record), counts
 
 
@@ -134,10 +134,8 @@ def test_rows_that_take_turns_share_one_population():
     rows = daily("1985-01-01", "1987-12-31").assign(y=1, year=lambda rows: rows["day"].dt.year)
     renamed = rows.assign(id=rows["id"].mask((rows["id"] == "a") & (rows["year"] == 1985), "old"))
     for table, options in ((rows, {"sum_over": ["year"]}), (renamed, {"recode": {"old": "a"}})):
-        for absent in (None, "missing"):
+        for absent in (None, "missing", "zero"):
             assert yearly_rates(table, absent=absent, **options) == pytest.approx(365)
-        with pytest.raises(InputError, match="would count their time twice"):
-            yearly_rates(table, absent="zero", **options)
 
 
 def test_person_years_from_a_second_table_are_not_divided_by_the_years_again():

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from ratemap.smoothers.interface import Design, Observed
+from ratemap.counts.observed import Observed
+from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import prepare
 from ratemap.variogram.options import Polish
 from ratemap.variogram.polish import grid_trend, regional_trend

@@ -10,5 +10,5 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
 
-def sums_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
+def sums_by(group: Ints, values: Floats | Bools, groups: int = 0) -> Floats:
     return np.bincount(group, values, groups).astype(np.float64, copy=False)

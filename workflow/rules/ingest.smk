@@ -2,9 +2,10 @@
 
 
 rule ingest_areas:
-    """Read and check the areas."""
+    """Read and check the areas, and keep those that the counts set out to cover."""
     input:
-        plan.files("areas"),
+        files=plan.files("areas"),
+        counts=plan.if_set("counts", "ingest/cells.npz"),
     output:
         areas="results/{study}/ingest/areas.parquet",
         notes="results/{study}/ingest/areas.notes.csv",
@@ -26,7 +27,8 @@ rule ingest_areas:
 rule ingest_sizes:
     """Read and check the sample sizes of a Gaussian audit."""
     input:
-        plan.files("areas"),
+        files=plan.files("areas"),
+        counts=plan.if_set("counts", "ingest/cells.npz"),
     output:
         sizes="results/{study}/ingest/sizes.parquet",
         notes="results/{study}/ingest/sizes.notes.csv",
@@ -48,11 +50,11 @@ rule ingest_sizes:
 
 
 rule ingest_counts:
-    """Read and check the counts, and lay them out by area and stratum."""
+    """Read and check the counts, and complete their cells."""
     input:
         plan.files("counts"),
     output:
-        counts="results/{study}/ingest/counts.npz",
+        counts="results/{study}/ingest/cells.npz",
         notes="results/{study}/ingest/counts.notes.csv",
     log:
         "logs/{study}/ingest/counts.log",
@@ -71,12 +73,12 @@ rule ingest_counts:
 
 
 rule expected_counts:
-    """Total each area's cases, and standardise indirectly."""
+    """Pool each area's cells, and standardise indirectly."""
     input:
-        counts="results/{study}/ingest/counts.npz",
-        areas="results/{study}/ingest/areas.parquet",
+        counts="results/{study}/ingest/cells.npz",
     output:
         expected="results/{study}/ingest/expected.parquet",
+        ledger="results/{study}/ledger.csv",
         notes="results/{study}/ingest/expected.notes.csv",
     log:
         "logs/{study}/ingest/expected.log",
@@ -88,7 +90,7 @@ rule expected_counts:
         mem_mb=sized(600, 30),
         runtime=sized(5, 0.1),
     params:
-        hidden_below=plan.hidden_below,
+        masking=plan.masking,
     script:
         "../scripts/expected_counts.py"
 
@@ -96,7 +98,8 @@ rule expected_counts:
 rule ingest_covariates:
     """Read each area's covariates."""
     input:
-        plan.files("counts"),
+        files=plan.files("counts"),
+        counts=plan.if_set("counts", "ingest/cells.npz"),
     output:
         covariates="results/{study}/ingest/covariates.parquet",
         notes="results/{study}/ingest/covariates.notes.csv",

@@ -108,7 +108,8 @@ rule rates_standardise:
     """Standardise directly for age."""
     input:
         geography="results/{study}/geometry/geography.parquet",
-        counts="results/{study}/ingest/counts.npz",
+        counts="results/{study}/ingest/cells.npz",
+        # That job refuses counts that cannot be published.
         expected="results/{study}/ingest/expected.parquet",
         standard=plan.files("standard"),
     output:
@@ -151,7 +152,7 @@ rule rates_geopackage:
         runtime=sized(5, 0.1),
     params:
         layer=["outcome"],
-        shared=["status", "cases", "population", "expected", "per"],
+        shared=["status", "cases", "cases_low", "cases_high", "population", "expected", "per"],
     script:
         "../scripts/geopackage.py"
 

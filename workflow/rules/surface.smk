@@ -4,7 +4,7 @@
 rule surface_areas:
     """Split each area's cases and time between weekdays and weekends."""
     input:
-        counts="results/{study}/ingest/counts.npz",
+        counts="results/{study}/ingest/cells.npz",
         expected="results/{study}/ingest/expected.parquet",
     output:
         areas="results/{study}/surface/areas.parquet",

@@ -1,13 +1,14 @@
-import pandas as pd
-
 from ratemap.commands.job import job
-from ratemap.io.counts.cells import Counts
-from ratemap.io.results import write_parquet
-from ratemap.rates.expected import expected_counts
-from ratemap.rates.masking import masked_counts
+from ratemap.counts.cells import Counts
+from ratemap.counts.expected import expected_counts
+from ratemap.counts.masking import masked_counts, masked_ledger
+from ratemap.io.results import write_csv, write_parquet
 
 with job(snakemake) as record:
-    ids = pd.read_parquet(snakemake.input.areas, columns=["id"])["id"].tolist()
-    counts, below = Counts.load(snakemake.input.counts), snakemake.params.hidden_below
-    table = expected_counts(counts, ids, record)
-    write_parquet(masked_counts(counts, ids, below) if below else table, snakemake.output.expected)
+    counts, masking = Counts.load(snakemake.input.counts), snakemake.params.masking
+    table, ledger = expected_counts(counts, record), counts.ledger_table()
+    if masking:
+        table = masked_counts(counts, masking["suppress_below"], masking["outside_expected"])
+        ledger = masked_ledger(table)
+    write_parquet(table, snakemake.output.expected)
+    write_csv(ledger.astype({"rows": "Int64", "hidden_cells": "Int64"}), snakemake.output.ledger)

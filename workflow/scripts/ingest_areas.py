@@ -1,8 +1,7 @@
 from ratemap.commands.job import job
-from ratemap.io.areas import read_areas
+from ratemap.commands.stored import read_study_areas
 from ratemap.io.results import write_parquet
-from ratemap.io.sources import AreasSource
 
 with job(snakemake) as record:
-    areas = read_areas(AreasSource(**snakemake.params.source), record)
+    areas = read_study_areas(snakemake, snakemake.params.source, record)
     write_parquet(areas.frame, snakemake.output.areas)

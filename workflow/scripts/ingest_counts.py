@@ -1,7 +1,7 @@
 from ratemap.commands.job import job
+from ratemap.counts.build import read_counts
 from ratemap.io.areas import read_areas
 from ratemap.io.counts.options import CountsSource
-from ratemap.io.counts.read import read_counts
 from ratemap.io.sources import AreasSource
 
 with job(snakemake) as record:

@@ -1,7 +1,7 @@
 import pandas as pd
 
 from ratemap.commands.job import job
-from ratemap.io.counts.cells import Counts
+from ratemap.counts.cells import Counts
 from ratemap.io.results import write_parquet
 from ratemap.surface.areas import surface_areas
 

@@ -9,10 +9,12 @@ import pandas as pd
 
 from ratemap.arrays import Floats
 from ratemap.audit.variation import estimate_range_km, estimate_tau
+from ratemap.counts.expected import overall_level
+from ratemap.counts.hiding import Hiding
+from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, suggestion
-from ratemap.rates.estimates import Setting, design_for, observed_in
-from ratemap.rates.expected import censored_rate
-from ratemap.smoothers.interface import Design, GaussianModel, Observed
+from ratemap.rates.estimates import Setting, design_for
+from ratemap.smoothers.interface import Design, GaussianModel
 
 
 @dataclass(frozen=True)
@@ -25,23 +27,6 @@ class Scenario:
     """Empty without counts."""
     level: float = 1.0
     """The relative risk that a truth of 0 stands for: the study's cases over its expected cases."""
-
-
-def suppression_rule(observed: Observed) -> tuple[float, float]:
-    """The range of counts that the study suppresses; NaN if there is none, or no one range for whole areas."""
-    if observed.suppressed.any():
-        ranges, uses = np.unique(np.transpose(observed)[observed.suppressed], axis=0, return_counts=True)
-        low, high = ranges[uses.argmax()]
-        if not ((observed.shown >= low) & (observed.shown <= high)).any():
-            return low, high
-    return np.nan, np.nan
-
-
-def _level(observed: Observed, expected: Floats) -> float:
-    hidden, everyone = observed.suppressed, expected[observed.informative].sum()
-    bounds = observed.low[hidden], observed.high[hidden]
-    level = censored_rate(np.nansum(observed.shown), *bounds, expected[hidden], everyone)
-    return level or 1.0
 
 
 def chosen_outcomes(counts: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]:
@@ -57,29 +42,29 @@ def describe_counts(counts: pd.DataFrame, setting: Setting, options: Mapping[str
     for outcome in chosen_outcomes(counts, options["outcomes"]):
         rows = counts[counts["outcome"] == outcome]
         design, observed = design_for(rows, setting), observed_in(rows)
-        level, (low, high) = _level(observed, design.size), suppression_rule(observed)
+        level = overall_level(observed, design.size) or 1.0
         tau = options["tau"] or estimate_tau(design, observed)
         range_km = options["range_km"] or estimate_range_km(design, observed, tau)
-        columns = {"outcome": outcome, "size": design.size, "ranked": observed.informative, "level": level}
-        tables.append(pd.DataFrame(columns).assign(tau=tau, sigma=np.nan, range_km=range_km, low=low, high=high))
+        columns = {"size": design.size, "ranked": observed.informative, "level": level, "tau": tau}
+        tables.append(rows.assign(**columns, sigma=np.nan, range_km=range_km))
     return pd.concat(tables, ignore_index=True)
 
 
 def describe_sizes(sizes: Floats, options: Mapping[str, Any]) -> pd.DataFrame:
     """The same for an audit without counts."""
     given = {name: options[name] or np.nan for name in ("tau", "sigma", "range_km")}
-    return pd.DataFrame({"size": sizes}).assign(outcome="", ranked=True, level=1.0, low=np.nan, high=np.nan, **given)
+    return pd.DataFrame({"size": sizes}).assign(outcome="", ranked=True, level=1.0, **given)
 
 
 def scenarios_in(table: pd.DataFrame, setting: Setting) -> list[Scenario]:
     scenarios = []
     for outcome, rows in table.groupby("outcome", sort=False):
-        tau, sigma, range_km, level, low, high = rows[["tau", "sigma", "range_km", "level", "low", "high"]].iloc[0]
+        tau, sigma, range_km, level = rows[["tau", "sigma", "range_km", "level"]].iloc[0]
         design = Design(
             size=rows["size"].to_numpy(float),
             shown=rows["ranked"].to_numpy(bool),
             gaussian=None if np.isnan(sigma) else GaussianModel(tau, sigma, range_km),
-            suppress=None if np.isnan(low) else (low, high),
+            hiding=Hiding.of(observed_in(rows)) if "expected" in rows else None,
             **setting._asdict(),
         )
         scenarios.append(Scenario(design, tau, range_km, str(outcome), level))

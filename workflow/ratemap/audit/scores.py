@@ -117,7 +117,13 @@ def score(
         "noise": "poisson" if is_ratio else "gaussian",
         "tau": np.nan if truth == "constant" else scenario.tau,
         "range_km": scenario.range_km if truth == "correlated" else np.nan,
-        **dict(zip(("suppressed_from", "suppressed_to"), design.suppress or (np.nan, np.nan), strict=True)),
+        **dict(
+            zip(
+                ("suppressed_from", "suppressed_to"),
+                design.hiding.usual if design.hiding else (np.nan, np.nan),
+                strict=True,
+            )
+        ),
     }
     types = {"outcome": "str", "kind": "str", "triples": "Int64"}
     return Scores(by_area.astype(types), pd.DataFrame([summary]).astype({"outcome": "str"}), calibration)

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ratemap.counts.expected import overall_level
+from ratemap.counts.observed import Observed
 from ratemap.geometry.neighbours import spacing_km
-from ratemap.smoothers.interface import Design, Observed
-from ratemap.smoothers.poisson import mean_between
+from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import prepare
 
 _MOST_PAIRS = 4_000_000
@@ -25,19 +26,14 @@ def estimate_range_km(design: Design, observed: Observed, tau: float) -> float:
     the map's extent. NaN without locations.
     """
     used = observed.informative
-    xy_km, expected, low, high = (
-        design.geography.xy_km[used],
-        design.size[used],
-        observed.low[used],
-        observed.high[used],
-    )
+    xy_km = design.geography.xy_km[used]
     if np.isnan(xy_km).any():
         return np.nan
     distinct = np.unique(xy_km, axis=0)
     if len(distinct) < 2:
         return 1.0
-    fitted = expected * (low + high).sum() / 2 / expected.sum()
-    cases, spread = np.where(high > low, mean_between(low, high, fitted), low), np.expm1(tau**2)
+    means = design.size * overall_level(observed, design.size)
+    cases, fitted, spread = observed.given_means(means)[used], means[used], np.expm1(tau**2)
     # One wild count would otherwise decide the fit.
     residuals = np.clip((cases / fitted - 1) / np.sqrt(spread + 1 / fitted), -4, 4)
     signal = np.sqrt(spread / (spread + 1 / fitted))

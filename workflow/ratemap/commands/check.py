@@ -7,8 +7,14 @@ import pandas as pd
 from ratemap.audit.highlight import places_for
 from ratemap.audit.options import Audit
 from ratemap.audit.scenario import chosen_outcomes
+from ratemap.commands.account import describe_cases, describe_reading
 from ratemap.commands.layers import read_layers, read_locations
-from ratemap.config.model import Study
+from ratemap.config.model import Publish, Study
+from ratemap.counts.build import read_counts
+from ratemap.counts.cells import Counts
+from ratemap.counts.expected import expected_counts
+from ratemap.counts.masking import masked_counts
+from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, counted
 from ratemap.geometry.build import build_geography
 from ratemap.geometry.grid import grid_nodes
@@ -18,10 +24,9 @@ from ratemap.interpolate.estimates import kriging_exposure
 from ratemap.interpolate.options import Interpolate
 from ratemap.interpolate.outcome import lay_out
 from ratemap.io.areas import Areas, read_areas, read_sizes
-from ratemap.io.counts.cells import Counts
 from ratemap.io.counts.covariates import read_covariates
 from ratemap.io.counts.options import CountsSource
-from ratemap.io.counts.read import check_counts_alone, read_counts
+from ratemap.io.counts.read import check_counts_alone
 from ratemap.io.graphs import read_links
 from ratemap.io.individual_sources import PointsSource, SubjectsSource
 from ratemap.io.point_table import read_point_table
@@ -32,9 +37,6 @@ from ratemap.io.subjects import read_subjects
 from ratemap.joint.results import check_joint
 from ratemap.rates.covariates import check_covariates
 from ratemap.rates.direct import standardised_rates
-from ratemap.rates.estimates import observed_in
-from ratemap.rates.expected import expected_counts
-from ratemap.rates.masking import masked_counts
 from ratemap.smoothers.custom import CustomOptions, load_function
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import smoother_class
@@ -76,7 +78,7 @@ def _check_audit(audit: Audit, areas: Areas, ranked: int, shown: int, record: Re
 def _check_analyses(study: Study, table: pd.DataFrame, areas: Areas, record: Record) -> None:
     """For a table of expected counts."""
     observed = {outcome: observed_in(rows) for outcome, rows in table.groupby("outcome")}
-    shown = {outcome: int((one.low == one.high).sum()) for outcome, one in observed.items()}
+    shown = {outcome: int(one.has_ratio.sum()) for outcome, one in observed.items()}
     if study.joint:
         with record.carrying_on():
             file = (study.counts and study.counts.path) or areas.table.file
@@ -89,35 +91,25 @@ def _check_analyses(study: Study, table: pd.DataFrame, areas: Areas, record: Rec
 
 
 def _check_counts(
-    source: CountsSource, study: Study, areas: Areas, outlines: pd.DataFrame | None, record: Record
-) -> list[str]:
-    rates, covariates, ids = study.rates, None, areas.frame["id"].tolist()
+    source: CountsSource, counts: Counts, study: Study, areas: Areas, outlines: pd.DataFrame | None, record: Record
+) -> None:
+    if study.rates and study.rates.standard:
+        with record.carrying_on():
+            standardised_rates(counts, read_standard(study.rates.standard, record), source.per, record)
+    table = expected_counts(counts, record)
     if source.covariates:
         with record.apart() as own:
-            covariates = read_covariates(source, areas, own)
-    found = []
-    with record.apart() as own:
-        counts = read_counts(source, areas, own)
-        if rates and rates.standard:
-            with own.carrying_on():
-                standardised_rates(counts, read_standard(rates.standard, own), source.per, own)
-        table = expected_counts(counts, ids, own)
-        if covariates is not None:
-            with own.apart() as separate:
-                check_covariates(covariates, table, study.covariate_sets, separate)
-        _check_analyses(study, table, areas, own)
-        if study.interpolate and outlines is not None:
-            with own.apart() as separate:
-                _check_interpolate(study.interpolate, table, outlines, (areas.table.file, counts.file), separate)
-        if study.surface:
-            with own.apart() as separate:
-                surface = surface_areas(table, counts, study.surface.weekend, source.per, None, separate)
-                check_surface(surface, study.surface.methods, counts, separate)
-        if study.publish and not own.problems:
-            _check_publishing(study, study.publish.suppress_below, counts, areas, own)
-        shown = table["low"].where(table["status"] == "observed").groupby(table["outcome"], sort=False)
-        found = [f"{counted(round(cases, 6), 'case')} of {outcome}" for outcome, cases in shown.sum().items()]
-    return found
+            check_covariates(read_covariates(source, areas, own), table, study.covariate_sets, own)
+    _check_analyses(study, table, areas, record)
+    if study.interpolate and outlines is not None:
+        with record.apart() as own:
+            _check_interpolate(study.interpolate, table, outlines, (areas.table.file, counts.file), own)
+    if study.surface:
+        with record.apart() as own:
+            surface = surface_areas(table, counts, study.surface.weekend, source.per, None, own)
+            check_surface(surface, study.surface.methods, counts, own)
+    if study.publish and not record.problems:
+        _check_publishing(study, study.publish, counts, areas, record)
 
 
 def _check_interpolate(
@@ -141,10 +133,10 @@ def _check_grid(options: Surface, outlines: pd.DataFrame, file: str, record: Rec
     grid_nodes(in_km(outlines), options.grid, file)
 
 
-def _check_publishing(study: Study, below: int, counts: Counts, areas: Areas, record: Record) -> None:
-    own = Record()
+def _check_publishing(study: Study, publish: Publish, counts: Counts, areas: Areas, record: Record) -> None:
+    own, below = Record(), publish.suppress_below
     with own.carrying_on():
-        _check_analyses(study, masked_counts(counts, areas.frame["id"].tolist(), below), areas, own)
+        _check_analyses(study, masked_counts(counts, below, publish.outside_expected), areas, own)
     record.problems += [f"{problem} (For `publish`, counts below {below} are hidden.)" for problem in own.problems]
 
 
@@ -156,10 +148,14 @@ def _check_subjects(source: SubjectsSource, study: Study, areas: Areas, record: 
     return f"{counted(len(subjects), 'subject')} with {counted(events, 'event')}"
 
 
-def _check_areas(source: AreasSource, study: Study, record: Record) -> list[str]:
-    found, outlines = [], None
+def _check_areas(source: AreasSource, study: Study, record: Record) -> tuple[list[str], Counts | None]:
+    found, outlines, counts = [], None, None
     with record.carrying_on():
         areas = read_areas(source, record)
+        if study.counts:
+            with record.apart() as own:
+                counts = read_counts(study.counts, areas, own)
+                areas = areas.only(counts.ids)
         found.append(counted(len(areas.frame), "area"))
         with record.carrying_on():
             geography, outlines = build_geography(areas.frame, source, record, read_links(areas.frame, source, record))
@@ -167,7 +163,12 @@ def _check_areas(source: AreasSource, study: Study, record: Record) -> list[str]
             if study.surface:
                 _check_grid(study.surface, outlines, areas.table.file, record)
         if study.counts:
-            found += _check_counts(study.counts, study, areas, outlines, record)
+            with record.apart() as own:
+                if counts:
+                    found += describe_cases(counts)
+                    _check_counts(study.counts, counts, study, areas, outlines, own)
+                elif study.counts.covariates:
+                    read_covariates(study.counts, areas, own)
         if study.subjects:
             with record.apart() as own:
                 found.append(_check_subjects(study.subjects, study, areas, own))
@@ -178,7 +179,7 @@ def _check_areas(source: AreasSource, study: Study, record: Record) -> list[str]
     if not found and study.counts and study.counts.path:
         with record.apart() as own:
             check_counts_alone(study.counts, source.id, own)
-    return found
+    return found, counts
 
 
 def _check_points(source: PointsSource, study: Study, record: Record) -> str:
@@ -189,10 +190,11 @@ def _check_points(source: PointsSource, study: Study, record: Record) -> str:
 
 
 def check_study(study: Study) -> tuple[str, Record]:
-    """A line on what the study holds, and the record of its repairs and problems."""
+    """What the study holds, as a line and any ledger; and the record of its repairs and problems."""
     record = Record()
-    found = _check_areas(study.areas, study, record) if study.areas else []
+    found, counts = _check_areas(study.areas, study, record) if study.areas else ([], None)
     if study.points:
         with record.apart() as own:
             found.append(_check_points(study.points, study, own))
-    return ", ".join(found) or "not read", record
+    account = describe_reading(counts, study.counts) if counts and study.counts else []
+    return "\n  ".join([", ".join(found) or "not read", *account]), record

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ratemap import __version__
 from ratemap.commands.bundle import PROFILES, SNAKEFILE
-from ratemap.errors import InputError
+from ratemap.errors import InputError, counted
 
 _DEFAULT_CONFIG = "config.yaml"
 
@@ -94,15 +94,17 @@ def _check(config: str, directory: str | None) -> int:
     from ratemap.config.load import read_config_file, validate_config
 
     studies = validate_config(read_config_file(config)).studies
-    problems = []
+    problems, warnings = [], 0
     with contextlib.chdir(_working_directory(config, directory)):
         for name, study in studies.items():
             found, record = check_study(study)
             print(f"{name}: {found}", *(f"  {note}" for note in record.notes), sep="\n")
             problems += record.problems
+            warnings += sum(note.level == "warning" for note in record.notes)
     if problems:
         raise InputError(*problems)
-    print(f"{config}: no problems found.")
+    verdict = f"it can run, but read the {counted(warnings, 'warning')} first" if warnings else "no problems found"
+    print(f"{config}: {verdict}.")
     return 0
 
 

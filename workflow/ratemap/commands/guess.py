@@ -15,7 +15,7 @@ from ratemap.errors import InputError, listing
 from ratemap.io.counts.keys import age_column
 from ratemap.io.crs import could_be_degrees, is_undefined
 from ratemap.io.ids import known_recodes, positions_of
-from ratemap.io.numbers import read_numbers
+from ratemap.io.numbers import Marks, read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
 from ratemap.io.table import Table, fold
@@ -62,7 +62,7 @@ def _columns(table: Table) -> list[str]:
 def _is_numeric(table: Table, column: str) -> bool:
     try:
         source = TableSource(path=table.file, decimal=None)
-        return bool(np.isfinite(read_numbers(table, column, source, Record(), stars=True).values).any())
+        return bool(np.isfinite(read_numbers(table, column, source, Record(), marks=Marks(stars=True)).values).any())
     except InputError as error:
         return "decimal mark" in str(error)
 

@@ -10,11 +10,16 @@ import pandas as pd
 from ratemap.audit.scenario import Scenario, scenarios_in
 from ratemap.config.model import ANALYSES, Study
 from ratemap.config.plan import MASKED
+from ratemap.counts.cells import stored_ids
+from ratemap.counts.observed import observed_in
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.triples import Triples
+from ratemap.io.areas import Areas, read_areas
+from ratemap.io.record import Record
 from ratemap.io.results import read_csv
-from ratemap.rates.estimates import Setting, design_for, observed_in
+from ratemap.io.sources import AreasSource
+from ratemap.rates.estimates import Setting, design_for
 from ratemap.smoothers.interface import Fit, Method
 from ratemap.smoothers.registry import prepare
 from ratemap.streams import stream
@@ -26,6 +31,12 @@ if TYPE_CHECKING:
 def study_name(snakemake: Any) -> str:
     """The same for a study's run for publishing, so that the two share their random streams."""
     return snakemake.wildcards.study.removesuffix(MASKED)
+
+
+def read_study_areas(snakemake: Any, options: dict[str, Any], record: Record) -> Areas:
+    """Cropped to those of the job's input `counts`, which is empty for a study without them."""
+    areas = read_areas(AreasSource(**options), record)
+    return areas.only(stored_ids(snakemake.input.counts[0])) if snakemake.input.counts else areas
 
 
 def load_geography(path: str) -> Geography:

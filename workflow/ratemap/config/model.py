@@ -28,6 +28,8 @@ class Publish(Options):
 
     suppress_below: Annotated[int, Field(ge=1, le=1000)] = 10
     """Counts from 1 to one less than this are hidden."""
+    outside_expected: bool = False
+    """The `expected` counts or `reference` rates were not made from these cases, though their totals are close."""
 
 
 class Study(Options):

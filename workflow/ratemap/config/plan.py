@@ -70,6 +70,8 @@ def _in_results(study: str, files: Iterable[str]) -> list[str]:
 
 def _result_files(study: Study) -> list[str]:
     files = ["geometry/areas.csv"] * bool(study.areas) + list(_PRIVATE)
+    if study.counts:
+        files.append("ledger.csv")
     if study.rates:
         tables = ["estimates", "parameters", "fit", "comparison", "autocorrelation", "funnel"]
         files += [f"rates/{name}.csv" for name in tables + ["standardised"] * bool(study.rates.standard)]
@@ -128,6 +130,10 @@ class Plan:
     def hidden_below(self, wildcards: Any) -> int | None:
         """None, except in a study's run for publishing."""
         return _option(self._study(wildcards), "publish.suppress_below") if wildcards.study.endswith(MASKED) else None
+
+    def masking(self, wildcards: Any) -> dict[str, Any] | None:
+        """The options of `publish`, in a study's run for publishing."""
+        return _plain(self._study(wildcards).publish) if wildcards.study.endswith(MASKED) else None
 
     @property
     def contents(self) -> list[dict[str, Any]]:

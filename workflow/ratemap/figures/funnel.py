@@ -53,7 +53,9 @@ def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str) -> Figure
         lines = axes.plot(limits["expected"], limits[[f"lower_{level}", f"upper_{level}"]], style, color=INK, lw=0.6)
         lines[0].set_label(label)
     top = 1.08 * max(1.2, *shown["ratio"], limits["upper_998"].iloc[len(limits) // 2])
-    left_out = f"; {len(areas) - len(shown):,} areas without a count are not shown" if len(shown) < len(areas) else ""
+    left_out = (
+        f"; {len(areas) - len(shown):,} areas without an exact count are not shown" if len(shown) < len(areas) else ""
+    )
     axes.set(xscale="log", xlim=limits["expected"].iloc[[0, -1]], ylim=(-0.02 * top, top))
     axes.set(xlabel=f"Expected cases (log scale){left_out}", ylabel="Cases / expected")
     narrow = limits["expected"].iloc[-1] < 1000 * limits["expected"].iloc[0]

@@ -96,12 +96,16 @@ class Interpolator:
         cases, doubt = self.outcome.cases, self.outcome.doubt
         best = self._weights("population_area", overlay)
         allocation = cartographic.allocation_variance(cases, best, self._spread) + doubt @ best.power(2)
+        shared = 0.0 if self.outcome.shared is None else (self.outcome.shared @ best) ** 2
+        allocation += shared
         guess, estimates = _estimate(cases @ best, allocation, allocation + cases @ best.power(2)), {}
         for method in self._methods:
             if kriging := self.kriging.get(method.key):
                 found, of_actual, of_expected = kriging.predict(overlay)
                 unexposed = cases * ~kriging.used @ overlay.of_sources
-                estimates[method.key] = _estimate(found + unexposed, of_actual + unexposed, of_expected + unexposed)
+                estimates[method.key] = _estimate(
+                    found + unexposed, of_actual + unexposed + shared, of_expected + unexposed + shared
+                )
                 continue
             # A cruder method also errs by its distance from the best guess, whose interval it widens to reach its own.
             found = cases @ self._weights(method.method, overlay)

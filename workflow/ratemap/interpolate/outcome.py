@@ -8,20 +8,22 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ratemap.arrays import Bools, Floats
+from ratemap.arrays import Bools, Floats, sums_by
+from ratemap.counts.observed import observed_in
+from ratemap.counts.people import LARGEST_POPULATION_RATIO
 from ratemap.errors import InputError, counted, listing
 from ratemap.geometry.zones import Zones
 from ratemap.interpolate.options import Interpolate
-from ratemap.io.counts.complete import LARGEST_POPULATION_RATIO
-from ratemap.io.counts.side_tables import for_outcome
+from ratemap.io.counts.options import for_outcome
 from ratemap.io.record import Record
+from ratemap.smoothers.poisson_gamma import FilledIn, fill_in
 
 
 @dataclass(frozen=True)
 class Outcome:
     name: str
     cases: Floats
-    """By source: a suppressed count is the middle of its range, and a missing one 0."""
+    """By source: a suppressed count is its mean under a fitted prior, and a missing one 0."""
     doubt: Floats
     """The variance that suppression adds."""
     known: Bools
@@ -30,6 +32,8 @@ class Outcome:
     true_cases: Floats | None = None
     """By unit."""
     true_places: np.ndarray | None = None
+    shared: Floats | None = None
+    """By source: the error that suppressed counts share, through their prior."""
 
 
 def _on_pieces(
@@ -88,6 +92,15 @@ def _places(
     return pd.DataFrame({"outcome": names, "source": source, "point": points})[source >= 0]
 
 
+def _fill_in(rows: pd.DataFrame, people: Floats | None) -> FilledIn:
+    """Counts without denominators expect the same of every area, so the fine areas' people stand in for them."""
+    observed, expected = observed_in(rows), rows["expected"].fillna(0).to_numpy()
+    if people is not None and np.ptp(expected[observed.informative]) == 0 and rows["population"].isna().all():
+        expected = np.maximum(people / people.mean(), 0.01) * expected
+    filled = fill_in(observed, expected)
+    return filled._replace(cases=np.where(observed.informative, filled.cases, rows["low"].fillna(0)))
+
+
 def lay_out(
     counts: pd.DataFrame,
     units: gpd.GeoDataFrame,
@@ -107,14 +120,15 @@ def lay_out(
         low, high = rows["low"].fillna(0).to_numpy(), rows["high"].fillna(0).to_numpy()
         if (high > low).any():
             hidden = counted((high > low).sum(), "suppressed count")
-            record.warn(file, f"In the zones, the middle of its range stands in for each of {hidden} of {name}.")
+            record.warn(file, f"In the zones, its mean under a fitted prior stands in for each of {hidden} of {name}.")
         if not known.all():
             record.warn(
                 file,
                 f"The zones leave out the cases and people of {counted((~known).sum(), 'area')} with no count of "
                 f"{name} ({listing(rows['id'][~known])}); see `coverage`.",
             )
-        people, cases = _people(rows, units, fine, options, record), (low + high) / 2
+        people = _people(rows, units, fine, options, record)
+        cases, doubt, shared = _fill_in(rows, None if people is None else sums_by(source, people, len(rows)))
         true_cases = true_places = None
         if places is not None:
             true_places = places["point"][(places["outcome"] == name) & known[places["source"]]].to_numpy()
@@ -126,10 +140,8 @@ def lay_out(
                 file,
                 f"It has {cases.sum():,.6g} cases of {name} and the truth has {total:,.6g}, which distorts the scores.",
             )
-        doubt = ((high - low + 1) ** 2 - 1) / 12
-        yield Outcome(
-            str(name), cases, doubt, known, None if people is None else people * known[source], true_cases, true_places
-        )
+        people = None if people is None else people * known[source]
+        yield Outcome(str(name), cases, doubt, known, people, true_cases, true_places, shared)
 
 
 def centroids(units: gpd.GeoDataFrame) -> Floats:

@@ -17,8 +17,12 @@ from ratemap.io.points import read_points
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.io.table import Table, as_text
-from ratemap.io.tables.read import read_table
+from ratemap.io.tables.choice import chosen_rows
+from ratemap.io.tables.read import read_all_rows
 from ratemap.io.tables.totals import without_totals
+
+ALL_IDS = "all_ids"
+"""In the `attrs` of areas that are only some of their file's: every id there, in order, for a neighbour file."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,18 @@ class Areas:
     table: Table
     row_ids: pd.Series
     source: AreasSource
+
+    @property
+    def left_out(self) -> list[str]:
+        """The ids in the file that are not the study's."""
+        return sorted(set(self.frame.attrs.get(ALL_IDS, ())) - set(self.frame["id"]))
+
+    def only(self, ids: Sequence[str]) -> "Areas":
+        if len(ids) == len(self.frame):
+            return self
+        rows, frame = self.row_ids.isin(ids), self.frame[self.frame["id"].isin(ids)].reset_index(drop=True)
+        frame.attrs[ALL_IDS] = self.frame.attrs.get(ALL_IDS) or self.row_ids.unique().tolist()
+        return Areas(frame, self.table.only(rows), self.row_ids[rows], self.source)
 
     def rows(self, columns: Sequence[str]) -> Table:
         """The file's first row for each area, in the order of `frame`. An area's parts must agree."""
@@ -115,8 +131,13 @@ def _locations(table: Table, source: AreasSource, record: Record) -> gpd.GeoSeri
 
 def read_areas(source: AreasSource, record: Record, key: str = "areas") -> Areas:
     """`key` is the config's, for messages."""
-    table = read_table(source, record, [name for name in (source.id, source.name, source.x, source.y) if name])
-    return areas_in(table, source, record, key)
+    table = read_all_rows(source, record, [name for name in (source.id, source.name, source.x, source.y) if name])
+    chosen = chosen_rows(table, source.where, record)
+    areas = areas_in(table.only(chosen), source, record, key)
+    if not chosen.all():
+        ids = table.cells[table.find(source.id, f"{key}.id", record)].map(as_text)
+        areas.frame.attrs[ALL_IDS] = [id_ for id_ in ids.unique().tolist() if id_]
+    return areas
 
 
 def areas_in(table: Table, source: AreasSource, record: Record, key: str) -> Areas:

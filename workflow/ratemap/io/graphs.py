@@ -9,6 +9,7 @@ import pandas as pd
 
 from ratemap.arrays import Ints
 from ratemap.errors import InputError, counted, listing
+from ratemap.io.areas import ALL_IDS
 from ratemap.io.files import decode
 from ratemap.io.ids import explain_unmatched, positions_of
 from ratemap.io.record import Record
@@ -119,7 +120,12 @@ def read_links(areas: pd.DataFrame, source: AreasSource, record: Record) -> Ints
     file = source.neighbours.path
     if file is None:
         return None
-    pairs = np.unique(_read_pairs(areas, source, record), axis=0)
+    if every := areas.attrs.get(ALL_IDS):
+        whole = pd.DataFrame({"id": every, "row": range(len(every))})
+        pairs = pd.Index(areas["id"]).get_indexer(every)[_read_pairs(whole, source, record)]
+        pairs = np.unique(pairs[(pairs >= 0).all(axis=1)], axis=0)
+    else:
+        pairs = np.unique(_read_pairs(areas, source, record), axis=0)
     loops = pairs[:, 0] == pairs[:, 1]
     if loops.any():
         record.repair(file, f"Dropped {counted(loops.sum(), 'link')} from an area to itself.")

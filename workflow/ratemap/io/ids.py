@@ -34,12 +34,19 @@ def positions_of(texts: Iterable[str], ids: Sequence[str]) -> Ints:
     return positions
 
 
-def _as_county(text: str) -> str:
+def as_county(text: str) -> str:
     return id_key(text).zfill(5)
 
 
 def _are_us_counties(ids: Sequence[str]) -> bool:
-    return all(re.fullmatch(r"[0-7]\d{4}", _as_county(id_)) and _as_county(id_) > "01000" for id_ in ids)
+    return all(re.fullmatch(r"[0-7]\d{4}", as_county(id_)) and as_county(id_) > "01000" for id_ in ids)
+
+
+def states_of(ids: Sequence[str]) -> Ints | None:
+    """A number for each id's state, if they are US counties."""
+    if not _are_us_counties(ids):
+        return None
+    return np.unique([as_county(id_)[:2] for id_ in ids], return_inverse=True)[1]
 
 
 def known_recodes(unmatched: Iterable[str], ids: Sequence[str]) -> dict[str, str]:
@@ -48,14 +55,14 @@ def known_recodes(unmatched: Iterable[str], ids: Sequence[str]) -> dict[str, str
         return {}
     successors = {old: new for old, (new, _, _) in us_counties.SUCCESSORS.items()}
     successors |= {successors[old]: old for old in us_counties.RENAMED}
-    on_map = {_as_county(id_): id_ for id_ in ids}
-    pairs = ((text, successors.get(_as_county(text))) for text in sorted(unmatched))
+    on_map = {as_county(id_): id_ for id_ in ids}
+    pairs = ((text, successors.get(as_county(text))) for text in sorted(unmatched))
     return {text: on_map[new] for text, new in pairs if new in on_map}
 
 
 def explain_unmatched(unmatched: Sequence[str], ids: Sequence[str]) -> str:
     """Sentences, each after a space, on what is known of why the ids are in one file only."""
-    reasons = [us_counties.explain(_as_county(text)) for text in unmatched] if _are_us_counties(ids) else []
+    reasons = [us_counties.explain(as_county(text)) for text in unmatched] if _are_us_counties(ids) else []
     if rounded := [text for text in unmatched if re.fullmatch(r"\d[.,]\d+e\+\d+", text.lower())]:
         reasons.append(f"A spreadsheet has rounded ids such as {listing(rounded, 1)}: export them again as text")
     return "".join(f" {reason}." for reason in dict.fromkeys(reasons) if reason)

@@ -1,7 +1,7 @@
 """Numbers as people write them, and the words that stand in for them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,20 @@ class Numbers(NamedTuple):
     suppressed: Bools
     at_most: Floats | None = None
     """For a cell such as `<5`, the largest count that it allows; NaN elsewhere."""
+
+
+class Marks(NamedTuple):
+    """What the config says that other cells in a column of counts mean."""
+
+    zero: Sequence[str] = ()
+    suppressed: Sequence[str] = ()
+    stars: bool = False
+    """Whether `*` means suppressed."""
+    cure: str = ""
+    """For a cell that cannot be read."""
+
+
+NO_MARKS = Marks()
 
 
 def _texts(values: Iterable[object]) -> pd.Series:
@@ -101,18 +115,25 @@ def unreadable(table: Table, column: str, source: TableSource) -> tuple[Bools, B
     return ~(missing | fits["."] | fits[","])[codes], missing[codes]
 
 
+def _marked(texts: pd.Series, values: Floats, marks: Sequence[str]) -> Bools:
+    """A mark that is a number also matches its other spellings, as 999 does 999.0."""
+    numbers = pd.to_numeric(_texts(marks), errors="coerce").dropna()
+    return texts.isin(set(_texts(marks))).to_numpy() | np.isin(values, numbers)
+
+
 def read_numbers(
-    table: Table, column: str, source: TableSource, record: Record, whole: bool = False, stars: bool = False
+    table: Table, column: str, source: TableSource, record: Record, whole: bool = False, marks: Marks = NO_MARKS
 ) -> Numbers:
-    """A column as numbers. `whole` says that it counts something; `stars` that `*` means suppressed."""
+    """A column as numbers. `whole` says that it counts something."""
+    listed = [*source.missing_as, *marks.zero, *marks.suppressed]
     cells = table.cells[column]
     nothing = np.zeros(len(cells), bool)
-    if not source.missing_as and pd.api.types.is_numeric_dtype(cells):
+    if not listed and pd.api.types.is_numeric_dtype(cells):
         plain = cells.to_numpy(float, na_value=np.nan)
         if not np.isinf(plain).any():
             return Numbers(plain, nothing)
     codes, distinct = factorize(cells)
-    if not source.missing_as and _are_digits(distinct):
+    if not listed and _are_digits(distinct):
         return Numbers(np.asarray(pc.cast(pa.array(distinct), pa.float64()))[codes], nothing)
     values = np.full(len(distinct), np.nan)
     if not isinstance(distinct.dtype, pd.StringDtype):
@@ -122,9 +143,9 @@ def read_numbers(
         values[typed] = distinct[typed]
         distinct = [fold(cell) for cell in distinct]
     texts = _texts(distinct)
-    missing = texts.isin(_MISSING | set(map(fold, source.missing_as))).to_numpy()
-    values[missing] = np.nan
-    to_parse = texts.where(np.isnan(values) & ~missing, "")
+    words = texts.isin(_MISSING | set(_texts(listed))).to_numpy()
+    values[words] = np.nan
+    to_parse = texts.where(np.isnan(values) & ~words, "")
     mark = source.decimal or _decimal_mark(table, column, to_parse, whole)
     fits = _fits(to_parse)[mark]
     bare = to_parse[fits].str.replace(f"[ '{',' if mark == '.' else '.'}]", "", regex=True).str.replace(",", ".")
@@ -136,13 +157,16 @@ def read_numbers(
             f"'{column}' with '{mark}' as the decimal mark.",
         )
 
-    suppressed = to_parse.str.fullmatch(rf"suppressed|{_BELOW}" + (r"|\*{1,3}" if stars else "")).to_numpy(bool)
-    unread = ~(np.isfinite(values) | missing | suppressed)
+    missing, zero, suppressed = (
+        _marked(texts, values, own) for own in (source.missing_as, marks.zero, marks.suppressed)
+    )
+    suppressed |= to_parse.str.fullmatch(rf"suppressed|{_BELOW}" + (r"|\*{1,3}" if marks.stars else "")).to_numpy(bool)
+    values[missing | suppressed], values[zero] = np.nan, 0
+    unread = ~(np.isfinite(values) | words | missing | suppressed)
     if unread.any():
         raise InputError(
             f"{table.where(unread[codes], column)}: {listing((repr(text) for text in texts[unread]), 3)} cannot be "
-            "read as a number. Correct the cells, or list what "
-            "means missing under `missing_as`; `*` means suppressed once `suppressed` gives the range."
+            "read as a number. Correct the cells, or list what means missing under `missing_as`." + marks.cure
         )
     at_most = np.full(len(values), np.nan)
     for position in np.flatnonzero(suppressed):
@@ -152,10 +176,10 @@ def read_numbers(
 
 
 def read_amounts(
-    table: Table, column: str, source: TableSource, record: Record, whole: bool = False, stars: bool = False
+    table: Table, column: str, source: TableSource, record: Record, whole: bool = False, marks: Marks = NO_MARKS
 ) -> Numbers:
     """Numbers that cannot be negative."""
-    numbers = read_numbers(table, column, source, record, whole, stars)
+    numbers = read_numbers(table, column, source, record, whole, marks)
     negative = numbers.values < 0
     if negative.any():
         raise InputError(

@@ -37,6 +37,17 @@ def _word_as_rule(given: Any) -> Any:
     return {"touching": given}
 
 
+def _as_lists(given: Any) -> Any:
+    """YAML reads some words as dates or as true and false. Here they are all text."""
+    if not isinstance(given, dict):
+        return given
+    lists = {column: values if isinstance(values, list) else [values] for column, values in given.items()}
+    return {
+        column: [value if isinstance(value, dict | list) else "" if value is None else str(value) for value in values]
+        for column, values in lists.items()
+    }
+
+
 class TableSource(Options):
     """What any input file takes."""
 
@@ -52,6 +63,12 @@ class TableSource(Options):
     """The decimal mark, if the numbers leave it open."""
     missing_as: list[Text] = []
     """Further cell values that mean missing, such as `-` or `-999`."""
+
+    where: Annotated[
+        dict[Text, Annotated[list[str], Field(min_length=1)]],
+        BeforeValidator(_as_lists, json_schema_input_type=dict[Text, str | float | bool | list[str | float | bool]]),
+    ] = {}
+    """Use only the rows that have these values, as in `{state: Ohio, year: [2019, 2020]}`."""
 
     @field_validator("encoding")
     @classmethod

@@ -57,6 +57,11 @@ class Wonder:
     shows_zeros: bool | None = None
     places: tuple[str, ...] = ()
     """The FIPS codes of the states or counties that were asked for; empty for all."""
+    years: tuple[int, ...] = ()
+    """Those that were asked for; empty for all of `dataset_years`."""
+    dataset_years: tuple[int, ...] = ()
+    totals: pd.DataFrame | None = None
+    """The rows that it marks as totals."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,10 @@ class Table:
         values = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else cells.unique()
         found = [value for value in values.tolist() if pattern.fullmatch(fold(value))]
         return cells.isin(found).to_numpy(copy=True) if found else np.zeros(len(cells), bool)
+
+    def is_empty(self, column: str) -> Bools:
+        codes, texts = self.distinct(column)
+        return np.array([not text for text in texts])[codes]
 
     def lines(self, rows: ArrayLike) -> str:
         numbers = self.cells.index[np.asarray(rows, bool)]

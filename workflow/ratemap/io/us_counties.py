@@ -35,3 +35,13 @@ def explain(code: str) -> str | None:
         if code in (old, *parts):
             return f"{old} ({name}) was divided among {', '.join(parts)} in {year}"
     return None
+
+
+def explain_lack_of_people(codes: list[str]) -> str:
+    """A sentence after a space, if it is known why these areas have cases and no population."""
+    if not any(code.zfill(5) in _CONNECTICUT for code in codes) or len(codes) > 5 * len(_CONNECTICUT):
+        return ""
+    return (
+        " Connecticut's 8 counties have no population in CDC WONDER for 2022 and later, since the Census Bureau now "
+        "estimates its 9 planning regions. Give theirs in a `population_table`, with `years` to make person-years."
+    )

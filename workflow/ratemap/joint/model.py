@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ratemap.arrays import Floats
+from ratemap.counts.observed import Observed
 from ratemap.inference.chains import Density
 from ratemap.inference.hyperpriors import SHARE, scale_terms, share_terms
 from ratemap.inference.mixing import Bridged, Contrasts, Mixing, OrderFree
@@ -15,7 +16,7 @@ from ratemap.inference.multicar import Hyperpriors, MultiCar
 from ratemap.inference.regression import Regression
 from ratemap.joint.options import JointMethod
 from ratemap.smoothers.car.sites import total_and_slopes
-from ratemap.smoothers.interface import Design, Observed
+from ratemap.smoothers.interface import Design
 
 _ETAS = {"full": 2, "separable": 1, "nonspatial": 1, "unlinked": 0}
 _RHOS = {"separable": 1, "nonspatial": 0}
@@ -42,10 +43,7 @@ class JointModel(Density):
         self.outcomes = self.listed[::-1] if method.method == "gmcar" else common_first
         designs, observed = zip(*(data[name] for name in self.outcomes), strict=True)
         size, self.shape = np.array([one.size for one in designs]), (len(self.outcomes), len(designs[0].size))
-        log_expected = np.log(size, np.full(self.shape, np.nan), where=size > 0)
-        self.counts = np.array([[one.low for one in observed], [one.high for one in observed], log_expected]).reshape(
-            3, -1
-        )
+        self.counts = Observed.joined(list(observed)).likelihood(size.ravel())
 
         available = designs[0].covariates
         self.regressions = [
@@ -60,10 +58,9 @@ class JointModel(Density):
         self._prior_mean, self._prior_sd = np.concatenate([one.priors for one in self.regressions]).T.copy()
         self._intercepts = np.cumsum([0, *(len(one.matrix) for one in self.regressions)])[:-1]
 
-        low, high, _ = self.counts.reshape(3, *self.shape)
-        cases = np.where(low == high, low, 0.0)
+        cases, rough = self.counts.sure_cases.reshape(self.shape), self.counts.rough_cases.reshape(self.shape)
         self._target = np.log(np.divide(cases, size, np.ones(self.shape), where=cases > 0))
-        self._overall = np.log((np.nansum(low + high, axis=1) / 2 + 0.5) / size.sum(axis=1, where=low >= 0))
+        self._overall = np.log((np.nansum(rough, axis=1) + 0.5) / size.sum(axis=1, where=rough >= 0))
         self._mixing = _mixing(method, self.listed, self.outcomes)
         rhos = _RHOS.get(method.form, len(self.outcomes))
         priors = Hyperpriors(scale_terms(*method.scale_prior), share_terms(method.priors.share), rhos)

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ratemap import progress
+from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import Parameter
 from ratemap.io.record import Record
 from ratemap.joint.options import JointMethod
 from ratemap.joint.overlap import overlap_warnings
-from ratemap.rates.estimates import RateTables, Setting, design_for, observed_in, outcome_tables
+from ratemap.rates.estimates import RateTables, Setting, design_for, outcome_tables
 from ratemap.streams import stream
 
 
@@ -50,12 +51,11 @@ def estimate_jointly(
     for outcome in (name for name in rows if name in model.outcomes):
         at, areas = model.outcomes.index(outcome), model.shape[1]
         own, design = slice(at * areas, (at + 1) * areas), data[outcome][0]
-        summary = summarise_risks(model.counts[:, own], chains.draws["log_risk"][..., own], threshold)
+        likelihood = model.counts.part(own.start, own.stop)
+        summary = summarise_risks(likelihood, chains.draws["log_risk"][..., own], threshold)
         summary = replace(summary, failure=failure, diagnostics={"engine": "nuts", **chains.diagnostics})
         known = np.where(model.regressions[at].complete, 1, np.nan)
-        fit = fit_of(
-            summary, model.counts[:, own].copy(), partial(np.multiply, known), len(design.geography.links) == 0
-        )
+        fit = fit_of(summary, likelihood, partial(np.multiply, known), len(design.geography.links) == 0)
         tables.append(outcome_tables(outcome, method.key, rows[outcome], design, fit, per))
     found = [summarise(name, chains.draws["parameters"][..., at]) for at, (_, name) in enumerate(model.names)]
     parameters = pd.DataFrame(found, columns=list(Parameter._fields))

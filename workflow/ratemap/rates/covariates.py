@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.collinear import check_rank
 from ratemap.io.record import Record
-from ratemap.rates.estimates import observed_in
 
 # A value so many interquartile ranges from the median is more likely a code, such as -9999, than a measurement.
 _FAR_OUT = 100

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.special import pdtrik
 
 from ratemap.arrays import Floats
+from ratemap.counts.observed import observed_in
 from ratemap.geometry.geography import Geography
-from ratemap.rates.estimates import observed_in
-from ratemap.rates.moran import PERMUTATIONS, moran, standardised_ratios
+from ratemap.rates.moran import PERMUTATIONS, moran_of_counts
 from ratemap.streams import stream
 
 _FUNNEL_LEVELS = {"lower_998": 0.001, "lower_95": 0.025, "upper_95": 0.975, "upper_998": 0.999}
@@ -16,8 +16,8 @@ _FUNNEL_LEVELS = {"lower_998": 0.001, "lower_95": 0.025, "upper_95": 0.975, "upp
 def autocorrelation(counts: pd.DataFrame, geography: Geography, seed: int, study: str) -> pd.DataFrame:
     rows = []
     for outcome, table in counts.groupby("outcome", sort=False):
-        scores = standardised_ratios(observed_in(table).shown, table["expected"].to_numpy())
-        found = moran(scores, geography.adjacency, stream(seed, study, "rates", "moran", str(outcome)))
+        random = stream(seed, study, "rates", "moran", str(outcome))
+        found = moran_of_counts(observed_in(table), table["expected"].to_numpy(), geography.adjacency, random)
         rows.append({"outcome": outcome, **found._asdict(), "permutations": PERMUTATIONS})
     return pd.DataFrame(rows)
 

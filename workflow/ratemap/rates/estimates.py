@@ -8,13 +8,14 @@ import pandas as pd
 
 from ratemap import progress
 from ratemap.arrays import Floats
+from ratemap.counts.observed import observed_in
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.triples import Triples
 from ratemap.inference.parameter import Parameter
-from ratemap.rates.moran import moran
+from ratemap.rates.moran import residual_moran
 from ratemap.rates.reliability import reliable
-from ratemap.smoothers.interface import Design, Fit, Method, Observed
+from ratemap.smoothers.interface import Design, Fit, Method
 from ratemap.smoothers.registry import prepare
 from ratemap.streams import stream
 
@@ -41,14 +42,8 @@ class RateTables(NamedTuple):
     fit: pd.DataFrame
 
 
-def observed_in(counts: pd.DataFrame) -> Observed:
-    """One outcome's bounds. Where no case could be expected, a count says nothing of risk."""
-    possible = counts["expected"] > 0
-    return Observed(counts["low"].where(possible).to_numpy(), counts["high"].where(possible).to_numpy())
-
-
 def design_for(counts: pd.DataFrame, setting: Setting) -> Design:
-    size, shown = counts["expected"].fillna(0).to_numpy(), ~np.isnan(observed_in(counts).shown)
+    size, shown = counts["expected"].fillna(0).to_numpy(), observed_in(counts).has_ratio
     return Design(size=size, shown=shown, **setting._asdict())
 
 
@@ -71,7 +66,7 @@ def _estimates(counts: pd.DataFrame, geography: Geography, fit: Fit, per: float)
             "upper": upper,
             "p_exceed": p_exceed,
             "rate": fit.risk * overall,
-            "reliable": reliable(fit, observed.shown, observed.informative),
+            "reliable": reliable(fit, observed),
             "status": counts["status"].to_numpy(),
             "population": counts["population"].to_numpy(),
             "rate_lower": lower * overall,
@@ -81,6 +76,8 @@ def _estimates(counts: pd.DataFrame, geography: Geography, fit: Fit, per: float)
             "residual": (observed.shown - fitted) / np.sqrt(fitted),
             "waic": fit.criteria.waic if fit.criteria else blank,
             "converged": fit.converged,
+            "cases_low": counts["cases_low"].to_numpy(),
+            "cases_high": counts["cases_high"].to_numpy(),
         }
     )
 
@@ -91,10 +88,11 @@ def _labelled(table: pd.DataFrame, position: int, outcome: str, label: str) -> p
     return table
 
 
-def _fit_row(fit: Fit, residuals: Floats, design: Design) -> pd.DataFrame:
+def _fit_row(fit: Fit, counts: pd.DataFrame, design: Design) -> pd.DataFrame:
     row: dict[str, Any] = {"converged": fit.converged, "warning": fit.warning, **fit.diagnostics}
     if fit.criteria:
-        found = moran(residuals, design.geography.adjacency, stream(design.seed, "residuals"))
+        fitted, random = fit.risk * design.size, stream(design.seed, "residuals")
+        found = residual_moran(observed_in(counts), fitted, design.geography.adjacency, random)
         row |= fit.criteria._asdict() | {"waic": np.nansum(fit.criteria.waic)}
         row |= {"moran_i": found.moran_i, "moran_p": found.p_value}
     return pd.DataFrame([row]).reindex(columns=list(_FIT_COLUMNS)).astype(_FIT_COLUMNS)
@@ -106,7 +104,7 @@ def outcome_tables(outcome: str, label: str, counts: pd.DataFrame, design: Desig
     return RateTables(
         _labelled(estimates, 2, outcome, label),
         _labelled(parameters.astype(dict.fromkeys(Parameter._fields[1:], float)), 0, outcome, label),
-        _labelled(_fit_row(fit, estimates["residual"].to_numpy(), design), 0, outcome, label),
+        _labelled(_fit_row(fit, counts, design), 0, outcome, label),
     )
 
 

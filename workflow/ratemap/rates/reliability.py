@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ratemap.arrays import Bools, Floats
+from ratemap.counts.observed import Observed
 from ratemap.smoothers.interface import Fit
 from ratemap.smoothers.poisson import exact_limits
 
@@ -11,8 +11,12 @@ from ratemap.smoothers.poisson import exact_limits
 FEWEST_RELIABLE_CASES = 20
 
 
-def reliable(fit: Fit, cases: Floats, has_count: Bools) -> pd.Series:
-    """An interval no wider, as a ratio, than that of 20 cases; for a method without intervals, 20 cases."""
+def reliable(fit: Fit, observed: Observed) -> pd.Series:
+    """An interval no wider, as a ratio, than that of 20 cases; for a method without intervals, 20 cases.
+
+    An area with no count, or with a hidden one that may be 0, has only borrowed its precision.
+    """
+    cases, has_count = observed.low, observed.informative & ~(observed.suppressed & (observed.low == 0))
     if fit.lower is None or fit.upper is None:
         precise = cases >= FEWEST_RELIABLE_CASES
     else:

@@ -3,7 +3,8 @@
 import base64
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -13,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
 from ratemap.errors import counted
+from ratemap.io.counts.ledger import in_words
 from ratemap.report.audit import audit_section
 from ratemap.report.explorer import explorer_data, svg_map
 from ratemap.report.interpolate import interpolate_section
@@ -64,9 +66,32 @@ def _figures(section: Section, files: Sequence[Path], budget: float) -> Iterator
             yield {"caption": caption, "file": name, "image": image, "main": main}
 
 
-def _without_numbers(text: str) -> str:
+def _without_numbers(text: str, names: Iterable[str]) -> str:
+    """Names keep their digits. One that is only digits could be a count, unless it follows "of"."""
+    kept = [re.escape(name) if re.search(r"[^\W\d]", name) else f"(?<=of ){re.escape(name)}" for name in names]
+    pattern = "|".join(
+        [*(rf"(?<!\w){name}(?!\w)" for name in sorted(kept, key=len, reverse=True)), r"(\d+(?:[.,]\d+)*)"]
+    )
+    text = re.sub(pattern, lambda found: "\u2026" if found[1] else found[0], text)
     # A singular would say that the number is 1.
-    return re.sub(r"(\u2026 (case|suppressed count))\b", r"\1s", re.sub(r"\d+([.,]\d+)*", "\u2026", text))
+    return re.sub(r"(\u2026 (case|suppressed count))\b", r"\1s", text)
+
+
+def _names(study: StudyResults) -> set[str]:
+    """Of the study's files, outcomes and columns."""
+    names = {PurePath(file).name for file in study.run["inputs"]}
+    if study.counts:
+        names |= {*study.tables["ledger"]["outcome"], *study.counts.key_columns, *study.counts.number_columns}
+    return names
+
+
+def _ledger(study: StudyResults) -> Listing | None:
+    if "ledger" not in study.tables:
+        return None
+    note = "Compare these totals with the source's. A range counts each hidden cell at its least and at its most."
+    return Listing(
+        "Where the cases went", "" if study.hidden_below else note, in_words(study.tables["ledger"]).to_dict("records")
+    )
 
 
 def _notes(study: StudyResults) -> pd.DataFrame:
@@ -77,7 +102,7 @@ def _notes(study: StudyResults) -> pd.DataFrame:
     if study.hidden_below:
         # A message may quote a cell, or count the cases that were left out.
         notes = notes[notes["level"] != "note"]
-        notes["message"] = notes["message"].map(_without_numbers)
+        notes["message"] = notes["message"].map(partial(_without_numbers, names=_names(study)))
     return notes
 
 
@@ -128,6 +153,7 @@ def render_report(study: StudyResults, outlines: gpd.GeoDataFrame | None) -> str
         figures={
             one.key: list(_figures(one, study.figures[one.key], _FIGURE_BUDGET / len(sections))) for one in sections
         },
+        ledger=_ledger(study),
         notes=notes.to_dict("records"),
         diagnostics=[_tidy(listing, len(findings)) for section in sections for listing in section.diagnostics],
         methods=" ".join(methods),

@@ -11,7 +11,11 @@ from ratemap.report.words import area_names, number, series
 
 _SURE = 0.95
 _MOST_NAMED = 5
-_UNSHOWN = {"suppressed": "a suppressed count", "missing": "no count", "unpopulated": "no population"}
+_UNSHOWN = {
+    "suppressed": "a count that is wholly or partly hidden",
+    "missing": "no count",
+    "unpopulated": "no population",
+}
 
 
 def lead_method(estimates: pd.DataFrame, fits: pd.DataFrame) -> tuple[str, str]:
@@ -93,13 +97,15 @@ def rate_findings(outcome: str, own: dict[str, pd.DataFrame], headings: dict[str
     areas, source = areas.assign(label=area_names(areas)), f"the method \u201c{headings[key]}\u201d{reason}"
     if not areas["converged"].all():
         return [Finding(outcome, "No method converged, so nothing can be said yet.", "See the warnings above.")]
-    if not (areas["status"] == "observed").any():
-        return [Finding(outcome, "No area's count is shown, so the areas cannot be compared.")]
+    if not areas["risk"].notna().any():
+        return [
+            Finding(outcome, "Too few counts are shown for this method to compare the areas.", "Add `eb` or `bym2`.")
+        ]
     findings = [_high_areas(outcome, areas, source, exceed), _sureness(outcome, areas)]
     for moran in own["autocorrelation"].dropna(subset="p_value").to_dict("records") if "autocorrelation" in own else ():
         alike = "are more alike than chance would make them" if moran["p_value"] <= 0.05 else "are not clearly alike"
         test = f"Moran's I is {number(moran['moran_i'], 2)} (p = {moran['p_value']:.3g})."
         if moran["areas"] < len(areas):
-            test += f" It uses only the {moran['areas']:,} areas whose count is shown."
+            test += f" It uses only the {moran['areas']:,} areas that have a count and a neighbour with one."
         findings.append(Finding(outcome, f"Neighbouring areas' rates {alike}.", test))
     return [*findings, *_covariates(outcome, own["parameters"][own["parameters"]["method"] == key])]

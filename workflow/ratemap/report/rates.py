@@ -32,6 +32,9 @@ def risk_layers(rows: pd.DataFrame, breaks: list[float], exceed: float) -> dict[
     if (rows["status"] != "observed").any():
         positions = rows["status"].map(list(_STATUSES).index)
         found["status"] = Layer("Count", "class", labels=list(_STATUSES.values())), positions
+        hidden = rows["status"] == "suppressed"
+        found["cases_low"] = Layer("At least", "count"), rows["cases_low"].where(hidden)
+        found["cases_high"] = Layer("At most", "count"), rows["cases_high"].where(hidden)
     found["expected"] = Layer("Expected"), rows["expected"]
     found["risk"] = layers.risk_layer(breaks), rows["risk"]
     found["lower"], found["upper"] = (Layer("Lower 95%"), rows["lower"]), (Layer("Upper 95%"), rows["upper"])
@@ -86,12 +89,17 @@ def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFra
     yield f"Relative risks were estimated by {name_methods(rates.methods, counts.covariates)}."
     yield from describe_models(rates.methods, counts.covariates)
     if (tables["estimates"]["status"] == "suppressed").any():
-        yield "Suppressed counts were treated as censored by the Bayes methods, and as missing by any other."
+        yield (
+            "Each suppressed cell entered the likelihood as a range. A raw ratio for a partly hidden area is the "
+            "maximum of that likelihood, with likelihood-ratio limits, and is given only if the count is surely large."
+        )
     if rates.standard:
         standard = _STANDARDS[rates.standard] if isinstance(rates.standard, str) else "a custom"
         yield f"Rates were directly standardised to {standard} standard, with gamma intervals (Fay and Feuer 1997)."
     if tables["autocorrelation"]["p_value"].notna().any():
         yield "Spatial correlation was tested by Moran's I, adjusted for unequal populations (Assunção and Reis 1999)."
+        if (tables["estimates"]["status"] == "suppressed").any():
+            yield "Its null distribution came from simulated counts that were hidden by the same rule."
 
 
 def rates_section(study: StudyResults) -> Section | None:
@@ -121,4 +129,8 @@ def rates_section(study: StudyResults) -> Section | None:
     section.listings += parameter_listings(tables["parameters"], headings)
     section.diagnostics.append(fit_listing(tables["fit"], headings))
     section.methods += _methods(counts, rates, tables)
+    if study.hidden_below and rates.standard:
+        section.methods.append(
+            "For the standardised rates, an area's small strata were pooled, and their cases shared out as expected."
+        )
     return section

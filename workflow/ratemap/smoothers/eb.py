@@ -3,8 +3,9 @@
 import numpy as np
 
 from ratemap.arrays import Floats
+from ratemap.counts.observed import Observed
 from ratemap.inference.parameter import Parameter
-from ratemap.smoothers.interface import Fit, Method, Observed, Smoother
+from ratemap.smoothers.interface import Fit, Method, Smoother
 from ratemap.smoothers.poisson_gamma import fit_prior, posterior_mean, posterior_tails
 
 

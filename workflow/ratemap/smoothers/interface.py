@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
+from ratemap.counts.hiding import Hiding
+from ratemap.counts.observed import Observed
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.triples import TripleRule, Triples
@@ -28,25 +30,6 @@ class GaussianModel(NamedTuple):
     range_km: float
 
 
-class Observed(NamedTuple):
-    """One map of counts. Each lies from `low` to `high`: equal if shown, apart if suppressed, NaN if missing."""
-
-    low: Floats
-    high: Floats
-
-    @property
-    def shown(self) -> Floats:
-        return np.where(self.low == self.high, self.low, np.nan)
-
-    @property
-    def suppressed(self) -> Bools:
-        return self.high > self.low
-
-    @property
-    def informative(self) -> Bools:
-        return ~np.isnan(self.low)
-
-
 @dataclass(frozen=True)
 class Design:
     """All that is known before the values are seen."""
@@ -63,8 +46,8 @@ class Design:
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     seed: int = 0
     """For a method that draws random numbers."""
-    suppress: tuple[float, float] | None = None
-    """Simulated counts in this range are hidden from the method, as the study's own are."""
+    hiding: Hiding | None = None
+    """How simulated counts are hidden from the method, as the study's own are."""
     moments: Moments | None = None
     """Of the outlines, for a method that asks for them."""
 
@@ -87,11 +70,7 @@ class Design:
 
     def observe(self, counts: Floats) -> Observed:
         counts = np.where(self.has_value, counts, np.nan)
-        if self.suppress is None:
-            return Observed(counts, counts)
-        low, high = self.suppress
-        hidden = (counts >= low) & (counts <= high)
-        return Observed(np.where(hidden, low, counts), np.where(hidden, high, counts))
+        return self.hiding.hide(counts) if self.hiding else Observed(counts, counts)
 
 
 class Criteria(NamedTuple):
@@ -164,7 +143,9 @@ class Smoother(ABC, Generic[M]):
     threaded: ClassVar[bool] = False
     """Whether `_smooth` releases the interpreter's lock for long enough to gain from threads."""
     censors: ClassVar[bool] = False
-    """Whether `_smooth` takes its counts through `Design.observe`, and so uses suppressed ones as ranges."""
+    """Whether `_smooth` takes its counts through `Design.observe`, and so uses suppressed ones as ranges.
+
+    Any other method gets the likeliest count of a partly hidden area, as `raw` does."""
 
     def __init__(self, options: M, design: Design) -> None:
         self.options = options
@@ -192,7 +173,7 @@ class Smoother(ABC, Generic[M]):
         if data.ndim != 2 or data.shape[1] != len(self.design.size):
             raise ValueError(f"expected replicates x {len(self.design.size)} areas, not {data.shape}")
         estimates = np.empty_like(data)
-        if self.design.suppress and not self.censors:
+        if self.design.hiding and not self.censors:
             self._smooth_without_suppressed(data, estimates)
         elif threads == 1 or not self.threaded:
             self._smooth(data, estimates)
@@ -205,14 +186,14 @@ class Smoother(ABC, Generic[M]):
     def _smooth_without_suppressed(self, data: Floats, out: Floats) -> None:
         """Each map has other areas without a value, so the method is prepared for each."""
         for counts, risks in zip(data, out, strict=True):
-            shown = self.design.observe(counts).shown
-            design = replace(self.design, shown=~np.isnan(shown), suppress=None)
+            shown = self.design.observe(counts).likeliest(self.design.size)[0]
+            design = replace(self.design, shown=~np.isnan(shown), hiding=None)
             refused = self.objection(self.options, int(design.has_value.sum()))
             risks[:] = np.nan if refused else type(self)(self.options, design).smooth(shown[None])[0]
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
         """For shown counts, the risks are those of `smooth`. `p_exceed` is the chance of a risk above `threshold`."""
-        return Fit(self.smooth(observed.shown[None])[0])
+        return Fit(self.smooth(observed.likeliest(self.design.size)[:1])[0])
 
     @abstractmethod
     def _smooth(self, data: Floats, out: Floats) -> None:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.compiling import compiled, compiled_with
+from ratemap.counts.observed import Observed
 from ratemap.geometry.neighbours import spacing_km
 from ratemap.geometry.strips import STRIPS_IN_REACH, Strips, in_threads, run_near
-from ratemap.smoothers.interface import Design, Fit, Observed, Smoother
+from ratemap.smoothers.interface import Design, Fit, Smoother
 from ratemap.smoothers.local_options import LocalMedianOptions
 
 _POINTS_PER_TASK = 4096
@@ -92,7 +93,8 @@ class LocalMedian(Smoother[LocalMedianOptions]):
             medians[:] = weighted_medians(self._strips, values, self.options.power, self._unit_km)
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
-        risk, raw = self.smooth(observed.shown[None])[0], self.design.values(observed.shown)
+        counts = observed.likeliest(self.design.size)[0]
+        risk, raw = self.smooth(counts[None])[0], self.design.values(counts)
         unchanged = (risk == raw)[raw > 0]
         idle = len(unchanged) > 0 and unchanged.mean() > 0.9
         return Fit(risk, warning="Nearly every area keeps its raw value. Raise `radius_km` or `unit_km`." * bool(idle))

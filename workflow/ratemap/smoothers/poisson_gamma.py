@@ -1,15 +1,17 @@
 """The Poisson-gamma model that both empirical Bayes methods use, with suppressed counts as censored."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv, gammaln, softmax
+from scipy.special import gammainc, gammaincinv
 
 from ratemap.arrays import Floats
-from ratemap.smoothers.interface import Observed
+from ratemap.counts.observed import Observed
+
+if TYPE_CHECKING:
+    from ratemap.counts.likelihood import Likelihood
 
 _MOST_ROUNDS = 1000
-_BISECTIONS = 50
 # A prior this much narrower than its mean is a point, for all purposes; the floor keeps its shape finite.
 _LEAST_SQUARED_CV = 1e-8
 
@@ -24,12 +26,14 @@ class Prior(NamedTuple):
         return shape, shape / self.mean
 
 
-def possible_counts(prior: Prior, low: Floats, high: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """A row for each suppressed area: the counts that it may have, and their probabilities under the prior."""
-    shape, rate = prior.shape_and_rate
-    counts = low[:, None] + np.arange(int(np.max(high - low, initial=0)) + 1)
-    log_weights = gammaln(counts + shape) - gammaln(counts + 1) + counts * np.log(expected / (expected + rate))[:, None]
-    return counts, softmax(np.where(counts <= high[:, None], log_weights, -np.inf), axis=1)
+def _filled(prior: Prior, observed: Observed, counts: "Likelihood | None") -> tuple[Floats, Floats]:
+    cases, spread = observed.low.copy(), np.zeros(len(observed.low))
+    if counts is not None:
+        from ratemap.smoothers.gamma_hidden import count_moments
+
+        hidden = np.flatnonzero(observed.suppressed)
+        cases[hidden], spread[hidden] = count_moments(counts, hidden, *prior.shape_and_rate)
+    return cases, spread
 
 
 def fit_prior(observed: Observed, expected: Floats) -> tuple[Prior, Floats, Floats]:
@@ -37,19 +41,49 @@ def fit_prior(observed: Observed, expected: Floats) -> tuple[Prior, Floats, Floa
 
     A suppressed count enters through its moments under the prior, so the two are found by turns.
     """
-    used, hidden = observed.informative, observed.suppressed
-    cases, spread = (observed.low + observed.high) / 2, np.zeros(len(expected))
-    weights, prior = expected[used], Prior(np.inf, np.inf)
-    for _ in range(_MOST_ROUNDS):
-        mean = cases[used].sum() / weights.sum()
-        scatter = (((cases[used] - mean * weights) ** 2 + spread[used]) / weights).sum() / weights.sum()
-        last, prior = prior, Prior(mean, max(scatter - mean / weights.mean(), 0.0))
-        if not hidden.any() or np.allclose(prior, last, rtol=1e-10, atol=0):
+    used, counts = observed.informative, observed.likelihood(expected) if observed.suppressed.any() else None
+    weights = expected[used]
+
+    def improve(prior: Prior) -> Prior:
+        cases, spread = (values[used] for values in _filled(prior, observed, counts))
+        mean = cases.sum() / weights.sum()
+        scatter = (((cases - mean * weights) ** 2 + spread) / weights).sum() / weights.sum()
+        return Prior(mean, max(scatter - mean / weights.mean(), 0.0))
+
+    prior = improve(Prior((observed.low[used].sum() + 0.5) / weights.sum(), 0.0))
+    for _ in range(0 if counts is None else _MOST_ROUNDS):
+        last, prior = prior, improve(prior)
+        if np.allclose(prior, last, rtol=1e-7, atol=0):
             break
-        counts, chances = possible_counts(prior, observed.low[hidden], observed.high[hidden], expected[hidden])
-        cases[hidden] = (chances * counts).sum(axis=1)
-        spread[hidden] = (chances * (counts - cases[hidden, None]) ** 2).sum(axis=1)
-    return prior, cases, spread
+    return prior, *_filled(prior, observed, counts)
+
+
+class FilledIn(NamedTuple):
+    """Numbers for a method that cannot take ranges. All are by area, and the errors are 0 for a shown count."""
+
+    cases: Floats
+    """The mean of the count, given its cells and the fitted prior."""
+    doubt: Floats
+    """Its variance."""
+    shared: Floats
+    """How far it moves for one standard error in the prior. All areas move together."""
+
+
+def fill_in(observed: Observed, expected: Floats) -> FilledIn:
+    if not observed.suppressed.any():
+        return FilledIn(observed.low, np.zeros(len(expected)), np.zeros(len(expected)))
+    (prior, cases, doubt), used = fit_prior(observed, expected), observed.informative
+    means, squared_cv = prior.mean * expected[used], prior.variance / prior.mean**2
+    # The information is that of negative binomial counts, less what the ranges hide (Louis 1982).
+    trust = 1 / (1 + squared_cv * means)
+    se_of_level = max(float((means * trust - doubt[used] * trust**2).sum()), 1.0) ** -0.5
+    scores = ((cases[used] - means) ** 2 + doubt[used] - cases[used]) * trust**2 / 2
+    se_of_spread = max(float(scores @ scores), 1.0) ** -0.5
+    higher = Prior(prior.mean * np.exp(se_of_level), prior.variance * np.exp(2 * se_of_level))
+    wider = Prior(prior.mean, prior.variance + se_of_spread * prior.mean**2)
+    counts = observed.likelihood(expected)
+    moves = [np.nan_to_num(_filled(other, observed, counts)[0] - cases) for other in (higher, wider)]
+    return FilledIn(cases, doubt, np.hypot(*moves))
 
 
 def posterior_mean(prior: Prior, cases: Floats, expected: Floats) -> Floats:
@@ -68,17 +102,9 @@ def posterior_tails(
     shapes, rates = shape + np.nan_to_num(observed.low), rate + np.where(observed.informative, expected, 0)
     levels = np.array([[0.025], [0.975]])
     limits, p_exceed = gammaincinv(shapes, levels) / rates, 1 - gammainc(shapes, rates * threshold)
-    if (hidden := observed.suppressed).any():
-        # A mixture of gammas, whose quantiles lie between those of its first and last member.
-        counts, chances = possible_counts(prior, observed.low[hidden], observed.high[hidden], expected[hidden])
+    if len(hidden := np.flatnonzero(observed.suppressed)):
+        from ratemap.smoothers.gamma_hidden import risk_tails
 
-        def below(risk: Floats) -> Floats:
-            return (chances * gammainc(shape + counts, (rates[hidden] * risk)[..., None])).sum(axis=-1)
-
-        under, over = limits[:, hidden], gammaincinv(shape + observed.high[hidden], levels) / rates[hidden]
-        for _ in range(_BISECTIONS):
-            middle = (under + over) / 2
-            short = below(middle) < levels
-            under, over = np.where(short, middle, under), np.where(short, over, middle)
-        limits[:, hidden], p_exceed[hidden] = under, 1 - below(np.array(threshold))
+        found = risk_tails(observed.likelihood(expected), hidden, shape, rate, threshold)
+        limits[:, hidden], p_exceed[hidden] = found[:2], found[2]
     return limits[0], limits[1], p_exceed

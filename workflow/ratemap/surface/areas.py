@@ -6,18 +6,32 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
+from ratemap.counts.cells import Counts
+from ratemap.counts.observed import observed_in
+from ratemap.counts.pattern import fitted_cells
+from ratemap.counts.ranges import moments_between
 from ratemap.errors import InputError, counted, listing
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.weights import ELLIPSE_RADIUS
-from ratemap.io.counts.cells import Counts
 from ratemap.io.counts.options import DAY_NAMES
 from ratemap.io.record import Record
-from ratemap.rates.estimates import observed_in
-from ratemap.smoothers.poisson_gamma import fit_prior
+from ratemap.smoothers.poisson_gamma import fill_in
 from ratemap.surface.options import SurfaceMethod
 
 # A square's ellipse is 1.6 times its area.
 _LOOSEST_ELLIPSE = 10
+
+
+def _by_day_of_week(counts: Counts, outcome: str, risks: Floats) -> Floats:
+    """(cases, time) x areas x 7. A hidden cell has its mean at the area's risk, and an area without rows every day."""
+    cells = counts.outcomes[outcome].as_possible()
+    used, cases, days = cells.counted, cells.low.copy(), np.equal.outer(counts.day_of_week, range(7)) * 1.0
+    if (hidden := used & cells.hidden).any():
+        means = fitted_cells(cells) * risks[cells.area, None, None, None]
+        cases[hidden] = moments_between(cells.low[hidden], cells.high[hidden], np.nan_to_num(means[hidden]))[0]
+    week = np.array([cells.by_area(values.sum(axis=(1, 3), where=used)) @ days for values in (cases, cells.exposure)])
+    week[1, ~week[1].any(axis=1)] = np.array(counts.days) @ days
+    return week
 
 
 def _weekend_shares(week: Floats, weekend: Sequence[str], shown: Floats, below: int | None) -> tuple[Floats, Floats]:
@@ -48,20 +62,23 @@ def surface_areas(
     tables = []
     for outcome, rows in table.groupby("outcome", sort=False):
         observed, expected = observed_in(rows), rows["expected"].fillna(0).to_numpy()
-        cases, used = fit_prior(observed, expected)[1], observed.informative
+        (cases, doubt, shared), used = fill_in(observed, expected), observed.informative
         if hidden := int(observed.suppressed.sum()):
             record.warn(
                 counts.file,
                 f"For the surface of {outcome}, {counted(hidden, 'area has its', 'areas have their')} suppressed "
-                "cases filled in from the range. Standard errors, sigma and any weekday effect are too small there.",
+                "cases filled in by their mean under a fitted prior. The standard errors allow for that, but the "
+                "surface is flatter there, and sigma and any weekday effect are too small.",
             )
         shares = np.zeros((2, len(rows)))
-        if (week := counts.weeks.get(str(outcome))) is not None:
+        if counts.day_of_week:
+            week = _by_day_of_week(counts, str(outcome), cases / np.where(used, expected, np.nan))
             shares[:] = _weekend_shares(week, weekend, observed.shown, below)
         population = rows["population"].to_numpy()
         overall = per * expected[used].sum() / population[used].sum() / years
         columns = {"cases": cases, "population": population, "expected": np.where(used, expected, np.nan)}
         columns |= {"weekend_cases": cases * shares[0], "weekend_share": shares[1], "overall": overall}
+        columns |= {"doubt": doubt, "shared": shared}
         columns |= {"per": np.nan if np.isnan(overall) else per, "yearly": counts.years is not None}
         tables.append(rows[["id", "outcome", "status"]].assign(**columns))
     return pd.concat(tables, ignore_index=True)
@@ -76,7 +93,7 @@ def check_surface(areas: pd.DataFrame, methods: Sequence[SurfaceMethod], counts:
     for outcome, rows in areas.groupby("outcome", sort=False):
         if any(method.method == "weekday" for method in methods) and not has_both_kinds_of_day(rows):
             lacking = "weekdays" if (rows["weekend_share"] > 0).any() else "days of the weekend"
-            cause = f"have no {lacking}" if counts.weeks else "are not by day"
+            cause = f"have no {lacking}" if counts.day_of_week else "are not by day"
             record.problems.append(
                 f"{counts.file}: method `weekday` compares weekdays with weekends, but the rows of {outcome} {cause}. "
                 "Check `counts.date` and `surface.weekend`, or leave the method out."

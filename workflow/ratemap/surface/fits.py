@@ -30,17 +30,29 @@ class Data(NamedTuple):
     weekend_cases: Floats
     weekend_share: Floats
     dated: bool
+    filling: Floats | None = None
+    """If some counts were filled in, two rows: the variance of each, and the error that they share."""
 
     @classmethod
     def of(cls, areas: pd.DataFrame) -> Self:
         cases, expected, weekend, share = (areas[name].fillna(0).to_numpy() for name in cls._fields[:4])
         dated = has_both_kinds_of_day(areas)
-        return cls(cases, expected, weekend * dated, share * dated, dated)
+        filling = areas.reindex(columns=["doubt", "shared"]).fillna(0).to_numpy().T.copy()
+        return cls(cases, expected, weekend * dated, share * dated, dated, filling if filling.any() else None)
+
+
+def _filling_variance(weights: Floats, data: Data) -> Floats | float:
+    """What filled-in counts add to the variance of the log of each node's weighted cases."""
+    if data.filling is None:
+        return 0.0
+    cases, shared = weighted_sums(weights, np.array([data.cases, data.filling[1]]))
+    return np.nan_to_num((weighted_sums(weights**2, data.filling[:1])[0] + shared**2) / cases**2)
 
 
 def poisson(weights: Floats, data: Data) -> Columns:
     cases, expected = weighted_sums(weights, np.array([data.cases, data.expected]))
     risk, variance = cases / expected, weighted_sums(weights**2, data.cases[None])[0] / expected**2
+    variance += risk**2 * _filling_variance(weights, data)
     lower, upper = gamma_limits(risk, variance, 1 / expected)
     se = np.where(risk > 0, np.sqrt(variance), np.nan)
     return {"risk": risk, "risk_se": se, "lower": lower, "upper": upper, "converged": expected > 0}
@@ -53,7 +65,7 @@ def weekday(weights: Floats, data: Data) -> Columns:
     cases = weighted_sums(weights, counts)
     on, off = np.log(cases / expected)
     variances = weighted_sums(weights**2, counts)
-    se = np.sqrt((variances / cases**2).sum(axis=0)) / 2
+    se = np.sqrt((variances / cases**2).sum(axis=0) + 4 * _filling_variance(weights, data)) / 2
     risk, finite = np.exp((on + off) / 2), np.isfinite(on + off)
     columns = {"risk": risk, "risk_se": risk * se, "lower": risk / np.exp(_Z * se), "upper": risk * np.exp(_Z * se)}
     # Far cases of tiny weight would give a tight interval near 0. So allow for half a case here on each kind of day.
@@ -88,7 +100,8 @@ def lognormal(weights: Floats, data: Data) -> Columns:
     # As in a sample's variance, estimating the mean uses up one of the areas.
     informed = weights / (v[:, None] + 1 / (np.exp(alpha)[:, None] * data.expected))
     areas = np.maximum(informed.sum(axis=1) ** 2 / (informed**2).sum(axis=1), 2)
-    se, risk = np.sqrt(variances[:, 0] * areas / (areas - 1)), np.where(start["risk"] == 0, 0, np.exp(alpha))
+    se = np.sqrt(variances[:, 0] * areas / (areas - 1) + _filling_variance(weights, data))
+    risk = np.where(start["risk"] == 0, 0, np.exp(alpha))
     reach = np.exp(stdtrit(np.maximum(areas - 1, 2), 0.975) * se)
     sparse = weighted_sums(weights, data.cases[None])[0] < 1
     upper = np.where(sparse, np.fmax(risk * reach, start["upper"]), risk * reach)

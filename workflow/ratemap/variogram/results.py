@@ -71,15 +71,27 @@ def is_small(points: pd.DataFrame, binary: bool, below: int) -> bool:
     return len(points) < below or (binary and points["response"].value_counts().min() < below)
 
 
+def _publishable_regions(points: pd.DataFrame, binary: bool, below: int | None) -> list[tuple[Any, pd.DataFrame]]:
+    """The whole map less the regions that are given must not be small either, so the next smallest may go too."""
+    regions = [(name, own) for name, own in points.groupby("region") if name != "all"]
+    if not below:
+        return regions
+    regions = [(name, own) for name, own in regions if not is_small(own, binary, below)]
+    while regions:
+        rest = points[~points["region"].isin([name for name, _ in regions])]
+        if rest.empty or not is_small(rest, binary, below):
+            break
+        regions.pop(min(range(len(regions)), key=lambda at: len(regions[at][1])))
+    return regions
+
+
 def variograms(points: pd.DataFrame, run: Run, binary: bool, below: int | None = None) -> dict[str, pd.DataFrame]:
     """empirical.csv and parameters.csv. With `below`, a region with a smaller count of either status is left out."""
     bins, rows, idle = [], [], binary and polish_was_idle(points)
-    regions = [(name, own) for name, own in points.groupby("region") if name != "all"]
+    regions = _publishable_regions(points, binary, below)
     flat = dict[Any, list[str]]()
     for values in ("residual", "polished"):
         for region, own in [("all", points), *regions]:
-            if below and region != "all" and is_small(own, binary, below):
-                continue
             found, fits = _fits(own, own[values].to_numpy(), run, str(region), flat.get(region, ()))
             flat[region] = _flat(fits) if _has_two_levels(own) else []
             bins.append(found.assign(values=values, region=region))

@@ -1,15 +1,14 @@
 """The time that dated rows cover."""
 
 import re
-from calendar import isleap
 from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Bools, Floats, Ints, sums_by
+from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.counts.options import DAY_NAMES, CountsSource
-from ratemap.io.counts.periods import Dates, Period, slots, usual_period
+from ratemap.io.counts.spacing import Dates, Period, slots, usual_period
 from ratemap.io.dates import read_dates
 from ratemap.io.numbers import read_amounts
 from ratemap.io.record import Record
@@ -31,16 +30,45 @@ class Calendar(NamedTuple):
     """Each slot's, from 0 for Monday; None if a slot is longer than a day."""
     years: float
     """The length of them all; NaN if one date is all there is."""
+    starts: Dates | None = None
+
+    @property
+    def weekdays(self) -> list[int]:
+        return [] if self.day_of_week is None else self.day_of_week.tolist()
+
+    @property
+    def labels(self) -> list[str]:
+        if self.starts is None:
+            return [DAY_NAMES[day].capitalize() for day in self.weekdays]
+        return list(map(str, self.starts))
+
+    @property
+    def year(self) -> Ints:
+        """The calendar year in which each slot starts, or -1."""
+        return np.full(len(self.days), -1) if self.starts is None else year_of(self.starts)
+
+    @property
+    def lengths(self) -> Floats:
+        """Each slot's, in years."""
+        if self.starts is None or np.isnan(self.years):
+            return self.years * self.days / self.days.sum()
+        return length_in_years(self.starts, self.days)
 
 
 def _day_of_week(dates: Dates) -> Ints:
     return (dates.astype(np.int64) + 3) % 7
 
 
-def _years(starts: Dates, days: Floats) -> float:
-    every = np.concatenate([start + np.arange(int(count)) for start, count in zip(starts, days, strict=True)])
-    years, counts = np.unique(every.astype("datetime64[Y]").astype(np.int64) + 1970, return_counts=True)
-    return float(sum(count / (365 + isleap(year)) for year, count in zip(years, counts, strict=True)))
+def year_of(dates: Dates) -> Ints:
+    return dates.astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def length_in_years(starts: Dates, days: Floats) -> Floats:
+    """A day is 1/365 of a year, or 1/366 in a leap year."""
+    ends = np.array([starts, starts + days.astype(np.int64)])
+    year = ends.astype("datetime64[Y]")
+    first, following = year.astype(ends.dtype), (year + 1).astype(ends.dtype)
+    return np.diff(year.astype(np.int64), axis=0)[0] + np.diff((ends - first) / (following - first), axis=0)[0]
 
 
 def _closed_days(starts: Dates, dates: Dates) -> Bools:
@@ -69,7 +97,7 @@ def _from_dates(table: Table, column: str, source: CountsSource, record: Record)
     dates, codes = np.unique(read_dates(table, column, source.date_format), return_inverse=True)
     if len(dates) == 1 and not source.period:
         record.note(table.file, f"Every row has the date {dates[0]}.")
-        return Calendar(codes, np.ones(1), None, np.nan)
+        return Calendar(codes, np.ones(1), None, np.nan, dates)
     where, filled = f"{table.file}, column '{column}'", source.absent in ("zero", "suppressed")
     period = Period.named(source.period) if source.period else usual_period(dates, where)
     starts, days, own = slots(dates, period, where)
@@ -83,9 +111,8 @@ def _from_dates(table: Table, column: str, source: CountsSource, record: Record)
         f"Cases are added over {counted(len(starts), 'date')} from {dates[0]} to {dates[-1]}, each taken as {period}. "
         "A population counts once, as its mean over them. `rates` are for that whole period, and `surface` is by year.",
     )
-    return Calendar(
-        np.searchsorted(starts, own)[codes], days, _day_of_week(starts) if daily else None, _years(starts, days)
-    )
+    years = round(float(length_in_years(starts, days).sum()), 12)
+    return Calendar(np.searchsorted(starts, own)[codes], days, _day_of_week(starts) if daily else None, years, starts)
 
 
 def _from_days_of_week(table: Table, column: str, days_column: str, source: CountsSource, record: Record) -> Calendar:
@@ -116,12 +143,3 @@ def read_calendar(table: Table, source: CountsSource, record: Record) -> Calenda
     if source.day_of_week and source.days:
         return _from_days_of_week(table, source.day_of_week, source.days, source, record)
     return _from_dates(table, source.date, source, record) if source.date else None
-
-
-def by_day_of_week(calendar: Calendar, slot: Ints, area: Ints, cases: Floats, time: Floats, areas: int) -> Floats:
-    """(cases, time) x areas x 7. An area without rows has the calendar's own days."""
-    assert calendar.day_of_week is not None
-    order, place = np.lexsort([cases, time]), area * 7 + calendar.day_of_week[slot]
-    week = np.array([sums_by(place[order], values[order], areas * 7) for values in (cases, time)]).reshape(2, areas, 7)
-    week[1, ~week[1].any(axis=1)] = sums_by(calendar.day_of_week, calendar.days, 7)
-    return week

@@ -59,7 +59,7 @@ def read_covariates(source: CountsSource, areas: Areas, record: Record) -> pd.Da
     ids, id_name = areas.frame["id"].tolist(), source.id or areas.source.id
     table = None
     if source.path:
-        named = [*source.strata, *source.sum_over, *columns_in(source.time_column)]
+        named = source.key_columns
         wanted = [id_name, *columns_in(source.cases), *columns_in(source.population or source.expected), *named]
         table = read_table(source, record, [*wanted, *columns_in(source.outcome), *source.covariates])
         id_column = table.find(id_name, "counts.id", record)

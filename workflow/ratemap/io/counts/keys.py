@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Floats, Ints
+from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.ages import AgeGroup, parse_ages
 from ratemap.io.ids import id_key, positions_of
@@ -74,6 +74,13 @@ def combine(columns: Sequence[Ints], rows: int) -> Ints:
     return compact(keys, span)[1]
 
 
+def is_function_of(codes: Ints, others: Ints) -> bool:
+    """Whether rows that agree in `others` always agree in `codes`."""
+    one = np.empty(others.max(initial=0) + 1, codes.dtype)
+    one[others] = codes
+    return bool((one[others] == codes).all())
+
+
 @dataclass(frozen=True)
 class AreaKeys:
     area: Ints
@@ -83,14 +90,14 @@ class AreaKeys:
     codes: Ints
     texts: list[str]
 
+    def only(self, chosen: Bools) -> "AreaKeys":
+        return self if chosen.all() else AreaKeys(self.area[chosen], self.unit[chosen], self.codes[chosen], self.texts)
+
 
 def read_area_keys(
     table: Table, column: str, ids: Sequence[str], recode: Mapping[str, str], record: Record
 ) -> AreaKeys:
     codes, texts = table.distinct(column)
-    if "" in texts:
-        empty = np.array([not text for text in texts])[codes]
-        raise InputError(f"{table.where(empty, column)}: the id is empty. Fill it in, or remove the row.")
     own = positions_of(texts, ids)
     if respelt := sorted(
         (text, ids[at]) for text, at in zip(texts, own.tolist(), strict=True) if at >= 0 and text != ids[at]
@@ -118,8 +125,8 @@ def refuse_repeats(table: Table, keys: Ints, columns: Sequence[str], numeric: Se
     values = ", ".join(f"{column} {rows[column].iloc[0]}" for column in columns)
     differing = [name for name, cells in rows.items() if name not in (*columns, *numeric) and cells.nunique() > 1]
     cure = (
-        f"They differ in {listing(map(repr, differing), 4)}: name what tells them apart under `strata`, `sum_over`, "
-        "`date` or `outcome`."
+        f"They differ in {listing(map(repr, differing), 4)}: choose some with `where`, or name what tells them "
+        "apart under `time`, `strata`, `sum_over`, `date` or `outcome`."
         if differing
         else "Remove the copies, or add them up."
     )
@@ -129,7 +136,7 @@ def refuse_repeats(table: Table, keys: Ints, columns: Sequence[str], numeric: Se
     )
 
 
-def total(cell: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
+def total(cell: Ints, values: Floats, shape: tuple[int, ...]) -> Floats:
     """Sums by cell, with the same bits in any order of the rows."""
     size = math.prod(shape)
     # Whole numbers add up exactly in any order.

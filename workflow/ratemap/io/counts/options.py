@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ratemap.errors import listing
+from ratemap.errors import InputError, listing
 from ratemap.io.sources import TableSource
 from ratemap.options import Positive, Text
 
@@ -27,12 +27,16 @@ DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 Count = Annotated[int, Field(ge=0, le=1000)]
 
 
-def column_for(outcome: str, given: str | dict[str, str]) -> str:
+def for_outcome(outcome: str, given: str | dict[str, str], file: str) -> str:
+    if isinstance(given, dict) and outcome not in given:
+        raise InputError(f"{file}: the config names no column for the outcome '{outcome}'. Add it to the mapping.")
     return given[outcome] if isinstance(given, dict) else given
 
 
-def columns_in(given: str | dict[str, str] | None) -> list[str]:
-    return list(given.values()) if isinstance(given, dict) else [given] if given else []
+def columns_in(given: str | list[str] | dict[str, str] | None) -> list[str]:
+    if isinstance(given, dict):
+        return list(given.values())
+    return [given] if isinstance(given, str) else list(given or [])
 
 
 class PopulationTable(TableSource):
@@ -45,9 +49,12 @@ class PopulationTable(TableSource):
     strata: list[Text] | None = None
     """This table's columns for `counts.strata`, in that order, if their names differ."""
     sum_over: list[Text] = []
-    """Columns, such as the year, whose rows are added up."""
-    years: Positive = 1.0
-    """Multiplies the populations, to make person-years."""
+    """Columns whose rows are added up. One that the counts also have is first matched to theirs."""
+    time: Text | None = None
+    """The column of periods, which are matched to those of the counts. So is a column of years in `sum_over`."""
+    years: Positive | None = None
+    """Multiplies the populations, to make person-years. By default 1, or the length of the periods in `counts.time` if
+    this table has none."""
 
 
 class ReferenceRates(TableSource):
@@ -85,8 +92,14 @@ class CountsSource(TableSource):
     """Which of `strata` holds age groups; by default the one with the word "age" in its name."""
     reference: ReferenceRates | None = None
     """Rates for the expected counts; by default the study's own."""
+    time: Text | None = None
+    """The column of periods, such as years or months. Populations become person-years, and analyses without time pool
+    the periods, cell by cell."""
     sum_over: list[Text] = []
-    """Columns, such as the year, whose cases and populations are added up without standardising."""
+    """Columns whose cases and populations are added up without standardising."""
+    same_people: list[Text] | None = None
+    """Which of `sum_over` split cases but not people, as causes of death do, so that the population counts once. By
+    default those whose rows repeat one population."""
     date: Text | None = None
     """A column of dates. Cases are added over dates, and the population counts once."""
     date_format: Text | None = None
@@ -104,8 +117,14 @@ class CountsSource(TableSource):
     """Raise each row's population or expected count to at least this, as where cases occur among no residents."""
     suppressed: tuple[Count, Count] | None = None
     """The least and greatest count that a `Suppressed` or `*` cell stands for. CDC WONDER needs none."""
+    suppressed_as: list[str] = []
+    """Further cell values that mean a count in the range `suppressed`, such as `c`, or `""` for an empty cell."""
+    zero_as: list[str] = []
+    """Cell values that mean no cases, such as `-` or `""`."""
     absent: Literal["missing", "zero", "suppressed"] | None = None
     """What it means when a row is not there; by default missing, or what a CDC WONDER footer says."""
+    covers_map: bool = False
+    """Every area of the map was in the query, so keep even those whose absence seems impossible."""
     recode: dict[Text, Text] = {}
     """Ids to replace, as in `{'46113': '46102'}`. Rows that come to share an area are added up."""
     drop_unmatched: bool = False
@@ -119,7 +138,16 @@ class CountsSource(TableSource):
 
     @property
     def time_column(self) -> str | None:
-        return self.date or self.day_of_week
+        return self.date or self.day_of_week or self.time
+
+    @property
+    def key_columns(self) -> list[str]:
+        """Those that tell an area's rows of one outcome apart."""
+        return [*self.strata, *self.sum_over, *columns_in(self.time_column)]
+
+    @property
+    def number_columns(self) -> list[str]:
+        return [*columns_in(self.cases), *columns_in(self.population or self.expected)]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -134,15 +162,26 @@ class CountsSource(TableSource):
             raise ValueError("with `outcome`, `cases` is one column")
         if self.path is None and (self.strata or self.sum_over or self.time_column or self.outcome or self.recode):
             raise ValueError(
-                "`strata`, `sum_over`, `date`, `outcome` and `recode` need a table of their own: give `path`"
+                "`strata`, `sum_over`, `time`, `date`, `outcome` and `recode` need a table of their own: give `path`"
             )
+        if self.path is None and self.where:
+            raise ValueError("without `path` the rows are those of `areas`: put `where` there")
+        if self.time and (self.date or self.day_of_week):
+            raise ValueError("give either `time`, which adds up person-years, or dates, over which people count once")
+        if set(self.same_people or []) - set(self.sum_over):
+            raise ValueError("the columns of `same_people` must also be in `sum_over`")
+        marks = [
+            mark.casefold() for marks in (self.suppressed_as, self.zero_as, self.missing_as) for mark in set(marks)
+        ]
+        if len(set(marks)) < len(marks):
+            raise ValueError("a value is listed under more than one of `suppressed_as`, `zero_as` and `missing_as`")
         if bool(self.day_of_week) != bool(self.days) or (self.days and (self.date or self.sum_over)):
             raise ValueError("`day_of_week` and `days` go together, and without `date` or `sum_over`")
         if self.period and not self.date:
             raise ValueError("`period` needs `date`")
-        keys = [*self.strata, *self.sum_over, *filter(None, [self.time_column, self.outcome])]
+        keys = [*self.key_columns, *columns_in(self.outcome)]
         if len(set(keys)) < len(keys):
-            raise ValueError("a column is named twice in `strata`, `sum_over`, `date` and `outcome`")
+            raise ValueError("a column is named twice in `strata`, `sum_over`, `time`, `date` and `outcome`")
         if len(set(self.covariates)) < len(self.covariates):
             raise ValueError("a column is named twice in `covariates`")
         if set(self.covariates) & set(columns_in(self.cases)):

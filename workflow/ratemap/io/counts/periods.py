@@ -1,66 +1,150 @@
-"""How long each dated row covers, and the slots of time from the first date to the last."""
+"""The periods of a table of counts: those of its `time` or its dates, or of the columns of time that it sums over."""
 
-from typing import NamedTuple, Self
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted
+from ratemap.arrays import Bools, Floats, Ints
+from ratemap.errors import InputError, listing
+from ratemap.io.counts.calendar import Calendar, length_in_years, year_of
+from ratemap.io.counts.keys import combine, is_function_of, read_factor
+from ratemap.io.counts.spacing import slots, usual_period
+from ratemap.io.dates import read_dates
+from ratemap.io.record import Record
+from ratemap.io.table import Table, fold
 
-Dates = NDArray[np.datetime64]
-_UNITS = {"day": ("day", 1), "week": ("day", 7), "month": ("month", 1), "quarter": ("month", 3), "year": ("month", 12)}
-# Working days, or days with a few gaps, are typically no further apart than this.
-_MOST_DAILY_GAP = 4
-
-
-class Period(NamedTuple):
-    unit: str
-    """`day` or `month`."""
-    size: int
-
-    @classmethod
-    def named(cls, words: str) -> Self:
-        """From `counts.period`."""
-        number, _, name = words.removesuffix("s").rpartition(" ")
-        unit, size = _UNITS[name]
-        return cls(unit, size * int(number or 1))
-
-    def __str__(self) -> str:
-        return counted(self.size, self.unit)
+_TIME_NAME = re.compile(r"(year|yr|quarter|month|week|day|date|(time )?period|time|season|wave)s?([ _]?code)?", re.I)
+_PART_OF_YEAR = re.compile(r"quarter|month|week|day|date", re.I)
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+# Periods without any row are taken as outside the query if those beside them suggest that they would have so many.
+_MOST_ROWS_LACKING = 7
 
 
-def usual_period(dates: Dates, where: str) -> Period:
-    """From two or more distinct dates in order. Only a spacing with one likely meaning is taken as the period."""
-    months, gaps = dates.astype("datetime64[M]"), np.diff(dates).astype(np.int64)
-    usual = np.median(gaps)
-    if len(np.unique(dates - months)) == 1 or ((dates + 1).astype(months.dtype) > months).all():
-        if (step := int(np.gcd.reduce(np.diff(months).astype(np.int64)))) in (1, 3, 6, 12):
-            return Period("month", step)
-    elif usual <= _MOST_DAILY_GAP:
-        return Period("day", 1)
-    elif np.gcd.reduce(gaps) == 7 or (gaps == 7).mean() > 0.8:
-        return Period("day", 7)
-    elif 29 < usual < 32 and len(gaps) > 2 and gaps.min() > 24:
-        return Period("month", 1)
-    raise InputError(
-        f"{where}: the dates are typically {usual:,.0f} days apart, which does not say how long a row covers. Give "
-        "`period`, such as `day`, `4 weeks`, `year` or `5 years`."
-    )
+@dataclass(frozen=True)
+class Periods:
+    code: Ints
+    """Each row's period."""
+    labels: list[str]
+    year: Ints
+    """The calendar year that each period lies in, or -1."""
+    years: Floats
+    """Each period's length; NaN if it is not known."""
+    within_year: bool = False
+    """Whether they are shorter than a year."""
+    calendar: Calendar | None = None
+    """For dated rows, whose people count once over all the periods."""
 
+    def __len__(self) -> int:
+        return len(self.labels)
 
-def slots(dates: Dates, period: Period, where: str) -> tuple[Dates, Floats, Dates]:
-    """The start and the days of every slot, those between the dates included; and each date's own start."""
-    own = dates.astype("datetime64[M]") if period.unit == "month" else dates
-    steps = np.rint(np.diff(own).astype(np.int64) / period.size).astype(np.int64)
-    if (steps == 0).any():
-        at = int(steps.argmin())
-        raise InputError(
-            f"{where}: rows cover {period} each, but {dates[at]} and {dates[at + 1]} are closer than that. Add up "
-            "the rows of one period, or give the right `period`."
+    @property
+    def shares(self) -> Floats:
+        """Of the whole time."""
+        lengths = self.calendar.days if self.calendar else np.nan_to_num(self.years, nan=1.0)
+        return lengths / lengths.sum()
+
+    def only(self, kept: Bools) -> "Periods":
+        labels = [label for label, keep in zip(self.labels, kept, strict=True) if keep]
+        return replace(
+            self, code=(np.cumsum(kept) - 1)[self.code], labels=labels, year=self.year[kept], years=self.years[kept]
         )
-    starts = np.concatenate(
-        [start + period.size * np.arange(count) for start, count in zip(own, [*steps, 1], strict=True)]
-    )
-    days = (starts + period.size).astype(dates.dtype) - starts.astype(dates.dtype)
-    return starts.astype(dates.dtype), days.astype(float), own.astype(dates.dtype)
+
+
+def is_time(table: Table, column: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(column)) or all(map(_YEAR.search, table.distinct(column)[1]))
+
+
+def _labels(table: Table, columns: Sequence[str]) -> tuple[Ints, list[str]]:
+    """Of several columns, those that another settles are passed over, as the year is by 'Jan., 2019'."""
+    factors = sorted((read_factor(table, column) for column in columns), key=lambda one: -len(one.levels))
+    needed = [
+        one
+        for at, one in enumerate(factors)
+        if not any(is_function_of(one.codes, other.codes) for other in factors[:at])
+    ]
+    if not any(_YEAR.search(str(level)) for one in needed for level in one.levels):
+        needed += [one for one in factors if all(_YEAR.search(str(level)) for level in one.levels)][:1]
+    code = combine([one.codes for one in needed], len(table.cells))
+    example = np.empty(code.max() + 1, np.int64)
+    example[code] = np.arange(len(code))
+    return code, [" ".join(str(one.levels[one.codes[row]]) for one in needed) for row in example]
+
+
+def _of_years(code: Ints, listed: Ints, more: Sequence[int]) -> Periods:
+    year = np.union1d(listed, more).astype(np.int64)
+    return Periods(np.searchsorted(year, listed)[code], list(map(str, year)), year, np.ones(len(year)))
+
+
+def _of_dates(code: Ints, labels: list[str], file: str, more: Sequence[int]) -> Periods | None:
+    """With every slot from the first date to the last, and to the ends of the years in `more`."""
+    try:
+        dates = read_dates(Table(file, pd.DataFrame({"period": labels})), "period", None)
+        distinct = np.unique(dates)
+        if len(distinct) < max(len(dates), 2):
+            return None
+        period = usual_period(distinct, file)
+        if period == ("month", 1) and len(more):
+            ends = np.array([f"{min(more)}-01", f"{max(more)}-12"], "datetime64[M]")
+            distinct = np.union1d(distinct.astype(ends.dtype), ends).astype(dates.dtype)
+        starts, days, _ = slots(distinct, period, file)
+    except InputError:
+        return None
+    year, years = year_of(starts), length_in_years(starts, days)
+    names = np.datetime_as_string(starts, "M" if period.unit == "month" else "D").tolist()
+    return Periods((np.searchsorted(starts, dates, "right") - 1)[code], names, year, years, bool(years.max() < 0.9))
+
+
+def _of_labels(code: Ints, labels: list[str], named_short: bool) -> Periods:
+    found = [list(map(int, _YEAR.findall(label))) for label in labels]
+    year = np.array([years[0] if len(years) == 1 else -1 for years in found])
+    if (year >= 0).all() and (most := np.bincount(year).max()) > 1:
+        return Periods(code, labels, year, np.full(len(year), 1 / most), True)
+    spans = [max(years) - min(years) + 1.0 if len(years) == 2 else np.nan for years in found]
+    return Periods(code, labels, year, np.array(spans), named_short and bool(np.isnan(spans).all()))
+
+
+def listed_periods(table: Table, columns: Sequence[str], more: Sequence[int] = ()) -> Periods:
+    """Also with the periods between those of the table, and those of the years in `more`, where they can be told."""
+    if not columns:
+        return Periods(np.zeros(len(table.cells), np.int64), [""], np.full(1, -1), np.full(1, np.nan))
+    code, labels = _labels(table, columns)
+    found = [_YEAR.findall(label) for label in labels]
+    plain = all(re.fullmatch(r"[a-z_ ]{0,6}\d{4}( ?\(.*\))?|\d{4}[-/]\d\d", fold(label)) for label in labels)
+    listed = np.array([int(years[0]) for years in found if len(years) == 1])
+    if plain and len(set(listed)) == len(labels):
+        step = max(int(np.gcd.reduce(np.diff(np.sort(listed)))), 1) if len(listed) > 1 else 1
+        return _of_years(code, listed, [*more, *range(listed.min(), listed.max(), step)])
+    named_short = any(map(_PART_OF_YEAR.search, columns))
+    return _of_dates(code, labels, table.file, more) or _of_labels(code, labels, named_short)
+
+
+def _could_be_empty(rows: Ints) -> Bools:
+    """For each period without a row: whether its whole run of them might lack rows by chance."""
+    listed, every = np.flatnonzero(rows), np.arange(len(rows))
+    after = np.searchsorted(listed, every)
+    nearest = np.minimum(rows[listed[np.maximum(after - 1, 0)]], rows[listed[np.minimum(after, len(listed) - 1)]])
+    return nearest * np.bincount(after, rows == 0)[after] <= _MOST_ROWS_LACKING
+
+
+def read_periods(table: Table, columns: Sequence[str], fills: bool, record: Record) -> Periods:
+    """If absent rows stand for counts, as `fills` says, then a period may be in the query and yet have no row."""
+    wonder = table.wonder if fills else None
+    periods = listed_periods(table, columns, (wonder.years or wonder.dataset_years) if wonder else ())
+    rows = np.bincount(periods.code, minlength=len(periods))
+    kept = rows > 0
+    if fills and not kept.all():
+        kept |= np.isin(periods.year, wonder.years) if wonder and wonder.years else _could_be_empty(rows)
+    if (added := kept & (rows == 0)).any():
+        record.warn(
+            table.file,
+            f"No area has a row for {listing(np.array(periods.labels)[added], 4)}. That time counts, with its rows "
+            "taken as absent ones. If it was not in the query, risks are right and rates are too low.",
+        )
+    return periods.only(kept)
+
+
+def dated_periods(calendar: Calendar) -> Periods:
+    return Periods(calendar.slot, calendar.labels, calendar.year, calendar.lengths, True, calendar)

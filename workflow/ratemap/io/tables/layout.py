@@ -41,23 +41,36 @@ def _wonder_footer(lines: Sequence[str]) -> Wonder:
         found = re.search(rf"^{name}: (True|False)", text, re.M | re.I)
         return found[1].lower() == "true" if found else None
 
-    # A parameter runs on until the next line that starts with a name and a colon.
-    places = re.search(r"^(?:States|Counties)[^:\n]*: (.*?)(?=^[\w/ -]+: |^---)", text, re.M | re.S)
-    codes = re.findall(r"\((\d{2}|\d{5})\)", places[1]) if places else []
-    return Wonder(switch("Show Suppressed"), switch("Show Zero Values"), tuple(codes))
+    def parameter(name: str) -> str:
+        """It runs on until the next line that starts with a name and a colon."""
+        found = re.search(rf"^(?:{name})[^:\n]*: (.*?)(?=^[\w/ -]+: |^---)", text, re.M | re.S)
+        return found[1] if found else ""
+
+    places = re.findall(r"\((\d{2}|\d{5})\)", parameter("States|Counties"))
+    years = sorted(set(map(int, re.findall(r"\b(?:19|20)\d\d\b", parameter("Year")))))
+    # Single months are not whole years.
+    years = [] if re.search(r"[A-Z][a-z]{2,}\.?, \d{4}", parameter("Year")) else years
+    span = None if parameter("Year") else re.search(r"(\d{4})-(\d{4})", parameter("Dataset"))
+    dataset = range(int(span[1]), int(span[2]) + 1) if span else ()
+    return Wonder(switch("Show Suppressed"), switch("Show Zero Values"), tuple(places), tuple(years), tuple(dataset))
 
 
 def _without_wonder_notes(table: Table, record: Record) -> Table:
-    notes = table.cells.iloc[:, 0]
+    names, notes = list(table.cells.columns), table.cells.iloc[:, 0]
+    has_code = any(name.endswith(" Code") for name in names)
+    if names[0] != "Notes":
+        # A spreadsheet's user may have deleted the empty first column with the footer.
+        is_wonder = {"County", "County Code"} <= set(names) and {"Crude Rate", "Age Adjusted Rate"} & set(names)
+        return replace(table, wonder=Wonder()) if is_wonder else table
     rules = np.flatnonzero(notes == "---")
     end = rules[0] if len(rules) else len(notes)
-    if not len(rules) and not any(name.endswith(" Code") for name in table.cells.columns):
+    if not len(rules) and not has_code:
         return table
-    totals = (notes.iloc[:end] == "Total").to_numpy()
-    record.repair(
-        table.file, f"Read as a CDC WONDER export, without its footer and {counted(totals.sum(), 'Total row')}."
-    )
-    return replace(table, cells=table.cells.iloc[:end][~totals], wonder=_wonder_footer(notes.iloc[end:].tolist()))
+    body, totals = table.cells.iloc[:end], (notes.iloc[:end] == "Total").to_numpy()
+    marked = f" and {counted(totals.sum(), 'Total row')}" if totals.any() else ""
+    record.repair(table.file, f"Read as a CDC WONDER export, setting aside its footer{marked}.")
+    wonder = replace(_wonder_footer(notes.iloc[end:].tolist()), totals=body[totals])
+    return replace(table, cells=body[~totals], wonder=wonder)
 
 
 def _footnotes(table: Table, filled: np.ndarray, ragged: Bools) -> Bools:
@@ -83,8 +96,7 @@ def tidy(table: Table, record: Record, ragged_lines: Collection[int] = ()) -> Ta
     """The rows under a header, without what is not data. Empty cells are "" here."""
     names = [as_text(name) for name in table.cells.columns]
     table = replace(table, cells=table.cells.set_axis(names, axis=1))
-    if names[0] == "Notes":
-        table = _without_wonder_notes(table, record)
+    table = _without_wonder_notes(table, record)
     cells = table.cells
     has_value = [(cells.iloc[:, column] != "").to_numpy(bool) for column in range(len(names))]
     filled = sum(has_value, np.zeros(len(cells), np.int16))

@@ -16,6 +16,7 @@ from ratemap.io.files import require_few_rows
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
+from ratemap.io.tables.choice import chosen_rows
 from ratemap.io.tables.delimited import read_delimited
 from ratemap.io.tables.formats import Format, unpack
 from ratemap.io.tables.layout import numbered
@@ -48,9 +49,9 @@ def _read_typed(kind: Format, content: bytes, source: TableSource) -> pd.DataFra
     return frame.reset_index(drop=not any(frame.index.names))
 
 
-def read_table(source: TableSource, record: Record, wanted: Collection[str] = ()) -> Table:
+def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] = ()) -> Table:
     """The file's table; for a map, its cells are a GeoDataFrame. The `wanted` names help to find the header."""
-    file = source.path
+    file, wanted = source.path, [*wanted, *source.where] if wanted else []
     kind, content = unpack(file)
     if kind == "text":
         table = read_delimited(content, file, source.encoding, wanted, record)
@@ -71,3 +72,9 @@ def read_table(source: TableSource, record: Record, wanted: Collection[str] = ()
     if table.cells.empty:
         raise InputError(f"{file}: the table has no rows.")
     return table
+
+
+def read_table(source: TableSource, record: Record, wanted: Collection[str] = ()) -> Table:
+    """The rows that the source's `where` chooses."""
+    table = read_all_rows(source, record, wanted)
+    return table.only(chosen_rows(table, source.where, record))

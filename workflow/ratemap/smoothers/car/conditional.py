@@ -12,6 +12,7 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.compiling import inlined, linked
+from ratemap.counts.likelihood import Likelihood
 from ratemap.inference.ldl import Pattern, posterior
 from ratemap.smoothers.car.hyperparameters import Form, Setting, setting_at
 from ratemap.smoothers.car.sites import expand, extrapolate, match_moments
@@ -25,7 +26,7 @@ class Problem(NamedTuple):
     pattern: Pattern
     form: Form
     fixed: tuple[Floats, Floats, Floats]
-    counts: Floats
+    counts: Likelihood
 
 
 class Point(NamedTuple):
@@ -41,10 +42,12 @@ class Point(NamedTuple):
 @inlined
 def _sites_at_mode(problem: Problem, setting: Setting) -> Floats:
     counts, noise = problem.counts, setting.noise
-    at = np.zeros(counts.shape[1])
+    at = np.zeros(len(counts.low))
     for i in range(len(at)):
-        if counts[0, i] >= 0:
-            at[i] = math.log(0.5 * (counts[0, i] + counts[1, i]) + 0.5) - counts[2, i]
+        if counts.low[i] >= 0:
+            at[i] = (
+                math.log(counts.low[i] + 0.5 * min(counts.high[i] - counts.low[i], 9) + 0.5) - counts.log_expected[i]
+            )
     for _ in range(50):
         sites, longest = expand(counts, at), 0.0
         mean = posterior(problem.pattern, setting.prior, problem.fixed, sites, noise)[0]

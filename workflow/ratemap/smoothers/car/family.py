@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ratemap.arrays import Floats
+from ratemap.counts.observed import Observed
 from ratemap.inference.options import Sampling
 from ratemap.smoothers.car.options import CarOptions
-from ratemap.smoothers.interface import Design, Fit, Observed, Smoother
+from ratemap.smoothers.interface import Design, Fit, Smoother
 
 
 class _Family(Smoother[CarOptions]):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ratemap.arrays import Floats
+from ratemap.counts.likelihood import Likelihood
 from ratemap.errors import counted
 from ratemap.smoothers.car.model import Summary
 from ratemap.smoothers.car.sites import log_likelihoods
@@ -27,9 +28,9 @@ def _warnings(summary: Summary, cases: float, vague: int, unlinked: bool) -> str
     return " ".join(warnings)
 
 
-def fit_of(summary: Summary, counts: Floats, by_area: Callable[[Floats], Floats], unlinked: bool) -> Fit:
+def fit_of(summary: Summary, counts: Likelihood, by_area: Callable[[Floats], Floats], unlinked: bool) -> Fit:
     """`by_area` puts the summary's values in the areas' order, with NaN for those that cannot be predicted."""
-    has_count, pointwise = counts[0] >= 0, summary.pointwise
+    has_count, pointwise = counts.low >= 0, summary.pointwise
     mean_deviance = -2 * pointwise.mean[has_count].sum()
     p_dic = mean_deviance + 2 * log_likelihoods(counts, summary.mean_log_risk[None].copy()).sum()
     waic = by_area(np.where(has_count, -2 * (pointwise.log_of_mean - pointwise.variance), np.nan))
@@ -42,7 +43,7 @@ def fit_of(summary: Summary, counts: Floats, by_area: Callable[[Floats], Floats]
         parameters=summary.parameters,
         sd=by_area(np.where(vague, np.nan, summary.sd)),
         converged=not summary.failure,
-        warning=_warnings(summary, np.nansum(counts[0]), int(vague.sum()), unlinked),
+        warning=_warnings(summary, np.nansum(counts.low), int(vague.sum()), unlinked),
         criteria=Criteria(waic, pointwise.variance[has_count].sum(), mean_deviance + p_dic, p_dic),
         diagnostics=summary.diagnostics,
     )

@@ -17,6 +17,8 @@ from scipy.special import ndtr, ndtri
 from ratemap import inference
 from ratemap.arrays import Floats
 from ratemap.compiling import compiled, source_digest
+from ratemap.counts import likelihood
+from ratemap.counts.likelihood import Likelihood
 from ratemap.errors import InputError, listing
 from ratemap.inference.parameter import LEVELS, Parameter
 from ratemap.smoothers.car.conditional import Point, Problem
@@ -42,7 +44,7 @@ def _entry_point(digest: int) -> Any:
     def fit(problem: Problem, start: Lattice, starts: Floats, keep: bool) -> tuple[Floats, int, Any, int]:
         """The mean risks, a position in _FAILURES, and the lattice, whose points are dropped without `keep`."""
         lattice, nodes, points, weights, complete = integrate(problem, start, starts)
-        risks, total, unsettled = np.zeros(problem.counts.shape[1]), 0.0, 0.0
+        risks, total, unsettled = np.zeros(len(problem.counts.low)), 0.0, 0.0
         for number, point in enumerate(points):
             if not point.converged:
                 unsettled += weights[number] if math.isfinite(point.log_density) else 1.0
@@ -58,7 +60,9 @@ def _entry_point(digest: int) -> Any:
     return fit
 
 
-_fit = _entry_point(source_digest(Path(__file__).parent, Path(inference.__file__).parent))
+_fit = _entry_point(
+    source_digest(Path(__file__).parent, Path(inference.__file__).parent, Path(likelihood.__file__).parent)
+)
 
 
 def _normal_mixture(name: str, means: Floats, sds: Floats, weights: Floats, third: float) -> Parameter:
@@ -102,7 +106,7 @@ class Laplace:
         self._start = Lattice(0.0, 0.0, step, min(0.7, 4 * step) * self._form.two, 0.0)
         self._starts = starting_points(self._form)
 
-    def _fit(self, counts: Floats, keep: bool) -> tuple[Floats, str, Any]:
+    def _fit(self, counts: Likelihood, keep: bool) -> tuple[Floats, str, Any]:
         problem = Problem(self._model.field.pattern, self._form, self._fixed, counts)
         risks, failure, grid, _ = _fit(problem, self._start, self._starts, keep)
         if np.isnan(risks).any():
@@ -112,11 +116,11 @@ class Laplace:
             )
         return risks, _FAILURES[failure], grid
 
-    def risks(self, counts: Floats) -> tuple[Floats, str]:
+    def risks(self, counts: Likelihood) -> tuple[Floats, str]:
         """The posterior means, and why the fit has not converged, if it has not."""
         return self._fit(counts, False)[:2]
 
-    def _coefficients(self, counts: Floats, points: list[Point], weights: Floats) -> tuple[list[Parameter], str]:
+    def _coefficients(self, counts: Likelihood, points: list[Point], weights: Floats) -> tuple[list[Parameter], str]:
         """And a caution, if one is too skewed for the approximation."""
         model, heaviest = self._model, points[weights.argmax()]
         means = model.to_users_scale @ np.array([point.beta for point in points]).T
@@ -130,7 +134,7 @@ class Laplace:
         caution = f"Few cases bear on {listing(skewed)}, so intervals may be off; check with `engine: nuts`."
         return rows, caution if skewed else ""
 
-    def _skews(self, counts: Floats, points: list[Point], weights: Floats) -> Floats:
+    def _skews(self, counts: Likelihood, points: list[Point], weights: Floats) -> Floats:
         """Found at a few points, from narrow posteriors to wide ones. Every other point takes the nearest one's."""
         field, widths = self._model.field, np.array([np.log(point.summary[VARIANCE]).mean() for point in points])
         order, patches = np.argsort(widths), find_patches(field)
@@ -140,7 +144,7 @@ class Laplace:
         ]
         return np.array(skews)[np.abs(widths[:, None] - widths[chosen]).argmin(axis=1)]
 
-    def summarise(self, counts: Floats, threshold: float, threads: int) -> Summary:
+    def summarise(self, counts: Likelihood, threshold: float, threads: int) -> Summary:
         model = self._model
         risks, failure, (lattice, nodes, points, weights) = self._fit(counts, True)
         x, y, fine_weights = _refine(lattice, nodes, weights)
@@ -151,7 +155,7 @@ class Laplace:
         lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, summaries, skews, weights, math.log(threshold))
         coefficients, caution = self._coefficients(counts, points, weights)
         return Summary(
-            np.where(counts[0] >= 0, risks, capped),
+            np.where(counts.low >= 0, risks, capped),
             sd,
             np.exp(lower),
             np.exp(np.minimum(upper, 700)),

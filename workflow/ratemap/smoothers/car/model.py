@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from dataclasses import field as default
 from typing import NamedTuple
 
-import numpy as np
 from scipy import sparse
 
 from ratemap.arrays import Floats
+from ratemap.counts.likelihood import Likelihood
+from ratemap.counts.observed import Observed
 from ratemap.inference.field import Field
 from ratemap.inference.parameter import Parameter
 from ratemap.inference.regression import Regression
 from ratemap.smoothers.car.options import CarOptions
-from ratemap.smoothers.interface import Design, Observed
+from ratemap.smoothers.interface import Design
 
 
 class Pointwise(NamedTuple):
@@ -53,14 +54,12 @@ class Model:
         self.design_matrix, self.to_users_scale = regression.matrix, regression.to_users_scale
         self.predictable = regression.complete
 
-        size = design.size[self.field.order]
-        self._log_expected = np.log(size, np.full(count, np.nan), where=size > 0)
+        self._expected = design.size
 
-    def counts(self, observed: Observed) -> Floats:
-        """Low, high and log(expected) in the field's order, as the kernels in sites.py take them."""
-        counts = np.array([observed.low[self.field.order], observed.high[self.field.order], self._log_expected])
-        counts[:2, np.isnan(self._log_expected)] = np.nan
-        if (counts[0, ~self.predictable] >= 0).any():
+    def counts(self, observed: Observed) -> Likelihood:
+        """In the field's order."""
+        counts = observed.likelihood(self._expected, self.field.order)
+        if (counts.low[~self.predictable] >= 0).any():
             raise ValueError("an area with a count lacks a covariate")
         return counts
 

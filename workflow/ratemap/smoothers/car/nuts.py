@@ -13,7 +13,8 @@ import pytensor.tensor as pt
 from scipy import sparse
 from scipy.special import gammaln
 
-from ratemap.arrays import Floats
+from ratemap.arrays import Floats, sums_by
+from ratemap.counts.likelihood import Likelihood
 from ratemap.inference.chains import Chains, summarise
 from ratemap.inference.field import LOGIT_REACH, Field
 from ratemap.inference.options import Sampling
@@ -108,27 +109,29 @@ def _log_risk(model: Model, data: dict[str, Any]) -> Any:
     return log_risk
 
 
-def build_model(model: Model, counts: Floats, values: dict[str, Floats]) -> Any:
-    low, high, log_expected = counts
-    shown, hidden = np.flatnonzero(low == high), np.flatnonzero(high > low)
+def build_model(model: Model, counts: Likelihood, values: dict[str, Floats]) -> Any:
+    """The hidden cells enter one by one, with no table, so that this engine checks the other's."""
+    counted, hidden = np.flatnonzero(counts.low >= 0), counts.hidden_cells()
     with pymc.Model() as built:
         data = {name: pymc.Data(name, value) for name, value in values.items()}
-        log_mean = pymc.Deterministic("log_risk", _log_risk(model, data)) + np.nan_to_num(log_expected)
-        if len(shown):
-            pymc.Potential("shown", (data["cases"][shown] * log_mean[shown] - pt.exp(log_mean[shown])).sum())
-        if len(hidden):
-            possible = low[hidden, None] + np.arange((high - low)[hidden].max() + 1)
-            constants = np.where(possible <= high[hidden, None], -gammaln(possible + 1), -1e30)
-            terms = possible * log_mean[hidden][:, None] + constants
-            pymc.Potential("hidden", (pt.logsumexp(terms, axis=1) - pt.exp(log_mean[hidden])).sum())
+        log_mean = pymc.Deterministic("log_risk", _log_risk(model, data)) + np.nan_to_num(counts.log_expected)
+        if len(counted):
+            pymc.Potential("shown", (data["shown"][counted] * log_mean[counted] - pt.exp(log_mean[counted])).sum())
+        if len(hidden.area):
+            possible = hidden.low[:, None] + np.arange((hidden.high - hidden.low).max() + 1)
+            constants = possible * np.log(hidden.share)[:, None] - gammaln(possible + 1)
+            terms = possible * log_mean[hidden.area][:, None] + np.where(
+                possible <= hidden.high[:, None], constants, -1e30
+            )
+            pymc.Potential("hidden", pt.logsumexp(terms, axis=1).sum())
     return built
 
 
-def model_data(model: Model, counts: Floats) -> dict[str, Floats]:
+def model_data(model: Model, counts: Likelihood) -> dict[str, Floats]:
     """The shown cases, and rough estimates that set the units of sampling."""
-    field, shown = model.field, counts[0] == counts[1]
-    cases = np.where(shown, counts[0], 0.0)
-    guessed, expected = np.where(counts[0] >= 0, [(counts[0] + counts[1]) / 2, np.exp(counts[2])], 0.0)
+    field, cases, hidden = model.field, counts.sure_cases, counts.hidden_cells()
+    shown = (counts.low == counts.high) | (cases > 0)
+    guessed, expected = np.where(counts.low >= 0, [counts.rough_cases, np.exp(counts.log_expected)], 0.0)
     spread = 0.0
     if cases.sum() > 0:
         fitted = expected[shown] * cases.sum() / expected[shown].sum()
@@ -138,6 +141,7 @@ def model_data(model: Model, counts: Floats) -> dict[str, Floats]:
     centring = information / (1 + information * (1 if model.name in ("icar", "car", "leroux") else 2))
     in_level, expected_in_level = (np.bincount(field.component, part * ~field.lone) for part in (guessed, expected))
     return {
+        "shown": np.nan_to_num(counts.low) - sums_by(hidden.area, hidden.low, len(field)),
         "cases": cases,
         "target": np.log(np.divide(cases, expected, np.ones(len(field)), where=cases > 0)),
         "centring": np.array([centring.mean()]),
@@ -151,24 +155,24 @@ class Nuts:
         self._model, self._options, self._seed = model, options, seed
         self._samplers: dict[bytes, Sampler] = {}
 
-    def _sample(self, counts: Floats, threads: int) -> Chains:
+    def _sample(self, counts: Likelihood, threads: int) -> Chains:
         values = model_data(self._model, counts)
         # Maps that differ only in their shown counts share a compiled model.
-        layout = np.nan_to_num(np.where(counts[0] == counts[1], -1, counts[:2]), nan=-2).tobytes()
+        layout = b"".join(values.tobytes() for values in (np.isnan(counts.low), *counts.hidden_cells()))
         if layout not in self._samplers:
             built, keep = (
                 build_model(self._model, counts, values),
                 ["log_risk", "beta", *HYPERPARAMETERS[self._model.name]],
             )
-            self._samplers[layout] = Sampler(built, keep, self._options)
+            self._samplers = {layout: Sampler(built, keep, self._options)}
         random = stream(self._seed, hashlib.sha256(values["cases"].tobytes()).hexdigest())
         return self._samplers[layout].run(values, random, threads)
 
-    def risks(self, counts: Floats) -> tuple[Floats, str]:
+    def risks(self, counts: Likelihood) -> tuple[Floats, str]:
         chains = self._sample(counts, 1)
         return np.exp(chains.draws["log_risk"]).mean(axis=(0, 1)), chains.failure
 
-    def summarise(self, counts: Floats, threshold: float, threads: int) -> Summary:
+    def summarise(self, counts: Likelihood, threshold: float, threads: int) -> Summary:
         model, chains = self._model, self._sample(counts, threads)
         beta = np.moveaxis(chains.draws["beta"] @ model.to_users_scale.T, -1, 0)
         named = dict(zip(model.coefficient_names, beta, strict=True))

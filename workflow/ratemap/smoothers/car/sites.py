@@ -2,8 +2,6 @@
 
 A site is the Gaussian stand-in exp(h e - w e^2 / 2) for one area's likelihood in its log risk e. The cavity is the
 posterior of e without that site, and the tilted density is the cavity times the true likelihood.
-
-`counts` has the rows low, high and log(expected). Low is NaN where an area has no count.
 """
 
 import math
@@ -12,6 +10,7 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.compiling import compiled, inlined, summing
+from ratemap.counts.likelihood import Likelihood, calling_likelihood, partly_hidden
 
 # Quadrature stops at this share of the peak density.
 _FAINTEST = 3e-6
@@ -22,62 +21,58 @@ PREDICTION_CAP = 0.999
 CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, RISK = range(6)
 
 
-@compiled
-def _censored(low: float, high: float, log_mean: float, mean: float) -> tuple[float, float, float]:
-    likeliest = low + min(high - low, max(0.0, np.floor(mean - low)))
-    total, first, second = 1.0, 0.0, 0.0
-    for direction in (-1.0, 1.0):
-        term, count = 1.0, likeliest + direction
-        while low <= count <= high and term > 1e-14:
-            term *= mean / count if direction > 0 else (count + 1) / mean
-            offset = count - likeliest
-            total, first, second = total + term, first + term * offset, second + term * offset * offset
-            count += direction
-    shift = first / total
-    value = likeliest * log_mean - mean - math.lgamma(likeliest + 1) + math.log(total)
-    return value, likeliest + shift - mean, max(0.0, mean - second / total + shift * shift)
+@inlined
+def _terms(counts: Likelihood, i: int) -> Floats:
+    return counts.terms[counts.starts[i] : counts.starts[i + 1]]
 
 
 @inlined
-def _likelihood(low: float, high: float, log_mean: float, mean: float) -> tuple[float, float, float]:
+def _likelihood(low: float, high: float, terms: Floats, log_mean: float, mean: float) -> tuple[float, float, float]:
     """The log likelihood, its slope in e, and minus its second derivative. A shown count leaves out log(y!)."""
     if low == high:
         return low * log_mean - mean, low - mean, mean
-    return _censored(low, high, log_mean, mean)
+    return partly_hidden(terms, log_mean, mean)
 
 
-@compiled
-def log_likelihoods(counts: Floats, log_risks: Floats) -> Floats:
+@inlined
+def _at_log_risk(counts: Likelihood, i: int, log_risk: float) -> tuple[float, float, float]:
+    low, log_mean = counts.low[i], log_risk + counts.log_expected[i]
+    mean = math.exp(log_mean)
+    if low == counts.high[i]:
+        return low * log_mean - mean, low - mean, mean
+    return partly_hidden(_terms(counts, i), log_mean, mean)
+
+
+@calling_likelihood
+def log_likelihoods(counts: Likelihood, log_risks: Floats) -> Floats:
     """For rows of log risks; 0 where an area has no count."""
     values = np.zeros(log_risks.shape)
-    for i in range(counts.shape[1]):
-        low, high, offset = counts[0, i], counts[1, i], counts[2, i]
+    for i, low in enumerate(counts.low):
         if low >= 0:
-            constant = math.lgamma(low + 1) if low == high else 0.0
+            constant = math.lgamma(low + 1) if low == counts.high[i] else 0.0
             for row in range(len(values)):
-                log_mean = log_risks[row, i] + offset
-                values[row, i] = _likelihood(low, high, log_mean, math.exp(log_mean))[0] - constant
+                values[row, i] = _at_log_risk(counts, i, log_risks[row, i])[0] - constant
     return values
 
 
-@compiled
-def total_and_slopes(counts: Floats, log_risks: Floats) -> tuple[float, Floats]:
+@calling_likelihood
+def total_and_slopes(counts: Likelihood, log_risks: Floats) -> tuple[float, Floats]:
     """The log likelihood up to a constant, and its gradient."""
     total, slopes = 0.0, np.zeros(len(log_risks))
     for i, e in enumerate(log_risks):
-        if counts[0, i] >= 0:
-            value, slopes[i], _ = _likelihood(counts[0, i], counts[1, i], e + counts[2, i], math.exp(e + counts[2, i]))
+        if counts.low[i] >= 0:
+            value, slopes[i], _ = _at_log_risk(counts, i, e)
             total += value
     return total, slopes
 
 
-@compiled
-def expand(counts: Floats, log_risks: Floats) -> Floats:
+@calling_likelihood
+def expand(counts: Likelihood, log_risks: Floats) -> Floats:
     """The sites of a second-order expansion, with which one Gaussian solve is a Newton step."""
     sites = np.zeros((2, len(log_risks)))
     for i, e in enumerate(log_risks):
-        if counts[0, i] >= 0:
-            _, slope, bend = _likelihood(counts[0, i], counts[1, i], e + counts[2, i], math.exp(e + counts[2, i]))
+        if counts.low[i] >= 0:
+            _, slope, bend = _at_log_risk(counts, i, e)
             sites[0, i], sites[1, i] = bend, slope + bend * e
     return sites
 
@@ -119,9 +114,9 @@ def _sum_near(cases: float, mean: float, pull: float, precision: float, step: fl
     return edges, total, first, second, means, slopes, bends
 
 
-@compiled
+@calling_likelihood
 def _sum_outward(
-    low: float, high: float, at: float, peak: float, pull: float, precision: float, step: float
+    low: float, high: float, terms: Floats, at: float, peak: float, pull: float, precision: float, step: float
 ) -> tuple[float, ...]:
     """Sums of the density times: 1, the offset from `at`, its square, the Poisson mean, and two derivatives."""
     total = first = second = means = slopes = bends = 0.0
@@ -129,7 +124,7 @@ def _sum_outward(
         offset = min(direction, 0.0)
         there, growth = math.exp(at + offset), math.exp(direction)
         for _ in range(_MOST_NODES):
-            value, slope, bend = _likelihood(low, high, at + offset, there)
+            value, slope, bend = _likelihood(low, high, terms, at + offset, there)
             density = math.exp(value - peak - offset * (pull + 0.5 * precision * offset))
             total, first, second = total + density, first + density * offset, second + density * offset * offset
             means, slopes = means + density * there, slopes + density * slope
@@ -140,9 +135,9 @@ def _sum_outward(
     return total, first, second, means, slopes, bends
 
 
-@compiled
+@calling_likelihood
 def _tilt(
-    low: float, high: float, centre: float, variance: float, at: float
+    low: float, high: float, terms: Floats, centre: float, variance: float, at: float
 ) -> tuple[float, float, float, float, float, float]:
     """Integrate over the log of the Poisson mean, for a cavity N(centre, variance) and a guess `at` the mode.
 
@@ -151,7 +146,7 @@ def _tilt(
     """
     precision = 1 / variance
     mean = math.exp(at)
-    peak, slope, bend = _likelihood(low, high, at, mean)
+    peak, slope, bend = _likelihood(low, high, terms, at, mean)
     for _ in range(200):
         move = (slope - (at - centre) * precision) / (bend + precision)
         if move * move * (bend + precision) < 0.3 and move < 0.7:
@@ -159,17 +154,17 @@ def _tilt(
         # Newton's step overshoots on the flat side of an exponential, and crawls on the steep side.
         at += math.log1p(move) if move > 0 else move
         mean = math.exp(at)
-        peak, slope, bend = _likelihood(low, high, at, mean)
+        peak, slope, bend = _likelihood(low, high, terms, at, mean)
     if low < high:
         # A range of counts has a flat top, and edges as sharp as those of a single count.
-        bend = max(bend, min(high + 1, mean * math.exp(min(50.0, 3 * math.sqrt(variance)))))
+        bend = max(bend, min(high + 1, mean * math.exp(min(50.0, 3 / math.sqrt(bend + precision)))))
     step = 1 / math.sqrt((bend + precision) / 1.3 + 3.0)
     pull = (at - centre) * precision
     total = edges = first = second = means = slopes = bends = 0.0
     if low == high:
         edges, total, first, second, means, slopes, bends = _sum_near(low, mean, pull, precision, step)
     if low < high or not edges < 10 * _FAINTEST:
-        total, first, second, means, slopes, bends = _sum_outward(low, high, at, peak, pull, precision, step)
+        total, first, second, means, slopes, bends = _sum_outward(low, high, terms, at, peak, pull, precision, step)
     peak -= 0.5 * pull * (at - centre)
     share = 1 / total
     shift, slope = first * share, slopes * share
@@ -181,9 +176,9 @@ def _tilt(
     return log_mass, at + shift, spread, means * share, slope, max(bend, 0.0)
 
 
-@compiled
+@calling_likelihood
 def match_moments(
-    counts: Floats, sites: Floats, noise: float, mean: Floats, field_variance: Floats, loadings: Floats
+    counts: Likelihood, sites: Floats, noise: float, mean: Floats, field_variance: Floats, loadings: Floats
 ) -> tuple[Floats, Floats, float, float]:
     """One round of expectation propagation, given the Gaussian posterior of x, where e = x + N(0, noise).
 
@@ -202,14 +197,14 @@ def match_moments(
         widening = 1 / (1 - w * variance)
         centre, width = (mean[i] - h * variance) * widening, variance * widening
         summary[CAVITY_MEAN, i], summary[CAVITY_VARIANCE, i] = centre, width + noise
-        if not counts[0, i] >= 0:
+        if not counts.low[i] >= 0:
             summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = 0.0, centre, width + noise
             summary[RISK, i] = math.exp(min(700.0, centre + 0.5 * min(width + noise, 9.0)))
             continue
-        offset, old_slope = counts[2, i], h - w * mean[i]
-        guess = min(mean[i] + noise * old_slope + offset, max(math.log(counts[1, i] + 1) + 3, 0.0))
+        offset, old_slope = counts.log_expected[i], h - w * mean[i]
+        guess = min(mean[i] + noise * old_slope + offset, max(math.log(counts.high[i] + 1) + 3, 0.0))
         log_mass, at, spread, cases, slope, bend = _tilt(
-            counts[0, i], counts[1, i], centre + offset, width + noise, guess
+            counts.low[i], counts.high[i], _terms(counts, i), centre + offset, width + noise, guess
         )
         summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = log_mass, at - offset, spread
         summary[RISK, i] = cases * math.exp(-offset)
@@ -226,21 +221,28 @@ def match_moments(
     return matched, summary, correction, distance
 
 
-@compiled
-def third_derivatives(counts: Floats, summary: Floats) -> Floats:
+@calling_likelihood
+def third_derivatives(counts: Likelihood, summary: Floats) -> Floats:
     """Of each area's log mass in its cavity's mean. Times the cavity's variance cubed, it is the third cumulant."""
-    found = np.zeros(counts.shape[1])
-    for i in np.flatnonzero(counts[0] >= 0):
-        centre, variance = summary[CAVITY_MEAN, i] + counts[2, i], summary[CAVITY_VARIANCE, i]
+    found = np.zeros(len(counts.low))
+    for i in np.flatnonzero(counts.low >= 0):
+        centre, variance = summary[CAVITY_MEAN, i] + counts.log_expected[i], summary[CAVITY_VARIANCE, i]
         step = max(0.02, 0.2 * math.sqrt(variance))
         for side in (-1.0, 1.0):
-            bend = _tilt(counts[0, i], counts[1, i], centre + side * step, variance, summary[MEAN, i] + counts[2, i])[5]
+            bend = _tilt(
+                counts.low[i],
+                counts.high[i],
+                _terms(counts, i),
+                centre + side * step,
+                variance,
+                summary[MEAN, i] + counts.log_expected[i],
+            )[5]
             found[i] -= side * bend / (2 * step)
     return found
 
 
-@compiled
-def mix(counts: Floats, summaries: Floats, skews: Floats, weights: Floats, log_threshold: float) -> Floats:
+@calling_likelihood
+def mix(counts: Likelihood, summaries: Floats, skews: Floats, weights: Floats, log_threshold: float) -> Floats:
     """Average each area's tilted densities over the hyperparameters.
 
     The skew from other areas enters as a Poisson log likelihood, less the part that a Gaussian already holds.
@@ -248,9 +250,10 @@ def mix(counts: Floats, summaries: Floats, skews: Floats, weights: Floats, log_t
     The rows are the log risk's 2.5% and 97.5% points, its chance of passing the threshold, the risk's sd, the log of
     the likelihood's mean, and the log likelihood's mean and variance; and last the risk's mean, for predictions.
     """
-    found = np.full((8, counts.shape[1]), np.nan)
-    for i in range(counts.shape[1]):
-        low, high, offset = counts[0, i], counts[1, i], counts[2, i]
+    found = np.full((8, len(counts.low)), np.nan)
+    for i in range(len(counts.low)):
+        low, high, offset = counts.low[i], counts.high[i], counts.log_expected[i]
+        terms = _terms(counts, i)
         means, sds = summaries[:, MEAN, i], np.sqrt(summaries[:, VARIANCE, i])
         # A count of zero leaves a long tail below.
         starts, ends = means - 7.5 * sds, means + 5.5 * sds
@@ -265,7 +268,7 @@ def mix(counts: Floats, summaries: Floats, skews: Floats, weights: Floats, log_t
         if low >= 0:
             for node in range(nodes):
                 log_mean = min(origin + node * step + offset, 600.0)
-                values[node] = _likelihood(low, high, log_mean, math.exp(log_mean))[0]
+                values[node] = _likelihood(low, high, terms, log_mean, math.exp(log_mean))[0]
         for k, weight in enumerate(weights):
             centre, precision = summaries[k, CAVITY_MEAN, i], 1 / summaries[k, CAVITY_VARIANCE, i]
             if sds[k] < step:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ratemap.arrays import Floats, Ints
+from ratemap.counts.likelihood import Likelihood
 from ratemap.inference.field import Field
 from ratemap.inference.ldl import condition, posterior
 from ratemap.smoothers.car.conditional import Point
@@ -29,12 +30,14 @@ def find_patches(field: Field) -> Ints:
     return np.unique(nearest, return_inverse=True)[1]
 
 
-def _third_order(point: Point, counts: Floats) -> Floats:
+def _third_order(point: Point, counts: Likelihood) -> Floats:
     """Each area's c."""
     return third_derivatives(counts, point.summary) * (point.summary[CAVITY_VARIANCE] / point.summary[VARIANCE]) ** 3
 
 
-def coefficient_cumulants(model: Model, fixed: tuple[Floats, Floats, Floats], point: Point, counts: Floats) -> Floats:
+def coefficient_cumulants(
+    model: Model, fixed: tuple[Floats, Floats, Floats], point: Point, counts: Likelihood
+) -> Floats:
     """The third cumulant of each coefficient, on the user's scale."""
     prior, noise, _ = point.setting
     _, _, loadings, _, beta_root, _ = posterior(model.field.pattern, prior, fixed, point.sites, noise)
@@ -43,7 +46,7 @@ def coefficient_cumulants(model: Model, fixed: tuple[Floats, Floats, Floats], po
 
 
 def borrowed_skew(
-    field: Field, patches: Ints, fixed: tuple[Floats, Floats, Floats], point: Point, counts: Floats
+    field: Field, patches: Ints, fixed: tuple[Floats, Floats, Floats], point: Point, counts: Likelihood
 ) -> Floats:
     """Two rows: each area's skewness from the others, and their typical change in log risk for one sd of its own."""
     setting, sites, signed = point.setting, point.sites, _third_order(point, counts)

@@ -5,18 +5,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+from ratemap.counts.cells import Cells, Counts
+from ratemap.counts.masking import masked_counts
 from ratemap.errors import InputError
-from ratemap.io.counts.cells import Cells, Counts
-from ratemap.rates.masking import masked_counts
 
 PEOPLE = np.random.default_rng(0).uniform(100, 900, (12, 2))
 
 
-def masked(below=10, people=PEOPLE, reference=np.nan, **outcomes):
+def masked(below=10, people=PEOPLE, reference=np.nan, outside=False, **outcomes):
     cells = {
-        name: Cells(*[np.array(cases, float)] * 2, people, np.full(2, reference)) for name, cases in outcomes.items()
+        name: Cells.by_stratum(*[np.array(cases, float)] * 2, people, np.full(2, reference))
+        for name, cases in outcomes.items()
     }
-    return masked_counts(Counts("counts.csv", cells, np.isnan(reference), np.empty(0)), list("abcdefghijkl"), below)
+    return masked_counts(Counts("counts.csv", list("abcdefghijkl"), cells, np.isnan(reference)), below, outside)
 
 
 def with_small(seed, below=10):
@@ -34,17 +35,18 @@ def test_the_table_is_the_same_whatever_the_hidden_counts_are(seed, below):
     assert table["status"].tolist() == ["suppressed"] * 5 + ["observed"] * 7
 
 
-def test_supplied_expected_counts_are_kept_unless_their_total_gives_a_count_away():
+def test_supplied_expected_counts_are_kept_unless_they_seem_to_be_made_from_the_cases():
     cases = with_small(1)
     expected = (PEOPLE * cases.sum() / PEOPLE.sum()).round(2)
-    np.testing.assert_allclose(masked(10, expected, 1.0, y=cases)["expected"], expected.sum(axis=1))
-    cases[:4] = 20
+    np.testing.assert_allclose(masked(10, 1.1 * expected, 1.0, y=cases)["expected"], 1.1 * expected.sum(axis=1))
     with pytest.raises(InputError, match="add up to the cases"):
-        masked(10, (PEOPLE * cases.sum() / PEOPLE.sum()).round(2), 1.0, y=cases)
+        masked(10, expected, 1.0, y=cases)
+    np.testing.assert_allclose(masked(10, expected, 1.0, True, y=cases)["expected"], expected.sum(axis=1))
 
 
 def test_the_stratum_rates_maximise_the_censored_likelihood():
     cases = with_small(0)
+    cases[6:] += 10
 
     def deviance(log_rates):
         fitted = PEOPLE * np.exp(log_rates)

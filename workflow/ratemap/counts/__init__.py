@@ -1,0 +1,1 @@
+"""Counts as cells: completing them, their likelihood, expected counts, pooling and masking."""

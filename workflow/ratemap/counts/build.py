@@ -1,0 +1,93 @@
+"""From a table's rows to its cells: complete the grid, match the people to it, and crop it to the query."""
+
+import numpy as np
+
+from ratemap.arrays import Floats
+from ratemap.counts.cells import Counts
+from ratemap.counts.complete import absent_cells, fill_absent, settle_missing, settle_people
+from ratemap.counts.grid import Draft, Grid
+from ratemap.counts.people import people_of, times_counted
+from ratemap.counts.query import (
+    areas_outside,
+    in_other_states,
+    under_other_codes,
+    with_zeros_tested,
+    without_impossible_gaps,
+)
+from ratemap.io.areas import Areas
+from ratemap.io.counts.options import CountsSource
+from ratemap.io.counts.read import read_rows
+from ratemap.io.counts.side_tables import Populations, read_populations, read_reference
+from ratemap.io.counts.strata import Strata
+from ratemap.io.record import Record
+
+
+def _years(grid: Grid, second: Populations | None, source: CountsSource) -> float | None:
+    """What turns the people of dated rows into person-years, of which a second table may have done a part."""
+    periods = grid.layout.periods
+    if periods.calendar is None:
+        return None
+    done = (second.source.years or 1.0) if second and not source.population else 1.0
+    return periods.calendar.years / done / times_counted(second, periods, source)
+
+
+def _references(
+    source: CountsSource, grid: Grid, outcomes: list[str], years: float | None, record: Record
+) -> dict[str, Floats]:
+    if not source.reference:
+        return dict.fromkeys(outcomes, np.full(len(grid.strata.members), 1.0 if source.expected else np.nan))
+    references = read_reference(source.reference, source, grid.strata, outcomes, record)
+    if years and not np.isnan(years):
+        record.note(grid.file, "The reference rates are taken as yearly, and scaled to the time that the dates cover.")
+        return {outcome: rates * years for outcome, rates in references.items()}
+    return references
+
+
+def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
+    read, ids = read_rows(source, areas, record), areas.frame["id"].tolist()
+    rows, layout, absence = read.rows, read.layout, read.absence
+    table = source.population_table
+    second = read_populations(table, source, layout.factors, ids, record) if table else None
+    # If an absent row may hold no case, then so may a whole stratum.
+    strata = Strata.of(source.strata, {*layout.members, *(second.members if second and absence.low == 0 else ())})
+    grid = Grid.of(read, ids, strata)
+    elsewhere = in_other_states(read, grid, source, record)
+    people, years = people_of(read, second, grid, ~elsewhere, source, record), _years(grid, second, source)
+    references = _references(source, grid, list(rows.outcomes), years, record)
+    drafts = [
+        Draft.of(name, amounts, people.pop(name), grid, rows.ledgers[name]) for name, amounts in rows.outcomes.items()
+    ]
+    renamed = under_other_codes(read, grid, record)
+    absent = {draft.name: absent_cells(draft, grid, absence) & ~grid.in_cells(renamed) for draft in drafts}
+    inside = ~areas_outside(drafts, absent, elsewhere, grid, absence, source, record)
+    units = slice(None) if inside.all() else inside[layout.unit_area]
+    unit_area = (np.cumsum(inside) - 1)[layout.unit_area[units]]
+
+    outcomes, ledger, has_people = {}, [], source.has_denominators and not source.expected
+    for draft in drafts:
+        with record.carrying_on():
+            own = absent[draft.name] & grid.in_cells(inside)
+            if absence.high > 0 and source.has_denominators and not source.covers_map:
+                own = without_impossible_gaps(draft, own, grid, absence, record)
+            fill_absent(draft, own, grid, absence, record)
+            unplaced = settle_people(draft, grid, source, record)
+            settle_missing(draft, grid.in_cells(inside), grid, record)
+            ledger += draft.ledger.rows(draft.name, draft.tally(~np.isnan(draft.low)), has_people)
+            # Such a cell cannot be used, but its area's count is still a suppressed one.
+            draft.low[unplaced], draft.high[unplaced] = absence.low, absence.high
+            cells = draft.cells(unit_area, references[draft.name], units)
+            outcomes[draft.name] = with_zeros_tested(cells, draft.name, grid.file, record)
+    record.stop_on_problems()
+    calendar = layout.periods.calendar
+    return Counts(
+        grid.file,
+        np.array(ids)[inside].tolist(),
+        outcomes,
+        has_people,
+        [strata.describe(member) for member in strata.members],
+        strata.ages().tolist(),
+        years,
+        calendar.days.tolist() if calendar and calendar.weekdays else [],
+        calendar.weekdays if calendar else [],
+        ledger,
+    )

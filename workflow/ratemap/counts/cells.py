@@ -1,0 +1,120 @@
+"""Counts by area, stratum and period. Nothing here has been added up yet."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ratemap.arrays import Bools, Floats, Ints
+from ratemap.io.results import whole_file
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One outcome, as arrays of units x strata x periods x splits.
+
+    A unit is an area, or one of the parts that the table has for it. A split is a level of the columns that are summed
+    over. A count lies from `low` to `high`: equal if it is shown, apart if it is hidden, and NaN if it is missing.
+    """
+
+    area: Ints
+    """Each unit's area. They are in order, and every area has a unit."""
+    low: Floats
+    high: Floats
+    exposure: Floats
+    """People, or expected cases; NaN where unknown. Cells that share their people have a part of them each."""
+    reference: Floats
+    """Each stratum's cases per unit of exposure, or NaN to use the study's own rates."""
+    apportioned: Bools
+    """The cells that were blank, and have a share of what their total holds. Only their sum is known."""
+    zeros_hidden: bool = False
+    """Whether the numbers show that a hidden count may be 0, although its stated range starts above that."""
+
+    @classmethod
+    def by_stratum(cls, low: Floats, high: Floats, exposure: Floats, reference: Floats) -> Self:
+        """From arrays of areas x strata."""
+        low, high, exposure = (values[:, :, None, None] for values in (low, high, exposure))
+        return cls(np.arange(len(low)), low, high, exposure, reference, np.zeros(low.shape, bool))
+
+    @property
+    def counted(self) -> Bools:
+        """The cells that say something of risk."""
+        return ~np.isnan(self.low) & (self.exposure > 0)
+
+    @property
+    def hidden(self) -> Bools:
+        return self.high > self.low
+
+    def as_possible(self) -> Self:
+        """With the ranges that estimates must allow for."""
+        if not self.zeros_hidden:
+            return self
+        return replace(self, low=np.where(self.hidden, 0.0, self.low), zeros_hidden=False)
+
+    def by_area(self, values: Floats) -> Floats:
+        """Add up the units of each area."""
+        if len(self.area) == self.area[-1] + 1:
+            return values
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.area, prepend=-1)))
+
+    def pooled(self, values: Floats, chosen: Bools) -> Floats:
+        """Areas x strata: the sums over the chosen cells."""
+        return self.by_area(values.sum(axis=(2, 3), where=chosen))
+
+    def any_in_area(self, chosen: Bools) -> Bools:
+        return np.bincount(self.area, chosen.any(axis=(1, 2, 3))) > 0
+
+
+@dataclass(frozen=True)
+class Counts:
+    file: str
+    ids: Sequence[str]
+    """The study's areas: those of the map that the table set out to cover."""
+    outcomes: Mapping[str, Cells]
+    has_people: bool
+    """Whether the exposures are people, and not expected cases."""
+    strata: Sequence[str] = ()
+    """Each stratum in words."""
+    ages: Sequence[Sequence[float]] = ()
+    """Each stratum's age group, as its start and end; NaN without one."""
+    years: float | None = None
+    """What turns the people of dated rows into person-years."""
+    days: Sequence[float] = ()
+    day_of_week: Sequence[int] = ()
+    """For counts by day: how many days each period has, and which, from 0 for Monday."""
+    ledger: Sequence[Mapping[str, str | float]] = ()
+    """The rows of ledger.csv."""
+
+    def ledger_table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.ledger)
+
+    def save(self, path: str | Path) -> None:
+        described = {field.name: getattr(self, field.name) for field in fields(self)}
+        described["outcomes"] = list(self.outcomes)
+        arrays = {
+            f"{field.name}{number}": getattr(cells, field.name)
+            for number, cells in enumerate(self.outcomes.values())
+            for field in fields(Cells)
+        }
+        with whole_file(path) as partial, partial.open("wb") as file:
+            np.savez(file, allow_pickle=False, described=json.dumps(described), **arrays)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        with np.load(path) as stored:
+            described = json.loads(str(stored["described"]))
+            described["outcomes"] = {
+                name: Cells(*(stored[f"{field.name}{number}"][()] for field in fields(Cells)))
+                for number, name in enumerate(described["outcomes"])
+            }
+        return cls(**described)
+
+
+def stored_ids(path: str | Path) -> list[str]:
+    """`Counts.ids`, without loading the cells."""
+    with np.load(path) as stored:
+        return json.loads(str(stored["described"]))["ids"]

@@ -1,0 +1,69 @@
+"""The rule by which a study's counts are hidden, for hiding simulated counts in the same way."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ratemap.arrays import Floats, sums_by
+from ratemap.counts.observed import AreaCells, Observed
+from ratemap.streams import stream
+
+# With more shown counts inside the usual range than this, for each hidden one, the range is not the rule.
+_MOST_EXCEPTIONS = 0.1
+
+
+@dataclass(frozen=True)
+class Hiding:
+    cells: AreaCells
+    """A cell is hidden when its count lies from its `low` to its `high`, which are NaN if it never is."""
+    usual: tuple[float, float]
+    """The commonest range."""
+
+    @classmethod
+    def of(cls, observed: Observed) -> Self | None:
+        """A hidden cell keeps its own range. A shown one takes the usual range, if the shown counts bear that out."""
+        cells = observed.all_cells
+        hidden = cells.high > cells.low
+        if not hidden.any():
+            return None
+        ranges, uses = np.unique(cells.low[hidden] + 1j * cells.high[hidden], return_counts=True)
+        low, high = float(ranges[uses.argmax()].real), float(ranges[uses.argmax()].imag)
+        never = ~hidden & (cells.low >= low) & (cells.low <= high)
+        if never.sum() > _MOST_EXCEPTIONS * hidden.sum():
+            never = ~hidden
+        lows, highs = (
+            np.select([hidden, never], [own, np.nan], end) for own, end in ((cells.low, low), (cells.high, high))
+        )
+        return cls(cells._replace(low=lows, high=highs), (low, high))
+
+    @classmethod
+    def of_totals(cls, areas: int, low: float, high: float) -> Self:
+        cells = AreaCells(np.arange(areas), np.ones(areas), np.full(areas, float(low)), np.full(areas, float(high)))
+        return cls(cells, (low, high))
+
+    def _share_out(self, totals: Floats) -> Floats:
+        """Given their total, Poisson cells are multinomial.
+
+        The stream comes from the totals, so that every method sees the same cells of one simulated map.
+        """
+        area = self.cells.area
+        place = np.arange(len(area)) - np.searchsorted(area, area)
+        if not place.any():
+            return totals[area]
+        shares = np.zeros((len(totals), place.max() + 1))
+        shares[area, place] = self.cells.share
+        whole = np.nan_to_num(totals).astype(np.int64)
+        random = stream(0, hashlib.sha256(whole.tobytes()).hexdigest())
+        return random.multinomial(whole, shares * (1 - 1e-13))[area, place].astype(float)
+
+    def hide(self, totals: Floats) -> Observed:
+        """What would be seen of a map with these totals. An area without a count has NaN."""
+        rule, counts = self.cells, self._share_out(totals)
+        hidden = (counts >= rule.low) & (counts <= rule.high)
+        cells = rule._replace(low=np.where(hidden, rule.low, counts), high=np.where(hidden, rule.high, counts))
+        if (unknown := np.isnan(totals)).any():
+            cells = cells.only(~unknown[cells.area])
+        low, high = (np.where(unknown, np.nan, sums_by(cells.area, end, len(totals))) for end in cells[2:])
+        return Observed(low, high, cells)

@@ -1,0 +1,179 @@
+"""What a table set out to cover. A reading of its absent rows is tested against the numbers, whatever states it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import pdtr
+
+from ratemap.arrays import Bools, Floats, sums_by
+from ratemap.counts.cells import Cells
+from ratemap.counts.grid import Draft, Grid
+from ratemap.counts.pattern import fitted_cells
+from ratemap.errors import counted, listing
+from ratemap.io.counts.options import CountsSource
+from ratemap.io.counts.read import CountRows
+from ratemap.io.counts.suppression import Absence
+from ratemap.io.ids import as_county, explain_unmatched, states_of
+from ratemap.io.record import Record
+
+# An absence is impossible if its chance is below this even at so low a risk.
+_LOWEST_RISK, _IMPOSSIBLE = 0.2, np.log(1e-6)
+# Once some areas are known to be outside the query, one that is only this unlikely is taken to be too.
+_LOW_RISK, _UNLIKELY = 2 / 3, np.log(0.01)
+# If no zero is shown where this many are expected, then zeros are hidden too.
+_MOST_ZEROS_LACKING = 12
+
+
+def _means_from_listed_areas(draft: Draft, absent: Bools, grid: Grid, absence: Absence) -> Floats:
+    """Each cell's mean count at the rates of the areas that have rows."""
+    gaps = absent & grid.in_cells(grid.areas_with(draft.listed))
+    cells = draft.cells(grid.layout.unit_area, np.empty(0))
+    low, high = np.where(gaps, absence.low, cells.low), np.where(gaps, absence.high, cells.high)
+    return np.nan_to_num(fitted_cells(replace(cells, low=low, high=high)))
+
+
+def _log_chances(means: Floats, absent: Bools, most: float) -> Floats:
+    chances = np.zeros(means.shape)
+    chances[absent] = np.log(np.maximum(pdtr(most, means[absent]), 1e-300))
+    return chances
+
+
+def _stand_apart(draft: Draft, means: Floats, no_rows: Bools, grid: Grid, most: float) -> bool:
+    """Whether absent areas would have very low risks, though hardly any listed area has even a low one."""
+    expected, cases = (
+        sums_by(grid.layout.unit_area, np.nansum(values, axis=(1, 2, 3))) for values in (means, draft.high)
+    )
+    very_low = no_rows & (expected > 4 * max(most, 2) * means[0].size)
+    return bool(
+        very_low.sum()
+        >= 3 + 3 * (~grid.areas_without_rows & (cases < 0.5 * expected) & (expected > 4 * max(most, 2))).sum()
+    )
+
+
+def _ruled_out(draft: Draft, absent: Bools, no_rows: Bools, grid: Grid, absence: Absence) -> tuple[Bools, Floats]:
+    """The areas without rows that cannot have had so few cases, and each area's expected count."""
+    area, means = grid.layout.unit_area, _means_from_listed_areas(draft, absent, grid, absence)
+    lowest, low = (
+        no_rows * sums_by(area, _log_chances(risk * means, absent, absence.high).sum(axis=(1, 2, 3)))
+        for risk in (_LOWEST_RISK, _LOW_RISK)
+    )
+    outside = np.zeros(len(no_rows), bool)
+    if (state := states_of(grid.ids)) is not None:
+        outside = ((sums_by(state, lowest) < _IMPOSSIBLE) & (sums_by(state, ~grid.areas_without_rows) == 0))[state]
+    rest = no_rows & ~outside
+    if (lowest[rest] < _IMPOSSIBLE).any() or _stand_apart(draft, means, rest, grid, absence.high):
+        outside |= low < _UNLIKELY
+    return outside, sums_by(area, means.sum(axis=(1, 2, 3)))
+
+
+def in_other_states(read: CountRows, grid: Grid, source: CountsSource, record: Record) -> Bools:
+    """The areas that the footer does not name; or those of states without a row, if they are most of the map."""
+    wonder, state, no_rows = read.rows.table.wonder, states_of(grid.ids), grid.areas_without_rows
+    if source.covers_map:
+        return np.zeros(len(no_rows), bool)
+    if wonder and wonder.places:
+        named = [as_county(id_).startswith(wonder.places) or id_.zfill(2) in wonder.places for id_ in grid.ids]
+        outside, say, why = no_rows & ~np.array(named), record.note, "that the export's footer does not name"
+    elif state is not None and not read.absence.high >= 0:
+        outside, say, why = (sums_by(state, ~no_rows) == 0)[state], record.warn, "in states that have no row"
+        outside &= outside.mean() > 0.5
+    else:
+        return np.zeros(len(no_rows), bool)
+    if outside.any():
+        say(
+            grid.file,
+            f"The study leaves out the {counted(outside.sum(), 'area')} {why}; `covers_map: true` would keep them.",
+        )
+    return outside
+
+
+def under_other_codes(read: CountRows, grid: Grid, record: Record) -> Bools:
+    """The areas whose cases were left out under an older or newer code. Their lack of a row says nothing."""
+    reasons = {explain_unmatched([id_], grid.ids[:50]) for id_ in read.rows.unmatched[:200]} - {""}
+    if not reasons or not read.absence.high >= 0:
+        return np.zeros(len(grid.ids), bool)
+    found = grid.areas_without_rows & [explain_unmatched([id_], [id_]) in reasons for id_ in grid.ids]
+    if found.any():
+        record.warn(
+            grid.file, f"The cases of {listing(np.array(grid.ids)[found])} are under other codes, so they are missing."
+        )
+    return found
+
+
+def areas_outside(
+    drafts: Sequence[Draft],
+    absent: Mapping[str, Bools],
+    outside: Bools,
+    grid: Grid,
+    absence: Absence,
+    source: CountsSource,
+    record: Record,
+) -> Bools:
+    """Those that are known to be `outside`, and any more whose absence the numbers rule out."""
+    for draft in drafts if absence.high >= 0 and source.has_denominators and not source.covers_map else ():
+        no_rows = grid.areas_without_rows & ~outside & grid.areas_with(absent[draft.name])
+        if not no_rows.any():
+            continue
+        found, expected = _ruled_out(draft, absent[draft.name], no_rows, grid, absence)
+        if not (found := found & grid.areas_without_rows & ~outside).any():
+            continue
+        largest = [
+            f"{grid.ids[at]} (about {expected[at]:,.0f} expected)"
+            for at in np.argsort(-expected * found)[: found.sum()]
+        ]
+        opening = (
+            f"{counted(found.sum(), 'area')} without a row can hardly have had {'at most ' * (absence.high > 0)}"
+            f"{absence.high:g} cases of {draft.name}, such as {listing(largest[:3])}"
+        )
+        # Some diseases do spare whole regions, so the config's own word that they had none stands.
+        if source.absent == "zero" and found.mean() <= 0.5:
+            record.warn(grid.file, f"{opening}. They count as 0; if the table does not cover them, use `areas.where`.")
+            continue
+        outside = outside | found
+        record.warn(
+            grid.file,
+            f"{opening}. They were outside the query, and the study leaves them out. Smaller areas may have been too: "
+            "choose the query's areas with `areas.where`, or keep all with `covers_map: true`.",
+        )
+    return outside
+
+
+def without_impossible_gaps(draft: Draft, absent: Bools, grid: Grid, absence: Absence, record: Record) -> Bools:
+    """A large area's absent row is not a small count: the area may not have existed, or reported, in that period."""
+    gaps = absent & grid.in_cells(grid.areas_with(draft.listed))
+    if not gaps.any():
+        return absent
+    means = _means_from_listed_areas(draft, absent, grid, absence)
+    shown = draft.listed & (draft.low == draft.high)
+    cases, expected = (np.sum(values, axis=(1, 2, 3), where=shown, keepdims=True) for values in (draft.low, means))
+    risk = _LOWEST_RISK * np.minimum((cases + 1) / (expected + 1), 1)
+    if (impossible := _log_chances(risk * means, gaps, absence.high) < _IMPOSSIBLE).any():
+        record.warn(
+            grid.file,
+            f"Some absent rows cannot have had at most {absence.high:g} cases of {draft.name} "
+            f"({grid.describe(impossible)}), so they are taken as missing.",
+        )
+    return absent & ~impossible
+
+
+def with_zeros_tested(cells: Cells, name: str, file: str, record: Record) -> Cells:
+    """A table that accounts for every cell, hides from 1 up and shows no zero must be hiding its zeros too."""
+    hidden = cells.hidden & cells.counted
+    if (
+        not (hidden & (cells.low > 0)).any()
+        or (cells.low == 0).any()
+        or (np.isnan(cells.low) & (cells.exposure > 0)).any()
+    ):
+        return cells
+    zeros = np.exp(-fitted_cells(cells)[cells.counted]).sum()
+    if zeros < _MOST_ZEROS_LACKING:
+        return cells
+    record.warn(
+        file,
+        f"Hidden counts of {name} are said to start at {cells.low[hidden].min():g}, but no zero is shown where at "
+        f"least {zeros:,.0f} are expected, so zeros must be hidden too. The estimates allow for that. `cases_low` "
+        "and the ledger keep the stated range, and are too high; "
+        f"`suppressed: [0, {cells.high[hidden].max():g}]` corrects them.",
+    )
+    return replace(cells, zeros_hidden=True)

@@ -1,0 +1,40 @@
+"""The rows that `where` chooses."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ratemap.arrays import Bools
+from ratemap.errors import InputError, listing, suggestion
+from ratemap.io.ids import id_key
+from ratemap.io.record import Record
+from ratemap.io.table import Table
+
+# YAML turns yes and no into True and False, and a spreadsheet gives a date a time.
+_SAME = {"yes": "true", "no": "false"}
+
+
+def _key(text: str) -> str:
+    key = id_key(text).removesuffix(" 00:00:00")
+    return _SAME.get(key, key)
+
+
+def chosen_rows(table: Table, where: Mapping[str, Sequence[str]], record: Record) -> Bools:
+    """Values match without regard to case, spacing or leading zeros. One that no row has is an error."""
+    chosen = np.ones(len(table.cells), bool)
+    for name, values in where.items():
+        column = table.find(name, "where", record)
+        codes, texts = table.distinct(column)
+        keys = list(map(_key, texts))
+        for value in values:
+            if _key(value) not in keys:
+                raise InputError(
+                    f"{table.file}, column '{column}': no row has '{value}' (where). {suggestion(value, sorted(texts))}"
+                )
+        chosen &= np.isin(keys, list(map(_key, values)))[codes]
+    if not chosen.any():
+        raise InputError(f"{table.file}: no row has all the values that `where` asks of {listing(where)}.")
+    if where:
+        asked = " and ".join(f"{name} is {listing(values, 4)}" for name, values in where.items())
+        record.note(table.file, f"Used the {chosen.sum():,} of {len(chosen):,} rows where {asked}.")
+    return chosen
