@@ -41,7 +41,7 @@ def moved(sources, cases, zones, fine=None, people=None, truth=None, record=None
     zones = Zones([f"z{n}" for n in range(len(zones))], np.array(zones, object), False)
     overlay = build_overlay(outlines, zones, [("fine", one) for one in tracts], options.needs_cells, record)
     counts = pd.DataFrame({"id": outlines["id"], "low": cases, "high": cases}).astype({"low": float, "high": float})
-    counts = counts.assign(outcome="y", population=np.nan, status="observed")
+    counts = counts.assign(outcome="y", population=np.nan, expected=1.0, status="observed")
     return interpolate(
         lay_out(counts, overlay.units, tracts, None, options, "counts", record), overlay, options, Run(1000), record
     )

@@ -78,7 +78,7 @@ def _report_areas_without_rows(draft: Draft, areas: Bools, grid: Grid, absence: 
         record.warn(
             grid.file,
             f"{counted(len(unlisted), 'area has', 'areas have')} no row ({listing(unlisted, 4)}), and every count "
-            f"there is taken as hidden, {meaning}. If the query left some of them out, choose the others with `areas.where`.",
+            f"there is taken as hidden, {meaning}. If the query left some out, choose the others with `areas.where`.",
         )
 
 

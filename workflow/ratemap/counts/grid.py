@@ -123,15 +123,21 @@ class Draft:
 
     @classmethod
     def of(cls, name: str, amounts: Amounts, people: Floats, grid: Grid, ledger: Ledger) -> Self:
-        shape, own = (*grid.people_shape[:3], grid.people_shape[3] * grid.causes), amounts.own
+        shape, own = (
+            (*grid.people_shape[:3], grid.people_shape[3] * grid.causes),
+            slice(None) if amounts.own.all() else amounts.own,
+        )
         cell = (grid.place * grid.causes + grid.layout.causes.code if grid.causes > 1 else grid.place)[own]
         rows = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
-        low = np.where(rows > 0, total(cell, amounts.low[own], shape), np.nan)
-        high = (
-            low.copy()
-            if amounts.high is amounts.low
-            else np.where(rows > 0, total(cell, amounts.high[own], shape), np.nan)
-        )
+
+        def placed(values: Floats) -> Floats:
+            if len(grid.layout.causes.members) > grid.causes:
+                return np.where(rows > 0, total(cell, values[own], shape), np.nan)
+            cells = np.full(rows.size, np.nan)
+            cells[cell] = values[own]
+            return cells.reshape(shape)
+
+        low, high = placed(amounts.low), placed(amounts.high)
         apportioned = np.zeros(shape, bool)
         apportioned.ravel()[cell[amounts.apportioned[own]]] = True
         # Causes divide their people as they do the cases, so that one which is missing takes its own part away.

@@ -69,9 +69,10 @@ def _ruled_out(draft: Draft, absent: Bools, no_rows: Bools, grid: Grid, absence:
 
 def in_other_states(read: CountRows, grid: Grid, source: CountsSource, record: Record) -> Bools:
     """The areas that the footer does not name; or those of states without a row, if they are most of the map."""
-    wonder, state, no_rows = read.rows.table.wonder, states_of(grid.ids), grid.areas_without_rows
-    if source.covers_map:
+    wonder, no_rows = read.rows.table.wonder, grid.areas_without_rows
+    if source.covers_map or not no_rows.any():
         return np.zeros(len(no_rows), bool)
+    state = states_of(grid.ids)
     if wonder and wonder.places:
         named = [as_county(id_).startswith(wonder.places) or id_.zfill(2) in wonder.places for id_ in grid.ids]
         outside, say, why = no_rows & ~np.array(named), record.note, "that the export's footer does not name"

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -73,6 +73,7 @@ class Table:
     row_word: str = "row"
     delimiter: str | None = None
     wonder: Wonder | None = None
+    _distinct: dict[str, tuple[Ints, list[str]]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def _matches(self, wanted: str) -> list[str]:
         columns = [str(column) for column in self.cells.columns]
@@ -96,8 +97,10 @@ class Table:
 
     def distinct(self, column: str) -> tuple[Ints, list[str]]:
         """Each row's position in a list of the column's values, so that each value is interpreted once."""
-        codes, values = factorize(self.cells[column])
-        return codes, [as_text(value) for value in values.tolist()]
+        if column not in self._distinct:
+            codes, values = factorize(self.cells[column])
+            self._distinct[column] = codes, [as_text(value) for value in values.tolist()]
+        return self._distinct[column]
 
     def matching(self, column: str, pattern: re.Pattern[str]) -> Bools:
         """The rows whose folded cell is the pattern."""

@@ -39,16 +39,23 @@ def _filled(prior: Prior, observed: Observed, counts: "Likelihood | None") -> tu
 def fit_prior(observed: Observed, expected: Floats) -> tuple[Prior, Floats, Floats]:
     """Marshall's (1991) moment estimates, and the mean and variance of each area's count (0 for a shown one).
 
-    A suppressed count enters through its moments under the prior, so the two are found by turns.
+    A suppressed count enters through its moments under the prior, so the two are found by turns. Ranges may say almost
+    nothing of the variance, and a wild one would inflate every hidden count. So as far as counts are hidden, the risks'
+    coefficient of variation has the half-normal prior with sd 1 that the Bayesian models give to sigma.
     """
     used, counts = observed.informative, observed.likelihood(expected) if observed.suppressed.any() else None
-    weights = expected[used]
+    weights, hidden_share = expected[used], observed.suppressed.sum() / max((observed.high > 0).sum(), 1)
 
     def improve(prior: Prior) -> Prior:
         cases, spread = (values[used] for values in _filled(prior, observed, counts))
         mean = cases.sum() / weights.sum()
         scatter = (((cases - mean * weights) ** 2 + spread) / weights).sum() / weights.sum()
-        return Prior(mean, max(scatter - mean / weights.mean(), 0.0))
+        variance = scatter - mean / weights.mean()
+        if hidden_share:
+            # The log prior's slope in the squared coefficient is -1/2, which moves its estimate by that over this.
+            information = (mean * weights / (1 + prior.variance / mean * weights)).sum() ** 2 / (2 * len(weights))
+            variance -= hidden_share * mean**2 / (2 * information)
+        return Prior(mean, max(variance, 0.0))
 
     prior = improve(Prior((observed.low[used].sum() + 0.5) / weights.sum(), 0.0))
     for _ in range(0 if counts is None else _MOST_ROUNDS):

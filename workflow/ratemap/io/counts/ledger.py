@@ -14,7 +14,8 @@ _POPULATION = _AMOUNTS.index("population")
 
 def _sum(values: Floats) -> float:
     """With the same bits in any order of the rows."""
-    return float(np.nansum(np.sort(values) if (np.floor(values) < values).any() else values))
+    values = np.sort(values) if (np.floor(values) < values).any() else values
+    return float(np.nansum(values) if np.isnan(whole := values.sum()) else whole)
 
 
 def tally(rows: float, low: Floats, high: Floats, people: Floats, chosen: Bools) -> Floats:

@@ -71,24 +71,21 @@ def _is_total(label: str, cases: Sums | None, people: Sums | None, parts: int) -
 
 
 def _levels(table: Table, column: str) -> tuple[Ints, list[str]]:
+    """Spellings of one label are one level."""
     codes, texts = table.distinct(column)
     _, first, level = np.unique(list(map(id_key, texts)), return_index=True, return_inverse=True)
-    return level[codes] if len(first) < len(texts) else codes, [texts[at] for at in first] if len(first) < len(
-        texts
-    ) else texts
+    return (codes, texts) if len(first) == len(texts) else (level[codes], [texts[at] for at in first])
 
 
-def _candidates(codes: Ints, labels: list[str], values: Sequence[Floats]) -> Iterator[int]:
+def _candidates(codes: Ints, labels: list[str], amounts: Floats) -> Iterator[int]:
     """The levels that are named like totals, and then any that holds about half of what the others leave."""
     named = [level for level, label in enumerate(labels) if names_total(label)]
     yield from named if len(named) < len(labels) else named[1:]
     if len(labels) - len(named) > 2:
-        for column in values:
-            sums = sums_by(codes, np.where(column > 0, column, 0), len(labels))
-            sums[named] = 0
-            if sums.max() > 0.4 * sums.sum():
-                yield int(sums.argmax())
-                return
+        sums = sums_by(codes, amounts, len(labels))
+        sums[named] = 0
+        if sums.max() > 0.4 * sums.sum():
+            yield int(sums.argmax())
 
 
 class Totals(NamedTuple):
@@ -111,10 +108,11 @@ def find_totals(
     """`others` also tell rows apart. The `cases` are NaN where they are not shown."""
     levels = [_levels(table, column) for column in [*columns, *others]]
     keys, length = [codes for codes, _ in levels], len(table.cells)
+    amounts = np.fmax(cases[0] if cases else people[0], 0)
     over, sound = np.zeros(length, np.int64), np.ones(length, bool)
     for at, (column, (codes, labels)) in enumerate(zip(columns, levels, strict=False)):
-        named = np.array([names_total(label) == "surely" for label in labels])[codes]
-        for level in _candidates(codes, labels, [*people, *cases]):
+        for level in _candidates(codes, labels, amounts):
+            named = np.array([names_total(label) == "surely" for label in labels])[codes]
             group, whole = combine([*keys[:at], *keys[at + 1 :]], length), codes == level
             part, label = ~whole & ~named & (over >> at & 1 == 0), labels[level]
             own_cases, own_people = _sums(cases, group, whole, part), _sums(people, group, whole, part)
