@@ -26,40 +26,48 @@ class Prior(NamedTuple):
         return shape, shape / self.mean
 
 
-def _filled(prior: Prior, observed: Observed, counts: "Likelihood | None") -> tuple[Floats, Floats]:
-    cases, spread = observed.low.copy(), np.zeros(len(observed.low))
-    if counts is not None:
-        from ratemap.smoothers.gamma_hidden import count_moments
+def _filled(prior: Prior, observed: Observed, counts: "Likelihood") -> tuple[Floats, Floats]:
+    # Imported here so that reading a config does not load numba.
+    from ratemap.smoothers.gamma_hidden import count_moments
 
-        hidden = np.flatnonzero(observed.suppressed)
-        cases[hidden], spread[hidden] = count_moments(counts, hidden, *prior.shape_and_rate)
+    cases, spread, hidden = observed.low.copy(), np.zeros(len(observed.low)), np.flatnonzero(observed.suppressed)
+    cases[hidden], spread[hidden] = count_moments(counts, hidden, *prior.shape_and_rate)
     return cases, spread
+
+
+def _variance_when_hidden(cases: Floats, spread: Floats, means: Floats, squared_cv: float, hidden: float) -> float:
+    """The squared coefficient of variation, where the share `hidden` of the counts above 0 are ranges.
+
+    Ranges say little of the variance, and a wild one would inflate every hidden count. So as that share grows,
+    Marshall's equation, which a case in a tiny area can sway, gives way to the negative binomial's; and the coefficient
+    takes the half-normal prior with sd 1 that the Bayesian models give to sigma.
+    """
+    trust = 1 / (1 + squared_cv * means)
+    weights = means ** (hidden - 1) * trust ** (2 * hidden)
+    excess = (cases - means) ** 2 + spread - hidden * cases - (1 - hidden) * means
+    # The log prior's slope is -1/2, which moves the estimate by half its variance.
+    variance = 2 * ((weights * means / trust) ** 2).sum() / (weights @ means**2) ** 2
+    return float(weights @ excess / (weights @ means**2) - hidden * variance / 2)
 
 
 def fit_prior(observed: Observed, expected: Floats) -> tuple[Prior, Floats, Floats]:
     """Marshall's (1991) moment estimates, and the mean and variance of each area's count (0 for a shown one).
 
-    A suppressed count enters through its moments under the prior, so the two are found by turns. Ranges may say almost
-    nothing of the variance, and a wild one would inflate every hidden count. So as far as counts are hidden, the risks'
-    coefficient of variation has the half-normal prior with sd 1 that the Bayesian models give to sigma.
+    A suppressed count enters through its moments under the prior, so the two are found by turns.
     """
-    used, counts = observed.informative, observed.likelihood(expected) if observed.suppressed.any() else None
-    weights, hidden_share = expected[used], observed.suppressed.sum() / max((observed.high > 0).sum(), 1)
-
-    def improve(prior: Prior) -> Prior:
-        cases, spread = (values[used] for values in _filled(prior, observed, counts))
+    used, weights = observed.informative, expected[observed.informative]
+    if not observed.suppressed.any():
+        cases = observed.low[used]
         mean = cases.sum() / weights.sum()
-        scatter = (((cases - mean * weights) ** 2 + spread) / weights).sum() / weights.sum()
-        variance = scatter - mean / weights.mean()
-        if hidden_share:
-            # The log prior's slope in the squared coefficient is -1/2, which moves its estimate by that over this.
-            information = (mean * weights / (1 + prior.variance / mean * weights)).sum() ** 2 / (2 * len(weights))
-            variance -= hidden_share * mean**2 / (2 * information)
-        return Prior(mean, max(variance, 0.0))
-
-    prior = improve(Prior((observed.low[used].sum() + 0.5) / weights.sum(), 0.0))
-    for _ in range(0 if counts is None else _MOST_ROUNDS):
-        last, prior = prior, improve(prior)
+        scatter = ((cases - mean * weights) ** 2 / weights).sum() / weights.sum()
+        return Prior(mean, max(scatter - mean / weights.mean(), 0.0)), observed.low, np.zeros(len(expected))
+    counts, hidden = observed.likelihood(expected), observed.suppressed.sum() / (observed.high > 0).sum()
+    prior = Prior((observed.low[used].sum() + 0.5) / weights.sum(), 0.0)
+    for _ in range(_MOST_ROUNDS):
+        cases, spread = _filled(prior, observed, counts)
+        mean = cases[used].sum() / weights.sum()
+        found = _variance_when_hidden(cases[used], spread[used], mean * weights, prior.variance / prior.mean**2, hidden)
+        last, prior = prior, Prior(mean, max(found, 0.0) * mean**2)
         if np.allclose(prior, last, rtol=1e-7, atol=0):
             break
     return prior, *_filled(prior, observed, counts)

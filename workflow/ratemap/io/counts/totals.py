@@ -63,7 +63,7 @@ def _is_total(label: str, cases: Sums | None, people: Sums | None, parts: int) -
         adds_up = cases is None or cases.nearly or (bool(names_total(label)) and (cases.whole >= cases.parts).all())
     else:
         # People that every level repeats say nothing either way.
-        shared = people is None or np.isclose(people.parts / people.whole % 1, 0).all()
+        shared = people is None or ((people.whole > 0).all() and (people.parts % people.whole == 0).all())
         adds_up = shared and (cases is None or cases.nearly)
         if not names_total(label):
             adds_up = adds_up and cases is not None and parts > 1 and cases.surprise > _LEAST_SURPRISE
