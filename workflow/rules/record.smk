@@ -6,6 +6,8 @@ rule record:
     input:
         files=plan.files(),
         notes=plan.notes,
+        areas=plan.if_set("areas", "geometry/areas.csv"),
+        ledger=plan.if_set("counts", "ledger.csv"),
     output:
         run="results/{study}/run.json",
         repairs="results/{study}/repairs.csv",
@@ -20,6 +22,7 @@ rule record:
         runtime=sized(5, 0.01),
     params:
         config=plan.resolved,
+        title=plan.title,
         fingerprint=plan.fingerprint(),
     script:
         "../scripts/record.py"

@@ -9,6 +9,7 @@ from ratemap.audit.options import Audit
 from ratemap.audit.scenario import chosen_outcomes
 from ratemap.commands.account import describe_cases, describe_reading
 from ratemap.commands.layers import read_layers, read_locations
+from ratemap.commands.lettering import check_letters
 from ratemap.config.model import Publish, Study
 from ratemap.counts.build import read_counts
 from ratemap.counts.cells import Counts
@@ -157,6 +158,14 @@ def _check_areas(source: AreasSource, study: Study, record: Record) -> tuple[lis
                 counts = read_counts(study.counts, areas, own)
                 areas = areas.only(counts.ids)
         found.append(counted(len(areas.frame), "area"))
+        check_letters(
+            study.title,
+            [
+                *areas.frame["name"].where(areas.frame["name"] != "", areas.frame["id"]),
+                *(counts.outcomes if counts else ()),
+            ],
+            record,
+        )
         with record.carrying_on():
             geography, outlines = build_geography(areas.frame, source, record, read_links(areas.frame, source, record))
             found.append(f"{counted(len(geography.links), 'pair')} of neighbours")

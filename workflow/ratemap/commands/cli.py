@@ -41,6 +41,8 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("folder", metavar="DIR", type=Path)
     init.add_argument("--areas", metavar="FILE", help="your map, or table of areas")
     init.add_argument("--counts", metavar="FILE", help="your table of counts, unless they are in the map")
+    init.add_argument("--population", metavar="FILE", help="a table of people, if the counts lack them")
+    init.add_argument("--sheet", metavar="NAME", help="the sheet that has the counts, if several could")
     return parser
 
 
@@ -108,16 +110,18 @@ def _check(config: str, directory: str | None) -> int:
     return 0
 
 
-def _init(folder: Path, areas: str | None, counts: str | None) -> int:
+def _init(folder: Path, areas: str | None, counts: str | None, population: str | None, sheet: str | None) -> int:
     from ratemap.commands.init import write_examples, write_guessed_config
 
-    if counts and not areas:
-        raise InputError("--counts needs --areas, the map that the counts are for.")
+    if (counts or population or sheet) and not areas:
+        raise InputError("--counts, --population and --sheet need --areas, the map that they are for.")
+    config, following = folder / _DEFAULT_CONFIG, "ratemap run"
     if areas:
-        print(write_guessed_config(folder, areas, counts))
+        print(write_guessed_config(folder, areas, counts, population, sheet))
+        following = "settle its lines as the first one says, then ratemap check"
     else:
         write_examples(folder)
-    print(f"Wrote {folder / _DEFAULT_CONFIG}. Next: ratemap run {shlex.quote(str(folder / _DEFAULT_CONFIG))}")
+    print(f"Wrote {config}. Next: {following} {shlex.quote(str(config))}")
     return 0
 
 
@@ -132,7 +136,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
         if known.command == "check":
             return _check(known.config, known.directory)
-        return _init(known.folder, known.areas, known.counts)
+        return _init(known.folder, known.areas, known.counts, known.population, known.sheet)
     except InputError as error:
         sys.stdout.flush()
         print(f"Error: {error}", file=sys.stderr)

@@ -28,9 +28,11 @@ def write_examples(folder: Path) -> None:
     write_new_files(folder, {path.relative_to(ROOT).as_posix(): path.read_bytes() for path in [EXAMPLES, *data]})
 
 
-def write_guessed_config(folder: Path, areas_file: str, counts_file: str | None) -> str:
-    from ratemap.commands.guess import guess_config
+def write_guessed_config(
+    folder: Path, areas: str, counts: str | None, population: str | None, sheet: str | None
+) -> str:
+    from ratemap.commands.guess.config import Files, guess_config
 
-    text = guess_config(folder, areas_file, counts_file)
+    text = guess_config(folder, Files(areas, counts, population, sheet))
     write_new_files(folder, {EXAMPLES.name: text.encode()})
     return text

@@ -1,7 +1,7 @@
 """Reading a config, with messages that give the file, the line and the key."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,8 @@ from ratemap.config.model import Config
 from ratemap.errors import InputError
 from ratemap.io.files import decode, require_file
 
+OPEN = "CHOOSE"
+"""What `init` writes for a key that the files do not settle."""
 Place = tuple[str, ...]
 _PLAINER = {
     "missing": "this key is required",
@@ -90,7 +92,18 @@ def _describe(error: ErrorDetails, file: ConfigFile) -> str:
     return f"{file.where(place)}: {message}{'' if message.endswith(('.', '?')) else '.'}"
 
 
+def _left_open(content: Any, place: Place = ()) -> Iterator[Place]:
+    if content == OPEN:
+        yield place
+    elif isinstance(content, dict | list):
+        for key, value in content.items() if isinstance(content, dict) else enumerate(content):
+            yield from _left_open(value, (*place, str(key)))
+
+
 def validate_config(file: ConfigFile) -> Config:
+    if places := list(_left_open(file.content)):
+        cure = f"is left open. Replace {OPEN} with one of the choices in the comment beside it."
+        raise InputError(*(f"{file.where(place)}: {cure}" for place in places))
     try:
         return Config.model_validate(file.content)
     except ValidationError as error:

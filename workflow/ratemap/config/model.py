@@ -111,11 +111,11 @@ class Study(Options):
     def _has_its_denominators(self) -> Self:
         if not (counts := self.counts):
             return self
-        if self.rates and self.rates.standard and (counts.expected or not counts.strata):
+        if self.rates and self.rates.standard and (counts.gives_expected or not counts.strata):
             raise ValueError("`rates.standard` needs `counts` with `population`, and an age group among its `strata`")
         if (self.count_methods or self.surface or self.joint) and not counts.has_denominators:
             raise ValueError("`counts` needs either `population` (or `population_table`) or `expected`")
-        if (moving := self.interpolate) and not (counts.population or counts.population_table):
+        if (moving := self.interpolate) and (counts.gives_expected or not counts.has_denominators):
             by_people = not moving.fine and any(one.exposure == "population" for one in moving.methods)
             if by_people or moving.population_from == "counts":
                 raise ValueError("`interpolate` is told to use the population of `counts`, which has none")

@@ -12,7 +12,7 @@ from ratemap.counts.query import (
     in_other_states,
     under_other_codes,
     with_zeros_tested,
-    without_impossible_gaps,
+    without_impossible_ranges,
 )
 from ratemap.io.areas import Areas
 from ratemap.io.counts.options import CountsSource
@@ -35,7 +35,7 @@ def _references(
     source: CountsSource, grid: Grid, outcomes: list[str], years: float | None, record: Record
 ) -> dict[str, Floats]:
     if not source.reference:
-        return dict.fromkeys(outcomes, np.full(len(grid.strata.members), 1.0 if source.expected else np.nan))
+        return dict.fromkeys(outcomes, np.full(len(grid.strata.members), 1.0 if source.gives_expected else np.nan))
     references = read_reference(source.reference, source, grid.strata, outcomes, record)
     if years and not np.isnan(years):
         record.note(grid.file, "The reference rates are taken as yearly, and scaled to the time that the dates cover.")
@@ -44,14 +44,15 @@ def _references(
 
 
 def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
+    is_counted = source.line_list and not source.cases
     read, ids = read_rows(source, areas, record), areas.frame["id"].tolist()
-    rows, layout, absence = read.rows, read.layout, read.absence
+    rows, layout, absence, source, chosen = read
     table = source.population_table
-    second = read_populations(table, source, layout.factors, ids, record) if table else None
+    second = read_populations(table, source, layout.factors, ids, chosen.periods, record) if table else None
     # If an absent row may hold no case, then so may a whole stratum.
     strata = Strata.of(source.strata, {*layout.members, *(second.members if second and absence.low == 0 else ())})
     grid = Grid.of(read, ids, strata)
-    elsewhere = in_other_states(read, grid, source, record)
+    elsewhere = in_other_states(read, grid, source, record) | (chosen.other_areas & grid.areas_without_rows)
     people, years = people_of(read, second, grid, ~elsewhere, source, record), _years(grid, second, source)
     references = _references(source, grid, list(rows.outcomes), years, record)
     drafts = [
@@ -63,13 +64,13 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
     units = slice(None) if inside.all() else inside[layout.unit_area]
     unit_area = (np.cumsum(inside) - 1)[layout.unit_area[units]]
 
-    outcomes, ledger, has_people = {}, [], source.has_denominators and not source.expected
+    outcomes, ledger, has_people = {}, [], source.has_denominators and not source.gives_expected
     for draft in drafts:
         with record.carrying_on():
             own = absent[draft.name] & grid.in_cells(inside)
-            if absence.high > 0 and source.has_denominators and not source.covers_map:
-                own = without_impossible_gaps(draft, own, grid, absence, record)
-            fill_absent(draft, own, grid, absence, record)
+            if source.has_denominators and not source.covers_map:
+                own = without_impossible_ranges(draft, own, grid, absence, bool(source.zero_as), record)
+            fill_absent(draft, own, grid, absence, source.cumulative, record)
             unplaced = settle_people(draft, grid, source, record)
             settle_missing(draft, grid.in_cells(inside), grid, record)
             ledger += draft.ledger.rows(draft.name, draft.tally(~np.isnan(draft.low)), has_people)
@@ -78,6 +79,8 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
             cells = draft.cells(unit_area, references[draft.name], units)
             outcomes[draft.name] = with_zeros_tested(cells, draft.name, grid.file, record)
     record.stop_on_problems()
+    if is_counted:
+        ledger = [row | {"rows": row["cases_low"]} for row in ledger]
     calendar = layout.periods.calendar
     return Counts(
         grid.file,

@@ -9,11 +9,11 @@ from ratemap.io import us_counties
 from ratemap.io.counts.options import CountsSource
 from ratemap.io.counts.rows import cases_in
 from ratemap.io.counts.suppression import Absence
-from ratemap.io.ids import explain_unmatched
+from ratemap.io.ids import are_us_counties, explain_unmatched
 from ratemap.io.record import Record
 
-# A table whose least count is at least this, and that lacks some, may well have hidden the smaller ones.
-_USUAL_THRESHOLD = 5
+# A table whose least count is one of these, and that lacks some, may well have hidden the smaller ones.
+_USUAL_THRESHOLDS = range(5, 22)
 
 
 def absent_cells(draft: Draft, grid: Grid, absence: Absence) -> Bools:
@@ -24,7 +24,7 @@ def absent_cells(draft: Draft, grid: Grid, absence: Absence) -> Bools:
 
 def _hint(draft: Draft) -> str:
     positive = draft.low[(draft.low > 0) & (draft.low == draft.high)]
-    if len(positive) and positive.min() >= _USUAL_THRESHOLD and not (draft.high > draft.low).any():
+    if len(positive) and positive.min() in _USUAL_THRESHOLDS and not (draft.high > draft.low).any():
         return f" The least count above 0 is {positive.min():g}. If smaller ones were hidden, rates are biased upward."
     return ""
 
@@ -82,12 +82,16 @@ def _report_areas_without_rows(draft: Draft, areas: Bools, grid: Grid, absence: 
         )
 
 
-def fill_absent(draft: Draft, absent: Bools, grid: Grid, absence: Absence, record: Record) -> None:
+def fill_absent(draft: Draft, absent: Bools, grid: Grid, absence: Absence, running: bool, record: Record) -> None:
+    """Under `running` totals, the cases of an absent date are in the next total."""
     no_rows = grid.areas_with(absent) & ~grid.areas_with(draft.listed)
     if no_rows.any():
         _report_areas_without_rows(draft, no_rows, grid, absence, record)
     if not absence.stated:
-        if (gaps := absent & ~grid.in_cells(no_rows) & (draft.exposure != 0)).any():
+        gaps = absent & ~grid.in_cells(no_rows) & (draft.exposure != 0)
+        if running:
+            draft.low[gaps] = draft.high[gaps] = 0
+        elif gaps.any():
             _settle_gaps(draft, gaps, grid, record)
         return
     filled = absent & (draft.exposure != 0)
@@ -117,7 +121,8 @@ def settle_people(draft: Draft, grid: Grid, source: CountsSource, record: Record
     ):
         if lost.any():
             what = f"{cases_in(draft.low[lost], draft.high[lost])} of {draft.name} {words} ({grid.describe(lost)})"
-            why = us_counties.explain_lack_of_people(np.array(grid.ids)[grid.areas_with(lost)].tolist())
+            lacking = np.array(grid.ids)[grid.areas_with(lost)].tolist()
+            why = us_counties.explain_lack_of_people(lacking) if are_us_counties(grid.ids) else ""
             if not source.drop_unmatched:
                 raise InputError(
                     f"{grid.file}: {what}.{why} Supply the populations under the same ids and labels, or set "

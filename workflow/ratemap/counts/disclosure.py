@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
+from scipy.special import bdtr
 
 from ratemap.arrays import Floats
 from ratemap.counts.cells import Cells, Counts
@@ -14,6 +15,7 @@ from ratemap.errors import InputError, listing
 _NEAR_TOTAL = 0.01
 # A sum may miss by the few cases of, say, unknown sex.
 _NEAR_SUM = 0.05
+_BY_CHANCE = 0.05
 
 
 def _totals(cells: Cells, values: Floats) -> Floats:
@@ -53,29 +55,46 @@ def _refuse_counts_as_strata(counts: Counts, below: int) -> None:
             )
 
 
-def _refuse_sums(counts: Counts, below: int) -> None:
-    low, high = (
-        pd.DataFrame({name: _totals(cells, getattr(cells, bound)) for name, cells in counts.outcomes.items()})
-        for bound in ("low", "high")
-    )
-    cases, small = low.where(low == high), (high > 0) & (low < below)
-    for whole in cases:
-        others = cases.columns[~cases.gt(cases[whole] * (1 + _NEAR_SUM) + 1, axis=0).any()].drop(whole)
-        known = cases[[whole, *others]].dropna()
-        if len(others) < 2 or (known[whole] > 0).sum() < 3:
+def _refuse_sums(low: pd.DataFrame, high: pd.DataFrame, below: int, file: str) -> None:
+    """The parts are found from rough counts, and then tested against the bounds."""
+    rough, small = low + np.minimum(high - low, below) / 2, (high > 0) & (low < below)
+    for whole in low:
+        others = low.columns[~low.gt(high[whole] * (1 + _NEAR_SUM) + 1, axis=0).any()].drop(whole)
+        known = rough[[whole, *others]].notna().all(axis=1) & (low[whole] > 0)
+        if len(others) < 2 or known.sum() < 3:
             continue
-        parts = others[nnls(known[others].to_numpy(), known[whole].to_numpy())[0] > 0.5]
-        gaps = (known[whole] - known[parts].sum(axis=1)).abs()[known[whole] > 0]
-        is_sum = gaps.sum() <= _NEAR_SUM * known[whole].sum() or (gaps < 1e-6).mean() > 0.5
-        if len(parts) > 1 and is_sum and small[parts].any(axis=None):
+        parts = others[nnls(rough.loc[known, others].to_numpy(), rough[whole][known].to_numpy())[0] > 0.3]
+        gaps = np.maximum(low[whole] - high[parts].sum(axis=1), low[parts].sum(axis=1) - high[whole]).clip(lower=0)[
+            known
+        ]
+        is_sum = gaps.sum() <= _NEAR_SUM * low[whole][known].sum() or (gaps < 1e-6).mean() > 0.9
+        is_told = (low == high)[whole] & (low[whole] >= below) & small[parts].any(axis=1)
+        if len(parts) > 1 and is_sum and is_told.any():
             raise InputError(
-                f"{counts.file}: {whole} is the sum of {listing(parts)}, or nearly, so publishing them all would give "
+                f"{file}: {whole} is the sum of {listing(parts)}, or nearly, so publishing them all would give "
                 "hidden counts away by subtraction. Leave one of them out."
             )
 
 
+def _refuse_differences(cases: pd.DataFrame, below: int, file: str) -> None:
+    """An outcome lies inside another if it is never larger, though chance would often make it so."""
+    for names in permutations(cases, 2):
+        whole, part = cases[list(names)].dropna().to_numpy().T
+        if (part > whole).any() or not ((part >= below) & (whole > part) & (whole - part < below)).any():
+            continue
+        both = np.rint(whole + part).astype(np.int64)
+        if np.log(bdtr(both // 2, both, part.sum() / both.sum())).sum() < np.log(_BY_CHANCE):
+            raise InputError(
+                f"{file}: the cases of {names[0]} seem to include those of {names[1]}, and in some areas the rest is a "
+                "small count, which publishing both would give away. Leave one of them out."
+            )
+
+
 def refuse_disclosure(counts: Counts, below: int, outside_expected: bool) -> None:
-    _refuse_sums(counts, below)
+    low = pd.DataFrame({name: _totals(cells, cells.as_possible().low) for name, cells in counts.outcomes.items()})
+    high = pd.DataFrame({name: _totals(cells, cells.high) for name, cells in counts.outcomes.items()})
+    _refuse_sums(low, high, below, counts.file)
+    _refuse_differences(low.where(low == high), below, counts.file)
     if counts.has_people:
         _refuse_counts_as_strata(counts, below)
     for outcome, cells in counts.outcomes.items():

@@ -7,7 +7,7 @@ from ratemap.arrays import Floats
 from ratemap.counts.cells import Cells, Counts
 from ratemap.counts.observed import CELL_COLUMNS, Observed
 from ratemap.counts.pattern import fit_pattern
-from ratemap.errors import InputError, listing
+from ratemap.errors import InputError, counted, listing
 from ratemap.io.record import Record
 
 # Fractions that add up to a whole number on paper should do so here.
@@ -114,6 +114,13 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
             record.note(counts.file, f"Areas by their count of {outcome}: {found}.")
         if "suppressed" in statuses:
             _warn_of_unknown_rates(counts, outcome, table, record)
+        if counts.has_people and (above := table["low"] > table["population"]).any():
+            record.warn(
+                counts.file,
+                f"CASES EXCEED PEOPLE in {above.sum():,} of {counted(table['low'].count(), 'area')} for {outcome} "
+                f"({listing(table['id'][above], 4)}). Check that the columns are the right ones, and that the "
+                "population is not in thousands.",
+            )
         if not np.isnan(cells.reference).all():
             _warn_of_odd_level(counts.file, outcome, table, record)
         tables.append(table)

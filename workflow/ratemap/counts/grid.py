@@ -90,6 +90,12 @@ class Grid:
         periods = self.layout.periods
         if periods.calendar:
             return periods.shares
+        if (periods.years > 1.5).any() and not np.isnan(people).all():
+            record.warn(
+                self.file,
+                f"A period such as {periods.labels[periods.years.argmax()]} has several years, and its population is "
+                "taken as their person-years. If it is one year's, rates are for a whole period.",
+            )
         if not periods.within_year or np.isnan(people).all():
             return np.ones(len(periods))
         unit, stratum, period, group = (codes.ravel() for codes in np.indices(people.shape))
@@ -131,7 +137,7 @@ class Draft:
         rows = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
 
         def placed(values: Floats) -> Floats:
-            if len(grid.layout.causes.members) > grid.causes:
+            if rows.max() > 1:
                 return np.where(rows > 0, total(cell, values[own], shape), np.nan)
             cells = np.full(rows.size, np.nan)
             cells[cell] = values[own]

@@ -57,6 +57,40 @@ def _hides_cells(cells: Cells) -> bool:
     return bool((cells.hidden & cells.counted).any())
 
 
+def _pooled_strata(cases: Floats, below: int) -> tuple[Bools, Floats]:
+    """Which strata of each area are known only by their sum, and that sum.
+
+    They are the small ones. If their sum is small too, or fixes each of them, the least of the others joins them.
+    """
+    pooled = (cases > 0) & (cases < below)
+    rest, count = cases.sum(axis=1, where=pooled).round(6), pooled.sum(axis=1)
+    telling = np.flatnonzero((count > 0) & ((rest < below) | (rest == count) | (rest == count * (below - 1))))
+    pooled[telling, np.where(cases >= below, cases, np.inf)[telling].argmin(axis=1)] = True
+    pooled &= cases > 0
+    return pooled, cases.sum(axis=1, where=pooled).round(6)
+
+
+def _masked_by_stratum(cases: Floats, below: int, fractional: bool) -> tuple[Floats, Floats]:
+    """A stratum that joined the small ones has what they may leave of their sum."""
+    (low, high), (pooled, rest) = _ranges(cases, cases, below, fractional), _pooled_strata(cases, below)
+    joined = pooled & (cases >= below)
+    least, most = (rest - bound.sum(axis=1, where=pooled & ~joined) for bound in (high, low))
+    return np.where(joined, np.maximum(np.floor(least), 0)[:, None], low), np.where(
+        joined, np.ceil(most)[:, None], high
+    )
+
+
+def _masked_cells(cells: Cells, below: int) -> Cells:
+    """Cases that were shared out from a total are blurred, since their fractions would tell what it held."""
+    low, high, fractional = cells.low, cells.high, _is_fractional(cells)
+    if not fractional:
+        blurred = np.floor(low / below) * below
+        low = np.where(cells.apportioned, np.where(low < below, np.minimum(np.floor(low), 1), blurred), np.floor(low))
+        high = np.where(cells.apportioned, blurred + below - (high < below - 1 + 1e-9) * 1.0, np.ceil(high))
+    low, high = _ranges(low, high, below, fractional)
+    return replace(cells, low=low, high=high)
+
+
 def _stratum_rates(cases: Floats, people: Floats, totals: Observed, below: int, fractional: bool) -> Floats:
     """From areas x strata of complete counts, using only their masked form.
 
@@ -64,7 +98,7 @@ def _stratum_rates(cases: Floats, people: Floats, totals: Observed, below: int, 
     """
     hidden, rates = totals.suppressed, np.ones(cases.shape[1])
     if len(rates) > 1:
-        low, high = _ranges(cases, cases, below, fractional)
+        low, high = _masked_by_stratum(cases, below, fractional)
         fitted = people * totals.low.sum(where=totals.informative) / people.sum()
         for _ in range(_MOST_ROUNDS):
             means = fitted.sum(axis=1)
@@ -98,9 +132,9 @@ def _mask(cells: Cells, has_people: bool, below: int, place: str) -> pd.DataFram
     if has_people:
         cells, withheld = _without_small_denominators(cells, below)
     if _hides_cells(cells):
-        low, high = _ranges(cells.low, cells.high, below, _is_fractional(cells))
-        _require_a_case(low, place)
-        table = by_area(replace(cells, low=low, high=high), has_people)
+        cells = _masked_cells(cells, below)
+        _require_a_case(cells.low, place)
+        table = by_area(cells, has_people)
     else:
         totals, rates = _masked_totals(cells, below, place)
         table = by_area(replace(cells, reference=rates) if np.isnan(cells.reference).all() else cells, has_people)
@@ -133,16 +167,11 @@ def masked_ledger(masked: pd.DataFrame) -> pd.DataFrame:
 def _masked_strata(cells: Cells, below: int, place: str) -> Cells:
     cells = _without_small_denominators(cells.as_possible(), below)[0]
     if _hides_cells(cells):
-        low, high = _ranges(cells.low, cells.high, below, _is_fractional(cells))
-        return replace(cells, low=low, high=high)
+        return _masked_cells(cells, below)
     counted, rates = cells.counted, _masked_totals(cells, below, place)[1]
     cases, people = cells.pooled(cells.low, counted), cells.pooled(cells.exposure, counted)
-    total, pooled = cases.sum(axis=1).round(6), (cases > 0) & (cases < below)
-    large = np.where(pooled | (cases == 0), np.inf, cases)
-    # If the small strata are small together too, the least of the others joins them.
-    too_few = np.flatnonzero(pooled.any(axis=1) & (cases.sum(axis=1, where=pooled) < below))
-    pooled[too_few, large[too_few].argmin(axis=1)] = True
-    rest, weights = (total - cases.sum(axis=1, where=~pooled)).round(6), np.where(pooled, people * rates, 0)
+    total, (pooled, rest) = cases.sum(axis=1).round(6), _pooled_strata(cases, below)
+    weights = np.where(pooled, people * rates, 0)
     cases = np.where(pooled, weights * (rest / np.maximum(weights.sum(axis=1), 1e-300))[:, None], cases)
     known = ~np.isnan(cells.exposure)
     uncounted = (cells.pooled(cells.exposure, known) > 0) & (people == 0)

@@ -44,6 +44,8 @@ def _periods_in(
     """The slot of time of each of the second table's rows, or -1; and each period's slot, and its share of that."""
     ours, theirs, file = grid.layout.periods, second.periods, second.source.path
     one_slot = np.zeros(len(second.area), np.int64), np.zeros(len(ours), np.int64)
+    if theirs is None and second.source.expected:
+        return *one_slot, ours.shares
     if theirs is None:
         span = (
             ours.years.sum() if source.time and second.source.years is None and not np.isnan(ours.years).any() else 1.0
@@ -131,7 +133,7 @@ def _from_second_table(
     )
     of_area = (cases / sums_by(layout.unit_area, cases)[layout.unit_area])[:, None, None, None]
     for outcome in read.rows.outcomes:
-        values = second.people[for_outcome(outcome, second.source.population, file)][used]
+        values = second.people[for_outcome(outcome, second.source.population or second.source.expected, file)][used]
         people = np.where(listed, total(cell, values, shape), np.nan)[layout.unit_area][:, :, slot][..., group]
         yield people * weights * of_area * (second.source.years or 1.0)
 
@@ -176,7 +178,7 @@ def people_of(
         found = _shared_among_outcomes(found)
     others = list(_from_second_table(second, read, grid, source, record)) if second else []
     for at, (name, people) in enumerate(found.items()):
-        weights = np.ones(len(periods)) if source.expected else grid.time_weights(people, record)
+        weights = np.ones(len(periods)) if source.gives_expected else grid.time_weights(people, record)
         people = people * weights[:, None]
         if second:
             _require_same_scale(people, others[at], grid, second.source.path)
@@ -188,7 +190,7 @@ def people_of(
                     "If it is for other years or other people, their rates are off by as much.",
                 )
             people = np.where(np.isnan(people), others[at], people)
-        if read.absence.high >= 0 and len(periods) > 1 and np.isnan(people).any():
+        if (read.absence.high >= 0 or source.cumulative) and len(periods) > 1 and np.isnan(people).any():
             filled = _between_periods(people, weights if source.population or source.expected else periods.shares)
             taken = np.isnan(people) & ~np.isnan(filled) & ~_listed(grid, outcomes[name].own)
             if taken.any():

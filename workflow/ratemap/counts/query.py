@@ -11,10 +11,11 @@ from ratemap.counts.cells import Cells
 from ratemap.counts.grid import Draft, Grid
 from ratemap.counts.pattern import fitted_cells
 from ratemap.errors import counted, listing
+from ratemap.io import us_counties
 from ratemap.io.counts.options import CountsSource
 from ratemap.io.counts.read import CountRows
 from ratemap.io.counts.suppression import Absence
-from ratemap.io.ids import as_county, explain_unmatched, states_of
+from ratemap.io.ids import are_us_counties, as_county, states_of
 from ratemap.io.record import Record
 
 # An absence is impossible if its chance is below this even at so low a risk.
@@ -33,9 +34,9 @@ def _means_from_listed_areas(draft: Draft, absent: Bools, grid: Grid, absence: A
     return np.nan_to_num(fitted_cells(replace(cells, low=low, high=high)))
 
 
-def _log_chances(means: Floats, absent: Bools, most: float) -> Floats:
+def _log_chances(means: Floats, absent: Bools, most: Floats | float) -> Floats:
     chances = np.zeros(means.shape)
-    chances[absent] = np.log(np.maximum(pdtr(most, means[absent]), 1e-300))
+    chances[absent] = np.log(np.maximum(pdtr(np.broadcast_to(most, means.shape)[absent], means[absent]), 1e-300))
     return chances
 
 
@@ -91,10 +92,10 @@ def in_other_states(read: CountRows, grid: Grid, source: CountsSource, record: R
 
 def under_other_codes(read: CountRows, grid: Grid, record: Record) -> Bools:
     """The areas whose cases were left out under an older or newer code. Their lack of a row says nothing."""
-    reasons = {explain_unmatched([id_], grid.ids[:50]) for id_ in read.rows.unmatched[:200]} - {""}
-    if not reasons or not read.absence.high >= 0:
+    if not (read.rows.unmatched and read.absence.high >= 0 and are_us_counties(grid.ids)):
         return np.zeros(len(grid.ids), bool)
-    found = grid.areas_without_rows & [explain_unmatched([id_], [id_]) in reasons for id_ in grid.ids]
+    reasons = {us_counties.explain(as_county(id_)) for id_ in read.rows.unmatched} - {None}
+    found = grid.areas_without_rows & [us_counties.explain(as_county(id_)) in reasons for id_ in grid.ids]
     if found.any():
         record.warn(
             grid.file, f"The cases of {listing(np.array(grid.ids)[found])} are under other codes, so they are missing."
@@ -140,22 +141,37 @@ def areas_outside(
     return outside
 
 
-def without_impossible_gaps(draft: Draft, absent: Bools, grid: Grid, absence: Absence, record: Record) -> Bools:
-    """A large area's absent row is not a small count: the area may not have existed, or reported, in that period."""
-    gaps = absent & grid.in_cells(grid.areas_with(draft.listed))
-    if not gaps.any():
+def without_impossible_ranges(
+    draft: Draft, absent: Bools, grid: Grid, absence: Absence, marked_zeros: bool, record: Record
+) -> Bools:
+    """The absent cells that can be small counts. Any other, and any hidden cell that cannot, becomes missing.
+
+    The area may not have reported in that period, or a large count may be hidden to protect a small one.
+    """
+    gaps = absent & grid.in_cells(grid.areas_with(draft.listed)) & (absence.high > 0)
+    hidden, zeros = draft.high > draft.low, (draft.high == 0) & marked_zeros
+    if not (gaps | hidden | zeros).any():
         return absent
-    means = _means_from_listed_areas(draft, absent, grid, absence)
-    shown = draft.listed & (draft.low == draft.high)
+    means, shown = _means_from_listed_areas(draft, absent, grid, absence), draft.low == draft.high
     cases, expected = (np.sum(values, axis=(1, 2, 3), where=shown, keepdims=True) for values in (draft.low, means))
-    risk = _LOWEST_RISK * np.minimum((cases + 1) / (expected + 1), 1)
-    if (impossible := _log_chances(risk * means, gaps, absence.high) < _IMPOSSIBLE).any():
+    means *= _LOWEST_RISK * np.minimum((cases + 1) / (expected + 1), 1)
+    most = np.where(gaps, absence.high, draft.high)
+    impossible = _log_chances(means, (gaps | hidden | zeros) & (means > most), most) < _IMPOSSIBLE
+    if (wrong := impossible & ~zeros).any():
         record.warn(
             grid.file,
-            f"Some absent rows cannot have had at most {absence.high:g} cases of {draft.name} "
-            f"({grid.describe(impossible)}), so they are taken as missing.",
+            f"Some hidden or absent counts of {draft.name} cannot be as small as {most[wrong].max():g} "
+            f"({grid.describe(wrong)}), so they are taken as missing, and the ledger lacks their cases.",
         )
-    return absent & ~impossible
+        draft.ledger.withdraw_cases(draft.tally(wrong & hidden))
+        draft.low[wrong] = draft.high[wrong] = np.nan
+    if (doubtful := impossible & zeros).any():
+        record.warn(
+            grid.file,
+            f"Some counts of {draft.name} are 0 where dozens or more are expected ({grid.describe(doubtful)}). Check "
+            "that the marks in `zero_as` do not mean missing.",
+        )
+    return absent & ~wrong
 
 
 def with_zeros_tested(cells: Cells, name: str, file: str, record: Record) -> Cells:

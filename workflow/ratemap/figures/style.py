@@ -1,6 +1,7 @@
 """The look that all figures share, and saving them."""
 
 import textwrap
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from ratemap.figures.fonts import give_fonts
 from ratemap.io.results import whole_file
 from ratemap.progress import Progress
 
@@ -72,9 +74,12 @@ def save_figures(drawings: Iterable[Drawing], folder: str | Path, task: str) -> 
     drawings = list(drawings)
     progress = Progress(task, len(drawings))
     Path(folder).mkdir(parents=True, exist_ok=True)
-    with mpl.rc_context(_SETTINGS):
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        # The study has one plain warning for letters that no font has.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for name, draw in drawings:
             figure = draw()
+            give_fonts(figure)
             # With a layout engine, each save would solve the layout and draw twice.
             if engine := figure.get_layout_engine():
                 engine.execute(figure)

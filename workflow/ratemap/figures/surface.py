@@ -73,11 +73,11 @@ def area_map(basemap: Basemap, areas: pd.DataFrame, unit: str, of_counts: bool, 
         texts = [f"{top:,.0f}\n{bottom:,.{int(bottom < 100)}f}" for top, bottom in zip(cases, below, strict=True)]
         written = len(areas) <= _MOST_LABELLED
         label = "Cases (log scale)" + f". Written: cases over {'people' if has_people else 'expected cases'}" * written
-        look = {"cmap": "Blues", "norm": LogNorm(max(cases.min(), 0.5), 3 * max(cases.max(), 1), clip=True)}
+        look = {"cmap": "Blues", "norm": LogNorm(np.fmax(cases.min(), 0.5), 3 * np.fmax(cases.max(), 1), clip=True)}
     else:
         values = (cases / areas["expected"] * areas["overall"].fillna(1)).to_numpy()
         texts, label = [f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}" for value in values], unit
-        low, high = np.nanquantile(values, [0.02, 0.98])
+        low, high = np.nanquantile(values, [0.02, 0.98]) if cases.notna().any() else (0, 1)
         look = {"cmap": "YlOrBr", "norm": Normalize(low, high if high > low else low + 1)}
     shades = np.maximum(values, 0.5) if of_counts else values
     bar = {"format": PLAIN} | ({"ticks": LogLocator(subs=(1, 3))} if of_counts else {"extend": "both"})

@@ -12,7 +12,9 @@ from ratemap.arrays import Floats
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.crs import settle_crs
 from ratemap.io.files import require_few_areas
+from ratemap.io.id_column import id_name, with_id_column
 from ratemap.io.numbers import read_numbers
+from ratemap.io.outlines import covering_areas, cut_at_antimeridian
 from ratemap.io.points import read_points
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
@@ -61,7 +63,7 @@ class Areas:
 
 
 def _valid_shapes(table: Table, ids: pd.Series, shapes: gpd.GeoSeries, record: Record) -> gpd.GeoSeries:
-    shapes = shapes.force_2d()
+    shapes = cut_at_antimeridian(shapes.force_2d(), ids, table.file, record)
     broken = ~shapes.is_valid & ~shapes.isna()
     if broken.any():
         shapes[broken] = shapely.make_valid(shapes[broken].values, method="structure", keep_collapsed=False)
@@ -86,6 +88,8 @@ def _merge_parts(
     """One shape for each id. Rows that share an id must look like parts of one area, not like a slip."""
     if ids.is_unique:
         return shapes.set_axis(ids).sort_index()
+    if source.merge_parts and shapes.isna().all():
+        return shapes.set_axis(ids)[~ids.duplicated().to_numpy()].sort_index()
     repeated = ids.duplicated(keep=False)
     merged = dict(zip(ids[~repeated], shapes[~repeated], strict=True))
     texts = table.cells.select_dtypes(["object", "string", "category"])
@@ -101,7 +105,7 @@ def _merge_parts(
             problems.append(f"{place}, which differ in '{differing[0]}'")
     if problems:
         raise InputError(
-            f"{table.file}, column '{source.id}': repeated id {listing(problems, 3)}. Give each area its "
+            f"{table.file}, column '{id_name(source.id)}': repeated id {listing(problems, 3)}. Give each area its "
             "own id and remove copies. If the rows are parts of one area, set `merge_parts: true`."
         )
     if repeated.any():
@@ -131,12 +135,18 @@ def _locations(table: Table, source: AreasSource, record: Record) -> gpd.GeoSeri
 
 def read_areas(source: AreasSource, record: Record, key: str = "areas") -> Areas:
     """`key` is the config's, for messages."""
-    table = read_all_rows(source, record, [name for name in (source.id, source.name, source.x, source.y) if name])
+    parts = [source.id] if isinstance(source.id, str) else source.id
+    table = read_all_rows(source, record, [name for name in (*parts, source.name, source.x, source.y) if name])
+    if not isinstance(source.id, str):
+        table = with_id_column(table, source.id, f"{key}.id", [], record)
     chosen = chosen_rows(table, source.where, record)
     areas = areas_in(table.only(chosen), source, record, key)
     if not chosen.all():
-        ids = table.cells[table.find(source.id, f"{key}.id", record)].map(as_text)
+        ids = table.cells[table.find(id_name(source.id), f"{key}.id", record)].map(as_text)
         areas.frame.attrs[ALL_IDS] = [id_ for id_ in ids.unique().tolist() if id_]
+    if key == "areas" and areas.frame.crs is not None:
+        covering = covering_areas(areas.frame.set_index("id").geometry, source.path, record)
+        areas = areas.only([id_ for id_ in areas.frame["id"] if id_ not in covering])
     return areas
 
 
@@ -147,7 +157,7 @@ def areas_in(table: Table, source: AreasSource, record: Record, key: str) -> Are
         if source.name is not None:
             name_column = table.find(source.name, "areas.name", record)
     with record.carrying_on():
-        id_column = table.find(source.id, f"{key}.id", record)
+        id_column = table.find(id_name(source.id), f"{key}.id", record)
         if not isinstance(table.cells, gpd.GeoDataFrame):
             table = without_totals(table, id_column, [], record)
         ids = _read_ids(table, id_column)

@@ -1,21 +1,25 @@
 """Neighbour files: pairs in a table, GAL, and the graphs of GeoBUGS and INLA."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from ratemap.arrays import Ints
+from ratemap.arrays import Bools, Ints
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.areas import ALL_IDS
 from ratemap.io.files import decode
+from ratemap.io.id_column import id_name
 from ratemap.io.ids import explain_unmatched, positions_of
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource, TableSource
+from ratemap.io.table import Table, as_text, heading_key
 from ratemap.io.tables.formats import unpack
-from ratemap.io.tables.read import read_table
+from ratemap.io.tables.read import read_all_rows, read_table
+
+_CLEARLY_NEARER = 0.7
 
 Lists = list[tuple[str, list[str]]]
 
@@ -57,18 +61,85 @@ def _match(texts: Sequence[str], ids: Sequence[str], file: str, areas_file: str)
     return positions[codes].reshape(-1, 2)
 
 
-def _from_lists(lists: Lists, by_position: bool, areas: pd.DataFrame, source: AreasSource, record: Record) -> Ints:
+def _by_column(pairs: list[str], column: str, areas: pd.DataFrame, source: AreasSource, record: Record) -> Ints | None:
+    """For a file whose header names the map's column that it is keyed by; None if the map has no such column."""
+    table, file = read_all_rows(source, Record()), str(source.neighbours.path)
+    if not isinstance(source.id, str) or not table.has(column) or heading_key(column) == heading_key(source.id):
+        return None
+    own, keys = (table.cells[table.find(name, "neighbours", Record())].map(as_text) for name in (source.id, column))
+    record.note(file, f"The graph is keyed by column '{column}' of {source.path}.")
+    return _match(
+        own.to_numpy()[_match(pairs, keys.tolist(), file, f"column '{column}' of {source.path}")].ravel().tolist(),
+        areas["id"].tolist(),
+        file,
+        source.path,
+    )
+
+
+def _nearer(by_id: Ints, by_position: Ints, areas: pd.DataFrame, source: AreasSource, record: Record) -> Ints:
+    """The keys could be ids or the numbers of rows. Neighbours lie near each other, which tells the two apart."""
+    file = str(source.neighbours.path)
+    if {*map(tuple, by_id.tolist())} == {*map(tuple, by_position.tolist())}:
+        return by_id
+    if getattr(areas, "crs", None) is not None:
+        xy = areas.geometry.representative_point().get_coordinates().to_numpy()
+        as_ids, as_rows = (np.hypot(*(xy[pairs[:, 0]] - xy[pairs[:, 1]]).T).mean() for pairs in (by_id, by_position))
+        if as_rows < _CLEARLY_NEARER * as_ids:
+            record.warn(file, f"The graph's keys were taken as rows of {source.path}: as ids they join distant areas.")
+            return by_position
+        if as_ids < _CLEARLY_NEARER * as_rows:
+            return by_id
+    record.warn(file, f"The graph's keys were taken as ids, but could also number the rows of {source.path}.")
+    return by_id
+
+
+def _from_lists(
+    lists: Lists, key: str | None, by_position: bool, areas: pd.DataFrame, source: AreasSource, record: Record
+) -> Ints:
+    """`key` is the column that the file's header names."""
     file, ids = str(source.neighbours.path), areas["id"].tolist()
-    heads = [area for area, _ in lists]
+    heads = list(dict.fromkeys(area for area, _ in lists))
     pairs = [text for area, linked in lists for other in linked for text in (area, other)]
+    if key and (found := _by_column(pairs, key, areas, source, record)) is not None:
+        return found
     first = 0 if "0" in heads else 1
     numbers = [str(number) for number in range(first, first + len(heads))]
-    if not by_position and (set(heads) != set(numbers) or (positions_of(heads, ids) >= 0).all()):
+    names_id = key is not None and heading_key(key) == heading_key(id_name(source.id))
+    if not by_position and (set(heads) != set(numbers) or (names_id and (positions_of(heads, ids) >= 0).all())):
         return _match(pairs, ids, file, source.path)
-    if len(heads) != len(ids):
+    are_ids = not by_position and (positions_of(heads, ids) >= 0).all()
+    if len(heads) != len(ids) and not are_ids:
         raise InputError(f"{file}: the graph has {len(heads):,} areas, but {source.path} has {len(ids):,}.")
+    rows = np.argsort(areas["row"].to_numpy())[_match(pairs, numbers, file, f"1 to {len(ids):,}")]
+    if are_ids:
+        return _nearer(_match(pairs, ids, file, source.path), rows, areas, source, record)
     record.note(file, f"The graph has positions, not ids; they were taken in the order of the rows of {source.path}.")
-    return np.argsort(areas["row"].to_numpy())[_match(pairs, numbers, file, f"1 to {len(ids):,}")]
+    return rows
+
+
+def _gwt(lines: Sequence[list[str]]) -> Lists | None:
+    """Each line of a GWT file is two areas and their distance or weight."""
+    if not lines or not all(len(line) == 3 and re.fullmatch(r"[\d.e+-]+", line[2], re.I) for line in lines):
+        return None
+    return [(area, [other] if float(weight) else []) for area, other, weight in lines]
+
+
+def _with_weight(table: Table, id_columns: Collection[str], record: Record) -> Bools:
+    """A matrix in long form also has rows for the pairs that are not neighbours."""
+    kept = np.ones(len(table.cells), bool)
+    for column in table.cells.columns.difference(list(id_columns)):
+        codes, texts = table.distinct(column)
+        values = pd.to_numeric(
+            pd.Series([{"true": 1, "false": 0}.get(text.lower(), text) for text in texts]), errors="coerce"
+        )
+        is_weight = re.fullmatch("w|wij|weights?|values?|adjacen(t|cy)|neighbou?rs?", column, re.I) or set(values) == {
+            0,
+            1,
+        }
+        if is_weight and (zero := (values == 0).to_numpy()[codes]).any():
+            record.repair(table.file, f"Left out {counted(zero.sum(), 'pair')} with 0 in column '{column}'.")
+            kept &= ~zero
+    return kept
 
 
 def _from_table(areas: pd.DataFrame, source: AreasSource, record: Record) -> Ints:
@@ -84,14 +155,10 @@ def _from_table(areas: pd.DataFrame, source: AreasSource, record: Record) -> Int
             f"{file}: cannot tell which two of the columns {listing(table.cells.columns)} hold pairs of ids of "
             f"{source.path}. Name them with `columns: [a, b]`."
         )
-    pairs = np.column_stack(list(texts.values()))
+    pairs = np.column_stack(list(texts.values()))[_with_weight(table, texts, record)]
     if not wanted and (positions_of(texts, ids) >= 0).all():
         record.repair(file, "The table has no header; its first row is a pair.")
         pairs = np.vstack([list(texts), pairs])
-    for column in table.cells.columns:
-        is_weight = re.fullmatch("w|weights?|adjacent|neighbou?rs?", column, re.I) and column not in texts
-        if is_weight and (pd.to_numeric(table.cells[column], errors="coerce") == 0).any():
-            raise InputError(f"{file}: column '{column}' has zeros, but every row counts as a pair. Remove those rows.")
     # A row with one id names an island.
     return _match(pairs[(pairs != "").all(axis=1)].ravel().tolist(), ids, file, source.path)
 
@@ -101,7 +168,7 @@ def _read_pairs(areas: pd.DataFrame, source: AreasSource, record: Record) -> Int
     kind, content = unpack(file)
     text = decode(content, file)[0] if kind == "text" else ""
     if re.search(r"\bnum\s*=\s*c\(", text):
-        return _from_lists(_geobugs(text, file), True, areas, source, record)
+        return _from_lists(_geobugs(text, file), None, True, areas, source, record)
     lines = [line.split() for line in text.splitlines() if line.strip() and not line.startswith("#")]
     if not lines or re.search("[,;]", "".join(lines[0])):
         return _from_table(areas, source, record)
@@ -109,9 +176,11 @@ def _read_pairs(areas: pd.DataFrame, source: AreasSource, record: Record) -> Int
     if len(head) == 1 and head[0].isdecimal():
         # INLA has an area's neighbours on its line; GAL has them on the next.
         is_inla = all(len(line) > 1 and line[1] == str(len(line) - 2) for line in body)
-        return _from_lists(_records(body, int(head[0]), file), is_inla, areas, source, record)
+        lists = (None if is_inla else _gwt(body)) or _records(body, int(head[0]), file)
+        return _from_lists(lists, None, is_inla, areas, source, record)
     if len(head) > 2 and head[0] == "0" and head[1].isdecimal():
-        return _from_lists(_records(body, int(head[1]), file), False, areas, source, record)
+        lists = _gwt(body) or _records(body, int(head[1]), file)
+        return _from_lists(lists, head[-1] if len(head) > 3 else None, False, areas, source, record)
     return _from_table(areas, source, record)
 
 

@@ -13,7 +13,7 @@ from ratemap.io.counts.options import columns_in
 from ratemap.io.crs import settle_crs
 from ratemap.io.layer_sources import FineSource, PlacesSource, ZonesSource
 from ratemap.io.numbers import read_amounts
-from ratemap.io.points import read_points
+from ratemap.io.points import read_points, refuse_null_island
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource, TableSource
 from ratemap.io.table import Table, as_text
@@ -41,6 +41,7 @@ def points_in(table: Table, source: PlacesSource, record: Record) -> gpd.GeoSeri
             raise InputError(f"{table.file}, {table.lines(wrong)}: each row must be one point.")
         crs = settle_crs(table.cells.crs, source.crs, table.cells.total_bounds, table.file, record)
         points = table.cells.geometry.force_2d().set_crs(crs, allow_override=True)
+        refuse_null_island(table, points.get_coordinates().to_numpy())
     else:
         raise InputError(f"{table.file}: name its coordinates with `x` and `y`.")
     return points

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pyogrio
+from pandas.api.types import is_hashable
 
 from ratemap.errors import InputError, listing, suggestion
 from ratemap.io.files import require_few_areas
@@ -68,4 +69,6 @@ def read_map(content: bytes, file: str, layer: str | None, encoding: str | None)
                 f"{file}: cannot be read as a map ({cause}). Use a GeoPackage, GeoJSON, GeoParquet, "
                 "or a shapefile with its .dbf and .shx beside it."
             ) from None
-    return Table(file, numbered(frame))
+    # GeoJSON's properties may hold lists.
+    nested = [name for name, cells in frame.select_dtypes("object").items() if not cells.map(is_hashable).all()]
+    return Table(file, numbered(frame.assign(**{name: frame[name].map(str) for name in nested})))

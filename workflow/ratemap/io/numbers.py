@@ -16,7 +16,21 @@ from ratemap.io.sources import TableSource
 from ratemap.io.table import Table, factorize, fold
 
 # "-" is left out on purpose: some tables mean zero by it, and others missing.
-_MISSING = {"", ".", "..", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "not available", "not applicable"}
+_MISSING = {
+    "",
+    ".",
+    "..",
+    ":",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    "not available",
+    "not applicable",
+}
 _MISSING |= {"unreliable", "(x)", "*****"}
 _BELOW = r"(<=?|≤) ?(\d+)"
 
@@ -72,7 +86,10 @@ def _mark_of_other_columns(table: Table) -> set[str]:
     for _, column in table.cells.select_dtypes(["string", "category"]).items():
         texts = _texts(column.unique().tolist())
         fits = _fits(texts)
-        if (fits["."] | fits[","] | texts.isin(_MISSING)).all():
+        # A month such as 01.2020 is no number.
+        if (fits["."] | fits[","] | texts.isin(_MISSING)).all() and not texts.str.fullmatch(
+            r"\d\d[.,](19|20)\d\d"
+        ).all():
             marks |= _marks_shown(fits)
     return marks
 
@@ -88,7 +105,9 @@ def _decimal_mark(table: Table, column: str, texts: pd.Series, whole: bool) -> s
         )
     if shown or unclear.empty:
         return shown.pop() if shown else "."
-    if len(elsewhere := _mark_of_other_columns(table)) == 1:
+    # Another column cannot make fractions of people where semicolons suggest points between thousands.
+    fractional = whole and table.delimiter == ";" and unclear.str.contains(".", regex=False).all()
+    if len(elsewhere := _mark_of_other_columns(table)) == 1 and not (fractional and elsewhere == {"."}):
         return elsewhere.pop()
     # 1,234 people and 1.234 expected cases have one natural reading, unless semicolons point to decimal commas.
     if table.delimiter != ";" and unclear.str.contains("," if whole else ".", regex=False).all():

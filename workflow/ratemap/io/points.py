@@ -5,12 +5,23 @@ import re
 import geopandas as gpd
 import numpy as np
 
+from ratemap.arrays import Floats
 from ratemap.errors import InputError, counted
 from ratemap.io.crs import settle_crs
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
+
+
+def refuse_null_island(table: Table, xy: Floats) -> None:
+    """Geocoders give 0, 0 to what they cannot find. It is a real place only if other points lie near it."""
+    nowhere, others = ~xy.any(axis=1), xy[xy.any(axis=1)]
+    if not nowhere.any() or len(others) < 2:
+        return
+    distance, width = np.hypot(*others.T).min(), np.hypot(*np.ptp(others, axis=0))
+    if distance > width * (0.2 if nowhere.sum() > 1 else 0.5 if len(others) > 10 else 2):
+        raise InputError(f"{table.file}, {table.lines(nowhere)}: 0, 0 looks like a missing location. Correct it.")
 
 
 def read_points(table: Table, x: str, y: str, crs: str | None, source: TableSource, record: Record) -> gpd.GeoSeries:
@@ -32,8 +43,7 @@ def read_points(table: Table, x: str, y: str, crs: str | None, source: TableSour
                 f"{table.file}: latitudes near {np.median(xy[:, 1]):.0f} in column '{y}' suggest that longitude and "
                 "latitude are swapped. x is the longitude."
             )
-        if (nowhere := ~xy.any(axis=1)).any() and np.abs(np.median(xy, axis=0)).max() > 10:
-            raise InputError(f"{table.where(nowhere, x)}: 0, 0 looks like a missing location. Correct it.")
+    refuse_null_island(table, xy)
     if shared := len(xy) - len(np.unique(xy, axis=0)):
         record.note(table.file, f"{counted(shared, 'row')} at the same location as another; all are kept.")
     return gpd.GeoSeries.from_xy(xy[:, 0], xy[:, 1], index=table.cells.index, crs=settled)

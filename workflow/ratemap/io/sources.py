@@ -9,6 +9,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ratemap.errors import suggestion
 from ratemap.options import Options, Positive, Text
 
+Id = Text | Annotated[list[Text], Field(min_length=1)]
+
 
 class Neighbours(Options):
     """Which areas are neighbours. Give one key."""
@@ -84,8 +86,8 @@ class TableSource(Options):
 class AreasSource(TableSource):
     """The study's areas: a map, or a table of ids. It also takes [the keys of any file](#any-file)."""
 
-    id: Text
-    """The column that identifies an area."""
+    id: Id
+    """The column that identifies an area, or the columns that together do, such as `[county, state]`."""
     name: Text | None = None
     """The column with the areas' names."""
     x: Text | None = None
@@ -95,7 +97,7 @@ class AreasSource(TableSource):
     crs: Text | None = None
     """Only if the file has none: a code such as `EPSG:4269`, or `km` or `m` for plain planar coordinates."""
     merge_parts: bool = False
-    """Merge rows that share an id even when their other text columns differ."""
+    """Merge rows that share an id even when their other text columns differ, or they have no outlines."""
     neighbours: Annotated[
         Neighbours, BeforeValidator(_word_as_rule, json_schema_input_type=Literal["queen", "rook"] | Neighbours)
     ] = Neighbours(touching="queen")

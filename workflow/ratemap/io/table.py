@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -13,7 +14,10 @@ from ratemap.arrays import Bools, Ints
 from ratemap.errors import InputError, listing, suggestion
 from ratemap.io.record import Record
 
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\u00ad]")
+# Joiners stay between letters beyond ASCII, where Persian and the Indian scripts spell with them.
+_INVISIBLE = re.compile(
+    "[\u200b\u200e\u200f\u2060\ufeff\u00ad]|(?<![^\x00-\u058f])[\u200c\u200d]|[\u200c\u200d](?![^\x00-\u058f])"
+)
 
 
 def as_text(cell: Any) -> str:
@@ -30,7 +34,9 @@ def as_text(cell: Any) -> str:
 def fold(cell: Any) -> str:
     """A cell's text without regard to case, spacing or typographic forms."""
     text = as_text(cell)
-    return text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
+    if text.isascii():
+        return text.lower()
+    return re.sub("[\u200c\u200d]", "", unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'"))
 
 
 def heading_key(cell: Any) -> str:
@@ -73,12 +79,23 @@ class Table:
     row_word: str = "row"
     delimiter: str | None = None
     wonder: Wonder | None = None
+    other_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By column: a heading that several share, or its heading with the one above it."""
     _distinct: dict[str, tuple[Ints, list[str]]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def _matches(self, wanted: str) -> list[str]:
         columns = [str(column) for column in self.cells.columns]
         exact = [column for column in columns if column == wanted]
-        return exact or [column for column in columns if heading_key(column) == heading_key(wanted)]
+        alike = [column for column in columns if heading_key(column) == heading_key(wanted)]
+        return (
+            exact
+            or alike
+            or [
+                column
+                for column in columns
+                if heading_key(wanted) in map(heading_key, self.other_names.get(column, ()))
+            ]
+        )
 
     def has(self, wanted: str) -> bool:
         return bool(self._matches(wanted))
@@ -90,7 +107,8 @@ class Table:
             columns = map(str, self.cells.columns)
             raise InputError(f"{self.file}: no column '{wanted}' ({key}). {suggestion(wanted, columns)}")
         if len(matches) > 1:
-            raise InputError(f"{self.file}: {len(matches)} columns are called '{wanted}' ({key}). Rename one.")
+            cure = f"Choose one: {listing(map(repr, matches))}." if len(set(matches)) > 1 else "Rename one."
+            raise InputError(f"{self.file}: {len(matches)} columns are called '{wanted}' ({key}). {cure}")
         if matches[0] != wanted:
             record.repair(self.file, f"Took column '{matches[0]}' for '{wanted}'.")
         return matches[0]

@@ -21,6 +21,18 @@ _SPLITS = {
 _CONNECTICUT = {f"09{code:03}" for code in (*range(1, 16, 2), *range(110, 200, 10))}
 
 
+def could_all_be(codes: list[str]) -> bool:
+    """Other countries' districts have five digits too, but only the US numbers its counties 1, 3, 5 and so on."""
+    if not all(len(code) == 5 and code.isdecimal() and "01000" < code < "79000" for code in codes):
+        return False
+    # Alaska, Virginia's cities and Connecticut's regions are numbered in tens.
+    in_tens = [
+        code for code in codes if code[:2] in ("02", "09", "51") and int(code[2:]) % 5 == 0 and code[2:] != "000"
+    ]
+    usual = sum(int(code) % 2 == 1 or code in in_tens or explain(code) is not None for code in codes)
+    return usual >= 0.8 * len(codes)
+
+
 def explain(code: str) -> str | None:
     """Why a five-digit county code may be in one file and not in another."""
     if code in _CONNECTICUT:

@@ -49,7 +49,7 @@ def name_methods(methods: Sequence[Method], covariates: Sequence[str]) -> str:
 
 
 def describe_expected(counts: CountsSource) -> str:
-    if counts.expected:
+    if counts.gives_expected:
         return "Expected counts were supplied with the data."
     source = "reference rates" if counts.reference else f"the study-wide rate{'s' * bool(counts.strata)}"
     strata = f", by indirect standardisation for {series(counts.strata, 99)}" if counts.strata else ""

@@ -10,6 +10,7 @@ from ratemap.errors import InputError, listing, suggestion
 from ratemap.io.areas import Areas
 from ratemap.io.counts.keys import read_area_keys
 from ratemap.io.counts.options import CountsSource, columns_in
+from ratemap.io.id_column import id_name, with_id_column
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
@@ -56,16 +57,16 @@ def read_covariates(source: CountsSource, areas: Areas, record: Record) -> pd.Da
 
     `attrs["files"]` names each column's file.
     """
-    ids, id_name = areas.frame["id"].tolist(), source.id or areas.source.id
+    ids, given = areas.frame["id"].tolist(), source.id or areas.source.id
     table = None
-    if source.path:
-        named = source.key_columns
-        wanted = [id_name, *columns_in(source.cases), *columns_in(source.population or source.expected), *named]
+    if source.path and not source.line_list:
+        named = [name for name in source.key_columns if name != source.columns_as]
+        wanted = [*columns_in(given), *source.number_columns, *named]
         table = read_table(source, record, [*wanted, *columns_in(source.outcome), *source.covariates])
-        id_column = table.find(id_name, "counts.id", record)
+        table, id_column = with_id_column(table, given, "counts.id", ids, record), id_name(given)
         table = without_totals(table, id_column, [table.find(name, "counts", record) for name in named], record)
         area = read_area_keys(table, id_column, ids, source.recode, record).area
-    else:
+    elif not source.path:
         own = {key: value for key in ("decimal", "missing_as") if (value := getattr(source, key))}
         areas = replace(areas, source=areas.source.model_copy(update=own))
     columns, files = {}, {}

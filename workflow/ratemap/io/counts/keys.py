@@ -128,7 +128,7 @@ def refuse_repeats(table: Table, keys: Ints, columns: Sequence[str], numeric: Se
         f"They differ in {listing(map(repr, differing), 4)}: choose some with `where`, or name what tells them "
         "apart under `time`, `strata`, `sum_over`, `date` or `outcome`."
         if differing
-        else "Remove the copies, or add them up."
+        else "Remove the copies; or if each row is a group of cases, set `line_list: true`."
     )
     raise InputError(
         f"{table.file}, {table.lines(first)}: these rows repeat one key ({values or 'no strata'}); "

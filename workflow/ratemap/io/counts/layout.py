@@ -87,7 +87,7 @@ def _units(keys: AreaKeys, parts: Sequence[Ints], period: Ints, areas: int) -> t
 def _splits_only_cases(column: str, rows: Rows, others: list[Ints], source: CountsSource, record: Record) -> bool:
     if source.same_people is not None:
         return column in source.same_people
-    if source.expected:
+    if source.gives_expected:
         return False
     people = [one for one in rows.outcomes.values() if not np.isnan(one.exposure[one.own]).all()]
     if not people:
@@ -138,31 +138,36 @@ def _warn_of_nested_causes(rows: Rows, causes: Splits, group: Ints, record: Reco
         )
 
 
-def _periods(rows: Rows, source: CountsSource, absence: Absence, record: Record) -> tuple[Periods, list[str]]:
+def _periods(
+    rows: Rows, source: CountsSource, absence: Absence, asked: Sequence[str], record: Record
+) -> tuple[Periods, list[str]]:
     """And the columns of `sum_over` that are not of time."""
     table = rows.table
     if calendar := read_calendar(table, source, record):
         periods = dated_periods(calendar)
     else:
         timed = [name for name in source.sum_over if is_time(table, name) and name not in (source.same_people or [])]
-        periods = read_periods(table, [*columns_in(source.time), *timed], absence.high >= 0, record)
+        periods = read_periods(table, [*columns_in(source.time), *timed], absence.high >= 0, asked, record)
     return periods, [
         name for name in source.sum_over if not is_function_of(read_factor(table, name).codes, periods.code)
     ]
 
 
-def lay_out(rows: Rows, keys: AreaKeys, areas: int, source: CountsSource, absence: Absence, record: Record) -> Layout:
+def lay_out(
+    rows: Rows, keys: AreaKeys, areas: int, source: CountsSource, absence: Absence, asked: Sequence[str], record: Record
+) -> Layout:
+    """`asked` has the periods that `where` chooses, if it chooses any."""
     table, length, age = rows.table, len(rows), age_column(source.strata, source.age)
     factors = [read_factor(table, name, name == age) for name in source.strata]
     stratum, members = combinations(factors, length)
-    periods, others = _periods(rows, source, absence, record)
+    periods, others = _periods(rows, source, absence, asked, record)
     summed = {name: read_factor(table, name) for name in others}
     outcome = [read_factor(table, name).codes for name in columns_in(source.outcome)]
     main = [keys.unit, stratum, periods.code, *outcome]
     named = [*columns_in(source.id), *source.key_columns, *columns_in(source.outcome)]
-    refuse_repeats(
-        table, combine([*main, *(one.codes for one in summed.values())], length), named, source.number_columns
-    )
+    if not source.line_list:
+        keyed = combine([*main, *(one.codes for one in summed.values())], length)
+        refuse_repeats(table, keyed, named, source.number_columns)
 
     parts, groups, causes = [], {}, {}
     for name, factor in summed.items():

@@ -64,6 +64,10 @@ class Ledger:
     def enter(self, amounts: Floats) -> None:
         self._entered = self._entered + amounts
 
+    def withdraw_cases(self, amounts: Floats) -> None:
+        """Those rows stay in the file, but their counts are not what they seemed."""
+        self.enter(-amounts * (np.array(_AMOUNTS) != "rows"))
+
     def leave_out(self, reason: str, amounts: Floats) -> None:
         if amounts.round(6).any():
             self._left_out[reason] = self._left_out.get(reason, 0) + amounts

@@ -110,7 +110,7 @@ def match_areas(rows: Rows, source: CountsSource, areas: Areas, record: Record) 
     labelled = totals_of_areas(table, column) & (keys.area < 0)
     if labelled.all():
         raise InputError(f"{table.file}: the table has nothing but totals.")
-    totals = _sums_of_areas(rows, keys, labelled, ids, record)
+    totals = labelled if source.line_list else _sums_of_areas(rows, keys, labelled, ids, record)
     if totals.any():
         record.repair(table.file, f"Left out totals ({table.lines(totals)}).")
     targets = [source.recode.get(text, text) for text in keys.texts]
@@ -123,7 +123,7 @@ def match_areas(rows: Rows, source: CountsSource, areas: Areas, record: Record) 
             _report_unmatched(rows, keys, lost, areas, source.drop_unmatched, record)
         if (keys.area < 0).all():
             record.stop_on_problems()
-    rows = rows.without(totals, "totals of other rows").without(elsewhere[~totals], "in areas not chosen by where")
+    rows = rows.without(totals, "totals of other rows").without(elsewhere[~totals], "in areas outside the study")
     rows = rows.without(lost[~totals & ~elsewhere], "in no area of the map")
     return replace(rows, unmatched=sorted(keys.texts[code] for code in np.unique(keys.codes[lost]))), keys.only(
         keys.area >= 0

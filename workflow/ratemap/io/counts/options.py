@@ -1,18 +1,24 @@
 """The `counts` block of the config."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ratemap.errors import InputError, listing
-from ratemap.io.sources import TableSource
+from ratemap.io.sources import Id, TableSource
 from ratemap.options import Positive, Text
 
 
 def _check_by_outcome(given: Any) -> Any:
-    if isinstance(given, list) or given in ({}, ""):
-        raise ValueError("give a column's name, or a mapping such as {lung: column_a, larynx: column_b}")
+    columns = list(given.values()) if isinstance(given, dict) else [given]
+    if not columns or any(own in ([], "") or isinstance(own, dict) for own in columns):
+        raise ValueError(
+            "give a column's name, a list of columns, or a mapping such as {lung: column_a, larynx: column_b}"
+        )
+    if any(isinstance(own, list) and len(set(map(str, own))) < len(own) for own in columns):
+        raise ValueError("a column is listed twice")
     return given
 
 
@@ -22,30 +28,46 @@ def _check_period(given: str) -> str:
     return given
 
 
-ByOutcome = Annotated[Text | dict[Text, Text], BeforeValidator(_check_by_outcome)]
+ByOutcome = Annotated[Text | list[Text] | dict[Text, Text | list[Text]], BeforeValidator(_check_by_outcome)]
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 Count = Annotated[int, Field(ge=0, le=1000)]
 
 
-def for_outcome(outcome: str, given: str | dict[str, str], file: str) -> str:
+def for_outcome(outcome: str, given: str | list[str] | Mapping[str, str | list[str]] | None, file: str) -> str:
+    """Its one column. Lists of columns are stacked when a table is opened."""
     if isinstance(given, dict) and outcome not in given:
         raise InputError(f"{file}: the config names no column for the outcome '{outcome}'. Add it to the mapping.")
-    return given[outcome] if isinstance(given, dict) else given
+    (column,) = columns_in(given[outcome] if isinstance(given, dict) else given)
+    return column
 
 
-def columns_in(given: str | list[str] | dict[str, str] | None) -> list[str]:
-    if isinstance(given, dict):
-        return list(given.values())
+def columns_in(given: str | list[str] | Mapping[str, str | list[str]] | None) -> list[str]:
+    if isinstance(given, Mapping):
+        return [column for own in given.values() for column in columns_in(own)]
     return [given] if isinstance(given, str) else list(given or [])
+
+
+def _require_equal_lists(columns_as: str | None, *keys: ByOutcome | None) -> None:
+    """The first key says how many columns there are. Another may name one column, which then holds for them all."""
+    first, *others = (list(given.values()) if isinstance(given, dict) else [given] for given in keys)
+    lengths = {len(own) if isinstance(own, list) else 0 for own in first}
+    if len(lengths | {len(own) for given in others for own in given if isinstance(own, list)}) > 1:
+        raise ValueError("lists of columns must be equally long, with one column of cases for each")
+    if columns_as and lengths == {0}:
+        raise ValueError("`columns_as` needs a list of columns")
 
 
 class PopulationTable(TableSource):
     """Populations for the rows that the counts lack, or for all. It also takes [the keys of any file](#any-file)."""
 
-    id: Text
-    """The column of area ids."""
-    population: ByOutcome
-    """The column of people, or one for each outcome."""
+    id: Id
+    """The column of area ids, or the columns that together make one."""
+    population: ByOutcome | None = None
+    """The column of people; a list of them, as for `cases`; or either for each outcome."""
+    expected: ByOutcome | None = None
+    """Expected cases, in place of `population`."""
+    columns_as: Text | None = None
+    """As in `counts`."""
     strata: list[Text] | None = None
     """This table's columns for `counts.strata`, in that order, if their names differ."""
     sum_over: list[Text] = []
@@ -56,11 +78,18 @@ class PopulationTable(TableSource):
     """Multiplies the populations, to make person-years. By default 1, or the length of the periods in `counts.time` if
     this table has none."""
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.population) == bool(self.expected):
+            raise ValueError("give either `population` or `expected`")
+        _require_equal_lists(self.columns_as, self.population or self.expected)
+        return self
+
 
 class ReferenceRates(TableSource):
     """Outside rates for the expected counts. It also takes [the keys of any file](#any-file)."""
 
-    rate: ByOutcome
+    rate: Text | dict[Text, Text]
     """The column of rates, or one for each outcome. There is a row for each stratum. With dated counts, a rate is for
     one year."""
     per: Positive
@@ -74,14 +103,23 @@ class CountsSource(TableSource):
 
     path: Text | None = None  # type: ignore[assignment]
     """The table. Without it, the columns are those of `areas`."""
-    id: Text | None = None
-    """The column of area ids; by default the same name as in `areas`."""
-    cases: ByOutcome
-    """The column of cases, or a mapping from each outcome's name to its column."""
+    id: Id | None = None
+    """The column of area ids, or the columns that together make one, such as `[state, county]`. By default the same as
+    in `areas`."""
+    cases: ByOutcome | None = None
+    """The column of cases; a list of columns that are added up, such as one for each year; or a mapping from each
+    outcome's name to either."""
+    line_list: bool = False
+    """Each row is one case or, with `cases`, a group of them. Rows may repeat, and an area without one has none."""
+    cumulative: bool = False
+    """The cases are running totals over the `date` or `time`."""
+    columns_as: Text | None = None
+    """A name for what a list of columns stands for, such as `age`, to use as `id` or in `strata` or `date`. Its values are
+    the columns' names. Without it, columns that name years are periods, and others are summed over."""
     outcome: Text | None = None
     """A column that names each row's outcome."""
     population: ByOutcome | None = None
-    """The column of people or person-years, or one for each outcome."""
+    """The column of people or person-years; a list of them, as for `cases`; or either for each outcome."""
     expected: ByOutcome | None = None
     """The column of expected cases, in place of `population`, or one for each outcome."""
     population_table: PopulationTable | None = None
@@ -137,6 +175,10 @@ class CountsSource(TableSource):
         return bool(self.population or self.population_table or self.expected)
 
     @property
+    def gives_expected(self) -> bool:
+        return bool(self.expected or (self.population_table and self.population_table.expected))
+
+    @property
     def time_column(self) -> str | None:
         return self.date or self.day_of_week or self.time
 
@@ -151,8 +193,16 @@ class CountsSource(TableSource):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        people, table, reference = self.population or self.population_table, self.population_table, self.reference
-        if people and self.expected:
+        table, reference = self.population_table, self.reference
+        people = self.population or (table and table.population)
+        if not (self.line_list or self.cases):
+            raise ValueError("give either `cases`, or `line_list: true` if each row is one case")
+        if self.line_list and (
+            not self.path or self.population or self.expected or self.cumulative or self.days or self.columns_as
+        ):
+            raise ValueError("a `line_list` needs its `path`, and takes its people from a `population_table`")
+        _require_equal_lists(self.columns_as, self.cases, self.population, self.expected)
+        if people and self.gives_expected:
             raise ValueError("give either `population` (or `population_table`) or `expected`")
         if reference and not people:
             raise ValueError(
@@ -160,7 +210,7 @@ class CountsSource(TableSource):
             )
         if self.outcome and isinstance(self.cases, dict):
             raise ValueError("with `outcome`, `cases` is one column")
-        if self.path is None and (self.strata or self.sum_over or self.time_column or self.outcome or self.recode):
+        if self.path is None and (set(self.key_columns) - {self.columns_as} or self.outcome or self.recode):
             raise ValueError(
                 "`strata`, `sum_over`, `time`, `date`, `outcome` and `recode` need a table of their own: give `path`"
             )
@@ -177,6 +227,12 @@ class CountsSource(TableSource):
             raise ValueError("a value is listed under more than one of `suppressed_as`, `zero_as` and `missing_as`")
         if bool(self.day_of_week) != bool(self.days) or (self.days and (self.date or self.sum_over)):
             raise ValueError("`day_of_week` and `days` go together, and without `date` or `sum_over`")
+        if self.columns_as and self.columns_as not in [*self.key_columns, self.outcome, self.id]:
+            raise ValueError(
+                f"`columns_as: {self.columns_as}` must also be the `id`, or in `strata`, `time` or the like"
+            )
+        if self.cumulative and not (self.date or self.time or self.sum_over or len(columns_in(self.cases)) > 1):
+            raise ValueError("`cumulative` needs the column of time, as `date` or `time`")
         if self.period and not self.date:
             raise ValueError("`period` needs `date`")
         keys = [*self.key_columns, *columns_in(self.outcome)]
@@ -195,8 +251,9 @@ class CountsSource(TableSource):
         for other in (table, reference):
             if other and other.strata is not None and len(other.strata) != len(self.strata):
                 raise ValueError(f"the `strata` of {other.path} must have a column for each of {self.strata}")
-        outcomes = self.cases if isinstance(self.cases, dict) else [self.cases]
-        for given in (self.population, self.expected, table and table.population, reference and reference.rate):
+        outcomes = self.cases if isinstance(self.cases, dict) else columns_in(self.cases)
+        second = table and (table.population or table.expected)
+        for given in (self.population, self.expected, second, reference and reference.rate):
             if isinstance(given, dict) and not self.outcome and set(given) != set(outcomes):
                 raise ValueError(f"a mapping by outcome has {listing(given)}, but the outcomes are {listing(outcomes)}")
         return self

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,9 @@ class Periods:
     """Whether they are shorter than a year."""
     calendar: Calendar | None = None
     """For dated rows, whose people count once over all the periods."""
+
+    in_order: bool = True
+    """Whether they run from the earliest to the latest."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -101,9 +105,9 @@ def _of_labels(code: Ints, labels: list[str], named_short: bool) -> Periods:
     found = [list(map(int, _YEAR.findall(label))) for label in labels]
     year = np.array([years[0] if len(years) == 1 else -1 for years in found])
     if (year >= 0).all() and (most := np.bincount(year).max()) > 1:
-        return Periods(code, labels, year, np.full(len(year), 1 / most), True)
+        return Periods(code, labels, year, np.full(len(year), 1 / most), True, in_order=False)
     spans = [max(years) - min(years) + 1.0 if len(years) == 2 else np.nan for years in found]
-    return Periods(code, labels, year, np.array(spans), named_short and bool(np.isnan(spans).all()))
+    return Periods(code, labels, year, np.array(spans), named_short and bool(np.isnan(spans).all()), in_order=False)
 
 
 def listed_periods(table: Table, columns: Sequence[str], more: Sequence[int] = ()) -> Periods:
@@ -129,14 +133,31 @@ def _could_be_empty(rows: Ints) -> Bools:
     return nearest * np.bincount(after, rows == 0)[after] <= _MOST_ROWS_LACKING
 
 
-def read_periods(table: Table, columns: Sequence[str], fills: bool, record: Record) -> Periods:
+def _refuse_overlaps(periods: Periods, file: str) -> None:
+    """A label such as 2009-10 is one year, of schools or budgets."""
+    spans = []
+    for label in periods.labels if not periods.within_year else ():
+        if found := re.fullmatch(r"((?:19|20)\d\d)(?: ?(?:[-\u2013/]|to) ?(\d\d|\d{4}))?", label):
+            first, length = int(found[1]), (int(found[2] or found[1]) - int(found[1])) % 100
+            spans.append((first, first + (length if length > 1 else 0), label))
+    for (_, last, one), (first, _, other) in pairwise(sorted(spans)):
+        if first <= last:
+            raise InputError(
+                f"{file}: the periods {one} and {other} overlap, so cases would count twice. Choose some with `where`."
+            )
+
+
+def read_periods(table: Table, columns: Sequence[str], fills: bool, asked: Sequence[str], record: Record) -> Periods:
     """If absent rows stand for counts, as `fills` says, then a period may be in the query and yet have no row."""
-    wonder = table.wonder if fills else None
-    periods = listed_periods(table, columns, (wonder.years or wonder.dataset_years) if wonder else ())
+    named, possible = [int(value) for value in asked if _YEAR.fullmatch(value)], tuple[int, ...]()
+    if table.wonder and not asked:
+        named, possible = list(table.wonder.years), table.wonder.dataset_years
+    periods = listed_periods(table, columns, (named or possible) if fills else ())
     rows = np.bincount(periods.code, minlength=len(periods))
     kept = rows > 0
     if fills and not kept.all():
-        kept |= np.isin(periods.year, wonder.years) if wonder and wonder.years else _could_be_empty(rows)
+        kept |= np.isin(periods.year, named) if named or asked else _could_be_empty(rows)
+    _refuse_overlaps(periods.only(kept), table.file)
     if (added := kept & (rows == 0)).any():
         record.warn(
             table.file,

@@ -1,27 +1,28 @@
 """A study's table of counts, as a chain of steps. Each one that leaves rows out says so in the ledger."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ratemap.arrays import Bools, Floats
 from ratemap.errors import InputError, counted
 from ratemap.io.areas import Areas
+from ratemap.io.counts.choosing import Chosen, enter_unchosen, what_is_chosen
 from ratemap.io.counts.keys import read_factor
 from ratemap.io.counts.layout import Layout, lay_out
-from ratemap.io.counts.ledger import Ledger, tally
+from ratemap.io.counts.ledger import Ledger
 from ratemap.io.counts.matching import match_areas
+from ratemap.io.counts.opening import open_counts
 from ratemap.io.counts.options import CountsSource, columns_in, for_outcome
 from ratemap.io.counts.rows import Amounts, Rows
-from ratemap.io.counts.suppression import Absence, absence_in, marks_of, read_bounds, warn_of_idle_range
+from ratemap.io.counts.running import from_running_totals, warn_if_running
+from ratemap.io.counts.suppression import Absence, absence_in, read_bounds, warn_of_idle_range
 from ratemap.io.counts.totals import without_totals_in
-from ratemap.io.numbers import read_amounts, read_numbers
+from ratemap.io.numbers import read_amounts
 from ratemap.io.record import Record
-from ratemap.io.table import Table, as_text, fold
+from ratemap.io.sources import Id
+from ratemap.io.table import Table, fold
 from ratemap.io.tables.choice import chosen_rows
-from ratemap.io.tables.read import read_all_rows
 from ratemap.limits import MAX_OUTCOMES
 
 
@@ -29,57 +30,19 @@ class CountRows(NamedTuple):
     rows: Rows
     layout: Layout
     absence: Absence
-
-
-def _with_wonder_subtotals(table: Table, id_column: str, keys: list[str]) -> Table:
-    """An area's Total row has its other keys empty. It holds the area's hidden cases, and so is of use."""
-    totals = table.wonder.totals if table.wonder else None
-    if totals is None or not keys or not (of_areas := totals[id_column].map(as_text) != "").any():
-        return table
-    totals = totals[of_areas.to_numpy(bool)].astype(object)
-    totals[keys] = totals[keys].replace("", "Total")
-    return replace(table, cells=pd.concat([table.cells.astype(object), totals[table.cells.columns]]).sort_index())
-
-
-def _open(source: CountsSource, areas: Areas | None, record: Record) -> tuple[Table, Bools]:
-    """The table, with its columns under the config's names, and the rows that `where` chooses.
-
-    It is that of `areas`, if they are given.
-    """
-    keys = (
-        "id",
-        "cases",
-        "population",
-        "expected",
-        "outcome",
-        "time",
-        "date",
-        "day_of_week",
-        "days",
-        "strata",
-        "sum_over",
-    )
-    wanted = {name: key for key in keys for name in columns_in(getattr(source, key))}
-    table = areas.table if areas else read_all_rows(source, record, wanted)
-    found = {}
-    for name, key in wanted.items():
-        with record.carrying_on():
-            found[name] = table.find(name, f"counts.{key}", record)
-    record.stop_on_problems()
-    if areas:
-        table = areas.rows(list(found.values()))
-    table = _with_wonder_subtotals(table, found[str(source.id)], [found[name] for name in source.key_columns])
-    chosen = chosen_rows(table, source.where, record)
-    return replace(table, cells=table.cells.rename(columns={column: name for name, column in found.items()})), chosen
+    source: CountsSource
+    """The options for the table as it was opened."""
+    chosen: Chosen
 
 
 def _outcomes(table: Table, source: CountsSource) -> dict[str, tuple[str, Bools]]:
     """Each outcome's column of cases, and its rows."""
     every_row = np.ones(len(table.cells), bool)
     if isinstance(source.cases, dict):
-        return {name: (column, every_row) for name, column in source.cases.items()}
+        return {name: (for_outcome(name, source.cases, table.file), every_row) for name in source.cases}
+    column = str(source.cases)
     if source.outcome is None:
-        return {source.cases: (source.cases, every_row)}
+        return {column: (column, every_row)}
     spelling, texts = table.distinct(source.outcome)
     # A total for the whole table may name no outcome.
     named = np.array([bool(text) for text in texts])[spelling] | ~table.is_empty(str(source.id))
@@ -90,9 +53,7 @@ def _outcomes(table: Table, source: CountsSource) -> dict[str, tuple[str, Bools]
     level[named] = codes
     rows = [level == code for code in range(len(levels))]
     names = [min(texts[number] for number in np.unique(spelling[chosen])) for chosen in rows]
-    return {
-        name: (source.cases, own) for name, own in sorted(zip(names, rows, strict=True), key=lambda pair: fold(pair[0]))
-    }
+    return {name: (column, own) for name, own in sorted(zip(names, rows, strict=True), key=lambda pair: fold(pair[0]))}
 
 
 def _read_exposure(table: Table, column: str, source: CountsSource, record: Record) -> Floats:
@@ -125,60 +86,45 @@ def _read_numbers(table: Table, source: CountsSource, record: Record) -> Rows:
     return Rows(table, outcomes, ledgers)
 
 
-def _enter_unchosen(rows: Rows, others: Table, source: CountsSource) -> None:
-    """The rows that `where` leaves out may be of another kind, so only their plain numbers count."""
-    for name, ledger in rows.ledgers.items():
-        column, own = (
-            source.cases[name] if isinstance(source.cases, dict) else source.cases,
-            np.ones(len(others.cells), bool),
-        )
-        if source.outcome:
-            codes, texts = others.distinct(source.outcome)
-            own = np.array([fold(text) == fold(name) for text in texts])[codes]
-        try:
-            cases = read_numbers(others, column, source, Record(), True, marks_of(source)).values
-        except InputError:
-            cases = pd.to_numeric(others.cells[column].astype(object), errors="coerce").to_numpy(float)
-        amounts = tally(own.sum(), cases, cases, np.zeros(len(own)), own)
-        ledger.enter(amounts)
-        ledger.leave_out("not chosen by where", amounts)
-
-
 def _refuse_cases_among_nobody(rows: Rows, source: CountsSource) -> None:
     for name, amounts in rows.outcomes.items():
         if (impossible := (amounts.exposure == 0) & (amounts.low > 0) & amounts.own).any():
-            column = for_outcome(name, source.population or source.expected or "", rows.table.file)
+            column = for_outcome(name, source.population or source.expected, rows.table.file)
             raise InputError(
                 f"{rows.table.where(impossible, column)}: the value is 0, but the row has cases. Correct one of them, "
                 "leave such rows out with `drop_unmatched: true`, or set `least_denominator`."
             )
 
 
-def check_counts_alone(source: CountsSource, areas_id: str, record: Record) -> None:
+def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> None:
     """Find the problems that do not depend on the areas, for when those cannot be read."""
-    source = source.model_copy(update={"id": source.id or areas_id})
-    table, chosen = _open(source, None, record)
-    _read_numbers(table.only(chosen), source, record)
+    table, source = open_counts(source.model_copy(update={"id": source.id or areas_id}), None, record)
+    _read_numbers(table.only(chosen_rows(table, source.where, record)), source, record)
 
 
 def read_rows(source: CountsSource, areas: Areas, record: Record) -> CountRows:
     inherited = {"id": source.id or areas.source.id}
     if source.path is None:
         inherited |= {key: getattr(source, key) or getattr(areas.source, key) for key in ("decimal", "missing_as")}
-    source = source.model_copy(update=inherited)
-    table, chosen = _open(source, None if source.path else areas, record)
+    table, source = open_counts(source.model_copy(update=inherited), areas, record)
+    chosen = chosen_rows(table, source.where, record)
     rows = _read_numbers(table.only(chosen), source, record)
     if not chosen.all():
-        _enter_unchosen(rows, table.only(~chosen), source)
+        enter_unchosen(rows, table.only(~chosen), source)
+    choice = what_is_chosen(table, source, areas.frame["id"].tolist(), record)
     absence = absence_in(rows.table, source, record)
-    rows = without_totals_in(
-        rows, source.key_columns, [str(source.id), *columns_in(source.outcome)], absence.high, record
-    )
+    if not source.line_list:
+        others = [str(source.id), *columns_in(source.outcome)]
+        rows = without_totals_in(rows, source.key_columns, others, absence.high, record)
     rows, keys = match_areas(rows, source, areas, record)
-    with record.carrying_on():
-        if not source.drop_unmatched:
+    if not source.drop_unmatched:
+        with record.carrying_on():
             _refuse_cases_among_nobody(rows, source)
     with record.carrying_on():
-        layout = lay_out(rows, keys, len(areas.frame), source, absence, record)
+        layout = lay_out(rows, keys, len(areas.frame), source, absence, choice.periods, record)
     record.stop_on_problems()
-    return CountRows(rows, layout, absence)
+    if source.cumulative:
+        rows = from_running_totals(rows, layout, record)
+    elif not source.line_list:
+        warn_if_running(rows, layout, record)
+    return CountRows(rows, layout, absence, source, choice)

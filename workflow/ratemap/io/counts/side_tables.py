@@ -7,7 +7,9 @@ import numpy as np
 
 from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, counted, listing
+from ratemap.io.counts.choosing import with_same_choice
 from ratemap.io.counts.keys import Factor, age_column, combine, read_area_keys, read_factor, refuse_repeats
+from ratemap.io.counts.opening import open_populations
 from ratemap.io.counts.options import CountsSource, PopulationTable, ReferenceRates, columns_in, for_outcome
 from ratemap.io.counts.periods import Periods, is_time, listed_periods
 from ratemap.io.counts.strata import Strata, Stratum, combinations, nested_in
@@ -57,29 +59,30 @@ def _matched_rows(table: Table, id_column: str, ids: Sequence[str], counts: Coun
 
 
 def read_populations(
-    source: PopulationTable, counts: CountsSource, factors: Sequence[Factor], ids: Sequence[str], record: Record
+    source: PopulationTable,
+    counts: CountsSource,
+    factors: Sequence[Factor],
+    ids: Sequence[str],
+    asked: Sequence[str],
+    record: Record,
 ) -> Populations:
-    """`factors` are the strata of the counts."""
-    names = counts.strata if source.strata is None else source.strata
-    pooled = [*source.sum_over, *columns_in(source.time)]
-    table = read_table(source, record, [source.id, *names, *pooled, *columns_in(source.population)])
-    id_column = table.find(source.id, "population_table.id", record)
-    strata = [table.find(name, "population_table's strata", record) for name in names]
-    summed = [table.find(name, "population_table", record) for name in pooled]
-    numeric = {name: table.find(name, "population_table.population", record) for name in columns_in(source.population)}
-    table = _matched_rows(table, id_column, ids, counts, record)
-    people = {name: read_amounts(table, column, source, record, whole=True).values for name, column in numeric.items()}
+    """`factors` are the strata of the counts, and `asked` any periods that their `where` chooses."""
+    table, source = open_populations(source, counts.strata, ids, record)
+    id_column, strata, summed = str(source.id), columns_in(source.strata), [*source.sum_over, *columns_in(source.time)]
+    table = _matched_rows(with_same_choice(table, source, counts, asked, record), id_column, ids, counts, record)
+    people = {
+        name: read_amounts(table, name, source, record, whole=not source.expected).values
+        for name in columns_in(source.population or source.expected)
+    }
     parts = find_totals(table, [*strata, *summed], [id_column], [], list(people.values()), record).over == 0
     table, people = table.only(parts), {name: values[parts] for name, values in people.items()}
 
     keys, own = read_area_keys(table, id_column, ids, counts.recode, Record()), _factors(table, strata, counts)
     others = {column: read_factor(table, column) for column in summed}
     key = combine([keys.unit, *(factor.codes for factor in [*own, *others.values()])], len(table.cells))
-    refuse_repeats(table, key, [id_column, *strata, *summed], list(numeric.values()))
+    refuse_repeats(table, key, [id_column, *strata, *summed], list(people))
     nested = [nested_in(fine, wide.levels, table.file) for fine, wide in zip(own, factors, strict=True)]
-    timed = [
-        column for column, name in zip(summed, pooled, strict=True) if name == source.time or is_time(table, column)
-    ]
+    timed = [column for column in summed if column == source.time or is_time(table, column)]
     periods = listed_periods(table, timed) if timed else None
     others = {column: factor for column, factor in others.items() if column not in timed}
     return Populations(source, keys.area, *combinations(nested, len(table.cells)), periods, others, people)

@@ -21,6 +21,7 @@ _MOST_UNKNOWN = 0.2
 _ROUNDING = 0.002
 # Without a label or people to go by, the counts must agree more than chance would make them once in this many tables.
 _LEAST_SURPRISE = np.log(1e4)
+_MOST_FILLINGS = 12
 
 
 class Sums(NamedTuple):
@@ -157,15 +158,18 @@ def _share_out(amounts: Amounts, totals: Totals, pattern: int, whole_groups: boo
     people = np.where(np.isnan(amounts.exposure[part]).all(), 1.0, np.nan_to_num(amounts.exposure))
     cases, exposure = (sums_by(level[shown], values[shown], level.max() + 1) for values in (low, people))
     rates = (cases + 0.5) / (exposure + 0.5 * (exposure.sum() + 1) / (cases.sum() + 1))
-    taking = part & (complete & (rest >= 0))[group] & (is_open | ((has_open == 0) & (rest > 0))[group])
-    weights = np.where(taking, people * rates[level], 0)
-    in_group = sums_by(group, weights, size)
-    taking &= (in_group > 0)[group]
-    filled = np.nan_to_num(low) + rest[group] * weights / np.where(in_group > 0, in_group, 1)[group]
-    low, high = np.where(taking, filled, low), np.where(taking, filled, high)
-    return amounts._replace(low=low, high=high, apportioned=amounts.apportioned | (taking & is_open)), rest[
-        (rest > 0) & ~(in_group > 0)
-    ]
+    usable = part & (complete & (rest >= 0))[group]
+    weights, filled, left = np.where(usable, people * rates[level], 0), np.nan_to_num(low), np.nan_to_num(rest)
+    ceiling = np.where(is_open, np.where(np.isnan(high), np.inf, high), -np.inf)
+    # The open parts fill up to their ranges. What is left then is of no known part, and goes to them all.
+    for limit in [*[ceiling] * min(int(has_open.max()), _MOST_FILLINGS), np.full(length, np.inf)]:
+        taking = np.where(filled < limit, weights, 0)
+        shares = taking / np.maximum(sums_by(group, taking, size), 1e-300)[group]
+        added = np.where(taking > 0, np.minimum(left[group] * shares, limit - filled), 0)
+        filled, left = filled + added, np.maximum(left - sums_by(group, added, size), 0).round(9)
+    settled = usable & (sums_by(group, weights, size) > 0)[group]
+    low, high = np.where(settled, filled, low), np.where(settled, filled, high)
+    return amounts._replace(low=low, high=high, apportioned=amounts.apportioned | (settled & is_open)), left[left > 0]
 
 
 def without_totals_in(rows: Rows, columns: Sequence[str], others: Sequence[str], absent: float, record: Record) -> Rows:

@@ -20,17 +20,18 @@ def _key(text: str) -> str:
 
 
 def chosen_rows(table: Table, where: Mapping[str, Sequence[str]], record: Record) -> Bools:
-    """Values match without regard to case, spacing or leading zeros. One that no row has is an error."""
+    """Values match without regard to case, spacing or leading zeros. An absent one may be a slip."""
     chosen = np.ones(len(table.cells), bool)
     for name, values in where.items():
         column = table.find(name, "where", record)
         codes, texts = table.distinct(column)
         keys = list(map(_key, texts))
-        for value in values:
-            if _key(value) not in keys:
-                raise InputError(
-                    f"{table.file}, column '{column}': no row has '{value}' (where). {suggestion(value, sorted(texts))}"
-                )
+        lacking = [value for value in values if _key(value) not in keys]
+        if len(lacking) == len(values):
+            cure = suggestion(lacking[0], sorted(texts))
+            raise InputError(f"{table.file}, column '{column}': no row has '{lacking[0]}' (where). {cure}")
+        if lacking:
+            record.warn(table.file, f"`where` asks for {listing(lacking)}, which no row has in column '{column}'.")
         chosen &= np.isin(keys, list(map(_key, values)))[codes]
     if not chosen.any():
         raise InputError(f"{table.file}: no row has all the values that `where` asks of {listing(where)}.")

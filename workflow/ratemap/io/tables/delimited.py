@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
+from operator import call
 
 import numpy as np
 import pandas as pd
@@ -17,13 +18,15 @@ import pyarrow.csv
 from ratemap.errors import InputError
 from ratemap.io.files import decode, require_few_rows
 from ratemap.io.record import Record
-from ratemap.io.table import Table
+from ratemap.io.table import Table, heading_key
+from ratemap.io.tables.dialects import with_tabs
 from ratemap.io.tables.layout import ROWS_SEARCHED, best_header, note_title_rows, numbered, tidy
 from ratemap.limits import MAX_ROWS
 
 # In order of preference: a table with commas in its numbers or names splits evenly on commas too.
 _DELIMITERS = "\t;|,"
 _HEAD_BYTES = 1 << 18
+_MANY_ROWS = 100_000
 
 
 def _as_utf8(content: bytes, file: str, encoding: str | None, record: Record) -> bytes:
@@ -46,9 +49,31 @@ def _split(text: str, delimiter: str) -> list[str]:
         return [text]
 
 
-def _find_header(content: bytes, wanted: Collection[str]) -> tuple[str, list[str], int, int]:
+def _head(content: bytes) -> list[str]:
+    lines = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")
+    return lines[: min(ROWS_SEARCHED, max(len(lines) - (len(content) > _HEAD_BYTES), 1))]
+
+
+def _without_unused_ends(
+    header: list[str], below: list[str], delimiter: str, wanted: Collection[str], file: str, record: Record
+) -> list[str]:
+    """Some agencies end every row before the header's last column. Nothing is in doubt if that one is not wanted."""
+    try:
+        widths = {
+            len(row)
+            for row in list(csv.reader((line + "\n" for line in below), delimiter=delimiter))[:-1]
+            if len(row) > 1
+        }
+    except csv.Error:
+        return header
+    if widths != {len(header) - 1} or not header[-1].strip() or heading_key(header[-1]) in map(heading_key, wanted):
+        return header
+    record.note(file, f"Every row ends before the last column, '{header[-1]}', which is taken as empty.")
+    return header[:-1]
+
+
+def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, list[str], int, int]:
     """The delimiter, the header's cells, and its first and last line."""
-    lines = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:ROWS_SEARCHED]
     found = []
     for delimiter in _DELIMITERS:
         rows = [_split(line, delimiter) for line in lines]
@@ -111,12 +136,27 @@ def _refuse_open_quotes(cells: pd.DataFrame, delimiter: str, file: str) -> None:
             raise InputError(f"{file}, line {lines[0]}: a quote opens and does not close in this row. Remove it.")
 
 
-def read_delimited(content: bytes, file: str, encoding: str | None, wanted: Collection[str], record: Record) -> Table:
+def _as_marks(column: pa.ChunkedArray) -> pd.Categorical:
+    """Only whether each cell is filled, but for the last rows, which may be footnotes."""
+    end = _as_categories(column[-ROWS_SEARCHED:])
+    labels = pd.Index(["", "\u2026"], dtype="str").union(end.categories, sort=False)
+    codes = pc.not_equal(column, "").to_numpy().astype(np.int16)
+    codes[-len(end) :] = labels.get_indexer(end.categories)[end.codes]
+    return pd.Categorical.from_codes(codes, labels, validate=False)
+
+
+def read_delimited(
+    content: bytes, file: str, encoding: str | None, wanted: Collection[str], record: Record, sparing: bool = False
+) -> Table:
+    """`sparing` keeps only the wanted columns' values of a long table, whose others may differ in every row."""
     content = _as_utf8(content, file, encoding, record)
     # Counting the lines of a large file takes a while, so it is done only if its start suggests too many.
     if content.count(b"\n", 0, _HEAD_BYTES) * len(content) / _HEAD_BYTES > MAX_ROWS / 2:
         require_few_rows(content.count(b"\n"), file)
-    delimiter, header, first_line, last_line = _find_header(content, wanted)
+    content = with_tabs(content, _head(content), file, record)
+    lines = _head(content)
+    delimiter, header, first_line, last_line = _find_header(lines, wanted)
+    header = _without_unused_ends(header, lines[last_line:], delimiter, wanted, file, record)
     note_title_rows(first_line - 1, file, record)
     width, quoted = len(header), b'"' in content
     start = sum(map(len, islice(io.BytesIO(content), last_line)))
@@ -137,8 +177,12 @@ def read_delimited(content: bytes, file: str, encoding: str | None, wanted: Coll
         order = np.argsort(np.concatenate([np.delete(np.arange(len(body) + len(rows)), places), places]), kind="stable")
         body = pa.concat_tables([body, pa.table(list(map(list, padded)), schema=body.schema)]).take(order)
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        cells = pd.DataFrame(dict(enumerate(pool.map(_as_categories, body.columns))), copy=False)
+        keys, spared = set(map(heading_key, wanted)), sparing and len(body) > _MANY_ROWS
+        readers = [_as_marks if spared and heading_key(name) not in keys else _as_categories for name in header]
+        cells = pd.DataFrame(dict(enumerate(pool.map(call, readers, body.columns))), copy=False)
     cells = numbered(cells, last_line + 1)
     if quoted:
         _refuse_open_quotes(cells, delimiter, file)
-    return tidy(Table(file, cells.set_axis(header, axis=1), "line", delimiter), record, ragged)
+    above = _split(lines[first_line - 2], delimiter) if first_line > 1 else []
+    table = Table(file, cells.set_axis(header, axis=1), "line", delimiter)
+    return tidy(table, above if len(above) >= width else [], record, ragged)

@@ -2,6 +2,7 @@
 
 import re
 import statistics
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -73,27 +74,57 @@ def _without_wonder_notes(table: Table, record: Record) -> Table:
     return replace(table, cells=body[~totals], wonder=wonder)
 
 
+def _is_data(table: Table, row: int, cells: list[str]) -> bool:
+    """Whether a full row has a number, or its one cell is a value that its column has elsewhere."""
+    filled = [at for at, cell in enumerate(cells) if cell]
+    if len(filled) > 1:
+        return any(re.fullmatch(r"-?\d[\d.,]*", cells[at]) for at in filled[1:])
+    column = table.cells.iloc[:, filled[0]]
+    return bool((column.iloc[: max(row - ROWS_SEARCHED // 4, row // 2)] == column.iloc[row]).any())
+
+
 def _footnotes(table: Table, filled: np.ndarray, ragged: Bools) -> Bools:
     """The notes at the bottom. A lone word straight under the data may be an id, so it is not one."""
-    notes = np.zeros(len(filled), bool)
-    for row in range(len(filled) - 1, max(len(filled) - ROWS_SEARCHED, 0) - 1, -1):
-        if not filled[row]:
+    notes, last = np.zeros(len(filled), bool), len(filled) - 1
+    for row in range(last, max(last - ROWS_SEARCHED, -1), -1):
+        cells = list(map(as_text, table.cells.iloc[row])) if filled[row] else []
+        if not any(cells):
             continue
-        first = next(filter(None, map(as_text, table.cells.iloc[row])), "")
+        first = next(filter(None, cells))
         sentence, apart = len(first.split()) > 2, row > 0 and not filled[row - 1]
         lone = filled[row] == 1 and table.cells.shape[1] > 1
-        if not (
+        # A note with a delimiter in it falls into pieces, which are far fewer than a row's cells.
+        pieces = ragged[row] and sentence and (apart or filled[row] < table.cells.shape[1] / 2)
+        is_note = (
             (_NOTE.match(first) and (lone or ragged[row] or sentence))
             or (lone and (sentence or apart or ragged[row]))
-            or (ragged[row] and sentence and apart)
-        ):
+            or pieces
+        )
+        if not is_note or (not ragged[row] and _is_data(table, row, cells)):
             break
         notes[row] = True
     return notes
 
 
-def tidy(table: Table, record: Record, ragged_lines: Collection[int] = ()) -> Table:
-    """The rows under a header, without what is not data. Empty cells are "" here."""
+def _told_apart(table: Table, above: Sequence[str]) -> Table:
+    """A repeated heading takes the name above it, which spans to the next one, or else its number."""
+    names, uses = list(table.cells.columns), Counter(table.cells.columns)
+    spans = pd.Series(above, dtype="str").replace("", None).ffill().fillna("") if sum(map(bool, above)) > 1 else above
+    full = [f"{group} {name}".strip() for group, name in zip(spans, names, strict=True)]
+    unique = [
+        name
+        if uses[name] == 1
+        else long
+        if full.count(long) == 1 and long not in uses
+        else f"{name} ({names[: at + 1].count(name)})"
+        for at, (name, long) in enumerate(zip(names, full, strict=True))
+    ]
+    others = {own: [name, long] for own, name, long in zip(unique, names, full, strict=True) if {name, long} != {own}}
+    return replace(table, cells=table.cells.set_axis(unique, axis=1), other_names=others)
+
+
+def tidy(table: Table, above: Sequence[object], record: Record, ragged_lines: Collection[int] = ()) -> Table:
+    """The rows under a header, without what is not data. Empty cells are "" here. `above` is the row before."""
     names = [as_text(name) for name in table.cells.columns]
     table = replace(table, cells=table.cells.set_axis(names, axis=1))
     table = _without_wonder_notes(table, record)
@@ -119,7 +150,8 @@ def tidy(table: Table, record: Record, ragged_lines: Collection[int] = ()) -> Ta
         )
     used = [column for column, name in enumerate(names) if name or (has_value[column] & body).any()]
     cells = cells.iloc[:, used].set_axis([names[column] or f"column {column + 1}" for column in used], axis=1)
-    return replace(table, cells=cells).only(body)
+    groups = [as_text(above[column]) if column < len(above) and (column or len(above) > 1) else "" for column in used]
+    return _told_apart(replace(table, cells=cells), groups).only(body)
 
 
 def note_title_rows(count: int, file: str, record: Record) -> None:

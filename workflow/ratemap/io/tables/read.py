@@ -49,12 +49,12 @@ def _read_typed(kind: Format, content: bytes, source: TableSource) -> pd.DataFra
     return frame.reset_index(drop=not any(frame.index.names))
 
 
-def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] = ()) -> Table:
+def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] = (), sparing: bool = False) -> Table:
     """The file's table; for a map, its cells are a GeoDataFrame. The `wanted` names help to find the header."""
     file, wanted = source.path, [*wanted, *source.where] if wanted else []
     kind, content = unpack(file)
     if kind == "text":
-        table = read_delimited(content, file, source.encoding, wanted, record)
+        table = read_delimited(content, file, source.encoding, wanted, record, sparing)
     elif kind == "workbook":
         table = read_workbook(content, file, source.sheet, wanted, record)
     elif kind == "map":

@@ -10,17 +10,29 @@ from ratemap.errors import InputError, listing, suggestion
 from ratemap.io.record import Record
 from ratemap.io.table import Table, as_text
 from ratemap.io.tables.layout import ROWS_SEARCHED, best_header, note_title_rows, numbered, tidy
+from ratemap.io.tables.xlsx import mended
+
+
+def sheet_names(content: bytes, file: str) -> list[str]:
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(content)).sheet_names
+    except CalamineError as error:
+        raise _unreadable(file, error) from None
+
+
+def _unreadable(file: str, error: CalamineError) -> InputError:
+    return InputError(f"{file}: cannot be read as a spreadsheet ({error}). Save it again as xlsx or CSV.")
 
 
 def read_workbook(content: bytes, file: str, sheet: str | None, wanted: Collection[str], record: Record) -> Table:
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(mended(content, file, sheet, record)))
         if sheet is not None and sheet not in book.sheet_names:
             raise InputError(f"{file}: no sheet '{sheet}'. {suggestion(sheet, book.sheet_names)}")
         names = [sheet] if sheet else book.sheet_names
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except CalamineError as error:
-        raise InputError(f"{file}: cannot be read as a spreadsheet ({error}). Save it again as xlsx or CSV.") from None
+        raise _unreadable(file, error) from None
     headers = {
         name: best_header([list(map(as_text, row)) for row in rows[:ROWS_SEARCHED]], wanted)
         for name, rows in sheets.items()
@@ -37,4 +49,8 @@ def read_workbook(content: bytes, file: str, sheet: str | None, wanted: Collecti
     rows, start = sheets[likely[0]], headers[likely[0]][1]
     note_title_rows(start, file, record)
     body = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in rows[start + 1 :]]
-    return tidy(Table(file, numbered(pd.DataFrame(body, columns=rows[start], dtype=object), start + 2)), record)
+    return tidy(
+        Table(file, numbered(pd.DataFrame(body, columns=rows[start], dtype=object), start + 2)),
+        rows[start - 1] if start else [],
+        record,
+    )
