@@ -31,7 +31,9 @@ def counts_table(cases, expected):
     """From a mapping by outcome of each."""
     tables = [pd.DataFrame({"outcome": name, "low": cases[name] * 1.0, "expected": expected[name]}) for name in cases]
     table = pd.concat(tables, ignore_index=True)
-    return table.assign(high=table["low"], population=np.nan, status="observed")
+    return table.assign(
+        high=table["low"], cases_low=table["low"], cases_high=table["low"], population=np.nan, status="observed"
+    )
 
 
 def fit_jointly(method, table, geography, covariates=None, draws=500, threads=1):

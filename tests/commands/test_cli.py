@@ -62,18 +62,15 @@ def test_init_finds_ids_strata_and_a_likely_crs():
     Path("counts.csv").write_text("\n".join(["A title", "Code,Year,Age group,Deaths,Population", *rows]))
     study = guessed("map.shp", "counts.csv")
     assert study["areas"] == {"path": "../map.shp", "id": "id", "name": "name", "crs": "EPSG:4326"}
-    counts = {
-        "id": "Code",
-        "cases": "Deaths",
-        "population": "Population",
-        "strata": ["Age group"],
-        "sum_over": ["Year"],
-    }
+    counts = {"id": "Code", "cases": "Deaths", "population": "Population", "strata": ["Age group"], "time": "Year"}
     assert study["counts"].items() >= counts.items()
 
 
 def test_init_finds_counts_inside_the_map():
-    assert guessed(NORTH_CAROLINA)["counts"].items() >= {"cases": "deaths_1974", "population": "births_1974"}.items()
+    assert (
+        guessed(NORTH_CAROLINA)["counts"].items()
+        >= {"cases": ["deaths_1974", "deaths_1979"], "population": ["births_1974", "births_1979"]}.items()
+    )
 
 
 def test_init_recodes_the_renamed_counties_of_a_wonder_export(data):

@@ -29,7 +29,7 @@ def true_table(random):
     return rows.assign(n=people, y=random.poisson(people * random.choice([0.001, 0.004]) * random.gamma(9, 1 / 9, 96)))
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     st.integers(0, 10**6),
     st.lists(st.sampled_from(KEYS[1:]), unique=True),

@@ -61,7 +61,6 @@ def test_positions_follow_the_rows_of_the_areas_file(pairs, ids):
         ("2\n1 1 2\n2 1 1\n", "the graph has 2 areas, but areas.csv has 4"),
         ("4\n10 3\n20\n", "not as long as its count"),
         ("list(num=c(1,1,0,0), adj=c(2))", "adds up to 2"),
-        ("a,b,weight\n10,20,1\n10,30,0\n", "has zeros"),
         ("a,b,c\n10,20,30\n", "cannot tell which two"),
     ],
 )

@@ -112,7 +112,8 @@ def test_a_study_of_points_reports_its_range_and_publishes_no_point(here):
     assert "figures/points.png" not in page
     assert "Range of influence" in page
     published = {path.stem for path in (results / "publish/variogram").rglob("*.*")}
-    assert published == {"empirical", "parameters", "sweep", "polished", "regions"}
+    # The whole map less its one other region would be the handful.
+    assert published == {"empirical", "parameters", "sweep", "polished"}
     assert "Handful" not in (results / "publish/report.html").read_text()
 
 

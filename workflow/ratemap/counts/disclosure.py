@@ -10,6 +10,7 @@ from scipy.special import bdtr
 from ratemap.arrays import Floats
 from ratemap.counts.cells import Cells, Counts
 from ratemap.errors import InputError, listing
+from ratemap.io.tables.totals import names_total
 
 # Expected counts that were made from the cases miss their total by rounding, and by the cases that matched no area.
 _NEAR_TOTAL = 0.01
@@ -77,13 +78,14 @@ def _refuse_sums(low: pd.DataFrame, high: pd.DataFrame, below: int, file: str) -
 
 
 def _refuse_differences(cases: pd.DataFrame, below: int, file: str) -> None:
-    """An outcome lies inside another if it is never larger, though chance would often make it so."""
+    """An outcome lies inside another if it is never larger, though chance would often make it so, or is named so."""
     for names in permutations(cases, 2):
         whole, part = cases[list(names)].dropna().to_numpy().T
         if (part > whole).any() or not ((part >= below) & (whole > part) & (whole - part < below)).any():
             continue
         both = np.rint(whole + part).astype(np.int64)
-        if np.log(bdtr(both // 2, both, part.sum() / both.sum())).sum() < np.log(_BY_CHANCE):
+        by_chance = np.log(bdtr(both // 2, both, part.sum() / both.sum())).sum()
+        if by_chance < np.log(_BY_CHANCE) or names_total(names[0]):
             raise InputError(
                 f"{file}: the cases of {names[0]} seem to include those of {names[1]}, and in some areas the rest is a "
                 "small count, which publishing both would give away. Leave one of them out."

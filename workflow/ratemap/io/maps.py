@@ -70,5 +70,5 @@ def read_map(content: bytes, file: str, layer: str | None, encoding: str | None)
                 "or a shapefile with its .dbf and .shx beside it."
             ) from None
     # GeoJSON's properties may hold lists.
-    nested = [name for name, cells in frame.select_dtypes("object").items() if not cells.map(is_hashable).all()]
+    nested = [name for name, cells in frame.items() if cells.dtype == object and not cells.map(is_hashable).all()]
     return Table(file, numbered(frame.assign(**{name: frame[name].map(str) for name in nested})))

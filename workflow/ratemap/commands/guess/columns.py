@@ -33,6 +33,7 @@ DERIVED = (
     r"|quartile|prevalence|incidence|per|mean|average|avg|median|index|trend|taxa|tasa|taux|inzidenz|smr|sir|%"
 )
 ID = r"\w*fips\w*|geoid|geo id|geo|\w*code|cod\w*|id|ags|ibge|nuts\w*|\w*fp"
+STRATUM = r"age|age ?(group|grp|cat|band)\w*|sexe?|sexo|gender|race|ethnic\w*|hispanic|alter\w*|geschlecht|edad|idade"
 TIME = r"years?|yr|months?|weeks?|quarter|period|ano|jahr|annee|anno"
 DATE = r"\w*date|day|data|fecha|\w*datum|jour"
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|%")
@@ -82,7 +83,7 @@ class Amounts(NamedTuple):
     derived: list[str]
     unnamed: list[str]
     """Of whole numbers, with nothing to say what they count."""
-    of_areas: Bools | slice = slice(None)
+    of_areas: Bools
     """The rows that are not totals or of other places."""
 
     @classmethod
@@ -91,16 +92,18 @@ class Amounts(NamedTuple):
         values = {name: own for name, own in found.items() if own is not None}
         whole = [name for name, own in values.items() if not ((own % 1 > 0) | (own < 0)).any()]
         derived = named(DERIVED, values)
-        plain = [name for name in values if name not in derived and not is_named(rf"{ID}|age|sex|lat\w*|lon\w*", name)]
+        plain = [name for name in values if name not in derived and not is_named(rf"{ID}|lat\w*|lon\w*", name)]
         expected = [name for name in named(EXPECTED, plain) if not (values[name] < 0).any()]
         people = [name for name in named(PEOPLE, plain) if name not in expected and not is_named(CASES, name)]
         rest = [name for name in plain if name not in expected + people]
         cases = [name for name in named(CASES, rest) if name in whole]
         unnamed = [
-            name for name in rest if name in whole and name not in cases and not is_named(f"{TIME}|{DATE}", name)
+            name
+            for name in rest
+            if name in whole and name not in cases and not is_named(f"{TIME}|{DATE}|{STRATUM}", name)
         ]
         derived += [name for name in rest if name not in whole]
-        return cls(values, cases, people, expected, derived, unnamed)
+        return cls(values, cases, people, expected, derived, unnamed, np.ones(len(table.cells), bool))
 
     def offer(self, columns: list[str]) -> str:
         """With each one's total, by which a user may know it."""

@@ -186,7 +186,8 @@ def _table_lines(found: Found, ids: list[str], cases: Choice, people: Choice | N
         )
         return [ask("line_list", question), *unmatched], []
     values = cases.values(found.amounts)
-    running = running_lines(found.table, found.id_column, keys, values)
+    own = found.amounts.of_areas
+    running = [] if values is None else running_lines(found.table.only(own), found.id_column, keys, values[own])
     absence = absence_lines(found.table, found.id_column, ids, values) if not running else []
     return [*key_lines(keys), *running, *where, *unmatched, *absence], keys.strata
 

@@ -1,6 +1,5 @@
 """Which columns of two files name the same areas."""
 
-import re
 from collections.abc import Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from ratemap.io.table import Table
 
 _MOST_TRIED = 5000
 # Shorter numbers match codes by chance, as small counts do.
-_TELLING_DIGITS = 4
+_TELLING_DIGITS, _MANY_CODES = 4, 20
 _STATE, _PART = r"state\w*|st|stcode|region|prov\w*", r"county\w*|cty\w*|cnty\w*|muni\w*|district"
 
 Key = str | list[str]
@@ -35,11 +34,7 @@ def _could_be_id(table: Table, column: str) -> bool:
     if not texts or (is_named(f"{CASES}|{PEOPLE}|{DERIVED}|{TIME}", column) and not is_named(ID, column)):
         return False
     numbers = [text for text in texts if id_key(text).replace(".", "").lstrip("-").isdecimal()]
-    if len(numbers) < 0.5 * len(texts):
-        return True
-    telling = np.median([len(text) for text in numbers]) >= _TELLING_DIGITS or is_named(f"{ID}|{_PART}|area", column)
-    padded = any(re.match(r"0\d", text) for text in numbers)
-    return bool(telling or padded) and all(id_key(text).isdecimal() for text in numbers)
+    return len(numbers) < 0.5 * len(texts) or all(id_key(text).isdecimal() for text in numbers)
 
 
 def _keys(table: Table) -> Iterator[Key]:
@@ -67,14 +62,17 @@ def own_ids(areas: Table) -> list[Candidate]:
     return [(key, ids) for key, ids in found if len(ids) >= 0.8 * most]
 
 
-def _matched(texts: list[str], ids: list[str]) -> int:
-    """How many areas match, or 0 if so many could by chance, as short numbers do."""
-    positions = positions_of(texts, ids)
-    matched = [ids[at] for at in set(positions) - {-1}]
+def _matched(texts: list[str], ids: list[str], named_so: bool) -> int:
+    """How many areas match, or 0 if so many could by chance, as short numbers do. `named_so` is for both columns."""
+    matched = [ids[at] for at in set(positions_of(texts, ids)) - {-1}]
     if len(matched) < max(0.5 * min(len(texts), len(ids)), min(2, len(ids))):
         return 0
-    short = all(id_.isdecimal() for id_ in matched) and np.median([len(id_) for id_ in matched]) < _TELLING_DIGITS
-    return 0 if short and len(matched) < 0.6 * max(len(texts), len(ids)) else len(matched)
+    if not all(id_.isdecimal() for id_ in matched) or np.median([len(id_) for id_ in matched]) >= _TELLING_DIGITS:
+        return len(matched)
+    # Without names, short codes tell only if there are many, and they do not just number the rows.
+    scattered = len(matched) >= _MANY_CODES and np.ptp(list(map(int, matched))) >= 2 * len(matched)
+    padded = any(text.startswith("0") and len(text) > 1 for text in texts)
+    return len(matched) if len(matched) >= 0.6 * max(len(texts), len(ids)) and (named_so or scattered or padded) else 0
 
 
 def best_match(candidates: Sequence[Candidate], other: Table) -> Match | None:
@@ -82,7 +80,10 @@ def best_match(candidates: Sequence[Candidate], other: Table) -> Match | None:
     best, keys = None, list(_keys(other))
     for own, ids in candidates:
         for key in keys:
-            if (matched := _matched(id_texts(other, key, ids)[:_MOST_TRIED], ids)) > (1.02 * best.areas if best else 0):
+            named_so = all(is_named(f"{ID}|{_PART}|area", id_name(name)) for name in (own, key))
+            if (matched := _matched(id_texts(other, key, ids)[:_MOST_TRIED], ids, named_so)) > (
+                1.02 * best.areas if best else 0
+            ):
                 best = Match(matched, own, key)
             if best and best.areas >= 0.98 * min(len(ids), _MOST_TRIED):
                 return best

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.arrays import Bools, Floats
-from ratemap.commands.guess.columns import DATE, TIME, is_named, named
+from ratemap.commands.guess.columns import DATE, STRATUM, TIME, is_named, named
 from ratemap.commands.guess.lines import ask, choices, indented, line
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.ages import parse_ages
@@ -18,7 +18,6 @@ from ratemap.io.record import Record
 from ratemap.io.table import Table
 from ratemap.io.tables.totals import totals_of_areas
 
-_STRATUM = r"age\w*|sexe?|sexo|gender|race|ethnic\w*|hispanic|alter\w*|geschlecht|edad|idade"
 _OUTCOME = r"cause|disease|outcome|site|diagnos\w*|cancer|condition"
 
 
@@ -37,7 +36,7 @@ def _splitting(table: Table, id_column: str, candidates: list[str]) -> tuple[lis
     """Columns that tell an area's rows apart: telling names first, then fewest values."""
 
     def order(name: str) -> tuple[bool, bool, int]:
-        telling = is_named(f"{_STRATUM}|{_OUTCOME}|{TIME}|{DATE}", name)
+        telling = is_named(f"{STRATUM}|{_OUTCOME}|{TIME}|{DATE}", name)
         return not telling, name.endswith(" Code"), len(table.distinct(name)[1])
 
     rows, keys, group = len(table.cells), list[str](), combine([table.distinct(id_column)[0]], len(table.cells))
@@ -78,7 +77,7 @@ def keys_of(table: Table, id_column: str, candidates: list[str], amounts: list[F
     )
     for name in keys:
         spans = {len(text) for text in table.distinct(name)[1]}
-        if is_named(_STRATUM, name):
+        if is_named(STRATUM, name):
             others = [id_column, *(other for other in keys if other != name)]
             role = (
                 found.unclear
@@ -108,9 +107,9 @@ def key_lines(keys: Keys) -> list[str]:
     return [line(*guess) for guess in guesses if guess[1]]
 
 
-def running_lines(table: Table, id_column: str, keys: Keys, cases: Floats | None) -> list[str]:
+def running_lines(table: Table, id_column: str, keys: Keys, cases: Floats) -> list[str]:
     """Whether dated counts seldom fall, in the order of the rows, which such tables keep."""
-    if cases is None or not keys.date:
+    if not keys.date:
         return []
     series = combine(
         [table.distinct(name)[0] for name in [id_column, *keys.strata, *keys.outcome, *keys.unclear]], len(cases)

@@ -90,8 +90,8 @@ def _splits_only_cases(column: str, rows: Rows, others: list[Ints], source: Coun
     if source.gives_expected:
         return False
     people = [one for one in rows.outcomes.values() if not np.isnan(one.exposure[one.own]).all()]
+    named = source.population_table.sum_over if source.population_table else []
     if not people:
-        named = source.population_table.sum_over if source.population_table else []
         return heading_key(column) not in map(heading_key, named)
     group = combine(others, len(rows))
     exposure = (
@@ -99,6 +99,9 @@ def _splits_only_cases(column: str, rows: Rows, others: list[Ints], source: Coun
         if source.outcome
         else people[0].exposure
     )
+    if np.bincount(group[exposure > 0], minlength=1).max() < 2:
+        # No two rows can be compared, so only the column's name is left to go by.
+        return not _OF_PEOPLE.search(column) and heading_key(column) not in map(heading_key, named)
     if not repeats_within(exposure, group):
         return False
     opening = f"The population is the same for every value of '{column}'"

@@ -114,8 +114,8 @@ class CountsSource(TableSource):
     cumulative: bool = False
     """The cases are running totals over the `date` or `time`."""
     columns_as: Text | None = None
-    """A name for what a list of columns stands for, such as `age`, to use as `id` or in `strata` or `date`. Its values are
-    the columns' names. Without it, columns that name years are periods, and others are summed over."""
+    """A name for what a list of columns stands for, such as `age`, to use as `id` or in `strata` or `date`. Its
+    values are the columns' names. Without it, columns that name years are periods, and others are added up."""
     outcome: Text | None = None
     """A column that names each row's outcome."""
     population: ByOutcome | None = None

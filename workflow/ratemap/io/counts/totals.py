@@ -166,10 +166,13 @@ def _share_out(amounts: Amounts, totals: Totals, pattern: int, whole_groups: boo
         taking = np.where(filled < limit, weights, 0)
         shares = taking / np.maximum(sums_by(group, taking, size), 1e-300)[group]
         added = np.where(taking > 0, np.minimum(left[group] * shares, limit - filled), 0)
-        filled, left = filled + added, np.maximum(left - sums_by(group, added, size), 0).round(9)
+        filled, left = filled + added, np.maximum(left - sums_by(group, added, size), 0)
+    filled = np.where(np.abs(filled - filled.round()) < 1e-9, filled.round(), filled)
     settled = usable & (sums_by(group, weights, size) > 0)[group]
     low, high = np.where(settled, filled, low), np.where(settled, filled, high)
-    return amounts._replace(low=low, high=high, apportioned=amounts.apportioned | (settled & is_open)), left[left > 0]
+    return amounts._replace(low=low, high=high, apportioned=amounts.apportioned | (settled & is_open)), left[
+        left > 1e-6
+    ]
 
 
 def without_totals_in(rows: Rows, columns: Sequence[str], others: Sequence[str], absent: float, record: Record) -> Rows:

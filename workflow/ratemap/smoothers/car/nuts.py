@@ -116,7 +116,7 @@ def build_model(model: Model, counts: Likelihood, values: dict[str, Floats]) -> 
         data = {name: pymc.Data(name, value) for name, value in values.items()}
         log_mean = pymc.Deterministic("log_risk", _log_risk(model, data)) + np.nan_to_num(counts.log_expected)
         if len(counted):
-            pymc.Potential("shown", (data["shown"][counted] * log_mean[counted] - pt.exp(log_mean[counted])).sum())
+            pymc.Potential("poisson", (data["shown"][counted] * log_mean[counted] - pt.exp(log_mean[counted])).sum())
         if len(hidden.area):
             possible = hidden.low[:, None] + np.arange((hidden.high - hidden.low).max() + 1)
             constants = possible * np.log(hidden.share)[:, None] - gammaln(possible + 1)
