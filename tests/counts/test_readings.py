@@ -45,6 +45,18 @@ def test_the_people_are_chosen_as_the_cases_are(column, values, theirs):
     assert found.rows("low", "population") == [[3, 3]] * 3
 
 
+@pytest.mark.parametrize(
+    ("labels", "span"),
+    [
+        ([2018, 2019, 2020], {"least": 2019}),
+        (["30/12/2020", "31/12/2020", "01/01/2021"], {"least": "2020-12-31", "most": "2021-06-01"}),
+    ],
+)
+def test_where_takes_a_span_of_numbers_or_dates(labels, span):
+    rows = [f"{id_},{label},{y},100" for id_ in "abc" for label, y in zip(labels, (5, 30, 2), strict=True)]
+    assert read("id,day,y,n", rows, date="day", where={"day": span}).rows("low") == [[32]] * 3
+
+
 def test_a_large_count_that_is_hidden_or_marked_as_zero_is_not_taken_as_small():
     rows = [
         f"{id_},{year},{'x' if (id_, year) == ('a', 2019) else 4000},9999" for id_ in "abc" for year in (2018, 2019)

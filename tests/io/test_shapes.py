@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ratemap.io.ids import positions_of
-from sample_maps import counts_of
+from ratemap.io.record import Record
+from sample_maps import counts_of, said
 
 pytestmark = pytest.mark.usefixtures("here")
 CODES, YEARS = ["01001", "01003", "01015", "47001", "47123"], [2018, 2019, 2020]
@@ -102,10 +103,10 @@ def test_a_loose_spelling_matches_only_where_it_can_mean_one_area(texts, ids, po
     assert positions_of(texts, ids).tolist() == positions
 
 
-def read(text, **options):
+def read(text, record=None, **options):
     Path("areas.csv").write_text("id\na\nb")
     Path("counts.csv").write_text(text)
-    return counts_of({"path": "areas.csv", "id": "id"}, path="counts.csv", **options)[1]
+    return counts_of({"path": "areas.csv", "id": "id"}, record, path="counts.csv", **options)[1]
 
 
 def test_a_line_lists_ages_go_into_the_groups_of_its_people():
@@ -119,6 +120,17 @@ def test_a_running_total_that_is_corrected_or_skips_a_day_ends_at_its_last_value
     text = "id,day,y,n\na,2020-03-01,5,90\na,2020-03-02,9,90\na,2020-03-03,7,90\nb,2020-03-02,,50\nb,2020-03-03,<5,50"
     table = read(text, cases="y", population="n", date="day", cumulative=True)
     assert table[["low", "high", "population"]].to_numpy().tolist() == [[7, 7, 90], [0, 4, 50]]
+
+
+def test_the_running_totals_of_unknown_places_count_once():
+    text = "id,year,y\na,2019,5\na,2020,9\n,2019,2\n,2020,3\nb,2019,1\nb,2020,1"
+    read(text, record := Record(), cases="y", time="year", cumulative=True, drop_unmatched=True)
+    assert "Left out 3 cases" in said(record)
+
+
+def test_a_country_that_is_listed_among_its_districts_is_their_total():
+    Path("areas.csv").write_text("id,y\nall,61\na,5\nb,9\nc,30\nd,2\ne,15")
+    assert counts_of({"path": "areas.csv", "id": "id"}, cases="y")[1]["low"].tolist() == [5, 9, 30, 2, 15]
 
 
 def test_areas_or_strata_may_be_the_columns():

@@ -13,6 +13,7 @@ from ratemap.config.load import ConfigFile, validate_config
 from ratemap.io.results import read_csv
 from running import command, ratemap
 from sample_maps import ROOT, squares
+from small_cases import read_study
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 AREAS = {"path": "counties.gpkg", "id": "fips"}
@@ -28,9 +29,35 @@ def blocks(language, pages=PAGES):
     ]
 
 
+def simulate_shapes(folder, people, days):
+    """The same deaths, in the shape of each recipe."""
+    fips, deaths = people["fips"], people["deaths"]
+    parts = {"0-44": deaths // 3, "45+": deaths - deaths // 3}
+    running = days.to_frame(index=False).assign(women=900)
+    tables = {
+        "marked": people.assign(deaths=["", "-", *deaths[2:]]),
+        "line_list": fips.repeat(deaths).to_frame(),
+        "by_year": pd.DataFrame(
+            {"state": 1, "county": fips.str[2:].astype(int), "cases_2019": parts["0-44"], "cases_2020": parts["45+"]}
+        ),
+        "by_age": pd.DataFrame({"fips": fips, **parts}),
+        "people_by_age": pd.DataFrame({"fips": fips, "0-44": 4000, "45+": 3000}),
+        "running": running.assign(total=deaths.repeat(28).to_numpy() * running["day"].dt.day // 28),
+        "expected": pd.DataFrame({"fips": fips, "expected": 25.5}),
+    }
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    with pd.ExcelWriter(folder / "rankings.xlsx") as book:
+        rows = [["", "Injury", "Overdose"], ["fips", "Deaths", "Deaths"], *zip(fips, 2 * deaths, deaths, strict=True)]
+        pd.DataFrame(rows).to_excel(book, sheet_name="Measures", header=False, index=False)
+        people[["fips", "people"]].to_excel(book, sheet_name="People", index=False)
+
+
 def simulate_files(folder):
     random, counties = np.random.default_rng(0), squares(5, 5).rename(columns={"id": "fips", "name": "county"})
-    counties[["fips", "county", "geometry"]].to_file(folder / "counties.gpkg")
+    counties[["fips", "county", "geometry"]].assign(state=["Alabama"] * 20 + ["Georgia"] * 5).to_file(
+        folder / "counties.gpkg"
+    )
     fips, places = counties["fips"], counties.centroid.to_crs(4326).get_coordinates().set_axis(["lon", "lat"], axis=1)
     cases = {
         name: random.poisson(random.gamma(9, 3, 25))
@@ -44,6 +71,7 @@ def simulate_files(folder):
     rows.assign(Deaths=random.poisson(9, len(rows)), Population=900).to_excel(folder / "deaths.xlsx", index=False)
     days = pd.MultiIndex.from_product([fips, pd.date_range("2020-01-01", periods=28)], names=["fips", "day"])
     days.to_frame().assign(births=random.poisson(3, len(days)), women=900).to_csv(folder / "births.csv", index=False)
+    simulate_shapes(folder, people, days)
     places[:1].to_csv(folder / "hospitals.csv", index=False)
     tracts = squares(10, 10, 5000).rename(columns={"id": "geoid"}).assign(males=500, females=600)
     for year in (2000, 2010):
@@ -86,6 +114,16 @@ def as_study(snippet):
         if isinstance(method, dict) and method.get("engine") == "nuts":
             method["sampling"] = BRIEF
     return study
+
+
+def test_each_recipe_reads_its_shape_of_table(folder):
+    deaths = pd.read_csv(folder / "deaths.csv")["deaths"].tolist()
+    recipes = [yaml.safe_load(text) for _, text in blocks("yaml", [ROOT / "docs/your-data.md"])]
+    marked, chosen, *others = (read_study(as_study(recipe), folder) for recipe in recipes if "counts" in recipe)
+    assert marked.table["high"].tolist() == [9, 0, *deaths[2:]]
+    rows = pd.read_excel(folder / "deaths.xlsx").query("`County Code` <= 1020 and Sex == 'F' and Year == 2016")
+    assert chosen.table["low"].tolist() == rows.groupby("County Code")["Deaths"].sum().tolist()
+    assert [found.table["low"].tolist() for found in others] == [deaths] * 6
 
 
 def test_every_config_snippet_runs(folder):

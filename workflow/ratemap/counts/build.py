@@ -53,6 +53,7 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
     strata = Strata.of(source.strata, {*layout.members, *(second.members if second and absence.low == 0 else ())})
     grid = Grid.of(read, ids, strata)
     elsewhere = in_other_states(read, grid, source, record) | (chosen.other_areas & grid.areas_without_rows)
+    elsewhere[list(rows.whole_areas)] = True
     people, years = people_of(read, second, grid, ~elsewhere, source, record), _years(grid, second, source)
     references = _references(source, grid, list(rows.outcomes), years, record)
     drafts = [

@@ -39,15 +39,39 @@ def _word_as_rule(given: Any) -> Any:
     return {"touching": given}
 
 
-def _as_lists(given: Any) -> Any:
+class Span(Options):
+    """The rows from one number or date to another, both included. Give either end, or both."""
+
+    least: Text | None = None
+    """Such as 2015 or 2020-03-01."""
+    most: Text | None = None
+    """The other end."""
+
+    @model_validator(mode="after")
+    def _has_an_end(self) -> Self:
+        if self.least is None and self.most is None:
+            raise ValueError("give `least`, `most` or both")
+        return self
+
+    def __str__(self) -> str:
+        return " ".join(f"{word} {end}" for word, end in (("from", self.least), ("up to", self.most)) if end)
+
+
+def _as_text(given: Any) -> Any:
     """YAML reads some words as dates or as true and false. Here they are all text."""
-    if not isinstance(given, dict):
+    if isinstance(given, dict):
+        return Span.model_validate({key: end if end is None else str(end) for key, end in given.items()})
+    if isinstance(given, Span):
         return given
-    lists = {column: values if isinstance(values, list) else [values] for column, values in given.items()}
-    return {
-        column: [value if isinstance(value, dict | list) else "" if value is None else str(value) for value in values]
-        for column, values in lists.items()
-    }
+    values = given if isinstance(given, list) else [given]
+    return [value if isinstance(value, dict | list) else "" if value is None else str(value) for value in values]
+
+
+_Value = str | float | bool
+Asked = Annotated[
+    Annotated[list[str], Field(min_length=1)] | Span,
+    BeforeValidator(_as_text, json_schema_input_type=_Value | list[_Value] | Span),
+]
 
 
 class TableSource(Options):
@@ -66,11 +90,8 @@ class TableSource(Options):
     missing_as: list[Text] = []
     """Further cell values that mean missing, such as `-` or `-999`."""
 
-    where: Annotated[
-        dict[Text, Annotated[list[str], Field(min_length=1)]],
-        BeforeValidator(_as_lists, json_schema_input_type=dict[Text, str | float | bool | list[str | float | bool]]),
-    ] = {}
-    """Use only the rows that have these values, as in `{state: Ohio, year: [2019, 2020]}`."""
+    where: dict[Text, Asked] = {}
+    """Use only the rows that have these values, as in `{state: Ohio, sex: [f, m], year: {least: 2015, most: 2019}}`."""
 
     @field_validator("encoding")
     @classmethod

@@ -98,7 +98,7 @@ def _from_dates(table: Table, column: str, source: CountsSource, record: Record)
     if len(dates) == 1 and not source.period:
         record.note(table.file, f"Every row has the date {dates[0]}.")
         return Calendar(codes, np.ones(1), None, np.nan, dates)
-    where, filled = f"{table.file}, column '{column}'", source.absent in ("zero", "suppressed")
+    where, filled = f"{table.file}, column '{column}'", source.absent in ("zero", "suppressed") or source.cumulative
     period = Period.named(source.period) if source.period else usual_period(dates, where)
     starts, days, own = slots(dates, period, where)
     daily, unlisted = period == ("day", 1), ~np.isin(starts, own)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools
-from ratemap.errors import InputError, listing
+from ratemap.errors import InputError
 from ratemap.io.counts.keys import is_function_of
 from ratemap.io.counts.ledger import tally
 from ratemap.io.counts.options import CountsSource, PopulationTable, columns_in, for_outcome
@@ -16,8 +16,9 @@ from ratemap.io.counts.rows import Rows
 from ratemap.io.counts.suppression import read_bounds
 from ratemap.io.ids import positions_of
 from ratemap.io.record import Record
+from ratemap.io.sources import Span
 from ratemap.io.table import Table, fold, heading_key
-from ratemap.io.tables.choice import chosen_rows
+from ratemap.io.tables.choice import chosen_rows, values_asked
 
 
 class Chosen(NamedTuple):
@@ -46,8 +47,9 @@ def enter_unchosen(rows: Rows, others: Table, source: CountsSource) -> None:
 def what_is_chosen(table: Table, source: CountsSource, ids: Sequence[str], record: Record) -> Chosen:
     """`table` has all its rows. A column with one value for each area, such as its state, chooses areas."""
     outside, periods = np.zeros(len(ids), bool), list[str]()
-    for name, values in source.where.items():
+    for name, asked in source.where.items():
         column, (codes, texts) = table.find(name, "where", record), table.distinct(str(source.id))
+        values = values_asked(table, column, asked)
         if column == source.id:
             outside |= ~np.isin(np.arange(len(ids)), positions_of(values, ids))
         elif is_time(table, column):
@@ -60,7 +62,7 @@ def what_is_chosen(table: Table, source: CountsSource, ids: Sequence[str], recor
 
 def _shared_choices(
     table: Table, source: PopulationTable, counts: CountsSource, periods: Sequence[str]
-) -> Iterator[tuple[str, Sequence[str]]]:
+) -> Iterator[tuple[str, Sequence[str] | Span]]:
     asked = {heading_key(name): values for name, values in counts.where.items()}
     asked |= {
         heading_key(own): asked[heading_key(name)]
@@ -86,7 +88,7 @@ def with_same_choice(
         except InputError:
             record.warn(
                 table.file,
-                f"The cases are chosen by {listing(values)}, which column '{column}' lacks, so all its people count. "
+                f"The cases are chosen by values that column '{column}' lacks, so all its people count. "
                 "Give this table a `where` of its own.",
             )
     return table

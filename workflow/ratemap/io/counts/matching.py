@@ -11,13 +11,14 @@ from ratemap.io.areas import Areas
 from ratemap.io.counts.keys import AreaKeys, read_area_keys
 from ratemap.io.counts.options import CountsSource
 from ratemap.io.counts.rows import Rows, cases_in
+from ratemap.io.counts.running import REPEATED, latest_rows
 from ratemap.io.ids import explain_unmatched, known_recodes, positions_of
 from ratemap.io.record import Record
 from ratemap.io.tables.totals import totals_of_areas
 
 # A total may also hold cases of unknown residence, up to this share.
 _MOST_UNPLACED = 0.1
-_FEWEST_IN_A_SUM = 20
+_FEWEST_IN_A_SUM, _FEWEST_PARTS = 20, 5
 
 
 def _sums_by_id(rows: Rows, codes: Ints, ids: int) -> Floats:
@@ -102,11 +103,22 @@ def _report_unmatched(rows: Rows, keys: AreaKeys, lost: Bools, areas: Areas, dro
         )
 
 
-def match_areas(rows: Rows, source: CountsSource, areas: Areas, record: Record) -> tuple[Rows, AreaKeys]:
-    table, ids, column = rows.table, areas.frame["id"].tolist(), str(source.id)
-    keys = read_area_keys(table, column, ids, source.recode, record)
-    if (keys.area >= 0).all():
+def _without_the_whole(rows: Rows, keys: AreaKeys, areas: Areas, record: Record) -> tuple[Rows, AreaKeys]:
+    """A plain table of areas may list the country beside its districts. On a map, its outline would show that."""
+    sums = _sums_by_id(rows, keys.area, len(areas.frame))
+    whole = int(sums[0].argmax())
+    others = np.delete(sums, whole, axis=1)
+    if (others[0] > 0).sum() < _FEWEST_PARTS or not _is_sum(sums[:, whole], others.sum(axis=1), False):
         return rows, keys
+    record.warn(
+        rows.table.file, f"The counts of {areas.frame['id'][whole]} are the sum of the other areas', so it is left out."
+    )
+    rows = rows.without(keys.area == whole, "totals of other rows")
+    return replace(rows, whole_areas=[whole]), keys.only(keys.area != whole)
+
+
+def _without_unmatched(rows: Rows, keys: AreaKeys, source: CountsSource, areas: Areas, record: Record) -> Rows:
+    table, ids, column = rows.table, areas.frame["id"].tolist(), str(source.id)
     labelled = totals_of_areas(table, column) & (keys.area < 0)
     if labelled.all():
         raise InputError(f"{table.file}: the table has nothing but totals.")
@@ -118,13 +130,27 @@ def match_areas(rows: Rows, source: CountsSource, areas: Areas, record: Record) 
     lost = (keys.area < 0) & ~totals & ~elsewhere
     if elsewhere.any() and (keys.area < 0).all():
         raise InputError(f"{table.file}: no row is for an area that `where` chooses in {areas.table.file}.")
-    if lost.any():
+    earlier = (lost | elsewhere) & ~latest_rows(table, source) if source.cumulative else np.zeros(len(rows), bool)
+    if (keys.area < 0).all():
+        _report_unmatched(rows, keys, lost, areas, source.drop_unmatched, record)
+    if (lost & ~earlier).any():
         with record.carrying_on():
-            _report_unmatched(rows, keys, lost, areas, source.drop_unmatched, record)
-        if (keys.area < 0).all():
-            record.stop_on_problems()
-    rows = rows.without(totals, "totals of other rows").without(elsewhere[~totals], "in areas outside the study")
-    rows = rows.without(lost[~totals & ~elsewhere], "in no area of the map")
-    return replace(rows, unmatched=sorted(keys.texts[code] for code in np.unique(keys.codes[lost]))), keys.only(
-        keys.area >= 0
-    )
+            _report_unmatched(rows, keys, lost & ~earlier, areas, source.drop_unmatched, record)
+    kept = np.ones(len(rows), bool)
+    for reason, chosen in (
+        ("totals of other rows", totals),
+        (REPEATED, earlier),
+        ("in areas outside the study", elsewhere),
+        ("in no area of the map", lost),
+    ):
+        rows, kept = rows.without(chosen[kept], reason), kept & ~chosen
+    return replace(rows, unmatched=sorted(keys.texts[code] for code in np.unique(keys.codes[lost])))
+
+
+def match_areas(rows: Rows, source: CountsSource, areas: Areas, record: Record) -> tuple[Rows, AreaKeys]:
+    keys = read_area_keys(rows.table, str(source.id), areas.frame["id"].tolist(), source.recode, record)
+    if (keys.area < 0).any():
+        rows, keys = _without_unmatched(rows, keys, source, areas, record), keys.only(keys.area >= 0)
+    if areas.frame.crs is None and not source.line_list:
+        return _without_the_whole(rows, keys, areas, record)
+    return rows, keys

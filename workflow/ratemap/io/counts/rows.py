@@ -37,6 +37,8 @@ class Rows:
     ledgers: Mapping[str, Ledger]
     unmatched: Sequence[str] = ()
     """The ids that were left out because no area has them."""
+    whole_areas: Sequence[int] = ()
+    """The areas that were left out because they are the sum of the others."""
 
     def __len__(self) -> int:
         return len(self.table.cells)

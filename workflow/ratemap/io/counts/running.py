@@ -5,16 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Floats, Ints
+from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError
 from ratemap.io.counts.keys import combine
 from ratemap.io.counts.layout import Layout
+from ratemap.io.counts.options import CountsSource
+from ratemap.io.counts.periods import is_time, listed_periods
 from ratemap.io.counts.rows import Amounts, Rows
+from ratemap.io.dates import read_dates
 from ratemap.io.record import Record
+from ratemap.io.table import Table
 
 # Counts look like running totals if they rise so often, and fall at most in this share of their changes.
 _FEWEST_RISES, _MOST_FALLS = 6, 0.05
 _MANY_PERIODS = 30
+REPEATED = "repeated in running totals"
 
 
 class _Series(NamedTuple):
@@ -49,6 +54,17 @@ def _increases(amounts: Amounts, layout: Layout) -> tuple[Floats, Floats, int, i
     return low, high, len(np.unique(series[cut < totals - 1e-5])), int(early.sum())
 
 
+def latest_rows(table: Table, source: CountsSource) -> Bools:
+    """Those that hold the final totals, for rows that cannot be told into series."""
+    if source.date:
+        times = read_dates(table, source.date, source.date_format).astype(np.int64)
+    else:
+        times = listed_periods(
+            table, [name for name in source.key_columns if name == source.time or is_time(table, name)]
+        ).code
+    return times == times.max()
+
+
 def from_running_totals(rows: Rows, layout: Layout, record: Record) -> Rows:
     file, periods, outcomes = rows.table.file, layout.periods, {}
     if not periods.in_order:
@@ -59,9 +75,7 @@ def from_running_totals(rows: Rows, layout: Layout, record: Record) -> Rows:
     for name, before in rows.outcomes.items():
         low, high, falling, early = _increases(before, layout)
         outcomes[name] = before._replace(low=low, high=high)
-        rows.ledgers[name].leave_out(
-            "repeated in running totals", before.tally(before.own) - outcomes[name].tally(before.own)
-        )
+        rows.ledgers[name].leave_out(REPEATED, before.tally(before.own) - outcomes[name].tally(before.own))
         if falling:
             record.warn(file, f"The running total of {name} falls in {falling:,} series; the last value stands.")
         if early:

@@ -192,11 +192,12 @@ def without_totals_in(rows: Rows, columns: Sequence[str], others: Sequence[str],
         rows.ledgers[name].leave_out("totals of other rows", before.tally(part) - after.tally(part))
         gained = round(np.nansum(after.low[part & after.own]) - np.nansum(before.low[part & after.own]), 6)
         if gained or after.apportioned.any():
+            empty = f", of which {counted(after.apportioned.sum(), 'cell is', 'cells are')} empty or hidden"
             record.warn(
                 file,
-                f"The total rows of {name} hold {counted(gained, 'case')} more than their parts, of which "
-                f"{counted(after.apportioned.sum(), 'cell is', 'cells are')} empty or hidden. The totals were used, "
-                "and those cases shared among the parts as the study's rates would have it.",
+                f"The total rows of {name} hold {counted(gained, 'case')} more than their parts"
+                f"{empty if after.apportioned.any() else ''}. The totals were used, and those cases shared among the "
+                "parts as the study's rates would have it.",
             )
         if unplaced and not absent > 0:
             record.warn(
