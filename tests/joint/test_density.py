@@ -87,7 +87,7 @@ def dense_log_posterior(method, data, given, phi):
         if name.startswith(start)
     )
     for name in names:
-        design, (low, high) = data[name]
+        design, (low, high, _) = data[name]
         mean = design.size * np.exp(given[name, "intercept"] + given.get((name, "beta[x]"), 0) * COVARIATE + phi[name])
         total += np.nansum(np.log(sum(stats.poisson.pmf(low + step, mean) * (low + step <= high) for step in range(5))))
     return total
