@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from ratemap.commands.cli import main
-from sample_maps import US_COUNTIES
+from sample_maps import US_COUNTIES, squares
 from small_cases import CASES, read_study
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -134,3 +134,27 @@ def test_one_states_names_find_their_part_of_a_national_map(data):
     study, asked = init(US_COUNTIES, data / "exports/california_std.csv")
     assert (study["areas"]["where"], asked) == ({"state": "California"}, {})
     assert read_study(study).table["low"].sum() == 2_596_428 + 618_289 + 86_148
+
+
+def small_files(counts, names=None):
+    areas = squares(4, 3).assign(name=names or [f"Place {letter}" for letter in "ABCDEFGHIJKL"])
+    areas.to_file("map.gpkg")
+    pd.DataFrame({"name": areas["name"].unique()}).assign(**counts).to_csv("counts.csv", index=False)
+    return areas
+
+
+def test_a_rate_written_with_a_stroke_is_not_taken_for_cases(capsys):
+    small_files({"Deaths/100k": 31, "population": 9000})
+    assert main(["init", ".", "--areas", "map.gpkg", "--counts", "counts.csv"]) == 1
+    assert "no column of counts" in capsys.readouterr().err
+
+
+def test_two_areas_of_one_name_are_not_merged_unasked():
+    small_files({"deaths": 31, "population": 9000}, [f"Place {letter}" for letter in "ABCDEFGHIJKK"])
+    assert "12 rows share 11 of these ids" in init("map.gpkg", "counts.csv")[1]["merge_parts"]
+
+
+def test_counts_by_name_and_people_by_code_are_told_so(capsys):
+    small_files({"deaths": 31})[["id"]].assign(population=9000).to_csv("people.csv", index=False)
+    assert main(["init", ".", "--areas", "map.gpkg", "--counts", "counts.csv", "--population", "people.csv"]) == 1
+    assert "must name the areas in the same way" in capsys.readouterr().err

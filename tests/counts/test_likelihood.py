@@ -100,7 +100,9 @@ def test_hiding_rare_causes_by_age_and_sex_adds_no_bias_and_keeps_the_coverage(c
             found = fit("bym2", table)
             errors.append([np.log(found.risk / truth).mean(), np.log(found.risk / risks).mean()])
         covered.append((found.lower < truth) & (truth < found.upper))
-    assert np.abs(np.mean(errors[1::2], axis=0) - np.mean(errors[::2], axis=0)).max() < 0.03
+    bias = np.abs(np.mean(errors[1::2], axis=0) - np.mean(errors[::2], axis=0)).max()
+    print(f"{cases_in_all} cases: within {bias:.4f} of the full data's mean error, covers {np.mean(covered):.1%}")
+    assert bias < 0.03
     assert 0.93 < np.mean(covered) < 0.97
 
 

@@ -121,7 +121,8 @@ def test_each_recipe_reads_its_shape_of_table(folder):
     recipes = [yaml.safe_load(text) for _, text in blocks("yaml", [ROOT / "docs/your-data.md"])]
     marked, chosen, *others = (read_study(as_study(recipe), folder) for recipe in recipes if "counts" in recipe)
     assert marked.table["high"].tolist() == [9, 0, *deaths[2:]]
-    rows = pd.read_excel(folder / "deaths.xlsx").query("`County Code` <= 1020 and Sex == 'F' and Year == 2016")
+    rows = pd.read_excel(folder / "deaths.xlsx", engine="calamine")
+    rows = rows.query("`County Code` <= 1020 and Sex == 'F' and Year == 2016")
     assert chosen.table["low"].tolist() == rows.groupby("County Code")["Deaths"].sum().tolist()
     assert [found.table["low"].tolist() for found in others] == [deaths] * 6
 
@@ -151,6 +152,9 @@ def test_the_walk_through_ends_with_a_report(folder):
 def test_every_other_command_is_understood(tmp_path, data):
     """Runs stop after planning their jobs. test_installed.py covers `pip install`."""
     simulate_files(tmp_path)
+    # With several columns of cases, `init` would rightly ask which one.
+    plain = pd.read_csv(tmp_path / "deaths.csv", dtype=str)[["fips", "deaths", "people"]]
+    plain.to_csv(tmp_path / "deaths.csv", index=False)
     others = [page.relative_to(ROOT) for page in PAGES if page.name != "your-data.md"]
     for program, *words in shell_lines(*others):
         if program == "make":

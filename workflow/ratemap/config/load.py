@@ -16,6 +16,8 @@ from ratemap.io.files import decode, require_file
 OPEN = "CHOOSE"
 """What `init` writes for a key that the files do not settle."""
 Place = tuple[str, ...]
+# Where a key takes several types, pydantic names each in the place of an error.
+_TYPE_NAME = re.compile(r"constrained-\w+|(list|dict|literal|function-\w+)?\[.*\]")
 _PLAINER = {
     "missing": "this key is required",
     "model_type": "expected keys and values, indented under this key",
@@ -80,7 +82,7 @@ def read_config_file(path: str) -> ConfigFile:
 
 
 def _describe(error: ErrorDetails, file: ConfigFile) -> str:
-    place = tuple(str(part) for part in error["loc"] if part != "[key]")
+    place = tuple(str(part) for part in error["loc"] if not _TYPE_NAME.fullmatch(str(part)))
     if not place and error["type"] == "model_type":
         return f"{file.name}: expected a config that starts with `studies:`."
     message = _PLAINER.get(error["type"])
@@ -107,4 +109,4 @@ def validate_config(file: ConfigFile) -> Config:
     try:
         return Config.model_validate(file.content)
     except ValidationError as error:
-        raise InputError(*(_describe(found, file) for found in error.errors())) from None
+        raise InputError(*dict.fromkeys(_describe(found, file) for found in error.errors())) from None

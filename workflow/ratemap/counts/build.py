@@ -48,7 +48,7 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
     read, ids = read_rows(source, areas, record), areas.frame["id"].tolist()
     rows, layout, absence, source, chosen = read
     table = source.population_table
-    second = read_populations(table, source, layout.factors, ids, chosen.periods, record) if table else None
+    second = read_populations(table, source, layout.factors, ids, chosen, record) if table else None
     # If an absent row may hold no case, then so may a whole stratum.
     strata = Strata.of(source.strata, {*layout.members, *(second.members if second and absence.low == 0 else ())})
     grid = Grid.of(read, ids, strata)

@@ -86,11 +86,13 @@ def _warn_of_unknown_rates(counts: Counts, outcome: str, table: pd.DataFrame, re
 def _warn_of_odd_level(file: str, outcome: str, table: pd.DataFrame, record: Record) -> None:
     counted = table[table["low"].notna()]
     least, most = counted[["low", "high"]].sum() / counted["expected"].sum()
-    if not (most > 0.2 and least < 5):
-        ratio = least if least >= 5 else most
-        record.warn(
-            file, f"There are {ratio:.3g} times as many cases of {outcome} as expected. Check the units and the period."
-        )
+    ratio, expected = np.clip(1, least, most), counted["expected"].sum()
+    found = f"There are {ratio:.3g} times as many cases of {outcome} as expected ({expected:,.0f} in all)."
+    # Twice or half is what a wrong number of years gives at the least.
+    if 0.6 < ratio < 1 / 0.6:
+        record.note(file, found)
+    else:
+        record.warn(file, f"{found} Check the units and the period.")
 
 
 def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:

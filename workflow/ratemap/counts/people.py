@@ -62,7 +62,12 @@ def _periods_in(
     listed = np.bincount(theirs.code, minlength=len(theirs)) > 0
     if ours.labels == [""] or (ours.calendar and (ours.year < 0).all()):
         chosen = np.isin(theirs.year, asked) if set(asked) <= set(theirs.year[listed]) and asked else listed
-        record.note(file, f"The populations of {listing(np.array(theirs.labels)[chosen], 4)} were added up.")
+        added = f"The populations of {listing(np.array(theirs.labels)[chosen], 4)} were added up."
+        settled = asked or source.where.keys() & {*source.summed_in_second_table} or second.source.where
+        if chosen.sum() > 1 and not (settled or ours.calendar):
+            record.warn(file, f"{added} The counts do not say that they cover all these: choose them with `where`.")
+        elif chosen.sum() > 1:
+            record.note(file, added)
         return np.where(chosen[theirs.code], 0, -1), one_slot[1], ours.shares / (chosen.sum() if ours.calendar else 1)
     by_year = not theirs.within_year and (theirs.year >= 0).all() and (ours.year >= 0).all()
     keys, wanted = (theirs.year.tolist(), ours.year.tolist()) if by_year else (theirs.labels, ours.labels)

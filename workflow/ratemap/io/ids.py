@@ -74,6 +74,9 @@ def _looser_keys(texts: Sequence[str], ids: Sequence[str]) -> Iterator[Key]:
     if {""} in prefixes and sorted(map(len, prefixes)) == [1, 1] and prefixes[0] != prefixes[1]:
         yield _without_prefix
     yield from (_plain_name, _bare_name, _bare_city)
+    # As in 'Anderson County, Tennessee', when the table has no other state.
+    if len({fold(text).rpartition(",")[2] for text in texts if "," in text}) == 1:
+        yield from (lambda text: _plain_name(text.partition(",")[0]), lambda text: _bare_name(text.partition(",")[0]))
 
 
 def _matches(texts: Iterable[str], ids: Sequence[str], key: Key) -> Ints:

@@ -13,7 +13,7 @@ from ratemap.arrays import Bools, Floats
 from ratemap.errors import InputError, listing
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
-from ratemap.io.table import Table, factorize, fold
+from ratemap.io.table import Table, factorize, fold, heading_key
 
 # "-" is left out on purpose: some tables mean zero by it, and others missing.
 _MISSING = {
@@ -37,7 +37,8 @@ _BELOW = r"(<=?|≤) ?(\d+)"
 
 def _pattern(decimal: str, grouping: str) -> str:
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+|[1-9]\d?(?:[{grouping}]\d\d)+[{grouping}]\d{{3}}"
-    return rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
+    with_exponent = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
+    return rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|{with_exponent})"
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -199,6 +200,14 @@ def read_amounts(
 ) -> Numbers:
     """Numbers that cannot be negative."""
     numbers = read_numbers(table, column, source, record, whole, marks)
+    if heading_key(column) in table.merged:
+        raise InputError(
+            f"{table.file}, column '{column}': some cells span several rows. Give each row its own number."
+        )
+    if re.fullmatch("9{3,}", f"{(most := np.fmax.reduce(numbers.values, initial=0)):.10g}"):
+        nines = numbers.values == most
+        if most > 2 * np.fmax.reduce(numbers.values[~nines], initial=0):
+            record.warn(table.file, f"If {most:.0f} in column '{column}' is a code, list it under `missing_as`.")
     negative = numbers.values < 0
     if negative.any():
         raise InputError(

@@ -40,7 +40,7 @@ def _word_as_rule(given: Any) -> Any:
 
 
 class Span(Options):
-    """The rows from one number or date to another, both included. Give either end, or both."""
+    """The rows from one number, age or date to another, both included. Give either end, or both."""
 
     least: Text | None = None
     """Such as 2015 or 2020-03-01."""

@@ -36,6 +36,8 @@ def fold(cell: Any) -> str:
     text = as_text(cell)
     if text.isascii():
         return text.lower()
+    # A raised digit after a number marks a footnote, and must not become a digit of the number.
+    text = re.sub(r"(?<=\d) ?([\u00b9\u00b2\u00b3\u2070-\u2079]+)", r" (\1)", text)
     return re.sub("[\u200c\u200d]", "", unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'"))
 
 
@@ -81,6 +83,8 @@ class Table:
     wonder: Wonder | None = None
     other_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By column: a heading that several share, or its heading with the one above it."""
+    merged: Sequence[str] = ()
+    """The keys of the columns in which a cell spanned several rows, and so is no amount."""
     _distinct: dict[str, tuple[Ints, list[str]]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def _matches(self, wanted: str) -> list[str]:

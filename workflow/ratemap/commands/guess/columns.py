@@ -43,6 +43,7 @@ _DOUBTFUL_MARKS = ("-", "\u2013", "\u2014", "*", "**", "***", "c", "x", "s")
 def is_named(pattern: str, column: str) -> bool:
     """Whether a whole word of the name fits. Capitals and digits also part words."""
     plain = unicodedata.normalize("NFD", column).encode("ascii", "ignore").decode()
+    plain = re.sub(r"/ ?(?=10*[0, .]00|10*k|pop)", " per ", plain, flags=re.I)
     return bool(re.search(rf"(?:^| )(?:{pattern})(?: |$)", " ".join(_WORDS.findall(plain)).lower()))
 
 

@@ -117,7 +117,10 @@ def _areas_lines(areas: Table, key: Key, path: str) -> tuple[list[str], bool]:
         lines.append(
             line("name", names[0], "the areas' names" + (f"; or {listing(names[1:], 4)}" if names[1:] else ""))
         )
-    if len(id_texts(areas, key, [])) < len(areas.cells):
+    if (count := len(id_texts(areas, key, []))) < max(len(ids) for _, ids in own_ids(areas)):
+        question = f"{len(areas.cells):,} rows share {count:,} of these ids, and differ in another. Are they parts of "
+        lines.append(ask("merge_parts", f"{question}one area (true)? If not, use ids that tell them apart"))
+    elif count < len(areas.cells):
         lines.append(line("merge_parts", True, "some ids have several rows, which are taken as parts of one area"))
     bounds, has_outlines = None, False
     if isinstance(areas.cells, gpd.GeoDataFrame):
@@ -232,6 +235,11 @@ def _one_state(areas: Table, file: str) -> tuple[Table, dict[str, str]] | None:
     return best[1:] if best[0] else None
 
 
+def _matching(candidates: list[Candidate], file: str) -> list[Candidate]:
+    tables = [table for _, table in _tables_in(file)]
+    return [one for one in candidates if any(best_match([one], table) for table in tables)]
+
+
 def _find_counts(files: Files) -> tuple[Table, dict[str, str], Found, list[Found]]:
     """The areas, and any `where` that chose them; the table of counts, and all the sheets that have the ids."""
     areas = read_table(TableSource(path=files.areas, sheet=None if files.counts else files.sheet), Record())
@@ -243,8 +251,13 @@ def _find_counts(files: Files) -> tuple[Table, dict[str, str], Found, list[Found
         return areas, {}, Found(table, None, Match(0, key, key), Amounts.of(areas, [id_name(key)])), []
     if files.population:
         # One key must serve both tables.
-        tables = [table for _, table in _tables_in(files.population)]
-        candidates = [one for one in candidates if any(best_match([one], table) for table in tables)] or candidates
+        people, counts = (_matching(candidates, file) for file in (files.population, files.counts))
+        if people and counts and not any(one in people for one in counts):
+            raise InputError(
+                f"{files.counts} matches the map's {choices([id_name(counts[0][0])])}, and {files.population} its "
+                f"{choices([id_name(people[0][0])])}. The two tables must name the areas in the same way."
+            )
+        candidates = people or candidates
     where: dict[str, str] = {}
     try:
         sheets = _tables_for(candidates, files.counts, areas)

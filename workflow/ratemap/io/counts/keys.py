@@ -36,6 +36,10 @@ def age_column(strata: Sequence[str], named: str | None) -> str | None:
     return named or (likely[0] if likely else None)
 
 
+def is_of_people(column: str) -> bool:
+    return bool(re.search(r"(?<![a-z])(sex|gender|age|race|ethnic|hispanic)", column, re.I))
+
+
 def read_factor(table: Table, column: str, is_age: bool = False) -> Factor:
     """Labels that differ only in case or spacing are one level, as are age groups with the same bounds."""
     codes, texts = table.distinct(column)

@@ -1,6 +1,5 @@
 """Where each row lies in the grid of units x strata x periods x splits."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +9,16 @@ import numpy as np
 from ratemap.arrays import Floats, Ints
 from ratemap.errors import listing
 from ratemap.io.counts.calendar import read_calendar
-from ratemap.io.counts.keys import AreaKeys, Factor, age_column, combine, is_function_of, read_factor, refuse_repeats
+from ratemap.io.counts.keys import (
+    AreaKeys,
+    Factor,
+    age_column,
+    combine,
+    is_function_of,
+    is_of_people,
+    read_factor,
+    refuse_repeats,
+)
 from ratemap.io.counts.options import CountsSource, columns_in
 from ratemap.io.counts.periods import Periods, dated_periods, is_time, read_periods
 from ratemap.io.counts.rows import Rows
@@ -19,7 +27,6 @@ from ratemap.io.counts.suppression import Absence
 from ratemap.io.record import Record
 from ratemap.io.table import heading_key
 
-_OF_PEOPLE = re.compile(r"(?<![a-z])(sex|gender|age|race|ethnic|hispanic)", re.I)
 # A column with more levels than this, and rows for less than a tenth of the areas' levels, names parts of areas.
 _MANY_LEVELS = 30
 
@@ -101,11 +108,11 @@ def _splits_only_cases(column: str, rows: Rows, others: list[Ints], source: Coun
     )
     if np.bincount(group[exposure > 0], minlength=1).max() < 2:
         # No two rows can be compared, so only the column's name is left to go by.
-        return not _OF_PEOPLE.search(column) and heading_key(column) not in map(heading_key, named)
+        return not is_of_people(column) and heading_key(column) not in map(heading_key, named)
     if not repeats_within(exposure, group):
         return False
     opening = f"The population is the same for every value of '{column}'"
-    if _OF_PEOPLE.search(column):
+    if is_of_people(column):
         record.warn(
             rows.table.file, f"{opening}, and was added up. If it is everyone's, set `same_people: [{column}]`."
         )

@@ -108,7 +108,8 @@ def open_counts(source: CountsSource, areas: Areas | None, record: Record) -> tu
     ids = areas.frame["id"].tolist() if areas else []
     wanted = _without_stacked(wanted_columns(source, "counts", _COUNT_KEYS), source)
     if source.path or areas is None:
-        table = read_all_rows(source, record, wanted, sparing=source.line_list)
+        sparing = source.line_list and not source.cases
+        table = read_all_rows(source, record, [*wanted, *source.summed_in_second_table], sparing)
         table = under_config_names(_with_wonder_subtotals(table, source), wanted, record)
     else:
         table = replace(areas, table=under_config_names(areas.table, wanted, record)).rows(list(wanted))
@@ -116,7 +117,8 @@ def open_counts(source: CountsSource, areas: Areas | None, record: Record) -> tu
     if source.line_list:
         table, changed["absent"] = _with_known_strata(table, source, ids), source.absent or "zero"
     if source.line_list and not source.cases:
-        chosen_by = [table.find(name, "where", record) for name in source.where]
+        names = [*source.where, *filter(table.has, source.summed_in_second_table)]
+        chosen_by = [table.find(name, "where", record) for name in names]
         table = counted_rows(table, list(dict.fromkeys([*wanted, *chosen_by])), _LINE_COUNT, record)
         changed["cases"] = _LINE_COUNT if source.outcome else {"cases": _LINE_COUNT}
     table, more = _stack(table, source, ("cases", "population", "expected"), record)

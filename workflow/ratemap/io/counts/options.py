@@ -183,6 +183,11 @@ class CountsSource(TableSource):
         return self.date or self.day_of_week or self.time
 
     @property
+    def summed_in_second_table(self) -> list[str]:
+        table = self.population_table
+        return [*table.sum_over, *columns_in(table.time)] if table else []
+
+    @property
     def key_columns(self) -> list[str]:
         """Those that tell an area's rows of one outcome apart."""
         return [*self.strata, *self.sum_over, *columns_in(self.time_column)]

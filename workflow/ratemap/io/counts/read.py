@@ -14,14 +14,15 @@ from ratemap.io.counts.ledger import Ledger
 from ratemap.io.counts.matching import match_areas
 from ratemap.io.counts.opening import open_counts
 from ratemap.io.counts.options import CountsSource, columns_in, for_outcome
+from ratemap.io.counts.periods import is_time
 from ratemap.io.counts.rows import Amounts, Rows
 from ratemap.io.counts.running import from_running_totals, warn_if_running
 from ratemap.io.counts.suppression import Absence, absence_in, read_bounds, warn_of_idle_range
-from ratemap.io.counts.totals import without_totals_in
+from ratemap.io.counts.totals import refuse_totals_among_cases, without_totals_in
 from ratemap.io.numbers import read_amounts
 from ratemap.io.record import Record
 from ratemap.io.sources import Id
-from ratemap.io.table import Table, fold
+from ratemap.io.table import Table, fold, heading_key
 from ratemap.io.tables.choice import chosen_rows
 from ratemap.limits import MAX_OUTCOMES
 
@@ -103,17 +104,23 @@ def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> No
 
 
 def read_rows(source: CountsSource, areas: Areas, record: Record) -> CountRows:
-    inherited = {"id": source.id or areas.source.id}
+    inherited, are_groups = {"id": source.id or areas.source.id}, source.line_list and source.cases
     if source.path is None:
         inherited |= {key: getattr(source, key) or getattr(areas.source, key) for key in ("decimal", "missing_as")}
     table, source = open_counts(source.model_copy(update=inherited), areas, record)
-    chosen = chosen_rows(table, source.where, record)
+    # Running totals need the periods before those chosen, so theirs are chosen last.
+    timed = map(heading_key, [name for name in source.key_columns if name == source.date or is_time(table, name)])
+    late = set(timed) if source.cumulative else set()
+    periods = {name: asked for name, asked in source.where.items() if heading_key(name) in late}
+    chosen = chosen_rows(table, {name: asked for name, asked in source.where.items() if name not in periods}, record)
     rows = _read_numbers(table.only(chosen), source, record)
     if not chosen.all():
         enter_unchosen(rows, table.only(~chosen), source)
     choice = what_is_chosen(table, source, areas.frame["id"].tolist(), record)
     absence = absence_in(rows.table, source, record)
-    if not source.line_list:
+    if are_groups:
+        refuse_totals_among_cases(rows, source)
+    elif not source.line_list:
         others = [str(source.id), *columns_in(source.outcome)]
         rows = without_totals_in(rows, source.key_columns, others, absence.high, record)
     rows, keys = match_areas(rows, source, areas, record)
@@ -124,7 +131,10 @@ def read_rows(source: CountsSource, areas: Areas, record: Record) -> CountRows:
         layout = lay_out(rows, keys, len(areas.frame), source, absence, choice.periods, record)
     record.stop_on_problems()
     if source.cumulative:
-        rows = from_running_totals(rows, layout, record)
+        kept = chosen_rows(rows.table, periods, record)
+        rows = from_running_totals(rows, layout, kept, record).without(~kept, "not chosen by where")
+        if not kept.all():
+            layout = lay_out(rows, keys.only(kept), len(areas.frame), source, absence, choice.periods, record)
     elif not source.line_list:
         warn_if_running(rows, layout, record)
     return CountRows(rows, layout, absence, source, choice)

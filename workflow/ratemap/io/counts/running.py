@@ -27,13 +27,19 @@ class _Series(NamedTuple):
 
     rows: Ints
     series: Ints
+    yearly: bool
 
     @classmethod
     def of(cls, amounts: Amounts, layout: Layout) -> "_Series":
         series = combine([layout.unit, layout.stratum, layout.groups.code, layout.causes.code], len(layout.unit))
         rows = np.flatnonzero(amounts.own & ~np.isnan(amounts.low))
         rows = rows[np.argsort(series[rows] * len(layout.periods) + layout.periods.code[rows])]
-        return cls(rows, series[rows])
+        # Totals for the year to date start again, so each year is a series of its own.
+        year, changes = layout.periods.year[layout.periods.code[rows]], np.diff(amounts.low[rows])
+        starts, new_year = np.diff(series[rows]) != 0, np.diff(year) != 0
+        at_new_year = changes[new_year & ~starts & (changes != 0)]
+        restarts = layout.periods.within_year and (at_new_year < 0).sum() > 0.8 * len(at_new_year)
+        return cls(rows, np.cumsum(np.append(0, starts | (new_year & restarts)))[: len(rows)], bool(restarts))
 
 
 def _increases(amounts: Amounts, layout: Layout) -> tuple[Floats, Floats, int, int]:
@@ -41,7 +47,7 @@ def _increases(amounts: Amounts, layout: Layout) -> tuple[Floats, Floats, int, i
 
     A total that falls was corrected, so the earlier ones are cut down to it. Only the last can stay a range.
     """
-    rows, series = _Series.of(amounts, layout)
+    rows, series, yearly = _Series.of(amounts, layout)
     low, high, is_last = amounts.low.copy(), amounts.high.copy(), np.diff(series, append=-1) != 0
     totals, lift = amounts.low[rows], series * (np.nanmax(amounts.high) + 1)
     cut = (np.minimum.accumulate((totals + lift)[::-1])[::-1] - lift).round(6)
@@ -50,7 +56,8 @@ def _increases(amounts: Amounts, layout: Layout) -> tuple[Floats, Floats, int, i
     # A day without a number has its cases in the next total.
     blank = amounts.own & np.isnan(low) & np.isin(layout.unit, layout.unit[rows])
     low[blank] = high[blank] = 0
-    early = layout.periods.code[rows[is_last]] < layout.periods.code.max()
+    ends = layout.periods.code[rows[is_last]]
+    early = (ends < layout.periods.code.max()) & ~(yearly & (layout.periods.year[ends] < layout.periods.year.max()))
     return low, high, len(np.unique(series[cut < totals - 1e-5])), int(early.sum())
 
 
@@ -65,7 +72,8 @@ def latest_rows(table: Table, source: CountsSource) -> Bools:
     return times == times.max()
 
 
-def from_running_totals(rows: Rows, layout: Layout, record: Record) -> Rows:
+def from_running_totals(rows: Rows, layout: Layout, chosen: Bools, record: Record) -> Rows:
+    """`chosen` has the rows of the periods that will be used."""
     file, periods, outcomes = rows.table.file, layout.periods, {}
     if not periods.in_order:
         raise InputError(
@@ -76,6 +84,8 @@ def from_running_totals(rows: Rows, layout: Layout, record: Record) -> Rows:
         low, high, falling, early = _increases(before, layout)
         outcomes[name] = before._replace(low=low, high=high)
         rows.ledgers[name].leave_out(REPEATED, before.tally(before.own) - outcomes[name].tally(before.own))
+        if _Series.of(before, layout).yearly:
+            record.repair(file, f"The running totals of {name} start again each year, so the years were added up.")
         if falling:
             record.warn(file, f"The running total of {name} falls in {falling:,} series; the last value stands.")
         if early:
@@ -84,7 +94,8 @@ def from_running_totals(rows: Rows, layout: Layout, record: Record) -> Rows:
                 f"The running total of {name} ends before {periods.labels[-1]} in {early:,} series, "
                 "and is taken to have stayed there.",
             )
-    record.note(file, f"The counts are running totals, so any cases from before {periods.labels[0]} are included.")
+    if chosen[periods.code == 0].any():
+        record.note(file, f"The counts are running totals, so any cases from before {periods.labels[0]} are included.")
     return replace(rows, outcomes=outcomes)
 
 
@@ -97,7 +108,7 @@ def look_like_running_totals(changes: Floats, periods: int) -> bool:
 
 def warn_if_running(rows: Rows, layout: Layout, record: Record) -> None:
     for name, amounts in rows.outcomes.items() if layout.periods.in_order and len(layout.periods) > 2 else ():
-        own, series = _Series.of(amounts, layout)
+        own, series, _ = _Series.of(amounts, layout)
         shown = (amounts.low == amounts.high)[own]
         changes = np.diff(amounts.low[own])[(np.diff(series) == 0) & shown[1:] & shown[:-1]]
         if look_like_running_totals(changes, len(layout.periods)):

@@ -15,6 +15,8 @@ from ratemap.io.record import Record
 from ratemap.io.table import Table, as_text
 
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+# A greater age, such as 999, is a code for an unknown one.
+_OLDEST = 125
 
 
 def counted_rows(table: Table, keys: Sequence[str], name: str, record: Record) -> Table:
@@ -34,6 +36,8 @@ def in_age_groups(table: Table, column: str, labels: Sequence[str], place: str) 
     def grouped(text: str) -> str:
         exact = re.fullmatch(r"(\d{1,3})[.,]\d+", text)
         age = AgeGroup(int(exact[1]), int(exact[1]) + 1) if exact else parse_age(text)
+        if age and age.start > _OLDEST:
+            return "unknown"
         holding = (
             label for group, label in groups.items() if age and group.start <= age.start and age.end <= group.end
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, counted, listing
-from ratemap.io.counts.choosing import with_same_choice
+from ratemap.io.counts.choosing import Chosen, with_same_choice
 from ratemap.io.counts.keys import Factor, age_column, combine, read_area_keys, read_factor, refuse_repeats
 from ratemap.io.counts.opening import open_populations
 from ratemap.io.counts.options import CountsSource, PopulationTable, ReferenceRates, columns_in, for_outcome
@@ -63,13 +63,13 @@ def read_populations(
     counts: CountsSource,
     factors: Sequence[Factor],
     ids: Sequence[str],
-    asked: Sequence[str],
+    chosen: Chosen,
     record: Record,
 ) -> Populations:
-    """`factors` are the strata of the counts, and `asked` any periods that their `where` chooses."""
+    """`factors` are the strata of the counts."""
     table, source = open_populations(source, counts.strata, ids, record)
     id_column, strata, summed = str(source.id), columns_in(source.strata), [*source.sum_over, *columns_in(source.time)]
-    table = _matched_rows(with_same_choice(table, source, counts, asked, record), id_column, ids, counts, record)
+    table = _matched_rows(with_same_choice(table, source, counts, chosen, record), id_column, ids, counts, record)
     people = {
         name: read_amounts(table, name, source, record, whole=not source.expected).values
         for name in columns_in(source.population or source.expected)

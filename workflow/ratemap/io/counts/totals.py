@@ -5,15 +5,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
+from scipy.special import chdtr
 
 from ratemap.arrays import Bools, Floats, Ints, sums_by
-from ratemap.errors import counted
+from ratemap.errors import InputError, counted, listing
 from ratemap.io.counts.keys import combine
+from ratemap.io.counts.options import CountsSource
 from ratemap.io.counts.rows import Amounts, Rows
 from ratemap.io.ids import id_key
 from ratemap.io.record import Record
 from ratemap.io.table import Table
-from ratemap.io.tables.totals import names_total
+from ratemap.io.tables.totals import names_total, totals_of_areas
 
 # A total may also hold cases of unknown sex or age, up to this share.
 _MOST_UNKNOWN = 0.2
@@ -22,6 +25,8 @@ _ROUNDING = 0.002
 # Without a label or people to go by, the counts must agree more than chance would make them once in this many tables.
 _LEAST_SURPRISE = np.log(1e4)
 _MOST_FILLINGS = 12
+# Subtotals are looked for among so many levels, in about so many rows.
+_MOST_LEVELS, _ROWS_SEARCHED = 40, 20_000
 
 
 class Sums(NamedTuple):
@@ -39,6 +44,12 @@ class Sums(NamedTuple):
         """Minus the log of the chance that unrelated counts would agree this often."""
         equal = self.whole == self.parts
         return float(0.5 * np.log1p(4 * np.pi * self.whole[equal]).sum()) if equal.mean() > 0.5 else 0.0
+
+    @property
+    def alike(self) -> bool:
+        """Whether they are far closer than unrelated counts would be, as when each was rounded."""
+        misfit = ((self.whole - self.parts) ** 2 / (self.whole + self.parts)).sum()
+        return bool(len(self.whole) >= 20 and chdtr(len(self.whole), 2 * misfit) < np.exp(-_LEAST_SURPRISE))
 
     @property
     def nearly(self) -> bool:
@@ -68,7 +79,8 @@ def _is_total(label: str, cases: Sums | None, people: Sums | None, parts: int) -
         adds_up = shared and (cases is None or cases.nearly)
         if not names_total(label):
             adds_up = adds_up and cases is not None and parts > 1 and cases.surprise > _LEAST_SURPRISE
-    return bool(adds_up) or names_total(label) == "surely", bool(adds_up)
+    rounded = cases is not None and parts > 1 and cases.alike and (people is None or people.agree.mean() > 0.9)
+    return bool(adds_up or rounded) or names_total(label) == "surely", bool(adds_up)
 
 
 def _levels(table: Table, column: str) -> tuple[Ints, list[str]]:
@@ -78,15 +90,41 @@ def _levels(table: Table, column: str) -> tuple[Ints, list[str]]:
     return (codes, texts) if len(first) == len(texts) else (level[codes], [texts[at] for at in first])
 
 
-def _candidates(codes: Ints, labels: list[str], amounts: Floats) -> Iterator[int]:
+def _candidates(codes: Ints, labels: list[str], amounts: Floats, taken: set[int]) -> Iterator[int]:
     """The levels that are named like totals, and then any that holds about half of what the others leave."""
-    named = [level for level, label in enumerate(labels) if names_total(label)]
+    named = [level for level, label in enumerate(labels) if names_total(label) and level not in taken]
     yield from named if len(named) < len(labels) else named[1:]
     if len(labels) - len(named) > 2:
         sums = sums_by(codes, amounts, len(labels))
-        sums[named] = 0
+        sums[[*named, *taken]] = 0
         if sums.max() > 0.4 * sums.sum():
             yield int(sums.argmax())
+
+
+def _subtotals(
+    codes: Ints, others: Sequence[Ints], cases: Sequence[Floats], people: Sequence[Floats]
+) -> Iterator[tuple[int, list[int]]]:
+    """Each level that adds up some of the smaller ones, and those. A sum of all the others is left to `_is_total`."""
+    levels, rows = codes.max() + 1, np.flatnonzero(others[0] % (len(codes) // _ROWS_SEARCHED + 1) == 0)
+    if not 3 < levels <= _MOST_LEVELS or not len(rows):
+        return
+    own, group = codes[rows], combine([keys[rows] for keys in others], len(rows))
+    cases, people = ([values[rows] for values in amounts] for amounts in (cases, people))
+    grid = np.full((len(cases) + len(people), group.max() + 1, levels), np.nan)
+    grid[:, group, own] = [*cases, *people]
+    grid = grid[grid.sum(axis=2) > 0]
+    plain: list[int] = []
+    for level in np.argsort(grid.sum(axis=0), kind="stable").tolist() if len(grid) > 2 * levels else ():
+        shares = grid / grid.sum(axis=1, keepdims=True)
+        weights = nnls(shares[:, plain], shares[:, level], maxiter=1000)[0] if len(plain) > 1 else np.zeros(len(plain))
+        parts = [part for part, weight in zip(plain, weights, strict=True) if abs(weight - 1) < 0.02]
+        of_cases, of_people = (_sums(values, group, own == level, np.isin(own, parts)) for values in (cases, people))
+        # Levels that are fixed shares of their areas, as simulated ones may be, can add up by chance.
+        vary = len(parts) > 1 and np.linalg.matrix_rank(shares[:, plain], 1e-3) > 1
+        if not (vary and _is_total("", of_cases, of_people, len(parts))[1]):
+            plain.append(level)
+        elif len(parts) < len(plain) or level != grid.sum(axis=0).argmax():
+            yield level, parts
 
 
 class Totals(NamedTuple):
@@ -112,7 +150,17 @@ def find_totals(
     amounts = np.fmax(cases[0] if cases else people[0], 0)
     over, sound = np.zeros(length, np.int64), np.ones(length, bool)
     for at, (column, (codes, labels)) in enumerate(zip(columns, levels, strict=False)):
-        for level in _candidates(codes, labels, amounts):
+        rest = [*keys[len(columns) :], *keys[:at], *keys[at + 1 : len(columns)]]
+        for level, parts in _subtotals(codes, rest, cases, people):
+            over[codes == level] |= 1 << at
+            sound[codes == level] = False
+            record.warn(
+                table.file,
+                f"'{labels[level]}' in column '{column}' is the sum of {listing(labels[part] for part in parts)}, so "
+                "it was left out. If any of the other values overlap, choose the rows that you want with `where`.",
+            )
+        subtotals = set(np.unique(codes[~sound & (over >> at & 1 == 1)]).tolist())
+        for level in _candidates(codes, labels, amounts, subtotals):
             named = np.array([names_total(label) == "surely" for label in labels])[codes]
             group, whole = combine([*keys[:at], *keys[at + 1 :]], length), codes == level
             part, label = ~whole & ~named & (over >> at & 1 == 0), labels[level]
@@ -206,3 +254,18 @@ def without_totals_in(rows: Rows, columns: Sequence[str], others: Sequence[str],
                 "left out. To use the totals alone, choose them with `where`.",
             )
     return replace(rows, outcomes=outcomes).without(totals.over > 0, "totals of other rows")
+
+
+def refuse_totals_among_cases(rows: Rows, source: CountsSource) -> None:
+    """The rows of a line list are added up whatever they are, so none may be a total."""
+    of_areas = ~totals_of_areas(rows.table, str(source.id))
+    table, cases = rows.table.only(of_areas), np.nan_to_num(next(iter(rows.outcomes.values())).low[of_areas])
+    columns = table.cells.columns
+    for column in columns[~columns.duplicated(keep=False)].difference([str(source.id), *source.number_columns]):
+        codes, labels = table.distinct(column)
+        for level, label in enumerate(labels if len(labels) <= _MOST_LEVELS else []):
+            if names_total(label) and 0.45 < cases[codes == level].sum() / max(cases.sum(), 1) < 0.56:
+                raise InputError(
+                    f"{table.where(codes == level, column)}: '{label}' looks like a total, which a line list would "
+                    "add to its parts. Remove `line_list`, and name the column under `strata` or `sum_over`."
+                )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ratemap.arrays import Bools
 from ratemap.errors import InputError, listing, suggestion
+from ratemap.io.ages import parse_age
 from ratemap.io.dates import read_dates
 from ratemap.io.ids import id_key
 from ratemap.io.record import Record
@@ -35,12 +36,16 @@ def values_asked(table: Table, column: str, asked: Sequence[str] | Span) -> Sequ
         least, most = pd.to_datetime(pd.Series(given), errors="coerce").to_numpy("datetime64[D]").astype(float)
     else:
         places, (least, most) = (
-            pd.to_numeric(pd.Series(own), errors="coerce").to_numpy(float) for own in (texts, given)
+            pd.to_numeric(pd.Series(own), errors="coerce").to_numpy(float, copy=True) for own in (texts, given)
         )
+        for at in np.flatnonzero(np.isnan(places)):
+            # An age group can be placed if no end of the span falls inside it.
+            if (age := parse_age(texts[at])) and not any(age.start < end < age.end for end in (least, most + 1)):
+                places[at] = age.start
         if (unread := np.isnan(places) & np.array([bool(text) for text in texts])).any():
             raise InputError(
-                f"{table.where(unread[codes], column)}: '{texts[unread.argmax()]}' is not a number, so `where` cannot "
-                "tell whether it lies in the span. List the values, or give the ends as dates such as 2020-03-01."
+                f"{table.where(unread[codes], column)}: '{texts[unread.argmax()]}' is not a number, or an age group on "
+                "one side of the span's ends (where). List the values, or give the ends as dates such as 2020-03-01."
             )
     inside = ~np.isnan(places) & ((places >= least) | (not asked.least)) & ((places <= most) | (not asked.most))
     if not inside.any():

@@ -141,6 +141,10 @@ def tidy(table: Table, above: Sequence[object], record: Record, ragged_lines: Co
     for rows, what in ((footnotes, "footnotes"), (headers, "further header rows"), (filled == 0, "empty rows")):
         if rows.any():
             record.repair(table.file, f"Left out {what} ({table.lines(rows)}).")
+    if len(names) == 1 and (blank := (filled == 0) & (np.cumsum(filled[::-1])[::-1] > 0)).any():
+        record.warn(
+            table.file, f"If the empty rows ({table.lines(blank)}) are cases without an id, they are not counted."
+        )
     body = (filled > 0) & ~footnotes & ~headers
     if (ragged & body).any():
         raise InputError(
