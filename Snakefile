@@ -6,10 +6,11 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-from ratemap.commands.startup import check_before_jobs, start
-from ratemap.commands.warm import start_warm
-from ratemap.config.plan import MASKED
-from ratemap.config.resources import sized
+from ratemap.analyses import ANALYSES
+from ratemap.jobs.plan import MASKED
+from ratemap.jobs.resources import sized
+from ratemap.jobs.startup import check_before_jobs, start
+from ratemap.jobs.warm import start_warm
 from ratemap.options import NAME_PATTERN
 
 plan = start(workflow, config)
@@ -32,15 +33,14 @@ rule all:
 
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/geometry.smk"
-include: "workflow/rules/rates.smk"
-include: "workflow/rules/audit.smk"
-include: "workflow/rules/joint.smk"
-include: "workflow/rules/surface.smk"
-include: "workflow/rules/variogram.smk"
-include: "workflow/rules/survival.smk"
-include: "workflow/rules/interpolate.smk"
+include: "workflow/rules/shared.smk"
 include: "workflow/rules/record.smk"
 include: "workflow/rules/report.smk"
+
+
+for analysis in ANALYSES:
+
+    include: f"workflow/rules/{analysis}.smk"
 
 
 onstart:

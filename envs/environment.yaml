@@ -26,6 +26,7 @@ dependencies:
   - qdldl>=0.1.9
   - rasterio>=1.4
   - scipy>=1.15
+  - seaborn>=0.13.2
   - shapely>=2.1
   - snakemake>=9.27
   - threadpoolctl>=3.5

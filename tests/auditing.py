@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ratemap.audit.replicates import CALIBRATING, DATA, SCORED, TRUTH, draw_replicates
-from ratemap.audit.scenario import Scenario
-from ratemap.audit.scores import score
+from ratemap.analyses.audit.methods.replicates import CALIBRATING, DATA, SCORED, TRUTH, draw_replicates
+from ratemap.analyses.audit.methods.scenario import Scenario
+from ratemap.analyses.audit.methods.scores import score
 from ratemap.smoothers.registry import prepare
 
 

@@ -13,9 +13,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+SLOWEST_FILES = ("test_docs", "test_car_sampled", "test_sampled", "test_page", "test_models", "test_workflow")
+
+
 def pytest_collection_modifyitems(items):
     """The slow files go first, so that the workers finish together."""
-    items.sort(key=lambda item: (item.path.parent.name != "workflow", item.path.parent.name != "smoothers"))
+    order = {name: at for at, name in enumerate(SLOWEST_FILES)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(order) + (item.path.parent.name != "workflow")))
 
 
 @pytest.fixture(scope="session")

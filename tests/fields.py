@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from ratemap.variogram.empirical import pair_sums
-from ratemap.variogram.fit import fit_range
-from ratemap.variogram.options import Model, Polish
-from ratemap.variogram.polish import regional_trend
+from ratemap.analyses.variogram.methods.empirical import pair_sums
+from ratemap.analyses.variogram.methods.fit import fit_range
+from ratemap.analyses.variogram.methods.polish import regional_trend
+from ratemap.analyses.variogram.options import Model, Polish
 from sample_maps import ROOT
 
 sys.path.append(str(ROOT / "resources"))

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from ratemap.joint.options import JointMethod
-from ratemap.joint.results import estimate_jointly
-from ratemap.rates.estimates import Setting
+from ratemap.analyses.joint.options import JointMethod
+from ratemap.analyses.joint.results import estimate_jointly
+from ratemap.smoothers.interface import Setting
 from sample_maps import lattice, points
 
 

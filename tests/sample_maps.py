@@ -7,11 +7,12 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from ratemap.analyses.audit.checks import read_sizes
 from ratemap.counts.build import read_counts
 from ratemap.counts.expected import expected_counts
 from ratemap.geometry.build import build_geography
 from ratemap.geometry.geography import Geography, unique_links
-from ratemap.io.areas import read_areas, read_sizes
+from ratemap.io.areas import read_areas
 from ratemap.io.counts.options import CountsSource
 from ratemap.io.graphs import read_links
 from ratemap.io.record import Record

@@ -6,8 +6,8 @@ import shapely
 from scipy.optimize import minimize
 from scipy.special import gammaln, logsumexp, wrightomega
 
+from ratemap.analyses.surface.methods.fits import Data
 from ratemap.geometry.moments import polygon_moments
-from ratemap.surface.fits import Data
 from sample_maps import lattice
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(61)

@@ -11,29 +11,12 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from ratemap.analyses import ANALYSES
 from ratemap.progress import Progress
 from sample_maps import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LIBRARY = ROOT / "workflow/ratemap"
-FLOORS = [
-    "io",
-    "geometry",
-    "counts",
-    "inference",
-    "smoothers",
-    "rates",
-    "audit",
-    "surface",
-    "variogram",
-    "joint",
-    "survival",
-    "interpolate",
-    "figures",
-    "report",
-    "config",
-    "commands",
-]
 
 
 def imports(path):
@@ -44,12 +27,23 @@ def imports(path):
             yield from (alias.name.split(".") for alias in node.names)
 
 
-def test_a_floor_imports_only_from_those_below_it():
-    assert {path.parent.name for path in LIBRARY.glob("*/__init__.py")} == set(FLOORS)
-    for height, floor in enumerate(FLOORS):
-        for path in (LIBRARY / floor).rglob("*.py"):
-            used = {name[1] for name in imports(path) if name[0] == "ratemap" and len(name) > 1}
-            assert not used & set(FLOORS[height + 1 :]), path
+def test_no_file_outside_the_analyses_names_one():
+    """As a key, a folder or an attribute. The words themselves, such as rates, are free. `make lint` checks imports."""
+    names = "|".join(ANALYSES)
+    named = re.compile(rf"""`({names})[`.]|["']({names})(["'/]|\.\w)|(study|options)\.({names})\b|<code>({names})<""")
+    for path in [*LIBRARY.rglob("*.py"), *LIBRARY.glob("report/templates/*")]:
+        if not path.is_relative_to(LIBRARY / "analyses"):
+            assert not named.search(path.read_text(encoding="utf-8")), path
+
+
+def test_every_analysis_has_the_same_parts_and_its_own_rules_and_tests():
+    assert {path.parent.name for path in LIBRARY.glob("analyses/*/options.py")} == set(ANALYSES)
+    for name in ANALYSES:
+        parts = {path.stem for path in (LIBRARY / "analyses" / name).iterdir()}
+        assert parts >= {"options", "checks", "methods", "results", "figures", "findings"}, name
+        assert (ROOT / "tests/analyses" / name).is_dir()
+        rules = (ROOT / f"workflow/rules/{name}.smk").read_text()
+        assert set(re.findall(r"use rule (\w+)", rules)) <= {"stack_tables", "geopackage"}, name
 
 
 def test_every_imported_package_is_declared():
@@ -74,14 +68,16 @@ def test_every_dependency_is_pinned_within_its_range():
 
 
 def test_every_rule_has_a_log_threads_and_resources():
-    rules = [rule for path in ROOT.glob("workflow/rules/*.smk") for rule in re.split(r"\nrule ", path.read_text())[1:]]
+    rules = [
+        rule for path in ROOT.glob("workflow/rules/*.smk") for rule in re.findall(r"\nrule (?:.+\n)+", path.read_text())
+    ]
     assert rules
     for rule in rules:
         assert all(f"\n    {key}:" in rule for key in ("log", "threads", "resources", "script")), rule
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "resources/README.md"]:
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "resources/README.md", ROOT / "results/README.md"]:
         for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page, target)
 

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ratemap.analyses.interpolate.methods.outcome import lay_out
+from ratemap.analyses.interpolate.options import Interpolate
+from ratemap.analyses.interpolate.results import Run, interpolate
 from ratemap.geometry.overlay import build_overlay
 from ratemap.geometry.zones import Zones
-from ratemap.interpolate.options import Interpolate
-from ratemap.interpolate.outcome import lay_out
-from ratemap.interpolate.results import Run, interpolate
 from ratemap.io.crs import PLANES
 from ratemap.io.record import Record
 from sample_maps import lattice

@@ -12,7 +12,7 @@ from measuring import best_seconds, peak_mb, show
 from threadpoolctl import threadpool_limits
 
 from auditing import audit_of
-from ratemap.audit.scenario import Scenario
+from ratemap.analyses.audit.methods.scenario import Scenario
 from ratemap.smoothers.registry import prepare
 from running import write_config
 from sample_maps import US_COUNTIES
@@ -47,7 +47,7 @@ def main(folder):
     show("Memory of a whole run: four methods, 50 replicates", f"{run(folder, METHODS, 50):.0f} MB")
     show("Its report", f"{(folder / 'results/mine/report.html').stat().st_size / 1e6:.1f} MB", "< 10 MB")
     for replicates in (500, 5000):
-        memory = run(folder, ["eb"], replicates, "results/mine/audit/scores/eb.areas.parquet")
+        memory = run(folder, ["eb"], replicates, "results/mine/.work/audit/scores/eb.areas.parquet")
         show(f"Memory for eb's scores from {replicates:,} replicates in one block", f"{memory:.0f} MB", "flat")
 
 

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from car_maps import draw_effects, rook_lattice
 from ratemap.inference.field import Field
+from ratemap.inference.model import Model
 from ratemap.inference.options import Sampling
-from ratemap.smoothers.car.model import Model
 from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import parse_method, prepare
 from sample_maps import US_COUNTIES, geography_of, north_carolina
@@ -65,7 +65,7 @@ def plain_model(design, cases):
 
 
 def own_model(design, cases):
-    from ratemap.smoothers.car.nuts import build_model, model_data
+    from ratemap.inference.nuts import build_model, model_data
 
     model = Model(parse_method("bym2"), design)
     counts = model.counts(design.observe(cases))

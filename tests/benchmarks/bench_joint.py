@@ -16,11 +16,11 @@ from scipy.linalg import sqrtm
 from threadpoolctl import threadpool_limits
 
 from joint_maps import car_covariance, grid_map, mixed_covariance
+from ratemap.analyses.joint.methods.model import JointModel
+from ratemap.analyses.joint.options import JointMethod
 from ratemap.counts.observed import Observed
 from ratemap.inference.options import Sampling
 from ratemap.io.results import read_csv
-from ratemap.joint.model import JointModel
-from ratemap.joint.options import JointMethod
 from ratemap.smoothers.interface import Design
 from running import write_config
 from sample_maps import US_COUNTIES, geography_of

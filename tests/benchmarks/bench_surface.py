@@ -9,12 +9,12 @@ import geopandas as gpd
 import numpy as np
 from measuring import best_seconds, peak_mb, show
 
-from ratemap.geometry.grid import grid_nodes
+from ratemap.analyses.surface.methods.grid import grid_nodes
+from ratemap.analyses.surface.methods.lognormal import log_probability
+from ratemap.analyses.surface.results import fit_surface
 from ratemap.geometry.moments import polygon_moments
 from ratemap.geometry.projection import in_km
 from ratemap.geometry.weights import log_weights, rescaled
-from ratemap.surface.lognormal import log_probability
-from ratemap.surface.results import fit_surface
 from running import write_config
 from sample_maps import ROOT, US_COUNTIES
 from surfacing import objective, optimise, plain_log_probability, simulate

@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from cohorts import cohort, leukaemia
 from joint_maps import grid_map
+from ratemap.analyses.survival.methods.fixed import Fixed
+from ratemap.analyses.survival.methods.model import SurvivalModel
+from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.inference.options import Sampling
 from ratemap.io.results import read_csv
-from ratemap.survival.fixed import Fixed
-from ratemap.survival.model import SurvivalModel
-from ratemap.survival.options import SurvivalMethod
 from running import write_config
 
 SAMPLING = Sampling(chains=2, draws=2000, tune=500)

@@ -13,9 +13,9 @@ import pandas as pd
 from measuring import best_seconds, peak_mb, show
 
 from fields import gaussian_field
-from ratemap.variogram.empirical import estimate, pair_sums
-from ratemap.variogram.options import Polish
-from ratemap.variogram.polish import regional_trend
+from ratemap.analyses.variogram.methods.empirical import estimate, pair_sums
+from ratemap.analyses.variogram.methods.polish import regional_trend
+from ratemap.analyses.variogram.options import Polish
 from running import write_config
 
 

@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 import yaml
 
-from ratemap.commands.guess.config import Files, guess_config
+from ratemap.analyses.rates.methods.direct import standardised_rates
+from ratemap.analyses.rates.results import autocorrelation
+from ratemap.analyses.variogram.methods.residuals import residuals
+from ratemap.analyses.variogram.options import Variogram
+from ratemap.analyses.variogram.results import Run, variograms
+from ratemap.cli.guess.config import Files, guess_config
 from ratemap.counts.masking import masked_counts, masked_strata
 from ratemap.io.individual_sources import PointsSource
 from ratemap.io.point_table import read_point_table
 from ratemap.io.record import Record
 from ratemap.io.standards import read_standard
-from ratemap.rates.describe import autocorrelation
-from ratemap.rates.direct import standardised_rates
 from ratemap.report.page import _without_numbers
-from ratemap.variogram.options import Variogram
-from ratemap.variogram.residuals import residuals
-from ratemap.variogram.results import Run, variograms
 from sample_maps import geography_of
 from small_cases import CASES, config_of, read_case, read_study
 

@@ -12,13 +12,13 @@ from scipy import optimize, stats
 
 from car_maps import draw_effects, gaps
 from hidden_cells import by_age_and_sex, slow_log_likelihood, table_with
+from ratemap.analyses.joint.methods.model import JointModel
+from ratemap.analyses.joint.options import JointMethod
 from ratemap.counts.hiding import Hiding
 from ratemap.counts.observed import observed_in
-from ratemap.joint.model import JointModel
-from ratemap.joint.options import JointMethod
-from ratemap.rates.estimates import Setting, design_for
-from ratemap.rates.moran import moran_of_counts, residual_moran
-from ratemap.smoothers.car.sites import log_likelihoods, total_and_slopes
+from ratemap.inference.sites import log_likelihoods, total_and_slopes
+from ratemap.smoothers.interface import Setting, design_for
+from ratemap.smoothers.moran import moran_of_counts, residual_moran
 from ratemap.smoothers.poisson_gamma import fill_in
 from ratemap.smoothers.registry import prepare
 from sample_maps import US_COUNTIES, counts_of, geography_of, north_carolina

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hidden_cells import counts_with
+from ratemap.analyses.rates.methods.direct import standardised_rates
 from ratemap.counts.masking import masked_counts, masked_ledger, masked_strata
 from ratemap.errors import InputError
 from ratemap.io.record import Record
 from ratemap.io.standards import read_standard
-from ratemap.rates.direct import standardised_rates
 from sample_maps import counts_of
 
 pytestmark = pytest.mark.usefixtures("here")

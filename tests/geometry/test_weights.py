@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.special import log_ndtr
 from shapely.affinity import rotate, translate
 
-from ratemap.geometry.grid import grid_nodes
+from ratemap.analyses.surface.methods.grid import grid_nodes
 from ratemap.geometry.moments import Moments, polygon_moments
 from ratemap.geometry.weights import log_weights, rescaled
 

@@ -8,8 +8,9 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ratemap.analyses.audit.checks import read_sizes
 from ratemap.errors import InputError
-from ratemap.io.areas import read_areas, read_sizes
+from ratemap.io.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from sample_maps import squares

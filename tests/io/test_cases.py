@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from matplotlib import font_manager
 
+from ratemap.analyses.rates.methods.direct import standardised_rates
 from ratemap.figures import fonts
 from ratemap.figures.style import new_figure, save_figures
 from ratemap.io.record import Record
 from ratemap.io.standards import read_standard
-from ratemap.rates.direct import standardised_rates
 from sample_maps import geography_of, said
 from small_cases import CASES, config_of, read_case
 

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from car_maps import MODELS, carolina, covariance, cut, draw_effects, hide, rook_lattice
 from ratemap.counts.observed import Observed
-from ratemap.smoothers.car import sites
+from ratemap.inference import sites
 from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import parse_method, prepare
 from sample_maps import lattice, points

@@ -1,9 +1,9 @@
 """Small-area health maps, and the hot spots that each method makes by itself.
 
-The public interface is listed in docs/architecture.md; every module under this package is internal.
+The public interface is listed in docs/developing.md; every module under this package is internal.
 """
 
-from ratemap.commands.bundle import SNAKEFILE
+from ratemap.checkout import SNAKEFILE
 
 __all__ = ["SNAKEFILE", "__version__"]
 __version__ = "0.1.0"

@@ -2,6 +2,6 @@
 
 import sys
 
-from ratemap.commands.cli import main
+from ratemap.cli.main import main
 
 sys.exit(main())

@@ -53,3 +53,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     match = nearest(word, choices)
     return f"Did you mean '{match}'?" if match else f"The choices are: {listing(choices, 25)}."
+
+
+def unwritable(place: object, error: OSError) -> InputError:
+    return InputError(f"{place}: cannot be written ({error.strerror}). Choose another folder.")

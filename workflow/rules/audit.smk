@@ -1,14 +1,39 @@
 # In: the geography, and the expected counts or sample sizes. Out: the tables, GeoPackage and figures in audit/.
 
 
+rule ingest_sizes:
+    """Read and check the sample sizes of a Gaussian audit."""
+    input:
+        files=plan.files("areas.path"),
+        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+    output:
+        sizes="results/{study}/.work/audit/sizes.parquet",
+        notes="results/{study}/.work/audit/sizes.notes.csv",
+    log:
+        "logs/{study}/audit/sizes.log",
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        mem_mb=sized(600, 30),
+        runtime=sized(5, 0.1),
+    params:
+        source=plan.option("areas", without=["neighbours", "snap_m"]),
+        column=plan.option("audit.size"),
+        fingerprint=plan.fingerprint("areas.path"),
+    script:
+        "../scripts/ingest_sizes.py"
+
+
 rule audit_scenarios:
     """Settle what to simulate for each outcome."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        counts=plan.if_set("audit.uses_counts", "ingest/expected.parquet"),
-        sizes=plan.if_set("audit.size", "ingest/sizes.parquet"),
+        geography="results/{study}/.work/geometry/geography.parquet",
+        counts=plan.if_set("audit.uses_counts", ".work/ingest/expected.parquet"),
+        sizes=plan.if_set("audit.size", ".work/audit/sizes.parquet"),
     output:
-        "results/{study}/audit/scenarios.parquet",
+        "results/{study}/.work/audit/scenarios.parquet",
     log:
         "logs/{study}/audit/scenarios.log",
     conda:
@@ -26,10 +51,10 @@ rule audit_scenarios:
 rule audit_draw:
     """Draw one block of truths and data, which all methods share."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        scenarios="results/{study}/audit/scenarios.parquet",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        scenarios="results/{study}/.work/audit/scenarios.parquet",
     output:
-        "results/{study}/audit/replicates/{first}-{last}.npy",
+        "results/{study}/.work/audit/replicates/{first}-{last}.npy",
     log:
         "logs/{study}/audit/replicates/{first}-{last}.log",
     conda:
@@ -48,15 +73,15 @@ rule audit_draw:
 rule audit_smooth:
     """Apply one method to one block of replicates."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        scenarios="results/{study}/audit/scenarios.parquet",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        scenarios="results/{study}/.work/audit/scenarios.parquet",
         triples=plan.triples("audit"),
         moments=plan.moments("audit"),
-        covariates=plan.covariates("audit"),
-        replicates="results/{study}/audit/replicates/{first}-{last}.npy",
+        covariates=plan.if_set("audit.uses_counts", plan.covariates("audit")),
+        replicates="results/{study}/.work/audit/replicates/{first}-{last}.npy",
     output:
-        estimates="results/{study}/audit/estimates/{label}/{first}-{last}.npy",
-        failures="results/{study}/audit/estimates/{label}/{first}-{last}.json",
+        estimates="results/{study}/.work/audit/estimates/{label}/{first}-{last}.npy",
+        failures="results/{study}/.work/audit/estimates/{label}/{first}-{last}.json",
     log:
         "logs/{study}/audit/estimates/{label}/{first}-{last}.log",
     conda:
@@ -77,19 +102,19 @@ rule audit_smooth:
 rule audit_score:
     """Calibrate one method, score it, and rank the observed counts both ways."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        scenarios="results/{study}/audit/scenarios.parquet",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        scenarios="results/{study}/.work/audit/scenarios.parquet",
         triples=plan.triples("audit"),
         moments=plan.moments("audit"),
-        covariates=plan.covariates("audit"),
-        counts=plan.if_set("audit.uses_counts", "ingest/expected.parquet"),
-        drawn=plan.audit_blocks("replicates"),
-        failures=plan.audit_blocks("estimates/{label}", "json"),
-        estimates=plan.audit_blocks("estimates/{label}"),
+        covariates=plan.if_set("audit.uses_counts", plan.covariates("audit")),
+        counts=plan.if_set("audit.uses_counts", ".work/ingest/expected.parquet"),
+        drawn=plan.by_block("audit", ".work/audit/replicates/{first}-{last}.npy"),
+        failures=plan.by_block("audit", ".work/audit/estimates/{label}/{first}-{last}.json"),
+        estimates=plan.by_block("audit", ".work/audit/estimates/{label}/{first}-{last}.npy"),
     output:
-        areas="results/{study}/audit/scores/{label}.areas.parquet",
-        summary="results/{study}/audit/scores/{label}.summary.parquet",
-        hotspots="results/{study}/audit/scores/{label}.hotspots.parquet",
+        areas="results/{study}/.work/audit/scores/{label}.areas.parquet",
+        summary="results/{study}/.work/audit/scores/{label}.summary.parquet",
+        hotspots="results/{study}/.work/audit/scores/{label}.hotspots.parquet",
     log:
         "logs/{study}/audit/scores/{label}.log",
     conda:
@@ -108,11 +133,10 @@ rule audit_score:
         "../scripts/audit_score.py"
 
 
-rule audit_tables:
-    """Put the methods' scores together."""
+use rule stack_tables as audit_tables with:
     input:
-        areas=plan.by_method("audit", "audit/scores/{label}.areas.parquet"),
-        summary=plan.by_method("audit", "audit/scores/{label}.summary.parquet"),
+        areas=plan.by_method("audit", ".work/audit/scores/{label}.areas.parquet"),
+        summary=plan.by_method("audit", ".work/audit/scores/{label}.summary.parquet"),
     output:
         areas="results/{study}/audit/areas.csv",
         summary=report(
@@ -124,26 +148,20 @@ rule audit_tables:
     log:
         "logs/{study}/audit/tables.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
-    resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
     params:
         order=plan.labels("audit"),
-    script:
-        "../scripts/stack_tables.py"
 
 
-use rule audit_tables as audit_hotspots with:
+use rule stack_tables as audit_hotspots with:
     input:
-        hotspots=plan.by_method("audit", "audit/scores/{label}.hotspots.parquet"),
+        hotspots=plan.by_method("audit", ".work/audit/scores/{label}.hotspots.parquet"),
     output:
         hotspots="results/{study}/audit/hotspots.csv",
     log:
         "logs/{study}/audit/hotspots.log",
     localrule: True
+    params:
+        order=plan.labels("audit"),
 
 
 rule audit_figures:
@@ -152,7 +170,7 @@ rule audit_figures:
         areas="results/{study}/audit/areas.csv",
         summary="results/{study}/audit/summary.csv",
         hotspots=plan.if_set("audit.uses_counts", "audit/hotspots.csv"),
-        outlines="results/{study}/geometry/outlines.parquet",
+        outlines="results/{study}/.work/geometry/outlines.parquet",
     output:
         report(
             directory("results/{study}/audit/figures"),
@@ -176,24 +194,15 @@ rule audit_figures:
         "../scripts/audit_figures.py"
 
 
-rule audit_geopackage:
-    """Write the per-area results for GIS users."""
+use rule geopackage as audit_geopackage with:
     input:
         table="results/{study}/audit/areas.csv",
-        areas="results/{study}/ingest/areas.parquet",
+        areas="results/{study}/.work/ingest/areas.parquet",
     output:
         "results/{study}/audit/areas.gpkg",
     log:
         "logs/{study}/audit/geopackage.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
-    resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
     params:
         layer=["outcome", "truth"],
         shared=["size"],
-    script:
-        "../scripts/geopackage.py"

@@ -1,14 +1,14 @@
-# In: the user's files. Out: checked tables in results/{study}/ingest/, each with its notes.
+# In: the user's files. Out: checked tables in the work folder, each with its notes.
 
 
 rule ingest_areas:
     """Read and check the areas, and keep those that the counts set out to cover."""
     input:
-        files=plan.files("areas"),
-        counts=plan.if_set("counts", "ingest/cells.npz"),
+        files=plan.files("areas.path"),
+        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
     output:
-        areas="results/{study}/ingest/areas.parquet",
-        notes="results/{study}/ingest/areas.notes.csv",
+        areas="results/{study}/.work/ingest/areas.parquet",
+        notes="results/{study}/.work/ingest/areas.notes.csv",
     log:
         "logs/{study}/ingest/areas.log",
     conda:
@@ -19,43 +19,18 @@ rule ingest_areas:
         runtime=sized(10, 0.1),
     params:
         source=plan.option("areas", without=["neighbours", "snap_m"]),
-        fingerprint=plan.fingerprint("areas"),
+        fingerprint=plan.fingerprint("areas.path"),
     script:
         "../scripts/ingest_areas.py"
-
-
-rule ingest_sizes:
-    """Read and check the sample sizes of a Gaussian audit."""
-    input:
-        files=plan.files("areas"),
-        counts=plan.if_set("counts", "ingest/cells.npz"),
-    output:
-        sizes="results/{study}/ingest/sizes.parquet",
-        notes="results/{study}/ingest/sizes.notes.csv",
-    log:
-        "logs/{study}/ingest/sizes.log",
-    localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
-    resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
-    params:
-        source=plan.option("areas", without=["neighbours", "snap_m"]),
-        column=plan.option("audit.size"),
-        fingerprint=plan.fingerprint("areas"),
-    script:
-        "../scripts/ingest_sizes.py"
 
 
 rule ingest_counts:
     """Read and check the counts, and complete their cells."""
     input:
-        plan.files("counts"),
+        plan.files("areas.path", "counts"),
     output:
-        counts="results/{study}/ingest/cells.npz",
-        notes="results/{study}/ingest/counts.notes.csv",
+        counts="results/{study}/.work/ingest/cells.npz",
+        notes="results/{study}/.work/ingest/counts.notes.csv",
     log:
         "logs/{study}/ingest/counts.log",
     conda:
@@ -67,7 +42,7 @@ rule ingest_counts:
     params:
         areas=plan.option("areas", without=["neighbours", "snap_m"]),
         source=plan.option("counts", without=["per", "covariates"]),
-        fingerprint=plan.fingerprint("counts"),
+        fingerprint=plan.fingerprint("areas.path", "counts"),
     script:
         "../scripts/ingest_counts.py"
 
@@ -75,11 +50,11 @@ rule ingest_counts:
 rule expected_counts:
     """Pool each area's cells, and standardise indirectly."""
     input:
-        counts="results/{study}/ingest/cells.npz",
+        counts="results/{study}/.work/ingest/cells.npz",
     output:
-        expected="results/{study}/ingest/expected.parquet",
+        expected="results/{study}/.work/ingest/expected.parquet",
         ledger="results/{study}/ledger.csv",
-        notes="results/{study}/ingest/expected.notes.csv",
+        notes="results/{study}/.work/ingest/expected.notes.csv",
     log:
         "logs/{study}/ingest/expected.log",
     localrule: True
@@ -98,11 +73,11 @@ rule expected_counts:
 rule ingest_covariates:
     """Read each area's covariates."""
     input:
-        files=plan.files("counts"),
-        counts=plan.if_set("counts", "ingest/cells.npz"),
+        files=plan.files("areas.path", "counts"),
+        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
     output:
-        covariates="results/{study}/ingest/covariates.parquet",
-        notes="results/{study}/ingest/covariates.notes.csv",
+        covariates="results/{study}/.work/ingest/covariates.parquet",
+        notes="results/{study}/.work/ingest/covariates.notes.csv",
     log:
         "logs/{study}/ingest/covariates.log",
     conda:
@@ -114,7 +89,7 @@ rule ingest_covariates:
     params:
         areas=plan.option("areas", without=["neighbours", "snap_m"]),
         source=plan.option("counts", without=["per"]),
-        fingerprint=plan.fingerprint("counts"),
+        fingerprint=plan.fingerprint("areas.path", "counts"),
     script:
         "../scripts/ingest_covariates.py"
 
@@ -122,10 +97,10 @@ rule ingest_covariates:
 rule check_covariates:
     """Record what is doubtful about the covariates that the methods use."""
     input:
-        covariates="results/{study}/ingest/covariates.parquet",
-        expected="results/{study}/ingest/expected.parquet",
+        covariates="results/{study}/.work/ingest/covariates.parquet",
+        expected="results/{study}/.work/ingest/expected.parquet",
     output:
-        notes="results/{study}/ingest/covariates_checked.notes.csv",
+        notes="results/{study}/.work/ingest/covariates_checked.notes.csv",
     log:
         "logs/{study}/ingest/covariates_checked.log",
     localrule: True
@@ -146,8 +121,8 @@ rule ingest_points:
     input:
         plan.files("points"),
     output:
-        points="results/{study}/ingest/points.parquet",
-        notes="results/{study}/ingest/points.notes.csv",
+        points="results/{study}/.work/ingest/points.parquet",
+        notes="results/{study}/.work/ingest/points.notes.csv",
     log:
         "logs/{study}/ingest/points.log",
     conda:
@@ -167,10 +142,10 @@ rule ingest_subjects:
     """Read and check the subjects."""
     input:
         files=plan.files("subjects"),
-        areas="results/{study}/ingest/areas.parquet",
+        areas="results/{study}/.work/ingest/areas.parquet",
     output:
-        subjects="results/{study}/ingest/subjects.parquet",
-        notes="results/{study}/ingest/subjects.notes.csv",
+        subjects="results/{study}/.work/ingest/subjects.parquet",
+        notes="results/{study}/.work/ingest/subjects.notes.csv",
     log:
         "logs/{study}/ingest/subjects.log",
     conda:

@@ -4,13 +4,13 @@
 rule joint_estimate:
     """Sample one model of several outcomes."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        expected="results/{study}/ingest/expected.parquet",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        expected="results/{study}/.work/ingest/expected.parquet",
         covariates=plan.covariates("joint"),
     output:
-        estimates="results/{study}/joint/methods/{label}.estimates.parquet",
-        parameters="results/{study}/joint/methods/{label}.parameters.parquet",
-        fit="results/{study}/joint/methods/{label}.fit.parquet",
+        estimates="results/{study}/.work/joint/methods/{label}.estimates.parquet",
+        parameters="results/{study}/.work/joint/methods/{label}.parameters.parquet",
+        fit="results/{study}/.work/joint/methods/{label}.fit.parquet",
     log:
         "logs/{study}/joint/methods/{label}.log",
     conda:
@@ -28,11 +28,11 @@ rule joint_estimate:
         "../scripts/joint_estimate.py"
 
 
-use rule rates_tables as joint_tables with:
+use rule stack_tables as joint_tables with:
     input:
-        estimates=plan.by_method("joint", "joint/methods/{label}.estimates.parquet"),
-        parameters=plan.by_method("joint", "joint/methods/{label}.parameters.parquet"),
-        fit=plan.by_method("joint", "joint/methods/{label}.fit.parquet"),
+        estimates=plan.by_method("joint", ".work/joint/methods/{label}.estimates.parquet"),
+        parameters=plan.by_method("joint", ".work/joint/methods/{label}.parameters.parquet"),
+        fit=plan.by_method("joint", ".work/joint/methods/{label}.fit.parquet"),
     output:
         estimates="results/{study}/joint/estimates.csv",
         parameters="results/{study}/joint/parameters.csv",
@@ -64,15 +64,18 @@ rule joint_compare:
         "../scripts/joint_compare.py"
 
 
-use rule rates_geopackage as joint_geopackage with:
+use rule geopackage as joint_geopackage with:
     input:
         table="results/{study}/joint/estimates.csv",
-        areas="results/{study}/ingest/areas.parquet",
+        areas="results/{study}/.work/ingest/areas.parquet",
     output:
         "results/{study}/joint/estimates.gpkg",
     log:
         "logs/{study}/joint/geopackage.log",
     localrule: True
+    params:
+        layer=["outcome"],
+        shared=["status", "cases", "cases_low", "cases_high", "population", "expected", "per"],
 
 
 rule joint_figures:
@@ -81,7 +84,7 @@ rule joint_figures:
         estimates="results/{study}/joint/estimates.csv",
         parameters="results/{study}/joint/parameters.csv",
         comparison="results/{study}/joint/comparison.csv",
-        outlines="results/{study}/geometry/outlines.parquet",
+        outlines="results/{study}/.work/geometry/outlines.parquet",
     output:
         report(
             directory("results/{study}/joint/figures"),

@@ -4,15 +4,15 @@
 rule rates_estimate:
     """Estimate each area's risk with one method."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        expected="results/{study}/ingest/expected.parquet",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        expected="results/{study}/.work/ingest/expected.parquet",
         triples=plan.triples("rates"),
         moments=plan.moments("rates"),
         covariates=plan.covariates("rates"),
     output:
-        estimates="results/{study}/rates/methods/{label}.estimates.parquet",
-        parameters="results/{study}/rates/methods/{label}.parameters.parquet",
-        fit="results/{study}/rates/methods/{label}.fit.parquet",
+        estimates="results/{study}/.work/rates/methods/{label}.estimates.parquet",
+        parameters="results/{study}/.work/rates/methods/{label}.parameters.parquet",
+        fit="results/{study}/.work/rates/methods/{label}.fit.parquet",
     log:
         "logs/{study}/rates/methods/{label}.log",
     conda:
@@ -31,12 +31,11 @@ rule rates_estimate:
         "../scripts/rates_estimate.py"
 
 
-rule rates_tables:
-    """Put the methods' results together."""
+use rule stack_tables as rates_tables with:
     input:
-        estimates=plan.by_method("rates", "rates/methods/{label}.estimates.parquet"),
-        parameters=plan.by_method("rates", "rates/methods/{label}.parameters.parquet"),
-        fit=plan.by_method("rates", "rates/methods/{label}.fit.parquet"),
+        estimates=plan.by_method("rates", ".work/rates/methods/{label}.estimates.parquet"),
+        parameters=plan.by_method("rates", ".work/rates/methods/{label}.parameters.parquet"),
+        fit=plan.by_method("rates", ".work/rates/methods/{label}.fit.parquet"),
     output:
         estimates=report(
             "results/{study}/rates/estimates.csv",
@@ -49,16 +48,8 @@ rule rates_tables:
     log:
         "logs/{study}/rates/tables.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
-    resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
     params:
         order=plan.labels("rates"),
-    script:
-        "../scripts/stack_tables.py"
 
 
 rule rates_compare:
@@ -84,8 +75,8 @@ rule rates_compare:
 rule rates_describe:
     """Find Moran's I and the funnel plot's limits."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        expected="results/{study}/ingest/expected.parquet",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        expected="results/{study}/.work/ingest/expected.parquet",
     output:
         autocorrelation="results/{study}/rates/autocorrelation.csv",
         funnel="results/{study}/rates/funnel.csv",
@@ -107,14 +98,14 @@ rule rates_describe:
 rule rates_standardise:
     """Standardise directly for age."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        counts="results/{study}/ingest/cells.npz",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        counts="results/{study}/.work/ingest/cells.npz",
         # That job refuses counts that cannot be published.
-        expected="results/{study}/ingest/expected.parquet",
-        standard=plan.files("standard"),
+        expected="results/{study}/.work/ingest/expected.parquet",
+        standard=plan.files("rates.standard"),
     output:
         table="results/{study}/rates/standardised.csv",
-        notes="results/{study}/rates/standardised.notes.csv",
+        notes="results/{study}/.work/rates/standardised.notes.csv",
     log:
         "logs/{study}/rates/standardise.log",
     localrule: True
@@ -128,33 +119,24 @@ rule rates_standardise:
         standard=plan.option("rates.standard"),
         per=plan.option("counts.per"),
         hidden_below=plan.hidden_below,
-        fingerprint=plan.fingerprint("standard"),
+        fingerprint=plan.fingerprint("rates.standard"),
     script:
         "../scripts/rates_standardise.py"
 
 
-rule rates_geopackage:
-    """Write the per-area results for GIS users."""
+use rule geopackage as rates_geopackage with:
     input:
         table="results/{study}/rates/estimates.csv",
         standardised=plan.if_set("rates.standard", "rates/standardised.csv"),
-        areas="results/{study}/ingest/areas.parquet",
+        areas="results/{study}/.work/ingest/areas.parquet",
     output:
         "results/{study}/rates/estimates.gpkg",
     log:
         "logs/{study}/rates/geopackage.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
-    resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
     params:
         layer=["outcome"],
         shared=["status", "cases", "cases_low", "cases_high", "population", "expected", "per"],
-    script:
-        "../scripts/geopackage.py"
 
 
 rule rates_figures:
@@ -166,7 +148,7 @@ rule rates_figures:
         comparison="results/{study}/rates/comparison.csv",
         funnel="results/{study}/rates/funnel.csv",
         standardised=plan.if_set("rates.standard", "rates/standardised.csv"),
-        outlines="results/{study}/geometry/outlines.parquet",
+        outlines="results/{study}/.work/geometry/outlines.parquet",
     output:
         report(
             directory("results/{study}/rates/figures"),

@@ -5,7 +5,7 @@ rule report:
     """Put the study on one page."""
     input:
         files=plan.results,
-        outlines=plan.if_set("areas", "geometry/outlines.parquet"),
+        outlines=plan.if_set("areas", ".work/geometry/outlines.parquet"),
     output:
         report("results/{study}/report.html", caption="../report/report.rst", category="{study}", subcategory="Report"),
     log:

@@ -1,14 +1,38 @@
-# In: the moments, the grid and the counts. Out: the tables, GeoTIFF and figures in surface/.
+# In: the outlines, their moments and the counts. Out: the tables, GeoTIFF and figures in surface/.
+
+
+rule grid:
+    """Lay the nodes of the surfaces over the map, and record what is doubtful about their weights."""
+    input:
+        outlines="results/{study}/.work/geometry/outlines.parquet",
+        moments="results/{study}/.work/geometry/moments.parquet",
+    output:
+        nodes="results/{study}/.work/surface/grid.parquet",
+        notes="results/{study}/.work/surface/grid.notes.csv",
+    log:
+        "logs/{study}/surface/grid.log",
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        mem_mb=sized(1500, 40),
+        runtime=sized(10, 1),
+    params:
+        side=plan.option("surface.grid"),
+        weights=plan.option("surface.kinds_of_weights"),
+        areas=plan.option("areas.path"),
+    script:
+        "../scripts/grid.py"
 
 
 rule surface_areas:
     """Split each area's cases and time between weekdays and weekends."""
     input:
-        counts="results/{study}/ingest/cells.npz",
-        expected="results/{study}/ingest/expected.parquet",
+        counts="results/{study}/.work/ingest/cells.npz",
+        expected="results/{study}/.work/ingest/expected.parquet",
     output:
-        areas="results/{study}/surface/areas.parquet",
-        notes="results/{study}/surface/areas.notes.csv",
+        areas="results/{study}/.work/surface/areas.parquet",
+        notes="results/{study}/.work/surface/areas.notes.csv",
     log:
         "logs/{study}/surface/areas.log",
     localrule: True
@@ -29,13 +53,13 @@ rule surface_areas:
 rule surface_fit:
     """Choose one method's bandwidth, and fit it at every node."""
     input:
-        areas="results/{study}/surface/areas.parquet",
-        moments="results/{study}/geometry/moments.parquet",
-        nodes="results/{study}/geometry/grid.parquet",
+        areas="results/{study}/.work/surface/areas.parquet",
+        moments="results/{study}/.work/geometry/moments.parquet",
+        nodes="results/{study}/.work/surface/grid.parquet",
     output:
-        nodes="results/{study}/surface/methods/{label}.nodes.parquet",
-        fit="results/{study}/surface/methods/{label}.fit.parquet",
-        bandwidths="results/{study}/surface/methods/{label}.bandwidths.parquet",
+        nodes="results/{study}/.work/surface/methods/{label}.nodes.parquet",
+        fit="results/{study}/.work/surface/methods/{label}.fit.parquet",
+        bandwidths="results/{study}/.work/surface/methods/{label}.bandwidths.parquet",
     log:
         "logs/{study}/surface/methods/{label}.log",
     conda:
@@ -50,10 +74,10 @@ rule surface_fit:
         "../scripts/surface_fit.py"
 
 
-use rule rates_tables as surface_tables with:
+use rule stack_tables as surface_tables with:
     input:
-        fit=plan.by_method("surface", "surface/methods/{label}.fit.parquet"),
-        bandwidths=plan.by_method("surface", "surface/methods/{label}.bandwidths.parquet"),
+        fit=plan.by_method("surface", ".work/surface/methods/{label}.fit.parquet"),
+        bandwidths=plan.by_method("surface", ".work/surface/methods/{label}.bandwidths.parquet"),
     output:
         fit="results/{study}/surface/fit.csv",
         bandwidths="results/{study}/surface/bandwidths.csv",
@@ -67,8 +91,8 @@ use rule rates_tables as surface_tables with:
 rule surface_grid:
     """Write the nodes on the map as a table and a GeoTIFF."""
     input:
-        nodes=plan.by_method("surface", "surface/methods/{label}.nodes.parquet"),
-        outlines="results/{study}/geometry/outlines.parquet",
+        nodes=plan.by_method("surface", ".work/surface/methods/{label}.nodes.parquet"),
+        outlines="results/{study}/.work/geometry/outlines.parquet",
     output:
         table="results/{study}/surface/grid.csv",
         raster="results/{study}/surface/grid.tif",
@@ -90,10 +114,10 @@ rule surface_grid:
 rule surface_figures:
     """Draw the counts, the weights and the contours."""
     input:
-        outlines="results/{study}/geometry/outlines.parquet",
-        moments="results/{study}/geometry/moments.parquet",
-        areas=plan.if_set("counts", "surface/areas.parquet"),
-        nodes=plan.if_set("counts", plan.by_method("surface", "surface/methods/{label}.nodes.parquet")),
+        outlines="results/{study}/.work/geometry/outlines.parquet",
+        moments="results/{study}/.work/geometry/moments.parquet",
+        areas=plan.if_set("counts", ".work/surface/areas.parquet"),
+        nodes=plan.if_set("counts", plan.by_method("surface", ".work/surface/methods/{label}.nodes.parquet")),
         fit=plan.if_set("counts", "surface/fit.csv"),
         bandwidths=plan.if_set("counts", "surface/bandwidths.csv"),
     output:

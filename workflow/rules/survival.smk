@@ -4,13 +4,13 @@
 rule survival_fit:
     """Sample one survival model."""
     input:
-        geography="results/{study}/geometry/geography.parquet",
-        subjects="results/{study}/ingest/subjects.parquet",
+        geography="results/{study}/.work/geometry/geography.parquet",
+        subjects="results/{study}/.work/ingest/subjects.parquet",
     output:
-        areas="results/{study}/survival/methods/{label}.areas.parquet",
-        parameters="results/{study}/survival/methods/{label}.parameters.parquet",
-        fit="results/{study}/survival/methods/{label}.fit.parquet",
-        curves="results/{study}/survival/methods/{label}.curves.parquet",
+        areas="results/{study}/.work/survival/methods/{label}.areas.parquet",
+        parameters="results/{study}/.work/survival/methods/{label}.parameters.parquet",
+        fit="results/{study}/.work/survival/methods/{label}.fit.parquet",
+        curves="results/{study}/.work/survival/methods/{label}.curves.parquet",
     log:
         "logs/{study}/survival/methods/{label}.log",
     conda:
@@ -28,12 +28,12 @@ rule survival_fit:
         "../scripts/survival_fit.py"
 
 
-use rule rates_tables as survival_tables with:
+use rule stack_tables as survival_tables with:
     input:
-        areas=plan.by_method("survival", "survival/methods/{label}.areas.parquet"),
-        parameters=plan.by_method("survival", "survival/methods/{label}.parameters.parquet"),
-        fit=plan.by_method("survival", "survival/methods/{label}.fit.parquet"),
-        curves=plan.by_method("survival", "survival/methods/{label}.curves.parquet"),
+        areas=plan.by_method("survival", ".work/survival/methods/{label}.areas.parquet"),
+        parameters=plan.by_method("survival", ".work/survival/methods/{label}.parameters.parquet"),
+        fit=plan.by_method("survival", ".work/survival/methods/{label}.fit.parquet"),
+        curves=plan.by_method("survival", ".work/survival/methods/{label}.curves.parquet"),
     output:
         areas="results/{study}/survival/areas.csv",
         parameters="results/{study}/survival/parameters.csv",
@@ -46,10 +46,10 @@ use rule rates_tables as survival_tables with:
         order=plan.labels("survival"),
 
 
-use rule rates_geopackage as survival_geopackage with:
+use rule geopackage as survival_geopackage with:
     input:
         table="results/{study}/survival/areas.csv",
-        areas="results/{study}/ingest/areas.parquet",
+        areas="results/{study}/.work/ingest/areas.parquet",
     output:
         "results/{study}/survival/areas.gpkg",
     log:
@@ -67,7 +67,7 @@ rule survival_figures:
         parameters="results/{study}/survival/parameters.csv",
         fit="results/{study}/survival/fit.csv",
         curves="results/{study}/survival/curves.csv",
-        outlines="results/{study}/geometry/outlines.parquet",
+        outlines="results/{study}/.work/geometry/outlines.parquet",
     output:
         report(
             directory("results/{study}/survival/figures"),

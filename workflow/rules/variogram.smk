@@ -4,13 +4,13 @@
 rule variogram_polish:
     """Take the covariates and the regional trend out of the points' responses."""
     input:
-        points="results/{study}/ingest/points.parquet",
+        points="results/{study}/.work/ingest/points.parquet",
     output:
-        points="results/{study}/variogram/points.parquet",
+        points="results/{study}/.work/variogram/points.parquet",
         table="results/{study}/variogram/points.csv",
-        maps="results/{study}/variogram/maps.parquet",
+        maps="results/{study}/.work/variogram/maps.parquet",
         regression="results/{study}/variogram/regression.csv",
-        notes="results/{study}/variogram/points.notes.csv",
+        notes="results/{study}/.work/variogram/points.notes.csv",
     log:
         "logs/{study}/variogram/polish.log",
     conda:
@@ -29,7 +29,7 @@ rule variogram_polish:
 rule variogram_fit:
     """Find and fit the variograms, before and after the polish, for the whole map and each region."""
     input:
-        points="results/{study}/variogram/points.parquet",
+        points="results/{study}/.work/variogram/points.parquet",
     output:
         empirical="results/{study}/variogram/empirical.csv",
         parameters=report(
@@ -58,7 +58,7 @@ rule variogram_fit:
 rule variogram_sweep:
     """Find the range again after other polishes."""
     input:
-        points="results/{study}/variogram/points.parquet",
+        points="results/{study}/.work/variogram/points.parquet",
     output:
         "results/{study}/variogram/sweep.csv",
     log:
@@ -79,8 +79,8 @@ rule variogram_sweep:
 rule variogram_figures:
     """Draw the points, the trend and the variograms."""
     input:
-        points="results/{study}/variogram/points.parquet",
-        maps="results/{study}/variogram/maps.parquet",
+        points="results/{study}/.work/variogram/points.parquet",
+        maps="results/{study}/.work/variogram/maps.parquet",
         empirical="results/{study}/variogram/empirical.csv",
         parameters="results/{study}/variogram/parameters.csv",
         sweep="results/{study}/variogram/sweep.csv",

@@ -1,10 +1,14 @@
-from ratemap.audit.replicates import draw_replicates, replicate_shape
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_scenarios, study_name
+import pandas as pd
+
+from ratemap.analyses.audit.methods.replicates import draw_replicates, replicate_shape
+from ratemap.analyses.audit.methods.scenario import scenarios_in
 from ratemap.io.stacks import write_stack
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_setting, study_name
 
 with job(snakemake):
-    params, wildcards, scenarios = snakemake.params, snakemake.wildcards, load_scenarios(snakemake)
+    params, wildcards = snakemake.params, snakemake.wildcards
+    scenarios = scenarios_in(pd.read_parquet(snakemake.input.scenarios), load_setting(snakemake))
     numbers = range(int(wildcards.first), int(wildcards.last) + 1)
     replicates = draw_replicates(scenarios, params.truths, params.seed, study_name(snakemake), numbers)
     write_stack(replicates, (len(numbers), *replicate_shape(scenarios, params.truths)), snakemake.output[0])

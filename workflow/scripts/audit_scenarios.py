@@ -1,10 +1,10 @@
 import pandas as pd
 
-from ratemap.audit.scenario import describe_counts, describe_sizes
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_geography
+from ratemap.analyses.audit.methods.scenario import describe_counts, describe_sizes
 from ratemap.io.results import write_parquet
-from ratemap.rates.estimates import Setting
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_geography
+from ratemap.smoothers.interface import Setting
 
 with job(snakemake):
     options, given = snakemake.params.options, snakemake.input

@@ -1,13 +1,17 @@
-from ratemap.audit.replicates import DATA, replicate_shape, smooth_replicates
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_scenarios
+import pandas as pd
+
+from ratemap.analyses.audit.methods.replicates import DATA, replicate_shape, smooth_replicates
+from ratemap.analyses.audit.methods.scenario import scenarios_in
 from ratemap.io.results import write_json
 from ratemap.io.stacks import read_stack, write_stack
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_setting
 from ratemap.progress import Progress
 from ratemap.smoothers.registry import prepare
 
 with job(snakemake):
-    params, wildcards, scenarios = snakemake.params, snakemake.wildcards, load_scenarios(snakemake)
+    params, wildcards = snakemake.params, snakemake.wildcards
+    scenarios = scenarios_in(pd.read_parquet(snakemake.input.scenarios), load_setting(snakemake))
     smoothers = [prepare(params.method, scenario.design) for scenario in scenarios]
     count = int(wildcards.last) - int(wildcards.first) + 1
     progress = Progress(f"{wildcards.study}: {wildcards.label}, replicates from {wildcards.first}", count)

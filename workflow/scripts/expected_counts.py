@@ -1,8 +1,8 @@
-from ratemap.commands.job import job
 from ratemap.counts.cells import Counts
 from ratemap.counts.expected import expected_counts
 from ratemap.counts.masking import masked_counts, masked_ledger
 from ratemap.io.results import write_csv, write_parquet
+from ratemap.jobs.job import job
 
 with job(snakemake) as record:
     counts, masking = Counts.load(snakemake.input.counts), snakemake.params.masking

@@ -1,10 +1,10 @@
 import geopandas as gpd
 
-from ratemap.commands.job import job
 from ratemap.geometry.build import build_geography
 from ratemap.io.graphs import read_links
 from ratemap.io.results import write_csv, write_parquet
 from ratemap.io.sources import AreasSource
+from ratemap.jobs.job import job
 
 with job(snakemake) as record:
     areas = gpd.read_parquet(snakemake.input.areas)

@@ -1,9 +1,9 @@
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_tables
 from ratemap.io.geopackage import write_layers
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_tables
 
 with job(snakemake):
     tables = load_tables(snakemake)

@@ -1,11 +1,11 @@
 import geopandas as gpd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_moments
-from ratemap.geometry.grid import grid_nodes
+from ratemap.analyses.surface.checks import check_weights
+from ratemap.analyses.surface.methods.grid import grid_nodes
 from ratemap.geometry.projection import in_km
 from ratemap.io.results import write_parquet
-from ratemap.surface.areas import check_weights
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_moments
 
 with job(snakemake) as record:
     params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)

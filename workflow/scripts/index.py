@@ -1,5 +1,5 @@
-from ratemap.commands.job import job
 from ratemap.io.results import write_text
+from ratemap.jobs.job import job
 from ratemap.report.page import render_index
 
 with job(snakemake):

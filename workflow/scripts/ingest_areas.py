@@ -1,6 +1,6 @@
-from ratemap.commands.job import job
-from ratemap.commands.stored import read_study_areas
 from ratemap.io.results import write_parquet
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import read_study_areas
 
 with job(snakemake) as record:
     areas = read_study_areas(snakemake, snakemake.params.source, record)

@@ -1,14 +1,14 @@
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.layers import read_locations
-from ratemap.commands.stored import study_name
+from ratemap.analyses.interpolate.layers import read_locations
+from ratemap.analyses.interpolate.methods.outcome import lay_out
+from ratemap.analyses.interpolate.options import Interpolate
+from ratemap.analyses.interpolate.results import Run, interpolate
 from ratemap.geometry.overlay import Overlay
-from ratemap.interpolate.options import Interpolate
-from ratemap.interpolate.outcome import lay_out
-from ratemap.interpolate.results import Run, interpolate
 from ratemap.io.results import write_csv
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import study_name
 
 with job(snakemake) as record:
     params, given, options = snakemake.params, snakemake.input, Interpolate(**snakemake.params.options)

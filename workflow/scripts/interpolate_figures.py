@@ -1,13 +1,13 @@
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_tables
-from ratemap.figures.interpolate import interpolate_figures
+from ratemap.analyses.interpolate.figures import interpolate_figures
+from ratemap.analyses.interpolate.options import Transfer
 from ratemap.figures.style import save_figures
 from ratemap.geometry.overlay import drawn_zones
-from ratemap.interpolate.options import Transfer
 from ratemap.io.geopackage import write_layers
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_tables
 
 with job(snakemake):
     shapes = {name: gpd.read_parquet(snakemake.input[name]) for name in ("outlines", "zones", "facilities")}
@@ -17,8 +17,6 @@ with job(snakemake):
     drawings = interpolate_figures(tables, shapes, methods, snakemake.params.title)
     save_figures(drawings, snakemake.output.figures, f"{snakemake.wildcards.study}: zone figures")
     shared = ["population", "coverage", "per", "true_cases", "true_rate"]
-    table, zones = (
-        tables["estimates"].rename(columns={"zone": "id"}),
-        zones.assign(id=zones["zone"], name=zones["zone"]),
-    )
+    table = tables["estimates"].rename(columns={"zone": "id"})
+    zones = zones.assign(id=zones["zone"], name=zones["zone"])
     write_layers(table, zones, ["outcome"], shared, snakemake.output.geopackage)

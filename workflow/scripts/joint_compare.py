@@ -1,7 +1,7 @@
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_tables
+from ratemap.analyses.joint.methods.comparison import compare_joint
 from ratemap.io.results import write_csv
-from ratemap.joint.comparison import compare_joint
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_tables
 
 with job(snakemake):
     write_csv(compare_joint(**load_tables(snakemake)), snakemake.output[0])

@@ -1,10 +1,10 @@
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_setting
+from ratemap.analyses.joint.options import JointMethod
+from ratemap.analyses.joint.results import estimate_jointly
 from ratemap.io.results import write_parquet
-from ratemap.joint.options import JointMethod
-from ratemap.joint.results import estimate_jointly
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_setting
 
 with job(snakemake):
     params, counts = snakemake.params, pd.read_parquet(snakemake.input.expected)

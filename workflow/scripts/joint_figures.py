@@ -1,10 +1,10 @@
 import geopandas as gpd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_tables
-from ratemap.figures.joint import joint_figures
+from ratemap.analyses.joint.figures import joint_figures
+from ratemap.analyses.joint.options import Joint
 from ratemap.figures.style import save_figures
-from ratemap.joint.options import Joint
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_tables
 
 with job(snakemake):
     outlines, options = gpd.read_parquet(snakemake.input.outlines), Joint(**snakemake.params.options)

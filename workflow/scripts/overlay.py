@@ -1,10 +1,10 @@
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.layers import read_layers
-from ratemap.interpolate.options import Interpolate
+from ratemap.analyses.interpolate.layers import read_layers
+from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.io.results import write_parquet
+from ratemap.jobs.job import job
 
 with job(snakemake) as record:
     params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)

@@ -1,9 +1,9 @@
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_setting
+from ratemap.analyses.rates.results import estimate_rates
 from ratemap.io.results import write_parquet
-from ratemap.rates.estimates import estimate_rates
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_setting
 from ratemap.smoothers.registry import parse_method
 
 with job(snakemake):

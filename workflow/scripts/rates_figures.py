@@ -1,9 +1,9 @@
 import geopandas as gpd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_tables
-from ratemap.figures.rates import rates_figures
+from ratemap.analyses.rates.figures import rates_figures
 from ratemap.figures.style import save_figures
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_tables
 from ratemap.smoothers.registry import parse_method
 
 with job(snakemake):

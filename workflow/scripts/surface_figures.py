@@ -1,12 +1,12 @@
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_moments, load_tables
+from ratemap.analyses.surface.figures import surface_figures
+from ratemap.analyses.surface.methods.influence import influence
+from ratemap.analyses.surface.options import Surface
 from ratemap.figures.style import save_figures
-from ratemap.figures.surface import surface_figures
-from ratemap.surface.influence import influence
-from ratemap.surface.options import Surface
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_moments, load_tables
 
 with job(snakemake):
     given, options, tables = snakemake.input, Surface(**snakemake.params.options), load_tables(snakemake)

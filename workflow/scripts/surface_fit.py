@@ -1,10 +1,10 @@
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_moments
+from ratemap.analyses.surface.options import SurfaceMethod
+from ratemap.analyses.surface.results import surface_tables
 from ratemap.io.results import write_parquet
-from ratemap.surface.options import SurfaceMethod
-from ratemap.surface.results import surface_tables
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_moments
 
 with job(snakemake):
     method, moments = SurfaceMethod(**snakemake.params.method), load_moments(snakemake.input.moments)

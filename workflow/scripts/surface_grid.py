@@ -1,10 +1,10 @@
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.commands.job import job
+from ratemap.analyses.surface.results import VALUES
 from ratemap.io.geotiff import write_geotiff
 from ratemap.io.results import write_csv
-from ratemap.surface.results import VALUES
+from ratemap.jobs.job import job
 
 with job(snakemake):
     nodes = pd.concat(map(pd.read_parquet, snakemake.input.nodes), ignore_index=True).query("inside")

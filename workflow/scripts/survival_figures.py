@@ -1,10 +1,10 @@
 import geopandas as gpd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_tables
+from ratemap.analyses.survival.figures import survival_figures
+from ratemap.analyses.survival.options import Survival
 from ratemap.figures.style import save_figures
-from ratemap.figures.survival import survival_figures
-from ratemap.survival.options import Survival
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_tables
 
 with job(snakemake):
     params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)

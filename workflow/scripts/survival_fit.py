@@ -1,11 +1,11 @@
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_geography, study_name
+from ratemap.analyses.survival.options import SurvivalMethod
+from ratemap.analyses.survival.results import fit_survival, masked
 from ratemap.io.results import write_parquet
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_geography, study_name
 from ratemap.streams import stream
-from ratemap.survival.options import SurvivalMethod
-from ratemap.survival.results import fit_survival, masked
 
 with job(snakemake):
     params, subjects = snakemake.params, pd.read_parquet(snakemake.input.subjects)

@@ -1,11 +1,11 @@
 import pandas as pd
 
-from ratemap.commands.job import job
-from ratemap.commands.stored import load_tables
+from ratemap.analyses.variogram.figures import variogram_figures
+from ratemap.analyses.variogram.options import Variogram
 from ratemap.figures.style import save_figures
-from ratemap.figures.variogram import variogram_figures
 from ratemap.io.individual_sources import PointsSource
-from ratemap.variogram.options import Variogram
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_tables
 
 with job(snakemake):
     params, tables = snakemake.params, load_tables(snakemake)

@@ -1,18 +1,16 @@
 import geopandas as gpd
 
-from ratemap.commands.job import job
+from ratemap.analyses.variogram.methods.polish import polish_points, smooth_maps
+from ratemap.analyses.variogram.methods.residuals import residuals
+from ratemap.analyses.variogram.options import Polish
 from ratemap.io.individual_sources import PointsSource
 from ratemap.io.results import write_csv, write_parquet
-from ratemap.variogram.options import Polish
-from ratemap.variogram.polish import polish_points, smooth_maps
-from ratemap.variogram.residuals import residuals
+from ratemap.jobs.job import job
 
 with job(snakemake) as record:
-    source, polish, output = (
-        PointsSource(**snakemake.params.source),
-        Polish(**snakemake.params.polish),
-        snakemake.output,
-    )
+    source = PointsSource(**snakemake.params.source)
+    polish = Polish(**snakemake.params.polish)
+    output = snakemake.output
     points, coefficients = residuals(gpd.read_parquet(snakemake.input.points), source, record)
     points = polish_points(points, polish, source, record, snakemake.threads)
     write_parquet(points, output.points)

@@ -129,10 +129,8 @@ class Draft:
 
     @classmethod
     def of(cls, name: str, amounts: Amounts, people: Floats, grid: Grid, ledger: Ledger) -> Self:
-        shape, own = (
-            (*grid.people_shape[:3], grid.people_shape[3] * grid.causes),
-            slice(None) if amounts.own.all() else amounts.own,
-        )
+        shape = (*grid.people_shape[:3], grid.people_shape[3] * grid.causes)
+        own = slice(None) if amounts.own.all() else amounts.own
         cell = (grid.place * grid.causes + grid.layout.causes.code if grid.causes > 1 else grid.place)[own]
         rows = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
 

@@ -38,11 +38,6 @@ class Hiding:
         )
         return cls(cells._replace(low=lows, high=highs), (low, high))
 
-    @classmethod
-    def of_totals(cls, areas: int, low: float, high: float) -> Self:
-        cells = AreaCells(np.arange(areas), np.ones(areas), np.full(areas, float(low)), np.full(areas, float(high)))
-        return cls(cells, (low, high))
-
     def _share_out(self, totals: Floats) -> Floats:
         """Given their total, Poisson cells are multinomial.
 

@@ -63,13 +63,11 @@ class Likelihood(NamedTuple):
 def _tabulate(low: Floats, high: Floats, share: Floats, origin: float, table: Floats) -> None:
     """The sums of `within`, for all nodes at once, so that they vectorise. Products stand in for most logarithms."""
     places = origin + _STEP * np.arange(_NODES)
-    means, product, value, slope, bend = (
-        np.exp(places),
-        np.ones(_NODES),
-        np.zeros(_NODES),
-        np.zeros(_NODES),
-        np.zeros(_NODES),
-    )
+    means = np.exp(places)
+    product = np.ones(_NODES)
+    value = np.zeros(_NODES)
+    slope = np.zeros(_NODES)
+    bend = np.zeros(_NODES)
     term, total, first, second = np.empty(_NODES), np.empty(_NODES), np.empty(_NODES), np.empty(_NODES)
     lows, constant = 0.0, 0.0
     for cell in range(len(low)):

@@ -47,9 +47,8 @@ def _periods_in(
     if theirs is None and second.source.expected:
         return *one_slot, ours.shares
     if theirs is None:
-        span = (
-            ours.years.sum() if source.time and second.source.years is None and not np.isnan(ours.years).any() else 1.0
-        )
+        by_years = source.time and second.source.years is None and not np.isnan(ours.years).any()
+        span = ours.years.sum() if by_years else 1.0
         if span != 1:
             record.note(file, f"The populations were multiplied by the {span:.4g} years of the counts.")
         elif len(ours) > 1 and not ours.calendar and second.source.years is None and not source.population:

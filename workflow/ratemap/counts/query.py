@@ -125,7 +125,7 @@ def areas_outside(
             for at in np.argsort(-expected * found)[: found.sum()]
         ]
         opening = (
-            f"{counted(found.sum(), 'area')} without a row can hardly have had {'at most ' * (absence.high > 0)}"
+            f"{counted(found.sum(), 'area')} without a row can hardly have had {'at most ' if absence.high else ''}"
             f"{absence.high:g} cases of {draft.name}, such as {listing(largest[:3])}"
         )
         # Some diseases do spare whole regions, so the config's own word that they had none stands.

@@ -2,14 +2,16 @@
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
-from ratemap.figures.style import BLUE, GREY, INK, RED, new_figure
+from ratemap.figures.style import BLUE, GREY, INK, PLAIN, RED, legend_below, new_figure
 
 _MOST_NAMES = 10
+_COLOURS = {"Within the limits": GREY, "Above 99.8%": RED, "Below 99.8%": BLUE}
 
 
 def _name_areas(figure: Figure, axes: Axes, areas: pd.DataFrame) -> None:
@@ -40,14 +42,9 @@ def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str) -> Figure
     )
     above, below = shown["ratio"] > upper, shown["ratio"] < lower
     size = float(np.clip(150 / np.sqrt(len(areas)), 3, 14))
-    for rows, colour, marker, label in (
-        (~above & ~below, GREY, "o", "Within the limits"),
-        (above, RED, "^", "Above 99.8%"),
-        (below, BLUE, "v", "Below 99.8%"),
-    ):
-        if rows.any():
-            points = shown[rows]
-            axes.scatter(points["expected"], points["ratio"], size, colour, marker=marker, linewidths=0, label=label)
+    kind = np.select([above, below], list(_COLOURS)[1:], "Within the limits")
+    look = {"palette": _COLOURS, "markers": dict(zip(_COLOURS, "o^v", strict=True)), "s": size, "linewidth": 0}
+    sns.scatterplot(shown, x="expected", y="ratio", hue=kind, style=kind, ax=axes, **look)
     axes.axhline(1, color=INK, linewidth=0.6)
     for level, style, label in (("95", "--", "95% limits"), ("998", "-", "99.8% limits")):
         lines = axes.plot(limits["expected"], limits[[f"lower_{level}", f"upper_{level}"]], style, color=INK, lw=0.6)
@@ -60,9 +57,9 @@ def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str) -> Figure
     axes.set(xlabel=f"Expected cases (log scale){left_out}", ylabel="Cases / expected")
     narrow = limits["expected"].iloc[-1] < 1000 * limits["expected"].iloc[0]
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.xaxis.set_major_formatter(PLAIN)
     axes.xaxis.set_minor_formatter(NullFormatter())
-    figure.legend(loc="outside lower center", ncols=5, markerscale=np.sqrt(14 / size))
+    legend_below(figure, 5, markerscale=np.sqrt(14 / size))
     outside = shown.assign(excess=(shown["ratio"] - 1).abs() * np.sqrt(shown["expected"]))[above | below]
     _name_areas(figure, axes, outside.nlargest(_MOST_NAMES, "excess"))
     return figure

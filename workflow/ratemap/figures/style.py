@@ -1,13 +1,18 @@
 """The look that all figures share, and saving them."""
 
+import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from ratemap.figures.fonts import give_fonts
 from ratemap.io.results import whole_file
@@ -21,14 +26,7 @@ WIDTH = 7.2
 # From the colour-blind-safe set of Okabe and Ito.
 BLUE, ORANGE, RED, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
 INK, GREY, PALE = "#222222", "#8c8c8c", "#f4f4f1"
-# The words and colour for each `verdict` of audit/hotspots.csv.
-VERDICTS = {
-    "holds": ("Holds up", "#a50f15"),
-    "artefact": ("Likely the method's doing", "#f0b429"),
-    "overlooked": ("Only after calibration", "#3690c0"),
-    "tied": ("Tied for the last places", "#cbc9e2"),
-    "none": ("Not highlighted", PALE),
-}
+PLAIN = FuncFormatter(lambda value, _: f"{value:.2g}" if value < 1 else f"{value:,.{4 if value < 1e4 else 12}g}")
 
 _SETTINGS: Any = {
     "font.size": 8,
@@ -46,6 +44,7 @@ _SETTINGS: Any = {
     "axes.linewidth": 0.6,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
+    "axes.prop_cycle": f"cycler(color={[BLUE, RED, GREEN, ORANGE]})",
     "hatch.linewidth": 0.4,
     "savefig.dpi": 300,
     # Journals ask for embedded TrueType fonts.
@@ -67,6 +66,38 @@ def new_figure(title: str, height: float, width: float = WIDTH) -> Figure:
     figure = Figure(figsize=(width, height + 0.15 + 0.17 * len(title.splitlines())), layout="constrained")
     figure.suptitle(title)
     return figure
+
+
+def facets(
+    title: str, headings: Sequence[str], columns: int, height: float, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A panel of that height under each heading. `shared` may have `sharex` and `sharey`."""
+    columns = min(columns, len(headings))
+    rows = math.ceil(len(headings) / columns)
+    figure = new_figure(title, rows * height + 0.5, WIDTH if columns > 1 else 4.8)
+    for axes, heading in zip_longest(figure.subplots(rows, columns, squeeze=False, **shared).flat, headings):
+        if heading is None:
+            axes.remove()
+        else:
+            axes.set_title(wrapped(heading, WIDTH / columns - 0.3, 7.5))
+    return figure, figure.axes
+
+
+def legend_below(figure: Figure, columns: int = 3, **look: Any) -> None:
+    """One legend for all panels, with each label once."""
+    keys: dict[str, Any] = {}
+    for axes in figure.axes:
+        keys |= {label: key for key, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+        axes.legend_ = None
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, **look)
+
+
+def flagged(headings: Mapping[str, str], fits: pd.DataFrame) -> dict[str, str]:
+    """The headings of the methods in a table with `converged`, saying which have not."""
+    converged = fits.groupby("method")["converged"].all()
+    return {
+        key: text if converged[key] else f"{text} (NOT CONVERGED)" for key, text in headings.items() if key in converged
+    }
 
 
 def save_figures(drawings: Iterable[Drawing], folder: str | Path, task: str) -> None:

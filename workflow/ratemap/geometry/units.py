@@ -104,10 +104,8 @@ def grid_cells(outlines: gpd.GeoDataFrame) -> pd.DataFrame:
     across = max(2, int(np.sqrt(min(_CELLS_PER_SOURCE, _MOST_CELLS / len(sources)))))
     west, south, east, north = shapely.bounds(sources).T[:, :, None]
     i, j = np.divmod(np.arange(across**2), across)
-    x, y = (
-        (west + (east - west) * np.array([i, i + 1])[:, None] / across),
-        (south + (north - south) * np.array([j, j + 1])[:, None] / across),
-    )
+    x = west + (east - west) * np.array([i, i + 1])[:, None] / across
+    y = south + (north - south) * np.array([j, j + 1])[:, None] / across
     source = np.repeat(np.arange(len(sources)), across**2)
     cells = _polygons_only(shapely.intersection(shapely.box(x[0], y[0], x[1], y[1]).ravel(), sources[source]))
     return pd.DataFrame({"source": source, "geometry": cells})[shapely.area(cells) > 0]

@@ -1,4 +1,4 @@
-"""Zones in the study's plane: from a map, or as rings around facilities."""
+"""Zones in the study's plane, and rings around facilities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,15 +10,12 @@ import shapely
 from pyproj import CRS, Geod
 
 from ratemap.arrays import Floats, Ints
-from ratemap.errors import InputError, counted, listing
-from ratemap.geometry.overlap import edges_of, overlap_shares
+from ratemap.errors import InputError
 from ratemap.geometry.projection import TOLERATED_DISTORTION, distortion, from_degrees, km_per_unit
-from ratemap.io.layer_sources import ZonesSource
 from ratemap.io.record import Record
 
 # A polygon with so many sides has all but 0.01% of its circle's area.
 _SIDES = 256
-_LARGEST_OVERLAP = 0.001
 _KM_PER_DEGREE = 111.0
 
 
@@ -87,34 +84,3 @@ def rings_around(xy: Floats, rings_km: Sequence[float], plane: CRS, bounds: Floa
     """Bands of distance from the nearest point, and the rest of the plane around the bounds."""
     within = [shapely.union_all(_discs(xy, radius, plane)) for radius in rings_km]
     return np.array([within[0], *(outer - inner for inner, outer in pairwise([*within, surround(bounds)]))], object)
-
-
-def build_zones(layer: gpd.GeoDataFrame, source: ZonesSource, outlines: gpd.GeoDataFrame, record: Record) -> Zones:
-    """From what `read_zones` gives."""
-    file = source.around.path if source.around else str(source.path)
-    shapes, areas = to_plane(layer, outlines, file, record).geometry.to_numpy(), outlines.geometry.to_numpy()
-    if source.around:
-        reach = source.rings_km[-1] / km_per_unit(outlines.crs)
-        near = np.unique(shapely.STRtree(areas).query(shapes, "dwithin", 1.2 * reach)[0])
-        if not len(near):
-            raise InputError(f"{file}: no facility is near the study's areas. Check `x`, `y` and `crs`.")
-        if len(near) < len(shapes):
-            record.note(file, f"{counted(len(shapes) - len(near), 'facility is', 'facilities are')} too far to matter.")
-        xy = shapely.get_coordinates(shapes[near])
-        return Zones(source.ring_names, rings_around(xy, source.rings_km, outlines.crs, outlines.total_bounds), True)
-    ids, edges = layer["id"].tolist(), edges_of(shapes)
-    shared = overlap_shares(edges, edges).tocoo()
-    if pairs := sorted(
-        {
-            tuple(sorted(pair))
-            for *pair, share in zip(*shared.coords, shared.data, strict=True)
-            if pair[0] != pair[1] and share > _LARGEST_OVERLAP
-        }
-    ):
-        raise InputError(
-            f"{file}: zones overlap ({listing((f'{ids[i]} and {ids[j]}' for i, j in pairs), 5)}), so cases there would "
-            "count twice. Remove the overlaps, or put overlapping zones in separate studies."
-        )
-    if not len(shapely.STRtree(areas).query(shapes, "intersects")[0]):
-        raise InputError(f"{file}: no zone lies on the study's areas. Check the file and its coordinate system.")
-    return Zones(ids, shapes, False)

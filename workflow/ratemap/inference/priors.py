@@ -22,6 +22,16 @@ def _two(given: Any) -> Any:
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
+HYPERPARAMETERS = {
+    "iid": ("sigma",),
+    "icar": ("sigma",),
+    "car": ("sigma", "rho"),
+    "leroux": ("sigma", "rho"),
+    "dean": ("sigma", "rho"),
+    "bym2": ("sigma", "rho"),
+    "bym": ("sigma", "sigma_iid"),
+}
+
 
 class _Prior(Options):
     @model_validator(mode="before")
@@ -118,3 +128,12 @@ class ModelPriors(Options):
     def coefficients(self, covariates: int) -> list[tuple[float, float]]:
         """The mean and sd for the intercept, and then for each covariate."""
         return [prior.normal if prior else (0.0, 10.0) for prior in [self.intercept, *[self.beta] * covariates]]
+
+
+class Priors(ModelPriors):
+    """The priors of a Bayesian model."""
+
+    sigma_iid: ScalePrior | None = None
+    """Only for `bym`; by default `{half_normal: 1}`."""
+    tau_iid: ScalePrior | None = None
+    """For 1 / sigma_iid², in place of `sigma_iid`."""

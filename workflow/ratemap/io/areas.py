@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ratemap.arrays import Floats
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.crs import settle_crs
 from ratemap.io.files import require_few_areas
 from ratemap.io.id_column import id_name, with_id_column
-from ratemap.io.numbers import read_numbers
 from ratemap.io.outlines import covering_areas, cut_at_antimeridian
 from ratemap.io.points import read_points
 from ratemap.io.record import Record
@@ -178,19 +176,3 @@ def areas_in(table: Table, source: AreasSource, record: Record, key: str) -> Are
     if name_column is not None:
         frame["name"] = areas.rows([name_column]).cells[name_column].map(as_text).to_numpy()
     return areas
-
-
-def read_sizes(areas: Areas, column: str, record: Record) -> Floats:
-    """Each area's sample size, from a column of the areas file."""
-    column = areas.table.find(column, "audit.size", record)
-    table = areas.rows([column])
-    sizes = read_numbers(table, column, areas.source, record, whole=True).values
-    bad = ~(np.isfinite(sizes) & (sizes > 0))
-    if bad.any():
-        cells = (as_text(cell) or "nothing" for cell in table.cells[column][bad])
-        found = (f"{id_} has {cell}" for id_, cell in zip(areas.frame["id"][bad], cells, strict=True))
-        raise InputError(
-            f"{table.where(bad, column)}: a sample size must be a number above 0, but {listing(found, 5)}. "
-            "Correct the value or remove the area."
-        )
-    return sizes

@@ -1,13 +1,23 @@
-"""Options that say where the tables of individuals are: points and subjects."""
+"""Options that say where places, points and subjects are."""
 
 from typing import Self
 
 from pydantic import model_validator
 
-from ratemap.io.layer_sources import PlacesSource
 from ratemap.io.sources import TableSource
 from ratemap.io.table import heading_key
 from ratemap.options import Positive, Text
+
+
+class PlacesSource(TableSource):
+    """Points: a table with `x` and `y`, or a map of points. It also takes [the keys of any file](#any-file)."""
+
+    x: Text | None = None
+    """The column of longitudes or eastings."""
+    y: Text | None = None
+    """The column of latitudes or northings."""
+    crs: Text | None = None
+    """Only if the file has none."""
 
 
 class IndividualsSource(TableSource):

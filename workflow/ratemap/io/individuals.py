@@ -77,10 +77,8 @@ def read_flags(table: Table, column: str, source: IndividualsSource) -> Floats:
     """1, 0, or NaN where missing."""
     codes, texts = table.distinct(column)
     meanings = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
-    flags, missing = (
-        np.array([meanings.get(id_key(text), np.nan) for text in texts]),
-        unreadable(table, column, source)[1],
-    )
+    flags = np.array([meanings.get(id_key(text), np.nan) for text in texts])
+    missing = unreadable(table, column, source)[1]
     cause = "the cell is neither 0 nor 1, no nor yes. Recode it, or list what means missing under `missing_as`."
     refuse(table, np.isnan(flags[codes]) & ~missing, column, cause)
     return np.where(missing, np.nan, flags[codes])

@@ -16,7 +16,7 @@ from ratemap.io.individuals import (
     refuse,
     warn_of_codes,
 )
-from ratemap.io.layers import points_in
+from ratemap.io.points import points_in
 from ratemap.io.record import Record
 from ratemap.io.table import Table
 
@@ -40,7 +40,7 @@ def _response(table: Table, source: PointsSource, record: Record) -> np.ndarray:
     values = read_flags(table, column, source) if source.status else read_private_numbers(table, column, source, record)
     known = values[~np.isnan(values)]
     if len(known) < _FEWEST_POINTS:
-        raise InputError(f"{table.file}: {counted(len(known), 'point')} with a {kind} are too few for a variogram.")
+        raise InputError(f"{table.file}: {counted(len(known), 'point')} with a {kind} are too few to analyse.")
     if np.ptp(known) == 0:
         same = f"every point is {'positive' if known[0] else 'negative'}" if source.status else "the value is constant"
         raise InputError(

@@ -1,4 +1,4 @@
-"""Locations given as two columns of a table."""
+"""Locations, given as two columns of a table or as a map of points."""
 
 import re
 
@@ -8,6 +8,7 @@ import numpy as np
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, counted
 from ratemap.io.crs import settle_crs
+from ratemap.io.individual_sources import PlacesSource
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
@@ -47,3 +48,18 @@ def read_points(table: Table, x: str, y: str, crs: str | None, source: TableSour
     if shared := len(xy) - len(np.unique(xy, axis=0)):
         record.note(table.file, f"{counted(shared, 'row')} at the same location as another; all are kept.")
     return gpd.GeoSeries.from_xy(xy[:, 0], xy[:, 1], index=table.cells.index, crs=settled)
+
+
+def points_in(table: Table, source: PlacesSource, record: Record) -> gpd.GeoSeries:
+    if source.x and source.y:
+        x, y = table.find(source.x, "x", record), table.find(source.y, "y", record)
+        points = read_points(table, x, y, source.crs, source, record)
+    elif isinstance(table.cells, gpd.GeoDataFrame):
+        if (wrong := (table.cells.geom_type != "Point") | table.cells.is_empty).any():
+            raise InputError(f"{table.file}, {table.lines(wrong)}: each row must be one point.")
+        crs = settle_crs(table.cells.crs, source.crs, table.cells.total_bounds, table.file, record)
+        points = table.cells.geometry.force_2d().set_crs(crs, allow_override=True)
+        refuse_null_island(table, points.get_coordinates().to_numpy())
+    else:
+        raise InputError(f"{table.file}: name its coordinates with `x` and `y`.")
+    return points

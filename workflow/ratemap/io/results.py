@@ -5,7 +5,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -89,3 +89,8 @@ def read_notes(paths: Iterable[str | Path]) -> list[Note]:
     """The notes of several jobs, each once."""
     rows = (Note(*row) for path in paths for row in read_csv(path).itertuples(index=False))
     return list(dict.fromkeys(rows))
+
+
+def of_outcome(tables: Mapping[str, pd.DataFrame], outcome: str) -> dict[str, pd.DataFrame]:
+    """Each table's rows of one outcome. A table that is not by outcome stays whole."""
+    return {name: table[table["outcome"] == outcome] if "outcome" in table else table for name, table in tables.items()}

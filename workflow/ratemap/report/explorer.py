@@ -60,7 +60,7 @@ def explorer_data(outlines: gpd.GeoDataFrame, views: Sequence[View]) -> dict[str
     methods = {view.method.model_dump_json(): view.method for view in views if not isinstance(view.method, str)}
     # One label may stand for different options in two analyses.
     labels = pd.Series([method.key for method in methods.values()], dtype="str")
-    labels = labels.where(~labels.duplicated(), labels + "_audited")
+    labels = labels.where(~labels.duplicated(), labels + "_" + labels.groupby(labels).cumcount().add(1).astype(str))
     renamed = [
         method.model_copy(update={"label": label}) for method, label in zip(methods.values(), labels, strict=True)
     ]

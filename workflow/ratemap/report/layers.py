@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ratemap.figures.style import VERDICTS
-from ratemap.report.words import number, percent
+from ratemap.report.words import number
 
 # ColorBrewer's red and blue, which colour-blind readers can tell apart.
 _SEVEN = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
-_FIVE = ("#2166ac", "#a6cee3", "#f7f7f7", "#f4a582", "#b2182b")
+FIVE_COLOURS = ("#2166ac", "#a6cee3", "#f7f7f7", "#f4a582", "#b2182b")
 _RISK_STEPS = ((1.02, 1.05, 1.1), (1.05, 1.1, 1.25), (1.1, 1.25, 1.5), (1.1, 1.5, 2), (1.25, 2, 4))
 
 
@@ -29,7 +28,7 @@ class Layer(NamedTuple):
     """In the table only while it is on the map."""
 
 
-def _labels(limits: Sequence[str]) -> list[str]:
+def class_labels(limits: Sequence[str]) -> list[str]:
     return [f"Under {limits[0]}", *(f"{low} to {high}" for low, high in pairwise(limits)), f"{limits[-1]} or more"]
 
 
@@ -43,38 +42,24 @@ def risk_breaks(risks: pd.Series) -> list[float]:
 
 def risk_layer(breaks: Sequence[float]) -> Layer:
     help = "The area's rate over the rate expected for its people: 1 is as expected, and 2 is twice that."
-    return Layer("Relative risk", "number", help, _SEVEN, _labels([f"{limit:g}" for limit in breaks]), breaks)
+    return Layer("Relative risk", "number", help, _SEVEN, class_labels([f"{limit:g}" for limit in breaks]), breaks)
 
 
 def rate_layer(breaks: Sequence[float], overall: float, per: float) -> Layer:
     limits = [float(f"{limit * overall:.3g}") for limit in breaks]
     help = f"The relative risk as a rate. The expected rate for the whole study is {number(overall)}."
-    return Layer(f"Rate per {per:,.10g}", "number", help, _SEVEN, _labels(list(map(number, limits))), limits)
+    return Layer(f"Rate per {per:,.10g}", "number", help, _SEVEN, class_labels(list(map(number, limits))), limits)
 
 
 def exceedance_layer(threshold: float) -> Layer:
     breaks = (0.05, 0.2, 0.8, 0.95)
     help = f"How sure the method is that the true relative risk is above {threshold:g}."
-    return Layer(
-        f"Chance of a risk above {threshold:g}", "percent", help, _FIVE, _labels([f"{b:.0%}" for b in breaks]), breaks
-    )
+    labels = class_labels([f"{limit:.0%}" for limit in breaks])
+    return Layer(f"Chance of a risk above {threshold:g}", "percent", help, FIVE_COLOURS, labels, breaks)
 
 
-def highlight_layer(title: str, help: str, fair: float) -> Layer:
-    breaks = [float(f"{fair * factor:.2g}") for factor in (0.5, 0.75, 1.33, 2)]
-    labels = _labels([f"{100 * limit:.2g}%" if limit < 1 else "100%" for limit in breaks])
-    return Layer(title, "percent", f"{help} A fair method gives {percent(fair)} everywhere.", _FIVE, labels, breaks)
-
-
-def classes(
-    title: str, help: str, looks: Mapping[object, tuple[str, str]], values: pd.Series
-) -> tuple[Layer, pd.Series]:
+def classes(title: str, help: str, looks: Mapping[Any, tuple[str, str]], values: pd.Series) -> tuple[Layer, pd.Series]:
     """`looks` has the words and colour for each value."""
     labels, colours = zip(*looks.values(), strict=True)
     positions = values.map({value: position for position, value in enumerate(looks)})
     return Layer(title, "class", help, colours, labels), positions
-
-
-def verdict_classes(verdicts: pd.Series) -> tuple[Layer, pd.Series]:
-    help = "The method's highest areas, before and after allowing for how often it highlights each by itself."
-    return classes("Hot spots", help, dict(VERDICTS.items()), verdicts)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ratemap.inference.priors import ModelPriors, ScalePrior
+from ratemap.inference.priors import HYPERPARAMETERS, ModelPriors, ScalePrior
 from ratemap.io.counts.options import CountsSource
 from ratemap.report.words import series
-from ratemap.smoothers.car.options import HYPERPARAMETERS, CarOptions
+from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.headbang import HeadbangOptions
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import smoother_class
@@ -40,7 +40,7 @@ def _phrase(method: Method, covariates: Sequence[str]) -> str:
         return f"our own function {method.method}"
     used = method.covariates_among(covariates)
     phrase = _PHRASES.get(method.method, smoother_class(method.method).title)
-    return phrase + (f" with {series(used, 99)} as covariate{'s' * (len(used) > 1)}" if used else "")
+    return phrase + (f" with {series(used, 99)} as covariate{'s' if len(used) > 1 else ''}" if used else "")
 
 
 def name_methods(methods: Sequence[Method], covariates: Sequence[str]) -> str:
@@ -51,7 +51,7 @@ def name_methods(methods: Sequence[Method], covariates: Sequence[str]) -> str:
 def describe_expected(counts: CountsSource) -> str:
     if counts.gives_expected:
         return "Expected counts were supplied with the data."
-    source = "reference rates" if counts.reference else f"the study-wide rate{'s' * bool(counts.strata)}"
+    source = "reference rates" if counts.reference else f"the study-wide rate{'s' if counts.strata else ''}"
     strata = f", by indirect standardisation for {series(counts.strata, 99)}" if counts.strata else ""
     return f"Expected counts were calculated from {source}{strata}."
 
@@ -66,18 +66,18 @@ def describe_priors(priors: ModelPriors, parameters: Sequence[str], covariates: 
     intercept, beta = ("normal({:g}, sd {:g})".format(*prior) for prior in priors.coefficients(1))
     parts = [f"{intercept} for the intercept"]
     if covariates:
-        parts.append(f"{beta} for the coefficients{' of standardised covariates' * priors.standardised}")
+        parts.append(f"{beta} for the coefficients{' of standardised covariates' if priors.standardised else ''}")
     for name in parameters:
         if name == "rho":
             share = priors.share
-            shape = (
-                "beta({:g}, {:g})".format(*share.beta) if share.beta else "uniform({:g}, {:g})".format(*share.bounds)
+            parts.append(
+                "{}({:g}, {:g}) for rho".format("beta" if share.beta else "uniform", *(share.beta or share.bounds))
             )
-            parts.append(f"{shape} for rho")
         else:
             prior, power = priors.scale(name)
             which = "precision" if power < 0 else "standard deviation"
-            parts.append(f"{scale_words(prior)} for the {'independent ' * (name == 'sigma_iid')}effects' {which}")
+            effects = "independent effects" if name == "sigma_iid" else "effects"
+            parts.append(f"{scale_words(prior)} for the {effects}' {which}")
     return parts
 
 

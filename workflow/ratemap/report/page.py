@@ -15,27 +15,12 @@ from PIL import Image
 
 from ratemap.errors import counted
 from ratemap.io.counts.ledger import in_words
-from ratemap.report.audit import audit_section
 from ratemap.report.explorer import explorer_data, svg_map
-from ratemap.report.interpolate import interpolate_section
-from ratemap.report.joint import joint_section
+from ratemap.report.method_words import describe_expected
 from ratemap.report.parts import Finding, Listing, Section, StudyResults
-from ratemap.report.rates import rates_section
 from ratemap.report.references import cited_in
-from ratemap.report.surface import surface_section
-from ratemap.report.survival import survival_section
-from ratemap.report.variogram import variogram_section
 from ratemap.report.words import series
 
-SECTIONS = (
-    rates_section,
-    audit_section,
-    joint_section,
-    surface_section,
-    variogram_section,
-    survival_section,
-    interpolate_section,
-)
 _FIGURE_WIDTH = 1300
 # Figures past this many bytes are named and not shown.
 _FIGURE_BUDGET = 4_000_000
@@ -54,16 +39,13 @@ def _embed(file: Path) -> dict[str, Any]:
     return {"data": base64.b64encode(packed.getvalue()).decode(), "width": image.width, "height": image.height}
 
 
-def _figures(section: Section, files: Sequence[Path], budget: float) -> Iterator[dict[str, Any]]:
+def _figures(key: str, section: Section, files: Sequence[Path], budget: float) -> Iterator[dict[str, Any]]:
     for start, caption in section.captions.items():
         for file in sorted(file for file in files if file.stem.partition("_")[0] == start):
             image = _embed(file) if budget > 0 else None
             budget -= len(image["data"]) if image else 0
-            name, main = (
-                f"{section.key}/figures/{file.name}",
-                start in section.main_figures or file.stem in section.main_figures,
-            )
-            yield {"caption": caption, "file": name, "image": image, "main": main}
+            main = start in section.main_figures or file.stem in section.main_figures
+            yield {"caption": caption, "file": f"{key}/figures/{file.name}", "image": image, "main": main}
 
 
 def _without_numbers(text: str, names: Iterable[str]) -> str:
@@ -80,8 +62,8 @@ def _without_numbers(text: str, names: Iterable[str]) -> str:
 def _names(study: StudyResults) -> set[str]:
     """Of the study's files, outcomes and columns."""
     names = {PurePath(file).name for file in study.run["inputs"]}
-    if study.counts:
-        names |= {*study.tables["ledger"]["outcome"], *study.counts.key_columns, *study.counts.number_columns}
+    if counts := study.options.counts:
+        names |= {*study.tables["ledger"]["outcome"], *counts.key_columns, *counts.number_columns}
     return names
 
 
@@ -112,47 +94,43 @@ def _tidy(listing: Listing, outcomes: int) -> Listing:
     return listing._replace(rows=[{name: row[name] for name in used} for row in listing.rows])
 
 
-def _size(study: StudyResults) -> str:
-    areas, fits = study.tables.get("geometry/areas"), study.tables.get("variogram/parameters")
-    sizes = [] if areas is None else [counted(len(areas), "area")]
-    return series(sizes + ([] if fits is None else [counted(fits["points"].max(), "point")])) or "the points"
+def _size(study: StudyResults, sections: Iterable[Section]) -> str:
+    sizes = [counted(len(study.tables["geometry/areas"]), "area")] if study.options.areas else []
+    return series(sizes + [section.size for section in sections if section.size]) or "the points"
 
 
-def _opening(study: StudyResults) -> Iterator[str]:
-    yield f"We analysed {_size(study)} with ratemap {study.run['versions']['ratemap']}."
-    if (study.rates or study.audit or study.joint or study.survival) and study.tables["geometry/areas"][
-        "neighbours"
-    ].any():
-        rule = next(iter(study.run["config"]["studies"].values()))["areas"]["neighbours"]
-        touching = {"queen": "touched", "rook": "shared a border"}.get(rule["touching"])
-        near = rule["within_km"] and f"had centroids within {rule['within_km']:g} km"
+def _opening(study: StudyResults, sections: Sequence[Section]) -> Iterator[str]:
+    used, counts = {name for section in sections for name in section.uses}, study.options.counts
+    yield f"We analysed {_size(study, sections)} with ratemap {study.run['versions']['ratemap']}."
+    if "neighbours" in used and study.tables["geometry/areas"]["neighbours"].any():
+        rule = study.options.areas.neighbours
+        touching = {"queen": "touched", "rook": "shared a border"}.get(rule.touching)
+        near = rule.within_km and f"had centroids within {rule.within_km:g} km"
         yield f"Areas were neighbours if they {touching or near or 'were so listed in a supplied graph'}."
-    if study.counts and (study.hidden_below or 0) > 1:
+    if counts and (study.hidden_below or 0) > 1:
         yield f"To protect privacy, counts above 0 and below {study.hidden_below} were suppressed before the analysis."
+    if "expected" in used:
+        yield describe_expected(counts)
 
 
-def render_report(study: StudyResults, outlines: gpd.GeoDataFrame | None) -> str:
-    sections = [section for build in SECTIONS if (section := build(study))]
-    notes, findings = _notes(study), dict[str, list[Finding]]()
+def render_report(study: StudyResults, by_analysis: Mapping[str, Section], outlines: gpd.GeoDataFrame | None) -> str:
+    sections, notes, findings = list(by_analysis.values()), _notes(study), dict[str, list[Finding]]()
     for section in sections:
         for finding in section.findings:
             findings.setdefault(finding.outcome, []).append(finding)
     warned = [f"{note.file}: {note.message}" for note in notes.itertuples() if note.level == "warning"]
-    methods = [*_opening(study), *(sentence for section in sections for sentence in section.methods)]
+    methods = [*_opening(study, sections), *(sentence for section in sections for sentence in section.methods)]
+    views, budget = [view for one in sections for view in one.views], _FIGURE_BUDGET / max(len(sections), 1)
     return _TEMPLATES.get_template("report.html").render(
         study=study,
-        areas=_size(study),
+        areas=_size(study, sections),
         warnings=[*warned, *(text for section in sections for text in section.warnings)],
         findings=findings,
         map=None if outlines is None else svg_map(outlines),
-        data={"views": []}
-        if outlines is None
-        else explorer_data(outlines, [view for one in sections for view in one.views]),
-        sections=sections,
-        listings={one.key: [_tidy(listing, len(findings)) for listing in one.listings] for one in sections},
-        figures={
-            one.key: list(_figures(one, study.figures[one.key], _FIGURE_BUDGET / len(sections))) for one in sections
-        },
+        data={"views": []} if outlines is None else explorer_data(outlines, views),
+        sections=by_analysis,
+        listings={key: [_tidy(listing, len(findings)) for listing in one.listings] for key, one in by_analysis.items()},
+        figures={key: list(_figures(key, one, study.figures.get(key, []), budget)) for key, one in by_analysis.items()},
         ledger=_ledger(study),
         notes=notes.to_dict("records"),
         diagnostics=[_tidy(listing, len(findings)) for section in sections for listing in section.diagnostics],

@@ -10,39 +10,22 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ratemap.audit.options import Audit
-from ratemap.interpolate.options import Interpolate
-from ratemap.io.counts.options import CountsSource
-from ratemap.io.individual_sources import PointsSource, SubjectsSource
-from ratemap.joint.options import Joint
-from ratemap.rates.options import Rates
 from ratemap.report.layers import Layer
 from ratemap.smoothers.interface import Method
-from ratemap.surface.options import Surface
-from ratemap.survival.options import Survival
-from ratemap.variogram.options import Variogram
 
 
 @dataclass(frozen=True)
 class StudyResults:
     title: str
     tables: Mapping[str, pd.DataFrame]
-    """By path within the study's folder, such as `rates/estimates`."""
+    """By path within the study's folder, such as `geometry/areas`."""
     figures: Mapping[str, Sequence[Path]]
     """The PNG files of each analysis."""
     run: Mapping[str, Any]
+    options: Any
+    """The study's config."""
     hidden_below: int | None = None
     """Set in the report for publishing."""
-    counts: CountsSource | None = None
-    points: PointsSource | None = None
-    subjects: SubjectsSource | None = None
-    rates: Rates | None = None
-    audit: Audit | None = None
-    surface: Surface | None = None
-    variogram: Variogram | None = None
-    joint: Joint | None = None
-    survival: Survival | None = None
-    interpolate: Interpolate | None = None
 
 
 class Finding(NamedTuple):
@@ -72,7 +55,6 @@ class View(NamedTuple):
 
 @dataclass
 class Section:
-    key: str
     title: str
     introduction: str
     warnings: list[str] = field(default_factory=list)
@@ -86,3 +68,7 @@ class Section:
     diagnostics: list[Listing] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
     """Sentences for a paper. What they cite as in references.py is listed below them."""
+    uses: Sequence[str] = ()
+    """Of `neighbours` and `expected`, those that the methods should explain first."""
+    size: str = ""
+    """What it analysed, if not areas."""

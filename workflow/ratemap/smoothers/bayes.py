@@ -5,7 +5,7 @@ from ratemap.smoothers.interface import Method, Smoother
 
 
 class Bayes(Smoother[Method]):
-    """The posterior mean under the independent truth, told the audit's `tau` and `sigma`."""
+    """The posterior mean under the independent truth, told its `tau` and `sigma`."""
 
     title = "Non-spatial Bayes"
 

@@ -62,9 +62,7 @@ def risk_tails(counts: Likelihood, areas: Ints, shape: float, rate: float, thres
         first, end = _nodes(counts, i, shape, rate, 0.03, nodes)
         places, density = nodes[0, first:end] - counts.log_expected[i], nodes[1, first:end]
         below = (np.cumsum(density) - 0.5 * density) / density.sum()
-        found[0, at], found[1, at] = (
-            math.exp(np.interp(0.025, below, places)),
-            math.exp(np.interp(0.975, below, places)),
-        )
+        found[0, at] = math.exp(np.interp(0.025, below, places))
+        found[1, at] = math.exp(np.interp(0.975, below, places))
         found[2, at] = 1 - np.interp(math.log(threshold), places, below)
     return found

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ratemap.arrays import Bools, Floats
 from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import Observed
+from ratemap.counts.observed import Observed, observed_in
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.triples import TripleRule, Triples
@@ -71,6 +71,21 @@ class Design:
     def observe(self, counts: Floats) -> Observed:
         counts = np.where(self.has_value, counts, np.nan)
         return self.hiding.hide(counts) if self.hiding else Observed(counts, counts)
+
+
+class Setting(NamedTuple):
+    """What a study's outcomes share."""
+
+    geography: Geography
+    triples: Triples | None = None
+    covariates: Mapping[str, Floats] = {}
+    seed: int = 0
+    moments: Moments | None = None
+
+
+def design_for(counts: pd.DataFrame, setting: Setting) -> Design:
+    size, shown = counts["expected"].fillna(0).to_numpy(), observed_in(counts).has_ratio
+    return Design(size=size, shown=shown, **setting._asdict())
 
 
 class Criteria(NamedTuple):

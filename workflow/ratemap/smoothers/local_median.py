@@ -97,4 +97,6 @@ class LocalMedian(Smoother[LocalMedianOptions]):
         risk, raw = self.smooth(counts[None])[0], self.design.values(counts)
         unchanged = (risk == raw)[raw > 0]
         idle = len(unchanged) > 0 and unchanged.mean() > 0.9
-        return Fit(risk, warning="Nearly every area keeps its raw value. Raise `radius_km` or `unit_km`." * bool(idle))
+        return Fit(
+            risk, warning="Nearly every area keeps its raw value. Raise `radius_km` or `unit_km`." if idle else ""
+        )

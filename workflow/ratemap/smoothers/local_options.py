@@ -22,7 +22,7 @@ Bandwidth = Annotated[Literal["auto"] | Positive, BeforeValidator(_auto_or_km)]
 
 class LocalPoissonOptions(Method):
     weights: Literal["ellipse", "kernel"] = "ellipse"
-    """As for `surface`."""
+    """How an area's weight falls away from it."""
     bandwidth_km: Bandwidth = "auto"
     """`auto` chooses it for each map by cross-validation, in an audit too."""
 

@@ -11,7 +11,7 @@ from ratemap.smoothers.interface import Design, Method, Smoother
 
 
 class SpatialBayes(Smoother[Method]):
-    """The posterior mean under the correlated truth, told the audit's `tau`, `sigma` and `range_km`."""
+    """The posterior mean under the correlated truth, told its `tau`, `sigma` and `range_km`."""
 
     title = "Spatial Bayes"
     needs_locations = True

@@ -109,7 +109,7 @@ def _from_dates(table: Table, column: str, source: CountsSource, record: Record)
     record.note(
         table.file,
         f"Cases are added over {counted(len(starts), 'date')} from {dates[0]} to {dates[-1]}, each taken as {period}. "
-        "A population counts once, as its mean over them. `rates` are for that whole period, and `surface` is by year.",
+        "A population counts once, as its mean over them. Areas' rates are for that whole time, and contours' by year.",
     )
     years = round(float(length_in_years(starts, days).sum()), 12)
     return Calendar(np.searchsorted(starts, own)[codes], days, _day_of_week(starts) if daily else None, years, starts)

@@ -101,11 +101,9 @@ def _splits_only_cases(column: str, rows: Rows, others: list[Ints], source: Coun
     if not people:
         return heading_key(column) not in map(heading_key, named)
     group = combine(others, len(rows))
-    exposure = (
-        np.fmax.reduce([np.where(one.own, one.exposure, np.nan) for one in people])
-        if source.outcome
-        else people[0].exposure
-    )
+    exposure = people[0].exposure
+    if source.outcome:
+        exposure = np.fmax.reduce([np.where(one.own, one.exposure, np.nan) for one in people])
     if np.bincount(group[exposure > 0], minlength=1).max() < 2:
         # No two rows can be compared, so only the column's name is left to go by.
         return not is_of_people(column) and heading_key(column) not in map(heading_key, named)

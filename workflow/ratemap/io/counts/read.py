@@ -58,10 +58,8 @@ def _outcomes(table: Table, source: CountsSource) -> dict[str, tuple[str, Bools]
 
 
 def _read_exposure(table: Table, column: str, source: CountsSource, record: Record) -> Floats:
-    values, least = (
-        read_amounts(table, column, source, record, whole=not source.expected).values,
-        source.least_denominator,
-    )
+    values = read_amounts(table, column, source, record, whole=not source.expected).values
+    least = source.least_denominator
     if least and (raised := int((values < least).sum())):
         record.repair(table.file, f"Raised {counted(raised, 'value')} in column '{column}' to {least:g}.")
         return np.maximum(values, least)

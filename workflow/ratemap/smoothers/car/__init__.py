@@ -1,1 +1,1 @@
-"""The conditional autoregressive (CAR) family of disease-mapping models, and its two engines."""
+"""The conditional autoregressive (CAR) family of disease-mapping models, as smoothers."""

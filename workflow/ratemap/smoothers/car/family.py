@@ -19,13 +19,14 @@ class _Family(Smoother[CarOptions]):
 
     def __init__(self, options: CarOptions, design: Design) -> None:
         # Imported here so that reading a config loads neither numba nor PyMC.
-        from ratemap.smoothers.car.laplace import Laplace
-        from ratemap.smoothers.car.model import Model
+        from ratemap.inference.laplace.engine import Laplace
+        from ratemap.inference.model import Model
 
         super().__init__(options, design)
-        self._model = Model(options, design)
+        covariates = {name: design.covariates[name] for name in options.covariates_among(design.covariates)}
+        self._model = Model(options.method, options.priors, design.geography.adjacency, design.size, covariates)
         if options.samples:
-            from ratemap.smoothers.car.nuts import Nuts
+            from ratemap.inference.nuts import Nuts
 
             self._engine: Laplace | Nuts = Nuts(self._model, options.sampling or Sampling(), design.seed)
         else:

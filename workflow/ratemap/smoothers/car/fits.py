@@ -7,8 +7,8 @@ import numpy as np
 from ratemap.arrays import Floats
 from ratemap.counts.likelihood import Likelihood
 from ratemap.errors import counted
-from ratemap.smoothers.car.model import Summary
-from ratemap.smoothers.car.sites import log_likelihoods
+from ratemap.inference.model import Summary
+from ratemap.inference.sites import log_likelihoods
 from ratemap.smoothers.interface import Criteria, Fit
 
 # On fewer cases the posterior of the overall level is too skewed for the engines to agree as documented.

@@ -7,28 +7,9 @@ from pydantic import Field, model_validator
 
 from ratemap.errors import listing
 from ratemap.inference.options import Sampling
-from ratemap.inference.priors import ModelPriors, ScalePrior
+from ratemap.inference.priors import HYPERPARAMETERS, Priors
 from ratemap.options import Text
 from ratemap.smoothers.interface import Method
-
-HYPERPARAMETERS = {
-    "iid": ("sigma",),
-    "icar": ("sigma",),
-    "car": ("sigma", "rho"),
-    "leroux": ("sigma", "rho"),
-    "dean": ("sigma", "rho"),
-    "bym2": ("sigma", "rho"),
-    "bym": ("sigma", "sigma_iid"),
-}
-
-
-class Priors(ModelPriors):
-    """The priors of a Bayesian model."""
-
-    sigma_iid: ScalePrior | None = None
-    """Only for `bym`; by default `{half_normal: 1}`."""
-    tau_iid: ScalePrior | None = None
-    """For 1 / sigma_iid², in place of `sigma_iid`."""
 
 
 class CarOptions(Method):

@@ -1,0 +1,158 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from auditing import audit_of, gaussian
+from car_maps import hide, rook_lattice
+from ratemap.analyses.audit.methods.hotspots import find_hotspots
+from ratemap.analyses.audit.methods.replicates import DATA, TRUTH, draw_replicates
+from ratemap.analyses.audit.methods.scenario import Scenario, describe_counts, scenarios_in
+from ratemap.analyses.audit.methods.truths import make_truth
+from ratemap.analyses.audit.methods.variation import estimate_range_km, estimate_tau
+from ratemap.counts.hiding import Hiding
+from ratemap.counts.observed import AreaCells, Observed
+from ratemap.smoothers.interface import Design, Setting
+from ratemap.smoothers.registry import prepare
+from sample_maps import north_carolina, tennessee
+
+METHODS = ["raw", "eb", "headbang", "bym2"]
+DEFAULTS = {"outcomes": None, "tau": None, "range_km": None}
+
+
+def hiding_of_totals(areas, low, high):
+    return Hiding(
+        AreaCells(np.arange(areas), np.ones(areas), *np.full((2, areas), [[low], [high]], float)), (low, high)
+    )
+
+
+@cache
+def scenario_of(state):
+    """North Carolina's own counts; for Tennessee, one expected case in 5,000 people."""
+    if state == "Tennessee":
+        return Scenario(replace(tennessee(), gaussian=None), 0.3, 50.0)
+    geography, counts = north_carolina()
+    return scenarios_in(describe_counts(counts, Setting(geography), DEFAULTS), Setting(geography))[0]
+
+
+@cache
+def audited(state, method):
+    return audit_of(scenario_of(state), method, replicates=4000)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("state", ["Tennessee", "North Carolina"])
+def test_calibration_evens_out_the_highlights_and_keeps_the_hit_rate(state, method):
+    scores = audited(state, method)
+    row = scores.summary.iloc[0]
+    before, after = row["p_max"] / row["p_min"], row["p_max_calibrated"] / row["p_min_calibrated"]
+    print(f"{state} {method}: {before:.1f} to {after:.2f}", row[["hit_rate", "hit_rate_calibrated"]].tolist())
+    assert after <= 1.8 < before
+    assert row["unfair"]
+    assert row["hit_rate_calibrated"] >= row["hit_rate"] - 0.02
+    assert scores.areas[["p_highlight", "p_calibrated"]].sum().tolist() == pytest.approx([row["places"]] * 2)
+
+
+def test_weighted_headbanging_matches_the_check_values_of_a_separate_trial():
+    row = audit_of(gaussian(tennessee()), "headbang", replicates=4000).summary.iloc[0]
+    assert [row["p_min_calibrated"], row["p_max_calibrated"]] == pytest.approx([0.074, 0.116], abs=0.012)
+    assert [row["hit_rate"], row["hit_rate_calibrated"]] == pytest.approx([0.30, 0.31], abs=0.015)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_planted_cluster_is_still_highlighted(method):
+    """Ten counties, since headbanging wears a cluster of seven away before any calibration."""
+    design, random = scenario_of("North Carolina").design, np.random.default_rng(0)
+    xy = design.geography.xy_km
+    cluster = np.argsort(np.linalg.norm(xy - np.median(xy, axis=0), axis=1))[:10]
+    risk, found = np.where(np.isin(np.arange(100), cluster), 4, 1), []
+    for _ in range(20):
+        fit = prepare(method, design).fit(hide(random.poisson(design.size * risk) * 1.0), 1.0)
+        found.append(find_hotspots(fit, audited("North Carolina", method))["highlighted_calibrated"][cluster])
+    assert np.mean(found) > 0.85
+
+
+def test_the_studys_overall_level_does_not_move_the_calibrated_ranking():
+    design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
+    fit, scores = prepare("eb", design).fit(hide(cases), 1.0), audited("North Carolina", "eb")
+    doubled = find_hotspots(replace(fit, risk=2 * fit.risk), scores)
+    pd.testing.assert_series_equal(doubled["verdict"], find_hotspots(fit, scores)["verdict"])
+
+
+def test_a_flat_map_has_no_hot_spot():
+    design = scenario_of("North Carolina").design
+    fit = prepare("eb", design).fit(hide(design.size.round()), 1.0)
+    assert set(find_hotspots(fit, audited("North Carolina", "eb"))["verdict"]) == {"none"}
+
+
+def test_an_area_too_small_for_its_share_is_not_highlighted_without_a_case():
+    design = Design(rook_lattice(10, 5), np.r_[np.full(5, 0.01), np.full(45, 20.0)])
+    scores = audit_of(Scenario(design, 0.3, 1.0), "raw")
+    assert scores.areas["p_calibrated"][:5].max() < 0.03
+    assert scores.areas["p_calibrated"][5:].between(0.06, 0.17).all()
+
+
+@given(st.integers(1, 60))
+def test_scores_have_the_same_bits_for_any_batching(batch):
+    design = Design(rook_lattice(5, 4), np.linspace(1, 9, 20), hiding=hiding_of_totals(20, 1, 2))
+    whole, parts = (audit_of(Scenario(design, 0.3, 1.0), "raw", replicates=60, batch=size) for size in (60, batch))
+    pd.testing.assert_frame_equal(whole.areas, parts.areas, check_exact=True)
+    pd.testing.assert_frame_equal(whole.summary, parts.summary, check_exact=True)
+
+
+def test_counts_are_poisson_around_the_truth_and_the_two_halves_differ():
+    scenario = Scenario(Design(rook_lattice(3, 1), np.array([0.5, 5, 50])), 0.4, 1.0, level=2.0)
+    drawn = np.array(list(draw_replicates([scenario], ["independent"], 1, "a", range(4000))))[:, :, 0, :, 0]
+    fitted = drawn[:, TRUTH] * scenario.design.size
+    np.testing.assert_allclose(((drawn[:, DATA] - fitted) ** 2 / fitted).mean(axis=0), 1, atol=0.12)
+    np.testing.assert_allclose(np.log(drawn[:, TRUTH] / 2).std(axis=0), 0.4, atol=0.02)
+    assert not np.isin(drawn[:, TRUTH, 0], drawn[:, TRUTH, 1]).any()
+
+
+def test_the_raw_ratios_rmse_has_its_closed_form():
+    scenario = scenario_of("Tennessee")
+    exact = np.sqrt(np.mean(np.exp(0.3**2 / 2) / scenario.design.size))
+    assert audited("Tennessee", "raw").summary["rmse"].iloc[0] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize("range_km", [3, 6])
+def test_tau_and_the_range_are_recovered(range_km):
+    design, random = Design(rook_lattice(50, 40), np.tile([2.0, 20.0], 1000)), np.random.default_rng(0)
+    truth = make_truth("correlated", design.geography.xy_km, 0.4, range_km)(random)
+    observed = hide(random.poisson(design.size * np.exp(truth)) * 1.0, 2)
+    assert estimate_tau(design, observed) == pytest.approx(truth.std(), rel=0.1)
+    assert estimate_range_km(design, observed, 0.4) == pytest.approx(range_km, rel=0.25)
+
+
+def test_a_shown_area_is_hidden_in_replicates_only_when_one_range_explains_the_study():
+    simulated = np.array([4, 20, 9.0])
+    assert Hiding.of(hide(np.array([0, 3, 12.0]), 9)).hide(simulated).high.tolist() == [9, 20, 9]
+    irregular = Hiding.of(Observed(np.array([1, 3.0, 1]), np.array([9, 3.0, 9])))
+    assert irregular.hide(np.array([4, 4, 20.0])).high.tolist() == [9, 4, 20]
+
+
+@pytest.mark.parametrize("method", [*METHODS, "eb_local"])
+def test_a_replicate_is_fitted_as_the_same_suppressed_counts_would_be_in_rates(method):
+    design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
+    observed = hide(cases, 4)
+    mapped = prepare(method, replace(design, shown=~observed.suppressed)).fit(observed, 1.0).risk
+    np.testing.assert_array_equal(
+        prepare(method, replace(design, hiding=hiding_of_totals(100, 1, 4))).smooth(cases[None])[0], mapped
+    )
+
+
+def test_equal_areas_are_not_called_unfair():
+    scenario = Scenario(Design(rook_lattice(30, 30), np.full(900, 50.0)), 0.3, 1.0)
+    assert not audit_of(scenario, "raw", replicates=300).summary["unfair"].item()
+
+
+def test_places_stay_empty_rather_than_go_to_areas_without_a_case():
+    design = Design(rook_lattice(5, 4), np.full(20, 0.1))
+    fit = prepare("raw", design).fit(hide(np.isin(np.arange(20), [3, 7]) * 1.0), 1.0)
+    found = find_hotspots(fit, audit_of(Scenario(design, 0.3, 1.0), "raw", top=0.2))
+    assert found.index[found["verdict"] != "none"].tolist() == [3, 7]
+    assert found["highlighted_calibrated"].sum() == 2

@@ -1,0 +1,134 @@
+"""Each sampled density against the model as the papers write it, with dense matrices and a numerical Jacobian."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.linalg import sqrtm
+
+from joint_maps import mixed_covariance, numerical_jacobian
+from ratemap.analyses.joint.methods.model import JointModel
+from ratemap.analyses.joint.options import JointMethod
+from ratemap.counts.observed import Observed
+from ratemap.smoothers.interface import Design
+from sample_maps import points
+
+# Two pieces and an island.
+GEOGRAPHY = points(np.zeros((7, 2)), [(0, 1), (1, 2), (0, 2), (2, 3), (4, 5)])
+COVARIATE = np.array([3, 1, 4, 1, 5, 9, 2.0])
+LOW = {"a": [3, 0, 1, np.nan, 7, 2, 4], "b": [30, 21, 44, 9, 1, 12, 25], "c": [8, 5, np.nan, 0, 2, 9, 6]}
+PRIORS = {"intercept": {"normal": [0.2, 0.7]}, "beta": {"normal": [0, 2]}, "standardised": False}
+METHODS = [
+    *(
+        {"method": "gmcar", "order": ["a", "b"], "form": form}
+        for form in ("full", "separable", "unlinked", "nonspatial")
+    ),
+    {"method": "gmcar", "order": ["b", "c"]},
+    {"method": "mcar"},
+    {"method": "mcar", "form": "separable"},
+    {"method": "sanova"},
+    {"method": "sanova", "contrasts": [{"a": 1, "c": -1}, {"a": 1, "b": -2, "c": 1}]},
+    {"method": "separate"},
+]
+
+
+def model_of(method, listed="abc"):
+    data = {}
+    for name in listed:
+        low = np.array(LOW[name])
+        design = Design(GEOGRAPHY, np.full(7, np.nanmean(low)), covariates={"x": COVARIATE})
+        data[name] = design, Observed(low, np.where(low == 1, 5, low))
+    priors = PRIORS | ({"lkj": 2} if method["method"] == "mcar" else {})
+    return JointModel(JointMethod(**method, covariates={"b": ["x"]}, priors=priors), data), data
+
+
+def natural(model, x):
+    """The model's own unknowns: its parameters, and the effects of each outcome."""
+    _, beta, trend, effects = model._forward(x, np.zeros(model.size))
+    named = model._named(beta, effects)
+    phi = {}
+    for outcome, log_risk in zip(model.outcomes, trend + effects, strict=True):
+        phi[outcome] = log_risk - named[outcome, "intercept"] - named.get((outcome, "beta[x]"), 0) * COVARIATE
+    scale = "sigma" if model.method.method == "gmcar" else "tau"
+    return {key: value for key, value in named.items() if not key[1].startswith(("correlation", scale))}, phi
+
+
+def dense_covariance(method, names, given):
+    by_name = {name: value for (_, name), value in given.items()}
+    if method["method"] == "gmcar":
+        first, second = (by_name[f"tau[{name}]"] ** -0.5 for name in names)
+        rhos = [by_name.get(f"rho[{name}]", by_name.get("rho", 0)) for name in names]
+        loadings = [[first, 0], [by_name.get("eta0", 0) * first, second]]
+        return mixed_covariance(GEOGRAPHY, loadings, rhos, by_name.get("eta1", 0) * first), 0
+    fields = ["area", "contrast 1", "contrast 2"] if method["method"] == "sanova" else names
+    sds, rhos = (
+        np.array([by_name.get(f"{kind}[{name}]") or by_name[kind] for name in fields]) for kind in ("sigma", "rho")
+    )
+    if method["method"] == "sanova":
+        columns = np.array(
+            [(1, 1, 1), (1, 0, -1), (1, -2, 1)] if "contrasts" in method else [(1, 1, 1), (2, -1, -1), (0, 1, -1)]
+        ).T
+        return mixed_covariance(GEOGRAPHY, columns / np.linalg.norm(columns, axis=0) * sds, rhos), 0
+    r = np.array(
+        [[by_name.get(f"r[{a}, {b}]", by_name.get(f"r[{b}, {a}]", a == b)) for a in names] for b in names], float
+    )
+    return mixed_covariance(GEOGRAPHY, sds[:, None] * sqrtm(r), rhos), np.log(np.linalg.det(r))
+
+
+def dense_log_posterior(method, data, given, phi):
+    names = method["order"][::-1] if "order" in method else sorted(phi)
+    covariance, total = dense_covariance(method, names, given)
+    total += stats.multivariate_normal(cov=covariance).logpdf(np.concatenate([phi[name] for name in names]))
+    priors = {"intercept": stats.norm(0.2, 0.7), "beta": stats.norm(0, 2), "eta": stats.norm(0, 10)}
+    priors |= {"tau": stats.gamma(1, scale=10), "sigma": stats.halfnorm()}
+    total += sum(
+        prior.logpdf(value)
+        for (_, name), value in given.items()
+        for start, prior in priors.items()
+        if name.startswith(start)
+    )
+    for name in names:
+        design, (low, high, _) = data[name]
+        mean = design.size * np.exp(given[name, "intercept"] + given.get((name, "beta[x]"), 0) * COVARIATE + phi[name])
+        total += np.nansum(np.log(sum(stats.poisson.pmf(low + step, mean) * (low + step <= high) for step in range(5))))
+    return total
+
+
+@pytest.mark.parametrize("method", METHODS, ids=str)
+def test_the_density_is_that_of_a_dense_multivariate_normal(method):
+    """The sampled vector has a spare number for each field's level. Given the unknowns, the spares are normal, so
+    Laplace's formula integrates them out exactly."""
+    (model, data), random, gaps = model_of(method), np.random.default_rng(0), []
+
+    def unknowns(x):
+        given, phi = natural(model, x)
+        return np.concatenate([list(given.values()), *phi.values()])
+
+    for _ in range(3):
+        x = model.start(random) + random.normal(0, 0.2, model.size)
+        slopes = numerical_jacobian(unknowns, x)
+        spare = np.linalg.svd(slopes)[2][len(slopes) :].T
+        value, gradient = model.evaluate(x)
+        if spare.size:
+            bend = -spare.T @ numerical_jacobian(
+                lambda t, x=x, s=spare: model.evaluate(x + s @ t)[1], np.zeros(len(spare.T))
+            )
+            value += (spare.T @ gradient) @ np.linalg.solve(bend, spare.T @ gradient) / 2 - np.linalg.slogdet(bend)[
+                1
+            ] / 2
+        value -= np.linalg.slogdet(slopes @ slopes.T)[1] / 2
+        gaps.append(value - dense_log_posterior(method, data, *natural(model, x)))
+    assert np.ptp(gaps) < 1e-5
+
+
+@pytest.mark.parametrize("method", METHODS, ids=str)
+def test_the_gradient_is_the_densitys(method):
+    model, random = model_of(method)[0], np.random.default_rng(1)
+    x = model.start(random) + random.normal(0, 0.2, model.size)
+    np.testing.assert_allclose(model.evaluate(x)[1], numerical_jacobian(lambda x: model.evaluate(x)[0], x), 1e-6, 1e-6)
+
+
+def test_the_order_in_which_outcomes_are_listed_is_nothing_to_mcar():
+    one, other = (model_of({"method": "mcar"}, listed)[0] for listed in ("abc", "cab"))
+    x = one.start(np.random.default_rng(0))
+    assert one.evaluate(x)[0] == other.evaluate(x)[0]
+    assert natural(one, x)[0]["", "r[a, c]"] == natural(other, x)[0]["", "r[c, a]"]

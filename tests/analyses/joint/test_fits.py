@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from joint_maps import counts_table, fit_jointly, grid_map, mixed_covariance
+from ratemap.analyses.joint.methods.comparison import compare_joint
+from ratemap.analyses.joint.options import Joint
+from ratemap.analyses.joint.results import check_joint
+from ratemap.errors import InputError
+from ratemap.io.record import Record
+from sample_maps import said
+
+GEOGRAPHY = grid_map(14, 14)
+SIZE = len(GEOGRAPHY)
+ROOT = np.array([[0.9, 0.436], [0.436, 0.9]])
+TRUTHS = {
+    "gmcar": (
+        [[0.7, 0], [0.6 * 0.7, 0.3]],
+        0.15 * 0.7,
+        {"eta0": 0.6, "eta1": 0.15, "sigma[common]": 0.7, "sigma[rare]": 0.3},
+    ),
+    "mcar": (np.diag([0.7, 0.9]) @ ROOT, 0, {"r[rare, common]": 0.785, "sigma[common]": 0.7, "sigma[rare]": 0.9}),
+    "sanova": (np.array([[1, -1], [1, 1]]) / 2**0.5 * [1, 0.3], 0, {"sigma[area]": 1, "sigma[contrast 1]": 0.3}),
+}
+
+
+@pytest.mark.parametrize("method", TRUTHS)
+def test_simulated_parameters_are_recovered_and_the_rare_outcome_gains(method):
+    (loadings, spill, truths), random = TRUTHS[method], np.random.default_rng(0)
+    covariance, x = mixed_covariance(GEOGRAPHY, loadings, [0.8, 0.8], spill), random.normal(10, 2, SIZE)
+    common, rare = (np.linalg.cholesky(covariance) @ random.normal(size=2 * SIZE)).reshape(2, SIZE)
+    log_risks, expected = {"rare": rare + 0.1 * (x - 10), "common": common}, {"rare": 4.0, "common": 150.0}
+    table = counts_table(
+        {name: random.poisson(expected[name] * np.exp(log_risks[name])) for name in expected}, expected
+    )
+    table.loc[:9, ["low", "high", "status"]] = np.nan, np.nan, "missing"
+    table.loc[table["low"].between(1, 2), ["low", "high", "status"]] = 1, 2, "suppressed"
+    joint, apart = (
+        fit_jointly({"method": name, "covariates": {"rare": ["x"]}}, table, GEOGRAPHY, {"x": x}, 300)
+        for name in (method, "separate")
+    )
+    found = joint.parameters.set_index("parameter")
+    for name, truth in (truths | {"beta[x]": 0.1}).items():
+        assert found.loc[name, "median"] == pytest.approx(truth, abs=3 * found.loc[name, "sd"]), name
+    assert found.loc["beta[x]", "outcome"] == "rare"
+    ours, theirs = (fit.estimates.query("outcome == 'rare'") for fit in (joint, apart))
+    errors = [np.sqrt(np.mean((np.log(rows["risk"]) - log_risks["rare"]) ** 2)) for rows in (ours, theirs)]
+    print(f"{method}: the rare outcome's RMSE is {errors[0]:.3f} against {errors[1]:.3f}")
+    assert errors[0] < 0.85 * errors[1]
+    assert ((ours["lower"] < np.exp(log_risks["rare"])) & (np.exp(log_risks["rare"]) < ours["upper"])).mean() > 0.88
+    both = [pd.concat(parts) for parts in zip(joint, apart, strict=True)]
+    assert compare_joint(both[0], both[2]).iloc[0][["outcome", "method"]].tolist() == ["all outcomes", method]
+
+
+def test_the_draws_do_not_depend_on_the_cores():
+    table = counts_table({"a": np.arange(9), "b": np.arange(9)[::-1]}, {"a": 4.0, "b": 4.0})
+    one, two = (fit_jointly({"method": "mcar"}, table, grid_map(3, 3), draws=20, threads=count) for count in (1, 2))
+    assert one.estimates.equals(two.estimates)
+    assert "NOT CONVERGED" in one.fit["warning"][0]
+
+
+@pytest.mark.parametrize(
+    ("method", "outcomes", "message"),
+    [
+        ("mcar", ["lung"], "needs two outcomes or more, and there is only lung. For one, use `car` under `rates`"),
+        ({"method": "gmcar", "order": ["lnug", "b"]}, ["lung", "b"], "'lnug' in `order`.*Did you mean 'lung'"),
+        ("gmcar", list("abc"), "takes two outcomes, and there are 3 .*Use `mcar` or `sanova`"),
+        ({"method": "gmcar", "order": list("abc")}, list("abc"), "For more, use `mcar` or `sanova`"),
+        ({"method": "sanova", "contrasts": [{"a": 1, "b": -1}, {"a": 1, "c": -1}]}, list("abc"), "orthogonal"),
+        ({"method": "mcar", "covariates": {"z": []}}, list("ab"), "'z' in `covariates`"),
+    ],
+)
+def test_a_model_that_does_not_suit_the_outcomes_names_the_one_that_does(method, outcomes, message):
+    with pytest.raises((InputError, ValueError), match=message):
+        check_joint(Joint(methods=[method]).methods, pd.DataFrame({"outcome": outcomes}), "counts.csv", Record())
+
+
+def test_outcomes_that_seem_to_share_cases_are_named():
+    def checked(**outcomes):
+        counts, record = pd.DataFrame(outcomes).melt(var_name="outcome", value_name="low"), Record()
+        check_joint(Joint().methods, counts.assign(high=counts["low"]), "counts.csv", record)
+        return said(record)
+
+    part, rest = np.random.default_rng(0).poisson(2, (2, 200)) * 1.0
+    assert "The cases of lung seem to include those of small_cell" in checked(lung=part + rest, small_cell=part)
+    assert "seem to include" in checked(all_cancers=part + rest + 100, lung=part)
+    assert checked(lung=rest + 100, larynx=part) == checked(a=rest, b=part) == ""
+    with pytest.raises(InputError, match="a and b have the same counts"):
+        checked(a=part, b=part)

@@ -1,0 +1,77 @@
+"""What was written against release 1, or stored by it, still works. Its own code comes from the history."""
+
+import json
+import re
+import subprocess
+import sys
+import tarfile
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import ratemap as library
+from ratemap.config.load import ConfigFile, read_config_file, validate_config
+from ratemap.config.reference import config_schema
+from ratemap.io.results import read_csv
+from running import command, ratemap, write_config
+from sample_maps import ROOT, squares
+
+COMMIT = "79a16b1"
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    if subprocess.run(["git", "archive", "-o", folder / "all.tar", COMMIT], cwd=ROOT, capture_output=True).returncode:
+        pytest.skip(f"this copy lacks the history with commit {COMMIT}")
+    with tarfile.open(folder / "all.tar") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def keys_in(schema):
+    blocks = {"": schema, **schema["$defs"], **{one.get("title"): one for one in schema["$defs"]["Method"]["anyOf"]}}
+    return {(name, key) for name, block in blocks.items() for key in block.get("properties", ())}
+
+
+def test_its_configs_keys_rules_flags_and_names_are_still_there(release):
+    for file in ("config.yaml", "resources/published.yaml"):
+        assert validate_config(read_config_file(str(release / file))).studies
+    assert keys_in(json.loads((release / "workflow/schemas/config.schema.json").read_text())) <= keys_in(
+        config_schema()
+    )
+
+    def found(pattern, folder, files):
+        return {name for path in folder.glob(files) for name in re.findall(pattern, path.read_text(), re.M)}
+
+    rules = r"^(?:rule|use rule \w+ as) (\w+)", "workflow/rules/*.smk"
+    assert found(rules[0], release, rules[1]) <= found(rules[0], ROOT, rules[1])
+    words = r'add_(?:argument|parser)\(\s*"([\w-]+)"'
+    assert found(words, release, "workflow/ratemap/commands/cli.py") <= found(words, ROOT, "workflow/ratemap/cli/*.py")
+    assert (library.SNAKEFILE, type(library.__version__)) == (ROOT / "Snakefile", str)
+
+
+def test_its_result_folder_opens_and_reruns_to_the_same_numbers(release, tmp_path, monkeypatch):
+    random = np.random.default_rng(0)
+    squares(5, 4).assign(y=random.poisson(25, 20), n=random.integers(4000, 6000, 20)).to_file(tmp_path / "map.gpkg")
+    (tmp_path / "own.py").write_text("def shrunk(cases, expected):\n    return (cases + 2) / (expected + 2)\n")
+    study = {"areas": {"path": "map.gpkg", "id": "id"}, "counts": {"cases": "y", "population": "n"}}
+    write_config(tmp_path, study | {"rates": {"methods": ["raw", "eb", "own:shrunk"]}})
+    with monkeypatch.context() as old:
+        old.setenv("PYTHONPATH", str(release / "workflow"))
+        command(sys.executable, "-m", "ratemap", "run", cwd=tmp_path)
+    folder = tmp_path / "results/mine"
+    assert (folder / "ingest").is_dir()
+    files = {path for path in folder.rglob("*") if path.suffix in (".csv", ".gpkg", ".png", ".pdf", ".html", ".json")}
+    before = {path: read_csv(path) for path in files if path.suffix == ".csv"}
+    stored = json.loads((folder / "run.json").read_text())
+    assert validate_config(ConfigFile("run.json", stored["config"])).studies["mine"].rates.methods[2].key == "shrunk"
+
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(stored["config"]))
+    ratemap("run", cwd=tmp_path)
+    assert all(path.exists() for path in [*files, folder / "ledger.csv"])
+    assert json.loads((folder / "run.json").read_text())["format"] == stored["format"]
+    for path, table in before.items():
+        pd.testing.assert_frame_equal(read_csv(path)[table.columns], table, rtol=1e-9, obj=path.name)

@@ -1,0 +1,57 @@
+"""What could stop the audit."""
+
+import numpy as np
+
+from ratemap.analyses.audit.methods.highlight import places_for
+from ratemap.analyses.audit.methods.scenario import chosen_outcomes
+from ratemap.analyses.audit.options import Audit
+from ratemap.analyses.inputs import Inputs, check_methods
+from ratemap.arrays import Floats
+from ratemap.counts.observed import observed_in
+from ratemap.errors import InputError, counted, listing
+from ratemap.io.areas import Areas
+from ratemap.io.numbers import read_numbers
+from ratemap.io.record import Record
+from ratemap.io.table import as_text
+
+
+def read_sizes(areas: Areas, column: str, record: Record) -> Floats:
+    """Each area's sample size, from a column of the areas file."""
+    column = areas.table.find(column, "audit.size", record)
+    table = areas.rows([column])
+    sizes = read_numbers(table, column, areas.source, record, whole=True).values
+    bad = ~(np.isfinite(sizes) & (sizes > 0))
+    if bad.any():
+        cells = (as_text(cell) or "nothing" for cell in table.cells[column][bad])
+        found = (f"{id_} has {cell}" for id_, cell in zip(areas.frame["id"][bad], cells, strict=True))
+        raise InputError(
+            f"{table.where(bad, column)}: a sample size must be a number above 0, but {listing(found, 5)}. "
+            "Correct the value or remove the area."
+        )
+    return sizes
+
+
+def _check_map(audit: Audit, areas: Areas, ranked: int, shown: int, record: Record) -> None:
+    file = areas.table.file
+    if "correlated" in audit.truths and areas.frame.crs is None:
+        record.problems.append(
+            f"{file}: the correlated truth needs outlines, or the columns `x` and `y`. Or set `truths: [independent]`."
+        )
+    if not 0 < places_for(audit.top, ranked) < ranked:
+        raise InputError(
+            f"{file}: too few areas for the audit: `top: {audit.top:g}` of {counted(ranked, 'area')} "
+            f"highlights {places_for(audit.top, ranked)}. Change `top` or use a larger map."
+        )
+    check_methods(audit.methods, areas, shown, record)
+
+
+def check(options: Audit, inputs: Inputs, record: Record) -> None:
+    areas, table = inputs.areas, inputs.expected
+    if areas and options.size:
+        with record.carrying_on():
+            read_sizes(areas, options.size, record)
+        _check_map(options, areas, len(areas.frame), len(areas.frame), record)
+    elif areas and table is not None:
+        for outcome in chosen_outcomes(table, options.outcomes):
+            observed = observed_in(table[table["outcome"] == outcome])
+            _check_map(options, areas, int(observed.informative.sum()), int(observed.has_ratio.sum()), record)

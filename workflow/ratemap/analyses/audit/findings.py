@@ -1,0 +1,228 @@
+"""The report's section on the audit."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from ratemap.analyses.audit.figures.calibration import VERDICTS
+from ratemap.analyses.audit.options import Audit
+from ratemap.errors import counted
+from ratemap.report import layers
+from ratemap.report.layers import Layer
+from ratemap.report.method_words import describe_models, name_methods
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, View
+from ratemap.report.words import area_names, number, percent, series
+from ratemap.smoothers.registry import method_headings
+
+CAPTIONS = {
+    "hotspots": "The observed map's highest areas, before and after calibration.",
+    "fig12": "Fairness and accuracy on simulated maps. The hit rate is the share of highlighted areas that truly are "
+    "among the highest.",
+    "fig3": "How often each area is highlighted on simulated maps where no area is special.",
+    "fig6": "How often each area is highlighted, against its size. A fair method would stay in the grey band.",
+    "fig4": "How often each area is highlighted, against its size, for unweighted headbanging.",
+    "fig5": "How often each area is highlighted, against its size, for weighted headbanging.",
+    "fig11": "Highlighting against size after calibration, on simulated maps that did not fit it.",
+    "fig10": "Highlighting against how widely the area's estimate swings between simulated maps.",
+    "fig1": "How much data each area has.",
+    "fig2": "How many lines of three areas headbanging can use at each area. Those on the border have fewer.",
+    "fig7": "Highlighting against that number, for unweighted headbanging.",
+    "fig8": "Highlighting against that number, for weighted headbanging.",
+    "fig9": "Highlighting against an area's weight among its neighbours.",
+}
+_SIMULATED = "Simulated data"
+_CAVEAT = "Calibration is not a significance test: some areas are always highlighted, even if no rate is raised."
+# With fewer, chance alone makes some areas look several times as favoured as others.
+_FEWEST_HIGHLIGHTS = 50
+# A ratio of the most to the least often highlighted area that chance seldom gives with that many.
+_UNEVEN = 5
+
+
+def _span(least: float, most: float) -> str:
+    return f"{percent(least)} to {percent(most)}"
+
+
+def _fairness(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) -> Finding:
+    first = summary.iloc[0]
+    text = (
+        f"On {first['replicates']:,} simulated maps where no area is special, a fair method would put each area in its "
+        f"top {first['places']:,} about {percent(first['p_fair'])} of the time. From the least to the most favoured "
+        "area, the methods gave:"
+    )
+    points = [
+        f"{headings[row.method]}: {_span(row.p_min, row.p_max)}; after calibration, "
+        f"{_span(row.p_min_calibrated, row.p_max_calibrated)}."
+        for row in summary.itertuples()
+    ]
+    unfair = int(summary["unfair"].sum())
+    verb = "favours some areas by itself" if unfair == 1 else "favour some areas by themselves"
+    lead = f"{unfair} of {len(summary)} methods {verb}." if len(summary) > 1 else f"The method {verb}."
+    return Finding(outcome, lead if unfair else "No method was seen to favour any area.", text, points)
+
+
+def _hotspots(outcome: str, hotspots: pd.DataFrame, places: int, headings: Mapping[str, str]) -> Iterator[Finding]:
+    points, holding = [], []
+    for key, rows in hotspots.groupby("method", sort=False):
+        if not rows["converged"].all():
+            continue
+        rows = rows.assign(label=area_names(rows)).sort_values("risk", ascending=False, kind="stable")
+        named = {verdict: part["label"].tolist() for verdict, part in rows.groupby("verdict")}
+        holding.append(named.get("holds", []))
+        parts = [f"{counted(len(holding[-1]), 'highlight holds', 'highlights hold')} up."]
+        if not named.keys() - {"none"}:
+            parts = ["No area stands out."]
+            holding.pop()
+        if not named:
+            parts = ["No area could be ranked."]
+        elif unranked := int((rows["verdict"].isna() & rows["p_highlight"].notna()).sum()):
+            parts.append(f"It cannot rank the {counted(unranked, 'area')} with a suppressed count.")
+        if "artefact" in named:
+            parts.append(f"Likely the method's doing: {series(named['artefact'], 5)}.")
+        if "overlooked" in named:
+            parts.append(f"Highlighted only after calibration: {series(named['overlooked'], 5)}.")
+        points.append(f"{headings[str(key)]}: {' '.join(parts)}")
+    if not points:
+        return
+    others = list(map(set, holding[1:]))
+    agreed = [name for name in (holding[0] if holding else []) if all(name in names for names in others)]
+    where = " under every method that highlights any" if len(holding) < len(points) else " under every audited method"
+    holds = counted(len(agreed), "hot spot holds", "hot spots hold") if agreed else "No hot spot holds"
+    lead = f"{holds} up{where * (len(points) > 1 and bool(holding))}"
+    text = (
+        f"A method highlights its {counted(places, 'highest area')}. A highlight holds up if it is still among "
+        "them after calibration, which allows for how readily the method picks that area by chance. If not, its rank "
+        f"is likely the method's doing, though its rate may still be high. {_CAVEAT}"
+    )
+    yield Finding(outcome, f"{lead}: {series(agreed)}." if agreed else f"{lead}.", text, points)
+
+
+def _highlight_layer(title: str, help: str, fair: float) -> Layer:
+    breaks = [float(f"{fair * factor:.2g}") for factor in (0.5, 0.75, 1.33, 2)]
+    labels = layers.class_labels([f"{100 * limit:.2g}%" if limit < 1 else "100%" for limit in breaks])
+    help += f" A fair method gives {percent(fair)} everywhere."
+    return Layer(title, "percent", help, layers.FIVE_COLOURS, labels, breaks)
+
+
+def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float) -> dict[str, tuple[Layer, pd.Series]]:
+    found, observed = {}, hotspots is not None
+    if hotspots is None:
+        found["size"] = Layer("Size", "count"), areas.drop_duplicates("id")["size"]
+    else:
+        found["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
+        help = "The method's highest areas, before and after allowing for how often it highlights each by itself."
+        found["verdict"] = layers.classes("Hot spots", help, VERDICTS, hotspots["verdict"])
+    for position, (truth, rows) in enumerate(areas.groupby("truth", sort=False)):
+        help = f"How often the area is highlighted on simulated maps ({truth} truth) where no area is special"
+        plain = _highlight_layer(f"Highlighted by chance ({truth})", f"{help}.", fair)
+        after = _highlight_layer(f"By chance, calibrated ({truth})", f"{help}, after calibration.", fair)
+        found[f"p_highlight_{truth}"] = plain._replace(optional=bool(position) and observed), rows["p_highlight"]
+        found[f"p_calibrated_{truth}"] = after._replace(optional=observed), rows["p_calibrated"]
+    return found
+
+
+def _scores(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
+    rows = [
+        {
+            "Outcome": "" if row.outcome == _SIMULATED else row.outcome,
+            "Truth": row.truth,
+            "Method": headings[row.method],
+            "Highlighted": _span(row.p_min, row.p_max),
+            "After calibration": _span(row.p_min_calibrated, row.p_max_calibrated),
+            "Hit rate": percent(row.hit_rate),
+            "Calibrated hit rate": percent(row.hit_rate_calibrated),
+            "RMSE": number(row.rmse),
+        }
+        for row in summary.itertuples()
+    ]
+    note = "All from simulated data. A narrower range is fairer; a higher hit rate and a lower RMSE are more accurate."
+    return Listing("Fairness and accuracy", note, rows)
+
+
+def _settings(summary: pd.DataFrame) -> Listing:
+    rows = [
+        {
+            "Outcome": "" if outcome == _SIMULATED else outcome,
+            "Truth": truth,
+            "Truth's sd": number(own["tau"].iloc[0]),
+            "Range (km)": number(own["range_km"].iloc[0]),
+            "Areas ranked": f"{own['areas'].iloc[0]:,}",
+            "Suppression simulated": "Yes" if own["suppressed_to"].notna().any() else "",
+            "Fits not converged": f"{own.drop_duplicates('method')['not_converged'].sum():,}",
+        }
+        for (outcome, truth), own in summary.groupby(["outcome", "truth"], sort=False)
+    ]
+    return Listing("What the audit simulated", "", rows)
+
+
+def _methods(study: StudyResults, audit: Audit, summary: pd.DataFrame) -> Iterator[str]:
+    covariates = study.options.counts.covariates if audit.uses_counts else []
+    data = "Poisson counts around the expected counts" if audit.data == "poisson" else "Gaussian measurements"
+    truths = f"{series(audit.truths)} true {'log risks' if audit.data == 'poisson' else 'values'}"
+    settings = [
+        f"sd {number(own['tau'].max(), 2)}"
+        + (f", range {number(own['range_km'].max(), 2)} km" if own["range_km"].notna().any() else "")
+        + (f" for {outcome}" if summary["outcome"].nunique() > 1 else "")
+        for outcome, own in summary[summary["tau"].notna()].groupby("outcome", sort=False)
+    ]
+    yield (
+        f"To find artefacts of mapping (Gelman, Price and Lin 2000), we simulated {audit.replicates:,} maps of {data} "
+        f"{'for each of' if len(audit.truths) > 1 else 'with'} {truths}"
+        + (f" ({'; '.join(settings)})." if settings else ".")
+    )
+    mapped = study.options.rates.methods if study.options.rates else []
+    new = [method for method in audit.methods if method not in mapped]
+    names = name_methods(audit.methods, covariates) if new else series((method.key for method in audit.methods), 99)
+    yield f"Each map was refitted in full by {names}."
+    yield f"We recorded each method's highest {percent(audit.top)} of areas, sharing ties."
+    yield from describe_models(new, covariates)
+    yield (
+        f"On a separate {audit.replicates:,} maps, each area's estimate was standardised and given an offset "
+        "fitted to equalise how often the areas were highlighted."
+    )
+    if audit.uses_counts:
+        yield f"The ranking so calibrated under the {audit.truths[0]} truth was applied to the observed counts."
+
+
+def _warnings(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) -> Iterator[str]:
+    first = summary.iloc[0]
+    if first["p_fair"] * first["replicates"] < _FEWEST_HIGHLIGHTS:
+        yield f"{outcome}: the audit's {first['replicates']:,} simulated maps are too few to trust. Raise `replicates`."
+    else:
+        for row in summary[summary["p_max_calibrated"] > _UNEVEN * summary["p_min_calibrated"]].itertuples():
+            yield (
+                f"{outcome}, {headings[row.method]}: calibration could not even out the highlights "
+                f"({_span(row.p_min_calibrated, row.p_max_calibrated)}), as when areas seldom have a count to show."
+            )
+    for row in summary[summary["not_converged"] > 0].itertuples():
+        yield f"{outcome}, {headings[row.method]}: {counted(row.not_converged, 'simulated fit')} did not converge."
+
+
+def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    areas, summary = (tables[name].fillna({"outcome": _SIMULATED}) for name in ("areas", "summary"))
+    hotspots, headings = tables.get("hotspots"), method_headings(audit.methods)
+    introduction = (
+        "Every mapping method highlights some areas more readily than others, because of their size or their place on "
+        "the map. The audit measures that on simulated maps of these same areas. Calibration then ranks each area "
+        "against its own simulated estimates, so that all are equally exposed to false alarms. "
+        f"{_CAVEAT}"
+    )
+    section = Section("Which hot spots does the method make?", introduction, captions=CAPTIONS)
+    section.uses = ("neighbours", "expected") if audit.uses_counts else ("neighbours",)
+    section.main_figures = ("hotspots", "fig12") if audit.uses_counts else ("fig12", "fig3")
+    for outcome, own in summary[summary["truth"] == audit.truths[0]].groupby("outcome", sort=False):
+        observed = None if hotspots is None else hotspots[hotspots["outcome"] == outcome]
+        section.warnings += _warnings(outcome, own, headings)
+        if observed is not None:
+            section.findings += _hotspots(outcome, observed, own["places"].iloc[0], headings)
+        section.findings.append(_fairness(outcome, own, headings))
+        for method in audit.methods:
+            rows = areas[(areas["outcome"] == outcome) & (areas["method"] == method.key)]
+            spots = None if observed is None else observed[observed["method"] == method.key]
+            warning = "" if spots is None or spots["converged"].all() else "NOT CONVERGED on the observed counts."
+            if warning:
+                section.warnings.append(f"{outcome}, {headings[method.key]}: {warning}")
+            section.views.append(View(outcome, method, _layers(rows, spots, own["p_fair"].iloc[0]), warning))
+    section.listings.append(_scores(summary, headings))
+    section.diagnostics.append(_settings(summary))
+    section.methods += _methods(study, audit, summary)
+    return section

@@ -1,0 +1,1 @@
+"""Simulating maps, and scoring what a smoother makes of them."""

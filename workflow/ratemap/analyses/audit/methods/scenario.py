@@ -1,0 +1,70 @@
+"""What is simulated for one outcome."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ratemap.analyses.audit.methods.variation import estimate_range_km, estimate_tau
+from ratemap.arrays import Floats
+from ratemap.counts.expected import overall_level
+from ratemap.counts.hiding import Hiding
+from ratemap.counts.observed import observed_in
+from ratemap.errors import InputError, suggestion
+from ratemap.smoothers.interface import Design, GaussianModel, Setting, design_for
+
+
+@dataclass(frozen=True)
+class Scenario:
+    design: Design
+    """The areas that have a value are those that are simulated and ranked."""
+    tau: float
+    range_km: float
+    outcome: str = ""
+    """Empty without counts."""
+    level: float = 1.0
+    """The relative risk that a truth of 0 stands for: the study's cases over its expected cases."""
+
+
+def chosen_outcomes(counts: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]:
+    known = counts["outcome"].unique().tolist()
+    if unknown := [name for name in wanted or [] if name not in known]:
+        raise InputError(f"`audit.outcomes`: there is no outcome '{unknown[0]}'. {suggestion(unknown[0], known)}")
+    return [name for name in known if wanted is None or name in wanted]
+
+
+def describe_counts(counts: pd.DataFrame, setting: Setting, options: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each outcome and area, as `scenarios_in` takes them, for the table that `expected_counts` gives."""
+    tables = []
+    for outcome in chosen_outcomes(counts, options["outcomes"]):
+        rows = counts[counts["outcome"] == outcome]
+        design, observed = design_for(rows, setting), observed_in(rows)
+        level = overall_level(observed, design.size) or 1.0
+        tau = options["tau"] or estimate_tau(design, observed)
+        range_km = options["range_km"] or estimate_range_km(design, observed, tau)
+        columns = {"size": design.size, "ranked": observed.informative, "level": level, "tau": tau}
+        tables.append(rows.assign(**columns, sigma=np.nan, range_km=range_km))
+    return pd.concat(tables, ignore_index=True)
+
+
+def describe_sizes(sizes: Floats, options: Mapping[str, Any]) -> pd.DataFrame:
+    """The same for an audit without counts."""
+    given = {name: options[name] or np.nan for name in ("tau", "sigma", "range_km")}
+    return pd.DataFrame({"size": sizes}).assign(outcome="", ranked=True, level=1.0, **given)
+
+
+def scenarios_in(table: pd.DataFrame, setting: Setting) -> list[Scenario]:
+    scenarios = []
+    for outcome, rows in table.groupby("outcome", sort=False):
+        tau, sigma, range_km, level = rows[["tau", "sigma", "range_km", "level"]].iloc[0]
+        design = Design(
+            size=rows["size"].to_numpy(float),
+            shown=rows["ranked"].to_numpy(bool),
+            gaussian=None if np.isnan(sigma) else GaussianModel(tau, sigma, range_km),
+            hiding=Hiding.of(observed_in(rows)) if "expected" in rows else None,
+            **setting._asdict(),
+        )
+        scenarios.append(Scenario(design, tau, range_km, str(outcome), level))
+    return scenarios

@@ -1,0 +1,122 @@
+"""The `audit` block of the config."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ratemap.analyses.audit.methods.truths import TruthName
+from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.errors import listing
+from ratemap.limits import MAX_REPLICATES
+from ratemap.options import Positive, Text
+from ratemap.smoothers.interface import Method
+from ratemap.smoothers.registry import Methods, require_data
+
+_GAUSSIAN_DEFAULTS = {"methods": ["raw", "bayes", "headbang"], "tau": 1.0, "sigma": 0.7, "range_km": 50.0}
+# A risk of exp(5 tau) must still give a count that can be drawn.
+_LARGEST_POISSON_TAU = 3
+
+
+def data_of(audit: dict[str, Any]) -> Any:
+    """For the block as written."""
+    return audit.get("data") or ("gaussian" if audit.get("size") else "poisson")
+
+
+class Audit(Analysis):
+    """Simulates maps on which no area is special, to see which areas each method highlights."""
+
+    NEEDS = "areas"
+    TABLES, OTHER_FILES = ("areas", "summary"), ("areas.gpkg", "figures")
+    STARTER = "# audit: {{replicates: 1000}}       # which hot spots do these methods make by themselves?"
+
+    data: Literal["poisson", "gaussian"] | None = None
+    """`poisson`: counts around the expected ones. `gaussian`: the truth plus noise of variance `sigma`² / `size`. By
+    default `gaussian` if `size` is given."""
+    size: Text | None = None
+    """The column of `areas` with each one's sample size. For `poisson`, expected counts to use in place of `counts`."""
+    methods: Methods = Field(["raw", "eb"], validate_default=True)
+    """All see the same replicates. By default those of `rates` that do not sample, if there are any; for `gaussian`,
+    `[raw, bayes, headbang]`."""
+    outcomes: Annotated[list[Text], Field(min_length=1)] | None = None
+    """The outcomes to audit; by default all."""
+    truths: Annotated[list[TruthName], Field(min_length=1)] = ["independent", "correlated"]
+    """The kinds of true map to draw. The first one's calibration is applied to the observed counts."""
+    replicates: Annotated[int, Field(ge=2, le=MAX_REPLICATES)] = 1000
+    """How many maps to score for each truth. As many again fit the calibration."""
+    top: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """The share of areas that a map highlights, rounded down to whole areas."""
+    tau: Positive | None = None
+    """The truth's sd; for counts, that of the log risks. By default estimated from `counts`; 1 for `gaussian`."""
+    sigma: Positive | None = None
+    """Only for `gaussian`: the sd of one observation; by default 0.7."""
+    range_km: Positive | None = None
+    """The correlated truth has correlation exp(-(distance / `range_km`)²). By default from `counts`, or 50."""
+    block_size: Annotated[int, Field(ge=1)] = 1000
+    """Replicates in one job. It changes how work is divided, never the results."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_data(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        defaults = {"range_km": _GAUSSIAN_DEFAULTS["range_km"]} if given.get("size") else {}
+        defaults = _GAUSSIAN_DEFAULTS if data_of(given) == "gaussian" else defaults
+        return given | {"data": data_of(given)} | {key: defaults[key] for key in defaults if given.get(key) is None}
+
+    @field_validator("truths")
+    @classmethod
+    def _each_once(cls, truths: list[TruthName]) -> list[TruthName]:
+        if len(set(truths)) < len(truths):
+            raise ValueError("a truth is listed twice")
+        return truths
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_data(self.methods, str(self.data))
+        if self.data == "gaussian" and not self.size:
+            raise ValueError("`data: gaussian` needs `size`, the column of sample sizes")
+        if self.size and self.outcomes:
+            raise ValueError("`outcomes` are those of `counts`, which an audit with `size` does not use")
+        if self.data == "poisson":
+            if self.sigma:
+                raise ValueError("`sigma` is only for `data: gaussian`")
+            if self.size and not self.tau:
+                raise ValueError("with `size` there are no counts to estimate `tau` from. Give it, such as 0.3")
+            if (self.tau or 0) > _LARGEST_POISSON_TAU:
+                raise ValueError(f"`tau` is the sd of the log risks, and at most {_LARGEST_POISSON_TAU}")
+        return self
+
+    @classmethod
+    def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        mapped = study["rates"].methods if study.get("rates") and data_of(block) == "poisson" else []
+        methods = [method for method in mapped if not method.samples]
+        return {"methods": methods} | block if methods else block
+
+    def check_against(self, study: Sources) -> None:
+        if self.uses_counts and not study.counts:
+            raise ValueError("`audit` needs `counts`, or the column of sample sizes as `size`")
+        for method in self.methods:
+            if self.size and (used := listing(method.covariates_among([]))):
+                raise ValueError(f"method {method.key} uses {used}, but an audit with `size` has no covariates")
+        super().check_against(study)
+
+    def result_files(self, study: Sources) -> list[str]:
+        return super().result_files(study) + (["hotspots.csv"] if self.uses_counts else [])
+
+    def notes(self, study: Sources) -> list[str]:
+        return ["sizes"] if self.size else []
+
+    @property
+    def count_methods(self) -> list[Method]:
+        return self.methods if self.uses_counts else []
+
+    @property
+    def uses_counts(self) -> bool:
+        return self.size is None
+
+    @property
+    def blocks(self) -> list[range]:
+        """The replicate numbers, from 1, of each job."""
+        numbers = range(1, self.replicates + 1)
+        return [numbers[start : start + self.block_size] for start in range(0, len(numbers), self.block_size)]

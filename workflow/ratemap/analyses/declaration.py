@@ -1,0 +1,85 @@
+"""What an analysis tells the workflow of itself, and the data that it may ask of a study."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
+
+from ratemap.errors import listing
+from ratemap.io.counts.options import CountsSource
+from ratemap.io.individual_sources import PointsSource, SubjectsSource
+from ratemap.io.sources import AreasSource
+from ratemap.options import Options
+from ratemap.smoothers.interface import Method
+
+
+class Sources(Options):
+    title: str | None = None
+    """The heading of the study's figures; by default the study's name."""
+    areas: AreasSource | None = None
+    """The map. Only a study of `points` can do without it."""
+    counts: CountsSource | None = None
+    """Cases, and people or expected cases, by area."""
+    points: PointsSource | None = None
+    """Places with a status or a value."""
+    subjects: SubjectsSource | None = None
+    """People with a time to an event."""
+
+    def require_denominators(self) -> None:
+        if self.counts and not self.counts.has_denominators:
+            raise ValueError("`counts` needs either `population` (or `population_table`) or `expected`")
+
+    def require_covariates(self, source: str, method: str, names: Iterable[str]) -> None:
+        if unknown := [name for name in names if name not in getattr(self, source).covariates]:
+            raise ValueError(f"method {method} uses {listing(unknown)}, which `{source}.covariates` must list")
+
+
+class Analysis(Options):
+    """An analysis's block of the config. Its `options.py` has a subclass that is named after its folder."""
+
+    NEEDS: ClassVar[str]
+    """The key of `Sources` that it cannot do without."""
+    TABLES: ClassVar[tuple[str, ...]] = ()
+    """The CSV files that it always writes in its folder of the results."""
+    OTHER_FILES: ClassVar[tuple[str, ...]] = ()
+    OF_INDIVIDUALS: ClassVar[tuple[str, ...]] = ()
+    """Files that may give an individual away. They enter neither the report nor `publish`."""
+    HANDED_DOWN: ClassVar[tuple[str, ...]] = ()
+    """Keys that each of its `methods` takes from the block, unless it has its own."""
+    STARTER: ClassVar[str] = ""
+    """Its line in a config that `ratemap init` writes, with `{methods}` for the smoothers that suit the map."""
+
+    @model_validator(mode="after")
+    def _hand_down(self) -> Self:
+        methods = getattr(self, "methods", [])
+        for at, method in enumerate(methods if self.HANDED_DOWN else []):
+            settled = {key: getattr(method, key) or getattr(self, key) for key in self.HANDED_DOWN}
+            methods[at] = method.model_copy(update=settled)
+        return self
+
+    @classmethod
+    def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        """The block as written, with any defaults that follow from the study's sources and earlier analyses."""
+        return block
+
+    def check_against(self, study: Sources) -> None:
+        """Raise a ValueError if the sources do not suit these options."""
+        for method in self.count_methods:
+            study.require_denominators()
+            study.require_covariates("counts", method.key, method.covariates_among([]))
+
+    def result_files(self, study: Sources) -> list[str]:
+        return [*(f"{name}.csv" for name in self.TABLES), *self.OTHER_FILES]
+
+    def notes(self, study: Sources) -> list[str]:
+        """Its jobs that write `<job>.notes.csv` in its work folder, for repairs.csv."""
+        return []
+
+    @property
+    def count_methods(self) -> list[Method]:
+        """The smoothers that it applies to the counts."""
+        return []
+
+    def covariate_sets(self, listed: list[str]) -> list[tuple[str, list[str]]]:
+        """The covariates of the counts that it fits together, each set with its outcome or "" for all."""
+        return [("", method.covariates_among(listed)) for method in self.count_methods]

@@ -1,0 +1,48 @@
+"""What each analysis's `checks.check` is given before a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import pandas as pd
+
+from ratemap.analyses.declaration import Sources
+from ratemap.counts.cells import Counts
+from ratemap.io.areas import Areas
+from ratemap.io.record import Record
+from ratemap.smoothers.custom import CustomOptions, load_function
+from ratemap.smoothers.interface import Method
+from ratemap.smoothers.registry import smoother_class
+
+
+@dataclass
+class Inputs:
+    """A study's files as read. What it lacks, or what could not be read, is None."""
+
+    study: Sources
+    areas: Areas | None = None
+    outlines: gpd.GeoDataFrame | None = None
+    counts: Counts | None = None
+    expected: pd.DataFrame | None = None
+    points: gpd.GeoDataFrame | None = None
+    subjects: pd.DataFrame | None = None
+    hidden_below: int | None = None
+    """Set for a second check, of the run for publishing. `expected` is then that of the masked counts."""
+
+    @property
+    def areas_file(self) -> str:
+        return self.areas.table.file if self.areas else ""
+
+
+def check_methods(methods: Sequence[Method], areas: Areas, count: int, record: Record) -> None:
+    """Whether the smoothers can run, when `count` of the areas have a value."""
+    for method in methods:
+        if isinstance(method, CustomOptions):
+            with record.carrying_on():
+                load_function(method)
+        smoother = smoother_class(method.method)
+        objection = smoother.objection(method, count)
+        if smoother.needs_locations and areas.frame.crs is None:
+            objection = "needs to know where the areas are. Give outlines, or the columns `x` and `y`."
+        if objection:
+            record.problems.append(f"{areas.table.file}: method {method.key} {objection}")

@@ -1,0 +1,1 @@
+"""The ways to move counts, and how they are scored."""

@@ -1,0 +1,23 @@
+"""Comparing the joint models."""
+
+import pandas as pd
+
+from ratemap.smoothers.comparison import compare_models
+
+ALL = "all outcomes"
+
+
+def compare_joint(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
+    """For all outcomes together among the models that have them all, and then for each."""
+    whole = fits[fits.groupby("method")["outcome"].transform("nunique") == fits["outcome"].nunique()]
+    totals = whole.groupby("method", sort=False).agg({"waic": "sum", "dic": "sum", "converged": "all"}).reset_index()
+    # An area's outcomes go together, so the standard error of a difference is over areas.
+    parts = estimates.groupby(["method", "id"])["waic"].sum(min_count=1).reset_index()
+    together = compare_models(parts.assign(outcome=ALL), totals.assign(outcome=ALL))
+    return pd.concat([table for table in (together, compare_models(estimates, fits)) if len(table)], ignore_index=True)
+
+
+def lead_model(comparison: pd.DataFrame) -> str:
+    """The converged model with the lowest WAIC."""
+    first = comparison[comparison["outcome"] == comparison["outcome"].iloc[0]]
+    return str(first.sort_values("converged", ascending=False, kind="stable")["method"].iloc[0])

@@ -1,0 +1,152 @@
+"""The `joint` block of the config."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.errors import listing, suggestion
+from ratemap.inference.options import Sampling
+from ratemap.inference.priors import ModelPriors, NormalPrior, ScalePrior
+from ratemap.options import Entry, Positive, Text, entries
+
+MOST_OUTCOMES = 30
+_FORMS = {"full": "", "separable": ", one rho", "unlinked": ", no link", "nonspatial": ", no spatial term"}
+
+
+class JointPriors(ModelPriors):
+    """The priors of a joint model. For `gmcar` the default is on `tau`: `{gamma: [1, 0.1]}`."""
+
+    eta: NormalPrior | None = None
+    """Only for `gmcar`'s eta0 and eta1; by default `{normal: [0, 10]}`."""
+    lkj: Positive | None = None
+    """Only for `mcar`: the shape of the LKJ prior on its correlations; by default 1, which is uniform."""
+
+
+class JointMethod(Entry):
+    """An entry of `joint.methods`. The name alone will do."""
+
+    TITLES = {"gmcar": "GMCAR", "mcar": "Order-free MCAR", "sanova": "Smoothed ANOVA", "separate": "Separate CARs"}
+
+    method: Literal["gmcar", "mcar", "sanova", "separate"]
+    """The method's name."""
+    order: list[Text] | None = None
+    """Only for `gmcar`: `[a, b]` models a given b. By default the study's two outcomes in their own order."""
+    form: Literal["full", "separable", "unlinked", "nonspatial"] = "full"
+    """For `gmcar`. `separable`: one rho, and eta1 = 0. `unlinked`: both etas 0. `nonspatial`: rho and eta1 0. `mcar`
+    also takes `separable`."""
+    contrasts: list[dict[Text, float]] | None = None
+    """Only for `sanova`: orthogonal contrasts, one fewer than the outcomes, such as `[{lung: 1, larynx: -1}]`. By
+    default each outcome against those listed after it."""
+    covariates: list[Text] | dict[Text, list[Text]] | None = None
+    """Which of `counts.covariates` to use, or a list for each outcome that has any; by default all."""
+    priors: JointPriors = Field(default_factory=JointPriors)
+    """Priors that differ from the defaults."""
+    sampling: Sampling | None = None
+    """In place of `joint.sampling`."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        owners = {"order": "gmcar", "form": "gmcar", "eta": "gmcar", "contrasts": "sanova", "lkj": "mcar"}
+        special = self.form != "full" and (self.method, self.form) != ("mcar", "separable")
+        given = self.order, special, self.priors.eta, self.contrasts, self.priors.lkj
+        for (key, owner), value in zip(owners.items(), given, strict=True):
+            if value and self.method != owner:
+                raise ValueError(f"`{key}` is only for {owner}")
+        if self.order is not None and not len(self.order) == len(set(self.order)) == 2:
+            raise ValueError("gmcar takes two different outcomes in `order`. For more, use `mcar` or `sanova`")
+        lists = self.covariates.values() if isinstance(self.covariates, dict) else [self.covariates or []]
+        if any(len(set(names)) < len(names) for names in lists):
+            raise ValueError("a column is named twice in `covariates`")
+        return self
+
+    @property
+    def title(self) -> str:
+        if not self.order:
+            return super().title + _FORMS[self.form]
+        return f"GMCAR, {self.order[0]} given {self.order[1]}{_FORMS[self.form]}"
+
+    @property
+    def scale_prior(self) -> tuple[ScalePrior, int]:
+        if self.method == "gmcar" and not (self.priors.sigma or self.priors.tau):
+            return ScalePrior(gamma=(1, 0.1)), -2
+        return self.priors.scale("sigma")
+
+    def covariates_of(self, outcome: str, available: Iterable[str]) -> list[str]:
+        if isinstance(self.covariates, dict):
+            return self.covariates.get(outcome, [])
+        return list(available if self.covariates is None else self.covariates)
+
+    def covariates_among(self, available: Iterable[str]) -> list[str]:
+        if isinstance(self.covariates, dict):
+            return list(dict.fromkeys(name for names in self.covariates.values() for name in names))
+        return self.covariates_of("", available)
+
+    def contrast_matrix(self, outcomes: Sequence[str]) -> np.ndarray:
+        """Outcomes x (their mean, then each contrast), with columns of length 1."""
+        count = len(outcomes)
+        helmert = [[0] * at + [count - at - 1] + [-1] * (count - at - 1) for at in range(count - 1)]
+        given = [[contrast.get(name, 0) for name in outcomes] for contrast in self.contrasts or []]
+        columns = np.array([[1] * count, *(given or helmert)], float).T
+        return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+
+    def objection(self, outcomes: Sequence[str]) -> str | None:
+        """Why the method cannot run on a study with these outcomes, if it cannot."""
+        if len(outcomes) < 2:
+            return f"needs two outcomes or more, and there is only {outcomes[0]}. For one, use `car` under `rates`."
+        named = {"order": self.order or [], "contrasts": [name for one in self.contrasts or [] for name in one]}
+        named["covariates"] = list(self.covariates) if isinstance(self.covariates, dict) else []
+        for key, names in named.items():
+            if unknown := [name for name in names if name not in outcomes]:
+                return f"has '{unknown[0]}' in `{key}`, which is not an outcome. {suggestion(unknown[0], outcomes)}"
+        if self.method == "gmcar" and not self.order and len(outcomes) > 2:
+            return (
+                f"takes two outcomes, and there are {len(outcomes)} ({listing(outcomes)}). Use `mcar` or `sanova` for "
+                "them all, or name two in `order`."
+            )
+        if len(self.order or outcomes) > MOST_OUTCOMES:
+            return f"takes at most {MOST_OUTCOMES} outcomes, and there are {len(outcomes)}."
+        columns = self.contrast_matrix(outcomes)
+        if columns.shape[1] != len(outcomes) or not np.allclose(columns.T @ columns, np.eye(len(outcomes)), atol=1e-9):
+            return f"needs {len(outcomes) - 1} `contrasts`, each summing to 0 and orthogonal to the others."
+        return None
+
+
+class Joint(Analysis):
+    """Fits several outcomes together, so that each borrows from the others."""
+
+    NEEDS, HANDED_DOWN = "counts", ("sampling",)
+    TABLES, OTHER_FILES = ("estimates", "parameters", "fit", "comparison"), ("estimates.gpkg", "figures")
+
+    methods: Annotated[list[JointMethod], *entries(JointMethod)] = Field(
+        ["mcar", "sanova", "separate"], validate_default=True
+    )
+    """Of `gmcar`, `mcar`, `sanova` and `separate`. If `counts.cases` maps two outcomes, the default also has `gmcar`
+    in both orders."""
+    exceed: Positive = 1.0
+    """`p_exceed` is the probability that the relative risk is above this."""
+    sampling: Sampling = Sampling()
+    """How long the sampler runs."""
+
+    @classmethod
+    def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        cases = study["counts"].cases if study.get("counts") else None
+        if not isinstance(cases, dict) or len(cases) != 2:
+            return block
+        orders = {"gmcar": list(cases), "gmcar_reversed": list(cases)[::-1]}
+        both = [{"method": "gmcar", "label": label, "order": order} for label, order in orders.items()]
+        return {"methods": [*both, *cls.model_fields["methods"].default]} | block
+
+    def check_against(self, study: Sources) -> None:
+        study.require_denominators()
+        for method in self.methods:
+            study.require_covariates("counts", method.key, method.covariates_among([]))
+
+    def covariate_sets(self, listed: list[str]) -> list[tuple[str, list[str]]]:
+        sets = []
+        for method in self.methods:
+            outcomes = method.order or (list(method.covariates) if isinstance(method.covariates, dict) else [""])
+            sets += [(outcome, method.covariates_of(outcome, listed)) for outcome in outcomes]
+        return sets

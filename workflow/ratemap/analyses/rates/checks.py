@@ -1,0 +1,17 @@
+"""What could stop `rates`."""
+
+from ratemap.analyses.inputs import Inputs, check_methods
+from ratemap.analyses.rates.methods.direct import standardised_rates
+from ratemap.analyses.rates.options import Rates
+from ratemap.counts.observed import observed_in
+from ratemap.io.record import Record
+from ratemap.io.standards import read_standard
+
+
+def check(options: Rates, inputs: Inputs, record: Record) -> None:
+    if options.standard and inputs.counts:
+        with record.carrying_on():
+            standardised_rates(inputs.counts, read_standard(options.standard, record), 1, record)
+    if inputs.areas and inputs.expected is not None:
+        fewest = min(observed_in(rows).has_ratio.sum() for _, rows in inputs.expected.groupby("outcome"))
+        check_methods(options.methods, inputs.areas, int(fewest), record)

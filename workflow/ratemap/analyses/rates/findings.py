@@ -1,0 +1,64 @@
+"""The report's section on `rates`."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from ratemap.analyses.rates.options import Rates
+from ratemap.io.counts.options import CountsSource
+from ratemap.io.results import of_outcome
+from ratemap.report.method_words import describe_models, name_methods
+from ratemap.report.parts import Section, StudyResults
+from ratemap.report.risk_findings import lead_method, rate_findings
+from ratemap.report.risk_tables import add_views, fit_listing, parameter_listings
+from ratemap.smoothers.registry import method_headings
+
+CAPTIONS = {
+    "risk": "Relative risks by each method, on one scale. Red is above the expected rate, and blue below.",
+    "exceedance": "How sure each method is that an area's risk is high. Only the darkest red is 95% or more.",
+    "uncertainty": "The width of each 95% interval. Darker areas are known less well.",
+    "standardised": "Directly age-standardised rates, with no smoothing.",
+    "funnel": "Each area's cases over its expected cases. Points within the lines may differ from 1 by chance alone.",
+    "parameters": "The Bayesian models' parameters: sigma is how much areas differ, and rho how spatial that is.",
+    "comparison": "How well each Bayesian model would predict new counts.",
+}
+_STANDARDS = {"us2000": "the US 2000", "who": "the WHO world", "europe2013": "the European 2013"}
+
+
+def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    yield f"Relative risks were estimated by {name_methods(rates.methods, counts.covariates)}."
+    yield from describe_models(rates.methods, counts.covariates)
+    if (tables["estimates"]["status"] == "suppressed").any():
+        yield (
+            "Each suppressed cell entered the likelihood as a range. A raw ratio for a partly hidden area is the "
+            "maximum of that likelihood, with likelihood-ratio limits, and is given only if the count is surely large."
+        )
+    if rates.standard:
+        standard = _STANDARDS[rates.standard] if isinstance(rates.standard, str) else "a custom"
+        yield f"Rates were directly standardised to {standard} standard, with gamma intervals (Fay and Feuer 1997)."
+    if tables["autocorrelation"]["p_value"].notna().any():
+        yield "Spatial correlation was tested by Moran's I, adjusted for unequal populations (Assunção and Reis 1999)."
+        if (tables["estimates"]["status"] == "suppressed").any():
+            yield "Its null distribution came from simulated counts that were hidden by the same rule."
+
+
+def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    headings, methods = method_headings(options.methods), {method.key: method for method in options.methods}
+    introduction = (
+        "A small area's raw rate swings widely by chance. Smoothing methods borrow from other areas to steady it, "
+        "each in its own way, so a pattern that several methods agree on deserves more trust."
+    )
+    section = Section("Rates", introduction, captions=CAPTIONS, uses=("neighbours", "expected"))
+    section.main_figures = ("risk", "exceedance", "standardised", "funnel")
+    for outcome in tables["estimates"]["outcome"].unique():
+        own = of_outcome(tables, outcome)
+        section.findings += rate_findings(outcome, own, headings, options.exceed)
+        add_views(section, own, methods, headings, lead_method(own["estimates"], own["fit"])[0], options.exceed)
+    section.listings += parameter_listings(tables["parameters"], headings)
+    section.diagnostics.append(fit_listing(tables["fit"], headings))
+    section.methods += _methods(study.options.counts, options, tables)
+    if study.hidden_below and options.standard:
+        section.methods.append(
+            "For the standardised rates, an area's small strata were pooled, and their cases shared out as expected."
+        )
+    return section

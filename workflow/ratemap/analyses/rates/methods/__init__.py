@@ -1,0 +1,1 @@
+"""Direct standardisation. The smoothers are a floor below."""

@@ -1,0 +1,67 @@
+"""What could stop `surface`, or make its weights misleading."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ratemap.analyses.inputs import Inputs
+from ratemap.analyses.surface.methods.areas import has_both_kinds_of_day, surface_areas
+from ratemap.analyses.surface.methods.grid import grid_nodes
+from ratemap.analyses.surface.methods.influence import areas_to_show
+from ratemap.analyses.surface.options import Surface, SurfaceMethod
+from ratemap.counts.cells import Counts
+from ratemap.errors import InputError, counted, listing
+from ratemap.geometry.moments import Moments, polygon_moments
+from ratemap.geometry.projection import in_km
+from ratemap.geometry.weights import ELLIPSE_RADIUS
+from ratemap.io.record import Record
+
+# A square's ellipse is 1.6 times its area.
+_LOOSEST_ELLIPSE = 10
+
+
+def check_surface(areas: pd.DataFrame, methods: Sequence[SurfaceMethod], counts: Counts, record: Record) -> None:
+    for outcome, rows in areas.groupby("outcome", sort=False):
+        if any(method.method == "weekday" for method in methods) and not has_both_kinds_of_day(rows):
+            lacking = "weekdays" if (rows["weekend_share"] > 0).any() else "days of the weekend"
+            cause = f"have no {lacking}" if counts.day_of_week else "are not by day"
+            record.problems.append(
+                f"{counts.file}: method `weekday` compares weekdays with weekends, but the rows of {outcome} {cause}. "
+                "Check `counts.date` and `surface.weekend`, or leave the method out."
+            )
+        chooses = any(method.bandwidth_km == "auto" and method.weights != "indicator" for method in methods)
+        if chooses and rows["cases"].notna().sum() < 3:
+            record.problems.append(
+                f"{counts.file}: `bandwidth_km: auto` needs counts of {outcome} in 3 areas or more. Give a number."
+            )
+
+
+def check_weights(moments: Moments, ids: Sequence[str], kinds: Sequence[str], file: str, record: Record) -> None:
+    if "indicator" in kinds and not len(moments.edges):
+        raise InputError(f"{file}: `weights: indicator` needs outlines, not points. Use `ellipse`.")
+    loose = np.pi * ELLIPSE_RADIUS**2 * np.sqrt(moments.determinant) > _LOOSEST_ELLIPSE * moments.area_km2
+    if "ellipse" in kinds and loose.any():
+        record.warn(
+            file,
+            f"An ellipse fits {counted(loose.sum(), 'area')} badly ({listing(np.array(ids)[loose])}): with scattered "
+            f"parts or a thin, bent shape, it is over {_LOOSEST_ELLIPSE} times as large, and has full weight all over. "
+            "`weights: kernel` follows the outlines.",
+        )
+
+
+def check(options: Surface, inputs: Inputs, record: Record) -> None:
+    if inputs.hidden_below:
+        return
+    if inputs.counts and inputs.expected is not None:
+        with record.carrying_on():
+            areas = surface_areas(inputs.expected, inputs.counts, options.weekend, 1, None, record)
+            check_surface(areas, options.methods, inputs.counts, record)
+    if inputs.outlines is not None:
+        outlines, file = inputs.outlines, inputs.areas_file
+        if outlines.crs is None:
+            raise InputError(f"{file}: `surface` needs to know where the areas are. Give outlines, or `x` and `y`.")
+        moments, ids = polygon_moments(in_km(outlines)), outlines["id"].tolist()
+        check_weights(moments, ids, options.kinds_of_weights, file, record)
+        areas_to_show(moments, ids, options.show_weights)
+        grid_nodes(in_km(outlines), options.grid, file)

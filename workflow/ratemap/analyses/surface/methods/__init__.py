@@ -1,0 +1,1 @@
+"""The local fits and their weights."""

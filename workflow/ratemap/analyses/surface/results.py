@@ -1,0 +1,131 @@
+"""One method's rows of the result tables."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ratemap.analyses.surface.methods.fits import MODELS, Data
+from ratemap.analyses.surface.methods.lognormal import MOST_SIGMA
+from ratemap.analyses.surface.options import SurfaceMethod
+from ratemap.arrays import Floats
+from ratemap.geometry.moments import Moments
+from ratemap.geometry.weights import blocks, log_weights, rescaled
+from ratemap.progress import Progress
+from ratemap.smoothers.bandwidth import candidate_bandwidths, left_out_deviance, weighted_sums
+
+VALUES = [
+    *("rate", "rate_se", "rate_lower", "rate_upper", "mean_rate", "weekday", "weekday_se", "sigma", "sigma_se"),
+    *("risk", "risk_se", "lower", "upper", "mean_risk"),
+]
+_RATES = dict(zip(VALUES[:5], VALUES[9:], strict=True))
+_FEWEST_AREAS_FOR_SIGMA = 5
+_MOST_DISPERSION = 2.0
+_MOST_CHECKED = 2000
+
+
+class SurfaceTables(NamedTuple):
+    nodes: pd.DataFrame
+    fit: pd.DataFrame
+    bandwidths: pd.DataFrame
+
+
+def _weights(moments: Moments, kind: str, nodes: pd.DataFrame, bandwidth_km: float, data: Data) -> Floats:
+    if kind == "indicator":
+        return ((np.arange(len(moments)) == nodes["area"].to_numpy()[:, None]) & (data.expected > 0)).astype(float)
+    return rescaled(log_weights(moments, kind, nodes[["x", "y"]].to_numpy(), bandwidth_km, data.expected == 0))
+
+
+def fit_surface(
+    model: str, data: Data, moments: Moments, nodes: pd.DataFrame, kind: str, bandwidth_km: float, threads: int = 1
+) -> pd.DataFrame:
+    """A row for each node, as relative risks. One that did not converge has no values."""
+
+    def fit(block: slice) -> pd.DataFrame:
+        weights = _weights(moments, kind, nodes.iloc[block], bandwidth_km, data)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            areas = weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)
+            return pd.DataFrame(MODELS[model](weights, data) | {"areas": areas})
+
+    parts, work = [], list(blocks(len(nodes), len(moments)))
+    progress = Progress(f"{model} surface, blocks of nodes", len(work))
+    with ThreadPoolExecutor(threads) as pool:
+        for part in pool.map(fit, work):
+            parts.append(part)
+            progress.advance()
+    table = pd.concat(parts, ignore_index=True).reindex(columns=[*VALUES, "areas", "converged"])
+    table.loc[~table["converged"], VALUES] = np.nan
+    return table
+
+
+def _dispersion(moments: Moments, kind: str, bandwidth_km: float, data: Data) -> float:
+    """The areas' squared residuals from the Poisson surface, over what Poisson counts would give."""
+    used = np.flatnonzero(data.expected > 0)
+    used, squares, variances = used[:: -(-len(used) // _MOST_CHECKED)], 0.0, 0.0
+    for block in blocks(len(used), len(moments)):
+        own = used[block]
+        weights = rescaled(log_weights(moments, kind, moments.mean[own], bandwidth_km, data.expected == 0))
+        cases, expected = weighted_sums(weights, np.array([data.cases, data.expected]))
+        share, spread = data.expected[own] / expected, weighted_sums(weights**2, data.expected[None])[0]
+        left = 1 - 2 * share * weights[np.arange(len(own)), own] + share * spread / expected
+        squares += ((data.cases[own] - share * cases) ** 2 / data.expected[own]).sum()
+        variances += (left * cases / expected).sum()
+    return squares / variances if variances > 1e-6 else np.nan
+
+
+def _warnings(method: SurfaceMethod, inside: pd.DataFrame, dispersion: float, dated: bool) -> Iterator[str]:
+    if failed := int((~inside["converged"]).sum()):
+        possible = {
+            "no area with a count has any weight": method.weights == "indicator",
+            "the cases in reach fall on one kind of day": method.method != "poisson" and dated,
+            f"sigma runs past {MOST_SIGMA:g}": method.method == "lognormal",
+        }
+        causes = [cause for cause, applies in possible.items() if applies]
+        yield f"NOT CONVERGED at {failed:,} of {len(inside):,} nodes, as when {' or '.join(causes)}. They are blank."
+    if method.method == "lognormal" and not (areas := inside["areas"].median()) >= _FEWEST_AREAS_FOR_SIGMA:
+        yield f"A typical node rests on only {areas:.2g} areas, so sigma and the standard errors come out too small."
+    if method.method != "lognormal" and dispersion > _MOST_DISPERSION:
+        yield (
+            f"Counts scatter about the surface {dispersion:,.0f} times as much as Poisson counts would. Its standard "
+            "errors leave that out; those of `lognormal` allow for it."
+        )
+
+
+def _one_outcome(
+    method: SurfaceMethod, areas: pd.DataFrame, moments: Moments, nodes: pd.DataFrame, threads: int
+) -> SurfaceTables:
+    data, kind, tried = Data.of(areas), str(method.weights), pd.DataFrame({"bandwidth_km": [], "deviance": []})
+    bandwidth = dispersion = np.nan
+    if kind != "indicator":
+        if method.bandwidth_km == "auto":
+            widths = candidate_bandwidths(moments)
+            deviance = left_out_deviance(moments, kind, data.cases[None], data.expected, widths)[0]
+            tried, bandwidth = pd.DataFrame({"bandwidth_km": widths, "deviance": deviance}), widths[deviance.argmin()]
+        else:
+            bandwidth = float(method.bandwidth_km or np.nan)
+        dispersion = _dispersion(moments, kind, bandwidth, data)
+    found = fit_surface(method.method, data, moments, nodes, kind, bandwidth, threads)
+    found = found.assign(**{rate: found[risk] * areas["overall"].iloc[0] for rate, risk in _RATES.items()})
+    found = found.assign(per=areas["per"].iloc[0], id=areas["id"].to_numpy()[nodes["area"]])
+    inside = found[nodes["inside"]]
+    fit = {"weights": kind, "bandwidth_km": bandwidth, "chosen": len(tried) > 0, "nodes": len(inside)}
+    fit |= {"not_converged": (~inside["converged"]).sum(), "areas": inside["areas"].median(), "dispersion": dispersion}
+    fit["yearly"] = areas["yearly"].iloc[0]
+    fit["warning"] = " ".join(_warnings(method, inside, dispersion, data.dated))
+    return SurfaceTables(found, pd.DataFrame([fit]), tried)
+
+
+def surface_tables(
+    method: SurfaceMethod, areas: pd.DataFrame, moments: Moments, nodes: pd.DataFrame, threads: int = 1
+) -> SurfaceTables:
+    """`nodes` are those of `grid_nodes`, and come back in the same order for each outcome."""
+    tables = []
+    for outcome, rows in areas.groupby("outcome", sort=False):
+        parts = _one_outcome(method, rows, moments, nodes, threads)
+        for part in parts:
+            part.insert(0, "method", method.key)
+            part.insert(0, "outcome", outcome)
+        tables.append(parts._replace(nodes=nodes.drop(columns="area").join(parts.nodes)))
+    return SurfaceTables(*(pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)))

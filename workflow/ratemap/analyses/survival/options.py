@@ -1,0 +1,116 @@
+"""The `survival` block of the config."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.inference.options import Sampling
+from ratemap.inference.priors import ModelPriors, NormalPrior, SharePrior
+from ratemap.options import Entry, Text, entries
+
+BASELINES = {"weibull": "Weibull", "loglogistic": "log-logistic", "lognormal": "log-normal", "piecewise": "piecewise"}
+FRAILTIES = {"none": "no", "iid": "independent", "icar": "ICAR", "car": "CAR", "bym2": "BYM2"}
+_SHAPES = {"common": "", "car": ", CAR shape", "bivariate": " and shape, bivariate"}
+
+
+class SurvivalPriors(ModelPriors):
+    """The priors of a survival model. `intercept` is for an average subject, with a typical event at time 1."""
+
+    cure_fraction: SharePrior | None = None
+    """Only for `cure`, and for an average subject; by default `{uniform: [0, 1]}`."""
+    cure_beta: NormalPrior | None = None
+    """Only for `cure_covariates`; by default `{normal: [0, 2.5]}`."""
+
+    @property
+    def of_cure_fraction(self) -> tuple[float, float]:
+        """The shapes of its beta distribution."""
+        return (self.cure_fraction or SharePrior(uniform=(0, 1))).shapes
+
+    @property
+    def of_cure_beta(self) -> tuple[float, float]:
+        return self.cure_beta.normal if self.cure_beta else (0.0, 2.5)
+
+
+class SurvivalMethod(Entry):
+    """An entry of `survival.methods`. The name alone will do."""
+
+    TITLES = {
+        "ph": "Proportional hazards",
+        "po": "Proportional odds",
+        "aft": "Accelerated failure time",
+        "cure": "Cure",
+    }
+
+    method: Literal["ph", "po", "aft", "cure"]
+    """The method's name."""
+    baseline: Literal["weibull", "loglogistic", "lognormal", "piecewise"] = "weibull"
+    """An average subject's distribution. For `po` the default is `loglogistic`, and `cure` takes only `weibull`."""
+    pieces: Annotated[int, Field(ge=1, le=40)] = 8
+    """For `piecewise`: the stretches of time, each with a Weibull shape of its own and about as many events. The
+    first 3% of the events have one more."""
+    frailty: Literal["none", "iid", "icar", "car", "bym2"] = "bym2"
+    """The areas' effects. With a `shape` that varies, the default is `car`."""
+    covariates: list[Text] | None = None
+    """Which of `subjects.covariates` to use; by default all."""
+    latent: Literal["bernoulli", "poisson"] = "bernoulli"
+    """Only for `cure`: the distribution of a subject's number of causes."""
+    cure_covariates: list[Text] = []
+    """Only for `cure`: those of `subjects.covariates` that the cure fraction depends on."""
+    shape: Literal["common", "car", "bivariate"] = "common"
+    """Only for `cure`: the log shape varies by area under a `car` of its own, or a `bivariate` one with the frailty."""
+    priors: SurvivalPriors = Field(default_factory=SurvivalPriors)
+    """Priors that differ from the defaults."""
+    sampling: Sampling | None = None
+    """In place of `survival.sampling`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _natural_defaults(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("method") == "po":
+            return {"baseline": "loglogistic"} | given
+        if isinstance(given, dict) and given.get("shape", "common") != "common":
+            return {"frailty": "car"} | given
+        return given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        of_cure = (
+            self.latent != "bernoulli" or self.cure_covariates or self.shape != "common" or self.priors.cure_fraction
+        )
+        if of_cure and self.method != "cure":
+            raise ValueError("`latent`, `cure_covariates`, `shape` and a prior for `cure_fraction` are only for cure")
+        if self.priors.cure_beta and not self.cure_covariates:
+            raise ValueError("a prior for `cure_beta` needs `cure_covariates`")
+        if self.method == "cure" and self.baseline != "weibull":
+            raise ValueError("cure takes only `baseline: weibull`")
+        if self.priors.cure_fraction and self.priors.cure_fraction.bounds != (0, 1):
+            raise ValueError("give the prior for `cure_fraction` as a `beta`")
+        if self.shape == "bivariate" and self.frailty != "car":
+            raise ValueError("`shape: bivariate` needs `frailty: car`")
+        return self
+
+    @property
+    def title(self) -> str:
+        kind = self.latent.capitalize() if self.method == "cure" else BASELINES[self.baseline]
+        return f"{self.TITLES[self.method]} ({kind}), {FRAILTIES[self.frailty]} frailty{_SHAPES[self.shape]}"
+
+    @property
+    def ratio(self) -> str:
+        return {"po": "odds ratio", "aft": "time ratio"}.get(self.method, "hazard ratio")
+
+
+class Survival(Analysis):
+    """Models the `subjects`' times, with a frailty for each area."""
+
+    NEEDS, HANDED_DOWN = "subjects", ("sampling",)
+    TABLES, OTHER_FILES = ("areas", "parameters", "fit", "curves"), ("areas.gpkg", "figures")
+
+    methods: Annotated[list[SurvivalMethod], *entries(SurvivalMethod)] = Field(["ph"], validate_default=True)
+    """Of `ph`, `po`, `aft` and `cure`."""
+    sampling: Sampling = Sampling()
+    """How long the sampler runs."""
+
+    def check_against(self, study: Sources) -> None:
+        for method in self.methods:
+            study.require_covariates("subjects", method.key, [*(method.covariates or []), *method.cure_covariates])

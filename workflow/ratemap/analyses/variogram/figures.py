@@ -1,0 +1,141 @@
+"""The figures of `variogram`, after Ersbøll and Ersbøll's Figures 1 to 4."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from ratemap.analyses.variogram.methods.fit import CURVES, VERDICTS
+from ratemap.analyses.variogram.options import Variogram
+from ratemap.figures.basemap import colour_bar
+from ratemap.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, WIDTH, Drawing, facets, new_figure
+from ratemap.io.individual_sources import PointsSource
+
+_VALUES = {"residual": "Before the polish", "polished": "After the polish"}
+_MOST_REGIONS = 24
+
+
+def _map_panels(table: pd.DataFrame, title: str, count: int) -> tuple[Figure, list[Axes]]:
+    aspect = np.clip(np.ptp(table["y"]) / max(np.ptp(table["x"]), 1e-9), 0.1, 5)
+    rows, columns = (count, 1) if aspect < 0.45 else (1, count)
+    height = min((WIDTH - 0.8) / columns * aspect, 5.2 / rows)
+    figure = new_figure(title, rows * (height + 0.3) + 1.1, min(WIDTH, max(4.2, columns * height / aspect + 1.2)))
+    panels = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel())
+    for axes in panels:
+        axes.set(aspect="equal", xlabel="x (km)", ylabel="y (km)")
+        axes.label_outer()
+    return figure, panels
+
+
+def point_map(points: pd.DataFrame, source: PointsSource, title: str) -> Figure:
+    figure, (axes,) = _map_panels(points, title, 1)
+    look = {"s": float(np.clip(20_000 / len(points), 0.05, 12)), "linewidths": 0, "rasterized": True}
+    if source.status:
+        for value, word, colour in ((0, "Negative", "#b5b5b5"), (1, "Positive", RED)):
+            own = points[points["response"] == value]
+            axes.scatter(own["x"], own["y"], color=colour, label=f"{word} ({len(own):,})", **look)  # type: ignore[arg-type]
+        figure.legend(loc="outside lower center", ncols=2, markerscale=math.sqrt(20 / look["s"]))
+    else:
+        colour_bar(figure, axes.scatter("x", "y", c="response", data=points, **look), [axes], str(source.value))  # type: ignore[arg-type]
+    centres = points[points["region"] != "all"].groupby("region")[["x", "y"]].median()
+    for region, x, y in centres.itertuples() if len(centres) <= _MOST_REGIONS else ():
+        axes.text(x, y, region, size=6.5, ha="center", bbox={"fc": "w", "alpha": 0.85, "lw": 0, "pad": 1})
+    return figure
+
+
+def trend_maps(maps: pd.DataFrame, title: str) -> Figure:
+    figure, panels = _map_panels(maps, title, 3)
+    headings = {"residual": "Residuals", "trend": "Trend", "polished": "Polished residuals"}
+    norm = CenteredNorm(0, float(np.nanquantile(maps[list(headings)].abs(), 0.99)) or 1)
+    for axes, (column, heading) in zip(panels, headings.items(), strict=True):
+        raster = maps.pivot(index="y", columns="x", values=column)
+        drawn = axes.pcolormesh(raster.columns, raster.index, raster, cmap="RdBu_r", norm=norm, rasterized=True)
+        axes.set(title=heading, facecolor="#dddddd")
+    colour_bar(figure, drawn, panels, "Weighted local mean (grey: under 10 points nearby)", extend="both")
+    return figure
+
+
+def _draw_variogram(axes: Axes, bins: pd.DataFrame, fit: pd.Series, options: Variogram) -> None:
+    axes.plot(bins["distance_km"], bins[fit["estimator"]], "o", color=BLUE, markersize=3)
+    if fit["verdict"] == "found":
+        distance = np.linspace(0, options.cutoff_km, 200)
+        curve = fit["nugget"] + fit["partial_sill"] * CURVES[options.model.shape](distance / fit["range_km"])
+        axes.plot(distance, curve, color=INK, linewidth=0.9)
+        axes.axvline(fit["range_km"], color=GREY, linewidth=0.6, linestyle="--")
+    axes.set(xlim=(0, options.cutoff_km), ylim=(0, 1.08 * axes.get_ylim()[1]))
+
+
+def _range_in_words(fit: pd.Series) -> str:
+    if fit["verdict"] != "found":
+        return f"No range: {VERDICTS[fit['verdict']]}"
+    error = f" (resampled s.e. {fit['range_se_resampled']:.2g})" if fit["range_se_resampled"] > 0 else ""
+    return f"Range {fit['range_km']:.3g} km{error}"
+
+
+def variogram_panels(
+    empirical: pd.DataFrame, fits: pd.DataFrame, headings: list[str], columns: int, options: Variogram, title: str
+) -> Figure:
+    """A panel for each row of `fits`."""
+    rows = [fit for _, fit in fits.iterrows()]
+    headings = [f"{heading}\n{_range_in_words(fit)}" for heading, fit in zip(headings, rows, strict=True)]
+    figure, panels = facets(title, headings, columns, 1.9)
+    for axes, fit in zip(panels, rows, strict=True):
+        bins = empirical[(empirical["values"] == fit["values"]) & (empirical["region"] == fit["region"])]
+        _draw_variogram(axes, bins, fit, options)
+    figure.supxlabel(f"Distance (km). Line: the {options.model.shape} model. Dashed: its range.")
+    figure.supylabel("Semivariance")
+    return figure
+
+
+def sweep_plot(sweep: pd.DataFrame, unpolished: float, title: str) -> Figure:
+    figure = new_figure(title, 3.0, 5.4)
+    axes, regional = figure.add_subplot(xscale="log"), sweep[sweep["polish"] == "regional"]
+    for number, (power, rows) in enumerate(regional.groupby("power")):
+        look = {"color": (BLUE, ORANGE, GREEN, RED, INK)[number], "marker": "os^Dv"[number], "ms": 3.5, "lw": 0.9}
+        radii, errors = rows["radius_km"] * 1.02**number, rows["range_se_resampled"].fillna(0)
+        axes.errorbar(radii, rows["range_km"], errors, label=f"Regional polish, power {power:g}", **look)  # type: ignore[arg-type]
+    grid = sweep[sweep["polish"] == "grid"].iloc[0]
+    for level, words, line in (
+        (unpolished, "No polish", ":"),
+        (grid["range_km"], f"Median polish, {grid['grid_km']:g} km cells", "--"),
+    ):
+        label = f"{words} (no range)" if math.isnan(level) else words
+        axes.axhline(level, color=GREY, linewidth=0.9, linestyle=line, label=label)
+    radii = regional["radius_km"].unique()
+    axes.set_xticks(radii, [f"{radius:g}" for radius in radii])
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel="Radius of the polish (km)", ylabel="Range (km), with its resampled s.e.")
+    axes.set(xlim=(radii.min() / 1.2, radii.max() * 1.2), ylim=(0, 1.1 * axes.get_ylim()[1]))
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def variogram_figures(
+    tables: Mapping[str, pd.DataFrame], options: Variogram, source: PointsSource, title: str
+) -> Iterator[Drawing]:
+    """`tables` has empirical, parameters and sweep; and points and maps, unless the figures are for publishing."""
+    if "points" in tables:
+        yield "points", partial(point_map, tables["points"], source, title)
+        if tables["maps"]["residual"].notna().any():
+            yield "maps", partial(trend_maps, tables["maps"], title)
+    fits, draw = tables["parameters"], partial(variogram_panels, tables["empirical"], options=options)
+    whole = fits[fits["region"] == "all"].sort_values(
+        "estimator", key=lambda name: name != options.estimator, kind="stable"
+    )
+    headings = [f"{_VALUES[row.values]}, {row.estimator} estimator" for row in whole.itertuples()]
+    yield "polished", partial(draw, whole, headings, 2, title=title)
+    regions = fits[
+        (fits["region"] != "all") & (fits["values"] == "residual") & (fits["estimator"] == options.estimator)
+    ]
+    if len(regions := regions.nlargest(_MOST_REGIONS, "points").sort_index()):
+        heading = f"{title}\nBy region, before the polish, {options.estimator} estimator"
+        yield "regions", partial(draw, regions, regions["region"].tolist(), 3, title=heading)
+    sweep = tables["sweep"][tables["sweep"]["estimator"] == options.estimator]
+    if sweep["range_km"][sweep["polish"] == "regional"].notna().any():
+        yield "sweep", partial(sweep_plot, sweep, whole["range_km"].iloc[0], title)

@@ -1,0 +1,1 @@
+"""The polish, the variogram and its curve."""

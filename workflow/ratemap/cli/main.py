@@ -1,0 +1,144 @@
+"""The `ratemap` command."""
+
+import argparse
+import contextlib
+import hashlib
+import json
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ratemap import __version__
+from ratemap.checkout import PROFILES, SNAKEFILE
+from ratemap.errors import InputError, counted, unwritable
+
+_DEFAULT_CONFIG = "config.yaml"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ratemap", description="Small-area health maps, and the hot spots that each method makes by itself."
+    )
+    parser.add_argument("--version", action="version", version=f"ratemap {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser(
+        "run",
+        help="run the studies of a config",
+        usage="ratemap run [CONFIG] [-d DIR] [snakemake options]",
+        description=f"Runs CONFIG ({_DEFAULT_CONFIG} by default) on all cores. "
+        "Other options, such as --dry-run or --cores 2, go to Snakemake and come after CONFIG.",
+        allow_abbrev=False,
+    )
+    check = commands.add_parser("check", help="list every problem in a config and its inputs; fits nothing")
+    check.add_argument("config", nargs="?", default=_DEFAULT_CONFIG, metavar="CONFIG")
+    for command in (run, check):
+        command.add_argument(
+            "-d", "--directory", metavar="DIR", help="the working directory; by default the config's folder"
+        )
+    init = commands.add_parser("init", help="write the example studies, or a config for your files, into a folder")
+    init.add_argument("folder", metavar="DIR", type=Path)
+    init.add_argument("--areas", metavar="FILE", help="your map, or table of areas")
+    init.add_argument("--counts", metavar="FILE", help="your table of counts, unless they are in the map")
+    init.add_argument("--population", metavar="FILE", help="a table of people, if the counts lack them")
+    init.add_argument("--sheet", metavar="NAME", help="the sheet that has the counts, if several could")
+    return parser
+
+
+def _working_directory(config: str, directory: str | None) -> Path:
+    folder = Path(directory) if directory else Path(config).parent
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. The config's relative paths start there.")
+    return folder.resolve()
+
+
+def _with_defaults(options: list[str]) -> list[str]:
+    """Snakemake's options. The user's come last, so that their --cores wins."""
+    options = [
+        part for option in options for part in (option.split("=", 1) if option.startswith("--profile=") else [option])
+    ]
+    for at, option in enumerate(options[1:], 1):
+        if options[at - 1] == "--profile" and (PROFILES / option).is_dir() and not Path(option).exists():
+            options[at] = str(PROFILES / option)
+    # On a cluster, this machine's cores are no limit.
+    elsewhere = any(option.partition("=")[0] in ("--profile", "--executor", "-e") for option in options)
+    cores = [] if elsewhere else ["--cores", "all"]
+    return [*cores, "--rerun-incomplete", "--keep-going", *options]
+
+
+def _run(options: list[str], directory: str | None) -> int:
+    from snakemake.cli import main as snakemake
+
+    from ratemap.config.load import read_config_file, validate_config
+
+    config = options.pop(0) if options and not options[0].startswith("-") else _DEFAULT_CONFIG
+    file = read_config_file(config)
+    validate_config(file)
+    folder = _working_directory(config, directory)
+    # Snakemake reads only UTF-8, and treats YAML as a template; a copy as JSON means what `check` saw.
+    text = json.dumps(file.content, default=str)
+    copy = folder / ".snakemake" / f"config-{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
+    try:
+        copy.parent.mkdir(exist_ok=True)
+        if not copy.exists():
+            partial = copy.with_suffix(f".{os.getpid()}")
+            partial.write_text(text)
+            partial.replace(copy)
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    fixed = ["--configfile", str(copy), "--snakefile", str(SNAKEFILE), "--directory", str(folder)]
+    snakemake([*fixed, *_with_defaults(options)])
+    return 0
+
+
+def _check(config: str, directory: str | None) -> int:
+    from ratemap.config.load import read_config_file, validate_config
+    from ratemap.jobs.check import check_study
+
+    studies = validate_config(read_config_file(config)).studies
+    problems, warnings = [], 0
+    with contextlib.chdir(_working_directory(config, directory)):
+        for name, study in studies.items():
+            found, record = check_study(study)
+            print(f"{name}: {found}", *(f"  {note}" for note in record.notes), sep="\n")
+            problems += record.problems
+            warnings += sum(note.level == "warning" for note in record.notes)
+    if problems:
+        raise InputError(*problems)
+    verdict = f"it can run, but read the {counted(warnings, 'warning')} first" if warnings else "no problems found"
+    print(f"{config}: {verdict}.")
+    return 0
+
+
+def _init(folder: Path, areas: str | None, counts: str | None, population: str | None, sheet: str | None) -> int:
+    from ratemap.cli.init import write_examples, write_guessed_config
+
+    if (counts or population or sheet) and not areas:
+        raise InputError("--counts, --population and --sheet need --areas, the map that they are for.")
+    config, following = folder / _DEFAULT_CONFIG, "ratemap run"
+    if areas:
+        print(write_guessed_config(folder, areas, counts, population, sheet))
+        following = "settle its lines as the first one says, then ratemap check"
+    else:
+        write_examples(folder)
+    print(f"Wrote {config}. Next: {following} {shlex.quote(str(config))}")
+    return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Each command imports what it needs, so that --help answers at once."""
+    parser = _parser()
+    known, rest = parser.parse_known_args(arguments)
+    try:
+        if known.command == "run":
+            return _run(rest, known.directory)
+        if rest:
+            parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        if known.command == "check":
+            return _check(known.config, known.directory)
+        return _init(known.folder, known.areas, known.counts, known.population, known.sheet)
+    except InputError as error:
+        sys.stdout.flush()
+        print(f"Error: {error}", file=sys.stderr)
+        return 1

@@ -1,0 +1,169 @@
+"""The `laplace` engine: a nested approximation (Rue, Martino and Chopin 2009) on one sparse pattern.
+
+conditional.py fits one value of the hyperparameters, and lattice.py integrates over them. An area's marginal is its
+cavity times its exact likelihood, which keeps the skew of a small count, times a term for the other counts' skew.
+"""
+
+import math
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from ratemap import inference
+from ratemap.arrays import Floats
+from ratemap.compiling import compiled, source_digest
+from ratemap.counts import likelihood
+from ratemap.counts.likelihood import Likelihood
+from ratemap.errors import InputError, listing
+from ratemap.inference.laplace.conditional import Point, Problem
+from ratemap.inference.laplace.hyperparameters import form_of, starting_points, values_at
+from ratemap.inference.laplace.lattice import DEPTH, Lattice, Node, integrate
+from ratemap.inference.laplace.skew import borrowed_skew, coefficient_cumulants, find_patches
+from ratemap.inference.model import Model, Pointwise, Summary
+from ratemap.inference.parameter import LEVELS, Parameter
+from ratemap.inference.sites import MEAN, RISK, VARIANCE, mix
+
+_LEAST_WEIGHT = 2e-5
+# About that of the log of a rate from 8 cases.
+_MOST_SKEW = 0.35
+_SKEW_LEVELS = (0.15, 0.5, 0.85)
+_FAILURES = (
+    "",
+    "the approximation did not settle (try `engine: nuts`)",
+    "the hyperparameters' posterior is too irregular to integrate (try `engine: nuts`)",
+)
+
+
+def _entry_point(digest: int) -> Any:
+    @compiled
+    def fit(problem: Problem, start: Lattice, starts: Floats, keep: bool) -> tuple[Floats, int, Any, int]:
+        """The mean risks, a position in _FAILURES, and the lattice, whose points are dropped without `keep`."""
+        lattice, nodes, points, weights, complete = integrate(problem, start, starts)
+        risks, total, unsettled = np.zeros(len(problem.counts.low)), 0.0, 0.0
+        for number, point in enumerate(points):
+            if not point.converged:
+                unsettled += weights[number] if math.isfinite(point.log_density) else 1.0
+            if weights[number] > _LEAST_WEIGHT:
+                total += weights[number]
+                for i in range(len(risks)):
+                    risks[i] += weights[number] * point.summary[RISK, i]
+        for i in range(len(risks)):
+            risks[i] /= total
+        kept = len(points) if keep else 0
+        return risks, int(unsettled > 1e-3) if complete else 2, (lattice, nodes[:kept], points[:kept], weights), digest
+
+    return fit
+
+
+_fit = _entry_point(
+    source_digest(Path(__file__).parent, Path(inference.__file__).parent, Path(likelihood.__file__).parent)
+)
+
+
+def _normal_mixture(name: str, means: Floats, sds: Floats, weights: Floats, third: float) -> Parameter:
+    """With quantiles moved for a third cumulant, by the Cornish-Fisher expansion."""
+    mean = float(weights @ means)
+    sd = math.sqrt(weights @ (sds**2 + (means - mean) ** 2))
+
+    def excess(z: float, level: float) -> float:
+        return weights @ ndtr((mean + z * sd - means) / sds) - level
+
+    shifts = np.clip(third / sd**3, -1.5, 1.5) * (ndtri(LEVELS) ** 2 - 1) / 6
+    return Parameter(name, mean, sd, *(mean + sd * ([brentq(excess, -10, 10, (level,)) for level in LEVELS] + shifts)))
+
+
+def _weighted(name: str, values: Floats, weights: Floats) -> Parameter:
+    order, mean = np.argsort(values), float(weights @ values)
+    quantiles = np.interp(LEVELS, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+    return Parameter(name, mean, math.sqrt(weights @ (values - mean) ** 2), *quantiles)
+
+
+def _refine(lattice: Lattice, nodes: list[Node], weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Coordinates and weights on a much finer lattice, by interpolation, for the hyperparameters' quantiles."""
+    axes, parts = (2, 12) if lattice.step_y else (1, 200)
+    places = np.array(nodes, float)[:, :axes]
+    # A cliff far out would make the interpolant ring.
+    heights = np.log(np.maximum(weights / weights.max(), math.exp(-5 * DEPTH)))
+    within = np.stack(np.meshgrid(*[(np.arange(parts) + 0.5) / parts - 0.5] * axes), -1).reshape(-1, axes)
+    fine = (places[heights > -2 * DEPTH, None] + within).reshape(-1, axes)
+    weights = np.exp(RBFInterpolator(places, heights, kernel="cubic", degree=2 if len(nodes) > 8 else 1)(fine))
+    i, j = fine[:, 0], fine[:, -1]
+    return lattice.x + i * lattice.step_x + j * lattice.shear, lattice.y + j * lattice.step_y, weights / weights.sum()
+
+
+class Laplace:
+    def __init__(self, model: Model) -> None:
+        self._model, self._form = model, form_of(model.name, model.priors, model.field)
+        means, sds = model.coefficient_priors.T.copy()
+        self._fixed = model.design_matrix, means, sds**-2.0
+        # The search starts with steps about as long as a posterior sd.
+        step = min(0.4, 3 / math.sqrt(len(model.field)))
+        self._start = Lattice(0.0, 0.0, step, min(0.7, 4 * step) * self._form.two, 0.0)
+        self._starts = starting_points(self._form)
+
+    def _fit(self, counts: Likelihood, keep: bool) -> tuple[Floats, str, Any]:
+        problem = Problem(self._model.field.pattern, self._form, self._fixed, counts)
+        risks, failure, grid, _ = _fit(problem, self._start, self._starts, keep)
+        if np.isnan(risks).any():
+            raise InputError(
+                f"{self._model.name} cannot be fitted: the counts are impossible under its priors. "
+                "Check the expected counts, the covariates and `priors`."
+            )
+        return risks, _FAILURES[failure], grid
+
+    def risks(self, counts: Likelihood) -> tuple[Floats, str]:
+        """The posterior means, and why the fit has not converged, if it has not."""
+        return self._fit(counts, False)[:2]
+
+    def _coefficients(self, counts: Likelihood, points: list[Point], weights: Floats) -> tuple[list[Parameter], str]:
+        """And a caution, if one is too skewed for the approximation."""
+        model, heaviest = self._model, points[weights.argmax()]
+        means = model.to_users_scale @ np.array([point.beta for point in points]).T
+        sds = np.array([np.linalg.norm(point.beta_root @ model.to_users_scale.T, axis=0) for point in points]).T
+        thirds = coefficient_cumulants(model, self._fixed, heaviest, counts)
+        rows = [
+            _normal_mixture(name, own_means, own_sds, weights, third)
+            for name, own_means, own_sds, third in zip(model.coefficient_names, means, sds, thirds, strict=True)
+        ]
+        skewed = [row.parameter for row, third in zip(rows, thirds, strict=True) if abs(third) > _MOST_SKEW * row.sd**3]
+        caution = f"Few cases bear on {listing(skewed)}, so intervals may be off; check with `engine: nuts`."
+        return rows, caution if skewed else ""
+
+    def _skews(self, counts: Likelihood, points: list[Point], weights: Floats) -> Floats:
+        """Found at a few points, from narrow posteriors to wide ones. Every other point takes the nearest one's."""
+        field, widths = self._model.field, np.array([np.log(point.summary[VARIANCE]).mean() for point in points])
+        order, patches = np.argsort(widths), find_patches(field)
+        chosen = np.unique(order[np.searchsorted(np.cumsum(weights[order]), _SKEW_LEVELS)])
+        skews = [
+            borrowed_skew(field, patches, self._fixed, point, counts) for point in (points[number] for number in chosen)
+        ]
+        return np.array(skews)[np.abs(widths[:, None] - widths[chosen]).argmin(axis=1)]
+
+    def summarise(self, counts: Likelihood, threshold: float, threads: int) -> Summary:
+        model = self._model
+        risks, failure, (lattice, nodes, points, weights) = self._fit(counts, True)
+        x, y, fine_weights = _refine(lattice, nodes, weights)
+        hyperparameters = model.with_precisions(values_at(model.name, model.priors, x, y))
+        matters = weights > _LEAST_WEIGHT
+        points, weights = list(compress(points, matters)), weights[matters] / weights[matters].sum()
+        summaries, skews = np.array([point.summary for point in points]), self._skews(counts, points, weights)
+        lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, summaries, skews, weights, math.log(threshold))
+        coefficients, caution = self._coefficients(counts, points, weights)
+        return Summary(
+            np.where(counts.low >= 0, risks, capped),
+            sd,
+            np.exp(lower),
+            np.exp(np.minimum(upper, 700)),
+            p_exceed,
+            weights @ summaries[:, MEAN],
+            Pointwise(*pointwise),
+            [*coefficients, *(_weighted(name, values, fine_weights) for name, values in hyperparameters.items())],
+            failure,
+            {"grid_points": len(nodes)},
+            caution,
+        )

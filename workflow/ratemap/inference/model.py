@@ -1,0 +1,71 @@
+"""A CAR model on one geography, and what either engine says of a map of counts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from dataclasses import field as default
+from typing import NamedTuple
+
+from scipy import sparse
+
+from ratemap.arrays import Floats
+from ratemap.counts.likelihood import Likelihood
+from ratemap.counts.observed import Observed
+from ratemap.inference.field import Field
+from ratemap.inference.parameter import Parameter
+from ratemap.inference.priors import Priors
+from ratemap.inference.regression import Regression
+
+
+class Pointwise(NamedTuple):
+    """Posterior summaries of each area's log likelihood."""
+
+    log_of_mean: Floats
+    mean: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Areas are in the field's order."""
+
+    risk: Floats
+    sd: Floats
+    lower: Floats
+    upper: Floats
+    p_exceed: Floats
+    mean_log_risk: Floats
+    pointwise: Pointwise
+    parameters: Sequence[Parameter]
+    failure: str = ""
+    """Why the fit has not converged, if it has not."""
+    diagnostics: Mapping[str, float | str] = default(default_factory=dict)
+    caution: str = ""
+
+
+class Model:
+    def __init__(
+        self, name: str, priors: Priors, adjacency: sparse.csr_array, expected: Floats, covariates: Mapping[str, Floats]
+    ) -> None:
+        self.name, self.priors, self._expected = name, priors, expected
+        self.field = Field(sparse.csr_array(adjacency.shape) if name == "iid" else adjacency)
+        ordered = {name: values[self.field.order] for name, values in covariates.items()}
+        regression = Regression(ordered, len(expected), priors)
+        self.coefficient_names, self.coefficient_priors = regression.names, regression.priors
+        self.design_matrix, self.to_users_scale = regression.matrix, regression.to_users_scale
+        self.predictable = regression.complete
+
+    def counts(self, observed: Observed) -> Likelihood:
+        """In the field's order."""
+        counts = observed.likelihood(self._expected, self.field.order)
+        if (counts.low[~self.predictable] >= 0).any():
+            raise ValueError("an area with a count lacks a covariate")
+        return counts
+
+    def with_precisions(self, hyperparameters: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Add tau where the prior is about it. Under a prior on sigma, tau's posterior has no mean."""
+        precisions = {
+            name.replace("sigma", "tau"): values**-2.0
+            for name, values in hyperparameters.items()
+            if name != "rho" and self.priors.scale(name)[1] < 0
+        }
+        return {**hyperparameters, **precisions}

@@ -1,0 +1,180 @@
+"""The `nuts` engine: the same models by sampling.
+
+Sampling an effect in units of its sd suits areas with few cases, and sampling the log risk itself suits those with
+many. The sampled variables lie between the two, according to the counts. That changes the speed and not the target.
+"""
+
+import hashlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import sparse
+from scipy.special import gammaln
+
+from ratemap.arrays import Floats, sums_by
+from ratemap.counts.likelihood import Likelihood
+from ratemap.inference.chains import Chains, summarise
+from ratemap.inference.draws import summarise_risks
+from ratemap.inference.field import LOGIT_REACH, Field
+from ratemap.inference.model import Model, Summary
+from ratemap.inference.options import Sampling
+from ratemap.inference.priors import HYPERPARAMETERS
+from ratemap.inference.sampler import Sampler, pymc, scale_variable, share_variable
+from ratemap.streams import stream
+
+
+def _roughness(field: Field, values: Any) -> Any:
+    """x'(D - W)x, to which a lone area adds its own square."""
+    ends, others = sparse.triu(field.adjacency).nonzero()
+    lone = (field.lone * values**2).sum()
+    return lone + ((values[ends] - values[others]) ** 2).sum() if len(ends) else lone
+
+
+def _levels(field: Field, values: Any) -> Any:
+    """The sum over each component; 0 for a lone area."""
+    return pt.inc_subtensor(pt.zeros(len(field.component_size))[field.component], values * ~field.lone)
+
+
+def _shape(field: Field, centring: Any, sd: Any, trend: Any, weights: Floats) -> Any:
+    """A field in units of its sd, flat but for a weighted mean of 0 in each component.
+
+    The means that are taken off are standard normals of their own, so the constraint is exact.
+    """
+    sampled = pymc.Flat("field", shape=len(field)) - centring * trend
+    means = _levels(field, weights * sampled) / np.bincount(field.component, weights)
+    stretch = (len(field) - field.constraints) * centring * pt.log(sd)
+    pymc.Potential("means", -0.5 * (means**2 * field.component_size).sum() - stretch)
+    return (sampled - means[field.component]) * sd**-centring
+
+
+def _normal(name: str, mean: Any, sd: Any, information: Any, target: Any, count: int) -> Any:
+    """N(mean, sd^2), sampled in units of what its posterior would be after observing `target`."""
+    gain = 1 + information * sd**2
+    unit = pymc.Flat(name, shape=count) / pt.sqrt(gain) + information * sd * (target - mean) / gain
+    pymc.Potential(f"{name}_prior", -0.5 * (unit**2 + pt.log(gain)).sum())
+    return mean + sd * unit
+
+
+def _proper(model: Model, data: dict[str, Any], sigma: Any, trend: Any) -> tuple[Any, Any]:
+    """The intercept, and the log risks without the trend.
+
+    Each component's level is independent of its shape, and as rho nears 1 it takes over from the intercept.
+    """
+    field, leroux, rho = model.field, model.name == "leroux", share_variable("rho", model.priors.share)
+    weights = np.ones(len(field)) if leroux else field.degree
+    unit = _shape(field, data["centring"][0], sigma, trend, weights)
+    series = field.determinant_series(leroux)
+    angle = pt.arccos(pt.clip((pt.log(rho) - pt.log1p(-rho)) / LOGIT_REACH, -1 + 1e-9, 1 - 1e-9))
+    square = rho * _roughness(field, unit) + (1 - rho) * (weights * unit**2).sum()
+    pymc.Potential("car", 0.5 * ((series * pt.cos(angle * np.arange(len(series)))).sum() - square))
+
+    level_sd = sigma / pt.sqrt((1 - rho) * np.bincount(field.component, weights))
+    information, target = data["level_information"], data["level_target"]
+    heard = information / (1 + information * level_sd**2) + 1e-12
+    mean, sd = model.coefficient_priors[0]
+    intercept = _normal("intercept", mean, sd, heard.sum(), (heard * target).sum() / heard.sum(), 1)
+    levels = _normal("levels", intercept, level_sd, information, target, len(field.component_size))
+    return intercept, pt.switch(field.lone, intercept, levels[field.component]) + sigma * unit
+
+
+def _convolution(model: Model, data: dict[str, Any], sigma: Any, intercept: Any, trend: Any) -> Any:
+    """The log risks of a model with an intrinsic part, an independent part or both."""
+    field, name, mean, sd, sd_iid = model.field, model.name, intercept + trend, sigma, sigma
+    if name == "bym":
+        sd_iid = scale_variable("sigma_iid", *model.priors.scale("sigma_iid"))
+    elif name in ("dean", "bym2"):
+        rho = share_variable("rho", model.priors.share)
+        sd, sd_iid = sigma * pt.sqrt(rho), sigma * pt.sqrt(1 - rho)
+    if name != "iid":
+        unit = _shape(field, data["centring"][0], sd, trend, np.ones(len(field)))
+        pymc.Potential("icar", -0.5 * _roughness(field, unit))
+        mean += sd * unit / (np.sqrt(field.icar_scale) if name == "bym2" else 1.0)
+    return mean if name == "icar" else _normal("noise", mean, sd_iid, data["cases"], data["target"], len(field))
+
+
+def _log_risk(model: Model, data: dict[str, Any]) -> Any:
+    (mean, sd), *others = model.coefficient_priors
+    slopes = pymc.Normal("slopes", *np.transpose(others)) if others else pt.zeros(0)
+    trend = (slopes[:, None] * model.design_matrix[1:]).sum(axis=0) if others else np.zeros(len(model.field))
+    sigma = scale_variable("sigma", *model.priors.scale("sigma"))
+    if model.name in ("car", "leroux"):
+        intercept, effects = _proper(model, data, sigma, trend)
+        log_risk = effects + trend
+    else:
+        intercept = pymc.Normal("intercept", mean, sd, shape=1)
+        log_risk = _convolution(model, data, sigma, intercept, trend)
+    pymc.Deterministic("beta", pt.concatenate([intercept, slopes]))
+    return log_risk
+
+
+def build_model(model: Model, counts: Likelihood, values: dict[str, Floats]) -> Any:
+    """The hidden cells enter one by one, with no table, so that this engine checks the other's."""
+    counted, hidden = np.flatnonzero(counts.low >= 0), counts.hidden_cells()
+    with pymc.Model() as built:
+        data = {name: pymc.Data(name, value) for name, value in values.items()}
+        log_mean = pymc.Deterministic("log_risk", _log_risk(model, data)) + np.nan_to_num(counts.log_expected)
+        if len(counted):
+            pymc.Potential("poisson", (data["shown"][counted] * log_mean[counted] - pt.exp(log_mean[counted])).sum())
+        if len(hidden.area):
+            possible = hidden.low[:, None] + np.arange((hidden.high - hidden.low).max() + 1)
+            constants = possible * np.log(hidden.share)[:, None] - gammaln(possible + 1)
+            terms = possible * log_mean[hidden.area][:, None] + np.where(
+                possible <= hidden.high[:, None], constants, -1e30
+            )
+            pymc.Potential("hidden", pt.logsumexp(terms, axis=1).sum())
+    return built
+
+
+def model_data(model: Model, counts: Likelihood) -> dict[str, Floats]:
+    """The shown cases, and rough estimates that set the units of sampling."""
+    field, cases, hidden = model.field, counts.sure_cases, counts.hidden_cells()
+    shown = (counts.low == counts.high) | (cases > 0)
+    guessed, expected = np.where(counts.low >= 0, [counts.rough_cases, np.exp(counts.log_expected)], 0.0)
+    spread = 0.0
+    if cases.sum() > 0:
+        fitted = expected[shown] * cases.sum() / expected[shown].sum()
+        spread = np.log1p(max(0.0, ((cases[shown] - fitted) ** 2 / fitted - 1).sum() / fitted.sum()))
+    # In a convolution model the independent part stands between the field and the counts.
+    information = cases * spread
+    centring = information / (1 + information * (1 if model.name in ("icar", "car", "leroux") else 2))
+    in_level, expected_in_level = (np.bincount(field.component, part * ~field.lone) for part in (guessed, expected))
+    return {
+        "shown": np.nan_to_num(counts.low) - sums_by(hidden.area, hidden.low, len(field)),
+        "cases": cases,
+        "target": np.log(np.divide(cases, expected, np.ones(len(field)), where=cases > 0)),
+        "centring": np.array([centring.mean()]),
+        "level_information": in_level,
+        "level_target": np.log(np.divide(in_level, expected_in_level, np.ones(len(in_level)), where=in_level > 0)),
+    }
+
+
+class Nuts:
+    def __init__(self, model: Model, options: Sampling, seed: int) -> None:
+        self._model, self._options, self._seed = model, options, seed
+        self._samplers: dict[bytes, Sampler] = {}
+
+    def _sample(self, counts: Likelihood, threads: int) -> Chains:
+        values = model_data(self._model, counts)
+        # Maps that differ only in their shown counts share a compiled model.
+        layout = b"".join(values.tobytes() for values in (np.isnan(counts.low), *counts.hidden_cells()))
+        if layout not in self._samplers:
+            built = build_model(self._model, counts, values)
+            keep = ["log_risk", "beta", *HYPERPARAMETERS[self._model.name]]
+            self._samplers = {layout: Sampler(built, keep, self._options)}
+        random = stream(self._seed, hashlib.sha256(values["cases"].tobytes()).hexdigest())
+        return self._samplers[layout].run(values, random, threads)
+
+    def risks(self, counts: Likelihood) -> tuple[Floats, str]:
+        chains = self._sample(counts, 1)
+        return np.exp(chains.draws["log_risk"]).mean(axis=(0, 1)), chains.failure
+
+    def summarise(self, counts: Likelihood, threshold: float, threads: int) -> Summary:
+        model, chains = self._model, self._sample(counts, threads)
+        beta = np.moveaxis(chains.draws["beta"] @ model.to_users_scale.T, -1, 0)
+        named = dict(zip(model.coefficient_names, beta, strict=True))
+        named |= model.with_precisions({name: chains.draws[name] for name in HYPERPARAMETERS[model.name]})
+        parameters = [summarise(name, draws) for name, draws in named.items()]
+        summary = summarise_risks(counts, chains.draws["log_risk"], threshold)
+        return replace(summary, parameters=parameters, failure=chains.failure, diagnostics=chains.diagnostics)

@@ -1,0 +1,98 @@
+"""The process that imports the libraries once, and forks for each job."""
+
+import gc
+import importlib
+import logging
+import marshal
+import os
+import runpy
+import select
+import shutil
+import signal
+import socket
+import sys
+import threading
+import traceback
+from pathlib import Path
+
+from ratemap.analyses import ANALYSES
+
+_PRELOADED = (
+    "snakemake.iocontainers",
+    "snakemake.logging",
+    "pyarrow.dataset",
+    "pyarrow.parquet",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "ratemap.jobs.check",
+    "ratemap.jobs.job",
+    "ratemap.jobs.stored",
+    "ratemap.report.page",
+    "seaborn",
+    *(f"ratemap.analyses.{name}.{job}" for name in ANALYSES for job in ("checks", "findings")),
+)
+
+
+def _run_script(path: str) -> int:
+    sys.argv = [path]
+    try:
+        runpy.run_path(path, run_name="__main__")
+    except SystemExit as stop:
+        return int(bool(stop.code))
+    except BaseException:
+        traceback.print_exc()
+        return 1
+    return 0
+
+
+def _end_with(client: socket.socket, snakemake: int) -> None:
+    """Snakemake stops a job by killing the client, and its pipe closes if it is killed itself."""
+    try:
+        select.select([client.fileno(), snakemake], [], [])
+    finally:
+        os._exit(1)
+
+
+def _serve(client: socket.socket) -> None:
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    snakemake = os.dup(0)
+    for number, descriptor in enumerate([os.open(os.devnull, os.O_RDONLY), *socket.recv_fds(client, 1, 2)[1]]):
+        os.dup2(descriptor, number)
+        os.close(descriptor)
+    client.sendall(b".")
+    with client.makefile("rb") as requests:
+        script, folder, environment = marshal.load(requests)
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    threading.Thread(target=_end_with, args=[client, snakemake], daemon=True).start()
+    status = _run_script(script)
+    logging.shutdown()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    client.sendall(bytes([status]))
+
+
+def main(listener: socket.socket) -> None:
+    for name in _PRELOADED:
+        importlib.import_module(name)
+    # numba would do this in every job, before loading its first cached kernel.
+    importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+    gc.freeze()
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as client:
+            if os.fork() == 0:
+                try:
+                    listener.close()
+                    _serve(client)
+                finally:
+                    os._exit(0)
+
+
+if __name__ == "__main__":
+    with socket.socket(fileno=int(sys.argv[1])) as inherited:
+        try:
+            main(inherited)
+        finally:
+            shutil.rmtree(Path(inherited.getsockname()).parent)
