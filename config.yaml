@@ -38,6 +38,8 @@ studies:
       per: 1000
     rates:
       methods: [raw, eb, eb_local, headbang, iid, bym2]
+    hotspots: {}
+    scan: {}
     audit:
       data: poisson
       outcomes: [SIDS 1974-78]

@@ -12,3 +12,5 @@ MAX_CELLS = 50_000_000
 MAX_OUTCOMES = 200
 # Kriging holds and inverts a dense areas x areas matrix.
 MAX_KRIGING_AREAS = 6_000
+# A scan holds 5 bytes for each window, and does about 10^10 windows x periods x replicates a second.
+MAX_WINDOWS, MAX_SCAN_WORK = 100_000_000, 4e13

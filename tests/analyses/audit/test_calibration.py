@@ -12,12 +12,12 @@ from car_maps import hide, rook_lattice
 from ratemap.analyses.audit.methods.hotspots import find_hotspots
 from ratemap.analyses.audit.methods.replicates import DATA, TRUTH, draw_replicates
 from ratemap.analyses.audit.methods.scenario import Scenario, describe_counts, scenarios_in
-from ratemap.analyses.audit.methods.truths import make_truth
-from ratemap.analyses.audit.methods.variation import estimate_range_km, estimate_tau
 from ratemap.counts.hiding import Hiding
 from ratemap.counts.observed import AreaCells, Observed
 from ratemap.smoothers.interface import Design, Setting
 from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.truths import make_truth
+from ratemap.smoothers.variation import estimate_range_km, estimate_tau
 from sample_maps import north_carolina, tennessee
 
 METHODS = ["raw", "eb", "headbang", "bym2"]

@@ -10,7 +10,7 @@ from ratemap.analyses.audit.methods.highlight import highlight, places_for
 from ratemap.analyses.audit.methods.moments import Moments
 from ratemap.analyses.audit.methods.replicates import draw_replicates
 from ratemap.analyses.audit.methods.scores import Tally, fair_range
-from ratemap.analyses.audit.methods.truths import field_loadings, make_truth
+from ratemap.smoothers.truths import field_loadings, make_truth
 from sample_maps import lattice, tennessee
 
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from tobler.area_weighted import area_interpolate
 
-from ratemap.analyses.audit.methods.truths import make_truth
 from ratemap.errors import InputError
 from ratemap.geometry.overlap import edges_of, overlap_shares
 from ratemap.geometry.zones import rings_around
 from ratemap.io.record import Record
+from ratemap.smoothers.truths import make_truth
 from sample_maps import ROOT, said
 from zoning import CARTOGRAPHIC, boxes, cases_by_method, layer, moved, voronoi
 

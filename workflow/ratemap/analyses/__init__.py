@@ -5,6 +5,8 @@ from types import ModuleType
 
 ANALYSES = (
     "rates",
+    "hotspots",
+    "scan",
     "audit",
     "joint",
     "surface",

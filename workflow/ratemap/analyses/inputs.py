@@ -8,6 +8,7 @@ import pandas as pd
 
 from ratemap.analyses.declaration import Sources
 from ratemap.counts.cells import Counts
+from ratemap.geometry.geography import Geography
 from ratemap.io.areas import Areas
 from ratemap.io.record import Record
 from ratemap.smoothers.custom import CustomOptions, load_function
@@ -21,6 +22,7 @@ class Inputs:
 
     study: Sources
     areas: Areas | None = None
+    geography: Geography | None = None
     outlines: gpd.GeoDataFrame | None = None
     counts: Counts | None = None
     expected: pd.DataFrame | None = None

@@ -82,7 +82,7 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
     record.stop_on_problems()
     if is_counted:
         ledger = [row | {"rows": row["cases_low"]} for row in ledger]
-    calendar = layout.periods.calendar
+    periods, calendar = layout.periods, layout.periods.calendar
     return Counts(
         grid.file,
         np.array(ids)[inside].tolist(),
@@ -94,4 +94,5 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
         calendar.days.tolist() if calendar and calendar.weekdays else [],
         calendar.weekdays if calendar else [],
         ledger,
+        periods.labels if periods.in_order else [],
     )

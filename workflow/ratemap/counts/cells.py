@@ -88,6 +88,8 @@ class Counts:
     """For counts by day: how many days each period has, and which, from 0 for Monday."""
     ledger: Sequence[Mapping[str, str | float]] = ()
     """The rows of ledger.csv."""
+    periods: Sequence[str] = ()
+    """Each period in words; none if their order in time is not known."""
 
     def ledger_table(self) -> pd.DataFrame:
         return pd.DataFrame(self.ledger)

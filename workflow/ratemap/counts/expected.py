@@ -1,5 +1,7 @@
 """Pooling cells into areas, with expected counts by indirect standardisation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -127,3 +129,15 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
             _warn_of_odd_level(counts.file, outcome, table, record)
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
+
+
+def by_period(counts: Counts, outcome: str) -> list[pd.DataFrame]:
+    """The table of `by_area` for each period. All have the strata's rates of the whole time."""
+    cells = counts.outcomes[outcome].as_possible()
+    if np.isnan(cells.reference).all():
+        cells = replace(cells, reference=fit_pattern(cells)[0])
+    names = ("low", "high", "exposure", "apportioned")
+    return [
+        by_area(replace(cells, **{name: getattr(cells, name)[:, :, at, None] for name in names}), counts.has_people)
+        for at in range(cells.low.shape[2])
+    ]

@@ -38,7 +38,7 @@ class Hiding:
         )
         return cls(cells._replace(low=lows, high=highs), (low, high))
 
-    def _share_out(self, totals: Floats) -> Floats:
+    def _share_out(self, totals: Floats, seed: int) -> Floats:
         """Given their total, Poisson cells are multinomial.
 
         The stream comes from the totals, so that every method sees the same cells of one simulated map.
@@ -50,12 +50,15 @@ class Hiding:
         shares = np.zeros((len(totals), place.max() + 1))
         shares[area, place] = self.cells.share
         whole = np.nan_to_num(totals).astype(np.int64)
-        random = stream(0, hashlib.sha256(whole.tobytes()).hexdigest())
+        random = stream(seed, hashlib.sha256(whole.tobytes()).hexdigest())
         return random.multinomial(whole, shares * (1 - 1e-13))[area, place].astype(float)
 
-    def hide(self, totals: Floats) -> Observed:
-        """What would be seen of a map with these totals. An area without a count has NaN."""
-        rule, counts = self.cells, self._share_out(totals)
+    def hide(self, totals: Floats, seed: int = 0) -> Observed:
+        """What would be seen of a map with these totals. An area without a count has NaN.
+
+        Another seed shares the totals out among their cells in another way.
+        """
+        rule, counts = self.cells, self._share_out(totals, seed)
         hidden = (counts >= rule.low) & (counts <= rule.high)
         cells = rule._replace(low=np.where(hidden, rule.low, counts), high=np.where(hidden, rule.high, counts))
         if (unknown := np.isnan(totals)).any():

@@ -37,7 +37,8 @@ class Basemap:
     def __init__(self, outlines: gpd.GeoDataFrame, insets: bool = True) -> None:
         self.ids = outlines["id"].tolist()
         shapes = in_km(outlines)
-        if not shapely.area(shapes).any():
+        self._points = not shapely.area(shapes).any()
+        if self._points:
             shapes = shapely.buffer(shapes, 0.45 * spacing_km(shapely.get_coordinates(shapes)), quad_segs=6)
         shapes, self.insets = with_insets(shapes) if insets else (shapes, [])
         self.xy_km = shapely.get_coordinates(shapely.centroid(shapes))
@@ -47,6 +48,15 @@ class Basemap:
         detail = max(north - south, east - west) * _FINEST_DETAIL
         self.shapes = shapely.orient_polygons(shapely.simplify(shapes, detail))
         self._paths = [outline_path(shape) for shape in self.shapes]
+
+    def around(self, areas: Bools) -> shapely.Geometry:
+        """The outline of some areas together; for points, their hull."""
+        if self._points:
+            return shapely.convex_hull(shapely.geometrycollections(self.shapes[areas]))
+        # Simplified neighbours no longer meet exactly.
+        seam = 2 * _FINEST_DETAIL * max(self.bounds[2:] - self.bounds[:2])
+        grown = shapely.buffer(self.shapes[areas], seam, quad_segs=1)
+        return shapely.orient_polygons(shapely.simplify(shapely.union_all(grown), seam / 2))
 
     def frame(self, west: float, south: float, east: float, north: float) -> None:
         """Show this extent, in place of the areas' own."""

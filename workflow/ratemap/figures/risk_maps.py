@@ -57,6 +57,24 @@ def choropleth(
     return figure
 
 
+def class_map(
+    basemap: Basemap, classes: pd.Series, looks: Mapping[Any, tuple[str, str]], title: str, unclassed: str
+) -> Figure:
+    """`looks` has the words and colour for each class, and `unclassed` the words for an area without one."""
+    figure, (axes,) = basemap.panels(title, [""], 0.55)
+    keys = []
+    for value, (words, colour) in looks.items():
+        if (inside := classes.isin([value]).to_numpy()).any():
+            basemap.draw(axes, inside, facecolor=colour)
+            keys.append(Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4, label=f"{words} ({inside.sum():,})"))
+    if (without := classes.isna().to_numpy()).any():
+        look: Any = {"facecolor": "w", "hatch": _HATCHES["missing"], "hatchcolor": "#555555"}
+        basemap.draw(axes, without, **look)
+        keys.append(Patch(edgecolor=GREY, linewidth=0.4, label=f"{unclassed} ({without.sum():,})", **look))
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 3 if len(keys) > 4 else 4))
+    return figure
+
+
 def _extend(values: Floats, low: float, high: float) -> str:
     return ["neither", "min", "max", "both"][int((values < low).any()) + 2 * int((values > high).any())]
 

@@ -5,6 +5,7 @@ many. The sampled variables lie between the two, according to the counts. That c
 """
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -169,6 +170,11 @@ class Nuts:
     def risks(self, counts: Likelihood) -> tuple[Floats, str]:
         chains = self._sample(counts, 1)
         return np.exp(chains.draws["log_risk"]).mean(axis=(0, 1)), chains.failure
+
+    def tails(self, counts: Likelihood, thresholds: Sequence[float]) -> tuple[Floats, str]:
+        chains = self._sample(counts, 1)
+        tails = [(chains.draws["log_risk"] > np.log(threshold)).mean(axis=(0, 1)) for threshold in thresholds]
+        return np.array(tails), chains.failure
 
     def summarise(self, counts: Likelihood, threshold: float, threads: int) -> Summary:
         model, chains = self._model, self._sample(counts, threads)

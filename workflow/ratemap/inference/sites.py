@@ -22,12 +22,12 @@ CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, RISK = range(6)
 
 
 @inlined
-def _terms(counts: Likelihood, i: int) -> Floats:
+def terms_of(counts: Likelihood, i: int) -> Floats:
     return counts.terms[counts.starts[i] : counts.starts[i + 1]]
 
 
 @inlined
-def _likelihood(low: float, high: float, terms: Floats, log_mean: float, mean: float) -> tuple[float, float, float]:
+def log_likelihood(low: float, high: float, terms: Floats, log_mean: float, mean: float) -> tuple[float, float, float]:
     """The log likelihood, its slope in e, and minus its second derivative. A shown count leaves out log(y!)."""
     if low == high:
         return low * log_mean - mean, low - mean, mean
@@ -40,7 +40,7 @@ def _at_log_risk(counts: Likelihood, i: int, log_risk: float) -> tuple[float, fl
     mean = math.exp(log_mean)
     if low == counts.high[i]:
         return low * log_mean - mean, low - mean, mean
-    return partly_hidden(_terms(counts, i), log_mean, mean)
+    return partly_hidden(terms_of(counts, i), log_mean, mean)
 
 
 @calling_likelihood
@@ -124,7 +124,7 @@ def _sum_outward(
         offset = min(direction, 0.0)
         there, growth = math.exp(at + offset), math.exp(direction)
         for _ in range(_MOST_NODES):
-            value, slope, bend = _likelihood(low, high, terms, at + offset, there)
+            value, slope, bend = log_likelihood(low, high, terms, at + offset, there)
             density = math.exp(value - peak - offset * (pull + 0.5 * precision * offset))
             total, first, second = total + density, first + density * offset, second + density * offset * offset
             means, slopes = means + density * there, slopes + density * slope
@@ -136,7 +136,7 @@ def _sum_outward(
 
 
 @calling_likelihood
-def _tilt(
+def tilt(
     low: float, high: float, terms: Floats, centre: float, variance: float, at: float
 ) -> tuple[float, float, float, float, float, float]:
     """Integrate over the log of the Poisson mean, for a cavity N(centre, variance) and a guess `at` the mode.
@@ -146,7 +146,7 @@ def _tilt(
     """
     precision = 1 / variance
     mean = math.exp(at)
-    peak, slope, bend = _likelihood(low, high, terms, at, mean)
+    peak, slope, bend = log_likelihood(low, high, terms, at, mean)
     for _ in range(200):
         move = (slope - (at - centre) * precision) / (bend + precision)
         if move * move * (bend + precision) < 0.3 and move < 0.7:
@@ -154,7 +154,7 @@ def _tilt(
         # Newton's step overshoots on the flat side of an exponential, and crawls on the steep side.
         at += math.log1p(move) if move > 0 else move
         mean = math.exp(at)
-        peak, slope, bend = _likelihood(low, high, terms, at, mean)
+        peak, slope, bend = log_likelihood(low, high, terms, at, mean)
     if low < high:
         # A range of counts has a flat top, and edges as sharp as those of a single count.
         bend = max(bend, min(high + 1, mean * math.exp(min(50.0, 3 / math.sqrt(bend + precision)))))
@@ -203,8 +203,8 @@ def match_moments(
             continue
         offset, old_slope = counts.log_expected[i], h - w * mean[i]
         guess = min(mean[i] + noise * old_slope + offset, max(math.log(counts.high[i] + 1) + 3, 0.0))
-        log_mass, at, spread, cases, slope, bend = _tilt(
-            counts.low[i], counts.high[i], _terms(counts, i), centre + offset, width + noise, guess
+        log_mass, at, spread, cases, slope, bend = tilt(
+            counts.low[i], counts.high[i], terms_of(counts, i), centre + offset, width + noise, guess
         )
         summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = log_mass, at - offset, spread
         summary[RISK, i] = cases * math.exp(-offset)
@@ -229,10 +229,10 @@ def third_derivatives(counts: Likelihood, summary: Floats) -> Floats:
         centre, variance = summary[CAVITY_MEAN, i] + counts.log_expected[i], summary[CAVITY_VARIANCE, i]
         step = max(0.02, 0.2 * math.sqrt(variance))
         for side in (-1.0, 1.0):
-            bend = _tilt(
+            bend = tilt(
                 counts.low[i],
                 counts.high[i],
-                _terms(counts, i),
+                terms_of(counts, i),
                 centre + side * step,
                 variance,
                 summary[MEAN, i] + counts.log_expected[i],
@@ -253,7 +253,7 @@ def mix(counts: Likelihood, summaries: Floats, skews: Floats, weights: Floats, l
     found = np.full((8, len(counts.low)), np.nan)
     for i in range(len(counts.low)):
         low, high, offset = counts.low[i], counts.high[i], counts.log_expected[i]
-        terms = _terms(counts, i)
+        terms = terms_of(counts, i)
         means, sds = summaries[:, MEAN, i], np.sqrt(summaries[:, VARIANCE, i])
         # A count of zero leaves a long tail below.
         starts, ends = means - 7.5 * sds, means + 5.5 * sds
@@ -268,7 +268,7 @@ def mix(counts: Likelihood, summaries: Floats, skews: Floats, weights: Floats, l
         if low >= 0:
             for node in range(nodes):
                 log_mean = min(origin + node * step + offset, 600.0)
-                values[node] = _likelihood(low, high, terms, log_mean, math.exp(log_mean))[0]
+                values[node] = log_likelihood(low, high, terms, log_mean, math.exp(log_mean))[0]
         for k, weight in enumerate(weights):
             centre, precision = summaries[k, CAVITY_MEAN, i], 1 / summaries[k, CAVITY_VARIANCE, i]
             if sds[k] < step:

@@ -32,8 +32,9 @@ def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) ->
     outcomes = inputs.counts.outcomes if inputs.counts else ()
     check_letters(study.title, [*frame["name"].where(frame["name"] != "", frame["id"]), *outcomes], record)
     with record.apart() as own:
-        geography, inputs.outlines = build_geography(frame, study.areas, own, read_links(frame, study.areas, own))
-        found.append(f"{counted(len(geography.links), 'pair')} of neighbours")
+        links = read_links(frame, study.areas, own)
+        inputs.geography, inputs.outlines = build_geography(frame, study.areas, own, links)
+        found.append(f"{counted(len(inputs.geography.links), 'pair')} of neighbours")
     if inputs.counts:
         found += describe_cases(inputs.counts)
         with record.apart() as own:

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from ratemap.figures.basemap import Basemap
-from ratemap.report.parts import View
+from ratemap.report.parts import Outline, View
 from ratemap.smoothers.registry import method_headings
 
 # Coordinates are whole numbers up to this, which is finer than any screen and keeps the page small.
@@ -26,7 +26,7 @@ def _path(rings: Iterable[np.ndarray]) -> str:
     return "".join(parts)
 
 
-def svg_map(outlines: gpd.GeoDataFrame) -> dict[str, Any] | None:
+def svg_map(outlines: gpd.GeoDataFrame, groups: Sequence[Outline] = ()) -> dict[str, Any] | None:
     if not outlines.crs:
         return None
     basemap = Basemap(outlines)
@@ -36,14 +36,19 @@ def svg_map(outlines: gpd.GeoDataFrame) -> dict[str, Any] | None:
     def on_page(xy_km: np.ndarray) -> np.ndarray:
         return np.rint((xy_km - [west, north]) * [scale, -scale]).astype(int)
 
-    paths = [
-        _path(on_page(shapely.get_coordinates(ring)) for ring in shapely.get_rings(shapely.get_parts(shape)))
-        for shape in basemap.shapes
-    ]
+    def drawn(shape: shapely.Geometry) -> str:
+        return _path(on_page(shapely.get_coordinates(ring)) for ring in shapely.get_rings(shapely.get_parts(shape)))
+
+    def outlined(group: Outline) -> dict[str, Any]:
+        shape = basemap.around(group.areas)
+        x, y = on_page(shapely.get_coordinates(shapely.point_on_surface(shape))[0])
+        return {"outcome": group.outcome, "label": group.label, "high": group.high, "path": drawn(shape), "at": (x, y)}
+
     frames = [on_page(np.reshape(box, (2, 2))) for box, _ in basemap.insets]
     return {
         "size": on_page(np.array([east, south])).tolist(),
-        "paths": paths,
+        "paths": [drawn(shape) for shape in basemap.shapes],
+        "outlines": [outlined(group) for group in groups],
         "frames": [(left, top, right - left, bottom - top) for (left, bottom), (right, top) in frames],
     }
 

@@ -113,11 +113,18 @@ def _opening(study: StudyResults, sections: Sequence[Section]) -> Iterator[str]:
         yield describe_expected(counts)
 
 
+def _findings(sections: Iterable[Section]) -> dict[str, list[Finding]]:
+    found = [finding for section in sections for finding in section.findings]
+    settled = {(finding.outcome, finding.question) for finding in found if finding.tested}
+    by_outcome: dict[str, list[Finding]] = {finding.outcome: [] for finding in found}
+    for finding in sorted(found, key=lambda finding: not finding.tested):
+        if finding.tested or not finding.question or (finding.outcome, finding.question) not in settled:
+            by_outcome[finding.outcome].append(finding)
+    return by_outcome
+
+
 def render_report(study: StudyResults, by_analysis: Mapping[str, Section], outlines: gpd.GeoDataFrame | None) -> str:
-    sections, notes, findings = list(by_analysis.values()), _notes(study), dict[str, list[Finding]]()
-    for section in sections:
-        for finding in section.findings:
-            findings.setdefault(finding.outcome, []).append(finding)
+    sections, notes, findings = list(by_analysis.values()), _notes(study), _findings(by_analysis.values())
     warned = [f"{note.file}: {note.message}" for note in notes.itertuples() if note.level == "warning"]
     methods = [*_opening(study, sections), *(sentence for section in sections for sentence in section.methods)]
     views, budget = [view for one in sections for view in one.views], _FIGURE_BUDGET / max(len(sections), 1)
@@ -126,7 +133,7 @@ def render_report(study: StudyResults, by_analysis: Mapping[str, Section], outli
         areas=_size(study, sections),
         warnings=[*warned, *(text for section in sections for text in section.warnings)],
         findings=findings,
-        map=None if outlines is None else svg_map(outlines),
+        map=None if outlines is None else svg_map(outlines, [one for section in sections for one in section.outlines]),
         data={"views": []} if outlines is None else explorer_data(outlines, views),
         sections=by_analysis,
         listings={key: [_tidy(listing, len(findings)) for listing in one.listings] for key, one in by_analysis.items()},

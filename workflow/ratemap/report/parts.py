@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ratemap.arrays import Bools
 from ratemap.report.layers import Layer
 from ratemap.smoothers.interface import Method
 
@@ -33,6 +34,10 @@ class Finding(NamedTuple):
     lead: str
     text: str = ""
     points: Sequence[str] = ()
+    question: str = ""
+    """What it answers, if another analysis may answer that too."""
+    tested: bool = False
+    """Whether its error was measured on this map. It then stands first, and in place of other answers."""
 
 
 class Listing(NamedTuple):
@@ -53,6 +58,16 @@ class View(NamedTuple):
     warning: str = ""
 
 
+class Outline(NamedTuple):
+    """A line around some areas, on all the maps of an outcome."""
+
+    outcome: str
+    label: str
+    areas: Bools
+    high: bool
+    """Whether their rate is high or low."""
+
+
 @dataclass
 class Section:
     title: str
@@ -60,6 +75,7 @@ class Section:
     warnings: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     views: list[View] = field(default_factory=list)
+    outlines: list[Outline] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
     captions: Mapping[str, str] = field(default_factory=dict)
     """By the start of a figure's file name, in the order of showing."""

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 
 REFERENCES = {
+    "Abrams, Kleinman and Kulldorff 2010": "Abrams AM, Kleinman K, Kulldorff M (2010). Gumbel based p-value "
+    "approximations for spatial scan statistics. International Journal of Health Geographics 9:61.",
     "Assunção and Reis 1999": "Assunção RM, Reis EA (1999). A new proposal to adjust Moran's I for population density. "
     "Statistics in Medicine 18:2147-2162.",
     "Banerjee 2016": "Banerjee S (2016). Spatial data analysis. Annual Review of Public Health 37:47-60.",
@@ -24,6 +26,11 @@ REFERENCES = {
     "population and areal weighting to other interpolation methods. International Journal of Health Geographics 16:29.",
     "Hoffman and Gelman 2014": "Hoffman MD, Gelman A (2014). The No-U-Turn sampler: adaptively setting path lengths "
     "in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623.",
+    "Kulldorff 1997": "Kulldorff M (1997). A spatial scan statistic. Communications in Statistics: Theory and Methods "
+    "26:1481-1496.",
+    "Kulldorff et al. 1998": "Kulldorff M, Athas WF, Feuer EJ, Miller BA, Key CR (1998). Evaluating cluster alarms: a "
+    "space-time scan statistic and brain cancer in Los Alamos, New Mexico. American Journal of Public Health "
+    "88:1377-1380.",
     "Leroux, Lei and Breslow 2000": "Leroux BG, Lei X, Breslow N (2000). Estimation of disease rates in small areas: "
     "a new mixed model for spatial dependence. In Statistical Models in Epidemiology, the Environment, and Clinical "
     "Trials, 179-191. Springer.",
@@ -33,11 +40,15 @@ REFERENCES = {
     "17th Conference on Uncertainty in Artificial Intelligence, 362-369.",
     "Mungiole, Pickle and Simonson 1999": "Mungiole M, Pickle LW, Simonson KH (1999). Application of a weighted "
     "head-banging algorithm to mortality data maps. Statistics in Medicine 18:3201-3209.",
+    "Oliveira et al. 2018": "Oliveira FLP, Cançado ALF, de Souza G, Moreira GJP, Kulldorff M (2018). Border analysis "
+    "for spatial clusters. International Journal of Health Geographics 17:5.",
     "Riebler et al. 2016": "Riebler A, Sørbye SH, Simpson D, Rue H (2016). An intuitive Bayesian spatial model for "
     "disease mapping that accounts for scaling. Statistical Methods in Medical Research 25:1145-1165.",
     "Rue, Martino and Chopin 2009": "Rue H, Martino S, Chopin N (2009). Approximate Bayesian inference for latent "
     "Gaussian models by using integrated nested Laplace approximations. Journal of the Royal Statistical Society B "
     "71:319-392.",
+    "Tango and Takahashi 2005": "Tango T, Takahashi K (2005). A flexibly shaped spatial scan statistic for detecting "
+    "clusters. International Journal of Health Geographics 4:11.",
 }
 
 

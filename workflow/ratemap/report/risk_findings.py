@@ -9,6 +9,7 @@ from ratemap.errors import counted
 from ratemap.report.parts import Finding
 from ratemap.report.words import area_names, number, series
 
+WHERE_HIGH = "where rates are high"
 _SURE = 0.95
 _MOST_NAMED = 5
 _UNSHOWN = {
@@ -33,31 +34,37 @@ def _quote(area: pd.Series) -> str:
         text += f" (95% interval {number(area['lower'])} to {number(area['upper'])})"
     if area["status"] != "observed":
         text += f"; it has {_UNSHOWN[area['status']]}"
-    return text + ("." if area["reliable"] else "; an imprecise estimate.")
+    return text + ("." if area.get("reliable", True) else "; an imprecise estimate.")
+
+
+def quote_highest(areas: pd.DataFrame, most: int = _MOST_NAMED) -> list[str]:
+    """A sentence for each of the highest, from the columns of an estimate and each area's `label`."""
+    return [_quote(area) for _, area in areas.nlargest(most, "risk").iterrows()]
 
 
 def _high_areas(outcome: str, areas: pd.DataFrame, source: str, exceed: float) -> Finding:
-    level = "above the expected one" if exceed == 1 else f"more than {exceed:g} times the expected one"
+    level = "above the expected rate" if exceed == 1 else f"above {exceed:g} times the expected rate"
     if areas["p_exceed"].notna().any():
         high, low = areas["p_exceed"] >= _SURE, areas["p_exceed"] <= 1 - _SURE
-        rule = f"That means a probability of at least {_SURE:.0%} under {source}."
+        rule = f"This goes by a probability of at least {_SURE:.0%} under {source}."
     elif areas["upper"].notna().any():
         high, low = areas["lower"] > exceed, areas["upper"] < exceed
-        rule = f"This goes by the 95% intervals of {source}, which put up to 1 ordinary area in 40 that high by chance."
+        rule = f"This goes by the 95% intervals of {source}."
     elif areas["risk"].nunique() > 1:
-        points = [_quote(area) for _, area in areas.nlargest(_MOST_NAMED, "risk").iterrows()]
-        return Finding(
-            outcome, f"The highest estimates of {source} come with no measure of how sure they are.", "", points
-        )
+        lead = f"The highest estimates of {source} come with no measure of how sure they are."
+        return Finding(outcome, lead, "", quote_highest(areas))
     else:
         return Finding(outcome, f"No area stands out under {source}.")
     if exceed == 1 and low.any():
-        rule += f" By the same rule, {counted(low.sum(), 'area is', 'areas are')} below it."
+        rule += f" The same rule puts {counted(low.sum(), 'area')} below it."
     if not high.any():
-        return Finding(outcome, f"No area's rate is very likely {level}.", rule)
-    lead = f"In {high.sum():,} of {counted(areas['risk'].count(), 'area')}, the rate is very likely {level}."
-    points = [_quote(area) for _, area in areas[high].nlargest(_MOST_NAMED, "risk").iterrows()]
-    return Finding(outcome, lead, rule + (" The highest are:" if high.sum() > _MOST_NAMED else ""), points)
+        rule += " An area with few cases could still have a high rate."
+        return Finding(outcome, f"The estimates put no area clearly {level}.", rule)
+    lead = f"The estimates put {high.sum():,} of {counted(areas['risk'].count(), 'area')} {level}."
+    rule += " Among many areas some get there by chance, and how many of these did was not measured."
+    return Finding(
+        outcome, lead, rule + (" The highest are:" if high.sum() > _MOST_NAMED else ""), quote_highest(areas[high])
+    )
 
 
 def _sureness(outcome: str, areas: pd.DataFrame) -> Finding:
@@ -101,7 +108,7 @@ def rate_findings(outcome: str, own: dict[str, pd.DataFrame], headings: dict[str
         return [
             Finding(outcome, "Too few counts are shown for this method to compare the areas.", "Add `eb` or `bym2`.")
         ]
-    findings = [_high_areas(outcome, areas, source, exceed), _sureness(outcome, areas)]
+    findings = [_high_areas(outcome, areas, source, exceed)._replace(question=WHERE_HIGH), _sureness(outcome, areas)]
     for moran in own["autocorrelation"].dropna(subset="p_value").to_dict("records") if "autocorrelation" in own else ():
         alike = "are more alike than chance would make them" if moran["p_value"] <= 0.05 else "are not clearly alike"
         test = f"Moran's I is {number(moran['moran_i'], 2)} (p = {moran['p_value']:.3g})."

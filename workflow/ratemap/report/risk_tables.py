@@ -13,7 +13,7 @@ from ratemap.smoothers.interface import Method
 _STATUSES = {"observed": "Shown", "suppressed": "Suppressed", "missing": "Missing", "unpopulated": "No population"}
 
 
-def risk_layers(rows: pd.DataFrame, breaks: list[float], exceed: float) -> dict[str, tuple[Layer, pd.Series]]:
+def count_layers(rows: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
     found = {"cases": (Layer("Cases", "count"), rows["cases"])}
     if (rows["status"] != "observed").any():
         positions = rows["status"].map(list(_STATUSES).index)
@@ -22,6 +22,11 @@ def risk_layers(rows: pd.DataFrame, breaks: list[float], exceed: float) -> dict[
         found["cases_low"] = Layer("At least", "count"), rows["cases_low"].where(hidden)
         found["cases_high"] = Layer("At most", "count"), rows["cases_high"].where(hidden)
     found["expected"] = Layer("Expected"), rows["expected"]
+    return found
+
+
+def risk_layers(rows: pd.DataFrame, breaks: list[float], exceed: float) -> dict[str, tuple[Layer, pd.Series]]:
+    found = count_layers(rows)
     found["risk"] = layers.risk_layer(breaks), rows["risk"]
     found["lower"], found["upper"] = (Layer("Lower 95%"), rows["lower"]), (Layer("Upper 95%"), rows["upper"])
     if (rows["rate"] > 0).any():

@@ -1,15 +1,21 @@
 """Global empirical Bayes (Clayton and Kaldor 1987; Marshall 1991)."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
+from scipy.special import gammaincc
 
 from ratemap.arrays import Floats
 from ratemap.counts.observed import Observed
 from ratemap.inference.parameter import Parameter
-from ratemap.smoothers.interface import Fit, Method, Smoother
-from ratemap.smoothers.poisson_gamma import fit_prior, posterior_mean, posterior_tails
+from ratemap.smoothers.interface import Fit, Method, Probabilistic
+from ratemap.smoothers.poisson_gamma import Prior, fit_prior, posterior_mean, posterior_tails
+
+# A prior with no variance gives every area the mean, which says nothing of any.
+_NO_EVIDENCE = 0.5
 
 
-class EmpiricalBayes(Smoother[Method]):
+class EmpiricalBayes(Probabilistic[Method]):
     """Shrinks each ratio toward the study's mean, under a gamma prior fitted by moments."""
 
     title = "Empirical Bayes"
@@ -31,3 +37,35 @@ class EmpiricalBayes(Smoother[Method]):
             warning = "The counts vary no more than chance would, so every area gets the mean and no interval."
             return Fit(risk, parameters=parameters, warning=warning)
         return Fit(risk, *posterior_tails(prior, observed, expected, threshold), parameters=parameters)
+
+    def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
+        prior = fit_prior(observed, self.design.size)[0]
+        if prior.variance == 0:
+            return np.full((len(thresholds), len(observed.low)), _NO_EVIDENCE)
+        return np.array([posterior_tails(prior, observed, self.design.size, one)[2] for one in thresholds])
+
+    def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
+        """Each area has its own prior, moved as Marshall's moments would be by the change in its count."""
+        from ratemap.smoothers.gamma_hidden import risk_tails
+
+        used, (prior, cases, _) = observed.informative, fit_prior(observed, self.design.size)
+        expected = np.where(used, self.design.size, np.nan)
+        total, usual = np.nansum(expected), np.nanmean(expected)
+        # A variance that was raised to 0 has that far to go before it grows.
+        moment = np.nansum(cases**2 / expected) / total - prior.mean**2 - prior.mean / usual
+        start = prior.variance or min(moment, 0.0)
+
+        def chances(others: Observed, thresholds: Floats) -> Floats:
+            new = others.given_means(prior.mean * self.design.size)
+            mean = np.maximum(prior.mean + (new - cases) / total, 1e-9)
+            squares = (new**2 - cases**2) / expected / total
+            variance = start + squares - (mean - prior.mean) * (mean + prior.mean + 1 / usual)
+            shapes = mean**2 / np.where(variance > 0, variance, np.nan)
+            found = gammaincc(shapes + new, (shapes / mean + expected) * thresholds)
+            counts = others.likelihood(expected)
+            for area in np.flatnonzero(others.suppressed & (variance > 0)):
+                shape, rate = Prior(mean[area], variance[area]).shape_and_rate
+                found[area] = risk_tails(counts, np.array([area]), shape, rate, thresholds[area])[2, 0]
+            return np.where(variance > 0, found, _NO_EVIDENCE)
+
+        return chances

@@ -1,7 +1,7 @@
 """What every smoother is given, and what it gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Generic, NamedTuple, TypeVar
@@ -213,3 +213,15 @@ class Smoother(ABC, Generic[M]):
     @abstractmethod
     def _smooth(self, data: Floats, out: Floats) -> None:
         """Fill `out` with the estimates for each row of `data`."""
+
+
+class Probabilistic(Smoother[M]):
+    """A smoother of counts that gives each area's probability of a risk above a threshold."""
+
+    @abstractmethod
+    def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
+        """Thresholds x areas, for those with a count. It is called for thousands of maps, from several threads."""
+
+    @abstractmethod
+    def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
+        """A function of other counts and a threshold for each area: its probability if its count alone changed."""

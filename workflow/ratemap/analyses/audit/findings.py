@@ -11,14 +11,14 @@ from ratemap.report import layers
 from ratemap.report.layers import Layer
 from ratemap.report.method_words import describe_models, name_methods
 from ratemap.report.parts import Finding, Listing, Section, StudyResults, View
-from ratemap.report.words import area_names, number, percent, series
+from ratemap.report.words import number, percent, series
 from ratemap.smoothers.registry import method_headings
 
 CAPTIONS = {
-    "hotspots": "The observed map's highest areas, before and after calibration.",
     "fig12": "Fairness and accuracy on simulated maps. The hit rate is the share of highlighted areas that truly are "
     "among the highest.",
     "fig3": "How often each area is highlighted on simulated maps where no area is special.",
+    "hotspots": "The observed map's highest areas, before and after calibration. Some are highest on any map.",
     "fig6": "How often each area is highlighted, against its size. A fair method would stay in the grey band.",
     "fig4": "How often each area is highlighted, against its size, for unweighted headbanging.",
     "fig5": "How often each area is highlighted, against its size, for weighted headbanging.",
@@ -60,42 +60,6 @@ def _fairness(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) 
     return Finding(outcome, lead if unfair else "No method was seen to favour any area.", text, points)
 
 
-def _hotspots(outcome: str, hotspots: pd.DataFrame, places: int, headings: Mapping[str, str]) -> Iterator[Finding]:
-    points, holding = [], []
-    for key, rows in hotspots.groupby("method", sort=False):
-        if not rows["converged"].all():
-            continue
-        rows = rows.assign(label=area_names(rows)).sort_values("risk", ascending=False, kind="stable")
-        named = {verdict: part["label"].tolist() for verdict, part in rows.groupby("verdict")}
-        holding.append(named.get("holds", []))
-        parts = [f"{counted(len(holding[-1]), 'highlight holds', 'highlights hold')} up."]
-        if not named.keys() - {"none"}:
-            parts = ["No area stands out."]
-            holding.pop()
-        if not named:
-            parts = ["No area could be ranked."]
-        elif unranked := int((rows["verdict"].isna() & rows["p_highlight"].notna()).sum()):
-            parts.append(f"It cannot rank the {counted(unranked, 'area')} with a suppressed count.")
-        if "artefact" in named:
-            parts.append(f"Likely the method's doing: {series(named['artefact'], 5)}.")
-        if "overlooked" in named:
-            parts.append(f"Highlighted only after calibration: {series(named['overlooked'], 5)}.")
-        points.append(f"{headings[str(key)]}: {' '.join(parts)}")
-    if not points:
-        return
-    others = list(map(set, holding[1:]))
-    agreed = [name for name in (holding[0] if holding else []) if all(name in names for names in others)]
-    where = " under every method that highlights any" if len(holding) < len(points) else " under every audited method"
-    holds = counted(len(agreed), "hot spot holds", "hot spots hold") if agreed else "No hot spot holds"
-    lead = f"{holds} up{where * (len(points) > 1 and bool(holding))}"
-    text = (
-        f"A method highlights its {counted(places, 'highest area')}. A highlight holds up if it is still among "
-        "them after calibration, which allows for how readily the method picks that area by chance. If not, its rank "
-        f"is likely the method's doing, though its rate may still be high. {_CAVEAT}"
-    )
-    yield Finding(outcome, f"{lead}: {series(agreed)}." if agreed else f"{lead}.", text, points)
-
-
 def _highlight_layer(title: str, help: str, fair: float) -> Layer:
     breaks = [float(f"{fair * factor:.2g}") for factor in (0.5, 0.75, 1.33, 2)]
     labels = layers.class_labels([f"{100 * limit:.2g}%" if limit < 1 else "100%" for limit in breaks])
@@ -110,7 +74,7 @@ def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float) -> 
     else:
         found["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
         help = "The method's highest areas, before and after allowing for how often it highlights each by itself."
-        found["verdict"] = layers.classes("Hot spots", help, VERDICTS, hotspots["verdict"])
+        found["verdict"] = layers.classes("Top ranks", f"{help} {_CAVEAT}", VERDICTS, hotspots["verdict"])
     for position, (truth, rows) in enumerate(areas.groupby("truth", sort=False)):
         help = f"How often the area is highlighted on simulated maps ({truth} truth) where no area is special"
         plain = _highlight_layer(f"Highlighted by chance ({truth})", f"{help}.", fair)
@@ -206,14 +170,12 @@ def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResult
         "against its own simulated estimates, so that all are equally exposed to false alarms. "
         f"{_CAVEAT}"
     )
-    section = Section("Which hot spots does the method make?", introduction, captions=CAPTIONS)
+    section = Section("Which areas does each method favour?", introduction, captions=CAPTIONS)
     section.uses = ("neighbours", "expected") if audit.uses_counts else ("neighbours",)
-    section.main_figures = ("hotspots", "fig12") if audit.uses_counts else ("fig12", "fig3")
+    section.main_figures = ("fig12",) if audit.uses_counts else ("fig12", "fig3")
     for outcome, own in summary[summary["truth"] == audit.truths[0]].groupby("outcome", sort=False):
         observed = None if hotspots is None else hotspots[hotspots["outcome"] == outcome]
         section.warnings += _warnings(outcome, own, headings)
-        if observed is not None:
-            section.findings += _hotspots(outcome, observed, own["places"].iloc[0], headings)
         section.findings.append(_fairness(outcome, own, headings))
         for method in audit.methods:
             rows = areas[(areas["outcome"] == outcome) & (areas["method"] == method.key)]

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ratemap.analyses.audit.methods.truths import TruthName
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing
 from ratemap.limits import MAX_REPLICATES
 from ratemap.options import Positive, Text
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import Methods, require_data
+from ratemap.smoothers.truths import TruthName
 
 _GAUSSIAN_DEFAULTS = {"methods": ["raw", "bayes", "headbang"], "tau": 1.0, "sigma": 0.7, "range_km": 50.0}
 # A risk of exp(5 tau) must still give a count that can be drawn.
@@ -28,7 +28,7 @@ class Audit(Analysis):
 
     NEEDS = "areas"
     TABLES, OTHER_FILES = ("areas", "summary"), ("areas.gpkg", "figures")
-    STARTER = "# audit: {{replicates: 1000}}       # which hot spots do these methods make by themselves?"
+    STARTER = "# audit: {{replicates: 1000}}       # which areas do these methods favour by themselves?"
 
     data: Literal["poisson", "gaussian"] | None = None
     """`poisson`: counts around the expected ones. `gaussian`: the truth plus noise of variance `sigma`² / `size`. By

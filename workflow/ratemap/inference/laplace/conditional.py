@@ -27,6 +27,8 @@ class Problem(NamedTuple):
     form: Form
     fixed: tuple[Floats, Floats, Floats]
     counts: Likelihood
+    depth: float
+    """How far below the highest log density the lattice reaches."""
 
 
 class Point(NamedTuple):

@@ -5,6 +5,7 @@ cavity times its exact likelihood, which keeps the skew of a small count, times 
 """
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from ratemap.inference.laplace.conditional import Point, Problem
 from ratemap.inference.laplace.hyperparameters import form_of, starting_points, values_at
 from ratemap.inference.laplace.lattice import DEPTH, Lattice, Node, integrate
 from ratemap.inference.laplace.skew import borrowed_skew, coefficient_cumulants, find_patches
+from ratemap.inference.laplace.tails import add_tails, tails_if
 from ratemap.inference.model import Model, Pointwise, Summary
 from ratemap.inference.parameter import LEVELS, Parameter
 from ratemap.inference.sites import MEAN, RISK, VARIANCE, mix
@@ -31,6 +33,9 @@ from ratemap.inference.sites import MEAN, RISK, VARIANCE, mix
 _LEAST_WEIGHT = 2e-5
 # About that of the log of a rate from 8 cases.
 _MOST_SKEW = 0.35
+# One changed count can move the hyperparameters far into their tails.
+_FARTHEST_DEPTH = 16.0
+_TAIL_DEPTH = DEPTH
 _SKEW_LEVELS = (0.15, 0.5, 0.85)
 _FAILURES = (
     "",
@@ -41,10 +46,11 @@ _FAILURES = (
 
 def _entry_point(digest: int) -> Any:
     @compiled
-    def fit(problem: Problem, start: Lattice, starts: Floats, keep: bool) -> tuple[Floats, int, Any, int]:
-        """The mean risks, a position in _FAILURES, and the lattice, whose points are dropped without `keep`."""
+    def fit(problem: Problem, start: Lattice, starts: Floats, log_thresholds: Floats, keep: bool) -> tuple[Any, ...]:
+        """The mean risks, their tails, a position in _FAILURES, and the lattice, with no points unless `keep`."""
         lattice, nodes, points, weights, complete = integrate(problem, start, starts)
         risks, total, unsettled = np.zeros(len(problem.counts.low)), 0.0, 0.0
+        tails = np.zeros((len(log_thresholds), len(risks)))
         for number, point in enumerate(points):
             if not point.converged:
                 unsettled += weights[number] if math.isfinite(point.log_density) else 1.0
@@ -52,10 +58,15 @@ def _entry_point(digest: int) -> Any:
                 total += weights[number]
                 for i in range(len(risks)):
                     risks[i] += weights[number] * point.summary[RISK, i]
+                if len(log_thresholds):
+                    add_tails(problem.counts, point.summary, weights[number], log_thresholds, tails)
         for i in range(len(risks)):
             risks[i] /= total
+            for row in range(len(tails)):
+                tails[row, i] /= total
         kept = len(points) if keep else 0
-        return risks, int(unsettled > 1e-3) if complete else 2, (lattice, nodes[:kept], points[:kept], weights), digest
+        failure = int(unsettled > 1e-3) if complete else 2
+        return risks, tails, failure, (lattice, nodes[:kept], points[:kept], weights), digest
 
     return fit
 
@@ -106,19 +117,32 @@ class Laplace:
         self._start = Lattice(0.0, 0.0, step, min(0.7, 4 * step) * self._form.two, 0.0)
         self._starts = starting_points(self._form)
 
-    def _fit(self, counts: Likelihood, keep: bool) -> tuple[Floats, str, Any]:
-        problem = Problem(self._model.field.pattern, self._form, self._fixed, counts)
-        risks, failure, grid, _ = _fit(problem, self._start, self._starts, keep)
+    def _fit(
+        self, counts: Likelihood, keep: bool = False, thresholds: Sequence[float] = (), depth: float = DEPTH
+    ) -> tuple[Floats, Floats, str, Any]:
+        problem = Problem(self._model.field.pattern, self._form, self._fixed, counts, depth)
+        risks, tails, failure, grid, _ = _fit(problem, self._start, self._starts, np.log(thresholds), keep)
         if np.isnan(risks).any():
             raise InputError(
                 f"{self._model.name} cannot be fitted: the counts are impossible under its priors. "
                 "Check the expected counts, the covariates and `priors`."
             )
-        return risks, _FAILURES[failure], grid
+        return risks, tails, _FAILURES[failure], grid
 
     def risks(self, counts: Likelihood) -> tuple[Floats, str]:
         """The posterior means, and why the fit has not converged, if it has not."""
-        return self._fit(counts, False)[:2]
+        risks, _, failure, _ = self._fit(counts)
+        return risks, failure
+
+    def tails(self, counts: Likelihood, thresholds: Sequence[float]) -> tuple[Floats, str]:
+        """The chances of a risk above each threshold, and any failure."""
+        return self._fit(counts, thresholds=thresholds, depth=_TAIL_DEPTH)[1:3]
+
+    def tails_if(self, counts: Likelihood) -> Callable[[Likelihood, Floats], Floats]:
+        """A function of other counts and a threshold for each area: its chance if its count alone were the other."""
+        points = [point for point in self._fit(counts, True, depth=_FARTHEST_DEPTH)[3][2] if point.converged]
+        summaries, heights = np.array([one.summary for one in points]), np.array([one.log_density for one in points])
+        return lambda others, thresholds: tails_if(others, summaries, heights, np.log(thresholds))
 
     def _coefficients(self, counts: Likelihood, points: list[Point], weights: Floats) -> tuple[list[Parameter], str]:
         """And a caution, if one is too skewed for the approximation."""
@@ -146,7 +170,7 @@ class Laplace:
 
     def summarise(self, counts: Likelihood, threshold: float, threads: int) -> Summary:
         model = self._model
-        risks, failure, (lattice, nodes, points, weights) = self._fit(counts, True)
+        risks, _, failure, (lattice, nodes, points, weights) = self._fit(counts, True)
         x, y, fine_weights = _refine(lattice, nodes, weights)
         hyperparameters = model.with_precisions(values_at(model.name, model.priors, x, y))
         matters = weights > _LEAST_WEIGHT

@@ -117,14 +117,14 @@ def _grow(problem: Problem, lattice: Lattice, nodes: list[Node], points: list[Po
         for number, height in enumerate(waiting):
             here = number if height > waiting[here] else here
         top = max(top, waiting[here])
-        if not top - waiting[here] < DEPTH:
+        if not top - waiting[here] < problem.depth:
             return math.isfinite(top)
         (i, j), depth, waiting[here] = nodes[here], top - waiting[here], -math.inf
         for number in range(4 if lattice.step_y else 2):
             di, dj = _MOVES[number]
             behind = _find(nodes, i - di, j - dj)
             near, far = points[here], points[here if behind < 0 else behind]
-            if _find(nodes, i + di, j + dj) < 0 and depth + far.log_density - near.log_density < DEPTH + 1.5:
+            if _find(nodes, i + di, j + dj) < 0 and depth + far.log_density - near.log_density < problem.depth + 1.5:
                 points.append(fit_beside(problem, _place(lattice, float(i + di), float(j + dj)), near, far, depth))
                 nodes.append((i + di, j + dj))
                 waiting.append(points[-1].log_density)

@@ -175,6 +175,11 @@ class CountsSource(TableSource):
         return bool(self.population or self.population_table or self.expected)
 
     @property
+    def uses_own_rates(self) -> bool:
+        """Whether the expected counts are made from the study's own cases."""
+        return not self.gives_expected and not self.reference
+
+    @property
     def gives_expected(self) -> bool:
         return bool(self.expected or (self.population_table and self.population_table.expected))
 

@@ -73,6 +73,9 @@ function drawMap() {
     item.append(swatch, label);
     return item;
   }));
+  const outlines = [...document.querySelectorAll(".outline")];
+  for (const outline of outlines) outline.toggleAttribute("hidden", outline.dataset.outcome !== view.outcome);
+  byId("outline-key").hidden = outlines.every((outline) => outline.hasAttribute("hidden"));
   byId("map-title").textContent = [view.outcome, view.method, layer && layer.title].filter(Boolean).join(", ") + ".";
   byId("map-help").textContent = layer ? layer.help : "";
   hover(undefined);

@@ -1,5 +1,6 @@
 """The seven models as smoothers: cases ~ Poisson(expected x exp(intercept + x'beta + phi)) (Banerjee 2016)."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,10 @@ from ratemap.arrays import Floats
 from ratemap.counts.observed import Observed
 from ratemap.inference.options import Sampling
 from ratemap.smoothers.car.options import CarOptions
-from ratemap.smoothers.interface import Design, Fit, Smoother
+from ratemap.smoothers.interface import Design, Fit, Probabilistic
 
 
-class _Family(Smoother[CarOptions]):
+class _Family(Probabilistic[CarOptions]):
     Options = CarOptions
     data = ("poisson",)
     censors = True
@@ -49,6 +50,19 @@ class _Family(Smoother[CarOptions]):
             risks[:] = self._by_area(found)
             if failure:
                 self.failures.append(failure)
+
+    def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
+        tails, failure = self._engine.tails(self._model.counts(observed), thresholds)
+        if failure:
+            self.failures.append(failure)
+        return np.array([self._by_area(row) for row in tails])
+
+    def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
+        from ratemap.inference.laplace.engine import Laplace
+
+        model = self._model
+        tails = Laplace(model).tails_if(model.counts(observed))
+        return lambda others, thresholds: self._by_area(tails(model.counts(others), thresholds[model.field.order]))
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
         from ratemap.smoothers.car.fits import fit_of

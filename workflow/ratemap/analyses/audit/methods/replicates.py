@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ratemap.analyses.audit.methods.scenario import Scenario
-from ratemap.analyses.audit.methods.truths import TruthName, make_truth
 from ratemap.arrays import Floats
 from ratemap.progress import Progress
 from ratemap.smoothers.interface import Smoother
+from ratemap.smoothers.truths import TruthName, make_truth
 from ratemap.streams import stream
 
 TRUTH, DATA = 0, 1

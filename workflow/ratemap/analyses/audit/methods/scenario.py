@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ratemap.analyses.audit.methods.variation import estimate_range_km, estimate_tau
 from ratemap.arrays import Floats
 from ratemap.counts.expected import overall_level
 from ratemap.counts.hiding import Hiding
 from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, suggestion
 from ratemap.smoothers.interface import Design, GaussianModel, Setting, design_for
+from ratemap.smoothers.variation import estimate_range_km, estimate_tau
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,79 @@
+"""The map of classes, the map of blind spots, and the list's measured error."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ratemap.analyses.hotspots.methods.blind_spots import POWER
+from ratemap.analyses.hotspots.options import Hotspots
+from ratemap.figures.basemap import Basemap
+from ratemap.figures.risk_maps import class_map
+from ratemap.figures.style import BLUE, INK, RED, Drawing, facets
+from ratemap.io.geopackage import file_names
+from ratemap.io.results import of_outcome
+
+TRUTHS = {
+    "constant": "No differences",
+    "independent": "Unrelated differences",
+    "correlated": "Smooth differences",
+    "cluster": "One cluster",
+    "spikes": "A few lone areas",
+}
+_BLIND_STEPS = (1.25, 1.5, 2.0, 3.0, 5.0)
+_BLIND_COLOURS = ("#ffffd9", "#c7e9b4", "#7fcdbb", "#41b6c4", "#225ea8", "#081d58")
+
+
+def class_looks(options: Hotspots) -> dict[str, tuple[str, str]]:
+    return {
+        "high": ("High", "#b2182b"),
+        "low": ("Low", "#2166ac"),
+        "not_high": (f"Under {options.notable:g} times the expected rate", "#f7f7f7"),
+        "uncertain": ("Too few cases to say", "#bababa"),
+    }
+
+
+def blind_spots(areas: pd.DataFrame, exceed: float) -> tuple[pd.Series, dict[int, tuple[str, str]]]:
+    """Each area's class of detectable risk, and the classes' words and colours."""
+    limits = [float(f"{step * exceed:.3g}") for step in _BLIND_STEPS]
+    words = [f"Under {limits[0]:g}", *(f"{low:g} to {high:g}" for low, high in zip(limits, limits[1:], strict=False))]
+    classes = pd.Series(np.digitize(areas["detectable_risk"].fillna(np.inf), limits), areas.index)
+    looks = zip([*words, f"{limits[-1]:g} or more"], _BLIND_COLOURS, strict=True)
+    return classes.where(areas["p_exceed"].notna()), dict(enumerate(looks))
+
+
+def _error_plot(errors: pd.DataFrame, promised: float, title: str) -> Figure:
+    figure, panels = facets(
+        title, ["The list of high areas", "The list of low areas"], 2, 1.6, sharex=True, sharey=True
+    )
+    for axes, direction, colour in zip(panels, ("high", "low"), (RED, BLUE), strict=True):
+        rows = errors[errors["direction"] == direction].set_index("truth").loc[list(TRUTHS)]
+        sns.barplot(x=rows["false_share"].to_numpy(), y=list(TRUTHS.values()), color=colour, width=0.6, ax=axes)
+        ends = rows["false_share"] - 1.96 * rows["se"], rows["false_share"] + 1.96 * rows["se"]
+        axes.hlines(range(len(rows)), *ends, color=INK, linewidth=0.8)
+        axes.axvline(promised, color=INK, linewidth=0.6, linestyle="--")
+        axes.set(xlabel="Share of the list that is wrong", xlim=(0, 1.3 * promised))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if promised >= 0.05 else 1))
+    return figure
+
+
+def hotspot_figures(
+    tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, options: Hotspots, title: str
+) -> Iterator[Drawing]:
+    """`tables` are those of hotspots/, by name. Areas without locations get no maps."""
+    basemap = Basemap(outlines) if outlines.crs else None
+    for outcome, name in file_names(tables["areas"]["outcome"].unique()).items():
+        own = of_outcome(tables, outcome)
+        areas, heading = own["areas"], f"{title}: {outcome}"
+        heading += "" if areas["converged"].all() else " (NOT CONVERGED)"
+        yield f"errors_{name}", partial(_error_plot, own["errors"], options.false_share, f"{heading}, simulated maps")
+        if basemap:
+            classes, looks = areas["class"].where(areas["p_exceed"].notna()), class_looks(options)
+            yield f"classes_{name}", partial(class_map, basemap, classes, looks, heading, "No count")
+            heading += f"\nThe relative risk that would be listed {POWER:.0%} of the time"
+            yield f"blind_{name}", partial(class_map, basemap, *blind_spots(areas, options.exceed), heading, "No count")

@@ -1,0 +1,1 @@
+"""The simulated truths, the threshold that they set, and the blind spots."""

@@ -1,0 +1,54 @@
+"""The map of clusters, over how often each area is in one."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import PercentFormatter
+
+from ratemap.analyses.scan.methods.significance import LEVEL
+from ratemap.figures.basemap import Basemap, outline_path
+from ratemap.figures.risk_maps import choropleth
+from ratemap.figures.style import INK, Drawing
+from ratemap.io.geopackage import file_names
+from ratemap.io.results import of_outcome
+
+MEMBERSHIP_BREAKS = (0.05, 0.25, 0.5, 0.75, 0.95)
+MEMBERSHIP_COLOURS = ("#f7f7f7", "#feebe2", "#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a")
+
+
+def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, title: str) -> Figure:
+    clusters = clusters[clusters["p_value"] <= LEVEL]
+    heading = f"Clusters with p \u2264 {LEVEL:g}" if len(clusters) else f"No cluster has p \u2264 {LEVEL:g}"
+    if (clusters["direction"] == "low").any():
+        heading += "; a dashed one is of low rates"
+    if areas["membership"].notna().any():
+        look = {"cmap": ListedColormap(MEMBERSHIP_COLOURS), "norm": BoundaryNorm([0, *MEMBERSHIP_BREAKS, 1], 6)}
+        label, values = "Share of resampled maps in which the area is in a cluster", areas["membership"].to_numpy()
+        form = PercentFormatter(1, decimals=0)
+        figure = choropleth(basemap, {heading: areas}, {heading: values}, title, label, look, format=form)
+    else:
+        figure = basemap.panels(title, [heading], 0.1)[0]
+        basemap.draw(figure.axes[0])
+    axes, halo = figure.axes[0], [withStroke(linewidth=2, foreground="w")]
+    for row in clusters.itertuples():
+        shape = basemap.around((areas["cluster"] == row.cluster).to_numpy())
+        line = "-" if row.direction == "high" else (0, (3, 1.5))
+        axes.add_artist(PathPatch(outline_path(shape), fill=False, edgecolor=INK, linewidth=1.1, linestyle=line))
+        x, y = shapely.get_coordinates(shapely.point_on_surface(shape))[0]
+        axes.text(x, y, str(row.cluster), ha="center", va="center", weight="bold", path_effects=halo)
+    return figure
+
+
+def scan_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
+    """`tables` are those of scan/, by name."""
+    basemap = Basemap(outlines)
+    for outcome, name in file_names(tables["areas"]["outcome"].unique()).items():
+        own = of_outcome(tables, outcome)
+        yield f"clusters_{name}", partial(_cluster_map, basemap, own["clusters"], own["areas"], f"{title}: {outcome}")

@@ -1,0 +1,161 @@
+"""The report's section on `scan`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ratemap.analyses.scan.figures import MEMBERSHIP_BREAKS, MEMBERSHIP_COLOURS
+from ratemap.analyses.scan.methods.significance import LEVEL, stands_out
+from ratemap.analyses.scan.options import Scan
+from ratemap.errors import counted
+from ratemap.io.results import of_outcome
+from ratemap.report import layers
+from ratemap.report.layers import Layer
+from ratemap.report.parts import Finding, Listing, Outline, Section, StudyResults, View
+from ratemap.report.risk_tables import count_layers
+from ratemap.report.words import area_names, number, series
+
+CAPTIONS = {
+    "clusters": "The clusters, numbered from the likeliest. Their edges are uncertain: the darker an area, the more "
+    "often it stays in a cluster when the counts are resampled."
+}
+_MOST_NAMED = 5
+_SOUGHT = {"high": "high", "low": "low", "both": "high or low"}
+
+
+def _p(value: float) -> str:
+    if pd.isna(value):
+        return ""
+    return "under 0.0001" if value < 1e-4 else number(value, 3 if 0.045 < value < 0.055 else 2)
+
+
+def _p_is(value: float) -> str:
+    return f"p {_p(value)}" if value < 1e-4 else f"p = {_p(value)}"
+
+
+def _when(cluster: Any) -> str:
+    if pd.isna(cluster.first):
+        return ""
+    return cluster.first if cluster.first == cluster.last else f"{cluster.first} to {cluster.last}"
+
+
+def _cases(cluster: Any) -> str:
+    """With hidden cells it is an estimate."""
+    return f"about {cluster.cases:,.0f}" if cluster.hidden_areas else f"{round(cluster.cases, 1):,.10g}"
+
+
+def _describe(cluster: Any, areas: pd.DataFrame) -> str:
+    inside = areas[areas["cluster"] == cluster.cluster]
+    # Those that add most to the excess, or to the shortfall, come first.
+    excess = inside["cases"].fillna((inside["cases_low"] + inside["cases_high"]) / 2) - inside["expected"]
+    names = inside.loc[excess.sort_values(ascending=cluster.direction == "low", kind="stable").index, "label"]
+    text = f"Cluster {cluster.cluster}, {series(names, 3)}{f', {_when(cluster)}' if _when(cluster) else ''}: "
+    text += f"{_cases(cluster)} cases against {number(cluster.expected)} expected"
+    if 0 < cluster.relative_risk < np.inf:
+        text += f", {number(cluster.relative_risk)} times the rate elsewhere"
+    text += f" ({_p_is(cluster.p_value)}"
+    if pd.notna(cluster.p_overdispersed):
+        text += f"; {_p_is(cluster.p_overdispersed)} allowing for unrelated differences"
+    return text + ")."
+
+
+def _finding(outcome: str, clusters: pd.DataFrame, areas: pd.DataFrame, options: Scan) -> Finding:
+    areas, rates = areas.assign(label=area_names(areas)), f"{_SOUGHT[options.direction]} rates"
+    significant, standing = clusters[clusters["p_value"] <= LEVEL], int(stands_out(clusters).sum())
+    if not len(significant):
+        text = f"The likeliest has {_p_is(clusters['p_value'].iloc[0])}. " if len(clusters) else ""
+        text += "A small or faint one could have been missed."
+        return Finding(outcome, f"The scan finds no cluster of {rates} beyond chance.", text)
+    lead = f"The scan finds {counted(len(significant), 'cluster')} of {rates} beyond chance."
+    text = "A cluster is about its areas together, not each of them. It was picked for being extreme, so its "
+    text += "difference from the rest is likely overstated."
+    if standing < len(significant):
+        if len(significant) == 1:
+            verdict = "it could come"
+        else:
+            verdict = f"{len(significant) - standing:,} could come" if standing else "all could come"
+        lead = f"{lead[:-1]}, but {verdict} from unrelated differences between areas."
+    if len(significant) == options.clusters:
+        text += " There may be more: the search stopped there."
+    return Finding(outcome, lead, text, [_describe(one, areas) for one in significant.head(_MOST_NAMED).itertuples()])
+
+
+def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
+    significant = clusters[clusters["p_value"] <= LEVEL].set_index("cluster")["direction"]
+    looks = {"high": ("High", "#ef8a62"), "low": ("Low", "#67a9cf"), "none": ("In none", "#f7f7f7")}
+    kinds = areas["cluster"].map(significant).fillna("none").where(areas["expected"].notna())
+    found = {"in_cluster": layers.classes("Clusters", f"The clusters with a p-value up to {LEVEL:g}.", looks, kinds)}
+    found["cluster"] = Layer("Cluster", "count"), areas["cluster"].where(areas["cluster"].isin(significant.index))
+    labels = layers.class_labels([f"{limit:.0%}" for limit in MEMBERSHIP_BREAKS])
+    help = "How often the area is in a significant cluster when the counts are resampled."
+    layer = Layer("Membership", "percent", help, MEMBERSHIP_COLOURS, labels, MEMBERSHIP_BREAKS)
+    return found | {"membership": (layer, areas["membership"])} | count_layers(areas)
+
+
+def _listing(clusters: pd.DataFrame) -> Iterator[Listing]:
+    rows = [
+        {"Outcome": row.outcome, "Cluster": str(row.cluster), "Rate": row.direction, "Areas": f"{row.areas:,}"}
+        | {"When": _when(row), "Cases": _cases(row), "Expected": number(row.expected)}
+        | {"Relative risk": number(row.relative_risk) if row.relative_risk < np.inf else ""}
+        | {"p": _p(row.p_value), "p with unrelated differences": _p(row.p_overdispersed)}
+        for row in clusters[(clusters["p_value"] <= LEVEL) | (clusters["cluster"] == 1)].itertuples()
+    ]
+    if rows:
+        yield Listing("Clusters", f"The likeliest, and any others with a p-value up to {LEVEL:g}.", rows)
+
+
+def _methods(options: Scan, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    shape = "circular windows"
+    if options.shape == "flexible":
+        shape = f"connected sets among each area's {options.nearest} nearest (Tango and Takahashi 2005)"
+    yield (
+        f"We scanned for clusters of {_SOUGHT[options.direction]} rates with the Poisson scan statistic (Kulldorff "
+        f"1997), over {shape} holding up to {100 * options.max_share:g}% of the expected cases."
+    )
+    if (periods := tables["fit"]["periods"].max()) > 1:
+        longest = max(last - first + 1 for first, last in options.spans(periods))
+        yield (
+            f"Windows spanned up to {longest} of the {periods} periods (Kulldorff et al. 1998)"
+            + (", and ended in the last" if options.prospective else "")
+            + ("; each period's expected counts were scaled to its cases." if options.scale_periods else ".")
+        )
+    yield (
+        f"P-values came from {options.replicates:,} multinomial replicates and, past their reach, from a Gumbel "
+        "distribution (Abrams, Kleinman and Kulldorff 2010)."
+    )
+    if (tables["areas"]["status"] == "suppressed").any():
+        yield "A hidden cell took its mean under the null, and the replicates were hidden by the same rule."
+    if tables["fit"]["overdispersed"].any():
+        yield "For overdispersed counts, a second p-value came from replicates with independent log-normal risks."
+    if options.bootstraps:
+        yield f"Membership came from {options.bootstraps:,} bootstrap maps (Oliveira et al. 2018)."
+
+
+def section(options: Scan, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    introduction = (
+        "The scan looks at every window of nearby areas, and picks the one whose cases are least like chance. Its "
+        "p-value allows for that search: it is how often maps with the same rate everywhere give as striking a window."
+    )
+    section = Section("Clusters", introduction, captions=CAPTIONS, main_figures=("clusters",), uses=("expected",))
+    if options.shape == "flexible":
+        section.uses = ("neighbours", "expected")
+    for fit in tables["fit"].itertuples():
+        own = of_outcome(tables, fit.outcome)
+        clusters, areas = own["clusters"], own["areas"]
+        significant = clusters[clusters["p_value"] <= LEVEL]
+        if fit.overdispersed and len(significant):
+            section.warnings.append(
+                f"{fit.outcome}: the counts vary {number(fit.dispersion, 2)} times as much as chance alone would make "
+                "them. The scan then finds clusters even where neighbours have nothing in common, so go by its second "
+                "p-value, which allows for unrelated differences."
+            )
+        section.findings.append(_finding(fit.outcome, clusters, areas, options))
+        section.views.append(View(fit.outcome, "Scan for clusters", _layers(clusters, areas)))
+        for row in significant.itertuples():
+            inside = (areas["cluster"] == row.cluster).to_numpy()
+            section.outlines.append(Outline(fit.outcome, str(row.cluster), inside, row.direction == "high"))
+    section.listings += _listing(tables["clusters"])
+    section.methods += _methods(options, tables)
+    return section

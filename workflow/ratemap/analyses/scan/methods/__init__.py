@@ -1,0 +1,1 @@
+"""The windows, the search over them, and the simulated maps."""

@@ -1,0 +1,86 @@
+"""The map that is scanned, and maps like it on which nothing clusters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ratemap.arrays import Floats
+from ratemap.counts.expected import overall_level
+from ratemap.counts.hiding import Hiding
+from ratemap.counts.observed import Observed, observed_in
+
+
+@dataclass(frozen=True)
+class Maps:
+    """Arrays are periods x areas, with 0 where there is no count. A hidden cell has its mean under the null."""
+
+    observed: Observed
+    """One period after another."""
+    means: Floats
+    """Under the null."""
+    by_period: bool
+    """Whether each period's total is given."""
+
+    @classmethod
+    def of(cls, periods: Sequence[pd.DataFrame], by_period: bool) -> Self:
+        """From each period's table of expected counts."""
+        parts = [observed_in(table) for table in periods]
+        means = np.array(
+            [np.where(one.informative, table["expected"], 0) for one, table in zip(parts, periods, strict=True)]
+        )
+        observed = Observed.joined(parts)
+        if by_period:
+            levels = [overall_level(one, own) if own.any() else 0.0 for one, own in zip(parts, means, strict=True)]
+            return cls(observed, means * np.array(levels)[:, None], True)
+        return cls(observed, means * overall_level(observed, means.ravel()), False)
+
+    def _filled(self, observed: Observed) -> Floats:
+        cases = observed.given_means(np.maximum(self.means.ravel(), 1e-300))
+        return np.where(self.means > 0, np.nan_to_num(cases).reshape(self.means.shape), 0.0)
+
+    def _totals(self, values: Floats) -> Floats:
+        return values.sum(axis=1, keepdims=True) if self.by_period else values.sum(keepdims=True)
+
+    def _scaled(self, values: Floats, totals: Floats) -> Floats:
+        return values * (totals / np.maximum(self._totals(values), 1e-300))
+
+    @cached_property
+    def cases(self) -> Floats:
+        return self._filled(self.observed)
+
+    @cached_property
+    def expected(self) -> Floats:
+        """Scaled to the cases."""
+        return self._scaled(self.means, self._totals(self.cases))
+
+    @cached_property
+    def _hiding(self) -> Hiding | None:
+        return Hiding.of(self.observed)
+
+    def draw(self, shares: Floats, random: np.random.Generator) -> Floats:
+        """The study's cases dealt out in proportion to `shares`, and then hidden and filled in as its own were."""
+        totals = self._totals(self.cases)
+        chances = self._scaled(shares, np.ones(1)).reshape(len(totals), -1)
+        whole = np.rint(totals[:, 0]).astype(np.int64)
+        cases = random.multinomial(whole, chances * (1 - 1e-13)).reshape(shares.shape).astype(float)
+        if self._hiding:
+            cases = self._filled(self._hiding.hide(np.where(self.observed.informative, cases.ravel(), np.nan)))
+        return cases if (self._totals(cases) == totals).all() else self._scaled(cases, totals)
+
+    def dispersion(self, cases: Floats) -> float:
+        """Pearson's statistic over the areas and periods, for each of them."""
+        used = self.expected > 0
+        return float(((cases - self.expected)[used] ** 2 / self.expected[used]).mean())
+
+    @cached_property
+    def passing_sd(self) -> float:
+        """The sd of the log risks from period to period, about each area's own level."""
+        level = self.cases.sum(axis=0) / np.maximum(self.expected.sum(axis=0), 1e-300)
+        free = 1 - self.expected / np.maximum(self.expected.sum(axis=0), 1e-300)
+        means = self.expected * level
+        excess = ((self.cases - means) ** 2 - means * free).sum() / max((means**2 * free).sum(), 1e-300)
+        return float(np.sqrt(np.log1p(max(excess, 0)))) if len(means) > 1 else 0.0

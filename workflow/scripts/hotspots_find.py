@@ -1,0 +1,13 @@
+import pandas as pd
+
+from ratemap.analyses.hotspots.options import Hotspots
+from ratemap.analyses.hotspots.results import find_hotspots
+from ratemap.io.results import write_parquet
+from ratemap.jobs.job import job
+from ratemap.jobs.stored import load_setting
+
+with job(snakemake):
+    params, counts = snakemake.params, pd.read_parquet(snakemake.input.expected)
+    options, setting = Hotspots(**params.options), load_setting(snakemake)
+    for name, table in find_hotspots(options, counts, setting, params.own_rates, snakemake.threads)._asdict().items():
+        write_parquet(table, snakemake.output[name])
