@@ -58,7 +58,7 @@ def source_digest(*folders: Path) -> int:
 
 def compiled_with(*called: Any) -> Callable[[Any], Any]:
     """Like `compiled`, under a name in the cache that changes with the files of the kernels that it calls."""
-    digest = hashlib.sha256(b"".join(Path(inspect.getfile(kernel.py_func)).read_bytes() for kernel in called))
+    digest = hashlib.sha256(b"".join(Path(inspect.getfile(inspect.unwrap(kernel))).read_bytes() for kernel in called))
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{digest.hexdigest()[:8]}"

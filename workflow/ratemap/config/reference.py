@@ -42,10 +42,10 @@ def config_schema() -> Schema:
 
 
 def _blocks_in(schema: Schema) -> Iterator[str]:
-    if "$ref" in schema:
+    if "$ref" in schema and not schema["$ref"].endswith("/Method"):
         yield schema["$ref"].rsplit("/", 1)[1]
     for inner in (*schema.get("anyOf", ()), schema.get("additionalProperties"), schema.get("items")):
-        if isinstance(inner, dict) and not inner.get("$ref", "").endswith("/Method"):
+        if isinstance(inner, dict):
             yield from _blocks_in(inner)
 
 
@@ -85,7 +85,8 @@ def _table(block: Schema, without: tuple[str, ...] = ()) -> str:
 
 def _sections(heading: str, block: Schema, definitions: Schema, prefix: str, done: set[str]) -> Iterator[str]:
     shared = [key for key in TableSource.model_fields if key != "path"] if heading != "Any file" else []
-    yield f"## {heading}\n{block['description']}\n{_table(block, ('method', 'label', *shared))}"
+    naming = ["method", "label"] if "label" in block["properties"] else []
+    yield f"## {heading}\n{block['description']}\n{_table(block, (*naming, *shared))}"
     for key, schema in block["properties"].items():
         for name in _blocks_in(schema):
             if name not in done:

@@ -17,6 +17,7 @@ from ratemap.figures.risk_maps import class_map
 from ratemap.figures.style import BLUE, INK, RED, Drawing, facets
 from ratemap.io.geopackage import file_names
 from ratemap.io.results import of_outcome
+from ratemap.report.layers import class_labels
 
 TRUTHS = {
     "constant": "No differences",
@@ -41,9 +42,8 @@ def class_looks(options: Hotspots) -> dict[str, tuple[str, str]]:
 def blind_spots(areas: pd.DataFrame, exceed: float) -> tuple[pd.Series, dict[int, tuple[str, str]]]:
     """Each area's class of detectable risk, and the classes' words and colours."""
     limits = [float(f"{step * exceed:.3g}") for step in _BLIND_STEPS]
-    words = [f"Under {limits[0]:g}", *(f"{low:g} to {high:g}" for low, high in zip(limits, limits[1:], strict=False))]
     classes = pd.Series(np.digitize(areas["detectable_risk"].fillna(np.inf), limits), areas.index)
-    looks = zip([*words, f"{limits[-1]:g} or more"], _BLIND_COLOURS, strict=True)
+    looks = zip(class_labels([f"{limit:g}" for limit in limits]), _BLIND_COLOURS, strict=True)
     return classes.where(areas["p_exceed"].notna()), dict(enumerate(looks))
 
 

@@ -42,9 +42,11 @@ def _high(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
         text += f" The same test lists {counted(len(low), 'area')} as low: {names}."
     if not len(high):
         return Finding(outcome, f"No area can be named as having a rate {level}.", text)
+    if (high.nlargest(_MOST_NAMED, "risk")["lower"] < options.exceed).any():
+        text += f" The test is one-sided, so a listed area's interval may reach below {options.exceed:g}."
     if len(high) > _MOST_NAMED:
         text += f" The {_MOST_NAMED} highest are:"
-    elif len(low):
+    else:
         text += " The high one is:" if len(high) == 1 else " The high ones are:"
     lead = f"{len(high):,} of {areas['p_exceed'].count():,} areas {'has' if len(high) == 1 else 'have'} a rate {level}."
     return Finding(outcome, lead, text, quote_highest(high, _MOST_NAMED))

@@ -28,7 +28,7 @@ def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, 
     heading = f"Clusters with p \u2264 {LEVEL:g}" if len(clusters) else f"No cluster has p \u2264 {LEVEL:g}"
     if (clusters["direction"] == "low").any():
         heading += "; a dashed one is of low rates"
-    if areas["membership"].notna().any():
+    if len(clusters) and areas["membership"].notna().any():
         look = {"cmap": ListedColormap(MEMBERSHIP_COLOURS), "norm": BoundaryNorm([0, *MEMBERSHIP_BREAKS, 1], 6)}
         label, values = "Share of resampled maps in which the area is in a cluster", areas["membership"].to_numpy()
         form = PercentFormatter(1, decimals=0)

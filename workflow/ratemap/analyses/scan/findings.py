@@ -77,6 +77,7 @@ def _finding(outcome: str, clusters: pd.DataFrame, areas: pd.DataFrame, options:
         else:
             verdict = f"{len(significant) - standing:,} could come" if standing else "all could come"
         lead = f"{lead[:-1]}, but {verdict} from unrelated differences between areas."
+        text = f"That is, rates differ, but the scan cannot show that these neighbours share a cause. {text}"
     if len(significant) == options.clusters:
         text += " There may be more: the search stopped there."
     return Finding(outcome, lead, text, [_describe(one, areas) for one in significant.head(_MOST_NAMED).itertuples()])
@@ -91,7 +92,9 @@ def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Laye
     labels = layers.class_labels([f"{limit:.0%}" for limit in MEMBERSHIP_BREAKS])
     help = "How often the area is in a significant cluster when the counts are resampled."
     layer = Layer("Membership", "percent", help, MEMBERSHIP_COLOURS, labels, MEMBERSHIP_BREAKS)
-    return found | {"membership": (layer, areas["membership"])} | count_layers(areas)
+    if len(significant):
+        found["membership"] = layer, areas["membership"]
+    return found | count_layers(areas)
 
 
 def _listing(clusters: pd.DataFrame) -> Iterator[Listing]:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ratemap.analyses.scan.methods.kernel import log_likelihood_ratio
 from ratemap.analyses.scan.methods.maps import Maps
-from ratemap.analyses.scan.methods.search import LANES, Cluster, Scanner
+from ratemap.analyses.scan.methods.search import Cluster, Scanner
 from ratemap.analyses.scan.methods.significance import LEVEL, critical_value, monte_carlo_p, p_values
+from ratemap.analyses.scan.methods.vectors import WIDTH
 from ratemap.analyses.scan.methods.windows import windows_for
 from ratemap.analyses.scan.options import Scan
 from ratemap.arrays import Floats
@@ -24,6 +25,8 @@ from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.variation import estimate_tau
 from ratemap.streams import stream
 
+# A larger block shares the work on the windows among more maps, but takes more memory.
+_MOST_SETS, _BLOCK_CELLS = 8, 4_000_000
 _CLUSTER_COLUMNS = ["direction", "areas", "first", "last", "cases", "expected", "relative_risk", "llr", "hidden_areas"]
 
 
@@ -44,16 +47,17 @@ class _Simulation:
         self, name: str, count: int, shares: Callable[[np.random.Generator], Floats], use: Callable[[Floats], Floats]
     ) -> list[Floats]:
         """What `use` makes of each block of maps. Each map has its own stream, so the threads change nothing."""
+        size = WIDTH * int(np.clip(_BLOCK_CELLS // (WIDTH * self.maps.cases.size), 1, _MOST_SETS))
 
         def block(first: int) -> Floats:
-            streams = (stream(*self.place, name, number) for number in range(first, min(first + LANES, count)))
+            streams = (stream(*self.place, name, number) for number in range(first, min(first + size, count)))
             found = use(np.array([self.maps.draw(shares(random), random) for random in streams]))
             progress.advance()
             return found
 
-        progress = Progress(f"{self.place[-1]}: scanning {name} maps", -(-count // LANES))
+        progress = Progress(f"{self.place[-1]}: scanning {name} maps", -(-count // size))
         with ThreadPoolExecutor(self.threads) as pool:
-            return list(pool.map(block, range(0, count, LANES)))
+            return list(pool.map(block, range(0, count, size)))
 
     def null(self, count: int) -> Floats:
         """Two rows: each map's greatest llr, and its dispersion."""
@@ -75,12 +79,15 @@ class _Simulation:
         return np.hstack(self.run("overdispersed", count, shares, lambda maps: self.scanner.likeliest(maps).llr))
 
     def membership(self, count: int, most: int, critical: float) -> Floats:
-        """The share of resampled maps in which each area lies in a significant cluster (Oliveira et al. 2018)."""
+        """The share of resampled maps in which each area lies in a significant cluster (Oliveira et al. 2018).
+
+        The rows are for low clusters and for high ones.
+        """
 
         def use(maps: Floats) -> Floats:
-            inside = np.zeros(maps.shape[2])
+            inside = np.zeros((2, maps.shape[2]))
             for _, cluster in self.scanner.clusters(maps, most, critical):
-                inside[cluster.members] += 1
+                inside[int(cluster.high), cluster.members] += 1
             return inside
 
         return np.sum(self.run("bootstrap", count, lambda _: self.maps.cases, use), axis=0) / count
@@ -91,7 +98,7 @@ def _cluster_row(cluster: Cluster, maps: Maps, periods: Sequence[str | None]) ->
     cases, expected = maps.cases[inside].sum(), maps.expected[inside].sum()
     risk = cases / expected * (total - expected) / (total - cases) if cases < total * (1 - 1e-12) else np.inf
     hidden = maps.observed.suppressed.reshape(maps.cases.shape)[inside].any(axis=0).sum()
-    opening = "high" if cases > expected else "low", len(cluster.members), periods[cluster.first], periods[cluster.last]
+    opening = "high" if cluster.high else "low", len(cluster.members), periods[cluster.first], periods[cluster.last]
     return *opening, cases, expected, risk, log_likelihood_ratio(cases, expected, total), hidden
 
 
@@ -120,8 +127,13 @@ def scan_outcome(
     areas = pd.DataFrame({"id": geography.ids, "name": geography.names, "outcome": outcome})
     areas["cluster"] = pd.Series({area: at + 1 for at, one in enumerate(found) for area in one.members}, dtype="Int64")
     critical, used = critical_value(maxima), maps.expected.any(axis=0)
-    membership = simulation.membership(options.bootstraps, options.clusters, critical) if options.bootstraps else np.nan
-    areas["membership"] = np.where(used, membership, np.nan)
+    areas["membership"] = np.nan
+    if options.bootstraps:
+        shares = simulation.membership(options.bootstraps, options.clusters, critical)
+        # An area of a significant cluster is asked about clusters of that direction.
+        for one in (one for one in found if one.llr > critical):
+            shares[int(not one.high), one.members] = 0
+        areas["membership"] = np.where(used, shares.max(axis=0), np.nan)
     areas["cases"] = pooled["low"].where(pooled["status"] == "observed").to_numpy()
     areas["expected"] = np.where(used, maps.expected.sum(axis=0), np.nan)
     areas = areas.assign(**{name: pooled[name].to_numpy() for name in ("status", "cases_low", "cases_high")})

@@ -1,8 +1,9 @@
 """The likeliest window of each of many maps.
 
-The maps lie side by side, so that one vector instruction adds an area to a window in eight of them. Only a map's best
-window matters, and a bound rules nearly all others out without a logarithm: with q = e / C, a window of c > e cases
-has llr >= B only if c - e >= sqrt(2 B e (1 - q)) - B q. A low window is a high one in the rest of the map.
+The maps lie side by side, so that a few vector instructions add an area to a window in all of them. Only a map's best
+window matters, and a bound rules nearly all others out without a logarithm. With q = e / C and sd^2 = e (1 - q), a
+window of c > e cases has llr >= B only if c - e >= sqrt(2 B) sd - B q. A low window is a high one in the rest of the
+map, and needs e - c >= sqrt(2 B) sd - B (1 - q). As q is at most a half, B q is at most B sd / sqrt(C).
 """
 
 import math
@@ -10,16 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from ratemap.analyses.scan.methods.vectors import WIDTH, add, any_above, less_times, load, store, subtract
 from ratemap.analyses.scan.methods.windows import Windows
 from ratemap.arrays import Floats, Ints
-from ratemap.compiling import compiled, inlined
+from ratemap.compiling import compiled, compiled_with, inlined
 
-# So many areas are added between looks at the bound.
-_STRIDE = 8
+# Chains of about so many steps are run on one set of maps, while that set is in the processor's cache.
+_TILE = 16_384
 # As in SaTScan and smerc, one case is no cluster.
 _FEWEST_CASES = 2 - 1e-4
-# The rows of a chain's limits: the count's sd, and its mean less and plus the bound's second term.
-_SD, _UNDER, _OVER = range(3)
+# Of a bound, for the rounding of single precision.
+_SLACK = 1e-3
+# For each map: its cases so far; the sds above the mean that a better window needs; those below it; and its best llr.
+_CASES, _ABOVE, _BELOW, _BEST, _ZERO = range(5)
 
 
 @compiled
@@ -28,82 +32,87 @@ def log_likelihood_ratio(cases: float, expected: float, total: float) -> float:
     return inside + ((total - cases) * math.log((total - cases) / (total - expected)) if cases < total else 0.0)
 
 
-@compiled
-def _limits(counts: Any, sums: Floats, total: float, most: float, limits: Floats) -> None:
-    """`most` is the greatest llr to be beaten. A step that is no window has an infinite sd."""
-    sds, under, over, inverse = limits[_SD], limits[_UNDER], limits[_OVER], 1 / total
-    for at in range(len(counts)):
-        share, rounding = sums[at] * inverse, 1e-6 * sums[at]
-        variance = np.float32(sums[at] * (1 - share))
-        sds[at] = math.sqrt(variance) if counts[at] & (variance > 0) else math.inf
-        under[at], over[at] = sums[at] - most * share - rounding, sums[at] + most * (1 - share) + rounding
-    for at in range(len(counts), len(counts) + _STRIDE):
-        sds[at] = math.inf
-
-
 @inlined
-def _eight(values: Any, at: int) -> tuple[Any, ...]:
-    """As a tuple, which the compiler knows that no store can change."""
-    own = values[at:]
-    return own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7]
-
-
-@inlined
-def _stride(
-    maps: Any, rows: Any, sds: Any, under: Any, over: Any, reach: Any, sums: Any, after: Any, low: bool
-) -> bool:
-    """Add the next areas to each map's sum. The new sum is made negative if a window on the way may beat the best."""
-    found = np.int32(0)
-    for lane in range(len(sums)):
-        cases, flag = abs(sums[lane]), False
-        for at in range(_STRIDE):
-            cases += maps[rows[at] + np.uint64(lane)]
-            flag |= cases > under[at] + sds[at] * reach[lane]
-            if low:
-                flag |= cases < over[at] - sds[at] * reach[lane]
-        after[lane] = -cases if flag else cases
-        found |= np.int32(flag)
-    return found != 0
+def _set_bounds(state: Any, lane: int, best: float, total: float) -> None:
+    reach = math.sqrt(2 * best) * (1 - _SLACK)
+    state[_ABOVE, lane], state[_BELOW, lane], state[_BEST, lane] = reach - best / math.sqrt(total), reach, best
 
 
 @compiled
+def _moments(areas: Any, counts: Any, expected: Floats, total: float, means: Floats, sds: Any) -> int:
+    """Of the count at each step of a chain, with no sd where the step is no window. Returns the steps that are open."""
+    running, length = 0.0, 0
+    while length < len(areas) and expected[np.uint32(areas[length])] >= 0:
+        running += expected[np.uint32(areas[length])]
+        means[length], length = running, length + 1
+    inverse = 1 / total
+    for at in range(length):
+        variance = np.float32(means[at] * (1 - means[at] * inverse))
+        sds[at] = math.sqrt(variance) if counts[at] & (variance > 0) else math.nan
+    return length
+
+
+@inlined
+def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, at: int, state: Any, low: bool) -> int:
+    """Add areas from `at` on, until the window passes the bound in some map or the chain ends."""
+    cases, above, below, best = load(state, _CASES), load(state, _ABOVE), load(state, _BELOW), load(state, _BEST)
+    while at < len(areas):
+        step = np.uint64(at)
+        cases, mean, sd = add(cases, load(maps, areas[step])), np.float32(means[step]), sds[step]
+        if any_above(less_times(cases, sd, above), mean):
+            break
+        if low and any_above(less_times(subtract(best, cases), sd, below), -mean):
+            break
+        at += 1
+    store(state, _CASES, cases)
+    return at
+
+
+@compiled_with(load)
 def improve(
-    windows: Windows, maps: Floats, expected: Floats, total: float, high: bool, low: bool, best: Floats, steps: Ints
+    windows: Windows, maps: Any, expected: Floats, total: float, high: bool, low: bool, best: Floats, steps: Ints
 ) -> None:
     """Raise each map's `best` llr to that of its likeliest window, and put that window's position in `steps`.
 
-    `maps` is areas x maps, in single precision. An area whose count is NaN is in none of that map's windows.
+    `maps` is sets x areas x `WIDTH` in single precision, and the results are sets x `WIDTH`. An area whose count is NaN
+    is in none of that map's windows, and one whose expected count is NaN is in no window at all.
     """
-    lanes, longest, flat = len(best), np.diff(windows.starts).max() + _STRIDE, maps.ravel()
-    rows, means, limits = np.zeros(longest, np.uint64), np.empty(longest), np.zeros((3, longest), np.float32)
-    sums, after, reach = np.empty(lanes, np.float32), np.empty(lanes, np.float32), np.empty(lanes, np.float32)
-    for chain in range(len(windows.starts) - 1):
-        first, length, running = windows.starts[chain], windows.starts[chain + 1] - windows.starts[chain], 0.0
-        for at, area in enumerate(windows.areas[first : first + length]):
-            running += expected[np.uint32(area)]
-            rows[at], means[at] = area * lanes, running
-        _limits(windows.counts[first : first + length], means, total, best.max(), limits)
-        for lane in range(lanes):
-            sums[lane], reach[lane] = 0.0, math.sqrt(2 * best[lane]) * (1 - 1e-5)
-        for start in range(0, length, _STRIDE):
-            own, sds = _eight(rows, start), _eight(limits[_SD], start)
-            under, over = _eight(limits[_UNDER], start), _eight(limits[_OVER], start)
-            # With a constant, each call is compiled for its own case.
-            if low:
-                found = _stride(flat, own, sds, under, over, reach, sums, after, True)
-            else:
-                found = _stride(flat, own, sds, under, over, reach, sums, after, False)
-            for lane in range(lanes if found else 0):
-                if math.copysign(1, after[lane]) > 0:
-                    continue
-                cases = float(abs(sums[lane]))
-                for at in range(start, min(start + _STRIDE, length)):
-                    cases += flat[rows[at] + np.uint64(lane)]
-                    excess = cases - means[at]
-                    wanted = high and cases >= _FEWEST_CASES if excess > 0 else low
-                    # The llr is at most Pearson's statistic.
-                    if wanted and excess * excess > best[lane] * limits[_SD, at] ** 2:
-                        llr = log_likelihood_ratio(cases, means[at], total)
-                        if llr > best[lane] * (1 + 1e-9):
-                            best[lane], steps[lane] = llr, first + at
-            sums, after = after, sums
+    starts, states = windows.starts, np.zeros((len(maps), _ZERO + 1, WIDTH), np.float32)
+    for number, lane in np.ndindex(best.shape):
+        _set_bounds(states[number], lane, best[number, lane], total)
+    room = _TILE + np.diff(starts).max()
+    means, sds, lengths = np.empty(room), np.empty(room, np.float32), np.empty(_TILE, np.int64)
+    first = 0
+    while first < len(starts) - 1:
+        origin, end = starts[first], min(np.searchsorted(starts, starts[first] + _TILE), len(starts) - 1)
+        for chain in range(first, end):
+            own, place = slice(starts[chain], starts[chain + 1]), starts[chain] - origin
+            lengths[chain - first] = _moments(
+                windows.areas[own], windows.counts[own], expected, total, means[place:], sds[place:]
+            )
+        areas = windows.areas[origin:]
+        for number in range(len(maps)):
+            own_maps, state = maps[number], states[number]
+            for chain in range(first, end):
+                at = starts[chain] - origin
+                chain_areas = areas[: at + lengths[chain - first]]
+                store(state, _CASES, load(state, _ZERO))
+                while True:
+                    # With a constant, each call is compiled for its own case.
+                    if low:
+                        at = _next_candidate(own_maps, chain_areas, means, sds, at, state, True)
+                    else:
+                        at = _next_candidate(own_maps, chain_areas, means, sds, at, state, False)
+                    if at == len(chain_areas):
+                        break
+                    for lane in range(WIDTH):
+                        cases, mean, sd = np.float64(state[_CASES, lane]), means[at], sds[at]
+                        is_high = cases > mean + sd * state[_ABOVE, lane] and cases > mean and cases >= _FEWEST_CASES
+                        is_low = cases < mean - sd * state[_BELOW, lane] + state[_BEST, lane] and cases < mean
+                        if (high and is_high) or (low and is_low):
+                            llr = log_likelihood_ratio(cases, mean, total)
+                            if llr > best[number, lane] * (1 + 1e-9):
+                                best[number, lane], steps[number, lane] = llr, origin + at
+                                _set_bounds(state, lane, llr, total)
+                    at += 1
+        first = end

@@ -7,12 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.analyses.scan.methods.kernel import improve
+from ratemap.analyses.scan.methods.vectors import WIDTH, side_by_side
 from ratemap.analyses.scan.methods.windows import Windows
 from ratemap.arrays import Floats, Ints
-
-LANES = 128
-"""Maps that are scanned side by side."""
-_VECTOR = 32
 
 
 class Found(NamedTuple):
@@ -28,6 +25,7 @@ class Cluster(NamedTuple):
     members: Ints
     first: int
     last: int
+    high: bool
 
 
 @dataclass(frozen=True)
@@ -40,17 +38,15 @@ class Scanner:
 
     def likeliest(self, maps: Floats, floor: float = 0.0) -> Found:
         """For maps x periods x areas. A map's result does not depend on the others."""
-        lanes, total = -(-len(maps) // _VECTOR) * _VECTOR, float(self.expected.sum())
-        cases = np.full((*maps.shape[1:], lanes), np.nan)
-        cases[..., : len(maps)] = np.moveaxis(maps, 0, -1)
-        cases, expected = (np.cumsum([0 * values[0], *values], axis=0) for values in (cases, self.expected))
-        best, steps, spans = np.full(lanes, floor), np.full(lanes, -1), np.zeros(lanes, np.int64)
+        sets, total = -(-len(maps) // WIDTH), float(self.expected.sum())
         high, low = self.direction != "low", self.direction != "high"
+        expected = np.where(np.isnan(maps[:, 0]).all(axis=0), np.nan, self.expected)
+        best, steps, spans = (np.full((sets, WIDTH), start) for start in (floor, -1, 0))
         for number, (first, last) in enumerate(self.spans):
-            before, own = best.copy(), (cases[last + 1] - cases[first]).astype(np.float32)
-            improve(self.windows, own, expected[last + 1] - expected[first], total, high, low, best, steps)
+            before, cases = best.copy(), side_by_side(maps[:, first : last + 1].sum(axis=1))
+            improve(self.windows, cases, expected[first : last + 1].sum(axis=0), total, high, low, best, steps)
             spans[best > before] = number
-        return Found(best[: len(maps)], steps[: len(maps)], spans[: len(maps)])
+        return Found(*(values.ravel()[: len(maps)] for values in (best, steps, spans)))
 
     def clusters(self, maps: Floats, most: int, floor: float = 0.0) -> Iterator[tuple[int, Cluster]]:
         """Each map's clusters, with its position: the likeliest of the windows that share no area with a likelier."""
@@ -59,8 +55,10 @@ class Scanner:
             found = self.likeliest(maps[left], floor)
             for number, llr, step, span in zip(left, *found, strict=True):
                 if step >= 0:
-                    members = self.windows.members(step)
+                    members, (first, last) = self.windows.members(step), self.spans[span]
+                    inside = np.s_[first : last + 1, members]
+                    high = bool(maps[number][inside].sum() > self.expected[inside].sum())
                     maps[number][:, members] = np.nan
-                    yield int(number), Cluster(float(llr), members, *self.spans[span])
+                    yield int(number), Cluster(float(llr), members, first, last, high)
             if not len(left := left[found.step >= 0]):
                 return
