@@ -9,6 +9,7 @@ dependencies:
   - arviz>=0.23,<1
   - geopandas>=1.1
   - jinja2>=3.1
+  - llvmlite>=0.44
   - matplotlib>=3.11
   - numba>=0.61
   - numpy>=2.1

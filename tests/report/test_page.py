@@ -24,6 +24,8 @@ STUDY = {
         "drop_unmatched": True,
     },
     "rates": {"methods": ["raw", "bym2"], "standard": "who"},
+    "hotspots": {"method": "eb", "replicates": 100, "false_share": 0.1},
+    "scan": {"replicates": 99, "bootstraps": 20},
     "audit": {"methods": ["raw", "own:shrunk"], "outcomes": ["flu"], "truths": ["independent"], "replicates": 300},
     "publish": {"suppress_below": 10},
 }
@@ -71,9 +73,15 @@ def test_nothing_that_is_published_depends_on_a_small_count(results, tmp_path):
     assert (tmp_path / "counts.csv").read_text() != (results.parents[1] / "counts.csv").read_text()
     ours, theirs = results / "publish", tmp_path / "results/mine/publish"
     files = [file.relative_to(ours) for file in ours.rglob("[!.]*.*")]
-    assert {"report.html", "estimates.csv", "hotspots.csv", "standardised.csv", "funnel_flu.png"} < {
-        f.name for f in files
-    }
+    assert {
+        "report.html",
+        "estimates.csv",
+        "hotspots.csv",
+        "clusters.csv",
+        "errors.csv",
+        "standardised.csv",
+        "blind_flu.png",
+    } < {f.name for f in files}
     for file in files:
         if file.suffix != ".gpkg":
             assert (ours / file).read_bytes() == (theirs / file).read_bytes(), file
@@ -196,10 +204,35 @@ def test_markup_and_dollars_show_as_text(page):
 
 def test_the_findings_warn_first_and_the_methods_cite_what_was_used(page):
     assert "Left out 3 cases" in page.text_content("#findings > .warning")
-    assert "not a significance test" in page.text_content("#findings")
+    assert "not a significance test" in page.text_content("#audit")
     assert "indirect standardisation for age" in page.text_content("#methods-text")
     cited = {text.split()[0] for text in page.locator(".references li").all_text_contents()}
-    assert cited == {"Assunção", "Fay", "Gelman", "Minka", "Riebler", "Rue"}
+    assert cited == {
+        "Abrams",
+        "Assunção",
+        "Fay",
+        "Gelman",
+        "Kulldorff",
+        "Marshall",
+        "Minka",
+        "Oliveira",
+        "Riebler",
+        "Rue",
+    }
+
+
+def test_the_list_with_a_stated_error_stands_first_and_is_the_only_word_on_high_areas(page):
+    leads = page.locator(".finding strong").all_text_contents()
+    assert leads[0] == "1 of 35 areas has a rate above the expected one."
+    assert "at most 10% of a list" in page.locator(".finding").first.text_content()
+    assert not re.search("The estimates put|holds? up|method's doing", page.text_content("#findings"))
+
+
+def test_a_cluster_is_outlined_on_its_own_outcomes_map(page):
+    outline = page.locator(".outline:not([hidden]) path").first
+    assert outline.bounding_box() == pytest.approx(page.locator("#shapes path").nth(HOT).bounding_box(), abs=3)
+    page.select_option("#outcome", "<i>other</i>")
+    expect(page.locator(".outline[data-outcome=flu]").first).to_be_hidden()
 
 
 def test_every_figure_is_there_and_nothing_overflows_a_phone(page, results):

@@ -53,7 +53,8 @@ def _connected_sets(linked: Ints, expected: Floats, most: float, out: Ints) -> i
     totals, depth, known, steps = np.zeros(size), 0, 0, 0
     open_[0], barred[0], totals[0] = linked[0], 1, expected[0]
     while depth >= 0 and expected[0] <= most:
-        if choices := open_[depth] & ~barred[depth]:
+        choices = open_[depth] & ~barred[depth]
+        if choices:
             area = 0
             while not choices >> area & 1:
                 area += 1

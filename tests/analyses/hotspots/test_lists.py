@@ -1,0 +1,135 @@
+"""The lists keep their promise on fresh maps, and the blind spots are what a refit would show."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from hidden_cells import table_with
+from listing import found_by_exact_tests, record, scaled, state, study, truths
+from ratemap.analyses.hotspots.methods.blind_spots import own_upper_limit
+from ratemap.analyses.hotspots.options import Hotspots
+from ratemap.analyses.hotspots.results import lister_for
+from ratemap.counts.observed import observed_in
+from ratemap.smoothers.interface import Setting, design_for
+from ratemap.smoothers.registry import prepare
+from sample_maps import NORTH_CAROLINA, geography_of
+
+EIGHT = {"Anson", "Bertie", "Bladen", "Columbus", "Halifax", "Hertford", "Northampton", "Robeson"}
+
+
+@cache
+def carolina(method="bym2", hidden_to=0):
+    return study(*state("North Carolina"), hidden_to, method=method, threads=2)
+
+
+def holds(shares):
+    return shares.mean() <= 0.05 + 2.5 * stats.sem(shares)
+
+
+def test_north_carolina_lists_its_known_excesses():
+    areas, errors, _ = carolina()
+    names = np.array(geography_of(NORTH_CAROLINA, "fips", name="county").names)
+    high = set(names[areas["class"] == "high"])
+    assert {"Anson", "Halifax", "Robeson"} <= high
+    assert len(high ^ EIGHT) <= 2
+    assert set(errors["truth"]) == {"constant", "independent", "correlated", "cluster", "spikes"}
+    assert errors["false_share"].max() <= 0.05
+
+
+@pytest.mark.parametrize("name", ["correlated", "cluster"])
+def test_it_finds_twice_the_true_areas_that_exact_tests_do(name):
+    _, errors, lister = carolina()
+    truth = truths(lister.smoother.design, 0.4, lister.truths.range_km)[name]
+    shares, found = record(lister, errors, truth, 300)["high"]
+    exact = found_by_exact_tests(lister.smoother.design, truth, 300)
+    print(name, found.mean(), exact)
+    assert holds(shares)
+    assert found.mean() >= 2 * exact
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hidden_to", [0, 9])
+@pytest.mark.parametrize("name", ["North Carolina", "Tennessee", "Minnesota"])
+def test_the_false_share_holds_on_fresh_maps_under_eight_truths(name, hidden_to, request):
+    data = request.getfixturevalue("data") if name == "Minnesota" else None
+    _, errors, lister = study(*state(name, data), hidden_to)
+    own = truths(lister.smoother.design, lister.truths.tau, lister.truths.range_km)
+    found = {(key, way): rows[0] for key in own for way, rows in record(lister, errors, own[key], 400).items()}
+    print(name, hidden_to, pd.Series({key: shares.mean() for key, shares in found.items()}).unstack().round(3).T)
+    assert [key for key, shares in found.items() if not holds(shares)] == []
+
+
+def test_the_simulated_maps_are_hidden_as_the_study_is():
+    geography, cases, people = state("North Carolina")
+    lister = lister_for(Hotspots(), table_with(cases[:, None], people[:, None]), Setting(geography), True)
+    counts = np.arange(100.0)
+    assert lister.smoother.design.observe(counts).suppressed.tolist() == [1 <= count <= 9 for count in counts]
+
+
+@pytest.mark.slow
+def test_the_promise_holds_for_empirical_bayes_on_hidden_counts():
+    _, errors, lister = carolina("eb", 9)
+    for name, truth in truths(lister.smoother.design, 0.4, 80).items():
+        assert all(holds(rows[0]) for rows in record(lister, errors, truth, 200).values()), name
+
+
+@pytest.mark.parametrize(
+    ("method", "hidden_to"),
+    [("bym2", 0), ("eb", 0), *(pytest.param(method, 9, marks=pytest.mark.slow) for method in ("bym2", "eb"))],
+)
+def test_an_area_is_listed_at_its_needed_count_and_not_at_one_fewer(method, hidden_to):
+    areas, errors, _ = carolina(method, hidden_to)
+    geography, cases, people = state("North Carolina")
+
+    def is_listed(area, count):
+        table = table_with(np.where(np.arange(100) == area, count, cases)[:, None], people[:, None], most=hidden_to)
+        observed = observed_in(table)
+        smoother = prepare(method, design_for(table, Setting(geography)))
+        return smoother.exceedance(observed, [1.0])[0, area] >= errors["threshold"].iloc[0]
+
+    right = [is_listed(at, count) and not is_listed(at, count - 1) for at, count in enumerate(areas["cases_needed"])]
+    print(method, hidden_to, np.mean(right))
+    assert np.mean(right) >= 0.95
+    assert ((areas["cases_low"] >= areas["cases_needed"]) == (areas["class"] == "high")).all()
+
+
+def test_the_detectable_risk_reaches_the_needed_count_four_times_in_five():
+    areas = carolina()[0]
+    assert stats.poisson.sf(areas["cases_needed"] - 1, areas["detectable_risk"] * areas["expected"]) == pytest.approx(
+        0.8
+    )
+
+
+def test_a_lone_notable_risk_is_seldom_called_not_high_though_the_model_alone_would_smooth_it_away():
+    lister, missed = carolina()[2], []
+    smoother, design = lister.smoother, lister.smoother.design
+    for number in range(60):
+        random = np.random.default_rng(number)
+        spikes = random.choice(100, 5, replace=False)
+        risks = scaled(np.where(np.isin(np.arange(100), spikes), 1.6, 1.0), design)
+        observed = design.observe(random.poisson(risks * design.size).astype(float))
+        by_model = smoother.fit(observed, 1.0).upper[spikes] < risks[spikes]
+        missed.append([by_model, by_model & (own_upper_limit(observed, design.size)[spikes] < risks[spikes])])
+    by_model, by_both = np.mean(missed, axis=(0, 2))
+    print(by_model, by_both)
+    assert by_both <= 0.05 < by_model
+
+
+def test_the_tables_are_the_same_on_any_number_of_threads():
+    one, two = (study(*state("Tennessee"), method="iid", replicates=100, threads=threads) for threads in (1, 2))
+    pd.testing.assert_frame_equal(one[0], two[0], check_exact=True)
+    pd.testing.assert_frame_equal(one[1], two[1], check_exact=True)
+
+
+@pytest.mark.parametrize("method", ["bym2", "leroux", "eb"])
+def test_the_quick_probabilities_are_those_of_a_full_fit(method):
+    geography, cases, people = state("North Carolina")
+    for hidden_to in (0, 4):
+        table = table_with(cases[:, None], people[:, None], most=hidden_to)
+        observed = observed_in(table)
+        smoother = prepare(method, design_for(table, Setting(geography)))
+        for bound, quick in zip((1.0, 1.5), smoother.exceedance(observed, [1.0, 1.5]), strict=True):
+            assert quick == pytest.approx(smoother.fit(observed, bound).p_exceed, abs=0.01)

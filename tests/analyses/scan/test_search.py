@@ -1,0 +1,118 @@
+"""The kernel against a slow search, and p-values where nothing clusters."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from car_maps import rook_lattice
+from hidden_cells import counts_with
+from ratemap.analyses.scan.methods.search import Scanner
+from ratemap.analyses.scan.methods.significance import p_values
+from ratemap.analyses.scan.methods.windows import windows_for
+from ratemap.analyses.scan.options import Scan
+from scanning import scan_cells, slow_llr, slow_windows
+
+GRID = rook_lattice(7, 6)
+PEOPLE = np.random.default_rng(0).integers(500, 5000, 42)
+
+
+def cells(cases, people=PEOPLE, hidden_to=0):
+    """For areas, or areas x periods."""
+    cases = cases.reshape(len(cases), 1, -1)
+    counts = counts_with(cases, np.broadcast_to(people[:, None, None], cases.shape), most=hidden_to)
+    return replace(counts, periods=[str(2001 + number) for number in range(cases.shape[2])])
+
+
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["circle", "flexible"]),
+    st.sampled_from(["high", "low", "both"]),
+    st.sampled_from([4, 30, 1000, 10**6]),
+    st.sampled_from([1, 4]),
+    st.booleans(),
+)
+def test_each_maps_clusters_are_those_of_a_slow_search(seed, shape, direction, total, periods, on_lattice):
+    random, geography = np.random.default_rng(seed), rook_lattice(4, 3)
+    if not on_lattice:
+        geography = replace(geography, xy_km=geography.xy_km + random.normal(0, 0.3, (12, 2)))
+    options = Scan(shape=shape, direction=direction, nearest=4, max_share=random.uniform(0.2, 0.5))
+    expected = total * random.dirichlet(np.ones(periods * 12)).reshape(periods, 12)
+    shares = expected.ravel() * random.lognormal(0, random.choice([0.001, 0.3, 2]), (3, periods * 12))
+    maps = random.multinomial(total, shares / shares.sum(axis=1, keepdims=True)).reshape(3, periods, 12) * 1.0
+    windows, spans = windows_for(options, geography, expected.sum(axis=0), ""), options.spans(periods)
+    clusters = list(Scanner(windows, expected, spans, direction).clusters(maps, 2))
+    slow = slow_windows(geography, expected.sum(axis=0), options)
+    for number, cases in enumerate(maps):
+        own, taken = [cluster for at, cluster in clusters if at == number], set()
+        for cluster in [*own, None][:2]:
+            places = [np.s_[first : last + 1, one] for first, last in spans for one in slow if not taken & set(one)]
+            best = max((slow_llr(cases[at].sum(), expected[at].sum(), total, direction) for at in places), default=0)
+            assert (cluster.llr if cluster else 0) == pytest.approx(best, rel=1e-6, abs=1e-6)
+            taken |= set(cluster.members if cluster else ())
+
+
+def null_p_values(maps, draw, column="p_value", hidden_to=0, **options):
+    found = []
+    for seed in range(maps):
+        counts = cells(draw(np.random.default_rng(seed)), hidden_to=hidden_to)
+        first = scan_cells(GRID, counts, seed, replicates=99, clusters=1, **options).clusters.iloc[0]
+        found.append(first[column] if pd.notna(first[column]) else first["p_value"])
+    return np.array(found)
+
+
+def is_uniform(values):
+    """A p-value from 99 replicates is a whole number of hundredths."""
+    spread = np.clip(values - np.random.default_rng(0).uniform(0, 0.01, len(values)), 0, 1)
+    print(stats.kstest(spread, "uniform").pvalue, (values <= 0.05).mean())
+    return stats.kstest(spread, "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize("options", [{}, {"direction": "both", "shape": "flexible", "nearest": 5}])
+def test_null_p_values_are_uniform(options):
+    assert is_uniform(null_p_values(120, lambda random: random.poisson(PEOPLE * 0.003), **options))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("periods", [1, 4])
+def test_null_p_values_are_uniform_with_hidden_cells(periods):
+    means = np.outer(PEOPLE, 0.003 * 1.2 ** np.arange(periods))
+    assert is_uniform(null_p_values(400, lambda random: random.poisson(means), hidden_to=9))
+
+
+def test_a_rising_trend_is_no_cluster_unless_the_periods_are_left_unscaled():
+    means = np.outer(PEOPLE, 0.003 * 1.3 ** np.arange(4))
+    assert is_uniform(null_p_values(60, lambda random: random.poisson(means)))
+    assert null_p_values(5, lambda random: random.poisson(means), scale_periods=False).max() <= 0.01
+
+
+def test_unrelated_differences_fool_the_first_p_value_and_not_the_second():
+    def draw(random):
+        return random.poisson(PEOPLE * 0.03 * random.lognormal(0, 0.3, 42))
+
+    plain, second = (null_p_values(60, draw, column) for column in ("p_value", "p_overdispersed"))
+    assert (plain <= 0.05).mean() > 0.9
+    assert (second <= 0.05).mean() <= 0.1
+
+
+def test_past_the_replicates_reach_the_p_value_is_a_gumbel_tail():
+    maxima = stats.gumbel_r(5, 1.1).ppf((np.arange(999) + 0.5) / 999)
+    assert p_values(np.array([20.0]), maxima) == pytest.approx(stats.gumbel_r(5, 1.1).sf(20), rel=0.1)
+    assert p_values(np.array([maxima[-50]]), maxima) == pytest.approx(0.051)
+
+
+@pytest.mark.parametrize("hidden_to", [0, 9])
+def test_an_outbreak_is_found_in_its_place_and_time_on_any_number_of_threads(hidden_to):
+    inside, means = [16, 17, 18, 10, 24], np.outer(PEOPLE, np.full(6, 0.004))
+    means[inside, 4:] *= 3
+    counts = cells(np.random.default_rng(1).poisson(means), hidden_to=hidden_to)
+    one, two = (scan_cells(GRID, counts, threads=n, prospective=True, replicates=299, bootstraps=50) for n in (1, 2))
+    for ours, theirs in zip(one, two, strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+    assert one.clusters.loc[0, ["first", "last", "direction"]].tolist() == ["2005", "2006", "high"]
+    assert set(np.flatnonzero(one.areas["cluster"].fillna(0) == 1)) == set(inside)
+    assert one.areas["membership"][inside].min() > 0.9 > one.areas["membership"].drop(inside).max()
