@@ -24,13 +24,17 @@ from ratemap.analyses.scan.results import scan_outcome
 from ratemap.smoothers.interface import Setting
 from sample_maps import north_carolina
 
-SATSCAN_SETTINGS = {
-    "CaseFile": "cases.txt", "PopulationFile": "people.txt", "CoordinatesFile": "places.txt", "CoordinatesType": 0,
-    "PrecisionCaseTimes": 0, "StartDate": "2000/1/1", "EndDate": "2000/12/31", "AnalysisType": 1, "ModelType": 0,
-    "ScanAreas": 1, "ResultsFile": "out.txt", "MaxSpatialSizeInPopulationAtRisk": 50, "MonteCarloReps": 999,
-    "PValueReportType": 1, "NumberParallelProcesses": 1, "ReportGiniClusters": "n", "ReportHierarchicalClusters": "y",
-    "CriteriaForReportingSecondaryClusters": 0, "SuppressWarnings": "y", "Version": "10.3.2",
-}  # fmt: skip
+SATSCAN_SETTINGS = """
+[Input] CaseFile=cases.txt PopulationFile=people.txt CoordinatesFile=places.txt CoordinatesType=0
+PrecisionCaseTimes=0 StartDate=2000/1/1 EndDate=2000/12/31
+[Analysis] AnalysisType=1 ModelType=0 ScanAreas=1
+[Output] ResultsFile=out.txt
+[Spatial_Window] MaxSpatialSizeInPopulationAtRisk=50
+[Inference] MonteCarloReps=999 PValueReportType=1
+[Spatial_Output] ReportGiniClusters=n ReportHierarchicalClusters=y CriteriaForReportingSecondaryClusters=0
+[Run_Options] NumberParallelProcesses=1 SuppressWarnings=y
+[System] Version=10.3.2
+"""
 SMERC = """
 a <- read.csv("areas.csv"); links <- as.matrix(read.csv("links.csv")) + 1
 w <- matrix(0, nrow(a), nrow(a)); w[rbind(links, links[, 2:1])] <- 1
@@ -68,7 +72,7 @@ def circles(folder):
             pd.DataFrame(dict(enumerate([geography.ids, *columns]))).to_csv(
                 folder / f"{name}.txt", sep=" ", header=False, index=False
             )
-        (folder / "run.prm").write_text("[Input]\n" + "".join(f"{k}={v}\n" for k, v in SATSCAN_SETTINGS.items()))
+        (folder / "run.prm").write_text("\n".join(SATSCAN_SETTINGS.split()).replace("_", " "))
         mine, theirs = best_seconds(
             scan, lambda: subprocess.run([program, "run.prm"], cwd=folder, check=True, capture_output=True), rounds=2
         )

@@ -58,7 +58,11 @@ def test_the_false_share_holds_on_fresh_maps_under_eight_truths(name, hidden_to,
     _, errors, lister = study(*state(name, data), hidden_to)
     own = truths(lister.smoother.design, lister.truths.tau, lister.truths.range_km)
     found = {(key, way): rows[0] for key in own for way, rows in record(lister, errors, own[key], 400).items()}
-    print(name, hidden_to, pd.Series({key: shares.mean() for key, shares in found.items()}).unstack().round(3).T)
+    print(
+        name,
+        hidden_to,
+        pd.Series({key: shares.mean() for key, shares in found.items()}).unstack().round(3).T.to_string(),
+    )
     assert [key for key, shares in found.items() if not holds(shares)] == []
 
 

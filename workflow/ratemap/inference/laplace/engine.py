@@ -35,7 +35,8 @@ _LEAST_WEIGHT = 2e-5
 _MOST_SKEW = 0.35
 # One changed count can move the hyperparameters far into their tails.
 _FARTHEST_DEPTH = 16.0
-_TAIL_DEPTH = DEPTH
+# A large map's probabilities hardly move with its hyperparameters, so their tails can be left out.
+_LARGE_MAP, _LARGE_MAP_DEPTH = 1000, 3.0
 _SKEW_LEVELS = (0.15, 0.5, 0.85)
 _FAILURES = (
     "",
@@ -136,7 +137,8 @@ class Laplace:
 
     def tails(self, counts: Likelihood, thresholds: Sequence[float]) -> tuple[Floats, str]:
         """The chances of a risk above each threshold, and any failure."""
-        return self._fit(counts, thresholds=thresholds, depth=_TAIL_DEPTH)[1:3]
+        depth = _LARGE_MAP_DEPTH if len(counts.low) >= _LARGE_MAP else DEPTH
+        return self._fit(counts, thresholds=thresholds, depth=depth)[1:3]
 
     def tails_if(self, counts: Likelihood) -> Callable[[Likelihood, Floats], Floats]:
         """A function of other counts and a threshold for each area: its chance if its count alone were the other."""

@@ -60,7 +60,7 @@ def find_thresholds(
     strengths are found by the simulation itself, and little time goes to the others.
     """
     errors, chosen = {(truth, way): Errors() for truth in truths for way in truth.directions}, {}
-    progress = Progress(task, replicates * len(truths))
+    progress = Progress(f"{task}: simulated maps, at most", replicates * len(truths))
 
     def demand(key: tuple[Truth, str]) -> tuple[int, bool]:
         done = errors[key].maps >= replicates

@@ -6,7 +6,7 @@ import numpy as np
 
 from ratemap.analyses.scan.options import Scan
 from ratemap.arrays import Bools, Floats, Ints
-from ratemap.compiling import compiled
+from ratemap.compiling import compiled, exact
 from ratemap.errors import InputError
 from ratemap.geometry.geography import Geography
 from ratemap.limits import MAX_WINDOWS
@@ -26,19 +26,28 @@ class Windows(NamedTuple):
         return self.areas[self.starts[np.searchsorted(self.starts, step, "right") - 1] : step + 1].astype(np.int64)
 
 
-def _by_distance(xy_km: Floats, centre: int) -> tuple[Ints, Floats]:
+@exact
+def _squares(xy_km: Floats, centre: int) -> Floats:
+    return (xy_km[:, 0] - xy_km[centre, 0]) ** 2 + (xy_km[:, 1] - xy_km[centre, 1]) ** 2
+
+
+def _nearest_first(squares: Floats) -> Ints:
     """Equal distances keep the areas' order, so that no result depends on the sorting routine."""
-    squares = (xy_km[:, 0] - xy_km[centre, 0]) ** 2 + (xy_km[:, 1] - xy_km[centre, 1]) ** 2
     # With its position in the lowest bits, a distance sorts several times as fast as its order could be found.
-    bits = len(squares).bit_length()
-    order = np.sort(squares.view(np.int64) >> bits << bits | np.arange(len(squares))) & (2**bits - 1)
-    return order, squares[order]
+    low_bits = 2 ** len(squares).bit_length() - 1
+    return np.sort(squares.view(np.int64) & ~low_bits | np.arange(len(squares))) & low_bits
 
 
-def _circle(xy_km: Floats, expected: Floats, centre: int, most: float) -> tuple[Ints, Bools]:
-    order, squares = _by_distance(xy_km, centre)
-    size = np.searchsorted(np.cumsum(expected[order]), most, "right")
-    return order[:size], (np.diff(squares[: size + 1], append=np.inf) > _TIE * squares[: size + 1])[:size]
+@exact
+def _circles(order: Ints, squares: Floats, expected: Floats, most: float) -> Bools:
+    """For each area in turn until `most` is passed, whether it ends a circle: the next must lie further out."""
+    ends, total = np.empty(len(order), np.bool_), 0.0
+    for at in range(len(order) - 1):
+        total += expected[order[at]]
+        if total > most:
+            return ends[:at]
+        ends[at] = squares[order[at + 1]] - squares[order[at]] > _TIE * squares[order[at + 1]]
+    return ends[:-1]
 
 
 @compiled
@@ -79,15 +88,16 @@ def windows_for(options: Scan, geography: Geography, expected: Floats, place: st
     scratch = np.empty((3, options.nearest << options.nearest - 1 if flexible else 0), np.int64)
     starts, areas, counts, steps = [], [], [], 0
     for centre in range(len(used)):
+        squares = _squares(xy_km, centre)
+        order = _nearest_first(squares)
         if flexible:
-            order = _by_distance(xy_km, centre)[0][: options.nearest]
             order = np.append(centre, order[order != centre])[: options.nearest]
             linked = (adjacency[order][:, order] @ 2.0 ** np.arange(len(order))).astype(np.int64)
             own, new, first = scratch[:, : _connected_sets(linked, expected[order], most, scratch)]
             chain, counted, opening = order[own], new > 0, np.flatnonzero(first)
         else:
-            chain, counted = _circle(xy_km, expected, centre, most)
-            opening = np.zeros(min(len(chain), 1), np.int64)
+            counted = _circles(order, squares, expected, most)
+            chain, opening = order[: len(counted)], np.zeros(min(len(counted), 1), np.int64)
         starts.append(opening + steps)
         areas.append(used[chain].astype(np.int32))
         counts.append(counted)
