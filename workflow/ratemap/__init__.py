@@ -1,4 +1,4 @@
-"""Small-area health maps, and the hot spots that each method makes by itself.
+"""Small-area health maps, with each answer tested by simulation on your own map.
 
 The public interface is listed in docs/developing.md; every module under this package is internal.
 """

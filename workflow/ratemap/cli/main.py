@@ -19,7 +19,7 @@ _DEFAULT_CONFIG = "config.yaml"
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="ratemap", description="Small-area health maps, and the hot spots that each method makes by itself."
+        prog="ratemap", description="Small-area health maps, with each answer tested by simulation on your own map."
     )
     parser.add_argument("--version", action="version", version=f"ratemap {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
