@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from car_maps import rook_lattice
 from hidden_cells import table_with
 from listing import found_by_exact_tests, record, scaled, state, study, truths
 from ratemap.analyses.hotspots.methods.blind_spots import own_upper_limit
@@ -64,6 +65,20 @@ def test_the_false_share_holds_on_fresh_maps_under_eight_truths(name, hidden_to,
         pd.Series({key: shares.mean() for key, shares in found.items()}).unstack().round(3).T.to_string(),
     )
     assert [key for key, shares in found.items() if not holds(shares)] == []
+
+
+def test_strong_spikes_on_a_large_map_do_not_get_ordinary_areas_listed():
+    """They widen the fitted spread, so that every other area is smoothed less."""
+    geography, random = rook_lattice(40, 30), np.random.default_rng(0)
+    people = random.gamma(4, 2500, 1200)
+
+    def truth(random):
+        return np.where(np.isin(np.arange(1200), random.choice(1200, 5, replace=False)), 5.0, 1.0)
+
+    _, errors, lister = study(geography, random.poisson(0.01 * people * truth(random)), people, method="eb")
+    shares, found = record(lister, errors, truth, 200)["high"]
+    assert holds(shares)
+    assert found.mean() > 4.5
 
 
 def test_the_simulated_maps_are_hidden_as_the_study_is():

@@ -29,7 +29,10 @@ def lister_for(options: Hotspots, counts: pd.DataFrame, setting: Setting, own_ra
     observed = observed_in(counts)
     design = replace(design_for(counts, setting), shown=observed.informative, hiding=Hiding.of(observed))
     tau, level = estimate_tau(design, observed), 1.0 if own_rates else overall_level(observed, design.size)
-    truths = Truths(design, level, tau, estimate_range_km(design, observed, tau), options.exceed, own_rates)
+    larger = observed.informative & (design.size >= np.median(design.size[observed.informative]))
+    ratios = observed.given_means(level * design.size)[larger] / design.size[larger]
+    range_km, extremes = estimate_range_km(design, observed, tau), (ratios.min(), ratios.max())
+    truths = Truths(design, level, tau, range_km, options.exceed, own_rates, extremes)
     smoother = prepare(options.method, design)
     assert isinstance(smoother, Probabilistic)
     return Lister(smoother, truths, (setting.seed, "hotspots", str(counts["outcome"].iloc[0])))

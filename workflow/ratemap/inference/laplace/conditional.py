@@ -29,6 +29,8 @@ class Problem(NamedTuple):
     counts: Likelihood
     depth: float
     """How far below the highest log density the lattice reaches."""
+    stride: float
+    """How many times as long as usual its steps are."""
 
 
 class Point(NamedTuple):

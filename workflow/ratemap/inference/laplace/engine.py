@@ -33,10 +33,10 @@ from ratemap.inference.sites import MEAN, RISK, VARIANCE, mix
 _LEAST_WEIGHT = 2e-5
 # About that of the log of a rate from 8 cases.
 _MOST_SKEW = 0.35
-# One changed count can move the hyperparameters far into their tails.
-_FARTHEST_DEPTH = 16.0
-# A large map's probabilities hardly move with its hyperparameters, so their tails can be left out.
-_LARGE_MAP, _LARGE_MAP_DEPTH = 1000, 3.0
+# A lattice's depth and stride. One changed count can move the hyperparameters far into their tails. The probabilities
+# of a large map hardly move with them.
+_USUAL, _FAR_REACHING, _SPARSE = (DEPTH, 1.0), (16.0, 1.0), (3.0, 1.6)
+_LARGE_MAP = 1000
 _SKEW_LEVELS = (0.15, 0.5, 0.85)
 _FAILURES = (
     "",
@@ -119,9 +119,13 @@ class Laplace:
         self._starts = starting_points(self._form)
 
     def _fit(
-        self, counts: Likelihood, keep: bool = False, thresholds: Sequence[float] = (), depth: float = DEPTH
+        self,
+        counts: Likelihood,
+        keep: bool = False,
+        thresholds: Sequence[float] = (),
+        reach: tuple[float, float] = _USUAL,
     ) -> tuple[Floats, Floats, str, Any]:
-        problem = Problem(self._model.field.pattern, self._form, self._fixed, counts, depth)
+        problem = Problem(self._model.field.pattern, self._form, self._fixed, counts, *reach)
         risks, tails, failure, grid, _ = _fit(problem, self._start, self._starts, np.log(thresholds), keep)
         if np.isnan(risks).any():
             raise InputError(
@@ -137,12 +141,12 @@ class Laplace:
 
     def tails(self, counts: Likelihood, thresholds: Sequence[float]) -> tuple[Floats, str]:
         """The chances of a risk above each threshold, and any failure."""
-        depth = _LARGE_MAP_DEPTH if len(counts.low) >= _LARGE_MAP else DEPTH
-        return self._fit(counts, thresholds=thresholds, depth=depth)[1:3]
+        reach = _SPARSE if len(counts.low) >= _LARGE_MAP else _USUAL
+        return self._fit(counts, thresholds=thresholds, reach=reach)[1:3]
 
     def tails_if(self, counts: Likelihood) -> Callable[[Likelihood, Floats], Floats]:
         """A function of other counts and a threshold for each area: its chance if its count alone were the other."""
-        points = [point for point in self._fit(counts, True, depth=_FARTHEST_DEPTH)[3][2] if point.converged]
+        points = [point for point in self._fit(counts, True, reach=_FAR_REACHING)[3][2] if point.converged]
         summaries, heights = np.array([one.summary for one in points]), np.array([one.log_density for one in points])
         return lambda others, thresholds: tails_if(others, summaries, heights, np.log(thresholds))
 

@@ -144,7 +144,7 @@ def _weights(points: list[Point]) -> Floats:
 
 
 @linked
-def _splits(nodes: list[Node], points: list[Point], weights: Floats, move: Node) -> int:
+def _splits(nodes: list[Node], points: list[Point], weights: Floats, move: Node, stride: float) -> int:
     """2 if the steps along this axis must be halved, else 1."""
     bend = 0.0
     for number, (i, j) in enumerate(nodes):
@@ -153,7 +153,7 @@ def _splits(nodes: list[Node], points: list[Point], weights: Floats, move: Node)
             if ahead >= 0 and behind >= 0:
                 sides = points[ahead].log_density + points[behind].log_density
                 bend += weights[number] * (2 * points[number].log_density - sides)
-    return 2 if bend > _COARSEST else 1
+    return 2 if bend > _COARSEST * stride**2 else 1
 
 
 @inlined
@@ -174,7 +174,8 @@ def integrate(
         if peak.log_density > centre.log_density - DEPTH:
             along_y = min(1.0, other.step_y / lattice.step_y) if lattice.step_y else 1.0
             lattice = _scaled(lattice, min(1.0, other.step_x / lattice.step_x), along_y)
-    nodes, points, halvings = [(0, 0)], [centre], 0
+    nodes, points, halvings, stride = [(0, 0)], [centre], 0, problem.stride
+    lattice = _scaled(lattice, stride, stride)
     for other, peak in modes:
         j = round((other.y - lattice.y) / lattice.step_y) if lattice.step_y else 0
         i = round((other.x - lattice.x - j * lattice.shear) / lattice.step_x)
@@ -184,7 +185,8 @@ def integrate(
     while True:
         covered = _grow(problem, lattice, nodes, points)
         weights = _weights(points)
-        split_x, split_y = _splits(nodes, points, weights, _MOVES[0]), _splits(nodes, points, weights, _MOVES[2])
+        split_x = _splits(nodes, points, weights, _MOVES[0], stride)
+        split_y = _splits(nodes, points, weights, _MOVES[2], stride)
         if split_x * split_y == 1 or not covered or halvings == 6:
             return lattice, nodes, points, weights, covered and split_x * split_y == 1
         lattice, halvings = _scaled(lattice, 1 / split_x, 1 / split_y), halvings + 1

@@ -14,7 +14,7 @@ from ratemap.progress import Progress
 _STEPS = np.arange(501, 990) / 1e3, np.arange(9900, 9990) / 1e4, 1 - np.logspace(-3, -6, 31)
 THRESHOLDS = np.concatenate([*_STEPS, [np.inf]])
 """At the last, nothing is listed."""
-_BATCH = 20
+_BATCH, _FEWEST_MAPS = 20, 40
 # A truth is left before its last map only on stronger evidence, since it is looked at after every batch.
 _Z_AT_THE_END, _Z_EARLY = ndtri(0.95), ndtri(0.99)
 
@@ -44,9 +44,10 @@ class Errors:
     def lowest_safe(self, false_share: float, z: float) -> int:
         """The first threshold from which on the false share's upper limit holds.
 
-        One more map, with a wholly false list, stands for the errors that are too rare to have been seen.
+        One more map, whose usual list has a wrong name added, stands for errors that are too rare to have been seen.
         """
-        share, square = (self.sums[:2] + 1) / (self.maps + 1)
+        unseen = 1 / (1 + self.sums[2] / max(self.maps, 1))
+        share, square = (self.sums[:2] + np.array([unseen, unseen**2])) / (self.maps + 1)
         unsafe = share + z * np.sqrt(np.maximum(square - share**2, 0) / (self.maps + 1)) > false_share
         return int(np.flatnonzero(np.append(True, unsafe[:-1]))[-1])
 
@@ -64,6 +65,8 @@ def find_thresholds(
 
     def demand(key: tuple[Truth, str]) -> tuple[int, bool]:
         done = errors[key].maps >= replicates
+        if errors[key].maps < _FEWEST_MAPS and not done:
+            return len(THRESHOLDS), True
         return errors[key].lowest_safe(false_share, _Z_AT_THE_END if done else _Z_EARLY), not done
 
     with ThreadPoolExecutor(threads) as pool:

@@ -1,5 +1,6 @@
 """The true maps under which a list's error is measured."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +16,7 @@ from ratemap.smoothers.truths import field_loadings
 
 DIRECTIONS = ("high", "low")
 # Strengths are tried in sds of a typical area's count, so that they run from faint to plain on any map.
-_STRENGTHS = {"cluster": (1.0, 2.0, 4.0), "spikes": (1.5, 3.0, 6.0)}
+_STRENGTHS = {"cluster": (2.0, 4.0, 8.0), "spikes": (1.5, 3.0, 6.0)}
 _LEAST_RISK = 0.05
 
 
@@ -39,6 +40,8 @@ class Truths:
     exceed: float
     own_rates: bool
     """Whether the expected counts come from the study's own rates, so that the level is 1 whatever the truth."""
+    extremes: tuple[float, float] = (1.0, 1.0)
+    """The least and greatest ratio among the larger half of the areas."""
 
     def bound(self, direction: str) -> float:
         return self.exceed if direction == "high" else 1 / self.exceed
@@ -49,14 +52,28 @@ class Truths:
         else:
             yield from (Truth("constant", (direction,), self.bound(direction)) for direction in DIRECTIONS)
         yield from (Truth(name, DIRECTIONS, self.tau) for name in ("independent", "correlated"))
-        typical = np.median(self._expected)
-        for name, strengths in _STRENGTHS.items():
-            # Areas that lie just on a bound other than 1 are all wrong to list.
-            for sds in strengths if self.exceed == 1 else (0.0, *strengths):
-                for direction, sign in zip(DIRECTIONS, (1, -1), strict=True):
-                    bound = self.bound(direction)
-                    ratio = max(1 + sign * sds / (2 * np.sqrt(typical * bound)), np.sqrt(_LEAST_RISK)) ** 2
-                    yield Truth(name, (direction,), round(bound * ratio, 4) if sds else bound)
+        for name in _STRENGTHS:
+            for direction in DIRECTIONS:
+                yield from (Truth(name, (direction,), risk) for risk in dict.fromkeys(self._risks(name, direction)))
+
+    def _risks(self, name: str, direction: str) -> Iterator[float]:
+        """Of a cluster or of spikes, from the faintest."""
+        bound, sign = self.bound(direction), 1 if direction == "high" else -1
+        sd = sign / (2 * math.sqrt(np.median(self._expected) * bound))
+
+        def risk(sds: float) -> float:
+            return round(bound * max(1 + sds * sd, math.sqrt(_LEAST_RISK)) ** 2, 4)
+
+        if self.exceed != 1:
+            # Areas that lie just on the bound are all wrong to list.
+            yield bound
+        yield from map(risk, _STRENGTHS[name])
+        # On a large map, stronger spikes are ever harder: they widen the fitted spread, and so lift ordinary areas.
+        # They go on to the strongest that the study's own counts could be showing.
+        sds, extreme = _STRENGTHS[name][-1], self.extremes[direction == "high"]
+        while name == "spikes" and sign * (extreme - risk(sds)) > 0 and risk(2 * sds) != risk(sds):
+            sds *= 2
+            yield risk(sds)
 
     @cached_property
     def _areas(self) -> Ints:
