@@ -106,7 +106,8 @@ def scan_outcome(
     options: Scan, pooled: pd.DataFrame, periods: dict[str, pd.DataFrame], setting: Setting, file: str, threads: int = 1
 ) -> ScanTables:
     """`pooled` has the outcome's expected counts, and `periods` the same for each period, or nothing."""
-    outcome, geography, labels = str(pooled["outcome"].iloc[0]), setting.geography, [*periods] or [None]
+    outcome, geography = str(pooled["outcome"].iloc[0]), setting.geography
+    labels: list[str | None] = [*periods] if periods else [None]
     maps = Maps.of([*periods.values()] or [pooled], options.scale_periods)
     windows = windows_for(options, geography, maps.expected.sum(axis=0), f"{file}, {outcome}")
     scanner = Scanner(windows, maps.expected, options.spans(len(labels)), options.direction)

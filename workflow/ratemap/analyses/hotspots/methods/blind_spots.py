@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ratemap.analyses.hotspots.methods.lists import Lister
-from ratemap.arrays import Floats
+from ratemap.arrays import Bools, Floats
 from ratemap.counts.observed import Observed
 from ratemap.smoothers.poisson import exact_limits
 
@@ -24,7 +24,7 @@ def cases_needed(lister: Lister, observed: Observed, threshold: float) -> Floats
     cases = np.nan_to_num(observed.given_means(lister.truths.level * design.size))
     sharings = _SHARINGS if design.hiding and len(design.hiding.cells.area) > used.sum() else 1
 
-    def is_listed(counts: Floats) -> Floats:
+    def is_listed(counts: Floats) -> Bools:
         counts, bounds = np.where(used, counts, np.nan), np.full(len(used), lister.truths.exceed)
         if lister.truths.own_rates:
             # More cases in one area raise the study's rate, and with it every expected count.

@@ -60,7 +60,8 @@ def find_thresholds(
     More maps go to whichever truth asks for the highest threshold, until that truth has had them all. So the hardest
     strengths are found by the simulation itself, and little time goes to the others.
     """
-    errors, chosen = {(truth, way): Errors() for truth in truths for way in truth.directions}, {}
+    errors = {(truth, way): Errors() for truth in truths for way in truth.directions}
+    chosen: dict[str, int] = {}
     progress = Progress(f"{task}: simulated maps, at most", replicates * len(truths))
 
     def demand(key: tuple[Truth, str]) -> tuple[int, bool]:

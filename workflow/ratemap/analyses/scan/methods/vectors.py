@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba import extending, types
+from numba.extending import models, register_model
 
 WIDTH = 32
 _NATIVE = 8
+intrinsic: Any = extending.intrinsic
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 
 
