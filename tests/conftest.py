@@ -13,7 +13,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-SLOWEST_FILES = ("test_docs", "test_car_sampled", "test_sampled", "test_page", "test_models", "test_lists", "test_workflow")
+SLOWEST_FILES = (
+    "test_docs",
+    "test_car_sampled",
+    "test_sampled",
+    "test_page",
+    "test_models",
+    "test_lists",
+    "test_workflow",
+)
 
 
 def pytest_collection_modifyitems(items):
