@@ -53,7 +53,8 @@ rule largest:
 
 
 def test_a_toy_analysis_gets_its_key_its_check_its_table_and_its_part_of_both_reports(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "workflow", tmp_path / "workflow")
+    for folder in ("workflow", "envs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     shutil.copy(ROOT / "Snakefile", tmp_path)
     analyses = tmp_path / "workflow/ratemap/analyses"
     (analyses / "largest").mkdir()

@@ -20,7 +20,7 @@ AREAS = {"path": "counties.gpkg", "id": "fips"}
 COUNTS = {"path": "deaths.csv", "cases": "deaths", "population": "people"}
 BRIEF = {"chains": 2, "draws": 10, "tune": 10}
 TABLES = {"rates": "estimates", "audit": "summary", "joint": "comparison", "surface": "grid", "survival": "areas"}
-TABLES |= {"variogram": "parameters", "interpolate": "estimates"}
+TABLES |= {"variogram": "parameters", "interpolate": "estimates", "hotspots": "areas", "scan": "clusters"}
 
 
 def blocks(language, pages=PAGES):
@@ -108,6 +108,7 @@ def as_study(snippet):
         "joint": {"sampling": BRIEF},
         "survival": {"sampling": BRIEF},
         "audit": {"replicates": 40},
+        "hotspots": {"replicates": 100},
     }.items():
         study |= {name: study[name] | less} if name in study else {}
     for method in study.get("rates", {}).get("methods", []):

@@ -3,9 +3,11 @@ import pandas as pd
 import pytest
 
 from joint_maps import counts_table, fit_jointly, grid_map, mixed_covariance
+from ratemap.analyses.inputs import Inputs
+from ratemap.analyses.joint.checks import check
 from ratemap.analyses.joint.methods.comparison import compare_joint
 from ratemap.analyses.joint.options import Joint
-from ratemap.analyses.joint.results import check_joint
+from ratemap.counts.cells import Counts
 from ratemap.errors import InputError
 from ratemap.io.record import Record
 from sample_maps import said
@@ -22,6 +24,10 @@ TRUTHS = {
     "mcar": (np.diag([0.7, 0.9]) @ ROOT, 0, {"r[rare, common]": 0.785, "sigma[common]": 0.7, "sigma[rare]": 0.9}),
     "sanova": (np.array([[1, -1], [1, 1]]) / 2**0.5 * [1, 0.3], 0, {"sigma[area]": 1, "sigma[contrast 1]": 0.3}),
 }
+
+
+def inputs_with(expected):
+    return Inputs(None, counts=Counts("counts.csv", [], {}, True), expected=expected)
 
 
 @pytest.mark.parametrize("method", TRUTHS)
@@ -72,13 +78,13 @@ def test_the_draws_do_not_depend_on_the_cores():
 )
 def test_a_model_that_does_not_suit_the_outcomes_names_the_one_that_does(method, outcomes, message):
     with pytest.raises((InputError, ValueError), match=message):
-        check_joint(Joint(methods=[method]).methods, pd.DataFrame({"outcome": outcomes}), "counts.csv", Record())
+        check(Joint(methods=[method]), inputs_with(pd.DataFrame({"outcome": outcomes})), Record())
 
 
 def test_outcomes_that_seem_to_share_cases_are_named():
     def checked(**outcomes):
         counts, record = pd.DataFrame(outcomes).melt(var_name="outcome", value_name="low"), Record()
-        check_joint(Joint().methods, counts.assign(high=counts["low"]), "counts.csv", record)
+        check(Joint(), inputs_with(counts.assign(high=counts["low"])), record)
         return said(record)
 
     part, rest = np.random.default_rng(0).poisson(2, (2, 200)) * 1.0

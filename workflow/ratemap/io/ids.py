@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _SUFFIX = re.compile(r" (county|co\.?|parish|city and borough|borough|census are
 _FOOTNOTE_MARK = re.compile(r" ?(\(\d\d?(, ?\d\d?)*\)|[*†‡#]+)$")
 
 Key = Callable[[str], str]
+# `init` tries each of a table's columns against the same names.
+_REMEMBERED = 2**16
 
 
 def id_key(text: str) -> str:
@@ -34,6 +37,7 @@ def _code_in(text: str) -> str:
     return id_key(found[1] or found[4] if found else text)
 
 
+@lru_cache(_REMEMBERED)
 def _plain_name(text: str) -> str:
     """Without accents, stops or spaces. Empty for a code, whose stops may matter."""
     found = _CODE_AND_NAME.fullmatch(fold(text))
@@ -42,6 +46,7 @@ def _plain_name(text: str) -> str:
     return "" if re.search(r"\d", name) else re.sub(r"[\u0300-\u036f\s.'-]", "", name)
 
 
+@lru_cache(_REMEMBERED)
 def _bare_name(text: str) -> str:
     """Also without a word such as County, in each part of a name such as 'Anderson County, Tennessee'."""
     return _plain_name(",".join(_SUFFIX.sub("", part) for part in _FOOTNOTE_MARK.sub("", fold(text)).split(",")))

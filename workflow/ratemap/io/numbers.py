@@ -137,8 +137,10 @@ def unreadable(table: Table, column: str, source: TableSource) -> tuple[Bools, B
 
 def _marked(texts: pd.Series, values: Floats, marks: Sequence[str]) -> Bools:
     """A mark that is a number also matches its other spellings, as 999 does 999.0."""
-    numbers = pd.to_numeric(_texts(marks), errors="coerce").dropna()
-    return texts.isin(set(_texts(marks))).to_numpy() | np.isin(values, numbers)
+    if not marks:
+        return np.zeros(len(values), bool)
+    spelt = _texts(marks)
+    return texts.isin(set(spelt)).to_numpy() | np.isin(values, pd.to_numeric(spelt, errors="coerce").dropna())
 
 
 def read_numbers(

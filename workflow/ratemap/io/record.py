@@ -52,9 +52,9 @@ class Record:
     def apart(self) -> Iterator["Record"]:
         """Like `carrying_on`, with a record for a reader that the problems found so far should not stop."""
         own = Record(self.notes)
-        with self.carrying_on():
+        with own.carrying_on():
             yield own
-            own.stop_on_problems()
+        self.problems.extend(dict.fromkeys(own.problems))
 
     def stop_on_problems(self) -> None:
         if self.problems:

@@ -54,7 +54,7 @@ def _plain(value: Any) -> Any:
     return value.model_dump(mode="json") if isinstance(value, BaseModel) else value
 
 
-def _paths(value: Any, key: str = "path") -> Iterator[str]:
+def _paths(value: Any, key: str) -> Iterator[str]:
     """Each `path` of some options, at any depth."""
     if isinstance(value, str) and key == "path":
         yield value
@@ -65,8 +65,8 @@ def _paths(value: Any, key: str = "path") -> Iterator[str]:
 
 def study_files(study: Study, *keys: str) -> list[str]:
     """The input files at or under some dotted keys, or all."""
-    values = [_option(study, key) for key in keys] or [study]
-    paths = (path for value in values for path in _paths(value))
+    values = {key: _option(study, key) for key in keys} or {"": study}
+    paths = (path for key, value in values.items() for path in _paths(value, key.rpartition(".")[2]))
     return list(dict.fromkeys(file for path in paths for file in files_of(path)))
 
 

@@ -18,7 +18,7 @@ class Hotspots(Analysis):
 
     NEEDS = "counts"
     TABLES, OTHER_FILES = ("areas", "errors"), ("areas.gpkg", "figures")
-    STARTER = "hotspots: {{}}   # which areas are really high, and where could an excess have gone unseen?"
+    STARTER = "# hotspots: {{}}                    # which areas are really high, and where could we not tell?"
 
     method: Annotated[SerializeAsAny[Method], BeforeValidator(parse_method)] = Field("bym2", validate_default=True)
     """A method that gives probabilities: `eb` or a Bayesian model."""
