@@ -50,6 +50,26 @@ studies:
       methods: [{method: gmcar, order: [SIDS 1979-84, SIDS 1974-78]}, separate]
       sampling: {draws: 1000, tune: 500}
 
+  # A share of a whole: simulated attendance at screening, of about 70%.
+  simulated_screening:
+    title: Simulated screening in Tennessee
+    areas: {path: resources/tennessee.geojson, id: fips, name: county}
+    counts: {path: resources/simulated_screening.csv, cases: screened, trials: invited}
+    rates: {methods: [raw, eb, bym2]}
+
+  # Measurements with errors: simulated radon, the subject of Gelman, Price and Lin (2000). Some counties have none.
+  simulated_radon:
+    title: Simulated radon in Tennessee
+    areas: {path: resources/tennessee.geojson, id: fips, name: county}
+    measurements:
+      path: resources/simulated_radon.csv
+      value: {radon: geometric_mean}
+      lower: lower
+      upper: upper
+      scale: log
+      unit: pCi/L
+    rates: {methods: [raw, bayes, headbang, bym2]}
+
   # Brillinger (1989) on real births. The denominator is all residents, of both sexes and all ages, not the women
   # aged 25-29: these are not fertility rates. Births count in the state where they happened.
   us_births:

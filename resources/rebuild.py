@@ -9,7 +9,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from simulate import herds, patients
+from simulate import herds, patients, radon, screening
 
 HERE = Path(__file__).parent
 
@@ -80,6 +80,15 @@ def north_carolina(folder: Path) -> gpd.GeoDataFrame:
     return counties[[*names.values(), "geometry"]].set_crs(4267).sort_values("fips")
 
 
+def simulated_surveys() -> None:
+    counties = gpd.read_file(HERE / "tennessee.geojson").to_crs(32136)
+    place = counties["fips"].tolist(), counties.centroid.get_coordinates().to_numpy() / 1000
+    shares = screening(*place, counties["population_1997"].to_numpy(float), np.random.default_rng(1))
+    shares.to_csv(HERE / "simulated_screening.csv", index=False)
+    values = radon(*place, counties["sample_size"].to_numpy(float), np.random.default_rng(2))
+    values.to_csv(HERE / "simulated_radon.csv", index=False)
+
+
 def new_york(counties: gpd.GeoDataFrame, folder: Path) -> None:
     """Leukaemia by tract, the same summed to counties, and the centres of five cities. Needs Debian's tools."""
     subprocess.run(["apt-get", "download", "r-cran-spdata"], cwd=folder, check=True)
@@ -115,6 +124,7 @@ def main() -> None:
         north_carolina(folder).to_file(HERE / "north_carolina.geojson", COORDINATE_PRECISION=6)
         us_births(counties, folder)
         simulated_patients()
+        simulated_surveys()
         new_york(counties, folder)
 
 

@@ -76,3 +76,28 @@ def patients(
             "relapse_seen": np.where(time < last, np.ceil(2 * time) / 2, np.nan),
         }
     )
+
+
+def _waves(xy_km: Floats) -> Floats:
+    """From -1 to 1, in waves about 250 km long."""
+    x, y = (xy_km - xy_km.mean(axis=0)).T
+    return np.sin(x / 40) * np.cos(y / 90)
+
+
+def screening(ids: list[str], xy_km: Floats, people: Floats, random: np.random.Generator) -> pd.DataFrame:
+    """One in 400 people is invited. The log odds of attending are 0.85, plus waves of 0.4 and noise with sd 0.15."""
+    invited = np.ceil(people / 400).astype(int)
+    log_odds = 0.85 + 0.4 * _waves(xy_km) + random.normal(0, 0.15, len(ids))
+    return pd.DataFrame(
+        {"fips": ids, "invited": invited, "screened": random.binomial(invited, 1 / (1 + np.exp(-log_odds)))}
+    )
+
+
+def radon(ids: list[str], xy_km: Floats, homes: Floats, random: np.random.Generator) -> pd.DataFrame:
+    """Log radon is 0.6, plus waves of 0.6 and noise with sd 0.15. A home's has sd 0.7; one home gives no value."""
+    truth, errors = 0.6 + 0.6 * _waves(xy_km) + random.normal(0, 0.15, len(ids)), 0.7 / np.sqrt(homes)
+    mean = np.where(homes > 1, random.normal(truth, errors), np.nan)
+    values = {"geometric_mean": mean, "lower": mean - 1.96 * errors, "upper": mean + 1.96 * errors}
+    return pd.DataFrame(
+        {"fips": ids, "homes": homes.astype(int)} | {key: np.exp(own).round(2) for key, own in values.items()}
+    )

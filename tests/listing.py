@@ -29,7 +29,7 @@ def state(name, data=None):
 def study(geography, cases, people, hidden_to=0, own_rates=True, threads=1, **options):
     """The tables of `hotspots`, and what made its lists."""
     table, options = table_with(cases[:, None], people[:, None], most=hidden_to), Hotspots(**options)
-    tables = find_hotspots(options, table, Setting(geography), own_rates, threads)
+    tables = find_hotspots(options, table, Setting(geography), own_rates, 1, threads)
     return *tables, lister_for(options, table, Setting(geography), own_rates)
 
 

@@ -67,7 +67,7 @@ class Options(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _yes_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation not in (bool, bool | None):
             raise ValueError("this is not a yes-or-no option; put the word in quotes if it is a name")
         return value
 

@@ -20,7 +20,8 @@ rule hotspots_find:
         runtime=sized(240, 600),
     params:
         options=plan.option("hotspots"),
-        own_rates=plan.option("counts.uses_own_rates"),
+        own_rates=plan.option("own_rates"),
+        per=plan.option("by_area.per"),
         seed=plan.config.seed,
     script:
         "../scripts/hotspots_find.py"

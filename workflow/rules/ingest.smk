@@ -48,9 +48,10 @@ rule ingest_counts:
 
 
 rule expected_counts:
-    """Pool each area's cells, and standardise indirectly."""
+    """Pool each area's cells and standardise indirectly; or read measurements into the same columns."""
     input:
-        counts="results/{study}/.work/ingest/cells.npz",
+        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+        files=plan.if_set("measurements", plan.files("areas.path", "measurements")),
     output:
         expected="results/{study}/.work/ingest/expected.parquet",
         ledger="results/{study}/ledger.csv",
@@ -66,6 +67,9 @@ rule expected_counts:
         runtime=sized(5, 0.1),
     params:
         masking=plan.masking,
+        areas=plan.if_set("measurements", plan.option("areas", without=["neighbours", "snap_m"])),
+        measurements=plan.option("measurements"),
+        fingerprint=plan.if_set("measurements", plan.fingerprint("areas.path", "measurements")),
     script:
         "../scripts/expected_counts.py"
 
@@ -73,7 +77,7 @@ rule expected_counts:
 rule ingest_covariates:
     """Read each area's covariates."""
     input:
-        files=plan.files("areas.path", "counts"),
+        files=plan.files("areas.path", "by_area"),
         counts=plan.if_set("counts", ".work/ingest/cells.npz"),
     output:
         covariates="results/{study}/.work/ingest/covariates.parquet",
@@ -88,8 +92,8 @@ rule ingest_covariates:
         runtime=sized(10, 0.1),
     params:
         areas=plan.option("areas", without=["neighbours", "snap_m"]),
-        source=plan.option("counts", without=["per"]),
-        fingerprint=plan.fingerprint("areas.path", "counts"),
+        source=plan.option("by_area", without=["per"]),
+        fingerprint=plan.fingerprint("areas.path", "by_area"),
     script:
         "../scripts/ingest_covariates.py"
 

@@ -26,7 +26,7 @@ rule rates_estimate:
         code=plan.code("rates"),
         seed=plan.config.seed,
         exceed=plan.option("rates.exceed"),
-        per=plan.option("counts.per"),
+        per=plan.option("by_area.per"),
     script:
         "../scripts/rates_estimate.py"
 

@@ -7,7 +7,7 @@ rule record:
         files=plan.files(),
         notes=plan.notes,
         areas=plan.if_set("areas", "geometry/areas.csv"),
-        ledger=plan.if_set("counts", "ledger.csv"),
+        ledger=plan.if_set("by_area", "ledger.csv"),
     output:
         run="results/{study}/run.json",
         repairs="results/{study}/repairs.csv",

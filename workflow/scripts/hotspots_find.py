@@ -9,5 +9,6 @@ from ratemap.jobs.stored import load_setting
 with job(snakemake):
     params, counts = snakemake.params, pd.read_parquet(snakemake.input.expected)
     options, setting = Hotspots(**params.options), load_setting(snakemake)
-    for name, table in find_hotspots(options, counts, setting, params.own_rates, snakemake.threads)._asdict().items():
+    tables = find_hotspots(options, counts, setting, params.own_rates, params.per, snakemake.threads)
+    for name, table in tables._asdict().items():
         write_parquet(table, snakemake.output[name])

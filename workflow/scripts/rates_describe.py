@@ -9,4 +9,4 @@ with job(snakemake):
     counts, geography = pd.read_parquet(snakemake.input.expected), load_geography(snakemake.input.geography)
     found = autocorrelation(counts, geography, snakemake.params.seed, study_name(snakemake))
     write_csv(found, snakemake.output.autocorrelation)
-    write_csv(funnel_limits(counts), snakemake.output.funnel)
+    write_csv(funnel_limits(counts, geography), snakemake.output.funnel)

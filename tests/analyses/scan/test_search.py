@@ -45,7 +45,7 @@ def test_each_maps_clusters_are_those_of_a_slow_search(seed, shape, direction, t
     shares = expected.ravel() * random.lognormal(0, random.choice([0.001, 0.3, 2]), (3, periods * 12))
     maps = random.multinomial(total, shares / shares.sum(axis=1, keepdims=True)).reshape(3, periods, 12) * 1.0
     windows, spans = windows_for(options, geography, expected.sum(axis=0), ""), options.spans(periods)
-    clusters = list(Scanner(windows, expected, spans, direction).clusters(maps, 2))
+    clusters = list(Scanner(windows, expected, spans, direction, 0 * expected).clusters(maps, 2))
     slow = slow_windows(geography, expected.sum(axis=0), options)
     for number, cases in enumerate(maps):
         own, taken = [cluster for at, cluster in clusters if at == number], set()

@@ -8,9 +8,11 @@ from pydantic import model_validator
 from ratemap.errors import listing
 from ratemap.io.counts.options import CountsSource
 from ratemap.io.individual_sources import PointsSource, SubjectsSource
+from ratemap.io.measurement_source import MeasurementsSource
 from ratemap.io.sources import AreasSource
 from ratemap.options import Options
 from ratemap.smoothers.interface import Method
+from ratemap.smoothers.registry import require_data
 
 
 class Sources(Options):
@@ -20,10 +22,28 @@ class Sources(Options):
     """The map. Only a study of `points` can do without it."""
     counts: CountsSource | None = None
     """Cases, and people or expected cases, by area."""
+    measurements: MeasurementsSource | None = None
+    """In place of `counts`: a value and its error, by area."""
     points: PointsSource | None = None
     """Places with a status or a value."""
     subjects: SubjectsSource | None = None
     """People with a time to an event."""
+
+    @property
+    def by_area(self) -> CountsSource | None:
+        """The table of counts or of measurements, as far as its file and its covariates go."""
+        return self.measurements.for_covariates() if self.measurements else self.counts
+
+    @property
+    def family(self) -> str:
+        if self.measurements:
+            return "gaussian"
+        return "binomial" if self.counts and self.counts.trials else "poisson"
+
+    @property
+    def own_rates(self) -> bool:
+        """Whether an area is compared with the study's own level, and not with one from elsewhere."""
+        return not self.counts or not (self.counts.gives_expected or self.counts.reference)
 
     def require_denominators(self) -> None:
         if self.counts and not self.counts.has_denominators:
@@ -39,6 +59,8 @@ class Analysis(Options):
 
     NEEDS: ClassVar[str]
     """The key of `Sources` that it cannot do without."""
+    FAMILIES: ClassVar[tuple[str, ...]] = ("poisson", "binomial", "gaussian")
+    """The kinds of data by area that it takes. With `gaussian`, `measurements` will do where it needs `counts`."""
     TABLES: ClassVar[tuple[str, ...]] = ()
     """The CSV files that it always writes in its folder of the results."""
     OTHER_FILES: ClassVar[tuple[str, ...]] = ()
@@ -66,7 +88,10 @@ class Analysis(Options):
         """Raise a ValueError if the sources do not suit these options."""
         for method in self.count_methods:
             study.require_denominators()
-            study.require_covariates("counts", method.key, method.covariates_among([]))
+            require_data([method], study.family)
+            study.require_covariates(
+                "measurements" if study.measurements else "counts", method.key, method.covariates_among([])
+            )
 
     def result_files(self, study: Sources) -> list[str]:
         return [*(f"{name}.csv" for name in self.TABLES), *self.OTHER_FILES]

@@ -10,6 +10,7 @@ from ratemap.analyses.declaration import Sources
 from ratemap.counts.cells import Counts
 from ratemap.geometry.geography import Geography
 from ratemap.io.areas import Areas
+from ratemap.io.measurements import Measured
 from ratemap.io.record import Record
 from ratemap.smoothers.custom import CustomOptions, load_function
 from ratemap.smoothers.interface import Method
@@ -25,6 +26,7 @@ class Inputs:
     geography: Geography | None = None
     outlines: gpd.GeoDataFrame | None = None
     counts: Counts | None = None
+    measured: Measured | None = None
     expected: pd.DataFrame | None = None
     points: gpd.GeoDataFrame | None = None
     subjects: pd.DataFrame | None = None
@@ -34,6 +36,20 @@ class Inputs:
     @property
     def areas_file(self) -> str:
         return self.areas.table.file if self.areas else ""
+
+    @property
+    def data_file(self) -> str:
+        """Of the counts or the measurements."""
+        return next((read.file for read in (self.counts, self.measured) if read), "")
+
+
+def check_ratios(inputs: Inputs, record: Record, **ratios: float | None) -> None:
+    """Whether options that are ratios to the study's level mean anything."""
+    given = [f"`{key}`" for key, ratio in ratios.items() if ratio not in (None, 1)]
+    if given and inputs.measured and inputs.expected is not None and (inputs.expected["value"] <= 0).any():
+        record.problems.append(
+            f"{inputs.data_file}: {given[0]} is a ratio, and some values are not above 0. Leave it out."
+        )
 
 
 def check_methods(methods: Sequence[Method], areas: Areas, count: int, record: Record) -> None:

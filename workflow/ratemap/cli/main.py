@@ -40,7 +40,9 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="write the example studies, or a config for your files, into a folder")
     init.add_argument("folder", metavar="DIR", type=Path)
     init.add_argument("--areas", metavar="FILE", help="your map, or table of areas")
-    init.add_argument("--counts", metavar="FILE", help="your table of counts, unless they are in the map")
+    init.add_argument(
+        "--counts", metavar="FILE", help="your table of counts or measurements, unless they are in the map"
+    )
     init.add_argument("--population", metavar="FILE", help="a table of people, if the counts lack them")
     init.add_argument("--sheet", metavar="NAME", help="the sheet that has the counts, if several could")
     return parser

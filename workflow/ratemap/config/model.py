@@ -39,10 +39,15 @@ class Study(_Analysed):
 
     @model_validator(mode="after")
     def _has_its_data(self) -> Self:
-        if not self.areas and (self.counts or self.subjects or not self.points):
+        if not self.areas and (self.by_area or self.subjects or not self.points):
             raise ValueError("the key `areas` is required")
+        if self.counts and self.measurements:
+            raise ValueError("give either `counts` or `measurements`. For both, make two studies")
         for name, analysis in self.analyses.items():
-            if not getattr(self, analysis.NEEDS):
+            if self.family not in analysis.FAMILIES:
+                given = "`measurements`" if self.measurements else "`trials`. Give that column as `population`"
+                raise ValueError(f"`{name}` does not take {given}")
+            if not getattr(self, "by_area" if analysis.NEEDS == "counts" else analysis.NEEDS):
                 raise ValueError(f"`{name}` needs `{analysis.NEEDS}`")
             analysis.check_against(self)
         return self
@@ -53,7 +58,7 @@ class Study(_Analysed):
 
     @property
     def covariate_sets(self) -> list[tuple[str, list[str]]]:
-        listed = self.counts.covariates if self.counts else []
+        listed = self.by_area.covariates if self.by_area else []
         return [one for analysis in self.analyses.values() for one in analysis.covariate_sets(listed)]
 
 

@@ -1,9 +1,11 @@
 """From a table's rows to its cells: complete the grid, match the people to it, and crop it to the query."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.counts.cells import Counts
+from ratemap.counts.cells import Cells, Counts
 from ratemap.counts.complete import absent_cells, fill_absent, settle_missing, settle_people
 from ratemap.counts.grid import Draft, Grid
 from ratemap.counts.people import people_of, times_counted
@@ -14,6 +16,7 @@ from ratemap.counts.query import (
     with_zeros_tested,
     without_impossible_ranges,
 )
+from ratemap.errors import InputError
 from ratemap.io.areas import Areas
 from ratemap.io.counts.options import CountsSource
 from ratemap.io.counts.read import read_rows
@@ -41,6 +44,20 @@ def _references(
         record.note(grid.file, "The reference rates are taken as yearly, and scaled to the time that the dates cover.")
         return {outcome: rates * years for outcome, rates in references.items()}
     return references
+
+
+def _as_shares(cells: Cells, place: str) -> Cells:
+    """No hidden count is above its trials."""
+    most = np.where(cells.hidden, np.fmin(cells.high, np.floor(cells.exposure)), cells.high)
+    cells = replace(cells, low=np.where(cells.counted, np.minimum(cells.low, most), cells.low), of_trials=True)
+    cells = replace(cells, high=np.where(cells.counted, most, cells.high))
+    modelled = cells if (cells.hidden & cells.counted).any() else cells.by_strata_alone()
+    if (modelled.counted & (modelled.low > modelled.exposure + 1e-6)).any():
+        raise InputError(
+            f"{place}: rows that share their trials have more cases than those allow. Choose some rows with `where`, "
+            "or set `same_people: []` if each has trials of its own."
+        )
+    return cells
 
 
 def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
@@ -78,6 +95,7 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
             # Such a cell cannot be used, but its area's count is still a suppressed one.
             draft.low[unplaced], draft.high[unplaced] = absence.low, absence.high
             cells = draft.cells(unit_area, references[draft.name], units)
+            cells = _as_shares(cells, f"{grid.file}, {draft.name}") if source.trials else cells
             outcomes[draft.name] = with_zeros_tested(cells, draft.name, grid.file, record)
     record.stop_on_problems()
     if is_counted:

@@ -33,6 +33,8 @@ class Cells:
     """The cells that were blank, and have a share of what their total holds. Only their sum is known."""
     zeros_hidden: bool = False
     """Whether the numbers show that a hidden count may be 0, although its stated range starts above that."""
+    of_trials: bool = False
+    """Whether each count is a share of its exposure, and so binomial."""
 
     @classmethod
     def by_stratum(cls, low: Floats, high: Floats, exposure: Floats, reference: Floats) -> Self:
@@ -64,6 +66,17 @@ class Cells:
     def pooled(self, values: Floats, chosen: Bools) -> Floats:
         """Areas x strata: the sums over the chosen cells."""
         return self.by_area(values.sum(axis=(2, 3), where=chosen))
+
+    def by_strata_alone(self) -> Self:
+        """Complete counts, with each area's parts, periods and splits added up."""
+        counted = self.counted
+        cases, exposure = self.pooled(self.low, counted), self.pooled(self.exposure, counted)
+        # An area without a count keeps its people.
+        exposure = np.where(
+            exposure.any(axis=1, keepdims=True), exposure, self.pooled(self.exposure, self.exposure > 0)
+        )
+        cases = np.where(self.pooled(self.exposure, counted) > 0, cases, np.nan)
+        return replace(self.by_stratum(cases, cases, exposure, self.reference), of_trials=self.of_trials)
 
     def any_in_area(self, chosen: Bools) -> Bools:
         return np.bincount(self.area, chosen.any(axis=(1, 2, 3))) > 0

@@ -31,6 +31,8 @@ def _has_small(cells: Cells, below: int) -> bool:
 
 def _refuse_expected_from_cases(cells: Cells, below: int, place: str) -> None:
     """They may also have been given as the population, or made from reference rates that are the study's own."""
+    if cells.of_trials:
+        return
     rates = np.nan_to_num(cells.reference, nan=1.0)
     expected = cells.pooled(cells.exposure, cells.counted).sum(axis=0) @ rates
     low, high = (np.nansum(_totals(cells, bound)) for bound in (cells.as_possible().low, cells.high))

@@ -14,10 +14,25 @@ from ratemap.io.record import Record
 
 # Fractions that add up to a whole number on paper should do so here.
 _DECIMALS = 9
+_BISECTIONS = 30
+# At this share of its people, a Poisson count's variance is a ninth too great.
+LARGE_SHARE = 0.1
+
+
+def _level_of_shares(observed: Observed, expected: Floats) -> float:
+    total = expected[observed.informative].sum()
+    least, most = np.nansum(observed.low) / total, np.nansum(observed.high) / total
+    for _ in range(_BISECTIONS if most > least else 0):
+        middle = (least + most) / 2
+        is_more = np.nansum(observed.given_means(middle * expected)) > middle * total
+        least, most = (middle, most) if is_more else (least, middle)
+    return float(least + most) / 2
 
 
 def overall_level(observed: Observed, expected: Floats) -> float:
     """The likeliest risk, if every area has the same."""
+    if observed.trials is not None:
+        return _level_of_shares(observed, expected)
     cells = observed.all_cells
     columns = (values[:, None] for values in (cells.low, cells.high, cells.share * expected[cells.area]))
     return float(fit_pattern(Cells.by_stratum(*columns, np.full(1, np.nan)))[0][0])  # type: ignore[call-arg]
@@ -27,13 +42,17 @@ def _cell_columns(cells: Cells, pattern: Floats) -> dict[str, pd.Series | None]:
     """The cells of each area, as `observed_in` reads them. A cell in which no case can be expected is left out."""
     counted = cells.counted
     if not (counted & cells.hidden).any():
-        return dict.fromkeys(CELL_COLUMNS)
+        if not cells.of_trials:
+            return dict.fromkeys(CELL_COLUMNS)
+        cells, pattern = cells.by_strata_alone(), pattern[:, :1, :1]
+        counted = cells.counted
     fitted = cells.exposure * pattern
     used = counted & (fitted > 0)
     ends = np.cumsum(cells.by_area(used.sum(axis=(1, 2, 3))))[:-1].tolist()
     shares = [own / own.sum() if len(own) else own for own in np.split(fitted[used], ends)]
-    columns = shares, np.split(cells.low[used], ends), np.split(cells.high[used], ends)
-    return {name: pd.Series(column, dtype=object) for name, column in zip(CELL_COLUMNS, columns, strict=True)}
+    amounts = (cells.low, cells.high, cells.exposure) if cells.of_trials else (cells.low, cells.high)
+    columns = zip(CELL_COLUMNS, [shares, *(np.split(values[used], ends) for values in amounts)], strict=False)
+    return dict.fromkeys(CELL_COLUMNS) | {name: pd.Series(column, dtype=object) for name, column in columns}
 
 
 def by_area(stated: Cells, has_people: bool) -> pd.DataFrame:
@@ -97,6 +116,18 @@ def _warn_of_odd_level(file: str, outcome: str, table: pd.DataFrame, record: Rec
         record.warn(file, f"{found} Check the units and the period.")
 
 
+def _check_share(file: str, outcome: str, table: pd.DataFrame, of_trials: bool, record: Record) -> None:
+    least, most, people = table.loc[table["low"].notna(), ["low", "high", "population"]].sum()
+    if of_trials and most >= people:
+        raise InputError(f"{file}: every trial of {outcome} is a case, or may be, so there is no share to map.")
+    if not of_trials and LARGE_SHARE * people <= least <= people:
+        record.warn(
+            file,
+            f"The cases of {outcome} are {least / people:.0%} of the people. If each person is either a case or not, "
+            "give their column as `trials` in place of `population`: as they are, the intervals are too wide.",
+        )
+
+
 def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
     """A row for each outcome and area: its status, the count's bounds and cells, its people and its expected count."""
     tables = []
@@ -125,6 +156,8 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
                 f"({listing(table['id'][above], 4)}). Check that the columns are the right ones, and that the "
                 "population is not in thousands.",
             )
+        if counts.has_people:
+            _check_share(counts.file, outcome, table, cells.of_trials, record)
         if not np.isnan(cells.reference).all():
             _warn_of_odd_level(counts.file, outcome, table, record)
         tables.append(table)

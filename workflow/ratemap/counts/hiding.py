@@ -6,12 +6,23 @@ from typing import Self
 
 import numpy as np
 
-from ratemap.arrays import Floats, sums_by
+from ratemap.arrays import Floats, Ints, sums_by
 from ratemap.counts.observed import AreaCells, Observed
 from ratemap.streams import stream
 
 # With more shown counts inside the usual range than this, for each hidden one, the range is not the rule.
 _MOST_EXCEPTIONS = 0.1
+
+
+def _within_trials(totals: Ints, shares: Floats, room: Ints, random: np.random.Generator) -> Floats:
+    """Areas x cells: a multinomial draw, cell by cell, in which none gets more cases than it has trials."""
+    counts, left = np.zeros(shares.shape), np.minimum(totals, room.sum(axis=1))
+    shares_on, room_on = (np.cumsum(values[:, ::-1], axis=1)[:, ::-1] for values in (shares, room))
+    for at in range(shares.shape[1]):
+        drawn = random.binomial(left, np.minimum(shares[:, at] / np.maximum(shares_on[:, at], 1e-300), 1))
+        counts[:, at] = drawn = np.clip(drawn, left - (room_on[:, at] - room[:, at]), room[:, at])
+        left = left - drawn
+    return counts
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,8 @@ class Hiding:
         lows, highs = (
             np.select([hidden, never], [own, np.nan], end) for own, end in ((cells.low, low), (cells.high, high))
         )
+        if cells.trials is not None:
+            highs = np.minimum(highs, np.floor(cells.trials))
         return cls(cells._replace(low=lows, high=highs), (low, high))
 
     def _share_out(self, totals: Floats, seed: int) -> Floats:
@@ -51,6 +64,10 @@ class Hiding:
         shares[area, place] = self.cells.share
         whole = np.nan_to_num(totals).astype(np.int64)
         random = stream(seed, hashlib.sha256(whole.tobytes()).hexdigest())
+        if self.cells.trials is not None:
+            room = np.zeros(shares.shape, np.int64)
+            room[area, place] = np.floor(self.cells.trials)
+            return _within_trials(whole, shares, room, random)[area, place]
         return random.multinomial(whole, shares * (1 - 1e-13))[area, place].astype(float)
 
     def hide(self, totals: Floats, seed: int = 0) -> Observed:
@@ -63,5 +80,5 @@ class Hiding:
         cells = rule._replace(low=np.where(hidden, rule.low, counts), high=np.where(hidden, rule.high, counts))
         if (unknown := np.isnan(totals)).any():
             cells = cells.only(~unknown[cells.area])
-        low, high = (np.where(unknown, np.nan, sums_by(cells.area, end, len(totals))) for end in cells[2:])
+        low, high = (np.where(unknown, np.nan, sums_by(cells.area, end, len(totals))) for end in cells[2:4])
         return Observed(low, high, cells)

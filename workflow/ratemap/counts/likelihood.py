@@ -1,4 +1,4 @@
-"""Each area's likelihood, cell by cell, as a function of t, the log of its Poisson mean m.
+"""Each area's likelihood as compiled code takes it; and that of Poisson cells, in t, the log of their mean m.
 
 With Y the sum of its shown cells, the log likelihood is Y t - m + G(t) and a constant. G is the sum over its hidden
 cells of the first value of `within`. It is smooth and convex, with a slope that runs from the sum of their lower bounds
@@ -23,16 +23,26 @@ _FEWEST_TABULATED = 2
 # A wider range has edges that are too sharp for the step.
 _WIDEST_TABULATED = 20
 
+POISSON, BINOMIAL, GAUSSIAN = range(3)
 _compiled = compiled_with(within)
 
 
 class Likelihood(NamedTuple):
+    """A function of t = an area's effect + its offset. `evaluating.py` gives its value."""
+
+    family: int
     low: Floats
-    """NaN where an area has no count."""
+    """NaN where an area has no count. For a measurement, 0."""
     high: Floats
-    log_expected: Floats
+    offset: Floats
+    expected: Floats
+    """An area's risk is its fitted count over this."""
+    guess: Floats
+    """A place for the search for its effect to start."""
+    information: Floats
+    """Roughly the precision of that guess."""
     starts: Ints
-    """Where each area's terms start, and the last one's end. Only an area with `high` above `low` has any."""
+    """Where each area's terms start, and the last one's end. A Poisson count that is shown has none."""
     terms: Floats
 
     @property
@@ -46,6 +56,7 @@ class Likelihood(NamedTuple):
         return np.where((self.low == self.high) | (self.low > 9), self.rough_cases, 0.0)
 
     def hidden_cells(self) -> AreaCells:
+        """Of Poisson counts."""
         areas = np.flatnonzero(np.diff(self.starts))
         firsts = self.starts[areas] + _TABLE + 3 * _NODES * self.terms[self.starts[areas] + _TABULATED].astype(np.int64)
         parts = [self.terms[first:end] for first, end in zip(firsts, self.starts[areas + 1], strict=True)]
@@ -54,8 +65,9 @@ class Likelihood(NamedTuple):
 
     def part(self, first: int, end: int) -> "Likelihood":
         areas = slice(first, end)
-        return Likelihood(
-            self.low[areas], self.high[areas], self.log_expected[areas], self.starts[first : end + 1], self.terms
+        by_area = (self.low, self.high, self.offset, self.expected, self.guess, self.information)
+        return Likelihood._make(
+            [self.family, *(own[areas] for own in by_area), self.starts[first : end + 1], self.terms]
         )
 
 
@@ -120,8 +132,21 @@ def likelihood_of(low: Floats, high: Floats, expected: Floats, hidden: AreaCells
     areas, known = len(low), expected > 0
     low, high = np.where(known, low, np.nan), np.where(known, high, np.nan)
     log_expected = np.log(expected, np.full(areas, np.nan), where=known)
+    rough = low + 0.5 * np.minimum(high - low, 9) + 0.5
+    guess, information = np.nan_to_num(np.log(rough) - log_expected), np.nan_to_num(rough)
+    complete = Likelihood(
+        POISSON,
+        low,
+        high,
+        log_expected,
+        expected.astype(float),
+        guess,
+        information,
+        np.zeros(areas + 1, np.int64),
+        np.empty(0),
+    )
     if not (partly := high > low).any():
-        return Likelihood(low, high, log_expected, np.zeros(areas + 1, np.int64), np.empty(0))
+        return complete
     cells = np.bincount(hidden.area, minlength=areas)
     shown = np.maximum(low - sums_by(hidden.area, hidden.low, areas), 0)
     constant = shown * np.log(np.maximum(1 - sums_by(hidden.area, hidden.share, areas), 1e-300))
@@ -133,7 +158,16 @@ def likelihood_of(low: Floats, high: Floats, expected: Floats, hidden: AreaCells
     starts = np.concatenate([[0], np.cumsum(partly * (_TABLE + 3 * _NODES * tabulated + 4 * cells))])
     firsts, openings = np.concatenate([[0], np.cumsum(cells)]), np.array([shown, constant, origin, tabulated])
     terms = _fill(starts, openings, firsts, hidden.low, hidden.high, hidden.share)
-    return Likelihood(low, high, log_expected, starts, terms)
+    return complete._replace(starts=starts, terms=terms)
+
+
+def gaussian_likelihood(values: Floats, precisions: Floats, log_unit: float = 0.0) -> Likelihood:
+    """An area's terms are its value, its precision, and the constant for values that are measured in the unit."""
+    known, areas = ~np.isnan(values) & (precisions > 0), len(values)
+    values, precisions, low = np.where(known, values, 0.0), np.where(known, precisions, 0.0), np.where(known, 0, np.nan)
+    constants = 0.5 * np.log(precisions / (2 * np.pi), np.zeros(areas), where=known) - log_unit
+    starts, terms = 3 * np.arange(areas + 1), np.column_stack([values, precisions, constants]).ravel()
+    return Likelihood(GAUSSIAN, low, low, np.zeros(areas), np.ones(areas), values, precisions, starts, terms)
 
 
 @inlined

@@ -4,8 +4,9 @@ Blanking small counts in the results would not hide them: smoothed estimates can
 expected counts for the cases in each stratum. So small counts become ranges here, and the study is run again from that
 table. Nothing that follows can depend on a hidden count, since it never sees one.
 
-A table that hides cells itself is masked cell by cell. A complete one is first pooled over periods. Its masked form is
-each area's total, or a range if that is small; and for an area whose total is shown, its strata masked likewise.
+A table that hides cells itself, or is of shares, is masked cell by cell. Another is first pooled over periods. Its
+masked form is each area's total, or a range if that is small; and for an area whose total is shown, its strata
+masked likewise.
 """
 
 from dataclasses import replace
@@ -91,6 +92,27 @@ def _masked_cells(cells: Cells, below: int) -> Cells:
     return replace(cells, low=low, high=high)
 
 
+def _masked_shares(cells: Cells, below: int) -> Cells:
+    """The trials are shown, so a small number without a case is hidden as a small number of cases is."""
+    cells = cells if _hides_cells(cells) else cells.by_strata_alone()
+    trials, masked = np.floor(cells.exposure), _masked_cells(cells, below)
+    others = _masked_cells(replace(cells, low=cells.exposure - cells.high, high=cells.exposure - cells.low), below)
+    low, high = (
+        np.minimum(masked.low, cells.exposure - others.high),
+        np.maximum(masked.high, cells.exposure - others.low),
+    )
+    # With few trials, a small count and a small remainder cannot be told apart.
+    few = (high > low) & (trials < 2 * below - 1)
+    least = np.where(trials < below, 0, np.minimum(low, 1))
+    low, high = np.where(few, least, low), np.where(few, np.maximum(high, trials - least), high)
+    hidden = high > low
+    low, high = (
+        np.where(hidden, np.maximum(np.floor(low), 0), low),
+        np.where(hidden, np.minimum(np.ceil(high), trials), high),
+    )
+    return replace(cells, low=np.where(cells.counted, low, cells.low), high=np.where(cells.counted, high, cells.high))
+
+
 def _stratum_rates(cases: Floats, people: Floats, totals: Observed, below: int, fractional: bool) -> Floats:
     """From areas x strata of complete counts, using only their masked form.
 
@@ -131,8 +153,8 @@ def _mask(cells: Cells, has_people: bool, below: int, place: str) -> pd.DataFram
     cells, withheld = cells.as_possible(), np.zeros(cells.area[-1] + 1, bool)
     if has_people:
         cells, withheld = _without_small_denominators(cells, below)
-    if _hides_cells(cells):
-        cells = _masked_cells(cells, below)
+    if cells.of_trials or _hides_cells(cells):
+        cells = _masked_shares(cells, below) if cells.of_trials else _masked_cells(cells, below)
         _require_a_case(cells.low, place)
         table = by_area(cells, has_people)
     else:

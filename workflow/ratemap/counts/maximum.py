@@ -5,30 +5,32 @@ import math
 import numpy as np
 
 from ratemap.arrays import Floats, Ints
-from ratemap.counts.likelihood import Likelihood, calling_likelihood, partly_hidden
+from ratemap.counts.evaluating import FARTHEST_LOG_ODDS, calling_evaluate, evaluate, terms_of
+from ratemap.counts.likelihood import BINOMIAL, Likelihood
 
 # Half the 95% point of chi-squared with one degree of freedom.
 _DROP = 1.920729410347062
 _BISECTIONS = 40
 
 
-@calling_likelihood
+@calling_evaluate
 def maxima(counts: Likelihood, areas: Ints, with_limits: bool) -> Floats:
-    """Rows of Poisson means: the likeliest, and the two limits. Each of the areas has at least one case."""
-    found = np.full((3, len(areas)), np.nan)
+    """Rows of fitted counts: the likeliest, and the two limits. Each of the areas has at least one case."""
+    found, family = np.full((3, len(areas)), np.nan), counts.family
     for at, i in enumerate(areas):
-        terms = counts.terms[counts.starts[i] : counts.starts[i + 1]]
-        under, over = math.log(counts.low[i]), math.log(counts.high[i])
+        terms, low, high = terms_of(counts, i), counts.low[i], counts.high[i]
+        least, most = (-FARTHEST_LOG_ODDS, FARTHEST_LOG_ODDS) if family == BINOMIAL else (math.log(low), math.log(high))
+        under, over = least, most
         for _ in range(_BISECTIONS):
             middle = 0.5 * (under + over)
-            under, over = (middle, over) if partly_hidden(terms, middle, math.exp(middle))[1] > 0 else (under, middle)
-        found[0, at] = math.exp(under)
-        cut = partly_hidden(terms, under, found[0, at])[0] - _DROP
+            rising = evaluate(family, low, high, terms, middle, math.exp(middle))[1] > 0
+            under, over = (middle, over) if rising else (under, middle)
+        peak, _, _, found[0, at] = evaluate(family, low, high, terms, under, math.exp(under))
         for row in range(1, 3 if with_limits else 1):
-            inside, outside = under, math.log(counts.low[i]) - 4 if row == 1 else math.log(counts.high[i]) + 2
+            inside, outside = under, least - 4 if row == 1 else most + 2
             for _ in range(_BISECTIONS):
                 middle = 0.5 * (inside + outside)
-                is_inside = partly_hidden(terms, middle, math.exp(middle))[0] > cut
+                is_inside = evaluate(family, low, high, terms, middle, math.exp(middle))[0] > peak - _DROP
                 inside, outside = (middle, outside) if is_inside else (inside, middle)
-            found[row, at] = math.exp(inside)
+            found[row, at] = evaluate(family, low, high, terms, inside, math.exp(inside))[3]
     return found

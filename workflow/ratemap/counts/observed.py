@@ -10,7 +10,7 @@ from ratemap.arrays import Bools, Floats, Ints, sums_by
 if TYPE_CHECKING:
     from ratemap.counts.likelihood import Likelihood
 
-CELL_COLUMNS = ("cell_share", "cell_low", "cell_high")
+CELL_COLUMNS = ("cell_share", "cell_low", "cell_high", "cell_trials")
 """In a table of expected counts, each area's arrays of `AreaCells`. They are None for an outcome that needs none."""
 
 
@@ -22,9 +22,16 @@ class AreaCells(NamedTuple):
     """Of the area's expected count."""
     low: Floats
     high: Floats
+    trials: Floats | None = None
+    """For a share of a whole."""
 
     def only(self, chosen: Bools | Ints) -> "AreaCells":
-        return AreaCells._make(values[chosen] for values in self)
+        return AreaCells._make(None if values is None else values[chosen] for values in self)
+
+    def in_order(self, order: Ints) -> "AreaCells":
+        """With the area `order[k]` numbered k."""
+        area = np.argsort(order)[self.area]
+        return self._replace(area=area).only(np.argsort(area, kind="stable"))
 
 
 class Observed(NamedTuple):
@@ -33,7 +40,7 @@ class Observed(NamedTuple):
     low: Floats
     high: Floats
     cells: AreaCells | None = None
-    """None if each area is one cell."""
+    """None if each area is one cell, and it is no share."""
 
     @classmethod
     def joined(cls, maps: "list[Observed]") -> Self:
@@ -41,7 +48,14 @@ class Observed(NamedTuple):
         low, high = np.concatenate([one.low for one in maps]), np.concatenate([one.high for one in maps])
         parts = [one.all_cells for one in maps]
         parts = [own._replace(area=own.area + number * len(maps[0].low)) for number, own in enumerate(parts)]
-        return cls(low, high, AreaCells(*map(np.concatenate, zip(*parts, strict=True))))
+        columns = (np.concatenate(own) for own in zip(*parts, strict=True) if own[0] is not None)
+        return cls(low, high, AreaCells(*columns))
+
+    @property
+    def trials(self) -> Floats | None:
+        """Each area's, for a share of a whole."""
+        cells = self.cells
+        return None if cells is None or cells.trials is None else sums_by(cells.area, cells.trials, len(self.low))
 
     @property
     def shown(self) -> Floats:
@@ -73,21 +87,22 @@ class Observed(NamedTuple):
 
         A ratio for any other would rest on a small count.
         """
-        hidden, highest = self.hidden_cells, np.full(len(self.low), -1.0)
+        hidden, highest = self.hidden_cells, np.full(len(self.low), -np.inf)
         np.maximum.at(highest, hidden.area, hidden.high)
         return self.low > highest
 
     def likelihood(self, expected: Floats, order: Ints | None = None) -> "Likelihood":
         """With the areas in the given order."""
         # Imported here so that reading a config does not load numba.
+        from ratemap.counts.binomial import binomial_likelihood
         from ratemap.counts.likelihood import likelihood_of
 
+        if self.cells is not None and self.cells.trials is not None:
+            order = np.arange(len(expected)) if order is None else order
+            return binomial_likelihood(self.low[order], self.high[order], expected[order], self.cells.in_order(order))
         if order is None:
             return likelihood_of(self.low, self.high, expected, self.hidden_cells)
-        hidden = self.hidden_cells
-        hidden = hidden._replace(area=np.argsort(order)[hidden.area])
-        hidden = hidden.only(np.argsort(hidden.area, kind="stable"))
-        return likelihood_of(self.low[order], self.high[order], expected[order], hidden)
+        return likelihood_of(self.low[order], self.high[order], expected[order], self.hidden_cells.in_order(order))
 
     def likeliest(self, expected: Floats, with_limits: bool = False) -> Floats:
         """Rows of counts: the maximum of the likelihood and, for partly hidden areas, its 95% limits.
@@ -103,13 +118,13 @@ class Observed(NamedTuple):
         return found
 
     def given_means(self, means: Floats) -> Floats:
-        """Each area's mean count given what is shown of it, if it is Poisson with that mean."""
+        """Each area's mean count given what is shown of it, if that is its mean beforehand."""
         if not self.suppressed.any():
             return self.low
         from ratemap.counts.ranges import moments_between
 
         hidden = self.hidden_cells
-        inside = moments_between(hidden.low, hidden.high, means[hidden.area] * hidden.share)[0]
+        inside = moments_between(hidden.low, hidden.high, means[hidden.area] * hidden.share, hidden.trials)[0]
         return self.low + sums_by(hidden.area, inside - hidden.low, len(means))
 
 
@@ -120,5 +135,6 @@ def observed_in(counts: pd.DataFrame) -> Observed:
     if CELL_COLUMNS[0] not in counts or counts[CELL_COLUMNS[0]].isna().any():
         return Observed(low, high)
     area = np.repeat(np.arange(len(counts)), [len(shares) for shares in counts[CELL_COLUMNS[0]]])
-    cells = AreaCells(area, *(np.concatenate(counts[name].tolist()) for name in CELL_COLUMNS))
+    columns = [name for name in CELL_COLUMNS if name in counts and counts[name].notna().all()]
+    cells = AreaCells(area, *(np.concatenate(counts[name].tolist()) for name in columns))
     return Observed(low, high, cells.only(possible[area]))

@@ -44,7 +44,7 @@ def fit_pattern(cells: Cells) -> tuple[Floats, Floats]:
     if not hidden.any():
         return rates, np.broadcast_to(rates[:, None, None], shape)
     # Imported here so that complete counts do not wait for numba.
-    from ratemap.counts.ranges import moments_between
+    from ratemap.counts.ranges import MOST_SHARE, moments_between
 
     low, high, own = cells.low[hidden], cells.high[hidden], cells.exposure[hidden]
     stratum, part = np.divmod(np.flatnonzero(hidden) % exposure.size, exposure.shape[1])
@@ -53,7 +53,11 @@ def fit_pattern(cells: Cells) -> tuple[Floats, Floats]:
     parts = _Factor(np.ones(exposure.shape[1]), part, shown.sum(axis=0), _PRIOR_CASES)
 
     def moments() -> Floats:
-        return moments_between(low, high, own * strata.values[stratum] * parts.values[part])
+        means = own * strata.values[stratum] * parts.values[part]
+        if not cells.of_trials:
+            return moments_between(low, high, means)
+        # The second row is the first one's slope in the log of the share.
+        return moments_between(low, high, means, own) / [np.ones(len(own)), 1 - np.minimum(means / own, MOST_SHARE)]
 
     has_parts = len(parts.values) > 1
     for _ in range(_MOST_ROUNDS):

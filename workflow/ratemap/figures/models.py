@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ratemap.figures.style import BLUE, GREY, ORANGE, WIDTH, new_figure, wrapped
 
-_NOTE = "Posterior median and 95% interval. A beta is the log relative risk per unit of its covariate."
+NOTE = "Posterior median and 95% interval. A beta is the change in the {} per unit of its covariate."
+_OF_RISKS = NOTE.format("log relative risk")
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:
@@ -34,7 +35,7 @@ def comparison_plot(comparison: pd.DataFrame, names: Mapping[str, str], title: s
     return figure
 
 
-def parameter_plot(parameters: pd.DataFrame, names: Mapping[str, str], title: str, note: str = _NOTE) -> Figure:
+def parameter_plot(parameters: pd.DataFrame, names: Mapping[str, str], title: str, note: str = _OF_RISKS) -> Figure:
     """A panel for each parameter, coefficients first."""
     methods = list(parameters["method"].unique())
     shown = sorted(parameters["parameter"].unique(), key=lambda name: not name.startswith(("intercept", "beta[")))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -13,12 +14,14 @@ from matplotlib.ticker import PercentFormatter
 
 from ratemap.arrays import Floats
 from ratemap.figures.basemap import Basemap, colour_bar
+from ratemap.figures.quantity import RISK, Quantity
 from ratemap.figures.style import GREY, INK, PLAIN
 
 Panels = Mapping[str, pd.DataFrame]
 _HATCHES = {"suppressed": "//////", "missing": "xxxxxx", "unpopulated": "......", "empty": "xxxxxx"}
 _WORDS = {"suppressed": "Count suppressed", "missing": "Count missing", "unpopulated": "No population"}
 _WORDS["empty"] = "No subjects"
+_OF_MEASUREMENTS = {"suppressed": "Value withheld", "missing": "No value; any colour is a prediction"}
 _RISK_LIMITS = (1.1, 1.25, 1.5, 2, 3, 4, 5, 8, 10)
 
 
@@ -26,7 +29,7 @@ def _hatch(basemap: Basemap, axes: Axes, areas: pd.DataFrame, values: Floats) ->
     """Hatch the areas without a value, and those whose value is a prediction. Return the kinds that were drawn."""
     status = areas["status"].where(areas["status"] != "observed", np.where(np.isnan(values), "missing", ""))
     # A suppressed count is data, so a method that could use it gets no hatching.
-    status = status.mask((status == "suppressed") & ~np.isnan(values), "")
+    status = status.mask((status == "suppressed") & ~np.isnan(values) & ("se" not in areas), "")
     for kind in sorted(_HATCHES.keys() & set(status)):
         basemap.draw(axes, (status == kind).to_numpy(), facecolor="none", hatch=_HATCHES[kind], hatchcolor="#555555")
     return set(status)
@@ -48,8 +51,9 @@ def choropleth(
         drawn = basemap.draw(axes, array=np.ma.masked_invalid(values[heading]), **look)
         hatched |= _hatch(basemap, axes, areas, values[heading])
     colour_bar(figure, drawn, all_axes, label, **bar).minorticks_off()
+    words = _WORDS | (_OF_MEASUREMENTS if "se" in areas else {})
     if keys := [
-        Patch(facecolor="w", edgecolor=GREY, hatchcolor=INK, linewidth=0.4, hatch=hatch, label=_WORDS[kind])
+        Patch(facecolor="w", edgecolor=GREY, hatchcolor=INK, linewidth=0.4, hatch=hatch, label=words[kind])
         for kind, hatch in _HATCHES.items()
         if kind in hatched
     ]:
@@ -100,6 +104,23 @@ def risk_maps(
     return choropleth(basemap, panels, values, title, label, look, columns, ticks=ticks, format=PLAIN, extend=extend)
 
 
+def value_maps(basemap: Basemap, panels: Panels, title: str, quantity: Quantity) -> Figure:
+    """Shares or measurements, on a scale that diverges at the study's average."""
+    values = {heading: areas["risk"].to_numpy() for heading, areas in panels.items()}
+    together, average = np.concatenate(list(values.values())), quantity.average
+    reach = max(float(np.nanquantile(abs(together - average), 0.97)), 1e-6 * abs(average), 1e-12)
+    low, high = average - reach, average + reach
+    # A scale does not run past what is possible.
+    low = low if quantity.link == "plain" else max(low, 0)
+    high = min(high, 100) if quantity.unit == "%" and quantity.link == "logit" else high
+    colours = ListedColormap(colormaps["RdBu_r"](0.5 + (np.linspace(low, high, 256) - average) / (2 * reach)))
+    look, label = (
+        {"cmap": colours, "norm": Normalize(low, high)},
+        f"{quantity.label}; white is the study's {quantity.above(1)}",
+    )
+    return choropleth(basemap, panels, values, title, label, look, extend=_extend(together, low, high))
+
+
 def exceedance_maps(basemap: Basemap, panels: Panels, title: str, threshold: float, label: str = "") -> Figure:
     cuts = [0, 0.05, 0.2, 0.8, 0.95, 1]
     colours = ListedColormap(["#2166ac", "#a6cee3", "#f2f2f2", "#f4a582", "#b2182b"])
@@ -109,7 +130,7 @@ def exceedance_maps(basemap: Basemap, panels: Panels, title: str, threshold: flo
     return choropleth(basemap, panels, values, title, label, look, format=PercentFormatter(1, decimals=0))
 
 
-def uncertainty_maps(basemap: Basemap, panels: Panels, title: str) -> Figure:
+def uncertainty_maps(basemap: Basemap, panels: Panels, title: str, quantity: Quantity = RISK) -> Figure:
     values = {heading: (areas["upper"] - areas["lower"]).to_numpy() for heading, areas in panels.items()}
     widths = np.concatenate(list(values.values()))
     low, high = np.nanquantile(widths, [0.01, 0.99]) * [0.99, 1.01]
@@ -117,6 +138,9 @@ def uncertainty_maps(basemap: Basemap, panels: Panels, title: str) -> Figure:
     ticks = [tick for power in range(-4, 5) for step in steps if low <= (tick := step * 10.0**power) <= high]
     look = {"cmap": "viridis_r", "norm": LogNorm(low, high)}
     label = "Width of the relative risk's 95% interval (log scale)"
+    if not quantity.is_risk:
+        unit = {"%": "percentage points"}.get(quantity.unit, quantity.unit)
+        label = f"Width of the 95% interval ({f'{unit}; ' if unit else ''}log scale)"
     bar: Any = {"ticks": ticks or [low, high], "format": PLAIN, "extend": _extend(widths, low, high)}
     return choropleth(basemap, panels, values, title, label, look, **bar)
 

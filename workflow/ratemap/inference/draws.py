@@ -4,16 +4,17 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ratemap.arrays import Floats
-from ratemap.counts.likelihood import Likelihood
-from ratemap.inference.model import Pointwise, Summary
-from ratemap.inference.sites import PREDICTION_CAP, log_likelihoods
+from ratemap.counts.evaluating import risks_at
+from ratemap.counts.likelihood import POISSON, Likelihood
+from ratemap.inference.model import PREDICTION_CAP, Pointwise, Summary
+from ratemap.inference.sites import log_likelihoods
 
 _AREAS_AT_ONCE = 250
 
 
 def _of_block(counts: Likelihood, log_risks: Floats, threshold: float) -> Floats:
-    risks, likelihoods = np.exp(np.minimum(log_risks, 300)), log_likelihoods(counts, log_risks)
-    predicted = np.isnan(counts.low)
+    risks, likelihoods = risks_at(counts, np.minimum(log_risks, 300)), log_likelihoods(counts, log_risks)
+    predicted = np.isnan(counts.low) & (counts.family == POISSON)
     risks[:, predicted] = np.minimum(risks[:, predicted], np.quantile(risks[:, predicted], PREDICTION_CAP, axis=0))
     rows = [risks.mean(axis=0), risks.std(axis=0), *np.quantile(risks, [0.025, 0.975], axis=0)]
     rows += [(risks > threshold).mean(axis=0), log_risks.mean(axis=0), logsumexp(likelihoods, 0) - np.log(len(risks))]

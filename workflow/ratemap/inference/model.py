@@ -8,12 +8,16 @@ from typing import NamedTuple
 from scipy import sparse
 
 from ratemap.arrays import Floats
+from ratemap.counts.families import Family
 from ratemap.counts.likelihood import Likelihood
 from ratemap.counts.observed import Observed
 from ratemap.inference.field import Field
 from ratemap.inference.parameter import Parameter
 from ratemap.inference.priors import Priors
 from ratemap.inference.regression import Regression
+
+# A predicted risk can have an infinite mean, through a far tail of no practical weight. It is capped at this quantile.
+PREDICTION_CAP = 0.999
 
 
 class Pointwise(NamedTuple):
@@ -44,19 +48,19 @@ class Summary:
 
 class Model:
     def __init__(
-        self, name: str, priors: Priors, adjacency: sparse.csr_array, expected: Floats, covariates: Mapping[str, Floats]
+        self, name: str, priors: Priors, adjacency: sparse.csr_array, family: Family, covariates: Mapping[str, Floats]
     ) -> None:
-        self.name, self.priors, self._expected = name, priors, expected
+        self.name, self.priors, self._family = name, priors, family
         self.field = Field(sparse.csr_array(adjacency.shape) if name == "iid" else adjacency)
         ordered = {name: values[self.field.order] for name, values in covariates.items()}
-        regression = Regression(ordered, len(expected), priors)
+        regression = Regression(ordered, len(self.field), priors)
         self.coefficient_names, self.coefficient_priors = regression.names, regression.priors
         self.design_matrix, self.to_users_scale = regression.matrix, regression.to_users_scale
         self.predictable = regression.complete
 
     def counts(self, observed: Observed) -> Likelihood:
         """In the field's order."""
-        counts = observed.likelihood(self._expected, self.field.order)
+        counts = self._family.likelihood(observed, self.field.order)
         if (counts.low[~self.predictable] >= 0).any():
             raise ValueError("an area with a count lacks a covariate")
         return counts

@@ -15,7 +15,9 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from ratemap.arrays import Floats, sums_by
-from ratemap.counts.likelihood import Likelihood
+from ratemap.counts.binomial import cells_in, possible_totals
+from ratemap.counts.evaluating import risks_at
+from ratemap.counts.likelihood import BINOMIAL, GAUSSIAN, POISSON, Likelihood
 from ratemap.inference.chains import Chains, summarise
 from ratemap.inference.draws import summarise_risks
 from ratemap.inference.field import LOGIT_REACH, Field
@@ -110,42 +112,82 @@ def _log_risk(model: Model, data: dict[str, Any]) -> Any:
     return log_risk
 
 
-def build_model(model: Model, counts: Likelihood, values: dict[str, Floats]) -> Any:
+def _poisson(counts: Likelihood, data: dict[str, Any], t: Any) -> Any:
     """The hidden cells enter one by one, with no table, so that this engine checks the other's."""
     counted, hidden = np.flatnonzero(counts.low >= 0), counts.hidden_cells()
+    total = (data["shown"][counted] * t[counted] - pt.exp(t[counted])).sum()
+    if not len(hidden.area):
+        return total
+    possible = hidden.low[:, None] + np.arange((hidden.high - hidden.low).max() + 1)
+    constants = possible * np.log(hidden.share)[:, None] - gammaln(possible + 1)
+    terms = possible * t[hidden.area][:, None] + np.where(possible <= hidden.high[:, None], constants, -1e30)
+    return total + pt.logsumexp(terms, axis=1).sum()
+
+
+def _binomial(counts: Likelihood, data: dict[str, Any], t: Any) -> Any:
+    cells, totals, hidden = cells_in(counts), possible_totals(counts), np.flatnonzero(counts.high > counts.low)
+    trials = cells.amount * (counts.low >= 0)[cells.area]
+    total = (data["shown"] * t).sum() - (trials * pt.softplus(t[cells.area] + np.log(cells.weight))).sum()
+    if not len(hidden):
+        return total
+    above = np.rint(totals.amount - counts.low[totals.area]).astype(np.int64)
+    weights = np.full((len(counts.low), above.max() + 1), -1e30)
+    weights[totals.area, above] = totals.weight
+    return total + pt.logsumexp(weights[hidden] + np.arange(above.max() + 1) * t[hidden][:, None], axis=1).sum()
+
+
+def _gaussian(counts: Likelihood, data: dict[str, Any], t: Any) -> Any:
+    return -0.5 * (data["cases"] * (data["target"] - t) ** 2).sum()
+
+
+def build_model(model: Model, counts: Likelihood, values: dict[str, Floats]) -> Any:
+    log_likelihood = {POISSON: _poisson, BINOMIAL: _binomial, GAUSSIAN: _gaussian}[counts.family]
     with pymc.Model() as built:
         data = {name: pymc.Data(name, value) for name, value in values.items()}
-        log_mean = pymc.Deterministic("log_risk", _log_risk(model, data)) + np.nan_to_num(counts.log_expected)
-        if len(counted):
-            pymc.Potential("poisson", (data["shown"][counted] * log_mean[counted] - pt.exp(log_mean[counted])).sum())
-        if len(hidden.area):
-            possible = hidden.low[:, None] + np.arange((hidden.high - hidden.low).max() + 1)
-            constants = possible * np.log(hidden.share)[:, None] - gammaln(possible + 1)
-            terms = possible * log_mean[hidden.area][:, None] + np.where(
-                possible <= hidden.high[:, None], constants, -1e30
-            )
-            pymc.Potential("hidden", pt.logsumexp(terms, axis=1).sum())
+        t = pymc.Deterministic("log_risk", _log_risk(model, data)) + np.nan_to_num(counts.offset)
+        if (counts.low >= 0).any():
+            pymc.Potential("likelihood", log_likelihood(counts, data, t))
     return built
+
+
+def _centring(model: Model, information: Floats, spread: float) -> Floats:
+    # In a convolution model the independent part stands between the field and the counts.
+    known = information * spread
+    return np.array([(known / (1 + known * (1 if model.name in ("icar", "car", "leroux") else 2))).mean()])
+
+
+def _data_by_guesses(model: Model, counts: Likelihood) -> dict[str, Floats]:
+    field, information = model.field, counts.information * (counts.low == counts.high)
+    total = max(information.sum(), 1e-12)
+    squares = information @ (counts.guess - information @ counts.guess / total) ** 2
+    in_level, sums = (np.bincount(field.component, information * ~field.lone * own) for own in (1, counts.guess))
+    return {
+        "shown": np.nan_to_num(counts.low),
+        "cases": information,
+        "target": counts.guess,
+        "centring": _centring(model, information, max(0.0, squares - (information > 0).sum()) / total),
+        "level_information": in_level,
+        "level_target": sums / np.maximum(in_level, 1e-12),
+    }
 
 
 def model_data(model: Model, counts: Likelihood) -> dict[str, Floats]:
     """The shown cases, and rough estimates that set the units of sampling."""
+    if counts.family != POISSON:
+        return _data_by_guesses(model, counts)
     field, cases, hidden = model.field, counts.sure_cases, counts.hidden_cells()
     shown = (counts.low == counts.high) | (cases > 0)
-    guessed, expected = np.where(counts.low >= 0, [counts.rough_cases, np.exp(counts.log_expected)], 0.0)
+    guessed, expected = np.where(counts.low >= 0, [counts.rough_cases, np.exp(counts.offset)], 0.0)
     spread = 0.0
     if cases.sum() > 0:
         fitted = expected[shown] * cases.sum() / expected[shown].sum()
         spread = np.log1p(max(0.0, ((cases[shown] - fitted) ** 2 / fitted - 1).sum() / fitted.sum()))
-    # In a convolution model the independent part stands between the field and the counts.
-    information = cases * spread
-    centring = information / (1 + information * (1 if model.name in ("icar", "car", "leroux") else 2))
     in_level, expected_in_level = (np.bincount(field.component, part * ~field.lone) for part in (guessed, expected))
     return {
         "shown": np.nan_to_num(counts.low) - sums_by(hidden.area, hidden.low, len(field)),
         "cases": cases,
         "target": np.log(np.divide(cases, expected, np.ones(len(field)), where=cases > 0)),
-        "centring": np.array([centring.mean()]),
+        "centring": _centring(model, cases, spread),
         "level_information": in_level,
         "level_target": np.log(np.divide(in_level, expected_in_level, np.ones(len(in_level)), where=in_level > 0)),
     }
@@ -159,7 +201,9 @@ class Nuts:
     def _sample(self, counts: Likelihood, threads: int) -> Chains:
         values = model_data(self._model, counts)
         # Maps that differ only in their shown counts share a compiled model.
-        layout = b"".join(values.tobytes() for values in (np.isnan(counts.low), *counts.hidden_cells()))
+        hidden = np.repeat(counts.high > counts.low, np.diff(counts.starts))
+        fixed = counts.hidden_cells()[:4] if counts.family == POISSON else (counts.starts, counts.terms[hidden])
+        layout = b"".join(np.asarray(values).tobytes() for values in (np.isnan(counts.low), *fixed))
         if layout not in self._samplers:
             built = build_model(self._model, counts, values)
             keep = ["log_risk", "beta", *HYPERPARAMETERS[self._model.name]]
@@ -167,14 +211,17 @@ class Nuts:
         random = stream(self._seed, hashlib.sha256(values["cases"].tobytes()).hexdigest())
         return self._samplers[layout].run(values, random, threads)
 
-    def risks(self, counts: Likelihood) -> tuple[Floats, str]:
+    def _risks(self, counts: Likelihood) -> tuple[Floats, str]:
         chains = self._sample(counts, 1)
-        return np.exp(chains.draws["log_risk"]).mean(axis=(0, 1)), chains.failure
+        return risks_at(counts, np.concatenate(chains.draws["log_risk"], dtype=np.float64)), chains.failure
+
+    def risks(self, counts: Likelihood) -> tuple[Floats, str]:
+        draws, failure = self._risks(counts)
+        return draws.mean(axis=0), failure
 
     def tails(self, counts: Likelihood, thresholds: Sequence[float]) -> tuple[Floats, str]:
-        chains = self._sample(counts, 1)
-        tails = [(chains.draws["log_risk"] > np.log(threshold)).mean(axis=(0, 1)) for threshold in thresholds]
-        return np.array(tails), chains.failure
+        draws, failure = self._risks(counts)
+        return np.array([(draws > threshold).mean(axis=0) for threshold in thresholds]), failure
 
     def summarise(self, counts: Likelihood, threshold: float, threads: int) -> Summary:
         model, chains = self._model, self._sample(counts, threads)

@@ -1,6 +1,6 @@
-"""Each count's likelihood against a Gaussian: the compiled, area-by-area part of the Laplace engine.
+"""Each area's likelihood against a Gaussian: the compiled, area-by-area part of the Laplace engine.
 
-A site is the Gaussian stand-in exp(h e - w e^2 / 2) for one area's likelihood in its log risk e. The cavity is the
+A site is the Gaussian stand-in exp(h e - w e^2 / 2) for one area's likelihood in its effect e. The cavity is the
 posterior of e without that site, and the tilted density is the cavity times the true likelihood.
 """
 
@@ -10,52 +10,40 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.compiling import compiled, inlined, summing
-from ratemap.counts.likelihood import Likelihood, calling_likelihood, partly_hidden
+from ratemap.counts.binomial import TRIALS
+from ratemap.counts.evaluating import calling_evaluate, evaluate, left_out, risk_at, terms_of
+from ratemap.counts.likelihood import BINOMIAL, GAUSSIAN, POISSON, Likelihood
 
 # Quadrature stops at this share of the peak density.
 _FAINTEST = 3e-6
 _MOST_NODES = 20_000
-# A predicted risk can have an infinite mean, through a far tail of no practical weight. It is capped at this quantile.
-PREDICTION_CAP = 0.999
 # The rows of what `match_moments` says of each area.
 CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, RISK = range(6)
 
 
 @inlined
-def terms_of(counts: Likelihood, i: int) -> Floats:
-    return counts.terms[counts.starts[i] : counts.starts[i + 1]]
-
-
-@inlined
-def log_likelihood(low: float, high: float, terms: Floats, log_mean: float, mean: float) -> tuple[float, float, float]:
-    """The log likelihood, its slope in e, and minus its second derivative. A shown count leaves out log(y!)."""
-    if low == high:
-        return low * log_mean - mean, low - mean, mean
-    return partly_hidden(terms, log_mean, mean)
-
-
-@inlined
 def _at_log_risk(counts: Likelihood, i: int, log_risk: float) -> tuple[float, float, float]:
-    low, log_mean = counts.low[i], log_risk + counts.log_expected[i]
-    mean = math.exp(log_mean)
-    if low == counts.high[i]:
-        return low * log_mean - mean, low - mean, mean
-    return partly_hidden(terms_of(counts, i), log_mean, mean)
+    low, t = counts.low[i], log_risk + counts.offset[i]
+    exp_t = math.exp(min(t, 600.0))
+    # The commonest case takes no slice of the terms, which would double its cost.
+    if counts.family == POISSON and low == counts.high[i]:
+        return low * t - exp_t, low - exp_t, exp_t
+    return evaluate(counts.family, low, counts.high[i], terms_of(counts, i), t, exp_t)[:3]
 
 
-@calling_likelihood
+@calling_evaluate
 def log_likelihoods(counts: Likelihood, log_risks: Floats) -> Floats:
     """For rows of log risks; 0 where an area has no count."""
     values = np.zeros(log_risks.shape)
     for i, low in enumerate(counts.low):
         if low >= 0:
-            constant = math.lgamma(low + 1) if low == counts.high[i] else 0.0
+            constant = left_out(counts.family, low, counts.high[i])
             for row in range(len(values)):
                 values[row, i] = _at_log_risk(counts, i, log_risks[row, i])[0] - constant
     return values
 
 
-@calling_likelihood
+@calling_evaluate
 def total_and_slopes(counts: Likelihood, log_risks: Floats) -> tuple[float, Floats]:
     """The log likelihood up to a constant, and its gradient."""
     total, slopes = 0.0, np.zeros(len(log_risks))
@@ -66,7 +54,7 @@ def total_and_slopes(counts: Likelihood, log_risks: Floats) -> tuple[float, Floa
     return total, slopes
 
 
-@calling_likelihood
+@calling_evaluate
 def expand(counts: Likelihood, log_risks: Floats) -> Floats:
     """The sites of a second-order expansion, with which one Gaussian solve is a Newton step."""
     sites = np.zeros((2, len(log_risks)))
@@ -114,20 +102,28 @@ def _sum_near(cases: float, mean: float, pull: float, precision: float, step: fl
     return edges, total, first, second, means, slopes, bends
 
 
-@calling_likelihood
+@calling_evaluate
 def _sum_outward(
-    low: float, high: float, terms: Floats, at: float, peak: float, pull: float, precision: float, step: float
+    family: int,
+    low: float,
+    high: float,
+    terms: Floats,
+    at: float,
+    peak: float,
+    pull: float,
+    precision: float,
+    step: float,
 ) -> tuple[float, ...]:
-    """Sums of the density times: 1, the offset from `at`, its square, the Poisson mean, and two derivatives."""
+    """Sums of the density times: 1, the offset from `at`, its square, the fitted count, and two derivatives."""
     total = first = second = means = slopes = bends = 0.0
     for direction in (step, -step):
         offset = min(direction, 0.0)
         there, growth = math.exp(at + offset), math.exp(direction)
         for _ in range(_MOST_NODES):
-            value, slope, bend = log_likelihood(low, high, terms, at + offset, there)
+            value, slope, bend, fitted = evaluate(family, low, high, terms, at + offset, there)
             density = math.exp(value - peak - offset * (pull + 0.5 * precision * offset))
             total, first, second = total + density, first + density * offset, second + density * offset * offset
-            means, slopes = means + density * there, slopes + density * slope
+            means, slopes = means + density * fitted, slopes + density * slope
             bends += density * (bend - slope * slope)
             if not density > _FAINTEST:
                 break
@@ -135,36 +131,48 @@ def _sum_outward(
     return total, first, second, means, slopes, bends
 
 
-@calling_likelihood
+@calling_evaluate
 def tilt(
-    low: float, high: float, terms: Floats, centre: float, variance: float, at: float
+    family: int, low: float, high: float, terms: Floats, centre: float, variance: float, at: float
 ) -> tuple[float, float, float, float, float, float]:
-    """Integrate over the log of the Poisson mean, for a cavity N(centre, variance) and a guess `at` the mode.
+    """Integrate over the effect plus its offset, for a cavity N(centre, variance) and a guess `at` the mode.
 
-    Returns the log mass; the mean and variance; the mean of the Poisson mean; and the slope and minus the second
+    Returns the log mass; the mean and variance; the mean of the fitted count; and the slope and minus the second
     derivative of the log mass in the centre. The trapezoid rule converges geometrically on such an integrand.
     """
+    if family == GAUSSIAN:
+        bend = terms[1] / (1 + terms[1] * variance)
+        slope = (terms[0] - centre) * bend
+        log_mass = terms[2] + 0.5 * (math.log(bend / terms[1]) - slope * (terms[0] - centre))
+        return log_mass, centre + slope * variance, variance * bend / terms[1], centre + slope * variance, slope, bend
     precision = 1 / variance
     mean = math.exp(at)
-    peak, slope, bend = log_likelihood(low, high, terms, at, mean)
+    peak, slope, bend, _ = evaluate(family, low, high, terms, at, mean)
     for _ in range(200):
         move = (slope - (at - centre) * precision) / (bend + precision)
-        if move * move * (bend + precision) < 0.3 and move < 0.7:
+        if move * move * (bend + precision) < 0.3 and move < 0.7 and (family == POISSON or move > -0.7):
             break
         # Newton's step overshoots on the flat side of an exponential, and crawls on the steep side.
-        at += math.log1p(move) if move > 0 else move
+        if family == BINOMIAL:
+            at += min(2.0, max(-2.0, move))
+        else:
+            at += math.log1p(move) if move > 0 else move
         mean = math.exp(at)
-        peak, slope, bend = log_likelihood(low, high, terms, at, mean)
-    if low < high:
-        # A range of counts has a flat top, and edges as sharp as those of a single count.
+        peak, slope, bend, _ = evaluate(family, low, high, terms, at, mean)
+    # A range of counts has a flat top, and edges as sharp as those of a single count.
+    if low < high and family == BINOMIAL:
+        bend = max(bend, min(high, terms[TRIALS] - low) + 1)
+    elif low < high:
         bend = max(bend, min(high + 1, mean * math.exp(min(50.0, 3 / math.sqrt(bend + precision)))))
     step = 1 / math.sqrt((bend + precision) / 1.3 + 3.0)
     pull = (at - centre) * precision
-    total = edges = first = second = means = slopes = bends = 0.0
-    if low == high:
+    total = first = second = means = slopes = bends = 0.0
+    edges = 1.0
+    if family == POISSON and low == high:
         edges, total, first, second, means, slopes, bends = _sum_near(low, mean, pull, precision, step)
-    if low < high or not edges < 10 * _FAINTEST:
-        total, first, second, means, slopes, bends = _sum_outward(low, high, terms, at, peak, pull, precision, step)
+    if not edges < 10 * _FAINTEST:
+        sums = _sum_outward(family, low, high, terms, at, peak, pull, precision, step)
+        total, first, second, means, slopes, bends = sums
     peak -= 0.5 * pull * (at - centre)
     share = 1 / total
     shift, slope = first * share, slopes * share
@@ -176,7 +184,16 @@ def tilt(
     return log_mass, at + shift, spread, means * share, slope, max(bend, 0.0)
 
 
-@calling_likelihood
+@calling_evaluate
+def _predicted(counts: Likelihood, i: int, mean: float, variance: float) -> float:
+    """The mean risk for a normal effect. Three Gauss-Hermite nodes are enough for a share."""
+    if counts.family == POISSON:
+        return risk_at(counts, i, mean + 0.5 * variance)
+    reach = math.sqrt(3 * variance)
+    return (4 * risk_at(counts, i, mean) + risk_at(counts, i, mean - reach) + risk_at(counts, i, mean + reach)) / 6
+
+
+@calling_evaluate
 def match_moments(
     counts: Likelihood, sites: Floats, noise: float, mean: Floats, field_variance: Floats, loadings: Floats
 ) -> tuple[Floats, Floats, float, float]:
@@ -199,15 +216,16 @@ def match_moments(
         summary[CAVITY_MEAN, i], summary[CAVITY_VARIANCE, i] = centre, width + noise
         if not counts.low[i] >= 0:
             summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = 0.0, centre, width + noise
-            summary[RISK, i] = math.exp(min(700.0, centre + 0.5 * min(width + noise, 9.0)))
+            summary[RISK, i] = _predicted(counts, i, centre, min(width + noise, 9.0))
             continue
-        offset, old_slope = counts.log_expected[i], h - w * mean[i]
-        guess = min(mean[i] + noise * old_slope + offset, max(math.log(counts.high[i] + 1) + 3, 0.0))
+        offset, old_slope = counts.offset[i], h - w * mean[i]
+        # Far above the count, the search would crawl down an exponential.
+        guess = min(mean[i] + noise * old_slope, max(counts.guess[i] + 4, -offset)) + offset
         log_mass, at, spread, cases, slope, bend = tilt(
-            counts.low[i], counts.high[i], terms_of(counts, i), centre + offset, width + noise, guess
+            counts.family, counts.low[i], counts.high[i], terms_of(counts, i), centre + offset, width + noise, guess
         )
         summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = log_mass, at - offset, spread
-        summary[RISK, i] = cases * math.exp(-offset)
+        summary[RISK, i] = cases / counts.expected[i]
         matched[0, i] = bend * (width + noise) / spread
         matched[1, i] = slope + matched[0, i] * (centre + slope * (width + noise))
         correction += log_mass + 0.5 * (math.log(widening) - h * mean[i] - centre * old_slope)
@@ -221,98 +239,22 @@ def match_moments(
     return matched, summary, correction, distance
 
 
-@calling_likelihood
+@calling_evaluate
 def third_derivatives(counts: Likelihood, summary: Floats) -> Floats:
     """Of each area's log mass in its cavity's mean. Times the cavity's variance cubed, it is the third cumulant."""
     found = np.zeros(len(counts.low))
     for i in np.flatnonzero(counts.low >= 0):
-        centre, variance = summary[CAVITY_MEAN, i] + counts.log_expected[i], summary[CAVITY_VARIANCE, i]
+        centre, variance = summary[CAVITY_MEAN, i] + counts.offset[i], summary[CAVITY_VARIANCE, i]
         step = max(0.02, 0.2 * math.sqrt(variance))
         for side in (-1.0, 1.0):
             bend = tilt(
+                counts.family,
                 counts.low[i],
                 counts.high[i],
                 terms_of(counts, i),
                 centre + side * step,
                 variance,
-                summary[MEAN, i] + counts.log_expected[i],
+                summary[MEAN, i] + counts.offset[i],
             )[5]
             found[i] -= side * bend / (2 * step)
-    return found
-
-
-@calling_likelihood
-def mix(counts: Likelihood, summaries: Floats, skews: Floats, weights: Floats, log_threshold: float) -> Floats:
-    """Average each area's tilted densities over the hyperparameters.
-
-    The skew from other areas enters as a Poisson log likelihood, less the part that a Gaussian already holds.
-
-    The rows are the log risk's 2.5% and 97.5% points, its chance of passing the threshold, the risk's sd, the log of
-    the likelihood's mean, and the log likelihood's mean and variance; and last the risk's mean, for predictions.
-    """
-    found = np.full((8, len(counts.low)), np.nan)
-    for i in range(len(counts.low)):
-        low, high, offset = counts.low[i], counts.high[i], counts.log_expected[i]
-        terms = terms_of(counts, i)
-        means, sds = summaries[:, MEAN, i], np.sqrt(summaries[:, VARIANCE, i])
-        # A count of zero leaves a long tail below.
-        starts, ends = means - 7.5 * sds, means + 5.5 * sds
-        if not low >= 0:
-            # With nothing to hold it, a prediction's variance has no bound over the hyperparameters.
-            usual, reach = (weights * means).sum(), 100 * math.exp((weights * np.log(sds)).sum())
-            starts, ends = np.maximum(starts, usual - reach), np.minimum(ends, usual + reach)
-        origin, span = starts.min(), ends.max() - starts.min()
-        step = max(min(sds.min(), math.exp((weights * np.log(sds)).sum()) / 3, 1.0) / 3, span / 3000)
-        nodes = int(span / step) + 2
-        values, density, own = np.zeros(nodes), np.zeros(nodes), np.empty(nodes)
-        if low >= 0:
-            for node in range(nodes):
-                log_mean = min(origin + node * step + offset, 600.0)
-                values[node] = log_likelihood(low, high, terms, log_mean, math.exp(log_mean))[0]
-        for k, weight in enumerate(weights):
-            centre, precision = summaries[k, CAVITY_MEAN, i], 1 / summaries[k, CAVITY_VARIANCE, i]
-            if sds[k] < step:
-                density[round((means[k] - origin) / step)] += weight
-                continue
-            skew = skews[k, 0, i]
-            # The second bound keeps the long tail falling.
-            rate = math.copysign(max(skews[k, 1, i], abs(skew) / (0.9 * precision * sds[k] ** 2), 0.01), -skew)
-            first, last = int((starts[k] - origin) / step), int((ends[k] - origin) / step) + 1
-            size, level, total = -skew / rate**3, 0.5 * math.log(precision) - summaries[k, LOG_MASS, i], 0.0
-            rate = min(3.0, max(-3.0, rate))
-            power = math.exp(rate * (origin + first * step - means[k]) / sds[k] - 0.5 * rate * rate)
-            middle, per_unit = means[k], rate / sds[k]
-            growth = math.exp(step * per_unit)
-            for node in range(first, last):
-                place = origin + node * step
-                z = (place - middle) * per_unit
-                borrowed = size * (power - 1 - z - 0.5 * (z * z - rate * rate))
-                own[node] = math.exp(level + values[node] - 0.5 * precision * (place - centre) ** 2 - borrowed)
-                total, power = total + own[node], power * growth
-            share = weight / total
-            if ends[k] - starts[k] < 12 * sds[k]:
-                share = weight * step / math.sqrt(2 * math.pi)
-                under = 0.5 * math.erfc((middle - origin) / (sds[k] * math.sqrt(2)))
-                density[0] += weight * under
-                density[-1] += max(0.0, weight * (1 - under) - share * total)
-            for node in range(first, last):
-                density[node] += own[node] * share
-        density /= density.sum()
-        places = origin + step * np.arange(nodes)
-        # The trapezoid rule with its end correction, which needs the density's slope.
-        below = np.cumsum(density) - 0.5 * density
-        below[1:-1] -= (density[2:] - density[:-2]) / 24
-        found[0, i], found[1, i] = np.interp(np.array([0.025, 0.975]), below, places)
-        found[2, i] = min(1.0, max(0.0, 1 - np.interp(log_threshold, places, below)))
-        risks = np.exp(np.minimum(places, 300.0))
-        if not low >= 0:
-            risks = np.minimum(risks, math.exp(min(300.0, np.interp(PREDICTION_CAP, below, places))))
-        found[7, i] = (density * risks).sum()
-        found[3, i] = math.sqrt((density * (risks - found[7, i]) ** 2).sum())
-        if low >= 0:
-            constant, top = (math.lgamma(low + 1) if low == high else 0.0), values.max()
-            values = np.maximum(values, top - 1e100)
-            average = (density * values).sum()
-            found[4, i] = top + math.log((density * np.exp(values - top)).sum()) - constant
-            found[5, i], found[6, i] = average - constant, (density * (values - average) ** 2).sum()
     return found

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from ratemap.counts.cells import Counts
+from ratemap.counts.scale import Scale
 from ratemap.errors import counted, listing
 from ratemap.io.counts.ledger import USED, in_words
 from ratemap.io.counts.options import CountsSource, columns_in
+from ratemap.io.measurement_source import MeasurementsSource
+from ratemap.io.measurements import Measured
 
 
 def describe_cases(counts: Counts) -> Iterator[str]:
@@ -20,7 +25,10 @@ def describe_cases(counts: Counts) -> Iterator[str]:
 
 def _columns_used(source: CountsSource) -> str:
     table = source.population_table
-    used = {key: columns_in(getattr(source, key)) for key in ("id", "cases", "population", "expected")}
+    used = {
+        key: columns_in(getattr(source, key))
+        for key in ("id", "cases", "trials" if source.trials else "population", "expected")
+    }
     used["cases"] = used["cases"] or ["one for each row"]
     if table:
         used[f"{'expected' if table.expected else 'population'} in {table.path}"] = columns_in(
@@ -40,11 +48,23 @@ def _overall_rates(counts: Counts, per: float) -> Iterator[str]:
 
 
 def describe_reading(counts: Counts, source: CountsSource) -> list[str]:
-    return [_columns_used(source), *_ledger_lines(counts), *_overall_rates(counts, source.per)]
+    return [_columns_used(source), *_ledger_lines(counts.ledger_table()), *_overall_rates(counts, source.per)]
 
 
-def _ledger_lines(counts: Counts) -> list[str]:
-    table = in_words(counts.ledger_table())
+def describe_measured(measured: Measured, table: pd.DataFrame, source: MeasurementsSource) -> list[str]:
+    lines = _ledger_lines(pd.DataFrame(measured.ledger))
+    for name, rows in table.groupby("outcome", sort=False):
+        columns = "; ".join(f"{key}: {column}" for key, column in source.columns(str(name)).items())
+        lines.append(f"Columns: {columns}")
+        lines.append(
+            f"Values from {rows['value'].min():,.6g} to {rows['value'].max():,.6g}, with a weighted average of "
+            f"{float(Scale.of(rows).values(0.0)):,.4g} and a typical standard error of {rows['se'].median():,.2g}"
+        )
+    return lines
+
+
+def _ledger_lines(ledger: pd.DataFrame) -> list[str]:
+    table = in_words(ledger)
     widths = {name: max(len(name), *map(len, cells)) for name, cells in table.items()}
     rows = [{name: name for name in table}, *table.to_dict("records")]
     return [

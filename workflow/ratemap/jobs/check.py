@@ -9,16 +9,18 @@ from ratemap.counts.build import read_counts
 from ratemap.counts.covariates import check_covariates
 from ratemap.counts.expected import expected_counts
 from ratemap.counts.masking import masked_counts
+from ratemap.counts.measurements import standardised
 from ratemap.errors import counted
 from ratemap.geometry.build import build_geography
 from ratemap.io.areas import Areas, read_areas
 from ratemap.io.counts.covariates import read_covariates
 from ratemap.io.counts.read import check_counts_alone
 from ratemap.io.graphs import read_links
+from ratemap.io.measurements import read_measurements
 from ratemap.io.point_table import read_point_table
 from ratemap.io.record import Record
 from ratemap.io.subjects import read_subjects
-from ratemap.jobs.account import describe_cases, describe_reading
+from ratemap.jobs.account import describe_cases, describe_measured, describe_reading
 from ratemap.jobs.lettering import check_letters
 
 
@@ -29,7 +31,15 @@ def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) ->
             inputs.counts = read_counts(study.counts, areas, own)
             areas = areas.only(inputs.counts.ids)
     inputs.areas, frame, found = areas, areas.frame, [counted(len(areas.frame), "area")]
-    outcomes = inputs.counts.outcomes if inputs.counts else ()
+    if study.measurements:
+        with record.apart() as own:
+            inputs.measured = read_measurements(study.measurements, areas, own)
+            inputs.expected = standardised(inputs.measured, study.measurements, frame["id"].tolist(), own)
+            found += [
+                f"{counted(rows['value'].count(), 'value')} of {name}"
+                for name, rows in inputs.measured.outcomes.items()
+            ]
+    outcomes = next((read.outcomes for read in (inputs.counts, inputs.measured) if read), ())
     check_letters(study.title, [*frame["name"].where(frame["name"] != "", frame["id"]), *outcomes], record)
     with record.apart() as own:
         links = read_links(frame, study.areas, own)
@@ -39,9 +49,9 @@ def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) ->
         found += describe_cases(inputs.counts)
         with record.apart() as own:
             inputs.expected = expected_counts(inputs.counts, own)
-    if study.counts and study.counts.covariates:
+    if study.by_area and study.by_area.covariates:
         with record.apart() as own:
-            covariates = read_covariates(study.counts, areas, own)
+            covariates = read_covariates(study.by_area, areas, own)
             if inputs.expected is not None:
                 check_covariates(covariates, inputs.expected, study.covariate_sets, own)
     if study.subjects:
@@ -62,6 +72,8 @@ def _check_publishing(study: Study, publish: Publish, inputs: Inputs, record: Re
     own, below = Record(), publish.suppress_below
     with own.carrying_on():
         masked = inputs.counts and masked_counts(inputs.counts, below, publish.outside_expected)
+        if study.measurements and inputs.measured and inputs.areas:
+            masked = standardised(inputs.measured, study.measurements, inputs.areas.frame["id"].tolist(), own, below)
         _check_analyses(study, replace(inputs, expected=masked, hidden_below=below), own)
     record.problems += [f"{problem} (For `publish`, counts below {below} are hidden.)" for problem in own.problems]
 
@@ -83,4 +95,6 @@ def check_study(study: Study) -> tuple[str, Record]:
     if study.publish and not record.problems:
         _check_publishing(study, study.publish, inputs, record)
     account = describe_reading(inputs.counts, study.counts) if inputs.counts else []
+    if inputs.measured and inputs.expected is not None:
+        account = describe_measured(inputs.measured, inputs.expected, study.measurements)
     return "\n  ".join([", ".join(found) or "not read", *account]), record

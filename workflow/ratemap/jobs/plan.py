@@ -32,9 +32,9 @@ _NOTES = {
     "ingest/areas": "areas",
     "geometry/geography": "areas",
     "ingest/counts": "counts",
-    "ingest/expected": "counts",
-    "ingest/covariates": "counts.covariates",
-    "ingest/covariates_checked": "counts.covariates",
+    "ingest/expected": "by_area",
+    "ingest/covariates": "by_area.covariates",
+    "ingest/covariates_checked": "by_area.covariates",
     "ingest/points": "points",
     "ingest/subjects": "subjects",
 }
@@ -78,7 +78,7 @@ def _result_files(study: Study, of_individuals: bool = False) -> list[str]:
     files = list(_PRIVATE)
     if study.areas:
         files.append("geometry/areas.csv")
-    if study.counts:
+    if study.by_area:
         files.append("ledger.csv")
     for name, analysis in study.analyses.items():
         own = [file for file in analysis.result_files(study) if of_individuals or file not in analysis.OF_INDIVIDUALS]
@@ -201,7 +201,7 @@ class Plan:
 
     def covariates(self, analysis: str) -> Lookup:
         def lookup(wildcards: Any) -> list[str]:
-            listed = _option(self._study(wildcards), "counts.covariates") or []
+            listed = _option(self._study(wildcards), "by_area.covariates") or []
             used = self._method(wildcards, analysis).covariates_among(listed)
             return _in_results(wildcards.study, [f"{WORK}/ingest/covariates.parquet"] if used else [])
 

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from ratemap.figures.basemap import Basemap
+from ratemap.report.layers import Layer
 from ratemap.report.parts import Outline, View
 from ratemap.smoothers.registry import method_headings
 
@@ -53,8 +54,8 @@ def svg_map(outlines: gpd.GeoDataFrame, groups: Sequence[Outline] = ()) -> dict[
     }
 
 
-def _values(column: pd.Series, form: str) -> list[float | None]:
-    digits = 12 if form == "count" else 5
+def _values(column: pd.Series, layer: Layer) -> list[float | None]:
+    digits = 12 if layer.form == "count" else layer.digits + 2
     rounded = (float(f"{value:.{digits}g}") for value in column.to_numpy(float, na_value=np.nan).tolist())
     return [(int(value) if value.is_integer() else value) if math.isfinite(value) else None for value in rounded]
 
@@ -81,7 +82,7 @@ def explorer_data(outlines: gpd.GeoDataFrame, views: Sequence[View]) -> dict[str
         layers = merged.setdefault((view.outcome, identity), opening)["layers"]
         for key, (layer, column) in view.layers.items():
             if key not in layers and column.notna().any():
-                layers[key] = {"key": key, **layer._asdict(), "values": _values(column, layer.form)}
+                layers[key] = {"key": key, **layer._asdict(), "values": _values(column, layer)}
     return {
         "ids": outlines["id"].tolist(),
         "names": outlines["name"].fillna("").tolist(),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ratemap.figures.quantity import RISK, Quantity, round_step
 from ratemap.report.words import number
 
 # ColorBrewer's red and blue, which colour-blind readers can tell apart.
@@ -26,6 +27,8 @@ class Layer(NamedTuple):
     breaks: Sequence[float] = ()
     optional: bool = False
     """In the table only while it is on the map."""
+    digits: int = 3
+    """Significant ones, for a `number`."""
 
 
 def class_labels(limits: Sequence[str]) -> list[str]:
@@ -45,17 +48,36 @@ def risk_layer(breaks: Sequence[float]) -> Layer:
     return Layer("Relative risk", "number", help, _SEVEN, class_labels([f"{limit:g}" for limit in breaks]), breaks)
 
 
+def value_layer(quantity: Quantity, values: pd.Series) -> Layer:
+    """For shares or measurements: even steps around the study's average, about as wide as four fifths of them."""
+    step = round_step(max((values - quantity.average).abs().quantile(0.8), 1e-6 * abs(quantity.average), 1e-12) / 2.5)
+    centre = round(2 * quantity.average / step) * step / 2
+    limits = [float(f"{centre + steps * step:.10g}") for steps in np.arange(-2.5, 3)]
+    most = 100 if quantity.unit == "%" and quantity.link == "logit" else np.inf
+    kept = [at for at, limit in enumerate(limits) if limit < most and (limit > 0 or quantity.link == "plain")]
+    limits, colours = limits[kept[0] : kept[-1] + 1], _SEVEN[kept[0] : kept[-1] + 2]
+    labels, help = class_labels([f"{limit:,.10g}" for limit in limits]), f"The whole study has {quantity.above(1)}."
+    return Layer(quantity.label, "number", help, colours, labels, limits, digits=quantity.digits)
+
+
 def rate_layer(breaks: Sequence[float], overall: float, per: float) -> Layer:
     limits = [float(f"{limit * overall:.3g}") for limit in breaks]
     help = f"The relative risk as a rate. The expected rate for the whole study is {number(overall)}."
     return Layer(f"Rate per {per:,.10g}", "number", help, _SEVEN, class_labels(list(map(number, limits))), limits)
 
 
-def exceedance_layer(threshold: float) -> Layer:
-    breaks = (0.05, 0.2, 0.8, 0.95)
-    help = f"How sure the method is that the true relative risk is above {threshold:g}."
+def exceedance_layer(threshold: float, quantity: Quantity = RISK) -> Layer:
+    breaks, noun = (0.05, 0.2, 0.8, 0.95), "relative risk" if quantity.is_risk else quantity.noun
+    help = f"How sure the method is that the true {noun} is above {quantity.above(threshold)}."
     labels = class_labels([f"{limit:.0%}" for limit in breaks])
-    return Layer(f"Chance of a risk above {threshold:g}", "percent", help, FIVE_COLOURS, labels, breaks)
+    return Layer(
+        f"Chance of a {noun.split()[-1]} above {quantity.above(threshold)}",
+        "percent",
+        help,
+        FIVE_COLOURS,
+        labels,
+        breaks,
+    )
 
 
 def classes(title: str, help: str, looks: Mapping[Any, tuple[str, str]], values: pd.Series) -> tuple[Layer, pd.Series]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ratemap.inference.priors import HYPERPARAMETERS, ModelPriors, ScalePrior
 from ratemap.io.counts.options import CountsSource
+from ratemap.io.measurement_source import MeasurementsSource
 from ratemap.report.words import series
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.headbang import HeadbangOptions
@@ -12,13 +13,13 @@ from ratemap.smoothers.registry import smoother_class
 
 _PHRASES = {
     "raw": "the raw values",
-    "eb": "global empirical Bayes (Marshall 1991)",
+    "eb": "global empirical Bayes with a conjugate prior fitted by moments (Marshall 1991)",
     "eb_local": "local empirical Bayes (Marshall 1991)",
     "local_poisson": "locally weighted Poisson likelihood (Brillinger 1989)",
     "local_median": "the inverse-distance weighted median (Ersbøll and Ersbøll 2010)",
     "bayes": "the posterior mean under an independent normal prior",
     "spatial_bayes": "the posterior mean under a spatially correlated normal prior",
-    "iid": "a Poisson model with independent normal area effects",
+    "iid": "a model with independent normal area effects",
     "car": "a proper conditional autoregressive model (Banerjee 2016)",
     "icar": "an intrinsic conditional autoregressive model (Besag, York and Mollié 1991)",
     "bym": "the BYM model (Besag, York and Mollié 1991)",
@@ -48,7 +49,19 @@ def name_methods(methods: Sequence[Method], covariates: Sequence[str]) -> str:
     return "; ".join([*others, f"and {last}"]) if len(others) > 1 else " and ".join([*others, last])
 
 
+def describe_measurements(source: MeasurementsSource) -> str:
+    errors = "as given" if source.se else "from their limits" if source.lower else "from their sample sizes"
+    scale = "after scaling to mean 0 and sd 1" if source.scale == "plain" else f"on the {source.scale} scale"
+    return (
+        f"Each value was taken as normal {scale}, with a known standard error {errors} (Fay and Herriot 1979). "
+        "Areas were compared with the values' precision-weighted average."
+    )
+
+
 def describe_expected(counts: CountsSource) -> str:
+    if counts.trials:
+        strata = f" common to the area's strata of {series(counts.strata, 99)}" if counts.strata else ""
+        return f"Cases were binomial, with an odds ratio against the whole study{strata}."
     if counts.gives_expected:
         return "Expected counts were supplied with the data."
     source = "reference rates" if counts.reference else f"the study-wide rate{'s' if counts.strata else ''}"

@@ -16,7 +16,7 @@ from PIL import Image
 from ratemap.errors import counted
 from ratemap.io.counts.ledger import in_words
 from ratemap.report.explorer import explorer_data, svg_map
-from ratemap.report.method_words import describe_expected
+from ratemap.report.method_words import describe_expected, describe_measurements
 from ratemap.report.parts import Finding, Listing, Section, StudyResults
 from ratemap.report.references import cited_in
 from ratemap.report.words import series
@@ -62,7 +62,7 @@ def _without_numbers(text: str, names: Iterable[str]) -> str:
 def _names(study: StudyResults) -> set[str]:
     """Of the study's files, outcomes and columns."""
     names = {PurePath(file).name for file in study.run["inputs"]}
-    if counts := study.options.counts:
+    if counts := study.options.by_area:
         names |= {*study.tables["ledger"]["outcome"], *counts.key_columns, *counts.number_columns}
     return names
 
@@ -71,6 +71,8 @@ def _ledger(study: StudyResults) -> Listing | None:
     if "ledger" not in study.tables:
         return None
     note = "Compare these totals with the source's. A range counts each hidden cell at its least and at its most."
+    if study.options.measurements:
+        return Listing("Where the rows went", "", in_words(study.tables["ledger"]).to_dict("records"))
     return Listing(
         "Where the cases went", "" if study.hidden_below else note, in_words(study.tables["ledger"]).to_dict("records")
     )
@@ -109,8 +111,10 @@ def _opening(study: StudyResults, sections: Sequence[Section]) -> Iterator[str]:
         yield f"Areas were neighbours if they {touching or near or 'were so listed in a supplied graph'}."
     if counts and (study.hidden_below or 0) > 1:
         yield f"To protect privacy, counts above 0 and below {study.hidden_below} were suppressed before the analysis."
+        if counts.trials:
+            yield "So were counts that left as few trials without a case."
     if "expected" in used:
-        yield describe_expected(counts)
+        yield describe_expected(counts) if counts else describe_measurements(study.options.measurements)
 
 
 def _findings(sections: Iterable[Section]) -> dict[str, list[Finding]]:

@@ -20,6 +20,8 @@ REFERENCES = {
     "regional polish. Epidemiology and Infection.",
     "Fay and Feuer 1997": "Fay MP, Feuer EJ (1997). Confidence intervals for directly standardized rates: a method "
     "based on the gamma distribution. Statistics in Medicine 16:791-801.",
+    "Fay and Herriot 1979": "Fay RE, Herriot RA (1979). Estimates of income for small places: an application of "
+    "James-Stein procedures to census data. Journal of the American Statistical Association 74:269-277.",
     "Gelman, Price and Lin 2000": "Gelman A, Price PN, Lin C (2000). A method for quantifying artefacts in mapping "
     "methods illustrated by application to headbanging. Statistics in Medicine 19:2309-2320.",
     "Hallisey et al. 2017": "Hallisey E, et al. (2017). Transforming geographic scale: a comparison of combined "

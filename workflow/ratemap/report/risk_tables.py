@@ -4,16 +4,29 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from ratemap.figures.quantity import RISK, Quantity
 from ratemap.report import layers
 from ratemap.report.layers import Layer
 from ratemap.report.parts import Listing, Section, View
+from ratemap.report.risk_findings import PRECISE
 from ratemap.report.words import fixed, number
 from ratemap.smoothers.interface import Method
 
 _STATUSES = {"observed": "Shown", "suppressed": "Suppressed", "missing": "Missing", "unpopulated": "No population"}
 
 
+def _measured_layers(rows: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
+    found = {"value": (Layer("Measured", digits=Quantity.of(rows).digits), rows["value"])}
+    found["se"] = Layer("Its standard error"), rows["se"]
+    if (lacking := rows["status"] != "observed").any():
+        found["status"] = Layer("Value", "class", labels=["Measured", "None; predicted"]), lacking.astype(int)
+    return found
+
+
 def count_layers(rows: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
+    """What the source gave."""
+    if "se" in rows:
+        return _measured_layers(rows)
     found = {"cases": (Layer("Cases", "count"), rows["cases"])}
     if (rows["status"] != "observed").any():
         positions = rows["status"].map(list(_STATUSES).index)
@@ -25,15 +38,28 @@ def count_layers(rows: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
     return found
 
 
-def risk_layers(rows: pd.DataFrame, breaks: list[float], exceed: float) -> dict[str, tuple[Layer, pd.Series]]:
-    found = count_layers(rows)
-    found["risk"] = layers.risk_layer(breaks), rows["risk"]
-    found["lower"], found["upper"] = (Layer("Lower 95%"), rows["lower"]), (Layer("Upper 95%"), rows["upper"])
-    if (rows["rate"] > 0).any():
+def estimate_layers(rows: pd.DataFrame, together: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
+    """One method's estimate and interval, in classes that suit the rows of all methods `together`."""
+    quantity = Quantity.of(together)
+    shown = quantity.shown(rows)
+    if quantity.is_risk:
+        found = {"risk": (layers.risk_layer(layers.risk_breaks(together["risk"])), rows["risk"])}
+    else:
+        found = {"risk": (layers.value_layer(quantity, quantity.shown(together)["risk"]), shown["risk"])}
+    return found | {
+        end: (Layer(f"{end.capitalize()} 95%", digits=quantity.digits), shown[end]) for end in ("lower", "upper")
+    }
+
+
+def risk_layers(rows: pd.DataFrame, together: pd.DataFrame, exceed: float) -> dict[str, tuple[Layer, pd.Series]]:
+    found, quantity = count_layers(rows) | estimate_layers(rows, together), Quantity.of(together)
+    if quantity.is_risk and (rows["rate"] > 0).any():
         overall = (rows["rate"] / rows["risk"]).median()
-        found["rate"] = layers.rate_layer(breaks, overall, rows["per"].iloc[0]), rows["rate"]
-    found["p_exceed"] = layers.exceedance_layer(exceed), rows["p_exceed"]
-    help = "Whether the estimate is as precise as a rate based on 20 cases."
+        found["rate"] = layers.rate_layer(found["risk"][0].breaks, overall, rows["per"].iloc[0]), rows["rate"]
+    if quantity.data == "shares":
+        found["expected"] = Layer("Trials", "count"), rows["population"]
+    found["p_exceed"] = layers.exceedance_layer(exceed, quantity), rows["p_exceed"]
+    help = f"Whether the estimate is {PRECISE.get(quantity.data)}."
     looks = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
     found["reliable"] = layers.classes("Reliable", help, looks, rows["reliable"])
     return found
@@ -49,14 +75,16 @@ def add_views(
 ) -> None:
     """A view of each method that fitted one outcome, the lead first, and their warnings. `own` has its rows."""
     estimates, warnings = own["estimates"], own["fit"].set_index("method")["warning"].fillna("")
-    outcome, breaks = estimates["outcome"].iloc[0], layers.risk_breaks(estimates["risk"])
+    outcome = estimates["outcome"].iloc[0]
     for key in sorted(warnings.index, key=lambda key: key != lead):
-        found = risk_layers(estimates[estimates["method"] == key], breaks, exceed)
+        found = risk_layers(estimates[estimates["method"] == key], estimates, exceed)
         section.views.append(View(outcome, methods[key], found, warnings[key]))
     section.warnings += [f"{outcome}, {headings[key]}: {text}" for key, text in warnings.items() if text]
 
 
-def parameter_listings(table: pd.DataFrame, headings: Mapping[str, str]) -> Iterator[Listing]:
+def parameter_listings(
+    table: pd.DataFrame, headings: Mapping[str, str], quantity: Quantity = RISK
+) -> Iterator[Listing]:
     rows = [
         {
             "Outcome": row.outcome,
@@ -68,7 +96,7 @@ def parameter_listings(table: pd.DataFrame, headings: Mapping[str, str]) -> Iter
         for row in table.itertuples()
     ]
     if rows:
-        note = "The intercept and any beta are on the scale of the log relative risk."
+        note = f"The intercept and any beta are on the scale of the {quantity.effect}."
         yield Listing("Parameters", note if (table["parameter"] == "intercept").any() else "", rows)
 
 

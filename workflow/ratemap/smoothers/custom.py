@@ -83,7 +83,7 @@ class Custom(Smoother[CustomOptions]):
 
     Options = CustomOptions
     title = "Custom"
-    data = ("gaussian", "poisson")
+    data = ("gaussian", "poisson", "binomial")
 
     def __init__(self, options: CustomOptions, design: Design) -> None:
         super().__init__(options, design)

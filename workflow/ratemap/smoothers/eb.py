@@ -1,6 +1,7 @@
 """Global empirical Bayes (Clayton and Kaldor 1987; Marshall 1991)."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincc
@@ -8,19 +9,32 @@ from scipy.special import gammaincc
 from ratemap.arrays import Floats
 from ratemap.counts.observed import Observed
 from ratemap.inference.parameter import Parameter
-from ratemap.smoothers.interface import Fit, Method, Probabilistic
+from ratemap.smoothers.interface import Design, Fit, Method, Probabilistic, Smoother
 from ratemap.smoothers.poisson_gamma import Prior, fit_prior, posterior_mean, posterior_tails
 
-# A prior with no variance gives every area the mean, which says nothing of any.
-_NO_EVIDENCE = 0.5
+NO_VARIATION = "The counts vary no more than chance would, so every area gets the mean and no interval."
+
+
+def _of_the_level(mean: float | Floats, expected: float, thresholds: Floats) -> Floats:
+    """A prior with no variance gives every area the study's level, and so that level's chance of being above."""
+    return gammaincc(mean * expected + 0.5, expected * thresholds)
 
 
 class EmpiricalBayes(Probabilistic[Method]):
-    """Shrinks each ratio toward the study's mean, under a gamma prior fitted by moments."""
+    """Shrinks each ratio toward the study's mean, under a gamma prior fitted by moments; for shares, a beta prior."""
 
     title = "Empirical Bayes"
-    data = ("poisson",)
+    data = ("poisson", "binomial")
     censors = True
+
+    @classmethod
+    def suited_to(cls, design: Design) -> type[Smoother[Any]]:
+        if design.trials is None:
+            return cls
+        # Imported here so that reading a config does not load numba.
+        from ratemap.smoothers.eb_shares import BetaBayes
+
+        return BetaBayes
 
     def _smooth(self, data: Floats, out: Floats) -> None:
         for counts, risks in zip(data, out, strict=True):
@@ -34,14 +48,14 @@ class EmpiricalBayes(Probabilistic[Method]):
         parameters = [Parameter("prior_mean", prior.mean), Parameter("prior_sd", np.sqrt(prior.variance))]
         if prior.variance == 0:
             # The model's intervals would have no width, and claim a certainty that the data do not give.
-            warning = "The counts vary no more than chance would, so every area gets the mean and no interval."
-            return Fit(risk, parameters=parameters, warning=warning)
+            return Fit(risk, parameters=parameters, warning=NO_VARIATION)
         return Fit(risk, *posterior_tails(prior, observed, expected, threshold), parameters=parameters)
 
     def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
         prior = fit_prior(observed, self.design.size)[0]
         if prior.variance == 0:
-            return np.full((len(thresholds), len(observed.low)), _NO_EVIDENCE)
+            total = self.design.size[observed.informative].sum()
+            return np.outer(_of_the_level(prior.mean, total, np.array(thresholds)), np.ones(len(observed.low)))
         return np.array([posterior_tails(prior, observed, self.design.size, one)[2] for one in thresholds])
 
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
@@ -66,6 +80,6 @@ class EmpiricalBayes(Probabilistic[Method]):
             for area in np.flatnonzero(others.suppressed & (variance > 0)):
                 shape, rate = Prior(mean[area], variance[area]).shape_and_rate
                 found[area] = risk_tails(counts, np.array([area]), shape, rate, thresholds[area])[2, 0]
-            return np.where(variance > 0, found, _NO_EVIDENCE)
+            return np.where(variance > 0, found, _of_the_level(mean, total, thresholds))
 
         return chances

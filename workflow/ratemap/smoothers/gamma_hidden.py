@@ -14,7 +14,7 @@ _MOST_NODES = 20_000
 @calling_likelihood
 def _nodes(counts: Likelihood, i: int, shape: float, rate: float, fineness: float, out: Floats) -> tuple[int, int]:
     """Fill columns of `out` with the place, the density, and the count's mean and variance there. Returns which."""
-    terms, pull = counts.terms[counts.starts[i] : counts.starts[i + 1]], rate * math.exp(-counts.log_expected[i])
+    terms, pull = counts.terms[counts.starts[i] : counts.starts[i + 1]], rate * math.exp(-counts.offset[i])
     under, over = math.log((shape + counts.low[i]) / (1 + pull)), math.log((shape + counts.high[i]) / (1 + pull))
     while (over - under) ** 2 * (shape + counts.high[i]) > 0.1:
         middle = 0.5 * (under + over)
@@ -60,7 +60,7 @@ def risk_tails(counts: Likelihood, areas: Ints, shape: float, rate: float, thres
     found, nodes = np.empty((3, len(areas))), np.empty((4, 2 * _MOST_NODES))
     for at, i in enumerate(areas):
         first, end = _nodes(counts, i, shape, rate, 0.03, nodes)
-        places, density = nodes[0, first:end] - counts.log_expected[i], nodes[1, first:end]
+        places, density = nodes[0, first:end] - counts.offset[i], nodes[1, first:end]
         below = (np.cumsum(density) - 0.5 * density) / density.sum()
         found[0, at] = math.exp(np.interp(0.025, below, places))
         found[1, at] = math.exp(np.interp(0.975, below, places))

@@ -42,7 +42,7 @@ class Headbang(Smoother[HeadbangOptions]):
 
     Options = HeadbangOptions
     title = "Headbanging"
-    data = ("gaussian", "poisson")
+    data = ("gaussian", "poisson", "binomial")
     needs_locations = True
     threaded = True
 

@@ -4,14 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
+from ratemap.counts.families import Binomial, Family, Gaussian, Poisson
 from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import Observed, observed_in
+from ratemap.counts.observed import AreaCells, Observed, observed_in
+from ratemap.counts.scale import Scale
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.triples import TripleRule, Triples
@@ -50,6 +53,16 @@ class Design:
     """How simulated counts are hidden from the method, as the study's own are."""
     moments: Moments | None = None
     """Of the outlines, for a method that asks for them."""
+    trials: AreaCells | None = None
+    """For shares, the cells."""
+    scale: Scale = field(default_factory=Scale)
+    """For measurements."""
+
+    @cached_property
+    def family(self) -> Family:
+        if self.gaussian:
+            return Gaussian(self.size / self.gaussian.sigma**2, self.scale)
+        return Poisson(self.size) if self.trials is None else Binomial(self.size, self.trials)
 
     @property
     def has_value(self) -> Bools:
@@ -65,12 +78,12 @@ class Design:
     def values(self, data: Floats) -> Floats:
         """The data on the scale of the estimates; NaN for an area without a value."""
         if self.gaussian:
-            return data
+            return np.where(self.has_value, data, np.nan)
         return np.divide(data, self.size, np.full(data.shape, np.nan), where=self.has_value)
 
-    def observe(self, counts: Floats) -> Observed:
+    def observe(self, counts: Floats, seed: int = 0) -> Observed:
         counts = np.where(self.has_value, counts, np.nan)
-        return self.hiding.hide(counts) if self.hiding else Observed(counts, counts)
+        return self.hiding.hide(counts, seed) if self.hiding else self.family.observed(counts)
 
 
 class Setting(NamedTuple):
@@ -84,8 +97,12 @@ class Setting(NamedTuple):
 
 
 def design_for(counts: pd.DataFrame, setting: Setting) -> Design:
-    size, shown = counts["expected"].fillna(0).to_numpy(), observed_in(counts).has_ratio
-    return Design(size=size, shown=shown, **setting._asdict())
+    """For one outcome's rows of expected counts. Measurements get no `tau` or range here; see `with_variation`."""
+    observed = observed_in(counts)
+    design = Design(size=counts["expected"].fillna(0).to_numpy(), shown=observed.has_ratio, **setting._asdict())
+    if "link" in counts:
+        return replace(design, gaussian=GaussianModel(np.nan, 1.0, np.nan), scale=Scale.of(counts))
+    return replace(design, trials=None if observed.trials is None else observed.cells)
 
 
 class Criteria(NamedTuple):
@@ -153,7 +170,9 @@ class Smoother(ABC, Generic[M]):
     Options: ClassVar[type[Method]] = Method
     title: ClassVar[str]
     data: ClassVar[tuple[str, ...]] = ("gaussian",)
-    """What it can smooth: `gaussian` measurements, `poisson` counts, or both."""
+    """The families that it can smooth: `poisson` counts, `binomial` shares and `gaussian` measurements."""
+    needs_variation: ClassVar[bool] = False
+    """Whether it must be told the sd and range of the true values."""
     needs_locations: ClassVar[bool] = False
     threaded: ClassVar[bool] = False
     """Whether `_smooth` releases the interpreter's lock for long enough to gain from threads."""
@@ -167,6 +186,11 @@ class Smoother(ABC, Generic[M]):
         self.design = design
         self.failures: list[str] = []
         """Why each of `smooth`'s fits that did not converge did not."""
+
+    @classmethod
+    def suited_to(cls, design: Design) -> "type[Smoother[Any]]":
+        """For a method that is another class in some family."""
+        return cls
 
     @classmethod
     def describe(cls, options: M) -> str:
@@ -216,7 +240,7 @@ class Smoother(ABC, Generic[M]):
 
 
 class Probabilistic(Smoother[M]):
-    """A smoother of counts that gives each area's probability of a risk above a threshold."""
+    """A smoother that gives each area's probability of a risk above a threshold."""
 
     @abstractmethod
     def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:

@@ -79,7 +79,7 @@ class LocalMedian(Smoother[LocalMedianOptions]):
 
     Options = LocalMedianOptions
     title = "Local median"
-    data = ("gaussian", "poisson")
+    data = ("gaussian", "poisson", "binomial")
     needs_locations = True
 
     def __init__(self, options: LocalMedianOptions, design: Design) -> None:

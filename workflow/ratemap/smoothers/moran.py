@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ratemap.arrays import Bools, Floats
+from ratemap.counts.families import Family
 from ratemap.counts.hiding import Hiding
 from ratemap.counts.observed import Observed
 from ratemap.smoothers.poisson_gamma import fit_prior
@@ -55,19 +56,19 @@ def _permuted(values: Floats, adjacency: sparse.csr_array, random: np.random.Gen
 
 
 def _simulated(
-    observed: Observed, means: Floats, squared_cv: float, adjacency: sparse.csr_array, random: np.random.Generator
+    observed: Observed,
+    means: Floats,
+    sd: Floats,
+    draw: Callable[[], Floats],
+    adjacency: sparse.csr_array,
+    random: np.random.Generator,
 ) -> Moran:
-    """An area's score is its mean count given what is shown, less what independent gamma risks would lead to."""
+    """An area's score is its mean count given what is shown, less what the independent counts of `draw` lead to."""
     hiding, used = Hiding.of(observed), observed.informative & (means > 0)
     assert hiding is not None
-    kept, means = _linked(used, adjacency), np.where(used, means, 1.0)
-
-    def simulate() -> Floats:
-        risks = random.gamma(1 / squared_cv, squared_cv, len(means)) if squared_cv > 1e-8 else 1.0
-        return hiding.hide(random.poisson(means * risks).astype(float)).given_means(means)
-
+    kept, means, sd = _linked(used, adjacency), np.where(used, means, 1.0), np.where(used, sd, 1.0)
     maps = int(np.clip(_MOST_CELLS_SIMULATED / len(hiding.cells.area), _FEWEST_MAPS, PERMUTATIONS))
-    pool, sd = np.array([simulate() for _ in range(maps)]), np.sqrt(means * (1 + squared_cv * means))
+    pool = np.array([hiding.hide(draw()).given_means(means) for _ in range(maps)])
     usual, areas = pool.mean(axis=0), np.flatnonzero(kept)
     pool = (pool - usual) / sd
 
@@ -75,6 +76,39 @@ def _simulated(
         return (pool[random.integers(maps, size=len(areas)), areas] for _ in range(PERMUTATIONS))
 
     return _test((observed.given_means(means) - usual) / sd, kept, adjacency, null)
+
+
+def _of_hidden_counts(
+    observed: Observed, means: Floats, squared_cv: float, adjacency: sparse.csr_array, random: np.random.Generator
+) -> Moran:
+    """With gamma risks."""
+    drawn = np.where(observed.informative & (means > 0), means, 1.0)
+
+    def draw() -> Floats:
+        risks = random.gamma(1 / squared_cv, squared_cv, len(means)) if squared_cv > 1e-8 else 1.0
+        return random.poisson(drawn * risks).astype(float)
+
+    return _simulated(observed, means, np.sqrt(drawn * (1 + squared_cv * drawn)), draw, adjacency, random)
+
+
+def moran_of_deviations(
+    observed: Observed, family: Family, fitted: Floats | None, adjacency: sparse.csr_array, random: np.random.Generator
+) -> Moran:
+    """For shares and measurements: of the data, or with `fitted` risks of the residuals."""
+    risks = np.full(len(observed.low), family.level(observed)) if fitted is None else fitted
+    deviations, information = family.deviations(observed, risks)
+    information = np.where(np.isnan(deviations), np.nan, information)
+    spread = 0.0
+    if fitted is None:
+        spread = max(0.0, np.nansum(information * deviations**2 - 1) / np.nansum(information))
+    sd, effects = np.sqrt(spread + 1 / information), family.effects(risks)
+    if not observed.suppressed.any():
+        return _permuted(deviations / sd, adjacency, random)
+
+    def draw() -> Floats:
+        return family.draw(family.risks(random.normal(effects, np.sqrt(spread))), random)
+
+    return _simulated(observed, risks * family.size, sd * information, draw, adjacency, random)
 
 
 def moran_of_counts(
@@ -88,7 +122,7 @@ def moran_of_counts(
         np.where(kept, observed.low, np.nan), np.where(kept, observed.high, np.nan), cells.only(kept[cells.area])
     )
     prior = fit_prior(observed, expected)[0]
-    return _simulated(observed, prior.mean * expected, prior.variance / prior.mean**2, adjacency, random)
+    return _of_hidden_counts(observed, prior.mean * expected, prior.variance / prior.mean**2, adjacency, random)
 
 
 def residual_moran(
@@ -96,7 +130,7 @@ def residual_moran(
 ) -> Moran:
     """Of the Pearson residuals."""
     if observed.suppressed.any():
-        return _simulated(observed, fitted, 0.0, adjacency, random)
+        return _of_hidden_counts(observed, fitted, 0.0, adjacency, random)
     return _permuted((observed.low - fitted) / np.sqrt(np.where(fitted > 0, fitted, np.nan)), adjacency, random)
 
 

@@ -73,10 +73,10 @@ def require_data(methods: Sequence[Method], data: str) -> None:
     for method in methods:
         if data not in smoother_class(method.method).data:
             able = [name for name in SMOOTHERS if data in smoother_class(name).data]
-            kind = "counts" if data == "poisson" else "Gaussian data"
+            kind = {"poisson": "counts", "binomial": "shares", "gaussian": "Gaussian data"}[data]
             raise ValueError(f"{method.method} does not take {kind}. Those that do: {', '.join(able)}")
 
 
 def prepare(entry: Any, design: Design) -> Smoother[Any]:
     options = parse_method(entry)
-    return smoother_class(options.method)(options, design)
+    return smoother_class(options.method).suited_to(design)(options, design)

@@ -3,21 +3,40 @@
 import numpy as np
 import pandas as pd
 
+from ratemap.arrays import Bools
+from ratemap.counts.families import Binomial, Family, Gaussian, exact_limits
 from ratemap.counts.observed import Observed
 from ratemap.smoothers.interface import Fit
-from ratemap.smoothers.poisson import exact_limits
 
 # The National Center for Health Statistics calls a rate from fewer cases unreliable.
 FEWEST_RELIABLE_CASES = 20
+# Its rule for proportions (Parker et al. 2017): the trials; and an interval's width, alone and over the share.
+_FEWEST_TRIALS, _WIDEST, _NARROW, _WIDEST_RELATIVE = 30, 0.3, 0.05, 1.3
 
 
-def reliable(fit: Fit, observed: Observed) -> pd.Series:
+def _precise_shares(fit: Fit, observed: Observed, family: Binomial) -> Bools:
+    """A method without intervals goes by the raw share's."""
+    ends = (
+        family.raw(observed) if fit.lower is None or fit.upper is None else np.array([fit.risk, fit.lower, fit.upper])
+    )
+    share, lower, upper = map(family.shares, ends)
+    width = upper - lower
+    narrow = (width <= _NARROW) | ((width < _WIDEST) & (width <= _WIDEST_RELATIVE * share))
+    return narrow & (family.trials >= _FEWEST_TRIALS)
+
+
+def reliable(fit: Fit, observed: Observed, family: Family) -> pd.Series:
     """An interval no wider, as a ratio, than that of 20 cases; for a method without intervals, 20 cases.
 
-    An area with no count, or with a hidden one that may be 0, has only borrowed its precision.
+    An area with no count, or with a hidden one that may be 0, has only borrowed its precision. Measurements have
+    no such rule.
     """
     cases, has_count = observed.low, observed.informative & ~(observed.suppressed & (observed.low == 0))
-    if fit.lower is None or fit.upper is None:
+    if isinstance(family, Gaussian):
+        return pd.Series(pd.NA, range(len(cases)), "boolean")
+    if isinstance(family, Binomial):
+        precise = _precise_shares(fit, observed, family)
+    elif fit.lower is None or fit.upper is None:
         precise = cases >= FEWEST_RELIABLE_CASES
     else:
         lower, upper = exact_limits(np.array(float(FEWEST_RELIABLE_CASES)))

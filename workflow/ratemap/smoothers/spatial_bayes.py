@@ -9,17 +9,20 @@ from ratemap.errors import InputError
 from ratemap.limits import MAX_DENSE_AREAS
 from ratemap.smoothers.interface import Design, Method, Smoother
 
+_NOTHING = 1e-8
+
 
 class SpatialBayes(Smoother[Method]):
     """The posterior mean under the correlated truth, told its `tau`, `sigma` and `range_km`."""
 
     title = "Spatial Bayes"
-    needs_locations = True
+    needs_locations = needs_variation = True
 
     def __init__(self, options: Method, design: Design) -> None:
         super().__init__(options, design)
         tau, sigma, range_km = design.told
-        self._noise = sigma**2 / design.size
+        # An area without a value is one whose value says next to nothing.
+        self._noise = sigma**2 / np.where(design.has_value, design.size, (sigma / tau) ** 2 * _NOTHING)
         # The paper's (T^-1 + S^-1)^-1 S^-1 y equals y - S (T + S)^-1 y, which needs no inverse of the
         # numerically singular T. Each step works in place, so one matrix is held.
         total = cdist(design.geography.xy_km, design.geography.xy_km, "sqeuclidean").T
@@ -45,5 +48,5 @@ class SpatialBayes(Smoother[Method]):
 
     def _smooth(self, data: Floats, out: Floats) -> None:
         # Row by row: a matrix product rounds differently for different numbers of rows.
-        for values, estimates in zip(data, out, strict=True):
+        for values, estimates in zip(np.where(self.design.has_value, data, 0.0), out, strict=True):
             estimates[:] = values - self._noise * blas.dsymv(1.0, self._precision, values)

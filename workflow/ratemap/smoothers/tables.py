@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ratemap.counts.families import Gaussian, Poisson
 from ratemap.counts.observed import observed_in
-from ratemap.geometry.geography import Geography
 from ratemap.inference.parameter import Parameter
 from ratemap.smoothers.interface import Design, Fit
-from ratemap.smoothers.moran import residual_moran
+from ratemap.smoothers.moran import moran_of_deviations, residual_moran
 from ratemap.smoothers.reliability import reliable
+from ratemap.smoothers.units import Units
 from ratemap.streams import stream
 
 _FIT_COLUMNS = {
@@ -26,39 +27,41 @@ class RateTables(NamedTuple):
     fit: pd.DataFrame
 
 
-def _estimates(counts: pd.DataFrame, geography: Geography, fit: Fit, per: float) -> pd.DataFrame:
-    observed = observed_in(counts)
-    counted = counts[counts["low"].notna()]
-    # A relative risk of 1 stands for this rate, so that without strata the raw rate is cases over population.
-    overall = per * counted["expected"].sum() / counted["population"].sum(min_count=1)
-    blank = np.full(len(counts), np.nan)
-    lower, upper, p_exceed = (blank if values is None else values for values in (fit.lower, fit.upper, fit.p_exceed))
-    fitted = fit.risk * counts["expected"].to_numpy() if fit.criteria else blank
-    return pd.DataFrame(
+def _estimates(counts: pd.DataFrame, design: Design, fit: Fit, units: Units) -> pd.DataFrame:
+    observed, family, blank = observed_in(counts), design.family, np.full(len(counts), np.nan)
+    lower, upper, p_exceed, sd = (blank if own is None else own for own in (fit.lower, fit.upper, fit.p_exceed, fit.sd))
+    deviations, information = family.deviations(observed, fit.risk) if fit.criteria else (blank, blank)
+    if isinstance(family, Gaussian):
+        sd = abs(units.ratios(fit.risk + sd) - units.ratios(fit.risk - sd)) / 2
+    table = pd.DataFrame(
         {
-            "id": geography.ids,
-            "name": geography.names,
-            "cases": counts["low"].where(counts["status"] == "observed").to_numpy(),
-            "expected": counts["expected"].to_numpy(),
-            "risk": fit.risk,
-            "lower": lower,
-            "upper": upper,
+            "id": design.geography.ids,
+            "name": design.geography.names,
+            **units.inputs(),
+            "risk": units.ratios(fit.risk),
+            "lower": units.ratios(lower),
+            "upper": units.ratios(upper),
             "p_exceed": p_exceed,
-            "rate": fit.risk * overall,
-            "reliable": reliable(fit, observed),
+            "rate": units.rates(fit.risk),
+            "reliable": reliable(fit, observed, family),
             "status": counts["status"].to_numpy(),
             "population": counts["population"].to_numpy(),
-            "rate_lower": lower * overall,
-            "rate_upper": upper * overall,
-            "per": np.nan if np.isnan(overall) else per,
-            "sd": blank if fit.sd is None else fit.sd,
-            "residual": (observed.shown - fitted) / np.sqrt(fitted),
+            "rate_lower": units.rates(lower),
+            "rate_upper": units.rates(upper),
+            "per": units.per,
+            "sd": sd,
+            "residual": np.where(observed.suppressed, np.nan, deviations * np.sqrt(information)),
             "waic": fit.criteria.waic if fit.criteria else blank,
             "converged": fit.converged,
             "cases_low": counts["cases_low"].to_numpy(),
             "cases_high": counts["cases_high"].to_numpy(),
+            **units.described(),
         }
     )
+    if isinstance(family, Gaussian):
+        table["precision"] = counts["expected"].to_numpy() / family.scale.spread**2
+        table["predicted"] = ~observed.informative & table["rate"].notna()
+    return table
 
 
 def _labelled(table: pd.DataFrame, position: int, outcome: str, label: str) -> pd.DataFrame:
@@ -70,16 +73,20 @@ def _labelled(table: pd.DataFrame, position: int, outcome: str, label: str) -> p
 def _fit_row(fit: Fit, counts: pd.DataFrame, design: Design) -> pd.DataFrame:
     row: dict[str, Any] = {"converged": fit.converged, "warning": fit.warning, **fit.diagnostics}
     if fit.criteria:
-        fitted, random = fit.risk * design.size, stream(design.seed, "residuals")
-        found = residual_moran(observed_in(counts), fitted, design.geography.adjacency, random)
+        observed, adjacency, random = observed_in(counts), design.geography.adjacency, stream(design.seed, "residuals")
+        if isinstance(design.family, Poisson):
+            found = residual_moran(observed, fit.risk * design.size, adjacency, random)
+        else:
+            found = moran_of_deviations(observed, design.family, fit.risk, adjacency, random)
         row |= fit.criteria._asdict() | {"waic": np.nansum(fit.criteria.waic)}
         row |= {"moran_i": found.moran_i, "moran_p": found.p_value}
     return pd.DataFrame([row]).reindex(columns=list(_FIT_COLUMNS)).astype(_FIT_COLUMNS)
 
 
 def outcome_tables(outcome: str, label: str, counts: pd.DataFrame, design: Design, fit: Fit, per: float) -> RateTables:
-    estimates = _estimates(counts, design.geography, fit, per)
-    parameters = pd.DataFrame(fit.parameters, columns=list(Parameter._fields))
+    units = Units(design.family, counts, per)
+    estimates = _estimates(counts, design, fit, units)
+    parameters = pd.DataFrame(list(map(units.parameter, fit.parameters)), columns=list(Parameter._fields))
     return RateTables(
         _labelled(estimates, 2, outcome, label),
         _labelled(parameters.astype(dict.fromkeys(Parameter._fields[1:], float)), 0, outcome, label),

@@ -30,6 +30,11 @@ CAPTIONS = {
     "fig8": "Highlighting against that number, for weighted headbanging.",
     "fig9": "Highlighting against an area's weight among its neighbours.",
 }
+_DATA = {
+    "poisson": ("Poisson counts around the expected counts", "log risks"),
+    "binomial": ("binomial counts", "log odds"),
+    "gaussian": ("Gaussian measurements", "values"),
+}
 _SIMULATED = "Simulated data"
 _CAVEAT = "Calibration is not a significance test: some areas are always highlighted, even if no rate is raised."
 # With fewer, chance alone makes some areas look several times as favoured as others.
@@ -67,12 +72,15 @@ def _highlight_layer(title: str, help: str, fair: float) -> Layer:
     return Layer(title, "percent", help, layers.FIVE_COLOURS, labels, breaks)
 
 
-def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float) -> dict[str, tuple[Layer, pd.Series]]:
+def _layers(
+    areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float, of_risks: bool
+) -> dict[str, tuple[Layer, pd.Series]]:
     found, observed = {}, hotspots is not None
     if hotspots is None:
         found["size"] = Layer("Size", "count"), areas.drop_duplicates("id")["size"]
     else:
-        found["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
+        if of_risks:
+            found["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
         help = "The method's highest areas, before and after allowing for how often it highlights each by itself."
         found["verdict"] = layers.classes("Top ranks", f"{help} {_CAVEAT}", VERDICTS, hotspots["verdict"])
     for position, (truth, rows) in enumerate(areas.groupby("truth", sort=False)):
@@ -119,9 +127,9 @@ def _settings(summary: pd.DataFrame) -> Listing:
 
 
 def _methods(study: StudyResults, audit: Audit, summary: pd.DataFrame) -> Iterator[str]:
-    covariates = study.options.counts.covariates if audit.uses_counts else []
-    data = "Poisson counts around the expected counts" if audit.data == "poisson" else "Gaussian measurements"
-    truths = f"{series(audit.truths)} true {'log risks' if audit.data == 'poisson' else 'values'}"
+    covariates = study.options.by_area.covariates if audit.uses_counts else []
+    data, effects = _DATA[str(audit.data)]
+    truths = f"{series(audit.truths)} true {effects}"
     settings = [
         f"sd {number(own['tau'].max(), 2)}"
         + (f", range {number(own['range_km'].max(), 2)} km" if own["range_km"].notna().any() else "")
@@ -144,7 +152,7 @@ def _methods(study: StudyResults, audit: Audit, summary: pd.DataFrame) -> Iterat
         "fitted to equalise how often the areas were highlighted."
     )
     if audit.uses_counts:
-        yield f"The ranking so calibrated under the {audit.truths[0]} truth was applied to the observed counts."
+        yield f"The ranking so calibrated under the {audit.truths[0]} truth was applied to the observed data."
 
 
 def _warnings(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) -> Iterator[str]:
@@ -183,7 +191,9 @@ def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResult
             warning = "" if spots is None or spots["converged"].all() else "NOT CONVERGED on the observed counts."
             if warning:
                 section.warnings.append(f"{outcome}, {headings[method.key]}: {warning}")
-            section.views.append(View(outcome, method, _layers(rows, spots, own["p_fair"].iloc[0]), warning))
+            section.views.append(
+                View(outcome, method, _layers(rows, spots, own["p_fair"].iloc[0], audit.data == "poisson"), warning)
+            )
     section.listings.append(_scores(summary, headings))
     section.diagnostics.append(_settings(summary))
     section.methods += _methods(study, audit, summary)

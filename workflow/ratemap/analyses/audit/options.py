@@ -13,7 +13,12 @@ from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import Methods, require_data
 from ratemap.smoothers.truths import TruthName
 
-_GAUSSIAN_DEFAULTS = {"methods": ["raw", "bayes", "headbang"], "tau": 1.0, "sigma": 0.7, "range_km": 50.0}
+_GAUSSIAN_DEFAULTS: dict[str, Any] = {
+    "methods": ["raw", "bayes", "headbang"],
+    "tau": 1.0,
+    "sigma": 0.7,
+    "range_km": 50.0,
+}
 # A risk of exp(5 tau) must still give a count that can be drawn.
 _LARGEST_POISSON_TAU = 3
 
@@ -30,9 +35,9 @@ class Audit(Analysis):
     TABLES, OTHER_FILES = ("areas", "summary"), ("areas.gpkg", "figures")
     STARTER = "# audit: {{replicates: 1000}}       # which areas do these methods favour by themselves?"
 
-    data: Literal["poisson", "gaussian"] | None = None
-    """`poisson`: counts around the expected ones. `gaussian`: the truth plus noise of variance `sigma`² / `size`. By
-    default `gaussian` if `size` is given."""
+    data: Literal["poisson", "binomial", "gaussian"] | None = None
+    """`poisson` or `binomial`: counts around the expected ones. `gaussian`: the truth plus noise of variance `sigma`² /
+    `size`, or with the errors of the `measurements`. By default `gaussian` if `size` is given, or else the study's."""
     size: Text | None = None
     """The column of `areas` with each one's sample size. For `poisson`, expected counts to use in place of `counts`."""
     methods: Methods = Field(["raw", "eb"], validate_default=True)
@@ -47,7 +52,8 @@ class Audit(Analysis):
     top: Annotated[float, Field(gt=0, lt=1)] = 0.1
     """The share of areas that a map highlights, rounded down to whole areas."""
     tau: Positive | None = None
-    """The truth's sd; for counts, that of the log risks. By default estimated from `counts`; 1 for `gaussian`."""
+    """The truth's sd; for counts, that of the log risks or log odds. By default estimated from the data; 1 for
+    `gaussian` with `size`."""
     sigma: Positive | None = None
     """Only for `gaussian`: the sd of one observation; by default 0.7."""
     range_km: Positive | None = None
@@ -61,7 +67,7 @@ class Audit(Analysis):
         if not isinstance(given, dict):
             return given
         defaults = {"range_km": _GAUSSIAN_DEFAULTS["range_km"]} if given.get("size") else {}
-        defaults = _GAUSSIAN_DEFAULTS if data_of(given) == "gaussian" else defaults
+        defaults = _GAUSSIAN_DEFAULTS if data_of(given) == "gaussian" and given.get("size") else defaults
         return given | {"data": data_of(given)} | {key: defaults[key] for key in defaults if given.get(key) is None}
 
     @field_validator("truths")
@@ -74,11 +80,13 @@ class Audit(Analysis):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_data(self.methods, str(self.data))
-        if self.data == "gaussian" and not self.size:
-            raise ValueError("`data: gaussian` needs `size`, the column of sample sizes")
+        if self.size and self.data == "binomial":
+            raise ValueError("`data: binomial` takes its trials from `counts`, and no `size`")
+        if self.sigma and self.data == "gaussian" and not self.size:
+            raise ValueError("`sigma` goes with `size`; `measurements` have their own errors")
         if self.size and self.outcomes:
             raise ValueError("`outcomes` are those of `counts`, which an audit with `size` does not use")
-        if self.data == "poisson":
+        if self.data != "gaussian":
             if self.sigma:
                 raise ValueError("`sigma` is only for `data: gaussian`")
             if self.size and not self.tau:
@@ -89,13 +97,23 @@ class Audit(Analysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        mapped = study["rates"].methods if study.get("rates") and data_of(block) == "poisson" else []
+        if not block.get("size") and study.get("measurements"):
+            block = {"data": "gaussian"} | block
+        elif not block.get("size") and study.get("counts") and study["counts"].trials:
+            block = {"data": "binomial"} | block
+        is_own = data_of(block) == "poisson" or not block.get("size")
+        mapped = study["rates"].methods if study.get("rates") and is_own else []
         methods = [method for method in mapped if not method.samples]
+        methods = methods or (_GAUSSIAN_DEFAULTS["methods"] if data_of(block) == "gaussian" else [])
         return {"methods": methods} | block if methods else block
 
     def check_against(self, study: Sources) -> None:
-        if self.uses_counts and not study.counts:
+        if self.uses_counts and self.data == "gaussian" and not study.measurements:
+            raise ValueError("`data: gaussian` needs `size`, the column of sample sizes")
+        if self.uses_counts and not study.by_area:
             raise ValueError("`audit` needs `counts`, or the column of sample sizes as `size`")
+        if self.uses_counts and self.data != study.family:
+            raise ValueError(f"`audit` has `data: {self.data}`, but the study's are {study.family}. Leave `data` out")
         for method in self.methods:
             if self.size and (used := listing(method.covariates_among([]))):
                 raise ValueError(f"method {method.key} uses {used}, but an audit with `size` has no covariates")

@@ -11,9 +11,9 @@ from ratemap.analyses.audit.methods.replicates import CALIBRATING, SCORED, TRUTH
 from ratemap.analyses.audit.methods.scenario import Scenario
 from ratemap.analyses.audit.methods.scores import score
 from ratemap.arrays import Floats
-from ratemap.counts.observed import observed_in
-from ratemap.smoothers.interface import Fit, Method, Setting, design_for
+from ratemap.smoothers.interface import Fit, Method, Setting
 from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.variation import fit_observed
 
 Reader = Callable[[tuple[int, ...]], Iterator[Floats]]
 """Yields batches of the replicates, each at one index."""
@@ -27,7 +27,7 @@ class AuditTables(NamedTuple):
 
 def observed_fits(method: Method, counts: pd.DataFrame, setting: Setting, outcomes: Collection[str]) -> dict[str, Fit]:
     return {
-        str(outcome): prepare(method, design_for(rows, setting)).fit(observed_in(rows), 1.0)
+        str(outcome): fit_observed(method, rows, setting, 1.0)[1]
         for outcome, rows in counts[counts["outcome"].isin(outcomes)].groupby("outcome")
     }
 
@@ -49,6 +49,7 @@ def audit_tables(
             scored = zip(drawn((TRUTH, at, SCORED, slot)), estimates((at, SCORED, slot)), strict=True)
             scores.append(score(smoother, scenario, truth, top, partial(estimates, (at, CALIBRATING, slot)), scored))
             if slot == 0 and scenario.outcome in observed:
-                hotspots.append(find_hotspots(observed[scenario.outcome], scores[-1]))
+                table, design = find_hotspots(observed[scenario.outcome], scores[-1]), scenario.design
+                hotspots.append(table.assign(risk=design.scale.values(table["risk"])) if design.gaussian else table)
     parts = [one.areas for one in scores], [one.summary for one in scores], hotspots
     return AuditTables(*(pd.concat(tables, ignore_index=True) for tables in parts))

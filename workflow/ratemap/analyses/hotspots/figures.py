@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ratemap.analyses.hotspots.methods.blind_spots import POWER
-from ratemap.analyses.hotspots.options import Hotspots
+from ratemap.analyses.hotspots.options import NOTABLE, Hotspots
 from ratemap.figures.basemap import Basemap
+from ratemap.figures.quantity import Quantity, round_step
 from ratemap.figures.risk_maps import class_map
 from ratemap.figures.style import BLUE, INK, RED, Drawing, facets
 from ratemap.io.geopackage import file_names
 from ratemap.io.results import of_outcome
 from ratemap.report.layers import class_labels
+from ratemap.report.risk_findings import amount
 
 TRUTHS = {
     "constant": "No differences",
@@ -30,21 +32,44 @@ _BLIND_STEPS = (1.25, 1.5, 2.0, 3.0, 5.0)
 _BLIND_COLOURS = ("#ffffd9", "#c7e9b4", "#7fcdbb", "#41b6c4", "#225ea8", "#081d58")
 
 
-def class_looks(options: Hotspots) -> dict[str, tuple[str, str]]:
+def notable_words(areas: pd.DataFrame, options: Hotspots) -> str:
+    quantity = Quantity.of(areas)
+    if quantity.is_risk:
+        return f"{options.notable or NOTABLE * options.exceed:.4g} times the expected rate"
+    return amount(quantity.factor * areas["notable_rate"].median(), quantity)
+
+
+def class_looks(areas: pd.DataFrame, options: Hotspots) -> dict[str, tuple[str, str]]:
     return {
         "high": ("High", "#b2182b"),
         "low": ("Low", "#2166ac"),
-        "not_high": (f"Under {options.notable:g} times the expected rate", "#f7f7f7"),
-        "uncertain": ("Too few cases to say", "#bababa"),
+        "not_high": (f"Under {notable_words(areas, options)}", "#f7f7f7"),
+        "uncertain": ("Cannot tell", "#bababa"),
     }
 
 
+def detectable(areas: pd.DataFrame) -> pd.Series:
+    """As it is shown; infinite where nothing would do."""
+    quantity = Quantity.of(areas)
+    found = areas["detectable_risk"] if quantity.is_risk else quantity.factor * areas["detectable_rate"]
+    return found.fillna(np.inf).where(areas["p_exceed"].notna())
+
+
 def blind_spots(areas: pd.DataFrame, exceed: float) -> tuple[pd.Series, dict[int, tuple[str, str]]]:
-    """Each area's class of detectable risk, and the classes' words and colours."""
-    limits = [float(f"{step * exceed:.3g}") for step in _BLIND_STEPS]
-    classes = pd.Series(np.digitize(areas["detectable_risk"].fillna(np.inf), limits), areas.index)
-    looks = zip(class_labels([f"{limit:g}" for limit in limits]), _BLIND_COLOURS, strict=True)
-    return classes.where(areas["p_exceed"].notna()), dict(enumerate(looks))
+    """Each area's class of what is detectable, and the classes' words and colours."""
+    quantity, found = Quantity.of(areas), detectable(areas)
+    limits, bound = [float(f"{step * exceed:.3g}") for step in _BLIND_STEPS], exceed * quantity.average
+    if not quantity.is_risk:
+        reach = (found[np.isfinite(found)] - bound).quantile(0.9)
+        step = round_step((reach if reach > 0 else abs(bound) or 1) / len(limits))
+        limits = [float(f"{(bound // step + 2 + at) * step:.10g}") for at in range(len(limits))]
+    looks = zip(class_labels([f"{limit:,.10g}" for limit in limits]), _BLIND_COLOURS, strict=True)
+    return pd.Series(np.digitize(found, limits), areas.index).where(found.notna()), dict(enumerate(looks))
+
+
+def blind_label(quantity: Quantity) -> str:
+    what = quantity.label.replace("Estimate", "Value")
+    return f"The {what[0].lower()}{what[1:]} at which an area would be listed {POWER:.0%} of the time"
 
 
 def _error_plot(errors: pd.DataFrame, promised: float, title: str) -> Figure:
@@ -73,7 +98,10 @@ def hotspot_figures(
         heading += "" if areas["converged"].all() else " (NOT CONVERGED)"
         yield f"errors_{name}", partial(_error_plot, own["errors"], options.false_share, f"{heading}, simulated maps")
         if basemap:
-            classes, looks = areas["class"].where(areas["p_exceed"].notna()), class_looks(options)
-            yield f"classes_{name}", partial(class_map, basemap, classes, looks, heading, "No count")
-            heading += f"\nThe relative risk that would be listed {POWER:.0%} of the time"
-            yield f"blind_{name}", partial(class_map, basemap, *blind_spots(areas, options.exceed), heading, "No count")
+            classes, looks = areas["class"].where(areas["p_exceed"].notna()), class_looks(areas, options)
+            yield f"classes_{name}", partial(class_map, basemap, classes, looks, heading, "No data or no people")
+            heading += f"\n{blind_label(Quantity.of(areas))}"
+            yield (
+                f"blind_{name}",
+                partial(class_map, basemap, *blind_spots(areas, options.exceed), heading, "No data or no people"),
+            )

@@ -4,22 +4,23 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ratemap.analyses.hotspots.figures import TRUTHS, blind_spots, class_looks
+from ratemap.analyses.hotspots.figures import TRUTHS, blind_label, blind_spots, class_looks, detectable, notable_words
 from ratemap.analyses.hotspots.methods.blind_spots import POWER
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.errors import counted
+from ratemap.figures.quantity import Quantity
 from ratemap.io.results import of_outcome
 from ratemap.report import layers
 from ratemap.report.layers import Layer
 from ratemap.report.method_words import describe_models, name_methods
 from ratemap.report.parts import Finding, Listing, Section, StudyResults, View
-from ratemap.report.risk_findings import WHERE_HIGH, quote_highest
-from ratemap.report.risk_tables import count_layers
-from ratemap.report.words import area_names, fixed, number, percent, series
+from ratemap.report.risk_findings import WHERE_HIGH, amount, level_words, quote_highest
+from ratemap.report.risk_tables import count_layers, estimate_layers
+from ratemap.report.words import area_names, fixed, percent, series
 
 CAPTIONS = {
     "classes": "The listed areas. In a white area a notable excess is ruled out; in a grey one it is not.",
-    "blind": "Blind spots: how many times the expected rate an area would need, to stand a good chance of being "
+    "blind": "Blind spots: how high an area would have to be, to stand a good chance of being "
     "listed. In the darkest, even a large excess could go unseen.",
     "errors": "The lists' error on simulated maps of these areas, with 95% limits. The dashed line is the promise.",
 }
@@ -31,8 +32,9 @@ def _share(value: float) -> str:
 
 
 def _high(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
-    high, low = (areas[areas["class"] == name] for name in ("high", "low"))
-    level = "above the expected one" if options.exceed == 1 else f"over {options.exceed:g} times the expected one"
+    quantity = Quantity.of(areas)
+    high, low = (quantity.shown(areas)[areas["class"] == name] for name in ("high", "low"))
+    level = f"a {quantity.noun} above {level_words(options.exceed, quantity)}"
     text = (
         f"On simulated maps of these same areas, at most {_share(options.false_share)} of a list made in this way was "
         "wrong, on average."
@@ -41,43 +43,46 @@ def _high(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
         names = series(low.sort_values("risk")["label"], 5)
         text += f" The same test lists {counted(len(low), 'area')} as low: {names}."
     if not len(high):
-        return Finding(outcome, f"No area can be named as having a rate {level}.", text)
-    if (high.nlargest(_MOST_NAMED, "risk")["lower"] < options.exceed).any():
-        text += f" The test is one-sided, so a listed area's interval may reach below {options.exceed:g}."
+        return Finding(outcome, f"No area can be named as having {level}.", text)
+    if (high.nlargest(_MOST_NAMED, "risk")["lower"] < options.exceed * quantity.average).any():
+        text += f" The test is one-sided, so a listed area's interval may reach below {quantity.above(options.exceed)}."
     if len(high) > _MOST_NAMED:
         text += f" The {_MOST_NAMED} highest are:"
     else:
         text += " The high one is:" if len(high) == 1 else " The high ones are:"
-    lead = f"{len(high):,} of {areas['p_exceed'].count():,} areas {'has' if len(high) == 1 else 'have'} a rate {level}."
-    return Finding(outcome, lead, text, quote_highest(high, _MOST_NAMED))
+    lead = f"{len(high):,} of {areas['p_exceed'].count():,} areas {'has' if len(high) == 1 else 'have'} {level}."
+    return Finding(outcome, lead, text, quote_highest(high, quantity, _MOST_NAMED))
 
 
 def _unseen(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
-    unsure, times = areas[areas["class"] == "uncertain"], f"{options.notable:g} times the expected one"
-    if not len(unsure):
-        others = "every other area" if areas["class"].isin(["high", "low"]).any() else "every area"
-        return Finding(outcome, f"In {others}, a rate of {times} is ruled out.", "That goes by 95% limits.")
-    lead = f"{counted(len(unsure), 'unlisted area')} could still have a rate of {times}, or more."
-    needed, parts = unsure.loc[unsure["p_exceed"].notna(), "detectable_risk"].fillna(float("inf")), []
+    unsure, notable, quantity = (
+        (areas["class"] == "uncertain") & (areas["status"] != "unpopulated"),
+        notable_words(areas, options),
+        Quantity.of(areas),
+    )
+    if not unsure.any():
+        others = "every unlisted area" if areas["class"].isin(["high", "low"]).any() else "every area"
+        return Finding(outcome, f"In {others}, {notable} is ruled out.", "That goes by 95% limits.")
+    lead = f"{counted(unsure.sum(), 'unlisted area')} could still have {notable}, or more."
+    needed, parts = detectable(areas)[unsure].dropna(), []
     if len(needed) and (middle := needed.quantile(0.5, "lower")) < float("inf"):
-        where = "There" if len(needed) == 1 else "In a typical one"
-        parts.append(
-            f"{where}, the rate would have to be {number(middle, 2)} times the expected one to be listed "
-            f"{POWER:.0%} of the time."
-        )
+        where = "That area" if len(needed) == 1 else "A typical one"
+        parts.append(f"{where} would need {amount(middle, quantity)} to be listed {POWER:.0%} of the time.")
     elif len(needed):
-        parts.append("In a typical one, no likely count would have been listed.")
-    if blank := len(unsure) - len(needed):
-        parts.append(f"{counted(blank, 'has', 'have')} no count to go by.")
+        parts.append("In a typical one, no likely result would have been listed.")
+    if blank := unsure.sum() - len(needed):
+        parts.append(f"{counted(blank, 'has', 'have')} no data to go by.")
     if cleared := int((areas["class"] == "not_high").sum()):
-        parts.append(f"In {counted(cleared, 'other')}, 95% limits rule out so high a rate.")
+        parts.append(f"In {counted(cleared, 'other')}, 95% limits rule that out.")
     return Finding(outcome, lead, " ".join(parts))
 
 
 def _findings(outcome: str, areas: pd.DataFrame, options: Hotspots) -> list[Finding]:
     areas = areas.assign(label=area_names(areas))
     if areas["converged"].all():
-        found = [_high(outcome, areas, options), _unseen(outcome, areas, options)]
+        found = [_high(outcome, areas, options)]
+        if (~areas["class"].isin(["high", "low"]) & (areas["status"] != "unpopulated")).any():
+            found.append(_unseen(outcome, areas, options))
     else:
         found = [Finding(outcome, "The model did not converge, so no area is listed.", "See the warnings above.")]
     return [finding._replace(question=WHERE_HIGH, tested=True) for finding in found]
@@ -98,14 +103,12 @@ def _warnings(outcome: str, errors: pd.DataFrame) -> Iterator[str]:
 
 def _layers(areas: pd.DataFrame, options: Hotspots) -> dict[str, tuple[Layer, pd.Series]]:
     help = f"On average at most {_share(options.false_share)} of the high areas, or of the low, are wrongly listed."
-    found = {"class": layers.classes("Hot spots", help, class_looks(options), areas["class"])}
-    found |= count_layers(areas)
-    found["risk"] = layers.risk_layer(layers.risk_breaks(areas["risk"])), areas["risk"]
-    found["lower"], found["upper"] = (Layer("Lower 95%"), areas["lower"]), (Layer("Upper 95%"), areas["upper"])
+    found = {"class": layers.classes("Hot spots", help, class_looks(areas, options), areas["class"])}
+    found |= count_layers(areas) | estimate_layers(areas, areas)
     found["cases_needed"] = Layer("Cases needed to be listed", "count"), areas["cases_needed"]
     classes, looks = blind_spots(areas, options.exceed)
-    help = f"The relative risk at which the area would be listed as high {POWER:.0%} of the time."
-    found["detectable_risk"] = layers.classes("Blind spots: detectable risk", help, looks, classes)
+    help = f"{blind_label(Quantity.of(areas))}."
+    found["detectable_risk"] = layers.classes("Blind spots", help, looks, classes)
     return found
 
 
@@ -121,10 +124,11 @@ def _errors(errors: pd.DataFrame) -> Listing:
 
 
 def _methods(options: Hotspots, areas: pd.DataFrame, study: StudyResults) -> Iterator[str]:
-    covariates, rates = study.options.counts.covariates, study.options.rates
+    covariates, rates = study.options.by_area.covariates, study.options.rates
+    ratio = "relative risk" if Quantity.of(areas).is_risk else "ratio to the whole study"
     is_new = not rates or options.method not in rates.methods
     yield (
-        f"Areas were listed as high by their probability of a relative risk above {options.exceed:g}, and as low by "
+        f"Areas were listed as high by their probability of a {ratio} above {options.exceed:g}, and as low by "
         f"that of one below {1 / options.exceed:.3g}, under {name_methods([options.method], covariates)}."
     )
     yield from describe_models([options.method] if is_new else [], covariates)
@@ -133,7 +137,7 @@ def _methods(options: Hotspots, areas: pd.DataFrame, study: StudyResults) -> Ite
         f"{_share(options.false_share)}, on up to {options.replicates:,} simulated maps for each of five kinds of "
         "truth: constant, independent, correlated, one cluster and lone spikes, the last two at several strengths."
     )
-    if (areas["status"] == "suppressed").any():
+    if study.options.counts and (areas["status"] == "suppressed").any():
         yield "The simulated counts were hidden by the same rule as the real ones."
 
 

@@ -11,6 +11,7 @@ from ratemap.smoothers.registry import SMOOTHERS, parse_method, smoother_class
 
 # With fewer false lists than this to be expected, the simulation could not vouch for any threshold.
 _FEWEST_ERRORS = 5
+NOTABLE = 1.5
 
 
 class Hotspots(Analysis):
@@ -26,8 +27,9 @@ class Hotspots(Analysis):
     """The greatest share of each list that may be wrong, on average over maps."""
     exceed: Annotated[float, Field(ge=1, le=20)] = 1.0
     """High means a relative risk above this, and low one below its inverse."""
-    notable: Annotated[float, Field(gt=1)] = 1.5
-    """An area is `not_high` if a relative risk of this or more is ruled out."""
+    notable: Annotated[float, Field(gt=1)] | None = None
+    """An area is `not_high` if a relative risk of this or more is ruled out; by default 1.5 times `exceed`. For
+    shares and measurements, see [hot spots](hotspots.md#shares-and-measurements)."""
     replicates: Annotated[int, Field(le=MAX_REPLICATES)] = 400
     """Maps simulated for a truth that sets a threshold. One that is clearly easier gets fewer."""
 
@@ -41,6 +43,8 @@ class Hotspots(Analysis):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.notable and self.notable <= self.exceed:
+            raise ValueError("`notable` must be above `exceed`")
         if self.replicates < (least := round(_FEWEST_ERRORS / self.false_share)):
             raise ValueError(f"a `false_share` of {self.false_share:g} needs at least {least:,} `replicates`")
         return self

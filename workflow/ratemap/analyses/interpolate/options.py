@@ -43,7 +43,7 @@ def _as_list(given: Any) -> Any:
 class Interpolate(Analysis):
     """Moves the counts to other zones."""
 
-    NEEDS = "counts"
+    NEEDS, FAMILIES = "counts", ("poisson",)
     TABLES = ("estimates", "fit", "nesting", "agreement", "tests", "ranking")
     OTHER_FILES = ("estimates.gpkg", "figures")
 

@@ -117,6 +117,7 @@ class JointMethod(Entry):
 class Joint(Analysis):
     """Fits several outcomes together, so that each borrows from the others."""
 
+    FAMILIES = ("poisson",)
     NEEDS, HANDED_DOWN = "counts", ("sampling",)
     TABLES, OTHER_FILES = ("estimates", "parameters", "fit", "comparison"), ("estimates.gpkg", "figures")
 

@@ -1,6 +1,6 @@
 """What could stop `rates`."""
 
-from ratemap.analyses.inputs import Inputs, check_methods
+from ratemap.analyses.inputs import Inputs, check_methods, check_ratios
 from ratemap.analyses.rates.methods.direct import standardised_rates
 from ratemap.analyses.rates.options import Rates
 from ratemap.counts.observed import observed_in
@@ -9,6 +9,7 @@ from ratemap.io.standards import read_standard
 
 
 def check(options: Rates, inputs: Inputs, record: Record) -> None:
+    check_ratios(inputs, record, exceed=options.exceed)
     if options.standard and inputs.counts:
         with record.carrying_on():
             standardised_rates(inputs.counts, read_standard(options.standard, record), 1, record)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.funnel import funnel_plot
-from ratemap.figures.models import comparison_plot, parameter_plot
-from ratemap.figures.risk_maps import exceedance_maps, risk_maps, standardised_map, uncertainty_maps
+from ratemap.figures.models import NOTE, comparison_plot, parameter_plot
+from ratemap.figures.quantity import Quantity
+from ratemap.figures.risk_maps import exceedance_maps, risk_maps, standardised_map, uncertainty_maps, value_maps
 from ratemap.figures.style import Drawing, flagged
 from ratemap.io.geopackage import file_names
 from ratemap.io.results import of_outcome
@@ -32,21 +33,29 @@ def rates_figures(
     basemap = Basemap(outlines) if outlines.crs else None
     for outcome, name in file_names(tables["estimates"]["outcome"].unique()).items():
         own = of_outcome(tables, outcome)
-        panels = _panels(own["estimates"], own["fit"], methods)
+        quantity = Quantity.of(own["estimates"])
+        panels = _panels(quantity.shown(own["estimates"]), own["fit"], methods)
         areas, heading = next(iter(panels.values())), f"{title}: {outcome}"
-        yield f"funnel_{name}", partial(funnel_plot, areas, own["funnel"], heading)
+        yield f"funnel_{name}", partial(funnel_plot, areas, own["funnel"], heading, quantity)
         if models := flagged(method_headings(methods), own["comparison"]):
             parameters = own["parameters"][own["parameters"]["method"].isin(models)]
-            yield f"parameters_{name}", partial(parameter_plot, parameters, models, heading)
+            yield (
+                f"parameters_{name}",
+                partial(parameter_plot, parameters, models, heading, NOTE.format(quantity.effect)),
+            )
         if len(models) > 1:
             yield f"comparison_{name}", partial(comparison_plot, own["comparison"], models, heading)
         if basemap is None:
             continue
-        yield f"risk_{name}", partial(risk_maps, basemap, panels, heading)
+        draw = risk_maps if quantity.is_risk else partial(value_maps, quantity=quantity)
+        yield f"risk_{name}", partial(draw, basemap, panels, heading)
         if with_limits := {key: rows for key, rows in panels.items() if rows["upper"].notna().any()}:
-            yield f"uncertainty_{name}", partial(uncertainty_maps, basemap, with_limits, heading)
+            yield f"uncertainty_{name}", partial(uncertainty_maps, basemap, with_limits, heading, quantity)
         if with_chances := {key: rows for key, rows in panels.items() if rows["p_exceed"].notna().any()}:
-            yield f"exceedance_{name}", partial(exceedance_maps, basemap, with_chances, heading, exceed)
+            label = (
+                "" if quantity.is_risk else f"Probability that the {quantity.noun} is above {quantity.above(exceed)}"
+            )
+            yield f"exceedance_{name}", partial(exceedance_maps, basemap, with_chances, heading, exceed, label)
         if "standardised" in own and own["standardised"]["rate"].notna().any():
             direct = own["standardised"].assign(status=areas["status"].to_numpy())
             caption = f"{heading}\nStandard population: {direct['standard'].iloc[0]}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from ratemap.analyses.rates.options import Rates
+from ratemap.figures.quantity import Quantity
 from ratemap.io.counts.options import CountsSource
 from ratemap.io.results import of_outcome
 from ratemap.report.method_words import describe_models, name_methods
@@ -22,13 +23,23 @@ CAPTIONS = {
     "parameters": "The Bayesian models' parameters: sigma is how much areas differ, and rho how spatial that is.",
     "comparison": "How well each Bayesian model would predict new counts.",
 }
+_OF_VALUES = {
+    "risk": "The estimates of each method, on one scale. Red is above the whole study's, and blue below.",
+    "exceedance": "How sure each method is that an area is high. Only the darkest red is 95% or more.",
+    "funnel": "The areas' own data. Points within the lines may differ from the whole study by chance alone.",
+}
 _STANDARDS = {"us2000": "the US 2000", "who": "the WHO world", "europe2013": "the European 2013"}
 
 
 def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    yield f"Relative risks were estimated by {name_methods(rates.methods, counts.covariates)}."
+    quantity = Quantity.of(tables["estimates"])
+    estimated = "Relative risks" if quantity.is_risk else f"The areas' {quantity.noun}s"
+    yield f"{estimated} were estimated by {name_methods(rates.methods, counts.covariates)}."
     yield from describe_models(rates.methods, counts.covariates)
-    if (tables["estimates"]["status"] == "suppressed").any():
+    hides_cells = quantity.data != "measurements" and (tables["estimates"]["status"] == "suppressed").any()
+    if quantity.data == "shares" and counts.strata:
+        yield "Each share is the one that the area's odds ratio would give among the whole study's trials."
+    if hides_cells:
         yield (
             "Each suppressed cell entered the likelihood as a range. A raw ratio for a partly hidden area is the "
             "maximum of that likelihood, with likelihood-ratio limits, and is given only if the count is surely large."
@@ -38,25 +49,29 @@ def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFra
         yield f"Rates were directly standardised to {standard} standard, with gamma intervals (Fay and Feuer 1997)."
     if tables["autocorrelation"]["p_value"].notna().any():
         yield "Spatial correlation was tested by Moran's I, adjusted for unequal populations (Assunção and Reis 1999)."
-        if (tables["estimates"]["status"] == "suppressed").any():
+        if hides_cells:
             yield "Its null distribution came from simulated counts that were hidden by the same rule."
 
 
 def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
     headings, methods = method_headings(options.methods), {method.key: method for method in options.methods}
+    quantity = Quantity.of(tables["estimates"])
     introduction = (
-        "A small area's raw rate swings widely by chance. Smoothing methods borrow from other areas to steady it, "
-        "each in its own way, so a pattern that several methods agree on deserves more trust."
+        f"A small area's raw {quantity.noun} swings widely by chance. Smoothing methods borrow from other areas to "
+        "steady it, each in its own way, so a pattern that several methods agree on deserves more trust."
     )
-    section = Section("Rates", introduction, captions=CAPTIONS, uses=("neighbours", "expected"))
+    captions = CAPTIONS if quantity.is_risk else CAPTIONS | _OF_VALUES
+    section = Section(
+        f"{quantity.noun.capitalize()}s", introduction, captions=captions, uses=("neighbours", "expected")
+    )
     section.main_figures = ("risk", "exceedance", "standardised", "funnel")
     for outcome in tables["estimates"]["outcome"].unique():
         own = of_outcome(tables, outcome)
         section.findings += rate_findings(outcome, own, headings, options.exceed)
         add_views(section, own, methods, headings, lead_method(own["estimates"], own["fit"])[0], options.exceed)
-    section.listings += parameter_listings(tables["parameters"], headings)
+    section.listings += parameter_listings(tables["parameters"], headings, quantity)
     section.diagnostics.append(fit_listing(tables["fit"], headings))
-    section.methods += _methods(study.options.counts, options, tables)
+    section.methods += _methods(study.options.by_area, options, tables)
     if study.hidden_below and options.standard:
         section.methods.append(
             "For the standardised rates, an area's small strata were pooled, and their cases shared out as expected."

@@ -1,15 +1,16 @@
 """The `rates` block of the config."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, get_args
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import suggestion
 from ratemap.io.sources import StandardName, StandardTable
 from ratemap.options import Positive
 from ratemap.smoothers.interface import Method
-from ratemap.smoothers.registry import Methods, require_data
+from ratemap.smoothers.registry import Methods
 
 
 def parse_standard(given: Any) -> Any:
@@ -19,7 +20,7 @@ def parse_standard(given: Any) -> Any:
 
 
 class Rates(Analysis):
-    """Estimates each area's relative risk and rate."""
+    """Estimates each area's relative risk and rate, its share, or its value."""
 
     NEEDS = "counts"
     TABLES = ("estimates", "parameters", "fit", "comparison", "autocorrelation", "funnel")
@@ -27,19 +28,20 @@ class Rates(Analysis):
     STARTER = "rates: {{methods: [{methods}]}}"
 
     methods: Methods = Field(["raw", "eb"], validate_default=True)
-    """The methods to apply to every outcome."""
+    """The methods to apply to every outcome; for `measurements`, by default `[raw, bym2]`."""
     exceed: Positive = 1.0
-    """`p_exceed` is the probability that the relative risk is above this."""
+    """`p_exceed` is the probability that the relative risk is above this. For shares and measurements, it is
+    the ratio to the whole study's."""
     standard: Annotated[StandardName | StandardTable | None, BeforeValidator(parse_standard)] = None
     """Also give directly age-standardised rates, for this standard population."""
 
-    @field_validator("methods")
     @classmethod
-    def _take_counts(cls, methods: list[Method]) -> list[Method]:
-        require_data(methods, "poisson")
-        return methods
+    def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        return {"methods": ["raw", "bym2"]} | block if study.get("measurements") else block
 
     def check_against(self, study: Sources) -> None:
+        if self.standard and study.family != "poisson":
+            raise ValueError("`rates.standard` is for `counts` with a `population`, not for shares or measurements")
         if self.standard and study.counts and (study.counts.gives_expected or not study.counts.strata):
             raise ValueError("`rates.standard` needs `counts` with `population`, and an age group among its `strata`")
         super().check_against(study)

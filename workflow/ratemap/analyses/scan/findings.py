@@ -38,7 +38,11 @@ def _p_is(value: float) -> str:
 def _when(cluster: Any) -> str:
     if pd.isna(cluster.first):
         return ""
-    return cluster.first if cluster.first == cluster.last else f"{cluster.first} to {cluster.last}"
+    return (
+        cluster.first
+        if cluster.first == cluster.last
+        else f"{cluster.first} to {cluster.last} ({cluster.periods} periods)"
+    )
 
 
 def _cases(cluster: Any) -> str:
@@ -46,7 +50,7 @@ def _cases(cluster: Any) -> str:
     return f"about {cluster.cases:,.0f}" if cluster.hidden_areas else f"{round(cluster.cases, 1):,.10g}"
 
 
-def _describe(cluster: Any, areas: pd.DataFrame) -> str:
+def _describe(cluster: Any, areas: pd.DataFrame, noun: str) -> str:
     inside = areas[areas["cluster"] == cluster.cluster]
     # Those that add most to the excess, or to the shortfall, come first.
     excess = inside["cases"].fillna((inside["cases_low"] + inside["cases_high"]) / 2) - inside["expected"]
@@ -54,19 +58,26 @@ def _describe(cluster: Any, areas: pd.DataFrame) -> str:
     text = f"Cluster {cluster.cluster}, {series(names, 3)}{f', {_when(cluster)}' if _when(cluster) else ''}: "
     text += f"{_cases(cluster)} cases against {number(cluster.expected)} expected"
     if 0 < cluster.relative_risk < np.inf:
-        text += f", {number(cluster.relative_risk)} times the rate elsewhere"
+        text += f", {number(cluster.relative_risk)} times the {noun} elsewhere"
     text += f" ({_p_is(cluster.p_value)}"
     if pd.notna(cluster.p_overdispersed):
         text += f"; {_p_is(cluster.p_overdispersed)} allowing for unrelated differences"
     return text + ")."
 
 
-def _finding(outcome: str, clusters: pd.DataFrame, areas: pd.DataFrame, options: Scan) -> Finding:
-    areas, rates = areas.assign(label=area_names(areas)), f"{_SOUGHT[options.direction]} rates"
+def _too_large(areas: pd.DataFrame) -> pd.Series:
+    return area_names(areas)[areas["expected"].notna() & ~areas["scanned"]]
+
+
+def _finding(
+    outcome: str, clusters: pd.DataFrame, areas: pd.DataFrame, options: Scan, noun: str, periods: int
+) -> Finding:
+    areas, rates = areas.assign(label=area_names(areas)), f"{_SOUGHT[options.direction]} {noun}s"
     significant, standing = clusters[clusters["p_value"] <= LEVEL], int(stands_out(clusters).sum())
+    unscanned = " So could one in the areas that were too large to scan." if len(_too_large(areas)) else ""
     if not len(significant):
         text = f"The likeliest has {_p_is(clusters['p_value'].iloc[0])}. " if len(clusters) else ""
-        text += "A small or faint one could have been missed."
+        text += "A small or faint one could have been missed." + unscanned
         return Finding(outcome, f"The scan finds no cluster of {rates} beyond chance.", text)
     lead = f"The scan finds {counted(len(significant), 'cluster')} of {rates} beyond chance."
     text = "A cluster is about its areas together, not each of them. It was picked for being extreme, so its "
@@ -77,16 +88,22 @@ def _finding(outcome: str, clusters: pd.DataFrame, areas: pd.DataFrame, options:
         else:
             verdict = f"{len(significant) - standing:,} could come" if standing else "all could come"
         lead = f"{lead[:-1]}, but {verdict} from unrelated differences between areas."
-        text = f"That is, rates differ, but the scan cannot show that these neighbours share a cause. {text}"
+        second = f"That is, {noun}s differ, but areas that differ at random could give as much."
+        text = f"{second} That second test is a strict one. {text}"
+    if periods > 1 and significant["periods"].max() == options.longest(periods) < periods:
+        longest = counted(options.longest(periods), "period")
+        text += f" No cluster may span over {longest}, so one that long may be a lasting difference."
     if len(significant) == options.clusters:
         text += " There may be more: the search stopped there."
-    return Finding(outcome, lead, text, [_describe(one, areas) for one in significant.head(_MOST_NAMED).itertuples()])
+    return Finding(
+        outcome, lead, text, [_describe(one, areas, noun) for one in significant.head(_MOST_NAMED).itertuples()]
+    )
 
 
 def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
     significant = clusters[clusters["p_value"] <= LEVEL].set_index("cluster")["direction"]
     looks = {"high": ("High", "#ef8a62"), "low": ("Low", "#67a9cf"), "none": ("In none", "#f7f7f7")}
-    kinds = areas["cluster"].map(significant).fillna("none").where(areas["expected"].notna())
+    kinds = areas["cluster"].map(significant).fillna("none").where(areas["scanned"])
     found = {"in_cluster": layers.classes("Clusters", f"The clusters with a p-value up to {LEVEL:g}.", looks, kinds)}
     found["cluster"] = Layer("Cluster", "count"), areas["cluster"].where(areas["cluster"].isin(significant.index))
     labels = layers.class_labels([f"{limit:.0%}" for limit in MEMBERSHIP_BREAKS])
@@ -109,23 +126,23 @@ def _listing(clusters: pd.DataFrame) -> Iterator[Listing]:
         yield Listing("Clusters", f"The likeliest, and any others with a p-value up to {LEVEL:g}.", rows)
 
 
-def _methods(options: Scan, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def _methods(options: Scan, tables: Mapping[str, pd.DataFrame], noun: str) -> Iterator[str]:
+    statistic, draws = ("Poisson", "multinomial") if noun == "rate" else ("binomial", "hypergeometric")
     shape = "circular windows"
     if options.shape == "flexible":
         shape = f"connected sets among each area's {options.nearest} nearest (Tango and Takahashi 2005)"
     yield (
-        f"We scanned for clusters of {_SOUGHT[options.direction]} rates with the Poisson scan statistic (Kulldorff "
-        f"1997), over {shape} holding up to {100 * options.max_share:g}% of the expected cases."
+        f"We scanned for clusters of {_SOUGHT[options.direction]} {noun}s with the {statistic} scan statistic "
+        f"(Kulldorff 1997), over {shape} holding up to {100 * options.max_share:g}% of the expected cases."
     )
     if (periods := tables["fit"]["periods"].max()) > 1:
-        longest = max(last - first + 1 for first, last in options.spans(periods))
         yield (
-            f"Windows spanned up to {longest} of the {periods} periods (Kulldorff et al. 1998)"
+            f"Windows spanned up to {options.longest(periods)} of the {periods} periods (Kulldorff et al. 1998)"
             + (", and ended in the last" if options.prospective else "")
             + ("; each period's expected counts were scaled to its cases." if options.scale_periods else ".")
         )
     yield (
-        f"P-values came from {options.replicates:,} multinomial replicates and, past their reach, from a Gumbel "
+        f"P-values came from {options.replicates:,} {draws} replicates and, past their reach, from a Gumbel "
         "distribution (Abrams, Kleinman and Kulldorff 2010)."
     )
     if (tables["areas"]["status"] == "suppressed").any():
@@ -142,23 +159,29 @@ def section(options: Scan, tables: Mapping[str, pd.DataFrame], study: StudyResul
         "p-value allows for that search: it is how often maps with the same rate everywhere give as striking a window."
     )
     section = Section("Clusters", introduction, captions=CAPTIONS, main_figures=("clusters",), uses=("expected",))
+    noun = "share" if study.options.counts.trials else "rate"
     if options.shape == "flexible":
         section.uses = ("neighbours", "expected")
     for fit in tables["fit"].itertuples():
         own = of_outcome(tables, fit.outcome)
         clusters, areas = own["clusters"], own["areas"]
         significant = clusters[clusters["p_value"] <= LEVEL]
+        if len(large := _too_large(areas)):
+            section.warnings.append(
+                f"{fit.outcome}: the scan says nothing of {series(large)}, since no window with so many expected cases "
+                "is within `max_share`."
+            )
         if fit.overdispersed and len(significant):
             section.warnings.append(
                 f"{fit.outcome}: the counts vary {number(fit.dispersion, 2)} times as much as chance alone would make "
-                "them. The scan then finds clusters even where neighbours have nothing in common, so go by its second "
-                "p-value, which allows for unrelated differences."
+                "them, clusters included. The scan can then find clusters where neighbours have nothing in common. Its "
+                "second p-value allows for that."
             )
-        section.findings.append(_finding(fit.outcome, clusters, areas, options))
+        section.findings.append(_finding(fit.outcome, clusters, areas, options, noun, fit.periods))
         section.views.append(View(fit.outcome, "Scan for clusters", _layers(clusters, areas)))
         for row in significant.itertuples():
             inside = (areas["cluster"] == row.cluster).to_numpy()
             section.outlines.append(Outline(fit.outcome, str(row.cluster), inside, row.direction == "high"))
     section.listings += _listing(tables["clusters"])
-    section.methods += _methods(options, tables)
+    section.methods += _methods(options, tables, noun)
     return section

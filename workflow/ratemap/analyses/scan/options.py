@@ -11,7 +11,7 @@ from ratemap.analyses.declaration import Analysis, Sources
 class Scan(Analysis):
     """Finds the groups of nearby areas, and with `counts.time` the periods, whose cases are least like chance."""
 
-    NEEDS = "counts"
+    NEEDS, FAMILIES = "counts", ("poisson", "binomial")
     TABLES, OTHER_FILES = ("clusters", "areas", "fit"), ("areas.gpkg", "figures")
 
     shape: Literal["circle", "flexible"] = "circle"
@@ -28,7 +28,7 @@ class Scan(Analysis):
     """Resampled maps behind `membership`; 0 leaves it empty."""
     clusters: Annotated[int, Field(ge=1, le=1000)] = 10
     """The most to report. No two share an area."""
-    over_time: bool = False
+    over_time: bool | None = None
     """Whether windows are cylinders in space and time. By default they are if the study has `counts.time`, or if
     `prospective` is set."""
     prospective: bool = False
@@ -40,7 +40,8 @@ class Scan(Analysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        return {"over_time": bool(block.get("prospective") or (study.get("counts") and study["counts"].time))} | block
+        has_time = bool(block.get("prospective") or (study.get("counts") and study["counts"].time))
+        return block | {"over_time": has_time} if block.get("over_time") is None else block
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -54,8 +55,11 @@ class Scan(Analysis):
     def notes(self, study: Sources) -> list[str]:
         return ["clusters"]
 
+    def longest(self, periods: int) -> int:
+        return max(1, int(self.max_duration * periods + 1e-9))
+
     def spans(self, periods: int) -> list[tuple[int, int]]:
         """The first and last period of each cylinder."""
-        longest = max(1, int(self.max_duration * periods + 1e-9))
+        longest = self.longest(periods)
         lasts = [periods - 1] if self.prospective else range(periods)
         return [(first, last) for last in lasts for first in range(max(0, last - longest + 1), last + 1)]

@@ -27,7 +27,18 @@ from ratemap.streams import stream
 
 # A larger block shares the work on the windows among more maps, but takes more memory.
 _MOST_SETS, _BLOCK_CELLS = 8, 4_000_000
-_CLUSTER_COLUMNS = ["direction", "areas", "first", "last", "cases", "expected", "relative_risk", "llr", "hidden_areas"]
+_CLUSTER_COLUMNS = [
+    "direction",
+    "areas",
+    "first",
+    "last",
+    "cases",
+    "expected",
+    "relative_risk",
+    "llr",
+    "periods",
+    "hidden_areas",
+]
 
 
 class ScanTables(NamedTuple):
@@ -72,9 +83,8 @@ class _Simulation:
         expected, passing = self.maps.expected, self.maps.passing_sd
 
         def shares(random: np.random.Generator) -> Floats:
-            return expected * np.exp(
-                random.normal(0, tau, expected.shape[1]) + random.normal(0, passing, expected.shape)
-            )
+            effects = random.normal(0, tau, expected.shape[1]) + random.normal(0, passing, expected.shape)
+            return self.maps.tilted(expected, np.exp(effects))
 
         return np.hstack(self.run("overdispersed", count, shares, lambda maps: self.scanner.likeliest(maps).llr))
 
@@ -98,8 +108,11 @@ def _cluster_row(cluster: Cluster, maps: Maps, periods: Sequence[str | None]) ->
     cases, expected = maps.cases[inside].sum(), maps.expected[inside].sum()
     risk = cases / expected * (total - expected) / (total - cases) if cases < total * (1 - 1e-12) else np.inf
     hidden = maps.observed.suppressed.reshape(maps.cases.shape)[inside].any(axis=0).sum()
-    opening = "high" if cluster.high else "low", len(cluster.members), periods[cluster.first], periods[cluster.last]
-    return *opening, cases, expected, risk, log_likelihood_ratio(cases, expected, total), hidden
+    # A cylinder may reach into periods in which its areas have no count.
+    first, last = (counted := cluster.first + np.flatnonzero(maps.expected[inside].any(axis=1)))[[0, -1]]
+    opening = "high" if cluster.high else "low", len(cluster.members), periods[first], periods[last]
+    llr = log_likelihood_ratio(cases, expected, total, maps.trials[inside].sum(), maps.trials.sum())
+    return *opening, cases, expected, risk, llr, len(counted), hidden
 
 
 def scan_outcome(
@@ -110,7 +123,7 @@ def scan_outcome(
     labels: list[str | None] = [*periods] if periods else [None]
     maps = Maps.of([*periods.values()] or [pooled], options.scale_periods)
     windows = windows_for(options, geography, maps.expected.sum(axis=0), f"{file}, {outcome}")
-    scanner = Scanner(windows, maps.expected, options.spans(len(labels)), options.direction)
+    scanner = Scanner(windows, maps.expected, options.spans(len(labels)), options.direction, maps.trials)
     simulation = _Simulation(maps, scanner, (setting.seed, "scan", outcome), threads)
     found = [cluster for _, cluster in scanner.clusters(maps.cases[None], options.clusters)]
     clusters = pd.DataFrame([_cluster_row(one, maps, labels) for one in found], columns=_CLUSTER_COLUMNS)
@@ -119,25 +132,29 @@ def scan_outcome(
     if (p_dispersion := monte_carlo_p(np.array([dispersion]), dispersions)[0]) <= LEVEL:
         observed = observed_in(pooled)
         tau = estimate_tau(replace(design_for(pooled, setting), shown=observed.informative), observed)
-        p_overdispersed = p_values(llr, simulation.overdispersed(options.replicates, tau))
-    tests = {"p_value": p_values(llr, maxima), "p_monte_carlo": monte_carlo_p(llr, maxima)}
-    clusters = clusters.assign(**tests, p_overdispersed=p_overdispersed, hidden_areas=clusters.pop("hidden_areas"))
+        p_overdispersed = p_values(llr, simulation.overdispersed(options.replicates, tau), maps.mostly_shown)
+    tests = {"p_value": p_values(llr, maxima, maps.mostly_shown), "p_monte_carlo": monte_carlo_p(llr, maxima)}
+    clusters = clusters.assign(
+        **tests, p_overdispersed=p_overdispersed, **{name: clusters.pop(name) for name in _CLUSTER_COLUMNS[-2:]}
+    )
     clusters.insert(0, "cluster", np.arange(len(found)) + 1)
     clusters.insert(0, "outcome", outcome)
 
     areas = pd.DataFrame({"id": geography.ids, "name": geography.names, "outcome": outcome})
     areas["cluster"] = pd.Series({area: at + 1 for at, one in enumerate(found) for area in one.members}, dtype="Int64")
     critical, used = critical_value(maxima), maps.expected.any(axis=0)
+    scanned = np.isin(np.arange(len(geography)), windows.scanned())
     areas["membership"] = np.nan
     if options.bootstraps:
         shares = simulation.membership(options.bootstraps, options.clusters, critical)
         # An area of a significant cluster is asked about clusters of that direction.
         for one in (one for one in found if one.llr > critical):
             shares[int(not one.high), one.members] = 0
-        areas["membership"] = np.where(used, shares.max(axis=0), np.nan)
+        areas["membership"] = np.where(scanned, shares.max(axis=0), np.nan)
     areas["cases"] = pooled["low"].where(pooled["status"] == "observed").to_numpy()
     areas["expected"] = np.where(used, maps.expected.sum(axis=0), np.nan)
     areas = areas.assign(**{name: pooled[name].to_numpy() for name in ("status", "cases_low", "cases_high")})
+    areas["scanned"] = scanned
     fit = {"outcome": outcome, "windows": int(windows.counts.sum()), "periods": len(labels)}
     fit |= {"replicates": options.replicates, "critical_llr": critical, "dispersion": dispersion / dispersions.mean()}
     fit |= {"p_dispersion": p_dispersion, "overdispersed": p_dispersion <= LEVEL, "tau": tau}

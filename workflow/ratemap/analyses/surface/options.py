@@ -36,6 +36,7 @@ class SurfaceMethod(Entry):
 class Surface(Analysis):
     """Fits contour maps that do not jump at borders."""
 
+    FAMILIES = ("poisson",)
     NEEDS, HANDED_DOWN = "areas", ("weights", "bandwidth_km")
 
     methods: Annotated[list[SurfaceMethod], *entries(SurfaceMethod)] = Field(

@@ -8,6 +8,7 @@ import numpy as np
 from ratemap.arrays import Floats
 from ratemap.cli.guess.columns import CASES, Amounts, are_years, by_period, marks_in, named
 from ratemap.cli.guess.lines import ask, choices, line
+from ratemap.counts.expected import LARGE_SHARE
 from ratemap.errors import InputError
 from ratemap.io.counts.shapes import labels_of
 from ratemap.io.table import Table
@@ -54,17 +55,29 @@ def choose_cases(table: Table, amounts: Amounts, may_be_lines: bool) -> Choice:
 def choose_people(amounts: Amounts, cases: Choice, elsewhere: Mapping[str, str]) -> Choice | None:
     """None if no column is named as people. `elsewhere` offers those of a workbook's other sheets."""
     key, columns = ("expected", amounts.expected) if amounts.expected else ("population", amounts.people)
+    if not columns and amounts.trials:
+        key, columns = "trials", amounts.trials
     if not columns:
         return None
     paired = are_years(columns) and len(cases.columns) > 1 and labels_of(columns) == labels_of(cases.columns)
     counted = cases.values(amounts)
     too_few = (
-        key == "population"
+        key != "expected"
         and counted is not None
         and len(columns) == 1
         and (counted > amounts.values[columns[0]] * len(cases.columns)).mean() > 0.5
     )
     if (len(columns) == 1 or paired) and not elsewhere and not too_few:
+        people = np.sum([amounts.values[name] for name in columns], axis=0)
+        is_share = (
+            counted is not None
+            and np.nansum(counted) >= LARGE_SHARE * np.nansum(people)
+            and not (counted > people).any()
+        )
+        if key == "trials" or (key == "population" and is_share and len(columns) == len(cases.columns)):
+            return _chosen(
+                "trials", columns, "the cases are a share of these; if one can be a case twice, write `population`"
+            )
         return _chosen(key, columns, "named as expected cases" if amounts.expected else "named as people")
     others = "".join(
         f" Or replace this with a `population_table` of sheet {choices([sheet])}: {offer}."

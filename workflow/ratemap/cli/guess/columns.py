@@ -26,6 +26,8 @@ PEOPLE = (
     r"\w*population\w*|pop|popest\w*|person years?|pyrs?|people|persons|residents|inhabitants|births|bir|at risk"
     r"|denom\w*|poblacion|populacao|popolazione|nascim\w*|nascidos|\w*einwohner\w*|bevolkerung|inwoners|habitantes"
 )
+TRIALS = r"trials|eligible|invited|tested|examined|enrolled|surveyed"
+_SUCCESSES = r"successes|screened|vaccinated|immuni[sz]ed|covered|attended|lbw|low birth ?weight"
 EXPECTED = r"expected|exp|e|esperados?"
 # A column so named is made from counts, and is none.
 DERIVED = (
@@ -84,6 +86,7 @@ class Amounts(NamedTuple):
     derived: list[str]
     unnamed: list[str]
     """Of whole numbers, with nothing to say what they count."""
+    trials: list[str]
     of_areas: Bools
     """The rows that are not totals or of other places."""
 
@@ -96,15 +99,17 @@ class Amounts(NamedTuple):
         plain = [name for name in values if name not in derived and not is_named(rf"{ID}|lat\w*|lon\w*", name)]
         expected = [name for name in named(EXPECTED, plain) if not (values[name] < 0).any()]
         people = [name for name in named(PEOPLE, plain) if name not in expected and not is_named(CASES, name)]
-        rest = [name for name in plain if name not in expected + people]
-        cases = [name for name in named(CASES, rest) if name in whole]
+        trials = [name for name in named(TRIALS, plain) if not is_named(f"{CASES}|{_SUCCESSES}", name)]
+        people = [name for name in people if name not in trials and not is_named(_SUCCESSES, name)]
+        rest = [name for name in plain if name not in expected + people + trials]
+        cases = [name for name in named(f"{CASES}|{_SUCCESSES}", rest) if name in whole]
         unnamed = [
             name
             for name in rest
             if name in whole and name not in cases and not is_named(f"{TIME}|{DATE}|{STRATUM}", name)
         ]
         derived += [name for name in rest if name not in whole]
-        return cls(values, cases, people, expected, derived, unnamed, np.ones(len(table.cells), bool))
+        return cls(values, cases, people, expected, derived, unnamed, trials, np.ones(len(table.cells), bool))
 
     def offer(self, columns: list[str]) -> str:
         """With each one's total, by which a user may know it."""

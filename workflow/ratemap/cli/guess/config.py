@@ -15,6 +15,7 @@ from ratemap.cli.guess.amounts import Choice, choose_cases, choose_people, choos
 from ratemap.cli.guess.columns import Amounts, columns_of, named, numbers_in
 from ratemap.cli.guess.ids import Candidate, Key, Match, best_match, id_texts, own_ids
 from ratemap.cli.guess.lines import ask, choices, indented, line
+from ratemap.cli.guess.measured import candidates_in, measured_lines
 from ratemap.cli.guess.rows import Keys, absence_lines, key_lines, keys_of, match_rows, running_lines, where_lines
 from ratemap.config.load import OPEN
 from ratemap.config.model import BLOCKS
@@ -143,7 +144,7 @@ def _source_lines(found: Found, folder: Path) -> list[str]:
 def _row_keys(found: Found, ids: list[str], *chosen: Choice | None) -> tuple[Keys, list[str], list[str]]:
     """The keys; the lines of `where`; and those for the rows that match no area."""
     amounts, table = found.amounts, found.table
-    counts = [*amounts.cases, *amounts.people, *amounts.expected, *amounts.derived, *amounts.unnamed]
+    counts = [*amounts.cases, *amounts.people, *amounts.trials, *amounts.expected, *amounts.derived, *amounts.unnamed]
     candidates = [name for name in columns_of(table) if name != found.id_column and name not in counts]
     matched = match_rows(table, found.id_column, ids, candidates)
     known = [values[matched.rows] for one in chosen if one and (values := one.values(amounts)) is not None]
@@ -215,6 +216,37 @@ def _counts_lines(
     return lines
 
 
+def _measurement_lines(found: Found, in_own_file: bool, ids: list[str], folder: Path) -> list[str]:
+    """Empty if the table has counts and their people, or no value with an error."""
+    amounts = found.amounts
+    candidates = candidates_in(amounts)
+    if not candidates or (amounts.cases and (amounts.people or amounts.expected or amounts.trials)):
+        return []
+    lines = measured_lines(candidates, amounts)
+    if not in_own_file:
+        return lines
+    others = [name for name in columns_of(found.table) if name != found.id_column and name not in amounts.derived]
+    matched = match_rows(found.table, found.id_column, ids, others)
+    table = found.table.only(matched.rows)
+    keys = keys_of(table, found.id_column, others, [])
+    choosing = where_lines(
+        table, Keys([], [], [], [], [name for names in keys[:5] for name in names], False), matched.where
+    )
+    return [*_source_lines(found, folder), *lines, *choosing, *matched.lines]
+
+
+def _its_state(areas: Table, found: Found) -> dict[str, str]:
+    """The state of a national map, if a table of measurements has no other's areas."""
+    for column in named("state", columns_of(areas))[:1]:
+        own = id_texts(areas, found.match.own, [])
+        codes, states = areas.distinct(column)
+        for code, state in enumerate(states if 1 < len(states) <= _MOST_STATES else []):
+            inside = id_texts(areas.only(codes == code), found.match.own, own)
+            if (positions_of(found.table.distinct(found.id_column)[1], inside) >= 0).sum() >= found.match.areas:
+                return {column: state}
+    return {}
+
+
 def _one_state(areas: Table, file: str) -> tuple[Table, dict[str, str]] | None:
     """Names repeat across a national map, so a table of one state's names matches only that state's part."""
     tables, best = _tables_in(file), (0, areas, dict[str, str]())
@@ -271,14 +303,22 @@ def guess_config(folder: Path, files: Files) -> str:
     if files.population:
         second = max(_tables_for([(key, ids)], files.population, areas), key=lambda one: bool(one.amounts.people))
     area_lines, has_outlines = _areas_lines(areas, key, _from_folder(files.areas, folder))
-    if where:
-        area_lines.append(line("where", where, "the part of the map that has the table's names"))
+    measured = [] if second else _measurement_lines(found, bool(sheets), ids, folder)
+    if where := where or (_its_state(areas, found) if measured else {}):
+        area_lines.append(line("where", where, "the part of the map that the table is for"))
     if files.sheet and not files.counts:
         area_lines.append(line("sheet", files.sheet))
-    counts = [*_counts_lines(found, sheets, second, areas, ids, folder), "per: 100000"]
-    methods = "raw, eb, bym2" if has_outlines else "raw, eb"
+    if measured:
+        data, methods = ["measurements:", *indented(measured)], "raw, bym2" if has_outlines else "raw, iid"
+    else:
+        counts = _counts_lines(found, sheets, second, areas, ids, folder)
+        per = 100 if any(text.startswith("trials:") for text in counts) else 100_000
+        data, methods = (
+            ["counts:", *indented([*counts, line("per", per)])],
+            "raw, eb, bym2" if has_outlines else "raw, eb",
+        )
     analyses = [block.STARTER.format(methods=methods) for block in BLOCKS.values() if block.STARTER]
-    study = ["areas:", *indented(area_lines), "counts:", *indented(counts), *analyses, _PUBLISH]
+    study = ["areas:", *indented(area_lines), *data, *analyses, _PUBLISH]
     name = re.sub(r"\W+", "_", Path(files.counts or files.areas).name.split(".")[0]).strip("_")[:60] or "study"
     todo = "Settle each open key, and check" if any(f": {OPEN} " in text for text in study) else "Check"
     opening = [f"# {todo} each line marked GUESS. Then run `ratemap check` and `ratemap run`.", "seed: 1", "studies:"]

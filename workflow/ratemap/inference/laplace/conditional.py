@@ -12,7 +12,7 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.compiling import inlined, linked
-from ratemap.counts.likelihood import Likelihood
+from ratemap.counts.likelihood import BINOMIAL, Likelihood
 from ratemap.inference.laplace.hyperparameters import Form, Setting, setting_at
 from ratemap.inference.ldl import Pattern, posterior
 from ratemap.inference.sites import expand, extrapolate, match_moments
@@ -46,19 +46,14 @@ class Point(NamedTuple):
 @inlined
 def _sites_at_mode(problem: Problem, setting: Setting) -> Floats:
     counts, noise = problem.counts, setting.noise
-    at = np.zeros(len(counts.low))
-    for i in range(len(at)):
-        if counts.low[i] >= 0:
-            at[i] = (
-                math.log(counts.low[i] + 0.5 * min(counts.high[i] - counts.low[i], 9) + 0.5) - counts.log_expected[i]
-            )
+    at, longest_fall = counts.guess.copy(), 2.0 if counts.family == BINOMIAL else math.inf
     for _ in range(50):
         sites, longest = expand(counts, at), 0.0
         mean = posterior(problem.pattern, setting.prior, problem.fixed, sites, noise)[0]
         for i in range(len(at)):
             move = (mean[i] + noise * sites[1, i]) / (1 + noise * sites[0, i]) - at[i]
-            # Newton's method overshoots an exponential from below.
-            at[i], longest = at[i] + min(move, 1.0), max(longest, abs(move))
+            # Newton's method overshoots an exponential from below, and a share from above too.
+            at[i], longest = at[i] + max(min(move, 1.0), -longest_fall), max(longest, abs(move))
         if longest < 0.3:
             break
     return expand(counts, at)

@@ -19,16 +19,18 @@ from ratemap import inference
 from ratemap.arrays import Floats
 from ratemap.compiling import compiled, source_digest
 from ratemap.counts import likelihood
+from ratemap.counts.evaluating import effects_at, risks_at
 from ratemap.counts.likelihood import Likelihood
 from ratemap.errors import InputError, listing
 from ratemap.inference.laplace.conditional import Point, Problem
 from ratemap.inference.laplace.hyperparameters import form_of, starting_points, values_at
 from ratemap.inference.laplace.lattice import DEPTH, Lattice, Node, integrate
+from ratemap.inference.laplace.mixture import mix
 from ratemap.inference.laplace.skew import borrowed_skew, coefficient_cumulants, find_patches
 from ratemap.inference.laplace.tails import add_tails, tails_if
 from ratemap.inference.model import Model, Pointwise, Summary
 from ratemap.inference.parameter import LEVELS, Parameter
-from ratemap.inference.sites import MEAN, RISK, VARIANCE, mix
+from ratemap.inference.sites import MEAN, RISK, VARIANCE
 
 _LEAST_WEIGHT = 2e-5
 # About that of the log of a rate from 8 cases.
@@ -47,11 +49,11 @@ _FAILURES = (
 
 def _entry_point(digest: int) -> Any:
     @compiled
-    def fit(problem: Problem, start: Lattice, starts: Floats, log_thresholds: Floats, keep: bool) -> tuple[Any, ...]:
+    def fit(problem: Problem, start: Lattice, starts: Floats, thresholds: Floats, keep: bool) -> tuple[Any, ...]:
         """The mean risks, their tails, a position in _FAILURES, and the lattice, with no points unless `keep`."""
         lattice, nodes, points, weights, complete = integrate(problem, start, starts)
         risks, total, unsettled = np.zeros(len(problem.counts.low)), 0.0, 0.0
-        tails = np.zeros((len(log_thresholds), len(risks)))
+        tails = np.zeros((len(thresholds), len(risks)))
         for number, point in enumerate(points):
             if not point.converged:
                 unsettled += weights[number] if math.isfinite(point.log_density) else 1.0
@@ -59,8 +61,8 @@ def _entry_point(digest: int) -> Any:
                 total += weights[number]
                 for i in range(len(risks)):
                     risks[i] += weights[number] * point.summary[RISK, i]
-                if len(log_thresholds):
-                    add_tails(problem.counts, point.summary, weights[number], log_thresholds, tails)
+                if len(thresholds):
+                    add_tails(problem.counts, point.summary, weights[number], thresholds, tails)
         for i in range(len(risks)):
             risks[i] /= total
             for row in range(len(tails)):
@@ -126,7 +128,8 @@ class Laplace:
         reach: tuple[float, float] = _USUAL,
     ) -> tuple[Floats, Floats, str, Any]:
         problem = Problem(self._model.field.pattern, self._form, self._fixed, counts, *reach)
-        risks, tails, failure, grid, _ = _fit(problem, self._start, self._starts, np.log(thresholds), keep)
+        effects = effects_at(counts, np.outer(thresholds, np.ones(len(counts.low))))
+        risks, tails, failure, grid, _ = _fit(problem, self._start, self._starts, effects, keep)
         if np.isnan(risks).any():
             raise InputError(
                 f"{self._model.name} cannot be fitted: the counts are impossible under its priors. "
@@ -148,7 +151,7 @@ class Laplace:
         """A function of other counts and a threshold for each area: its chance if its count alone were the other."""
         points = [point for point in self._fit(counts, True, reach=_FAR_REACHING)[3][2] if point.converged]
         summaries, heights = np.array([one.summary for one in points]), np.array([one.log_density for one in points])
-        return lambda others, thresholds: tails_if(others, summaries, heights, np.log(thresholds))
+        return lambda others, thresholds: tails_if(others, summaries, heights, effects_at(others, thresholds[None])[0])
 
     def _coefficients(self, counts: Likelihood, points: list[Point], weights: Floats) -> tuple[list[Parameter], str]:
         """And a caution, if one is too skewed for the approximation."""
@@ -182,13 +185,15 @@ class Laplace:
         matters = weights > _LEAST_WEIGHT
         points, weights = list(compress(points, matters)), weights[matters] / weights[matters].sum()
         summaries, skews = np.array([point.summary for point in points]), self._skews(counts, points, weights)
-        lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, summaries, skews, weights, math.log(threshold))
+        thresholds = effects_at(counts, np.full((1, len(risks)), float(threshold)))[0]
+        lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, summaries, skews, weights, thresholds)
+        lower, upper = risks_at(counts, np.array([lower, upper]))
         coefficients, caution = self._coefficients(counts, points, weights)
         return Summary(
             np.where(counts.low >= 0, risks, capped),
             sd,
-            np.exp(lower),
-            np.exp(np.minimum(upper, 700)),
+            lower,
+            upper,
             p_exceed,
             weights @ summaries[:, MEAN],
             Pointwise(*pointwise),

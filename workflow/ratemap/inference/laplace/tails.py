@@ -11,26 +11,31 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.compiling import compiled_with, inlined
-from ratemap.counts.likelihood import Likelihood, partly_hidden
-from ratemap.counts.ranges import within
-from ratemap.inference.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, log_likelihood, terms_of, tilt
+from ratemap.counts.evaluating import KERNELS, evaluate, terms_of
+from ratemap.counts.likelihood import Likelihood
+from ratemap.inference.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, tilt
 
-_compiled = compiled_with(within, partly_hidden, tilt)
+_compiled = compiled_with(*KERNELS, tilt)
 # Nearer the mode than this many sds, r* loses its digits, and is continued as a straight line.
 _NEAREST = 0.03
 
 
 @inlined
+def _at(counts: Likelihood, i: int, t: float) -> tuple[float, float, float, float]:
+    return evaluate(counts.family, counts.low[i], counts.high[i], terms_of(counts, i), t, math.exp(min(t, 600.0)))
+
+
+@inlined
 def _peak(counts: Likelihood, i: int, centre: float, precision: float, at: float) -> tuple[float, float, float]:
-    """The mode in the log of the Poisson mean, the log density there, and minus its second derivative."""
+    """The mode in the effect plus its offset, the log density there, and minus its second derivative."""
     for _ in range(50):
-        value, slope, bend = log_likelihood(counts.low[i], counts.high[i], terms_of(counts, i), at, math.exp(at))
+        value, slope, bend, _ = _at(counts, i, at)
         height = value - 0.5 * precision * (at - centre) ** 2
         slope, bend = slope - precision * (at - centre), bend + precision
         move = slope / bend
         if move * slope < 1e-8:
             break
-        at += min(move, 1.0)
+        at += max(min(move, 1.0), -2.0)
     return at + move, height + 0.5 * move * slope, bend
 
 
@@ -42,7 +47,7 @@ def _tail(
     z = (threshold - mode) * math.sqrt(bend)
     away = math.copysign(max(abs(z), _NEAREST), z)
     at = mode + away / math.sqrt(bend)
-    value, slope, _ = log_likelihood(counts.low[i], counts.high[i], terms_of(counts, i), at, math.exp(min(at, 600.0)))
+    value, slope, _, _ = _at(counts, i, at)
     drop = height - value + 0.5 * precision * (at - centre) ** 2
     if drop > 25:
         return 0.0 if z > 0 else 1.0
@@ -52,34 +57,38 @@ def _tail(
 
 
 @_compiled
-def add_tails(counts: Likelihood, summary: Floats, weight: float, log_thresholds: Floats, tails: Floats) -> None:
-    """Add one point's share to thresholds x areas. An area without a count is left alone."""
-    for i, offset in enumerate(counts.log_expected):
+def add_tails(counts: Likelihood, summary: Floats, weight: float, thresholds: Floats, tails: Floats) -> None:
+    """Add one point's share to the tails. Those and the effects' thresholds are rows x areas.
+
+    An area without a count is left alone.
+    """
+    for i, offset in enumerate(counts.offset):
         if counts.low[i] >= 0:
             centre, precision = summary[CAVITY_MEAN, i] + offset, 1 / summary[CAVITY_VARIANCE, i]
             peak = _peak(counts, i, centre, precision, summary[MEAN, i] + offset)
-            for row, threshold in enumerate(log_thresholds):
-                tails[row, i] += weight * _tail(counts, i, centre, precision, peak, threshold + offset)
+            for row in range(len(thresholds)):
+                tails[row, i] += weight * _tail(counts, i, centre, precision, peak, thresholds[row, i] + offset)
 
 
 @_compiled
-def tails_if(counts: Likelihood, summaries: Floats, log_densities: Floats, log_thresholds: Floats) -> Floats:
+def tails_if(counts: Likelihood, summaries: Floats, log_densities: Floats, thresholds: Floats) -> Floats:
     """Each area's tail if it alone had its count in `counts`, in place of the one that the points were fitted to.
 
     Its cavities do not depend on its count. The points' weights do, through the count's probability at each.
     """
     found, logs, tails = np.full(len(counts.low), np.nan), np.empty(len(summaries)), np.empty(len(summaries))
-    for i, offset in enumerate(counts.log_expected):
+    for i, offset in enumerate(counts.offset):
         if not counts.low[i] >= 0:
             continue
         low, high = counts.low[i], counts.high[i]
         for k, summary in enumerate(summaries):
             centre, variance = summary[CAVITY_MEAN, i] + offset, summary[CAVITY_VARIANCE, i]
-            guess = (centre / variance + low * math.log(low + 0.5)) / (1 / variance + low)
-            log_mass, mean, _, _, _, _ = tilt(low, high, terms_of(counts, i), centre, variance, guess)
+            sureness = counts.information[i]
+            guess = (centre / variance + sureness * (counts.guess[i] + offset)) / (1 / variance + sureness)
+            log_mass, mean, _, _, _, _ = tilt(counts.family, low, high, terms_of(counts, i), centre, variance, guess)
             logs[k] = log_densities[k] + log_mass - summary[LOG_MASS, i]
             peak = _peak(counts, i, centre, 1 / variance, mean)
-            tails[k] = _tail(counts, i, centre, 1 / variance, peak, log_thresholds[i] + offset)
+            tails[k] = _tail(counts, i, centre, 1 / variance, peak, thresholds[i] + offset)
         top, total, above = logs.max(), 0.0, 0.0
         for k, tail in enumerate(tails):
             weight = math.exp(logs[k] - top)

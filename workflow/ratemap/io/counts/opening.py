@@ -30,6 +30,7 @@ _COUNT_KEYS = (
     "id",
     "cases",
     "population",
+    "trials",
     "expected",
     "outcome",
     "time",

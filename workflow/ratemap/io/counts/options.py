@@ -122,6 +122,9 @@ class CountsSource(TableSource):
     """The column of people or person-years; a list of them, as for `cases`; or either for each outcome."""
     expected: ByOutcome | None = None
     """The column of expected cases, in place of `population`, or one for each outcome."""
+    trials: ByOutcome | None = None
+    """For a share of a whole, in place of `population`: the column of those who could each be a case, or one for each
+    outcome. The counts are then binomial."""
     population_table: PopulationTable | None = None
     """A second table of populations."""
     strata: list[Text] = []
@@ -168,16 +171,25 @@ class CountsSource(TableSource):
     drop_unmatched: bool = False
     """Leave out cases that match no area or no population, and report their number, instead of stopping."""
     per: Positive = 100_000.0
-    """Rates are for this many people."""
+    """Rates are for this many people; with `trials`, 100 by default."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _trials_are_the_population(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not given.get("trials"):
+            return given
+        others = ("expected", "population_table", "reference", "date", "day_of_week", "cumulative", "line_list")
+        if given.get("population") not in (None, given["trials"]):
+            raise ValueError("give either `population` or `trials`")
+        if named := [f"`{key}`" for key in others if given.get(key)]:
+            raise ValueError(
+                f"`trials` does not go with {listing(named)}. Give each row its own trials, and periods as `time`"
+            )
+        return {"per": 100} | given | {"population": given["trials"]}
 
     @property
     def has_denominators(self) -> bool:
         return bool(self.population or self.population_table or self.expected)
-
-    @property
-    def uses_own_rates(self) -> bool:
-        """Whether the expected counts are made from the study's own cases."""
-        return not self.gives_expected and not self.reference
 
     @property
     def gives_expected(self) -> bool:

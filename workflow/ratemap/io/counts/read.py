@@ -95,6 +95,16 @@ def _refuse_cases_among_nobody(rows: Rows, source: CountsSource) -> None:
             )
 
 
+def _refuse_cases_above_trials(rows: Rows, source: CountsSource) -> None:
+    for name, amounts in rows.outcomes.items():
+        if (above := (amounts.low > amounts.exposure) & (amounts.exposure > 0) & amounts.own).any():
+            raise InputError(
+                f"{rows.table.where(above, for_outcome(name, source.population, rows.table.file))}: there are more "
+                f"cases than trials, such as {amounts.low[above][0]:,.10g} of {amounts.exposure[above][0]:,.10g}. "
+                "Correct the rows; or if a person can be a case twice, give `population` in place of `trials`."
+            )
+
+
 def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> None:
     """Find the problems that do not depend on the areas, for when those cannot be read."""
     table, source = open_counts(source.model_copy(update={"id": source.id or areas_id}), None, record)
@@ -125,6 +135,9 @@ def read_rows(source: CountsSource, areas: Areas, record: Record) -> CountRows:
     if not source.drop_unmatched:
         with record.carrying_on():
             _refuse_cases_among_nobody(rows, source)
+    if source.trials:
+        with record.carrying_on():
+            _refuse_cases_above_trials(rows, source)
     with record.carrying_on():
         layout = lay_out(rows, keys, len(areas.frame), source, absence, choice.periods, record)
     record.stop_on_problems()

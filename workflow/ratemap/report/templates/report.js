@@ -17,7 +17,7 @@ function element(tag, text, className) {
   return made;
 }
 
-const significant = new Intl.NumberFormat("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
+const significant = [3, 4, 5, 6, 7].map((digits) => new Intl.NumberFormat("en", { minimumSignificantDigits: digits, maximumSignificantDigits: digits }));
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const counted = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
 
@@ -28,7 +28,7 @@ function cell(layer, area) {
   if (layer.form === "class") return layer.labels[value];
   if (layer.form === "percent") return value > 0.999 ? ">99.9%" : value < 0.001 ? "<0.1%" : (100 * value).toFixed(1) + "%";
   if (layer.form === "count") return counted.format(value);
-  return (value === 0 || value >= 1000 ? whole : significant).format(value);
+  return (value === 0 || Math.abs(value) >= 10 ** layer.digits ? whole : significant[layer.digits - 3]).format(value);
 }
 
 function classOf(layer, area) {

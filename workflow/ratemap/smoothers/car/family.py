@@ -1,4 +1,4 @@
-"""The seven models as smoothers: cases ~ Poisson(expected x exp(intercept + x'beta + phi)) (Banerjee 2016)."""
+"""The seven models as smoothers: an area's effect is intercept + x'beta + phi (Banerjee 2016)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from ratemap.smoothers.interface import Design, Fit, Probabilistic
 
 class _Family(Probabilistic[CarOptions]):
     Options = CarOptions
-    data = ("poisson",)
+    data = ("poisson", "binomial", "gaussian")
     censors = True
     threaded = True
 
@@ -25,7 +25,7 @@ class _Family(Probabilistic[CarOptions]):
 
         super().__init__(options, design)
         covariates = {name: design.covariates[name] for name in options.covariates_among(design.covariates)}
-        self._model = Model(options.method, options.priors, design.geography.adjacency, design.size, covariates)
+        self._model = Model(options.method, options.priors, design.geography.adjacency, design.family, covariates)
         if options.samples:
             from ratemap.inference.nuts import Nuts
 

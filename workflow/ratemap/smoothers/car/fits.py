@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.counts.likelihood import Likelihood
+from ratemap.counts.binomial import TRIALS
+from ratemap.counts.likelihood import BINOMIAL, GAUSSIAN, Likelihood
 from ratemap.errors import counted
 from ratemap.inference.model import Summary
 from ratemap.inference.sites import log_likelihoods
@@ -13,6 +14,13 @@ from ratemap.smoothers.interface import Criteria, Fit
 
 # On fewer cases the posterior of the overall level is too skewed for the engines to agree as documented.
 _FEWEST_CASES = 10
+
+
+def _known_cases(counts: Likelihood) -> float:
+    """For shares, the trials without a case if those are fewer."""
+    if counts.family == BINOMIAL:
+        return min(np.nansum(counts.low), np.nansum(counts.terms[counts.starts[:-1] + TRIALS] - counts.high))
+    return np.inf if counts.family == GAUSSIAN else np.nansum(counts.low)
 
 
 def _warnings(summary: Summary, cases: float, vague: int, unlinked: bool) -> str:
@@ -43,7 +51,7 @@ def fit_of(summary: Summary, counts: Likelihood, by_area: Callable[[Floats], Flo
         parameters=summary.parameters,
         sd=by_area(np.where(vague, np.nan, summary.sd)),
         converged=not summary.failure,
-        warning=_warnings(summary, np.nansum(counts.low), int(vague.sum()), unlinked),
+        warning=_warnings(summary, _known_cases(counts), int(vague.sum()), unlinked),
         criteria=Criteria(waic, pointwise.variance[has_count].sum(), mean_deviance + p_dic, p_dic),
         diagnostics=summary.diagnostics,
     )

@@ -31,7 +31,9 @@ def _paper_figures(
     truths = summary["truth"].unique().tolist()
     simulated = f"{fair['replicates']:,} simulated maps, top {fair['places']:,} of {fair['areas']:,} areas"
     by_area = dict(list(areas.groupby(["method", "truth"])))
-    size_name = "sample size" if fair["noise"] == "gaussian" else "expected count"
+    size_name = "expected count"
+    if fair["noise"] == "gaussian":
+        size_name = "sample size" if pd.isna(fair["outcome"]) else "relative precision"
 
     sizes = by_area[methods[0].key, truths[0]]["size"].to_numpy(float)
     if basemap:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ratemap.analyses.audit.methods.scenario import Scenario
 from ratemap.arrays import Floats
+from ratemap.counts.families import Poisson
 from ratemap.progress import Progress
 from ratemap.smoothers.interface import Smoother
 from ratemap.smoothers.truths import TruthName, make_truth
@@ -26,11 +27,9 @@ def replicate_shape(scenarios: Sequence[Scenario], truths: Sequence[str]) -> tup
 
 
 def _observe(scenario: Scenario, truth: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
-    design = scenario.design
-    if design.gaussian:
-        return truth, random.normal(truth, design.gaussian.sigma / np.sqrt(design.size))
-    risk = scenario.level * np.exp(truth)
-    return risk, random.poisson(np.minimum(design.size * risk, 1e18)).astype(float)
+    family = scenario.design.family
+    risk = family.risks(truth) * (scenario.level if isinstance(family, Poisson) else 1.0)
+    return risk, family.draw(risk, random)
 
 
 def draw_replicates(

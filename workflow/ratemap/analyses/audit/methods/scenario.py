@@ -1,14 +1,13 @@
 """What is simulated for one outcome."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.counts.expected import overall_level
 from ratemap.counts.hiding import Hiding
 from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, suggestion
@@ -41,11 +40,11 @@ def describe_counts(counts: pd.DataFrame, setting: Setting, options: Mapping[str
     for outcome in chosen_outcomes(counts, options["outcomes"]):
         rows = counts[counts["outcome"] == outcome]
         design, observed = design_for(rows, setting), observed_in(rows)
-        level = overall_level(observed, design.size) or 1.0
-        tau = options["tau"] or estimate_tau(design, observed)
+        level = design.family.level(observed) or 1.0
+        tau = options["tau"] / design.scale.spread if options["tau"] else estimate_tau(design, observed)
         range_km = options["range_km"] or estimate_range_km(design, observed, tau)
         columns = {"size": design.size, "ranked": observed.informative, "level": level, "tau": tau}
-        tables.append(rows.assign(**columns, sigma=np.nan, range_km=range_km))
+        tables.append(rows.assign(**columns, sigma=1.0 if design.gaussian else np.nan, range_km=range_km))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -59,12 +58,12 @@ def scenarios_in(table: pd.DataFrame, setting: Setting) -> list[Scenario]:
     scenarios = []
     for outcome, rows in table.groupby("outcome", sort=False):
         tau, sigma, range_km, level = rows[["tau", "sigma", "range_km", "level"]].iloc[0]
-        design = Design(
-            size=rows["size"].to_numpy(float),
+        has_data, size = "expected" in rows, rows["size"].to_numpy(float)
+        design = replace(
+            design_for(rows, setting) if has_data else Design(size=size, **setting._asdict()),
             shown=rows["ranked"].to_numpy(bool),
             gaussian=None if np.isnan(sigma) else GaussianModel(tau, sigma, range_km),
-            hiding=Hiding.of(observed_in(rows)) if "expected" in rows else None,
-            **setting._asdict(),
+            hiding=Hiding.of(observed_in(rows)) if has_data else None,
         )
         scenarios.append(Scenario(design, tau, range_km, str(outcome), level))
     return scenarios

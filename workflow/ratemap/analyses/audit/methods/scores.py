@@ -92,7 +92,8 @@ def score(
 
     keys = {"outcome": scenario.outcome or None, "truth": truth, "method": smoother.options.key}
     found = {"p_highlight": plain.probability, "p_se": plain.standard_error, "p_calibrated": calibrated.probability}
-    found |= {"mean": np.where(spread.count > 0, spread.mean, np.nan), "sd": spread.sd}
+    unit = design.scale.spread
+    found |= {"mean": np.where(spread.count > 0, unit * spread.mean, np.nan), "sd": unit * spread.sd}
     by_area = smoother.traits().assign(id=design.geography.ids, name=design.geography.names, size=design.size, **keys)
     by_area = by_area.join(pd.DataFrame(found, np.flatnonzero(ranked))).reindex(columns=_AREA_COLUMNS)
     fair_lower, fair_upper = fair_range(places / areas, plain.replicates)
@@ -102,7 +103,7 @@ def score(
         "p_max": plain.probability.max(),
         # A constant truth has no top to hit.
         "hit_rate": np.nan if truth == "constant" else plain.hit_rate,
-        "rmse": np.sqrt(errors.mean @ errors.count / errors.count.sum()) if errors.count.any() else np.nan,
+        "rmse": unit * np.sqrt(errors.mean @ errors.count / errors.count.sum()) if errors.count.any() else np.nan,
         "p_min_calibrated": calibrated.probability.min(),
         "p_max_calibrated": calibrated.probability.max(),
         "hit_rate_calibrated": np.nan if truth == "constant" else calibrated.hit_rate,
@@ -114,8 +115,8 @@ def score(
         "areas": areas,
         "replicates": plain.replicates,
         "data": "simulated",
-        "noise": "poisson" if is_ratio else "gaussian",
-        "tau": np.nan if truth == "constant" else scenario.tau,
+        "noise": design.family.name,
+        "tau": np.nan if truth == "constant" else unit * scenario.tau,
         "range_km": scenario.range_km if truth == "correlated" else np.nan,
         **dict(
             zip(

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ratemap.analyses.hotspots.methods.truths import Truth, Truths
+from ratemap.analyses.hotspots.methods.truths import DIRECTIONS, Truth, Truths
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.expected import overall_level
 from ratemap.counts.observed import Observed
 from ratemap.smoothers.interface import Probabilistic
 from ratemap.streams import stream
@@ -23,29 +22,28 @@ class Lister:
     place: tuple[Any, ...]
     """The seed and names of the simulation's random streams."""
 
-    def scale(self, observed: Observed) -> float:
-        """What a relative risk of 1 is on the scale of the design, had expected counts been made from this map."""
-        expected = self.smoother.design.size
-        if not self.truths.own_rates:
-            return 1.0
-        if observed.suppressed.any():
-            return overall_level(observed, expected)
-        return float(np.nansum(observed.low) / expected[observed.informative].sum())
+    def level(self, observed: Observed) -> float:
+        """What the usual risk is on the scale of the design, had expected counts been made from this map."""
+        family = self.smoother.design.family
+        return family.level(observed) if self.truths.own_rates else family.usual
 
-    def chances(self, observed: Observed, scale: float) -> dict[str, Floats]:
-        """Of a high risk and of a low one. They are 0 for an area without a count, which is never listed."""
-        if not np.nansum(observed.low) > 0:
-            return dict.fromkeys(("high", "low"), np.zeros(len(observed.low)))
-        bounds = dict.fromkeys(scale * self.truths.bound(direction) for direction in ("high", "low"))
+    def chances(self, observed: Observed, level: float | None = None) -> dict[str, Floats]:
+        """Of a high risk and of a low one. They are 0 for an area without data, which is never listed."""
+        if not np.nan_to_num(observed.low).any():
+            return dict.fromkeys(DIRECTIONS, np.zeros(len(observed.low)))
+        bounds = dict.fromkeys(float(self.truths.bound(direction, level)) for direction in DIRECTIONS)
         above = np.where(observed.informative, self.smoother.exceedance(observed, list(bounds)), np.nan)
         return {"high": np.nan_to_num(above[0]), "low": np.nan_to_num(1 - above[-1])}
 
     def judge(self, risks: Floats, random: np.random.Generator) -> dict[str, tuple[Floats, Bools]]:
-        """One map of counts drawn from the risks: each direction's probabilities, and which areas are truly so."""
+        """One map of data drawn from the risks: each direction's probabilities, and which areas are truly so."""
         design = self.smoother.design
-        observed = design.observe(random.poisson(np.minimum(np.nan_to_num(risks) * design.size, 1e15)).astype(float))
-        chances, exceed = self.chances(observed, self.scale(observed)), self.truths.exceed * (1 + _ROUNDING)
-        return {"high": (chances["high"], risks > exceed), "low": (chances["low"], risks < 1 / exceed)}
+        observed = design.observe(design.family.draw(risks, random))
+        chances, (above, below) = self.chances(observed, self.level(observed)), map(self.truths.bound, DIRECTIONS)
+        return {
+            "high": (chances["high"], risks > above + _ROUNDING),
+            "low": (chances["low"], risks < below - _ROUNDING),
+        }
 
     def trial(self, truth: Truth, number: int) -> dict[str, tuple[Floats, Bools]]:
         random = stream(*self.place, truth.name, *truth.directions, f"{truth.strength:.3g}", number)

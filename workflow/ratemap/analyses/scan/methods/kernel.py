@@ -2,8 +2,8 @@
 
 The maps lie side by side, so that a few vector instructions add an area to a window in all of them. Only a map's best
 window matters, and a bound rules nearly all others out without a logarithm. With q = e / C and sd^2 = e (1 - q), a
-window of c > e cases has llr >= B only if c - e >= sqrt(2 B) sd - B q. A low window is a high one in the rest of the
-map, and needs e - c >= sqrt(2 B) sd - B (1 - q). As q is at most a half, B q is at most B sd / sqrt(C).
+window of c > e cases has llr >= B only if c - e >= sqrt(2 B) sd - B q, and as q is at most a half, B q is at most
+B sd / sqrt(C). For low windows, and for shares with their own sd, the wider bound |c - e| >= sqrt(2 B) sd - B serves.
 """
 
 import math
@@ -22,20 +22,27 @@ _TILE = 16_384
 _FEWEST_CASES = 2 - 1e-4
 # Of a bound, for the rounding of single precision.
 _SLACK = 1e-3
-# For each map: its cases so far; the sds above the mean that a better window needs; those below it; and its best llr.
-_CASES, _ABOVE, _BELOW, _BEST, _ZERO = range(5)
+# For each map: its cases so far; the sds that a better window needs, by each bound; and its best llr.
+_CASES, _ABOVE, _AWAY, _BEST, _ZERO = range(5)
+
+
+@inlined
+def _poisson(cases: float, expected: float, total: float) -> float:
+    inside = cases * math.log(cases / expected) if cases > 0 else 0.0
+    return inside + ((total - cases) * math.log((total - cases) / (total - expected)) if cases < total else 0.0)
 
 
 @compiled
-def log_likelihood_ratio(cases: float, expected: float, total: float) -> float:
-    inside = cases * math.log(cases / expected) if cases > 0 else 0.0
-    return inside + ((total - cases) * math.log((total - cases) / (total - expected)) if cases < total else 0.0)
+def log_likelihood_ratio(cases: float, expected: float, total: float, trials: float, all_trials: float) -> float:
+    """Without trials, which are then 0, Poisson's. The binomial one adds the same for the trials without a case."""
+    others = _poisson(trials - cases, trials - expected, all_trials - total) if trials > expected else 0.0
+    return _poisson(cases, expected, total) + others
 
 
 @inlined
 def _set_bounds(state: Any, lane: int, best: float, total: float) -> None:
     reach = math.sqrt(2 * best) * (1 - _SLACK)
-    state[_ABOVE, lane], state[_BELOW, lane], state[_BEST, lane] = reach - best / math.sqrt(total), reach, best
+    state[_ABOVE, lane], state[_AWAY, lane], state[_BEST, lane] = reach - best / math.sqrt(total), reach, best
 
 
 @compiled
@@ -52,17 +59,31 @@ def _moments(areas: Any, counts: Any, expected: Floats, total: float, means: Flo
     return length
 
 
+@compiled
+def _of_shares(
+    areas: Any, trials: Floats, total: float, all_trials: float, means: Floats, sizes: Floats, sds: Any
+) -> None:
+    """Add up the trials of each step, and narrow its sd to the binomial one."""
+    running = 0.0
+    for at, area in enumerate(areas):
+        sizes[at] = running = running + trials[area]
+        others = (running - means[at]) * (1 - (running - means[at]) / (all_trials - total))
+        sds[at] = (sds[at] ** -2 + 1 / others) ** -0.5 if others > 0 else math.nan
+
+
 @inlined
-def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, at: int, state: Any, low: bool) -> int:
+def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, at: int, state: Any, wide: bool) -> int:
     """Add areas from `at` on, until the window passes the bound in some map or the chain ends."""
-    cases, above, below, best = load(state, _CASES), load(state, _ABOVE), load(state, _BELOW), load(state, _BEST)
+    cases, above, away, best = load(state, _CASES), load(state, _ABOVE), load(state, _AWAY), load(state, _BEST)
     while at < len(areas):
         step = np.uint64(at)
         cases, mean, sd = add(cases, load(maps, areas[step])), np.float32(means[step]), sds[step]
-        if any_above(less_times(cases, sd, above), mean):
+        if not wide and any_above(less_times(cases, sd, above), mean):
             break
-        if low and any_above(less_times(subtract(best, cases), sd, below), -mean):
-            break
+        if wide:
+            slack = less_times(best, sd, away)
+            if any_above(add(slack, cases), mean) or any_above(subtract(slack, cases), -mean):
+                break
         at += 1
     store(state, _CASES, cases)
     return at
@@ -70,19 +91,29 @@ def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, at: int, sta
 
 @compiled_with(load)
 def improve(
-    windows: Windows, maps: Any, expected: Floats, total: float, high: bool, low: bool, best: Floats, steps: Ints
+    windows: Windows,
+    maps: Any,
+    expected: Floats,
+    trials: Floats,
+    total: float,
+    high: bool,
+    low: bool,
+    best: Floats,
+    steps: Ints,
 ) -> None:
     """Raise each map's `best` llr to that of its likeliest window, and put that window's position in `steps`.
 
     `maps` is sets x areas x `WIDTH` in single precision, and the results are sets x `WIDTH`. An area whose count is NaN
-    is in none of that map's windows, and one whose expected count is NaN is in no window at all.
+    is in none of that map's windows, and one whose expected count is NaN is in no window at all. Poisson counts have
+    `trials` of 0.
     """
     starts, states = windows.starts, np.zeros((len(maps), _ZERO + 1, WIDTH), np.float32)
     for number, lane in np.ndindex(best.shape):
         _set_bounds(states[number], lane, best[number, lane], total)
     room = _TILE + np.diff(starts).max()
     means, sds, lengths = np.empty(room), np.empty(room, np.float32), np.empty(_TILE, np.int64)
-    first = 0
+    first, all_trials, sizes = 0, trials.sum(), np.zeros(room)
+    wide = low or all_trials > 0
     while first < len(starts) - 1:
         origin, end = starts[first], min(np.searchsorted(starts, starts[first] + _TILE), len(starts) - 1)
         for chain in range(first, end):
@@ -90,6 +121,9 @@ def improve(
             lengths[chain - first] = _moments(
                 windows.areas[own], windows.counts[own], expected, total, means[place:], sds[place:]
             )
+            if all_trials > 0:
+                open_ = windows.areas[own][: lengths[chain - first]]
+                _of_shares(open_, trials, total, all_trials, means[place:], sizes[place:], sds[place:])
         areas = windows.areas[origin:]
         for number in range(len(maps)):
             own_maps, state = maps[number], states[number]
@@ -99,7 +133,7 @@ def improve(
                 store(state, _CASES, load(state, _ZERO))
                 while True:
                     # With a constant, each call is compiled for its own case.
-                    if low:
+                    if wide:
                         at = _next_candidate(own_maps, chain_areas, means, sds, at, state, True)
                     else:
                         at = _next_candidate(own_maps, chain_areas, means, sds, at, state, False)
@@ -107,10 +141,9 @@ def improve(
                         break
                     for lane in range(WIDTH):
                         cases, mean, sd = np.float64(state[_CASES, lane]), means[at], sds[at]
-                        is_high = cases > mean + sd * state[_ABOVE, lane] and cases > mean and cases >= _FEWEST_CASES
-                        is_low = cases < mean - sd * state[_BELOW, lane] + state[_BEST, lane] and cases < mean
-                        if (high and is_high) or (low and is_low):
-                            llr = log_likelihood_ratio(cases, mean, total)
+                        passes = abs(cases - mean) + state[_BEST, lane] > sd * state[_AWAY, lane]
+                        if passes and (high and cases >= _FEWEST_CASES if cases > mean else low):
+                            llr = log_likelihood_ratio(cases, mean, total, sizes[at], all_trials)
                             if llr > best[number, lane] * (1 + 1e-9):
                                 best[number, lane], steps[number, lane] = llr, origin + at
                                 _set_bounds(state, lane, llr, total)

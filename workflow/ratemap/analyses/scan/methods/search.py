@@ -35,6 +35,8 @@ class Scanner:
     """Periods x areas. The maps have the same total."""
     spans: list[tuple[int, int]]
     direction: str
+    trials: Floats
+    """Like `expected`; 0 for Poisson counts."""
 
     def likeliest(self, maps: Floats, floor: float = 0.0) -> Found:
         """For maps x periods x areas. A map's result does not depend on the others."""
@@ -44,7 +46,8 @@ class Scanner:
         best, steps, spans = (np.full((sets, WIDTH), start) for start in (floor, -1, 0))
         for number, (first, last) in enumerate(self.spans):
             before, cases = best.copy(), side_by_side(maps[:, first : last + 1].sum(axis=1))
-            improve(self.windows, cases, expected[first : last + 1].sum(axis=0), total, high, low, best, steps)
+            means, trials = (own[first : last + 1].sum(axis=0) for own in (expected, self.trials))
+            improve(self.windows, cases, means, trials, total, high, low, best, steps)
             spans[best > before] = number
         return Found(*(values.ravel()[: len(maps)] for values in (best, steps, spans)))
 

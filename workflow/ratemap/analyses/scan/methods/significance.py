@@ -14,8 +14,13 @@ def monte_carlo_p(values: Floats, simulated: Floats) -> Floats:
     return (1 + (simulated[:, None] >= values * (1 - _TIE)).sum(axis=0)) / (len(simulated) + 1)
 
 
-def p_values(llr: Floats, maxima: Floats) -> Floats:
-    """Past the replicates' reach, from a Gumbel distribution with their mean and sd (Abrams et al. 2010)."""
+def p_values(llr: Floats, maxima: Floats, extrapolate: bool = True) -> Floats:
+    """Past the replicates' reach, from a Gumbel distribution with their mean and sd (Abrams et al. 2010).
+
+    That fits badly where few or hidden counts make the maxima lumpy.
+    """
+    if not extrapolate or len(np.unique(maxima.round(6))) < len(maxima) / 2:
+        return monte_carlo_p(llr, maxima)
     counted, scale = monte_carlo_p(llr, maxima), max(maxima.std(ddof=1), 1e-9) * np.sqrt(6) / np.pi
     gumbel = -np.expm1(-np.exp(np.minimum((maxima.mean() - llr) / scale - np.euler_gamma, 50)))
     return np.where(llr * (1 - _TIE) > maxima.max(), np.minimum(gumbel, counted), counted)

@@ -22,6 +22,14 @@ class Windows(NamedTuple):
     counts: Bools
     """Whether the chain up to here is a window. It is not inside a tie, or if an earlier chain had it."""
 
+    def scanned(self) -> Ints:
+        """The areas that are in some window. A chain's last steps may be in none."""
+        last = np.maximum.reduceat(
+            np.where(self.counts, np.arange(len(self.counts), dtype=np.int32), -1), self.starts[:-1]
+        )
+        inside = np.arange(len(self.counts), dtype=np.int32) <= np.repeat(last, np.diff(self.starts))
+        return np.flatnonzero(np.bincount(self.areas[inside]))
+
     def members(self, step: int) -> Ints:
         return self.areas[self.starts[np.searchsorted(self.starts, step, "right") - 1] : step + 1].astype(np.int64)
 
