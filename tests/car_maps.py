@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ratemap.counts.observed import Observed
 from ratemap.geometry.geography import unique_links
@@ -81,3 +82,12 @@ def gaps(fit, sampled):
     """The largest differences of the means, and of the interval ends, in the sampled fit's posterior sds."""
     ends = np.maximum(abs(fit.lower - sampled.lower), abs(fit.upper - sampled.upper))
     return (abs(fit.risk - sampled.risk) / sampled.sd).max(), (ends / sampled.sd).max()
+
+
+def spain(data):
+    """With Llívia, an exclave, joined to its nearest neighbour as bigDM does."""
+    folder = data / "spain_municipalities_simulated"
+    areas = pd.read_csv(folder / "areas.csv", dtype={"id": str}).set_index("id")
+    pairs = [*pd.read_csv(folder / "neighbours.csv", dtype=str).to_numpy(), ("17094", "17141")]
+    geography = points(areas[["x", "y"]] / 1000, areas.index.get_indexer(np.ravel(pairs)).reshape(-1, 2))
+    return Design(geography, areas["expected"].to_numpy()), areas["observed"].to_numpy(float)

@@ -43,7 +43,10 @@ def slow_windows(geography, expected, options):
     return [list(areas) for areas in found if expected[list(areas)].sum() <= options.max_share * expected.sum()]
 
 
-def slow_llr(cases, expected, total, direction):
+def slow_llr(cases, expected, total, trials, all_trials, direction):
+    """The G statistic of a table of inside and outside, halved; with trials, by cases and the rest."""
     if (direction == "low" or cases < 2) if cases > expected else direction == "high":
         return 0.0
-    return xlogy(cases, cases / expected) + xlogy(total - cases, (total - cases) / (total - expected))
+    rest = all_trials - total - trials
+    seen, means = (np.array([own, total - own, trials - own, rest + own]) for own in (cases, expected))
+    return xlogy(seen, seen / np.maximum(means, 1e-300))[: 4 if all_trials else 2].sum()

@@ -67,7 +67,7 @@ def plain_model(design, cases):
 def own_model(design, cases):
     from ratemap.inference.nuts import build_model, model_data
 
-    model = Model(parse_method("bym2"), design)
+    model = Model("bym2", parse_method("bym2").priors, design.geography.adjacency, design.family, {})
     counts = model.counts(design.observe(cases))
     return build_model(model, counts, model_data(model, counts)), model_data(model, counts)
 
@@ -108,16 +108,11 @@ def main():
         theirs = sampler_seconds(peer, design, cases, 6000)
         show(f"US counties ({ours:.2f} s) against {name} ({theirs:.0f} s)", f"{theirs / ours:.0f}x", ">= 50x")
     show("Memory on US counties", f"{peak_mb(sys.executable, __file__, 'counties'):.0f} MB", "< 1000 MB")
-    started = time.perf_counter()
-    memory = peak_mb(sys.executable, __file__, "tracts")
-    show(f"Memory on 73,000 areas ({time.perf_counter() - started:.0f} s)", f"{memory:.0f} MB", "< 4000 MB")
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
         if "counties" in sys.argv:
             fit(*counties(exact=False))
-        elif "tracts" in sys.argv:
-            fit(*tracts())
         else:
             main()

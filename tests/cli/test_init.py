@@ -125,9 +125,10 @@ def test_fingertips_with_several_kinds_of_area(data):
 
 
 def test_state_cancer_profiles_are_told_what_they_lack(data):
-    asked = init(US_COUNTIES, data / "exports/state_cancer_profiles_iowa.csv")[1]
-    assert "a yearly mean must first be multiplied" in asked["cases"]
-    assert asked["population_table"].startswith("the table has no population")
+    study, asked = init(US_COUNTIES, data / "exports/state_cancer_profiles_iowa.csv")
+    assert (study["areas"]["where"], asked) == ({"state": "Iowa"}, {})
+    assert study["measurements"]["value"].startswith("Age-Adjusted Incidence Rate")
+    assert [study["measurements"][key] for key in ("scale", "lower")] == ["log", "Lower 95% Confidence Interval (1)"]
 
 
 def test_one_states_names_find_their_part_of_a_national_map(data):

@@ -223,7 +223,7 @@ def test_the_findings_warn_first_and_the_methods_cite_what_was_used(page):
 
 def test_the_list_with_a_stated_error_stands_first_and_is_the_only_word_on_high_areas(page):
     leads = page.locator(".finding strong").all_text_contents()
-    assert leads[0] == "1 of 35 areas has a rate above the expected one."
+    assert leads[0] == "1 of 35 areas has a rate above the expected rate."
     assert "at most 10% of a list" in page.locator(".finding").first.text_content()
     assert not re.search("The estimates put|holds? up|method's doing", page.text_content("#findings"))
 

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from car_maps import MODELS, carolina, covariance, cut, draw_effects, hide, rook_lattice
+from ratemap.counts.likelihood import POISSON
 from ratemap.counts.observed import Observed
 from ratemap.inference import sites
 from ratemap.smoothers.interface import Design
@@ -36,7 +37,9 @@ def log_probability(low, high, mean):
 )
 def test_a_tilted_density_has_the_moments_of_fine_quadrature(bounds, centre, sd):
     terms = Observed(*np.array(bounds, float)[:, None]).likelihood(np.ones(1)).terms
-    log_mass, mean, variance, cases, *_ = sites.tilt(*map(float, bounds), terms, centre, sd**2, min(centre, 3.0))
+    log_mass, mean, variance, cases, *_ = sites.tilt(
+        POISSON, *map(float, bounds), terms, centre, sd**2, min(centre, 3.0)
+    )
     places = mean + np.sqrt(variance) * np.linspace(-14, 14, 3001)
     log_density = log_probability(*bounds, np.exp(places)) + stats.norm.logpdf(places, centre, sd)
     weights = np.exp(log_density - logsumexp(log_density))

@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import expit
 
 from car_maps import rook_lattice
 from hidden_cells import table_with
 from listing import found_by_exact_tests, record, scaled, state, study, truths
+from other_data import measured_table, shapes, share_table
 from ratemap.analyses.hotspots.methods.blind_spots import own_upper_limit
 from ratemap.analyses.hotspots.options import Hotspots
-from ratemap.analyses.hotspots.results import lister_for
+from ratemap.analyses.hotspots.results import find_hotspots, lister_for
 from ratemap.counts.observed import observed_in
-from ratemap.smoothers.interface import Setting, design_for
+from ratemap.smoothers.interface import Design, Setting, design_for
 from ratemap.smoothers.registry import prepare
 from sample_maps import NORTH_CAROLINA, geography_of
 
@@ -81,6 +83,56 @@ def test_strong_spikes_on_a_large_map_do_not_get_ordinary_areas_listed():
     assert found.mean() > 4.5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("data", ["shares", "hidden shares", "measurements"])
+def test_the_promise_and_the_needed_data_hold_for_shares_and_measurements(data):
+    geography, _, births = state("North Carolina")
+    trials, errors, setting = np.ceil(births / 60).astype(int), 25 / np.sqrt(births), Setting(geography)
+
+    def table_of(values):
+        if data == "measurements":
+            return measured_table(values, se=errors)
+        return share_table(values, trials, 9 * (data == "hidden shares"))
+
+    def draw(effects, random):
+        if data == "measurements":
+            return random.normal(10 + effects, errors), effects > np.average(effects, weights=errors**-2.0) + 1e-9
+        shares = expit(1 + effects / 2)
+        return random.binomial(trials, shares) * 1.0, shares > np.average(shares, weights=trials) + 1e-9
+
+    def chances(values):
+        design = design_for(table := table_of(values), setting)
+        return prepare("bym2", design).exceedance(observed_in(table), [design.family.usual])[0]
+
+    random, shape = np.random.default_rng(0), shapes(geography)
+    values = draw(shape["prior"](random), random)[0]
+    areas, measured = find_hotspots(Hotspots(replicates=200), table_of(values), setting, True, 1)
+    threshold = measured["threshold"].iloc[0]
+    others = {"constant": lambda _: np.zeros(100), "spikes": lambda random: 3.0 * (random.permutation(100) < 5)}
+    for name, truth in (shape | others).items():
+        maps = [draw(truth(random), random) for _ in range(100)]
+        listed = [(chances(own) >= threshold, true) for own, true in maps]
+        assert holds(np.array([(own & ~true).sum() / max(own.sum(), 1) for own, true in listed])), name
+    needed = areas["value_needed" if data == "measurements" else "cases_needed"].dropna()
+    step = 0.1 * errors if data == "measurements" else np.ones(100)
+    right = [
+        [
+            chances(np.where(np.arange(100) == at, own, values))[at] >= threshold
+            for own in (least - step[at], least + step[at] % 1)
+        ]
+        == [False, True]
+        for at, least in needed.items()
+    ]
+    print(data, np.mean(right))
+    assert np.mean(right) >= 0.95
+
+
+def test_empirical_bayes_lists_a_flat_map_that_is_twice_its_supplied_expected_counts():
+    design = Design(rook_lattice(6, 6), np.full(36, 12.0))
+    chances = prepare("eb", design).exceedance(design.observe(np.full(36, 24.0)), [1.0, 2.0, 3.0])
+    assert chances[:, 0] == pytest.approx([1, 0.5, 0], abs=0.02)
+
+
 def test_the_simulated_maps_are_hidden_as_the_study_is():
     geography, cases, people = state("North Carolina")
     lister = lister_for(Hotspots(), table_with(cases[:, None], people[:, None]), Setting(geography), True)
@@ -131,7 +183,7 @@ def test_a_lone_notable_risk_is_seldom_called_not_high_though_the_model_alone_wo
         risks = scaled(np.where(np.isin(np.arange(100), spikes), 1.6, 1.0), design)
         observed = design.observe(random.poisson(risks * design.size).astype(float))
         by_model = smoother.fit(observed, 1.0).upper[spikes] < risks[spikes]
-        missed.append([by_model, by_model & (own_upper_limit(observed, design.size)[spikes] < risks[spikes])])
+        missed.append([by_model, by_model & (own_upper_limit(observed, design.family)[spikes] < risks[spikes])])
     by_model, by_both = np.mean(missed, axis=(0, 2))
     print(by_model, by_both)
     assert by_both <= 0.05 < by_model

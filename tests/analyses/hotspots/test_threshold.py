@@ -54,5 +54,5 @@ def test_every_truth_has_the_studys_total_and_its_stated_shape(range_km):
         risks = truths.draw(truth, np.random.default_rng(1))
         assert risks @ design.size == pytest.approx(design.size.sum())
         if truth.name in ("cluster", "spikes"):
-            assert (risks == truth.strength).sum() == {"cluster": 10, "spikes": 4}[truth.name]
-            assert (truth.strength > 1) == (truth.directions == ("high",))
+            assert np.isclose(risks, np.exp(truth.strength)).sum() == {"cluster": 10, "spikes": 4}[truth.name]
+            assert (truth.strength > 0) == (truth.directions == ("high",))

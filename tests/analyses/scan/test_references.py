@@ -72,3 +72,14 @@ def test_new_mexicos_likeliest_cylinder(data, options, llr, years):
     first = new_mexico(data, replicates=19, **options).clusters.iloc[0]
     assert first["llr"] == pytest.approx(llr, abs=1e-4)
     assert first[["first", "last"]].tolist() == years
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "options", "llr"),
+    [("x", "y", {}, [15.014687, 7.8561]), ("longitude", "latitude", FLEXIBLE, [11.6797, 8.63552])],
+)
+def test_new_yorks_binomial_clusters_are_smercs(data, x, y, options, llr):
+    areas = {"path": "counts.csv", "id": "id", "x": x, "y": y, "crs": "km", "neighbours": {"path": "neighbours.csv"}}
+    counts = {"cases": "cases_floor", "trials": "population"}
+    found = scan_files(data / "new_york_leukaemia", areas, counts, replicates=19, **options).clusters
+    assert found["llr"][:2].tolist() == pytest.approx(llr, abs=1e-4)

@@ -11,6 +11,7 @@ from scipy import stats
 
 from car_maps import rook_lattice
 from hidden_cells import counts_with
+from other_data import share_counts
 from ratemap.analyses.scan.methods.search import Scanner
 from ratemap.analyses.scan.methods.significance import p_values
 from ratemap.analyses.scan.methods.windows import windows_for
@@ -35,8 +36,9 @@ def cells(cases, people=PEOPLE, hidden_to=0):
     st.sampled_from([4, 30, 1000, 10**6]),
     st.sampled_from([1, 4]),
     st.booleans(),
+    st.sampled_from([0, 0, 1.05, 3]),
 )
-def test_each_maps_clusters_are_those_of_a_slow_search(seed, shape, direction, total, periods, on_lattice):
+def test_each_maps_clusters_are_those_of_a_slow_search(seed, shape, direction, total, periods, on_lattice, room):
     random, geography = np.random.default_rng(seed), rook_lattice(4, 3)
     if not on_lattice:
         geography = replace(geography, xy_km=geography.xy_km + random.normal(0, 0.3, (12, 2)))
@@ -44,14 +46,16 @@ def test_each_maps_clusters_are_those_of_a_slow_search(seed, shape, direction, t
     expected = total * random.dirichlet(np.ones(periods * 12)).reshape(periods, 12)
     shares = expected.ravel() * random.lognormal(0, random.choice([0.001, 0.3, 2]), (3, periods * 12))
     maps = random.multinomial(total, shares / shares.sum(axis=1, keepdims=True)).reshape(3, periods, 12) * 1.0
+    trials = np.ceil(room * np.maximum(maps.max(axis=0), expected))
     windows, spans = windows_for(options, geography, expected.sum(axis=0), ""), options.spans(periods)
-    clusters = list(Scanner(windows, expected, spans, direction, 0 * expected).clusters(maps, 2))
+    clusters = list(Scanner(windows, expected, spans, direction, trials).clusters(maps, 2))
     slow = slow_windows(geography, expected.sum(axis=0), options)
     for number, cases in enumerate(maps):
         own, taken = [cluster for at, cluster in clusters if at == number], set()
         for cluster in [*own, None][:2]:
             places = [np.s_[first : last + 1, one] for first, last in spans for one in slow if not taken & set(one)]
-            best = max((slow_llr(cases[at].sum(), expected[at].sum(), total, direction) for at in places), default=0)
+            amounts = ((cases[at].sum(), expected[at].sum(), total, trials[at].sum(), trials.sum()) for at in places)
+            best = max((slow_llr(*own, direction) for own in amounts), default=0)
             assert (cluster.llr if cluster else 0) == pytest.approx(best, rel=1e-6, abs=1e-6)
             taken |= set(cluster.members if cluster else ())
 
@@ -84,6 +88,29 @@ def test_null_p_values_are_uniform_with_hidden_cells(periods):
     assert is_uniform(null_p_values(400, lambda random: random.poisson(means), hidden_to=9))
 
 
+@pytest.mark.parametrize("hidden_to", [0, pytest.param(9, marks=pytest.mark.slow)])
+def test_null_p_values_are_uniform_for_a_large_share_that_differs_by_stratum(hidden_to):
+    trials, found = np.column_stack([PEOPLE // 100, PEOPLE[::-1] // 50]), []
+    for seed in range(100):
+        counts = share_counts(np.random.default_rng(seed).binomial(trials, [0.5, 0.9]), trials, hidden_to)
+        found.append(scan_cells(GRID, counts, seed, replicates=99, clusters=1, direction="both").clusters["p_value"][0])
+    assert is_uniform(np.array(found))
+
+
+def test_an_area_that_is_too_large_for_any_window_is_marked_as_not_scanned():
+    people = np.where(np.arange(42) == 14, 40_000, PEOPLE)
+    counts = cells(np.random.default_rng(0).poisson(0.003 * people), people)
+    areas = scan_cells(GRID, counts, max_share=0.2, replicates=19, bootstraps=5).areas
+    assert areas.index[~areas["scanned"]].tolist() == areas.index[areas["membership"].isna()].tolist() == [14]
+
+
+def test_a_cluster_does_not_reach_into_a_period_without_its_counts():
+    cases = np.random.default_rng(0).poisson(np.outer(PEOPLE, np.full(6, 0.004))).astype(float)
+    cases[14, 4:] = 90, np.nan
+    first = scan_cells(GRID, cells(cases), prospective=True, replicates=19).clusters.iloc[0]
+    assert first[["first", "last", "periods"]].tolist() == ["2005", "2005", 1]
+
+
 def test_a_rising_trend_is_no_cluster_unless_the_periods_are_left_unscaled():
     means = np.outer(PEOPLE, 0.003 * 1.3 ** np.arange(4))
     assert is_uniform(null_p_values(60, lambda random: random.poisson(means)))
@@ -103,6 +130,7 @@ def test_past_the_replicates_reach_the_p_value_is_a_gumbel_tail():
     maxima = stats.gumbel_r(5, 1.1).ppf((np.arange(999) + 0.5) / 999)
     assert p_values(np.array([20.0]), maxima) == pytest.approx(stats.gumbel_r(5, 1.1).sf(20), rel=0.1)
     assert p_values(np.array([maxima[-50]]), maxima) == pytest.approx(0.051)
+    assert p_values(np.array([20.0]), maxima.round()) == pytest.approx(0.001)
 
 
 @pytest.mark.parametrize("hidden_to", [0, 9])

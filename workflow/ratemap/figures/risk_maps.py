@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 
 from ratemap.arrays import Floats
 from ratemap.figures.basemap import Basemap, colour_bar
@@ -108,16 +108,21 @@ def value_maps(basemap: Basemap, panels: Panels, title: str, quantity: Quantity)
     """Shares or measurements, on a scale that diverges at the study's average."""
     values = {heading: areas["risk"].to_numpy() for heading, areas in panels.items()}
     together, average = np.concatenate(list(values.values())), quantity.average
+    label = f"{quantity.label}; white is the study's {quantity.above(1)}"
+    if quantity.link == "log":
+        ratio = max(float(np.exp(np.nanquantile(abs(np.log(together / average)), 0.97))), 1 + 1e-6)
+        low, high = average / ratio, average * ratio
+        ticks = LogLocator(subs=(1, 2, 5)) if ratio > 2 else MaxNLocator(6)
+        look: Any = {"cmap": "RdBu_r", "norm": LogNorm(low, high)}
+        bar: Any = {"ticks": ticks, "format": PLAIN, "extend": _extend(together, low, high)}
+        return choropleth(basemap, panels, values, title, f"{label} (log scale)", look, **bar)
     reach = max(float(np.nanquantile(abs(together - average), 0.97)), 1e-6 * abs(average), 1e-12)
     low, high = average - reach, average + reach
     # A scale does not run past what is possible.
     low = low if quantity.link == "plain" else max(low, 0)
     high = min(high, 100) if quantity.unit == "%" and quantity.link == "logit" else high
     colours = ListedColormap(colormaps["RdBu_r"](0.5 + (np.linspace(low, high, 256) - average) / (2 * reach)))
-    look, label = (
-        {"cmap": colours, "norm": Normalize(low, high)},
-        f"{quantity.label}; white is the study's {quantity.above(1)}",
-    )
+    look = {"cmap": colours, "norm": Normalize(low, high)}
     return choropleth(basemap, panels, values, title, label, look, extend=_extend(together, low, high))
 
 

@@ -48,16 +48,24 @@ def risk_layer(breaks: Sequence[float]) -> Layer:
     return Layer("Relative risk", "number", help, _SEVEN, class_labels([f"{limit:g}" for limit in breaks]), breaks)
 
 
+def _labels(limits: Sequence[float]) -> list[str]:
+    return class_labels([f"{limit:,.10g}" for limit in limits])
+
+
 def value_layer(quantity: Quantity, values: pd.Series) -> Layer:
     """For shares or measurements: even steps around the study's average, about as wide as four fifths of them."""
+    help = f"The whole study has {quantity.above(1)}."
+    if quantity.link == "log":
+        ratios = risk_breaks(values / quantity.average)
+        limits = [float(f"{ratio * quantity.average:.{2 if ratios[-1] >= 1.5 else 3}g}") for ratio in ratios]
+        return Layer(quantity.label, "number", help, _SEVEN, _labels(limits), limits, digits=quantity.digits)
     step = round_step(max((values - quantity.average).abs().quantile(0.8), 1e-6 * abs(quantity.average), 1e-12) / 2.5)
     centre = round(2 * quantity.average / step) * step / 2
     limits = [float(f"{centre + steps * step:.10g}") for steps in np.arange(-2.5, 3)]
     most = 100 if quantity.unit == "%" and quantity.link == "logit" else np.inf
     kept = [at for at, limit in enumerate(limits) if limit < most and (limit > 0 or quantity.link == "plain")]
     limits, colours = limits[kept[0] : kept[-1] + 1], _SEVEN[kept[0] : kept[-1] + 2]
-    labels, help = class_labels([f"{limit:,.10g}" for limit in limits]), f"The whole study has {quantity.above(1)}."
-    return Layer(quantity.label, "number", help, colours, labels, limits, digits=quantity.digits)
+    return Layer(quantity.label, "number", help, colours, _labels(limits), limits, digits=quantity.digits)
 
 
 def rate_layer(breaks: Sequence[float], overall: float, per: float) -> Layer:

@@ -82,7 +82,8 @@ def _layers(
         if of_risks:
             found["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
         help = "The method's highest areas, before and after allowing for how often it highlights each by itself."
-        found["verdict"] = layers.classes("Top ranks", f"{help} {_CAVEAT}", VERDICTS, hotspots["verdict"])
+        layer, verdicts = layers.classes("Top ranks", f"{help} {_CAVEAT}", VERDICTS, hotspots["verdict"])
+        found["verdict"] = layer._replace(optional=True), verdicts
     for position, (truth, rows) in enumerate(areas.groupby("truth", sort=False)):
         help = f"How often the area is highlighted on simulated maps ({truth} truth) where no area is special"
         plain = _highlight_layer(f"Highlighted by chance ({truth})", f"{help}.", fair)

@@ -73,7 +73,7 @@ def _unseen(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
     if blank := unsure.sum() - len(needed):
         parts.append(f"{counted(blank, 'has', 'have')} no data to go by.")
     if cleared := int((areas["class"] == "not_high").sum()):
-        parts.append(f"In {counted(cleared, 'other')}, 95% limits rule that out.")
+        parts.append(f"In {counted(cleared, 'other')}, 95% limits rule out {notable}.")
     return Finding(outcome, lead, " ".join(parts))
 
 
