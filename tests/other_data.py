@@ -21,7 +21,7 @@ from ratemap.smoothers.registry import parse_method
 
 def share_counts(cases, trials, hidden_to=0):
     """For areas, areas x strata, or areas x strata x periods."""
-    shape = (len(cases), *(np.shape(cases)[1:] + (1, 1))[:2], 1)
+    shape = (len(cases), *(*np.shape(cases)[1:], 1, 1)[:2], 1)
     cases, trials = (np.reshape(values, shape).astype(float) for values in (cases, trials))
     hidden = (cases >= 1) & (cases <= hidden_to)
     low, high = np.where(hidden, 1, cases), np.where(hidden, np.minimum(hidden_to, trials), cases)

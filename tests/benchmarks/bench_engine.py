@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +18,23 @@ from threadpoolctl import threadpool_limits
 
 from car_maps import spain
 from other_data import share_table
+from ratemap.geometry.geography import unique_links
 from ratemap.inference.field import Field
 from ratemap.smoothers.interface import Setting, design_for
 
 
+def joined(design):
+    """With each detached piece linked to the largest, so that the two programs' models are the same."""
+    geography, links = design.geography, []
+    main = np.flatnonzero(geography.component == np.bincount(geography.component).argmax())
+    for first in np.unique(geography.component, return_index=True)[1]:
+        if first not in main:
+            links.append([first, main[np.hypot(*(geography.xy_km[main] - geography.xy_km[first]).T).argmin()]])
+    return replace(design, geography=replace(geography, links=unique_links([*geography.links, *links])))
+
+
 def write_for_tmb(design, cases, folder):
-    """A constraint would make TMB's matrices dense, so each piece's level is held by a tiny ridge, as R-INLA's is."""
+    """A constraint would make TMB's matrices dense, so the field's level is held by a tiny ridge."""
     field = Field(design.geography.adjacency)
     structure = sparse.diags_array(field.degree + 1e-7) - field.adjacency
     entries = (sparse.diags_array(field.icar_scale) @ structure).tocoo()
@@ -33,23 +45,31 @@ def write_for_tmb(design, cases, folder):
 
 
 def against_tmb(name, design, cases, folder):
+    """TMBad is the faster of TMB's two ways to differentiate; CppAD is its default."""
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(TMB)"], capture_output=True).returncode:
         show(f"{name}: TMB is not installed", f"{best_seconds(lambda: fit(design, cases))[0]:.2f} s")
         return
-    write_for_tmb(design, cases, folder)
-    command, ours, theirs = ["Rscript", Path(__file__).with_name("tmb.R").resolve()], [], []
-    for _ in range(3):
-        output = subprocess.check_output(
-            command, cwd=folder, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, stderr=subprocess.DEVNULL
+    design = joined(design)
+    for framework in ("TMBad", "CppAD"):
+        (own := folder / framework).mkdir(exist_ok=True)
+        write_for_tmb(design, cases, own)
+        command, ours, theirs = ["Rscript", Path(__file__).with_name("tmb.R").resolve(), framework], [], []
+        for _ in range(3):
+            output = subprocess.check_output(
+                command, cwd=own, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, stderr=subprocess.DEVNULL
+            )
+            theirs.append(float(output.split()[-1]))
+            ours += best_seconds(lambda: fit(design, cases), rounds=2)
+        fitted, (mode, sd) = fit(design, cases), pd.read_csv(own / "fit.csv").to_numpy().T
+        gaps, ratios = abs(np.log(fitted.risk) - mode) / sd, fitted.sd / fitted.risk / sd
+        print(f"  Means differ by up to {gaps.max():.2f} sd, and sds by up to {abs(ratios - 1).max():.1%}.")
+        assert gaps.max() < 0.3
+        assert abs(ratios - 1).max() < 0.1
+        show(
+            f"{name} ({min(ours):.2f} s) against {framework} ({min(theirs):.2f} s)",
+            f"{min(theirs) / min(ours):.1f}x",
+            ">= 5x",
         )
-        theirs.append(float(output.split()[-1]))
-        ours += best_seconds(lambda: fit(design, cases), rounds=2)
-    fitted, (mode, sd) = fit(design, cases), pd.read_csv(folder / "fit.csv").to_numpy().T
-    gaps, ratios = abs(np.log(fitted.risk) - mode) / sd, fitted.sd / fitted.risk / sd
-    print(f"  Means differ by up to {gaps.max():.2f} sd, and sds by up to {abs(ratios - 1).max():.1%}.")
-    assert gaps.max() < 0.3
-    assert abs(ratios - 1).max() < 0.1
-    show(f"{name} ({min(ours):.2f} s) against TMB ({min(theirs):.2f} s)", f"{min(theirs) / min(ours):.1f}x", ">= 5x")
 
 
 def binomial(design, cases):

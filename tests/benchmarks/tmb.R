@@ -1,6 +1,7 @@
-# Fits bym2.cpp, in the working folder, to areas.csv and precision.csv. Prints the seconds, without compiling.
+# Fits bym2.cpp, in the working folder, to areas.csv and precision.csv. Its argument is TMB's framework.
+# Prints the seconds, without compiling.
 suppressMessages(library(TMB))
-if (!file.exists(dynlib("bym2"))) compile("bym2.cpp", flags = "-O3", framework = "TMBad")
+if (!file.exists(dynlib("bym2"))) compile("bym2.cpp", flags = "-O3", framework = commandArgs(TRUE)[1])
 dyn.load(dynlib("bym2"))
 areas <- read.csv("areas.csv")
 entries <- read.csv("precision.csv")

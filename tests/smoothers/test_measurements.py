@@ -10,10 +10,10 @@ from other_data import estimates, measured_table, shapes
 from ratemap.counts.likelihood import gaussian_likelihood
 from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError
-from ratemap.inference.laplace.conditional import Problem, fit_beside, no_point
-from ratemap.inference.laplace.hyperparameters import form_of, values_at
+from ratemap.inference.laplace.conditional import Problem, _propagate
+from ratemap.inference.laplace.hyperparameters import form_of, setting_at, values_at
 from ratemap.inference.model import Model
-from ratemap.inference.sites import MEAN, VARIANCE
+from ratemap.inference.sites import MEAN, VARIANCE, expand
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.registry import parse_method, prepare
@@ -46,7 +46,7 @@ def test_at_fixed_hyperparameters_the_posterior_is_the_closed_form(name):
         6.0,
         1.0,
     )
-    point = fit_beside(problem, (0.1, 0.4), no_point_of(problem), no_point_of(problem), 0.0)
+    point = _propagate.py_func(problem, setting_at(problem.form, 0.1, 0.4), expand(counts, counts.guess), 5e-4)
 
     sigma, *second = values_at(name, priors, np.array(0.1), np.array(0.4)).values()
     fixed = np.array([np.ones(30), stats.zscore(x, ddof=1)])
@@ -55,10 +55,6 @@ def test_at_fixed_hyperparameters_the_posterior_is_the_closed_form(name):
     gain = np.linalg.solve(prior[np.ix_(seen, seen)] + np.diag(errors[seen] ** 2), prior[seen]).T
     assert model.field.restore(point.summary[MEAN]) == pytest.approx(gain @ values[seen], abs=1e-8)
     assert model.field.restore(point.summary[VARIANCE]) == pytest.approx(np.diag(prior - gain @ prior[seen]), abs=1e-8)
-
-
-def no_point_of(problem):
-    return no_point.py_func(problem)
 
 
 @pytest.mark.parametrize("method", ["raw", "bayes", "spatial_bayes", "headbang", "local_median", "bym2", "leroux"])

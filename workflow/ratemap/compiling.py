@@ -56,12 +56,12 @@ def source_digest(*folders: Path) -> int:
     return int.from_bytes(hashlib.sha256(sources).digest()[:7])
 
 
-def compiled_with(*called: Any) -> Callable[[Any], Any]:
-    """Like `compiled`, under a name in the cache that changes with the files of the kernels that it calls."""
+def compiled_with(*called: Any, kind: Any = compiled) -> Callable[[Any], Any]:
+    """Like `kind`, under a name in the cache that changes with the files of the kernels that it calls."""
     digest = hashlib.sha256(b"".join(Path(inspect.getfile(inspect.unwrap(kernel))).read_bytes() for kernel in called))
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{digest.hexdigest()[:8]}"
-        return compiled(function)
+        return kind(function)
 
     return decorate

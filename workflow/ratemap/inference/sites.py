@@ -76,7 +76,7 @@ def extrapolate(near: Floats, behind: Floats) -> Floats:
 
 
 @inlined
-def _exp(x: float) -> float:
+def quick_exp(x: float) -> float:
     """Good to 1e-9 from -8 to 8, and to 1e-5 down to where it stops falling. Unlike math.exp, it vectorises."""
     x = max(x, -24.0) / 32
     value = 1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320))))
@@ -94,8 +94,8 @@ def _sum_near(cases: float, mean: float, pull: float, precision: float, step: fl
     edges = total = first = second = means = slopes = bends = 0.0
     for node in range(16):
         offset = (np.int32(node) - 8.5) * step
-        there = mean * _exp(offset)
-        density, slope = _exp(offset * (cases - pull - 0.5 * precision * offset) - (there - mean)), cases - there
+        there = mean * quick_exp(offset)
+        density, slope = quick_exp(offset * (cases - pull - 0.5 * precision * offset) - (there - mean)), cases - there
         total, first, second = total + density, first + density * offset, second + density * offset * offset
         means, slopes, bends = means + density * there, slopes + density * slope, bends + density * (there - slope**2)
         edges += density if abs(offset + step) > 7 * step else 0.0

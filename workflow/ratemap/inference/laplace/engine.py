@@ -30,15 +30,17 @@ from ratemap.inference.laplace.skew import borrowed_skew, coefficient_cumulants,
 from ratemap.inference.laplace.tails import add_tails, tails_if
 from ratemap.inference.model import Model, Pointwise, Summary
 from ratemap.inference.parameter import LEVELS, Parameter
-from ratemap.inference.sites import MEAN, RISK, VARIANCE
+from ratemap.inference.sites import MEAN, RISK, VARIANCE, expand
 
 _LEAST_WEIGHT = 2e-5
 # About that of the log of a rate from 8 cases.
 _MOST_SKEW = 0.35
-# A lattice's depth and stride. One changed count can move the hyperparameters far into their tails. The probabilities
-# of a large map hardly move with them.
-_USUAL, _FAR_REACHING, _SPARSE = (DEPTH, 1.0), (16.0, 1.0), (3.0, 1.6)
-_LARGE_MAP = 1000
+# A lattice's depth and stride. One changed count can move the hyperparameters far into their tails. A large map's
+# estimates hardly move with them, and its probabilities for a simulation may be rougher still.
+_USUAL, _FAR_REACHING, _SPARSE, _ROUGH = (DEPTH, 1.0), (16.0, 1.0), (4.5, 1.6), (3.0, 1.6)
+_LARGE_MAP, _ROUGH_SDS = 1000, (0.02, 1.0)
+# Points whose mean log variances differ by less than this share one skew.
+_ALIKE = 0.25
 _SKEW_LEVELS = (0.15, 0.5, 0.85)
 _FAILURES = (
     "",
@@ -110,6 +112,17 @@ def _refine(lattice: Lattice, nodes: list[Node], weights: Floats) -> tuple[Float
     return lattice.x + i * lattice.step_x + j * lattice.shear, lattice.y + j * lattice.step_y, weights / weights.sum()
 
 
+def _rough_sd(counts: Likelihood) -> float:
+    """Of the effects, by how much more the areas' scores vary at one level than chance would make them."""
+    level = counts.information @ counts.guess / max(counts.information.sum(), 1e-12)
+    bends, pulls = expand(counts, np.full(len(counts.low), level))
+    scores, used = pulls - bends * level, bends > 1e-9
+    if not used.any():
+        return _ROUGH_SDS[1]
+    excess = (scores[used] ** 2 / bends[used] - 1).sum() - scores.sum() ** 2 / bends.sum()
+    return float(np.clip(np.sqrt(max(excess, 0) / bends.sum()), *_ROUGH_SDS))
+
+
 class Laplace:
     def __init__(self, model: Model) -> None:
         self._model, self._form = model, form_of(model.name, model.priors, model.field)
@@ -118,6 +131,7 @@ class Laplace:
         # The search starts with steps about as long as a posterior sd.
         step = min(0.4, 3 / math.sqrt(len(model.field)))
         self._start = Lattice(0.0, 0.0, step, min(0.7, 4 * step) * self._form.two, 0.0)
+        self._reach = _SPARSE if len(model.field) >= _LARGE_MAP else _USUAL
         self._starts = starting_points(self._form)
 
     def _fit(
@@ -125,11 +139,13 @@ class Laplace:
         counts: Likelihood,
         keep: bool = False,
         thresholds: Sequence[float] = (),
-        reach: tuple[float, float] = _USUAL,
+        reach: tuple[float, float] | None = None,
     ) -> tuple[Floats, Floats, str, Any]:
-        problem = Problem(self._model.field.pattern, self._form, self._fixed, counts, *reach)
+        problem = Problem(self._model.field.pattern, self._form, self._fixed, counts, *(reach or self._reach))
         effects = effects_at(counts, np.outer(thresholds, np.ones(len(counts.low))))
-        risks, tails, failure, grid, _ = _fit(problem, self._start, self._starts, effects, keep)
+        # A large map's posterior is narrow, and many steps would lead to it from the usual start.
+        starts = starting_points(self._form, _rough_sd(counts)) if self._reach == _SPARSE else self._starts
+        risks, tails, failure, grid, _ = _fit(problem, self._start, starts, effects, keep)
         if np.isnan(risks).any():
             raise InputError(
                 f"{self._model.name} cannot be fitted: the counts are impossible under its priors. "
@@ -144,7 +160,7 @@ class Laplace:
 
     def tails(self, counts: Likelihood, thresholds: Sequence[float]) -> tuple[Floats, str]:
         """The chances of a risk above each threshold, and any failure."""
-        reach = _SPARSE if len(counts.low) >= _LARGE_MAP else _USUAL
+        reach = _ROUGH if self._reach == _SPARSE else None
         return self._fit(counts, thresholds=thresholds, reach=reach)[1:3]
 
     def tails_if(self, counts: Likelihood) -> Callable[[Likelihood, Floats], Floats]:
@@ -171,7 +187,8 @@ class Laplace:
         """Found at a few points, from narrow posteriors to wide ones. Every other point takes the nearest one's."""
         field, widths = self._model.field, np.array([np.log(point.summary[VARIANCE]).mean() for point in points])
         order, patches = np.argsort(widths), find_patches(field)
-        chosen = np.unique(order[np.searchsorted(np.cumsum(weights[order]), _SKEW_LEVELS)])
+        chosen = order[np.searchsorted(np.cumsum(weights[order]), _SKEW_LEVELS)]
+        chosen = np.unique(chosen) if np.ptp(widths[chosen]) > _ALIKE else chosen[1:2]
         skews = [
             borrowed_skew(field, patches, self._fixed, point, counts) for point in (points[number] for number in chosen)
         ]
@@ -186,7 +203,8 @@ class Laplace:
         points, weights = list(compress(points, matters)), weights[matters] / weights[matters].sum()
         summaries, skews = np.array([point.summary for point in points]), self._skews(counts, points, weights)
         thresholds = effects_at(counts, np.full((1, len(risks)), float(threshold)))[0]
-        lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, summaries, skews, weights, thresholds)
+        by_area = (np.ascontiguousarray(own.transpose(2, 0, 1)) for own in (summaries, skews))
+        lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, *by_area, weights, thresholds)
         lower, upper = risks_at(counts, np.array([lower, upper]))
         coefficients, caution = self._coefficients(counts, points, weights)
         return Summary(

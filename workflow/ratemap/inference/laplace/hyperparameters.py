@@ -71,14 +71,14 @@ def form_of(model: str, priors: Priors, field: Field) -> Form:
     )
 
 
-def starting_points(form: Form) -> Floats:
+def starting_points(form: Form, usual_sd: float = _USUAL_SD) -> Floats:
     """Rows of x and y from which to seek modes.
 
     A gamma prior on a precision can have a spike near an sd of 0, apart from where the data put it. With one, each sd
     starts from the spike and from above the data's mode too.
     """
     choices = [
-        [_USUAL_SD, 1.0, float(np.clip(np.sqrt(rate / shape), 1e-4, 5))] if power < 0 and rate else [_USUAL_SD]
+        [usual_sd, 1.0, float(np.clip(np.sqrt(rate / shape), 1e-4, 5))] if power < 0 and rate else [usual_sd]
         for power, shape, rate, _ in form.scale_priors
     ]
     sds = np.array(list(product(*choices)))
