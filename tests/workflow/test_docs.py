@@ -71,6 +71,12 @@ def simulate_files(folder):
     rows.assign(Deaths=random.poisson(9, len(rows)), Population=900).to_excel(folder / "deaths.xlsx", index=False)
     days = pd.MultiIndex.from_product([fips, pd.date_range("2020-01-01", periods=28)], names=["fips", "day"])
     days.to_frame().assign(births=random.poisson(3, len(days)), women=900).to_csv(folder / "births.csv", index=False)
+    pd.DataFrame({"fips": fips, "invited": 90, "screened": random.binomial(90, 0.7, 25)}).to_csv(
+        folder / "screening.csv", index=False
+    )
+    pd.DataFrame({"fips": fips, "mean": random.lognormal(size=25), "error": 0.1}).to_csv(
+        folder / "radon.csv", index=False
+    )
     simulate_shapes(folder, people, days)
     places[:1].to_csv(folder / "hospitals.csv", index=False)
     tracts = squares(10, 10, 5000).rename(columns={"id": "geoid"}).assign(males=500, females=600)
@@ -101,6 +107,8 @@ def as_study(snippet):
     """A snippet in a study that supplies what it leaves out, with little sampling and few replicates."""
     if "studies" in snippet:
         return next(iter(yaml.safe_load(yaml.safe_dump(snippet).replace("../", ""))["studies"].values()))
+    if "measurements" in snippet:
+        return {"areas": AREAS} | snippet
     if "population_table" in snippet:
         return {"areas": AREAS, "counts": COUNTS | snippet, "rates": {}}
     study = {"areas": AREAS, "counts": COUNTS} | snippet | ({"rates": {}} if list(snippet) == ["publish"] else {})

@@ -115,12 +115,14 @@ def _refine(lattice: Lattice, nodes: list[Node], weights: Floats) -> tuple[Float
 def _rough_sd(counts: Likelihood) -> float:
     """Of the effects, by how much more the areas' scores vary at one level than chance would make them."""
     level = counts.information @ counts.guess / max(counts.information.sum(), 1e-12)
-    bends, pulls = expand(counts, np.full(len(counts.low), level))
-    scores, used = pulls - bends * level, bends > 1e-9
-    if not used.any():
-        return _ROUGH_SDS[1]
-    excess = (scores[used] ** 2 / bends[used] - 1).sum() - scores.sum() ** 2 / bends.sum()
-    return float(np.clip(np.sqrt(max(excess, 0) / bends.sum()), *_ROUGH_SDS))
+    for _ in range(3):
+        bends, pulls = expand(counts, np.full(len(counts.low), level))
+        scores = pulls - bends * level
+        level += np.clip(scores.sum() / max(bends.sum(), 1e-12), -1, 1)
+    # These weights suit an sd of 0.2, and keep both the least and the largest areas from deciding.
+    weights = (1 + 0.04 * bends) ** -2
+    variance = weights @ (scores**2 - bends) / max(weights @ bends**2, 1e-12)
+    return float(np.clip(np.sqrt(max(variance, 0)), *_ROUGH_SDS))
 
 
 class Laplace:
