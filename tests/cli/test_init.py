@@ -25,7 +25,13 @@ def init_case(case, counts):
 
 
 def test_a_rank_is_not_taken_for_people_and_check_names_the_open_keys(capsys):
-    study, asked = init_case("init_takes_a_rank_for_people", "incidence.csv")
+    study, _ = init_case("init_takes_a_rank_for_people", "incidence.csv")
+    assert study["measurements"]["value"] == "Age-Adjusted Incidence Rate"
+    folder = CASES / "init/init_takes_a_rank_for_people"
+    table = pd.read_csv(folder / "incidence.csv", skiprows=2, dtype=str)
+    table.drop(columns=table.filter(like="Confidence")).to_csv("incidence.csv", index=False)
+    Path("config.yaml").unlink()
+    study, asked = init(folder / "areas.geojson", "incidence.csv")
     assert "population" not in study["counts"]
     assert asked["population_table"].startswith("the table has no population")
     assert main(["check"]) == 1
@@ -38,11 +44,12 @@ def test_small_counts_are_not_taken_for_codes():
     assert read_study(study).ledger.loc["used", ["cases_low", "population"]].tolist() == [22, 360_000]
 
 
-def test_a_table_of_percentages_is_told_what_it_lacks(capsys):
+def test_a_table_of_percentages_is_one_of_measurements_or_without_limits_is_told_what_it_lacks(capsys):
+    study, _ = init_case("init_takes_prevalence_for_cases", "prevalence.csv")
+    assert (study["measurements"]["value"], study["measurements"]["upper"]) == ("Data_Value", "High_Confidence_Limit")
     folder = CASES / "init/init_takes_prevalence_for_cases"
-    assert (
-        main(["init", ".", "--areas", str(folder / "areas.geojson"), "--counts", str(folder / "prevalence.csv")]) == 1
-    )
+    pd.read_csv(folder / "prevalence.csv").drop(columns="High_Confidence_Limit").to_csv("bare.csv", index=False)
+    assert main(["init", "bare", "--areas", str(folder / "areas.geojson"), "--counts", "bare.csv"]) == 1
     assert re.search("no column of counts. Rates, percentages .* cannot be used as cases", capsys.readouterr().err)
 
 
@@ -124,7 +131,7 @@ def test_fingertips_with_several_kinds_of_area(data):
     )
 
 
-def test_state_cancer_profiles_are_told_what_they_lack(data):
+def test_state_cancer_profiles_are_measurements_of_one_state(data):
     study, asked = init(US_COUNTIES, data / "exports/state_cancer_profiles_iowa.csv")
     assert (study["areas"]["where"], asked) == ({"state": "Iowa"}, {})
     assert study["measurements"]["value"].startswith("Age-Adjusted Incidence Rate")

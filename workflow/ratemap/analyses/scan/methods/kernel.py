@@ -95,7 +95,7 @@ def improve(
     maps: Any,
     expected: Floats,
     trials: Floats,
-    total: float,
+    totals: tuple[float, float],
     high: bool,
     low: bool,
     best: Floats,
@@ -104,15 +104,16 @@ def improve(
     """Raise each map's `best` llr to that of its likeliest window, and put that window's position in `steps`.
 
     `maps` is sets x areas x `WIDTH` in single precision, and the results are sets x `WIDTH`. An area whose count is NaN
-    is in none of that map's windows, and one whose expected count is NaN is in no window at all. Poisson counts have
-    `trials` of 0.
+    is in none of that map's windows, and one whose expected count is NaN is in no window at all. `totals` are the cases
+    and the trials of all periods; Poisson counts have `trials` of 0.
     """
+    total, all_trials = totals
     starts, states = windows.starts, np.zeros((len(maps), _ZERO + 1, WIDTH), np.float32)
     for number, lane in np.ndindex(best.shape):
         _set_bounds(states[number], lane, best[number, lane], total)
     room = _TILE + np.diff(starts).max()
     means, sds, lengths = np.empty(room), np.empty(room, np.float32), np.empty(_TILE, np.int64)
-    first, all_trials, sizes = 0, trials.sum(), np.zeros(room)
+    first, sizes = 0, np.zeros(room)
     wide = low or all_trials > 0
     while first < len(starts) - 1:
         origin, end = starts[first], min(np.searchsorted(starts, starts[first] + _TILE), len(starts) - 1)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ratemap.arrays import Floats, Ints
 from ratemap.counts.expected import overall_level
+from ratemap.counts.families import Binomial
 from ratemap.counts.hiding import Hiding
 from ratemap.counts.observed import Observed, observed_in
 
@@ -53,6 +54,11 @@ class Maps:
         trials = self.observed.trials
         return np.zeros(self.means.shape) if trials is None else trials.reshape(self.means.shape) * (self.means > 0)
 
+    @cached_property
+    def _family(self) -> Binomial:
+        """For shares. An area's strata make its count vary less than one share would."""
+        return Binomial(self.means.ravel(), self.observed.all_cells)
+
     def tilted(self, values: Floats, ratios: Floats) -> Floats:
         """Counts times the ratios; for shares, their odds are."""
         if not self.trials.any():
@@ -78,8 +84,10 @@ class Maps:
             chances = self._scaled(means, np.ones(1)).reshape(len(totals), -1)
             return random.multinomial(totals, chances * (1 - 1e-13))
         trials = np.floor(self.trials + 1e-6).astype(np.int64).reshape(len(totals), -1)
-        shares = self._scaled(means, self._totals(self.cases)) / np.maximum(self.trials, 1e-300)
-        cases = random.binomial(trials, np.clip(shares, 0, 1).reshape(trials.shape))
+        risks = self._family.as_risks(self._scaled(means, self._totals(self.cases)).ravel())
+        cases = np.minimum(
+            np.nan_to_num(self._family.draw(risks, random)).astype(np.int64).reshape(trials.shape), trials
+        )
         # Cases are then added or taken at random. Where all have one share, that is exactly the hypergeometric draw.
         for own, room, total in zip(cases, trials, totals, strict=True):
             pool, gap = (room - own if total > own.sum() else own), total - own.sum()

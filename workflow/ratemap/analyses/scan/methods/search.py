@@ -40,14 +40,14 @@ class Scanner:
 
     def likeliest(self, maps: Floats, floor: float = 0.0) -> Found:
         """For maps x periods x areas. A map's result does not depend on the others."""
-        sets, total = -(-len(maps) // WIDTH), float(self.expected.sum())
+        sets, totals = -(-len(maps) // WIDTH), (float(self.expected.sum()), float(self.trials.sum()))
         high, low = self.direction != "low", self.direction != "high"
         expected = np.where(np.isnan(maps[:, 0]).all(axis=0), np.nan, self.expected)
         best, steps, spans = (np.full((sets, WIDTH), start) for start in (floor, -1, 0))
         for number, (first, last) in enumerate(self.spans):
             before, cases = best.copy(), side_by_side(maps[:, first : last + 1].sum(axis=1))
             means, trials = (own[first : last + 1].sum(axis=0) for own in (expected, self.trials))
-            improve(self.windows, cases, means, trials, total, high, low, best, steps)
+            improve(self.windows, cases, means, trials, totals, high, low, best, steps)
             spans[best > before] = number
         return Found(*(values.ravel()[: len(maps)] for values in (best, steps, spans)))
 
