@@ -45,7 +45,7 @@ def write_for_tmb(design, cases, folder):
 
 
 def against_tmb(name, design, cases, folder):
-    """TMBad is the faster of TMB's two ways to differentiate; CppAD is its default."""
+    """With each of TMB's two ways to differentiate."""
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(TMB)"], capture_output=True).returncode:
         show(f"{name}: TMB is not installed", f"{best_seconds(lambda: fit(design, cases))[0]:.2f} s")
         return

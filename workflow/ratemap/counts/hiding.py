@@ -14,14 +14,25 @@ from ratemap.streams import stream
 _MOST_EXCEPTIONS = 0.1
 
 
-def _within_trials(totals: Ints, shares: Floats, room: Ints, random: np.random.Generator) -> Floats:
-    """Areas x cells: a multinomial draw, cell by cell, in which none gets more cases than it has trials."""
-    counts, left = np.zeros(shares.shape), np.minimum(totals, room.sum(axis=1))
-    shares_on, room_on = (np.cumsum(values[:, ::-1], axis=1)[:, ::-1] for values in (shares, room))
-    for at in range(shares.shape[1]):
-        drawn = random.binomial(left, np.minimum(shares[:, at] / np.maximum(shares_on[:, at], 1e-300), 1))
-        counts[:, at] = drawn = np.clip(drawn, left - (room_on[:, at] - room[:, at]), room[:, at])
-        left = left - drawn
+def _within_trials(totals: Ints, means: Floats, trials: Ints, random: np.random.Generator) -> Floats:
+    """Areas x cells of binomial counts with these totals.
+
+    Each cell, and all later ones together, are drawn at their usual shares. The cases that are then too many or too
+    few are taken or added as a change of the odds would do it.
+    """
+    counts, left = np.zeros(means.shape), np.minimum(totals, trials.sum(axis=1))
+    means_on, trials_on = (np.cumsum(values[:, ::-1], axis=1)[:, ::-1] for values in (means, trials))
+    for at in range(means.shape[1]):
+        room = np.array([trials[:, at], trials_on[:, at] - trials[:, at]])
+        shares = np.clip(np.array([means[:, at], means_on[:, at] - means[:, at]]) / np.maximum(room, 1), 1e-9, 1 - 1e-9)
+        drawn = random.binomial(room, shares)
+        gap = left - drawn.sum(axis=0)
+        weights = np.where(gap > 0, (room - drawn) * shares, drawn * (1 - shares))
+        moved = random.binomial(abs(gap), weights[0] / np.maximum(weights.sum(axis=0), 1e-300))
+        counts[:, at] = own = np.clip(
+            drawn[0] + np.sign(gap) * moved, np.maximum(left - room[1], 0), np.minimum(left, room[0])
+        )
+        left = left - own
     return counts
 
 
@@ -31,9 +42,11 @@ class Hiding:
     """A cell is hidden when its count lies from its `low` to its `high`, which are NaN if it never is."""
     usual: tuple[float, float]
     """The commonest range."""
+    expected: Floats | None = None
+    """Each area's; shares need it."""
 
     @classmethod
-    def of(cls, observed: Observed) -> Self | None:
+    def of(cls, observed: Observed, expected: Floats | None = None) -> Self | None:
         """A hidden cell keeps its own range. A shown one takes the usual range, if the shown counts bear that out."""
         cells = observed.all_cells
         hidden = cells.high > cells.low
@@ -49,7 +62,7 @@ class Hiding:
         )
         if cells.trials is not None:
             highs = np.minimum(highs, np.floor(cells.trials))
-        return cls(cells._replace(low=lows, high=highs), (low, high))
+        return cls(cells._replace(low=lows, high=highs), (low, high), expected)
 
     def _share_out(self, totals: Floats, seed: int) -> Floats:
         """Given their total, Poisson cells are multinomial.
@@ -64,10 +77,10 @@ class Hiding:
         shares[area, place] = self.cells.share
         whole = np.nan_to_num(totals).astype(np.int64)
         random = stream(seed, hashlib.sha256(whole.tobytes()).hexdigest())
-        if self.cells.trials is not None:
+        if self.cells.trials is not None and self.expected is not None:
             room = np.zeros(shares.shape, np.int64)
             room[area, place] = np.floor(self.cells.trials)
-            return _within_trials(whole, shares, room, random)[area, place]
+            return _within_trials(whole, shares * self.expected[:, None], room, random)[area, place]
         return random.multinomial(whole, shares * (1 - 1e-13))[area, place].astype(float)
 
     def hide(self, totals: Floats, seed: int = 0) -> Observed:

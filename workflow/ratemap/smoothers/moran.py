@@ -64,7 +64,7 @@ def _simulated(
     random: np.random.Generator,
 ) -> Moran:
     """An area's score is its mean count given what is shown, less what the independent counts of `draw` lead to."""
-    hiding, used = Hiding.of(observed), observed.informative & (means > 0)
+    hiding, used = Hiding.of(observed, np.nan_to_num(means)), observed.informative & (means > 0)
     assert hiding is not None
     kept, means, sd = _linked(used, adjacency), np.where(used, means, 1.0), np.where(used, sd, 1.0)
     maps = int(np.clip(_MOST_CELLS_SIMULATED / len(hiding.cells.area), _FEWEST_MAPS, PERMUTATIONS))

@@ -28,7 +28,8 @@ class HotspotTables(NamedTuple):
 def lister_for(options: Hotspots, counts: pd.DataFrame, setting: Setting, own_rates: bool) -> Lister:
     """For one outcome's rows of expected counts."""
     observed = observed_in(counts)
-    design = replace(design_for(counts, setting), shown=observed.informative, hiding=Hiding.of(observed))
+    design = design_for(counts, setting)
+    design = replace(design, shown=observed.informative, hiding=Hiding.of(observed, design.size))
     family, tau = design.family, estimate_tau(design, observed)
     level = family.usual if own_rates else family.level(observed)
     larger = observed.informative & (design.size >= np.median(design.size[observed.informative]))

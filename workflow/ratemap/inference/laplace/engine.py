@@ -32,7 +32,7 @@ from ratemap.inference.model import Model, Pointwise, Summary
 from ratemap.inference.parameter import LEVELS, Parameter
 from ratemap.inference.sites import MEAN, RISK, VARIANCE, expand
 
-_LEAST_WEIGHT = 2e-5
+_LEAST_WEIGHT, _LEAST_ON_LARGE_MAP = 2e-5, 1e-3
 # About that of the log of a rate from 8 cases.
 _MOST_SKEW = 0.35
 # A lattice's depth and stride. One changed count can move the hyperparameters far into their tails. A large map's
@@ -201,12 +201,12 @@ class Laplace:
         risks, _, failure, (lattice, nodes, points, weights) = self._fit(counts, True)
         x, y, fine_weights = _refine(lattice, nodes, weights)
         hyperparameters = model.with_precisions(values_at(model.name, model.priors, x, y))
-        matters = weights > _LEAST_WEIGHT
+        matters = weights > (_LEAST_ON_LARGE_MAP if self._reach == _SPARSE else _LEAST_WEIGHT)
         points, weights = list(compress(points, matters)), weights[matters] / weights[matters].sum()
         summaries, skews = np.array([point.summary for point in points]), self._skews(counts, points, weights)
         thresholds = effects_at(counts, np.full((1, len(risks)), float(threshold)))[0]
         by_area = (np.ascontiguousarray(own.transpose(2, 0, 1)) for own in (summaries, skews))
-        lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, *by_area, weights, thresholds)
+        lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, *by_area, weights, thresholds, self._reach[1])
         lower, upper = risks_at(counts, np.array([lower, upper]))
         coefficients, caution = self._coefficients(counts, points, weights)
         return Summary(

@@ -36,7 +36,7 @@ def _tilted(
 
 
 @inlined
-def _grid(summaries: Floats, weights: Floats, has_data: bool) -> tuple[float, float, float]:
+def _grid(summaries: Floats, weights: Floats, has_data: bool, stride: float) -> tuple[float, float, float]:
     """The least and greatest effect that matter, and a step between places. `summaries` is one area's."""
     least, most, narrowest, usual, log_sd = math.inf, -math.inf, math.inf, 0.0, 0.0
     for k, weight in enumerate(weights):
@@ -47,7 +47,7 @@ def _grid(summaries: Floats, weights: Floats, has_data: bool) -> tuple[float, fl
     if not has_data:
         # With nothing to hold it, a prediction's variance has no bound over the hyperparameters.
         least, most = max(least, usual - 100 * math.exp(log_sd)), min(most, usual + 100 * math.exp(log_sd))
-    return least, most, max(min(narrowest, math.exp(log_sd) / 3, 1.0) / 3, (most - least) / _MOST_NODES)
+    return least, most, max(min(narrowest, math.exp(log_sd) / 3, 1.0) * stride / 3, (most - least) / _MOST_NODES)
 
 
 @inlined
@@ -105,7 +105,9 @@ def _moments(density: Floats, values: Floats, least: float, most: float) -> tupl
 
 
 @_compiled
-def mix(counts: Likelihood, summaries: Floats, skews: Floats, weights: Floats, thresholds: Floats) -> Floats:
+def mix(
+    counts: Likelihood, summaries: Floats, skews: Floats, weights: Floats, thresholds: Floats, stride: float
+) -> Floats:
     """Average each area's tilted densities over the hyperparameters. The first two are areas x points x rows.
 
     The rows are the effect's 2.5% and 97.5% points, its chance of passing its threshold, the risk's sd, the log of
@@ -114,7 +116,7 @@ def mix(counts: Likelihood, summaries: Floats, skews: Floats, weights: Floats, t
     found, space = np.full((8, len(counts.low)), np.nan), np.empty((_BELOW + 1, _MOST_NODES + 3))
     for i, low in enumerate(counts.low):
         high, offset, terms = counts.high[i], counts.offset[i], terms_of(counts, i)
-        origin, most, step = grid = _grid(summaries[i], weights, low >= 0)
+        origin, most, step = grid = _grid(summaries[i], weights, low >= 0, stride)
         nodes = int((most - origin) / step) + 2
         values, risks, density, below = (
             space[_VALUES, :nodes],

@@ -15,7 +15,7 @@ from ratemap.inference.ldl import condition, posterior
 from ratemap.inference.model import Model
 from ratemap.inference.sites import CAVITY_VARIANCE, VARIANCE, third_derivatives
 
-_FEWEST_PATCHES = 64
+_FEWEST_PATCHES = 32
 # Up to 500 areas, each is a patch of its own.
 _PATCHES_TIMES_AREAS = 250_000
 

@@ -63,7 +63,7 @@ def scenarios_in(table: pd.DataFrame, setting: Setting) -> list[Scenario]:
             design_for(rows, setting) if has_data else Design(size=size, **setting._asdict()),
             shown=rows["ranked"].to_numpy(bool),
             gaussian=None if np.isnan(sigma) else GaussianModel(tau, sigma, range_km),
-            hiding=Hiding.of(observed_in(rows)) if has_data else None,
+            hiding=Hiding.of(observed_in(rows), size) if has_data else None,
         )
         scenarios.append(Scenario(design, tau, range_km, str(outcome), level))
     return scenarios

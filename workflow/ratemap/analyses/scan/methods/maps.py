@@ -110,7 +110,7 @@ class Maps:
 
     @cached_property
     def _hiding(self) -> Hiding | None:
-        return Hiding.of(self.observed)
+        return Hiding.of(self.observed, self.means.ravel())
 
     def draw(self, shares: Floats, random: np.random.Generator) -> Floats:
         """The study's cases dealt out in proportion to `shares`, and then hidden and filled in as its own were."""
