@@ -7,6 +7,8 @@ import yaml
 from pydantic import ValidationError
 
 from ratemap.cli.guess.config import Files, guess_config
+from ratemap.config.load import OPEN
+from ratemap.errors import InputError
 from sample_maps import squares
 from small_cases import read_study
 
@@ -103,3 +105,38 @@ def test_init_knows_shares_and_measurements(here, columns, block, keys):
     (study,) = yaml.safe_load(guess_config(here, Files("map.gpkg", "table.csv")))["studies"].values()
     assert study[block].items() >= keys.items()
     assert not read_study(study).problems
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ({"se": "Margin of Error"}, 'margin: "Margin of Error"\n      confidence: TODO'),
+        ({"lower": "Lower CI 99.8 limit", "upper": "Upper CI 99.8 limit"}, "confidence: 0.998"),
+        ({"se": "sd", "invited": "n"}, 'sd: "sd"'),
+        ({"se": "relative_standard_error"}, None),
+        ({"se": "se_log"}, None),
+        ({"lower": "lower_quartile", "upper": "upper_quartile"}, None),
+    ],
+)
+def test_init_takes_no_other_kind_of_error_for_a_standard_one(here, names, expected):
+    write()[["id", "mean", *names]].rename(columns=names).to_csv("table.csv", index=False)
+    if expected:
+        assert expected.replace("TODO", OPEN) in guess_config(here, Files("map.gpkg", "table.csv"))
+    else:
+        with pytest.raises(InputError, match="write a block of `measurements`"):
+            guess_config(here, Files("map.gpkg", "table.csv"))
+
+
+def test_the_reading_of_shares_is_stated_and_must_suit_their_unit(here):
+    write(mean="2.5%")
+    study = {"areas": AREAS, "measurements": MEASURED | {"scale": "logit"}}
+    assert "were read as per cent" in read_study(study).notes
+    study["measurements"]["unit"] = "per 1,000"
+    assert "Give `per`" in read_study(study).problems
+
+
+def test_shares_that_leave_a_few_of_their_trials_are_not_published_together(here):
+    table = write()
+    table.assign(declined=37 - table["screened"]).to_csv("table.csv", index=False)
+    counts = SHARES | {"cases": {"yes": "screened", "no": "declined"}}
+    assert "leave only a few" in read_study({"areas": AREAS, "counts": counts, "publish": {}}).problems

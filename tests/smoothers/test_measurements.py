@@ -1,6 +1,7 @@
 """Measurements: the models against closed forms and known truths, and each way of giving an error."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit, logit
@@ -8,12 +9,15 @@ from scipy.special import expit, logit
 from car_maps import MODELS, covariance, cut, gaps, rook_lattice
 from other_data import estimates, measured_table, shapes
 from ratemap.counts.likelihood import gaussian_likelihood
+from ratemap.counts.measurements import standardised
 from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError
 from ratemap.inference.laplace.conditional import Problem, _propagate
 from ratemap.inference.laplace.hyperparameters import form_of, setting_at, values_at
 from ratemap.inference.model import Model
 from ratemap.inference.sites import MEAN, VARIANCE, expand
+from ratemap.io.measurement_source import MeasurementsSource
+from ratemap.io.measurements import Measured
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.registry import parse_method, prepare
@@ -75,7 +79,7 @@ def test_the_papers_bayes_estimate_shrinks_by_each_areas_error():
     values, errors = simulated()
     table = measured_table(values, se=errors)
     found, tau = estimates(table, GRID, "bayes").estimates, estimates(table, GRID, "iid").parameters["median"][1]
-    average = np.average(values, weights=errors**-2.0)
+    average = found["average"][0]
     assert found["rate"].tolist() == pytest.approx(average + (values - average) * tau**2 / (tau**2 + errors**2))
 
 
@@ -91,6 +95,29 @@ def test_raw_values_give_back_their_limits_on_each_scale(scale, link, back):
     assert again["rate_upper"].tolist() == pytest.approx(upper)
 
 
+def test_one_precise_area_does_not_become_the_average_and_a_given_one_is_kept():
+    values, errors = np.r_[10, np.linspace(15, 25, 29)], np.r_[1e-5, np.ones(29)]
+    assert estimates(measured_table(values, se=errors), GRID, "raw").estimates["average"][0] == pytest.approx(
+        values.mean(), abs=0.1
+    )
+    given = measured_table(values, "log", se=errors, options={"average": 12})
+    assert estimates(given, GRID, "raw").estimates["risk"].tolist() == pytest.approx(values / 12)
+
+
+def test_errors_that_rise_with_the_values_are_warned_of_on_the_plain_scale_alone():
+    shares = np.linspace(0.02, 0.2, 30)
+    for scale in ("plain", "logit"):
+        measured_table(shares, scale, record=(record := Record()), se=np.sqrt(shares * (1 - shares) / 100))
+        assert ("rise with its values" in said(record)) == (scale == "plain")
+
+
+def test_a_share_that_implies_a_small_count_is_withheld_for_publishing():
+    rows = pd.DataFrame({"value": [8.0, 20, 50, 85, 60], "size": [50, 50, 100, 60, 200]})
+    source = MeasurementsSource(value="y", size="n", scale="logit")
+    table = standardised(Measured("simulated", {"y": rows}, 100, []), source, list("abcde"), Record(), 10)
+    assert table["value"].isna().tolist() == [True, False, False, True, False]
+
+
 def test_sample_sizes_give_errors_by_a_known_sd_a_binomial_share_or_the_values_scatter():
     random, record = np.random.default_rng(0), Record()
     sizes = random.integers(1, 40, 3000).astype(float)
@@ -102,6 +129,9 @@ def test_sample_sizes_give_errors_by_a_known_sd_a_binomial_share_or_the_values_s
     assert "was estimated as" in said(record)
     shares = np.array([20.0, 50.0, 90.0])
     assert measured_table(shares, "logit", 100, size=100)["se"].tolist() == pytest.approx([4, 5, 3])
+    assert measured_table(shares, margin=3.29, options={"confidence": 0.9})["se"].tolist() == pytest.approx(
+        [2] * 3, abs=1e-3
+    )
     with pytest.raises(InputError, match="too alike in size"):
         measured_table(values, size=30.0)
 

@@ -96,7 +96,8 @@ def test_the_promise_and_the_needed_data_hold_for_shares_and_measurements(data):
 
     def draw(effects, random):
         if data == "measurements":
-            return random.normal(10 + effects, errors), effects > np.average(effects, weights=errors**-2.0) + 1e-9
+            average = np.average(effects, weights=1 / (errors**2 + effects.var()))
+            return random.normal(10 + effects, errors), effects > average + 1e-9
         shares = expit(1 + effects / 2)
         return random.binomial(trials, shares) * 1.0, shares > np.average(shares, weights=trials) + 1e-9
 

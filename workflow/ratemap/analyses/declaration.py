@@ -43,6 +43,8 @@ class Sources(Options):
     @property
     def own_rates(self) -> bool:
         """Whether an area is compared with the study's own level, and not with one from elsewhere."""
+        if self.measurements:
+            return self.measurements.average is None
         return not self.counts or not (self.counts.gives_expected or self.counts.reference)
 
     def require_denominators(self) -> None:

@@ -1,6 +1,6 @@
 """Studies that masking cannot make safe, since a reader could find a hidden count by subtraction."""
 
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,22 @@ def _refuse_counts_as_strata(counts: Counts, below: int) -> None:
             )
 
 
+def _refuse_small_remainders(counts: Counts, below: int) -> None:
+    """Of outcomes that may be answers of the same people, the few who gave none of them."""
+    cases = pd.DataFrame(
+        {name: _totals(cells, cells.low) for name, cells in counts.outcomes.items() if cells.of_trials}
+    )
+    for names in [*combinations(cases, 2), tuple(cases)] if cases.shape[1] > 1 else ():
+        first, *others = (_totals(counts.outcomes[name], counts.outcomes[name].exposure) for name in names)
+        rest = first - cases[list(names)].sum(axis=1, skipna=False)
+        is_shared = all(np.allclose(first, other, equal_nan=True) for other in others) and not (rest < 0).any()
+        if is_shared and ((rest > 0) & (rest < below)).any():
+            raise InputError(
+                f"{counts.file}: {listing(names)} have the same trials, and in some areas leave only a few of them, "
+                "which subtraction would give away. Publish fewer of them together."
+            )
+
+
 def _refuse_sums(low: pd.DataFrame, high: pd.DataFrame, below: int, file: str) -> None:
     """The parts are found from rough counts, and then tested against the bounds."""
     rough, small = low + np.minimum(high - low, below) / 2, (high > 0) & (low < below)
@@ -101,6 +117,7 @@ def refuse_disclosure(counts: Counts, below: int, outside_expected: bool) -> Non
     _refuse_differences(low.where(low == high), below, counts.file)
     if counts.has_people:
         _refuse_counts_as_strata(counts, below)
+    _refuse_small_remainders(counts, below)
     for outcome, cells in counts.outcomes.items():
         has_exposure = counts.has_people or not np.isnan(cells.reference).all()
         if has_exposure and not outside_expected:

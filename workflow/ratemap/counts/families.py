@@ -44,6 +44,11 @@ class Family(ABC):
     def likelihood(self, observed: Observed, order: Ints) -> "Likelihood":
         return observed.likelihood(self.size, order)
 
+    @property
+    def weights(self) -> Floats:
+        """Of the areas' risks in the study's level."""
+        return self.size
+
     def observed(self, data: Floats) -> Observed:
         """For a map with nothing hidden."""
         return Observed(data, data)
@@ -224,8 +229,12 @@ class Gaussian(Family):
 
         return gaussian_likelihood(observed.low[order], self.size[order], math.log(self.scale.spread))
 
+    @property
+    def weights(self) -> Floats:
+        return self.size / (1 + self.size * self.scale.between)
+
     def level(self, observed: Observed) -> float:
-        return float(np.average(observed.low[observed.informative], weights=self.size[observed.informative]))
+        return float(np.average(observed.low[observed.informative], weights=self.weights[observed.informative]))
 
     def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
         level = super().bound(1.0, level)

@@ -20,6 +20,8 @@ class Scale(NamedTuple):
     """For `logit`, the value that stands for all."""
     centre: float = 0.0
     spread: float = 1.0
+    between: float = 0.0
+    """Roughly the variance of the true effects."""
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Self:

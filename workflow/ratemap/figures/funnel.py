@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
+from ratemap.errors import counted
 from ratemap.figures.quantity import RISK, Quantity
 from ratemap.figures.style import BLUE, GREY, INK, PLAIN, RED, legend_below, new_figure
 
 _MOST_NAMES = 10
-_COLOURS = {"Within the limits": GREY, "Above 99.8%": RED, "Below 99.8%": BLUE}
+_COLOURS = {"Within the outer limits": GREY, "Above them": RED, "Below them": BLUE}
 
 
 def _name_areas(figure: Figure, axes: Axes, areas: pd.DataFrame) -> None:
@@ -53,7 +54,7 @@ def _set_axes(axes: Axes, shown: pd.DataFrame, left_out: int, limits: pd.DataFra
         axes.set(ylim=(low - 0.06 * (high - low), high + 0.06 * (high - low)), ylabel=label)
     if quantity.data == "measurements":
         across, datum = f"Precision: 1 / variance of the {quantity.effect}", "a value"
-    note = f"; {left_out:,} areas without {datum} are not shown" if left_out else ""
+    note = f"; not shown: {counted(left_out, 'area')} without {datum}" if left_out else ""
     axes.set(xscale="log", xlim=limits["expected"].iloc[[0, -1]], xlabel=f"{across} (log scale){note}")
 
 
@@ -66,7 +67,7 @@ def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str, quantity:
     )
     above, below = shown["ratio"] > upper, shown["ratio"] < lower
     size = float(np.clip(150 / np.sqrt(len(areas)), 3, 14))
-    kind = np.select([above, below], list(_COLOURS)[1:], "Within the limits")
+    kind = np.select([above, below], list(_COLOURS)[1:], "Within the outer limits")
     look = {"palette": _COLOURS, "markers": dict(zip(_COLOURS, "o^v", strict=True)), "s": size, "linewidth": 0}
     sns.scatterplot(shown, x="expected", y="ratio", hue=kind, style=kind, ax=axes, **look)
     axes.axhline(quantity.average, color=INK, linewidth=0.6)

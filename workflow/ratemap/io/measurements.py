@@ -1,5 +1,6 @@
 """A table of measurements, matched to the areas and checked."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ratemap.io.areas import Areas
 from ratemap.io.counts.keys import read_area_keys
 from ratemap.io.counts.ledger import IN_THE_FILE, USED, ledger_row
 from ratemap.io.counts.options import columns_in
+from ratemap.io.counts.shapes import with_labels
 from ratemap.io.id_column import id_name, with_id_column
 from ratemap.io.ids import explain_unmatched, positions_of
 from ratemap.io.measurement_source import MeasurementsSource
@@ -70,6 +72,9 @@ def _rows_of_areas(source: MeasurementsSource, areas: Areas, record: Record) -> 
 
 def _numbers(table: Table, columns: dict[str, str], source: MeasurementsSource, record: Record) -> pd.DataFrame:
     """Rows that lack a value or its error lose both."""
+    for column in columns.values():
+        if any(text.endswith("%") for text in table.distinct(column)[1]):
+            table = with_labels(table, column, [text.removesuffix("%").strip() for text in table.distinct(column)[1]])
     numbers = {
         key: read_numbers(table, column, source, record, key == "size", Marks(stars=True)).values
         for key, column in columns.items()
@@ -87,7 +92,7 @@ def _check(table: Table, rows: pd.DataFrame, columns: dict[str, str], scale: str
             record.problems.append(f"{place}: {rows[key][bad].iloc[0]:.10g} {problem}")
 
     code = "Correct it, or list it under `missing_as` if it is a code."
-    for key in rows.columns.intersection(["se", "size"]):
+    for key in rows.columns.intersection(["se", "margin", "size", "sd"]):
         refuse(rows[key] <= 0, key, f"is not above 0, as every `{key}` must be. {code}")
     if "lower" in rows:
         inside = (rows["lower"] <= rows["value"]) & (rows["value"] <= rows["upper"]) & (rows["lower"] < rows["upper"])
@@ -99,6 +104,8 @@ def _check(table: Table, rows: pd.DataFrame, columns: dict[str, str], scale: str
             f"is not between 0 and {whole:g}. Check `per`; for shares of none or all, give `counts` with `trials`."
         )
         refuse((rows["value"] <= 0) | (rows["value"] >= whole), "value", problem)
+    for key in rows.columns.intersection(["se", "margin"]) if scale == "logit" else ():
+        refuse(rows[key] > whole, key, f"cannot be the error of a share of {whole:g}. Give it in the values' units.")
     if rows["value"].count() < _FEWEST_VALUES or rows["value"].nunique() < 2:
         record.problems.append(
             f"{table.file}: column '{columns['value']}' needs {_FEWEST_VALUES} values that are not all equal."
@@ -108,6 +115,22 @@ def _check(table: Table, rows: pd.DataFrame, columns: dict[str, str], scale: str
     if nines.any():
         found = f"{rows['value'][nines].iloc[0]:.0f} in column '{columns['value']}'"
         record.warn(table.file, f"If {found} is a code, list it under `missing_as`.")
+
+
+def _whole(source: MeasurementsSource, outcomes: Iterable[pd.DataFrame], file: str, record: Record) -> float:
+    whole = source.per or (100.0 if any((rows["value"] > 1).any() for rows in outcomes) else 1.0)
+    if source.scale != "logit":
+        return whole
+    reading = "as per cent" if whole == 100 else "as parts of 1"
+    if not source.per and source.unit and (source.unit == "%") != (whole == 100):
+        raise InputError(f"{file}: the shares would be read {reading}, but the `unit` is '{source.unit}'. Give `per`.")
+    if not source.per:
+        # With sizes, the errors depend on the reading.
+        say = record.warn if source.size and whole == 1 else record.note
+        say(file, f"The shares were read {reading}. If they are not, give `per`.")
+    if not (source.average or 0) < whole:
+        raise InputError(f"{file}: the shares are out of {whole:g}, and `average` must be below that.")
+    return whole
 
 
 def read_measurements(source: MeasurementsSource, areas: Areas, record: Record) -> Measured:
@@ -120,7 +143,7 @@ def read_measurements(source: MeasurementsSource, areas: Areas, record: Record) 
         for name in source.outcomes
     }
     numbers = {name: _numbers(table, own, source, record) for name, own in columns.items()}
-    whole = source.per or (100.0 if any((rows["value"] > 1).any() for rows in numbers.values()) else 1.0)
+    whole = _whole(source, numbers.values(), table.file, record)
     outcomes, ledger = {}, []
     for name, rows in numbers.items():
         _check(table, rows, columns[name], source.scale, whole, record)

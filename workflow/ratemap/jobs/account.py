@@ -57,7 +57,7 @@ def describe_measured(measured: Measured, table: pd.DataFrame, source: Measureme
         columns = "; ".join(f"{key}: {column}" for key, column in source.columns(str(name)).items())
         lines.append(f"Columns: {columns}")
         lines.append(
-            f"Values from {rows['value'].min():,.6g} to {rows['value'].max():,.6g}, with a weighted average of "
+            f"Values from {rows['value'].min():,.6g} to {rows['value'].max():,.6g}, with an average of "
             f"{float(Scale.of(rows).values(0.0)):,.4g} and a typical standard error of {rows['se'].median():,.2g}"
         )
     return lines

@@ -50,11 +50,12 @@ def name_methods(methods: Sequence[Method], covariates: Sequence[str]) -> str:
 
 
 def describe_measurements(source: MeasurementsSource) -> str:
-    errors = "as given" if source.se else "from their limits" if source.lower else "from their sample sizes"
-    scale = "after scaling to mean 0 and sd 1" if source.scale == "plain" else f"on the {source.scale} scale"
+    errors = "as given" if source.se else "from its sample's size" if source.size else "from its limits"
+    scale = ", and standardised," if source.scale == "plain" else f" on the {source.scale} scale"
+    average = "a supplied value" if source.average is not None else "the values' random-effects mean"
     return (
-        f"Each value was taken as normal {scale}, with a known standard error {errors} (Fay and Herriot 1979). "
-        "Areas were compared with the values' precision-weighted average."
+        f"Each value was taken as normal{scale} with a known standard error {errors} (Fay and Herriot 1979). "
+        f"Areas were compared with {average}."
     )
 
 

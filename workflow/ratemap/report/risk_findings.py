@@ -42,7 +42,7 @@ def level_words(exceed: float, quantity: Quantity) -> str:
     """What an area is high for being above."""
     if quantity.is_risk:
         return "the expected rate" if exceed == 1 else f"{exceed:g} times the expected rate"
-    whole = "the study's" if quantity.data == "shares" else "the study's weighted average of"
+    whole = "the study's" if quantity.data == "shares" else "the average of"
     return f"{whole} {quantity.above(1)}" if exceed == 1 else quantity.above(exceed)
 
 

@@ -60,9 +60,9 @@ def blind_spots(areas: pd.DataFrame, exceed: float) -> tuple[pd.Series, dict[int
     quantity, found = Quantity.of(areas), detectable(areas)
     limits, bound = [float(f"{step * exceed:.3g}") for step in _BLIND_STEPS], exceed * quantity.average
     if not quantity.is_risk:
-        reach = (found[np.isfinite(found)] - bound).quantile(0.9)
-        step = round_step((reach if reach > 0 else abs(bound) or 1) / len(limits))
-        limits = [float(f"{(bound // step + 2 + at) * step:.10g}") for at in range(len(limits))]
+        low, high = found[np.isfinite(found)].quantile([0.1, 0.9]).fillna(bound)
+        step = round_step((high - low or abs(bound) / 10 or 1) / (len(limits) - 1))
+        limits = [float(f"{(low // step + 1 + at) * step:.10g}") for at in range(len(limits))]
     looks = zip(class_labels([f"{limit:,.10g}" for limit in limits]), _BLIND_COLOURS, strict=True)
     return pd.Series(np.digitize(found, limits), areas.index).where(found.notna()), dict(enumerate(looks))
 

@@ -48,7 +48,8 @@ def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFra
         standard = _STANDARDS[rates.standard] if isinstance(rates.standard, str) else "a custom"
         yield f"Rates were directly standardised to {standard} standard, with gamma intervals (Fay and Feuer 1997)."
     if tables["autocorrelation"]["p_value"].notna().any():
-        yield "Spatial correlation was tested by Moran's I, adjusted for unequal populations (Assunção and Reis 1999)."
+        unequal = "errors" if quantity.data == "measurements" else "populations"
+        yield f"Spatial correlation was tested by Moran's I, adjusted for unequal {unequal} (Assunção and Reis 1999)."
         if hides_cells:
             yield "Its null distribution came from simulated counts that were hidden by the same rule."
 

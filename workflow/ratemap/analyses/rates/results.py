@@ -59,7 +59,7 @@ def _funnel(family: Family) -> tuple[Floats, dict[str, Floats]]:
     if isinstance(family, Binomial):
         trials = sizes / family.share
         cases = {name: np.nan_to_num(bdtrik(level, trials, family.share)) + (level > 0.5) for name, level in levels}
-        return sizes, {name: np.minimum(own, trials) / sizes for name, own in cases.items()}
+        return sizes, {name: np.where(own <= trials, own, np.nan) / sizes for name, own in cases.items()}
     return sizes, {name: funnel_limit(sizes, level) for name, level in levels}
 
 

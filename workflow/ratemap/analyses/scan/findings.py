@@ -148,7 +148,7 @@ def _methods(options: Scan, tables: Mapping[str, pd.DataFrame], noun: str) -> It
     if (tables["areas"]["status"] == "suppressed").any():
         yield "A hidden cell took its mean under the null, and the replicates were hidden by the same rule."
     if tables["fit"]["overdispersed"].any():
-        yield "For overdispersed counts, a second p-value came from replicates with independent log-normal risks."
+        yield "For overdispersed counts, a second p-value came from replicates with independent normal area effects."
     if options.bootstraps:
         yield f"Membership came from {options.bootstraps:,} bootstrap maps (Oliveira et al. 2018)."
 

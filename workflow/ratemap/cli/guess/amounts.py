@@ -48,7 +48,8 @@ def choose_cases(table: Table, amounts: Amounts, may_be_lines: bool) -> Choice:
     )
     people = "" if amounts.people else ", and their population"
     raise InputError(
-        f"{table.file}: found no column of counts.{rates} Get the numbers of cases{people} from the source."
+        f"{table.file}: found no column of counts.{rates} Get the numbers of cases{people} from the source; or for "
+        "values with their standard errors or limits, write a block of `measurements`."
     )
 
 

@@ -89,7 +89,7 @@ def _cumulate(density: Floats, below: Floats) -> None:
 
 @inlined
 def _node_at(below: Floats, level: float) -> float:
-    after = min(max(np.searchsorted(below, level), 1), len(below) - 1)
+    after = min(max(int(np.searchsorted(below, level)), 1), len(below) - 1)
     return after - min(1.0, max(0.0, (below[after] - level) / (below[after] - below[after - 1])))
 
 

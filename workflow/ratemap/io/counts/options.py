@@ -178,7 +178,16 @@ class CountsSource(TableSource):
     def _trials_are_the_population(cls, given: Any) -> Any:
         if not isinstance(given, dict) or not given.get("trials"):
             return given
-        others = ("expected", "population_table", "reference", "date", "day_of_week", "cumulative", "line_list")
+        others = (
+            "expected",
+            "population_table",
+            "reference",
+            "date",
+            "day_of_week",
+            "cumulative",
+            "line_list",
+            "least_denominator",
+        )
         if given.get("population") not in (None, given["trials"]):
             raise ValueError("give either `population` or `trials`")
         if named := [f"`{key}`" for key in others if given.get(key)]:

@@ -43,7 +43,7 @@ def data_needed(lister: Lister, observed: Observed, threshold: float) -> Floats:
         data, levels = np.where(used, origin + unit * steps, np.nan), np.full(len(used), family.usual)
         if truths.own_rates:
             # More cases in one area raise the study's rate, and with it every expected count.
-            levels += np.nan_to_num(family.as_risks(data) - own) * family.size / family.size[used].sum()
+            levels += np.nan_to_num(family.as_risks(data) - own) * family.weights / family.weights[used].sum()
         bounds = truths.bound("high", levels if design.gaussian else np.maximum(levels, 1e-3))
         return (
             np.median([chances_if(design.observe(data, way), bounds) for way in range(sharings)], axis=0) >= threshold

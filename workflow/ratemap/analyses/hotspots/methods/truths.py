@@ -105,7 +105,7 @@ class Truths:
         family, areas = self.design.family, self._areas
 
         def excess(shift: float) -> float:
-            return float((family.risks(effects + shift * free)[areas] - self.level) @ family.size[areas])
+            return float((family.risks(effects + shift * free)[areas] - self.level) @ family.weights[areas])
 
         if excess(least) >= 0 or excess(_FARTHEST_SHIFT) <= 0:
             return least if excess(least) >= 0 else _FARTHEST_SHIFT
