@@ -12,7 +12,7 @@ POWER = 0.8
 _MOST_RISK, _MOST_EXTRA = 50, 1000
 # A measurement is sought in so many steps to its error, and so many errors to either side of all the values.
 _STEPS_PER_ERROR, _MOST_ERRORS = 100, 50
-_SHARINGS = 5
+_SHARINGS, _NUDGE = 5, 1e-4
 
 
 def _ladder(family: Family, observed: Observed, bound: float) -> tuple[Floats, Floats, Floats, Floats]:
@@ -27,6 +27,11 @@ def _ladder(family: Family, observed: Observed, bound: float) -> tuple[Floats, F
     return np.zeros(len(most)), np.ones(len(most)), np.minimum(np.ceil(bound * family.size), most), most
 
 
+def _raw_risks(family: Family, observed: Observed, level: float) -> Floats:
+    """A hidden cell has its mean at that level."""
+    return family.as_risks(observed.given_means(level * family.size))
+
+
 def data_needed(lister: Lister, observed: Observed, threshold: float) -> Floats:
     """The least count or value at which each area would be listed as high, all others staying as they are.
 
@@ -35,19 +40,23 @@ def data_needed(lister: Lister, observed: Observed, threshold: float) -> Floats:
     """
     design, used, chances_if = lister.smoother.design, observed.informative, lister.smoother.exceedance_if(observed)
     family, truths = design.family, lister.truths
-    own = family.as_risks(observed.given_means(truths.level * design.size))
+    own = _raw_risks(family, observed, truths.level)
+    # Hidden counts rise with the level that they help to set, so that a further case moves it more.
+    following = np.nan_to_num(_raw_risks(family, observed, truths.level * (1 + _NUDGE)) - own) / _NUDGE
+    leverage = family.weights / (family.weights * (1 - following))[used].sum()
     sharings = _SHARINGS if design.hiding and len(design.hiding.cells.area) > used.sum() else 1
     origin, unit, enough, most = _ladder(family, observed, float(truths.bound("high")))
 
-    def is_listed(steps: Floats) -> Bools:
-        data, levels = np.where(used, origin + unit * steps, np.nan), np.full(len(used), family.usual)
+    def chances(seen: Observed) -> Floats:
+        levels = np.full(len(used), family.usual)
         if truths.own_rates:
             # More cases in one area raise the study's rate, and with it every expected count.
-            levels += np.nan_to_num(family.as_risks(data) - own) * family.weights / family.weights[used].sum()
-        bounds = truths.bound("high", levels if design.gaussian else np.maximum(levels, 1e-3))
-        return (
-            np.median([chances_if(design.observe(data, way), bounds) for way in range(sharings)], axis=0) >= threshold
-        )
+            levels += np.nan_to_num(_raw_risks(family, seen, truths.level) - own) * leverage
+        return chances_if(seen, truths.bound("high", levels if design.gaussian else np.maximum(levels, 1e-3)))
+
+    def is_listed(steps: Floats) -> Bools:
+        data = np.where(used, origin + unit * steps, np.nan)
+        return np.median([chances(design.observe(data, way)) for way in range(sharings)], axis=0) >= threshold
 
     too_few, step = np.full(len(used), -1.0), np.ceil(np.sqrt(enough) + 1)
     while (short := used & ~is_listed(enough) & (enough < most)).any():
