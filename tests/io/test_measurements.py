@@ -140,3 +140,11 @@ def test_shares_that_leave_a_few_of_their_trials_are_not_published_together(here
     table.assign(declined=37 - table["screened"]).to_csv("table.csv", index=False)
     counts = SHARES | {"cases": {"yes": "screened", "no": "declined"}}
     assert "leave only a few" in read_study({"areas": AREAS, "counts": counts, "publish": {}}).problems
+
+
+def test_init_takes_no_dated_cases_for_a_share(here):
+    table = write()[["id"]].assign(cases=20, population=100)
+    pd.concat([table.assign(date=f"2020-01-0{day}") for day in (1, 2, 3)]).to_csv("table.csv", index=False)
+    (study,) = yaml.safe_load(guess_config(here, Files("map.gpkg", "table.csv")))["studies"].values()
+    assert study["counts"]["population"] == "population"
+    assert not read_study(study).problems

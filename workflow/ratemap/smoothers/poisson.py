@@ -1,4 +1,4 @@
-"""Facts about Poisson counts that several methods use."""
+"""Limits for weighted sums of Poisson counts, which several analyses use."""
 
 import numpy as np
 from scipy.special import gammaincinv

@@ -53,10 +53,12 @@ def choose_cases(table: Table, amounts: Amounts, may_be_lines: bool) -> Choice:
     )
 
 
-def choose_people(amounts: Amounts, cases: Choice, elsewhere: Mapping[str, str]) -> Choice | None:
+def choose_people(
+    amounts: Amounts, cases: Choice, elsewhere: Mapping[str, str], may_be_share: bool = False
+) -> Choice | None:
     """None if no column is named as people. `elsewhere` offers those of a workbook's other sheets."""
     key, columns = ("expected", amounts.expected) if amounts.expected else ("population", amounts.people)
-    if not columns and amounts.trials:
+    if not columns and amounts.trials and may_be_share:
         key, columns = "trials", amounts.trials
     if not columns:
         return None
@@ -71,7 +73,8 @@ def choose_people(amounts: Amounts, cases: Choice, elsewhere: Mapping[str, str])
     if (len(columns) == 1 or paired) and not elsewhere and not too_few:
         people = np.sum([amounts.values[name] for name in columns], axis=0)
         is_share = (
-            counted is not None
+            may_be_share
+            and counted is not None
             and np.nansum(counted) >= LARGE_SHARE * np.nansum(people)
             and not (counted > people).any()
         )
@@ -89,7 +92,7 @@ def choose_people(amounts: Amounts, cases: Choice, elsewhere: Mapping[str, str])
 
 def choose_second(amounts: Amounts) -> Choice:
     """For a table that the user gave as one of populations."""
-    offered = amounts.people or amounts.unnamed + amounts.cases
+    offered = amounts.people or amounts.trials + amounts.unnamed + amounts.cases
     return choose_people(amounts, Choice([], []), {}) or Choice(
         [], [ask("population", f"which column has the people: {amounts.offer(offered or list(amounts.values))}?")]
     )

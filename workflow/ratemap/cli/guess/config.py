@@ -194,7 +194,7 @@ def _counts_lines(
     found: Found, sheets: list[Found], second: Found | None, areas: Table, ids: list[str], folder: Path
 ) -> list[str]:
     """`sheets` is empty if the counts are in the file of areas."""
-    table, amounts, strata = found.table, found.amounts, list[str]()
+    table, amounts = found.table, found.amounts
     repeated = len(table.distinct(found.id_column)[1]) < len(table.cells)
     cases = choose_cases(table, amounts, repeated and not amounts.cases)
     others = [one for one in sheets if one is not found and one.amounts.people]
@@ -202,9 +202,12 @@ def _counts_lines(
     people = choose_people(amounts, cases, elsewhere)
     if second and people and not people.columns:
         people = None
+    of_rows, strata = _table_lines(found, ids, cases, people) if sheets else ([], [])
+    # Trials belong to their own rows, which rules out a second table, and people who count once over dates.
+    if not second and not any(text.startswith(("date:", "line_list:")) for text in of_rows):
+        people = choose_people(amounts, cases, elsewhere, may_be_share=True)
     lines = [*cases.lines, *(people.lines if people else []), *mark_lines(table, amounts, cases)]
     if sheets:
-        of_rows, strata = _table_lines(found, ids, cases, people)
         lines = [*_source_lines(found, folder), *lines, *of_rows]
     if second:
         return lines + _second_table_lines(second, ids, strata, folder)
