@@ -112,7 +112,7 @@ def value_maps(basemap: Basemap, panels: Panels, title: str, quantity: Quantity)
     if quantity.link == "log":
         ratio = max(float(np.exp(np.nanquantile(abs(np.log(together / average)), 0.97))), 1 + 1e-6)
         low, high = average / ratio, average * ratio
-        ticks = LogLocator(subs=(1, 2, 5)) if ratio > 2 else MaxNLocator(6)
+        ticks = LogLocator(subs=(1, 2, 5)) if ratio > 3 else MaxNLocator(6)
         look: Any = {"cmap": "RdBu_r", "norm": LogNorm(low, high)}
         bar: Any = {"ticks": ticks, "format": PLAIN, "extend": _extend(together, low, high)}
         return choropleth(basemap, panels, values, title, f"{label} (log scale)", look, **bar)
