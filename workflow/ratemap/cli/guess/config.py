@@ -238,29 +238,34 @@ def _measurement_lines(found: Found, in_own_file: bool, ids: list[str], folder: 
     return [*_source_lines(found, folder), *lines, *choosing, *matched.lines]
 
 
-def _its_state(areas: Table, found: Found) -> dict[str, str]:
+def _states(areas: Table) -> list[tuple[Table, dict[str, str]]]:
+    """Each state's part of a national map, and the `where` that chooses it."""
+    columns = named("state", columns_of(areas))
+    if not columns:
+        return []
+    codes, states = areas.distinct(columns[0])
+    if len(states) > _MOST_STATES:
+        return []
+    return [(areas.only(codes == code), {columns[0]: state}) for code, state in enumerate(states)]
+
+
+def _its_state(areas: Table, found: Found, ids: list[str]) -> dict[str, str]:
     """The state of a national map, if a table of measurements has no other's areas."""
-    for column in named("state", columns_of(areas))[:1]:
-        own = id_texts(areas, found.match.own, [])
-        codes, states = areas.distinct(column)
-        for code, state in enumerate(states if 1 < len(states) <= _MOST_STATES else []):
-            inside = id_texts(areas.only(codes == code), found.match.own, own)
-            if (positions_of(found.table.distinct(found.id_column)[1], inside) >= 0).sum() >= found.match.areas:
-                return {column: state}
+    states, texts = _states(areas), found.table.distinct(found.id_column)[1]
+    for part, where in states if len(states) > 1 else []:
+        if (positions_of(texts, id_texts(part, found.match.own, ids)) >= 0).sum() >= found.match.areas:
+            return where
     return {}
 
 
 def _one_state(areas: Table, file: str) -> tuple[Table, dict[str, str]] | None:
     """Names repeat across a national map, so a table of one state's names matches only that state's part."""
     tables, best = _tables_in(file), (0, areas, dict[str, str]())
-    for column in named("state", columns_of(areas))[:1]:
-        codes, states = areas.distinct(column)
-        for code, state in enumerate(states if len(states) <= _MOST_STATES else []):
-            part = areas.only(codes == code)
-            candidates = [(key, ids) for key, ids in own_ids(part) if isinstance(key, str)]
-            matched = max((match.areas for _, table in tables if (match := best_match(candidates, table))), default=0)
-            if matched > max(best[0], 0.7 * len(part.cells)):
-                best = matched, part, {column: state}
+    for part, where in _states(areas):
+        candidates = [(key, ids) for key, ids in own_ids(part) if isinstance(key, str)]
+        matched = max((match.areas for _, table in tables if (match := best_match(candidates, table))), default=0)
+        if matched > max(best[0], 0.7 * len(part.cells)):
+            best = matched, part, where
     return best[1:] if best[0] else None
 
 
@@ -307,7 +312,7 @@ def guess_config(folder: Path, files: Files) -> str:
         second = max(_tables_for([(key, ids)], files.population, areas), key=lambda one: bool(one.amounts.people))
     area_lines, has_outlines = _areas_lines(areas, key, _from_folder(files.areas, folder))
     measured = [] if second else _measurement_lines(found, bool(sheets), ids, folder)
-    if where := where or (_its_state(areas, found) if measured else {}):
+    if where := where or (_its_state(areas, found, ids) if measured else {}):
         area_lines.append(line("where", where, "the part of the map that the table is for"))
     if files.sheet and not files.counts:
         area_lines.append(line("sheet", files.sheet))
