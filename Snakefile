@@ -7,12 +7,12 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 from ratemap.analyses import ANALYSES
-from ratemap.jobs.digests import add_digests
-from ratemap.jobs.folder import own_locks
-from ratemap.jobs.plan import MASKED
-from ratemap.jobs.resources import sized
-from ratemap.jobs.startup import check_before_jobs, start
-from ratemap.jobs.warm import start_warm
+from ratemap.runtime.digests import add_digests
+from ratemap.runtime.folder import own_locks
+from ratemap.runtime.plan import MASKED
+from ratemap.runtime.resources import sized
+from ratemap.runtime.startup import check_before_jobs, start
+from ratemap.runtime.warm import start_warm
 from ratemap.options import NAME_PATTERN
 
 plan = start(workflow, config)

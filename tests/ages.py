@@ -8,7 +8,7 @@ import pandas as pd
 from panels import smooth_field
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.analyses.adjusted.results import adjust
-from ratemap.counts.cells import Cells, Counts
+from ratemap.ingest.cells import Cells, Counts
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting
 

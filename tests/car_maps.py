@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ratemap.counts.observed import Observed
 from ratemap.geometry.geography import unique_links
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 from sample_maps import lattice, north_carolina, points
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from ratemap.counts.cells import Cells, Counts
-from ratemap.counts.expected import expected_counts
+from ratemap.ingest.cells import Cells, Counts
+from ratemap.ingest.expected import expected_counts
 from ratemap.io.record import Record
 
 # The shares of people in 11 age groups, and a rate that rises steeply with age.

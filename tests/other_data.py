@@ -9,11 +9,11 @@ from scipy.spatial.distance import cdist
 
 from car_maps import draw_effects
 from ratemap.analyses.rates.results import estimate_rates
-from ratemap.counts.cells import Cells, Counts
-from ratemap.counts.expected import expected_counts
-from ratemap.counts.measurements import standardised
-from ratemap.io.measurement_source import MeasurementsSource
-from ratemap.io.measurements import Measured
+from ratemap.ingest.cells import Cells, Counts
+from ratemap.ingest.expected import expected_counts
+from ratemap.ingest.measurement_source import MeasurementsSource
+from ratemap.ingest.measurement_table import standardised
+from ratemap.ingest.measurements import Measured
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting
 from ratemap.smoothers.registry import parse_method

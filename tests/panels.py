@@ -5,7 +5,7 @@ import pandas as pd
 
 from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.analyses.trends.results import estimate_trends
-from ratemap.counts.cells import Cells, Counts
+from ratemap.ingest.cells import Cells, Counts
 from ratemap.smoothers.interface import Setting
 from sample_maps import points
 

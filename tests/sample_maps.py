@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 
 from ratemap.analyses.audit.checks import read_sizes
-from ratemap.counts.build import read_counts
-from ratemap.counts.expected import expected_counts
 from ratemap.geometry.build import build_geography
 from ratemap.geometry.geography import Geography, unique_links
+from ratemap.ingest.build import read_counts
+from ratemap.ingest.expected import expected_counts
+from ratemap.ingest.options import CountsSource
 from ratemap.io.areas import read_areas
-from ratemap.io.counts.options import CountsSource
 from ratemap.io.graphs import read_links
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource

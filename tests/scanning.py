@@ -10,7 +10,7 @@ from scipy.special import xlogy
 from ratemap.analyses.scan.options import Scan
 from ratemap.analyses.scan.results import scan
 from ratemap.config.model import Study
-from ratemap.counts.expected import expected_counts
+from ratemap.ingest.expected import expected_counts
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting
 from sample_maps import counts_of, geography_of

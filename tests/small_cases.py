@@ -7,11 +7,11 @@ import pandas as pd
 import yaml
 
 from ratemap.config.model import Study
-from ratemap.counts.build import read_counts
-from ratemap.counts.expected import expected_counts
+from ratemap.ingest.build import read_counts
+from ratemap.ingest.expected import expected_counts
 from ratemap.io.areas import read_areas
 from ratemap.io.record import Record
-from ratemap.jobs.check import check_study
+from ratemap.runtime.check import check_study
 from sample_maps import ROOT
 
 CASES = ROOT / "tests/cases"

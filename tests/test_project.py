@@ -39,7 +39,7 @@ def test_no_file_outside_the_analyses_names_one():
         # The public functions are named for their analyses.
         if (
             not path.is_relative_to(LIBRARY / "analyses")
-            and LIBRARY / "calls" not in path.parents
+            and LIBRARY / "api" not in path.parents
             and path != LIBRARY / "__init__.py"
         ):
             assert not named.search(path.read_text(encoding="utf-8")), path

@@ -10,8 +10,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from car_maps import draw_effects, rook_lattice
-from ratemap.inference.field import Field
-from ratemap.inference.model import Model
+from ratemap.inference.linalg.graph import Field
+from ratemap.inference.model.single_field import Model
 from ratemap.inference.options import Sampling
 from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import parse_method, prepare
@@ -65,7 +65,7 @@ def plain_model(design, cases):
 
 
 def own_model(design, cases):
-    from ratemap.inference.nuts import build_model, model_data
+    from ratemap.inference.sampling.nuts import build_model, model_data
 
     model = Model("bym2", parse_method("bym2").priors, design.geography.adjacency, design.family, {})
     counts = model.counts(design.observe(cases))
@@ -74,7 +74,7 @@ def own_model(design, cases):
 
 def sampler_seconds(write_model, design, cases, draws):
     """Two chains on two cores until the least bulk ESS is 400, less the share of draws that went past it."""
-    from ratemap.inference.sampler import Sampler
+    from ratemap.inference.sampling.sampler import Sampler
 
     model, data = write_model(design, cases)
     sampler = Sampler(model, ["log_risk", "beta", "sigma", "rho"], Sampling(chains=2, draws=10, tune=10))

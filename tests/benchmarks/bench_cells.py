@@ -11,7 +11,7 @@ import pandas as pd
 from measuring import best_seconds, peak_mb, show
 
 from hidden_cells import by_age_and_sex
-from ratemap.counts.observed import observed_in
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.registry import prepare
 from sample_maps import US_COUNTIES, counts_of, geography_of

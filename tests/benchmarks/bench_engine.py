@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from car_maps import spain
 from other_data import share_table
 from ratemap.geometry.geography import unique_links
-from ratemap.inference.field import Field
+from ratemap.inference.linalg.graph import Field
 from ratemap.smoothers.interface import Setting, design_for
 
 

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from joint_maps import car_covariance, grid_map
 from ratemap.analyses.joint.methods.model import JointModel
 from ratemap.analyses.joint.options import JointMethod
-from ratemap.counts.observed import Observed
+from ratemap.ingest.observed import Observed
 from ratemap.io.results import read_csv
 from ratemap.smoothers.interface import Design
 from running import write_config

@@ -32,7 +32,7 @@ METHOD = SurvivalMethod(method="po", frailty="icar")
 
 def centred_sampler(fixed, geography):
     """With the same priors, scaled covariates and scaled times as ours."""
-    from ratemap.inference.sampler import Sampler, pymc
+    from ratemap.inference.sampling.sampler import Sampler, pymc
 
     (area, times, design), (one, other), size = fixed.data[3:6], geography.links.T, len(geography)
     with pymc.Model() as model:

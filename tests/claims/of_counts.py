@@ -29,7 +29,7 @@ from ratemap.analyses.scan.findings import cluster_finding
 from ratemap.analyses.scan.options import Scan
 from ratemap.analyses.trends import findings as trends
 from ratemap.analyses.trends.options import Trends
-from ratemap.io.counts.options import CountsSource
+from ratemap.ingest.options import CountsSource
 from ratemap.report.group_findings import benchmark_finding, group_findings
 from ratemap.report.risk_findings import rate_findings
 from ratemap.smoothers.interface import Setting

@@ -24,9 +24,9 @@ from ratemap.analyses.variogram.methods.polish import polish_points
 from ratemap.analyses.variogram.methods.residuals import residuals
 from ratemap.analyses.variogram.options import Variogram
 from ratemap.analyses.variogram.results import Run, variograms
-from ratemap.counts.cells import Counts
 from ratemap.geometry.overlay import build_overlay
 from ratemap.geometry.zones import Zones, rings_around
+from ratemap.ingest.cells import Counts
 from ratemap.io.crs import PLANES
 from ratemap.io.individual_sources import PointsSource
 from ratemap.io.record import Record

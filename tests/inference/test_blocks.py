@@ -10,15 +10,15 @@ from scipy.stats import multivariate_normal
 from car_maps import covariance, cut, rook_lattice
 from ratemap.analyses.trends.methods.models import build_model, regression_of
 from ratemap.analyses.trends.options import TrendMethod
-from ratemap.counts.likelihood import gaussian_likelihood
-from ratemap.inference.blocks.cholesky import Factor
-from ratemap.inference.blocks.engine import Posterior
-from ratemap.inference.blocks.fronts import plan_fronts
-from ratemap.inference.blocks.gaussian import Gaussian
-from ratemap.inference.blocks.propagation import Problem
-from ratemap.inference.blocks.terms import Scale
-from ratemap.inference.field import Field
-from ratemap.inference.priors import ScalePrior
+from ratemap.families.likelihood import gaussian_likelihood
+from ratemap.inference.laplace.blocks.engine import Posterior
+from ratemap.inference.laplace.blocks.gaussian import Gaussian
+from ratemap.inference.laplace.blocks.propagation import Problem
+from ratemap.inference.linalg.block_cholesky import Factor
+from ratemap.inference.linalg.fronts import plan_fronts
+from ratemap.inference.linalg.graph import Field
+from ratemap.inference.model.effects import Scale
+from ratemap.inference.model.priors import ScalePrior
 
 GEOGRAPHY = cut(rook_lattice(5, 4), [0, 1, 5], [19])
 YEARS = np.array([2000.0, 2001, 2002, 2005, 2006])
@@ -145,7 +145,7 @@ def test_a_scales_coordinate_has_its_prior(prior, power, cdf):
 
 @pytest.mark.parametrize("sampled", [False, True])
 def test_the_design_and_the_importance_sample_integrate_as_a_fine_grid_does(sampled, monkeypatch):
-    monkeypatch.setattr("ratemap.inference.blocks.design._MOST_IN_COMPOSITE", 0 if sampled else 5)
+    monkeypatch.setattr("ratemap.inference.laplace.blocks.design._MOST_IN_COMPOSITE", 0 if sampled else 5)
     method, model, x, values, precisions = made(MODELS[2], np.random.default_rng(1))
     seen, axis = precisions > 0, np.linspace(-4, 1.5, 34)
     places, heights, means = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2), [], []

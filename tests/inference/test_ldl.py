@@ -9,8 +9,8 @@ from scipy.linalg import null_space
 from scipy.special import logit
 
 from car_maps import rook_lattice
-from ratemap.inference.field import LOGIT_REACH, Field
-from ratemap.inference.ldl import posterior
+from ratemap.inference.linalg.graph import LOGIT_REACH, Field
+from ratemap.inference.linalg.ldl import posterior
 from sample_maps import lattice, points
 
 

@@ -11,9 +11,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from car_maps import MODELS, carolina, covariance, cut, draw_effects, hide, level_covariance, rook_lattice
-from ratemap.counts.likelihood import POISSON
-from ratemap.counts.observed import Observed
-from ratemap.inference import sites
+from ratemap.families.likelihood import POISSON
+from ratemap.inference.laplace import sites
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import parse_method, prepare
 from sample_maps import lattice, points

@@ -10,8 +10,8 @@ from scipy import stats
 
 import slow_headbang
 from ratemap.analyses.rates.results import autocorrelation, estimate_rates, funnel_limit
-from ratemap.counts.observed import observed_in
-from ratemap.counts.ranges import moments_between
+from ratemap.ingest.censoring import moments_between
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.registry import parse_method, prepare
 from sample_maps import NORTH_CAROLINA, north_carolina, points

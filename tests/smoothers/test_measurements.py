@@ -8,16 +8,16 @@ from scipy.special import expit, logit
 
 from car_maps import MODELS, covariance, cut, gaps, level_covariance, rook_lattice
 from other_data import estimates, measured_table, shapes
-from ratemap.counts.likelihood import gaussian_likelihood
-from ratemap.counts.measurements import standardised
-from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError
-from ratemap.inference.laplace.conditional import Problem, _propagate
-from ratemap.inference.laplace.hyperparameters import form_of, setting_at, values_at
-from ratemap.inference.model import Model
-from ratemap.inference.sites import MEAN, VARIANCE, expand
-from ratemap.io.measurement_source import MeasurementsSource
-from ratemap.io.measurements import Measured
+from ratemap.families.likelihood import gaussian_likelihood
+from ratemap.inference.laplace.single.conditional import Problem, _propagate
+from ratemap.inference.laplace.single.hyperparameters import form_of, setting_at, values_at
+from ratemap.inference.laplace.sites import MEAN, VARIANCE, expand
+from ratemap.inference.model.single_field import Model
+from ratemap.ingest.measurement_source import MeasurementsSource
+from ratemap.ingest.measurement_table import standardised
+from ratemap.ingest.measurements import Measured
+from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.registry import parse_method, prepare

@@ -10,9 +10,9 @@ from scipy.special import expit, logit, logsumexp
 
 from car_maps import MODELS, gaps, rook_lattice
 from other_data import estimates, shapes, share_counts, share_table
-from ratemap.counts.masking import masked_counts
-from ratemap.counts.observed import observed_in
-from ratemap.inference import sites
+from ratemap.inference.laplace import sites
+from ratemap.ingest.observed import observed_in
+from ratemap.privacy.masking import masked_counts
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.registry import prepare
 from sample_maps import geography_of, north_carolina

@@ -10,8 +10,8 @@ from ratemap.checkout import SNAKEFILE
 from ratemap.errors import InputError
 
 if TYPE_CHECKING:
-    from ratemap.calls.frames import hotspots, scan, smooth
-    from ratemap.calls.stored import Results, load
+    from ratemap.api.frames import hotspots, scan, smooth
+    from ratemap.api.stored import Results, load
 
 __all__ = ["SNAKEFILE", "InputError", "Results", "__version__", "hotspots", "load", "scan", "smooth"]
 __version__ = "0.2.0"
@@ -22,7 +22,7 @@ def __getattr__(name: str) -> Any:
     """The functions load on first use, so that the command and the jobs do not wait for them."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.calls.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.api.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,9 +1,9 @@
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.analyses.adjusted.results import adjust
-from ratemap.counts.cells import Counts
+from ratemap.ingest.cells import Counts
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_groups, load_setting
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_groups, load_setting
 
 with job(snakemake) as record:
     params, counts, groups = snakemake.params, Counts.load(snakemake.input.counts), load_groups(snakemake)

@@ -3,8 +3,8 @@ import pandas as pd
 from ratemap.analyses.audit.methods.replicates import draw_replicates, replicate_shape
 from ratemap.analyses.audit.methods.scenario import scenarios_in
 from ratemap.io.stacks import write_stack
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_setting, study_name
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_setting, study_name
 
 with job(snakemake):
     params, wildcards = snakemake.params, snakemake.wildcards

@@ -2,8 +2,8 @@ import pandas as pd
 
 from ratemap.analyses.audit.methods.scenario import describe_counts, describe_sizes
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_geography
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_geography
 from ratemap.smoothers.interface import Setting
 
 with job(snakemake):

@@ -9,8 +9,8 @@ from ratemap.analyses.audit.methods.scenario import scenarios_in
 from ratemap.analyses.audit.results import audit_tables, observed_fits
 from ratemap.io.results import write_parquet
 from ratemap.io.stacks import read_stack
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_setting
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_setting
 from ratemap.smoothers.registry import parse_method
 
 with job(snakemake):

@@ -4,9 +4,9 @@ from ratemap.analyses.audit.methods.replicates import DATA, replicate_shape, smo
 from ratemap.analyses.audit.methods.scenario import scenarios_in
 from ratemap.io.results import write_json
 from ratemap.io.stacks import read_stack, write_stack
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_setting
 from ratemap.progress import Progress
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_setting
 from ratemap.smoothers.registry import prepare
 
 with job(snakemake):

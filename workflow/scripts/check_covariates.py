@@ -1,7 +1,7 @@
 import pandas as pd
 
-from ratemap.counts.covariates import check_covariates
-from ratemap.jobs.job import job
+from ratemap.ingest.covariate_checks import check_covariates
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     covariates, counts = pd.read_parquet(snakemake.input.covariates), pd.read_parquet(snakemake.input.expected)

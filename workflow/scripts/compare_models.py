@@ -1,6 +1,6 @@
 from ratemap.io.results import write_csv
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_tables
 from ratemap.smoothers.comparison import compare_models
 
 with job(snakemake):

@@ -1,6 +1,6 @@
 from ratemap.io.results import write_csv, write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.observations import of_counts, of_measurements
+from ratemap.runtime.job import job
+from ratemap.runtime.observations import of_counts, of_measurements
 
 with job(snakemake) as record:
     params = snakemake.params

@@ -4,7 +4,7 @@ from ratemap.geometry.build import build_geography
 from ratemap.io.graphs import read_links
 from ratemap.io.results import write_csv, write_parquet
 from ratemap.io.sources import AreasSource
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     areas = gpd.read_parquet(snakemake.input.areas)

@@ -2,8 +2,8 @@ import geopandas as gpd
 import pandas as pd
 
 from ratemap.io.geopackage import write_layers
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
     tables = load_tables(snakemake)

@@ -4,8 +4,8 @@ from ratemap.analyses.surface.checks import check_weights
 from ratemap.analyses.surface.methods.grid import grid_nodes
 from ratemap.geometry.projection import in_km
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_moments
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_moments
 
 with job(snakemake) as record:
     params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)

@@ -3,8 +3,8 @@ import pandas as pd
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.hotspots.results import find_hotspots
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_setting
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_setting
 
 with job(snakemake):
     params, counts = snakemake.params, pd.read_parquet(snakemake.input.expected)

@@ -2,8 +2,8 @@ import json
 from pathlib import Path
 
 from ratemap.io.results import write_text
-from ratemap.jobs.job import job
 from ratemap.report.assets import render_index
+from ratemap.runtime.job import job
 
 with job(snakemake):
     summaries = (json.loads(Path(path).read_text(encoding="utf-8")) for path in snakemake.input.summaries)

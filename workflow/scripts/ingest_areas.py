@@ -1,8 +1,8 @@
-from ratemap.counts.cells import stored_list
+from ratemap.ingest.cells import stored_list
 from ratemap.io.areas import read_areas
 from ratemap.io.results import write_parquet
 from ratemap.io.sources import AreasSource
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     every, counts = read_areas(AreasSource(**snakemake.params.source), record), snakemake.input.counts

@@ -1,9 +1,9 @@
-from ratemap.counts.build import read_counts
-from ratemap.counts.masking import masked_by_cell
+from ratemap.ingest.build import read_counts
+from ratemap.ingest.options import CountsSource
 from ratemap.io.areas import read_areas
-from ratemap.io.counts.options import CountsSource
 from ratemap.io.sources import AreasSource
-from ratemap.jobs.job import job
+from ratemap.privacy.masking import masked_by_cell
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     areas = read_areas(AreasSource(**snakemake.params.areas), record)

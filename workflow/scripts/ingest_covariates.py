@@ -1,8 +1,8 @@
-from ratemap.io.counts.covariates import read_covariates
-from ratemap.io.counts.options import CountsSource
+from ratemap.ingest.options import CountsSource
+from ratemap.ingest.table.covariates import read_covariates
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import read_study_areas
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import read_study_areas
 
 with job(snakemake) as record:
     areas = read_study_areas(snakemake, snakemake.params.areas, record)

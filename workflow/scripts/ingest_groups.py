@@ -1,7 +1,7 @@
 from ratemap.io.groups import Grouping, read_groups
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import read_study_areas
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import read_study_areas
 
 with job(snakemake) as record:
     areas = read_study_areas(snakemake, snakemake.params.areas, record)

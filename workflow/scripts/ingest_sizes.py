@@ -1,7 +1,7 @@
 from ratemap.analyses.audit.checks import read_sizes
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import read_study_areas
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import read_study_areas
 
 with job(snakemake) as record:
     areas = read_study_areas(snakemake, snakemake.params.source, record)

@@ -3,7 +3,7 @@ import pandas as pd
 from ratemap.io.individual_sources import SubjectsSource
 from ratemap.io.results import write_parquet
 from ratemap.io.subjects import read_subjects
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     ids = pd.read_parquet(snakemake.input.areas, columns=["id"])["id"].tolist()

@@ -5,11 +5,11 @@ from ratemap.analyses.interpolate.layers import read_locations
 from ratemap.analyses.interpolate.methods.outcome import lay_out
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.analyses.interpolate.results import Run, interpolate
-from ratemap.counts.cells import Counts
 from ratemap.geometry.overlay import Overlay
+from ratemap.ingest.cells import Counts
 from ratemap.io.results import write_csv, write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import study_name
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import study_name
 
 with job(snakemake) as record:
     params, given, options = snakemake.params, snakemake.input, Interpolate(**snakemake.params.options)

@@ -6,8 +6,8 @@ from ratemap.analyses.interpolate.options import Transfer
 from ratemap.figures.style import save_figures
 from ratemap.geometry.overlay import drawn_zones
 from ratemap.io.geopackage import write_layers
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
     shapes = {name: gpd.read_parquet(snakemake.input[name]) for name in ("outlines", "zones", "facilities", "units")}

@@ -4,7 +4,7 @@ import pandas as pd
 from ratemap.analyses.interpolate.layers import read_layers
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)

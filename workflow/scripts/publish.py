@@ -1,5 +1,5 @@
 from ratemap.io.results import copy_results
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake):
     copy_results(snakemake.input, snakemake.params.source, snakemake.output[0])

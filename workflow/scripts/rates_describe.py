@@ -2,8 +2,8 @@ import pandas as pd
 
 from ratemap.analyses.rates.results import autocorrelation, funnel_limits
 from ratemap.io.results import write_csv
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_geography, study_name
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_geography, study_name
 
 with job(snakemake):
     counts, geography = pd.read_parquet(snakemake.input.expected), load_geography(snakemake.input.geography)

@@ -2,8 +2,8 @@ import pandas as pd
 
 from ratemap.analyses.rates.results import estimate_rates
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_setting
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_setting
 from ratemap.smoothers.registry import parse_method
 
 with job(snakemake):

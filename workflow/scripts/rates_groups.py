@@ -2,11 +2,11 @@ import pandas as pd
 
 from ratemap.analyses.rates.comparisons import compare_outcomes
 from ratemap.analyses.rates.options import Rates
-from ratemap.counts.cells import Counts
-from ratemap.counts.masking import masked_strata
+from ratemap.ingest.cells import Counts
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_groups, load_setting
+from ratemap.privacy.masking import masked_strata
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_groups, load_setting
 
 with job(snakemake):
     params, given = snakemake.params, snakemake.input

@@ -1,11 +1,11 @@
 from ratemap.analyses.rates.methods.direct import rounded_for_publishing, standardised_rates, with_names
-from ratemap.counts.cells import Counts
-from ratemap.counts.masking import masked_strata
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.standards import read_standard
 from ratemap.io.results import write_csv
 from ratemap.io.sources import parse_standard
-from ratemap.io.standards import read_standard
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_geography
+from ratemap.privacy.masking import masked_strata
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_geography
 
 with job(snakemake) as record:
     source = parse_standard(snakemake.params.standard)

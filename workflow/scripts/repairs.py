@@ -1,6 +1,6 @@
 from ratemap.io.results import read_csv, read_notes, write_notes
-from ratemap.jobs.job import job
-from ratemap.jobs.lettering import check_letters
+from ratemap.runtime.job import job
+from ratemap.runtime.lettering import check_letters
 
 with job(snakemake) as record:
     given, params = snakemake.input, snakemake.params

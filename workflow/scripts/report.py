@@ -1,10 +1,10 @@
 import geopandas as gpd
 
 from ratemap.io.results import write_json, write_text
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_geography, load_results
 from ratemap.report.explorer import Places
 from ratemap.report.page import render_report
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_geography, load_results
 
 with job(snakemake):
     given, places = snakemake.input, None

@@ -2,10 +2,10 @@ import pandas as pd
 
 from ratemap.analyses.scan.options import Scan
 from ratemap.analyses.scan.results import scan
-from ratemap.counts.cells import Counts
+from ratemap.ingest.cells import Counts
 from ratemap.io.results import write_csv
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_setting
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_setting
 
 with job(snakemake) as record:
     options, masked = Scan(**snakemake.params.options), bool(snakemake.params.hidden_below)

@@ -2,8 +2,8 @@ import geopandas as gpd
 
 from ratemap.analyses.scan.figures import scan_figures
 from ratemap.figures.style import save_figures
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
     drawings = scan_figures(load_tables(snakemake), gpd.read_parquet(snakemake.input.outlines), snakemake.params.title)

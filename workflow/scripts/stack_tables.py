@@ -1,7 +1,7 @@
 import pandas as pd
 
 from ratemap.io.results import write_csv
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake):
     for name, path in snakemake.output.items():

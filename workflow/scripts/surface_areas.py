@@ -1,9 +1,9 @@
 import pandas as pd
 
 from ratemap.analyses.surface.methods.areas import measured_areas, surface_areas
-from ratemap.counts.cells import Counts
+from ratemap.ingest.cells import Counts
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     params, table, counts = snakemake.params, pd.read_parquet(snakemake.input.expected), snakemake.input.counts

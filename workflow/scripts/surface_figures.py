@@ -5,8 +5,8 @@ from ratemap.analyses.surface.figures import surface_figures
 from ratemap.analyses.surface.methods.influence import influence
 from ratemap.analyses.surface.options import Surface
 from ratemap.figures.style import save_figures
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_moments, load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_moments, load_tables
 
 with job(snakemake):
     given, options, tables = snakemake.input, Surface(**snakemake.params.options), load_tables(snakemake)

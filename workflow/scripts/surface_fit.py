@@ -3,8 +3,8 @@ import pandas as pd
 from ratemap.analyses.surface.options import SurfaceMethod
 from ratemap.analyses.surface.results import surface_tables
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_moments
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_moments
 
 with job(snakemake):
     method, moments = SurfaceMethod(**snakemake.params.method), load_moments(snakemake.input.moments)

@@ -4,7 +4,7 @@ import pandas as pd
 from ratemap.analyses.surface.results import value_columns
 from ratemap.io.geotiff import write_geotiff
 from ratemap.io.results import write_csv
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake):
     nodes = pd.concat(map(pd.read_parquet, snakemake.input.nodes), ignore_index=True).query("inside")

@@ -3,8 +3,8 @@ import geopandas as gpd
 from ratemap.analyses.survival.figures import survival_figures
 from ratemap.analyses.survival.options import Survival
 from ratemap.figures.style import save_figures
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
     params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)

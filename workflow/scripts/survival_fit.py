@@ -3,8 +3,8 @@ import pandas as pd
 from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.analyses.survival.results import fit_survival, masked
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_geography, study_name
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_geography, study_name
 from ratemap.streams import stream
 
 with job(snakemake):

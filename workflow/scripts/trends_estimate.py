@@ -2,11 +2,11 @@ import pandas as pd
 
 from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.analyses.trends.results import estimate_trends
-from ratemap.counts.cells import Counts
-from ratemap.io.counts.covariates import in_periods
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.table.covariates import in_periods
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_setting
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_setting
 
 with job(snakemake):
     params, counts, setting = snakemake.params, Counts.load(snakemake.input.counts), load_setting(snakemake)

@@ -3,8 +3,8 @@ import geopandas as gpd
 from ratemap.analyses.trends.figures import trend_figures
 from ratemap.analyses.trends.options import Trends
 from ratemap.figures.style import save_figures
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
     outlines, options = gpd.read_parquet(snakemake.input.outlines), Trends(**snakemake.params.options)

@@ -1,6 +1,6 @@
-from ratemap.counts.cells import Counts
-from ratemap.counts.expected import warn_of_empty_ends
-from ratemap.jobs.job import job
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.expected import warn_of_empty_ends
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     warn_of_empty_ends(Counts.load(snakemake.input[0]), record)

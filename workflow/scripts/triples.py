@@ -1,7 +1,7 @@
 from ratemap.geometry.triples import TripleRule, find_triples
 from ratemap.io.results import write_parquet
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_geography
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_geography
 
 with job(snakemake):
     geography = load_geography(snakemake.input.geography)

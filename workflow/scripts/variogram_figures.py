@@ -4,8 +4,8 @@ from ratemap.analyses.variogram.figures import variogram_figures
 from ratemap.analyses.variogram.options import Variogram
 from ratemap.figures.style import save_figures
 from ratemap.io.individual_sources import PointsSource
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import load_tables
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
     params, tables = snakemake.params, load_tables(snakemake)

@@ -5,7 +5,7 @@ from ratemap.analyses.variogram.methods.residuals import residuals
 from ratemap.analyses.variogram.options import Polish
 from ratemap.io.individual_sources import PointsSource
 from ratemap.io.results import write_csv, write_parquet
-from ratemap.jobs.job import job
+from ratemap.runtime.job import job
 
 with job(snakemake) as record:
     source = PointsSource(**snakemake.params.source)

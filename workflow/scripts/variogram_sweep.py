@@ -3,8 +3,8 @@ import pandas as pd
 from ratemap.analyses.variogram.options import Variogram
 from ratemap.analyses.variogram.results import Run, sweep
 from ratemap.io.results import write_csv
-from ratemap.jobs.job import job
-from ratemap.jobs.stored import study_name
+from ratemap.runtime.job import job
+from ratemap.runtime.stored import study_name
 
 with job(snakemake):
     run = Run(Variogram(**snakemake.params.options), snakemake.params.seed, study_name(snakemake), snakemake.threads)

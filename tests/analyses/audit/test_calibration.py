@@ -12,8 +12,8 @@ from car_maps import hide, rook_lattice
 from ratemap.analyses.audit.methods.hotspots import find_hotspots
 from ratemap.analyses.audit.methods.replicates import DATA, TRUTH, draw_replicates
 from ratemap.analyses.audit.methods.scenario import Scenario, describe_counts, scenarios_in
-from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import AreaCells, Observed
+from ratemap.ingest.observed import AreaCells, Observed
+from ratemap.privacy.suppression_rule import Hiding
 from ratemap.smoothers.interface import Design, Setting
 from ratemap.smoothers.registry import prepare
 from ratemap.smoothers.truths import make_truth

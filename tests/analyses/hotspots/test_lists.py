@@ -15,7 +15,7 @@ from other_data import measured_table, shapes, share_table
 from ratemap.analyses.hotspots.methods.blind_spots import own_upper_limit
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.hotspots.results import find_hotspots, lister_for
-from ratemap.counts.observed import observed_in
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Design, Setting, design_for
 from ratemap.smoothers.registry import prepare
 from sample_maps import NORTH_CAROLINA, geography_of

@@ -12,10 +12,10 @@ from hidden_cells import counts_with
 from ratemap.analyses.interpolate.methods.outcome import lay_out
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.analyses.interpolate.results import Run, interpolate
-from ratemap.counts.expected import expected_counts
 from ratemap.errors import InputError
 from ratemap.geometry.overlay import build_overlay
 from ratemap.geometry.zones import Zones
+from ratemap.ingest.expected import expected_counts
 from ratemap.io.record import Record
 from zoning import boxes, cases_by_method, layer, moved
 

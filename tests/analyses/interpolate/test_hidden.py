@@ -9,11 +9,11 @@ from ratemap.analyses.interpolate.layers import read_layers
 from ratemap.analyses.interpolate.methods.estimates import Interpolator
 from ratemap.analyses.interpolate.methods.outcome import lay_out
 from ratemap.analyses.interpolate.options import Interpolate
-from ratemap.counts.masking import masked_counts
 from ratemap.geometry.build import build_geography
 from ratemap.io.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
+from ratemap.privacy.masking import masked_counts
 
 
 @pytest.mark.parametrize("level", ["geoid", "county_fips"])

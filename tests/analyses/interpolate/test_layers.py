@@ -8,7 +8,7 @@ import yaml
 
 from ratemap.config.model import Study
 from ratemap.io.results import read_csv
-from ratemap.jobs.check import check_study
+from ratemap.runtime.check import check_study
 from running import ratemap, write_config
 from sample_maps import ROOT, said, squares
 from zoning import layer

@@ -8,7 +8,7 @@ from scipy.linalg import sqrtm
 from joint_maps import mixed_covariance, numerical_jacobian
 from ratemap.analyses.joint.methods.model import JointModel
 from ratemap.analyses.joint.options import JointMethod
-from ratemap.counts.observed import Observed
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 from sample_maps import points
 

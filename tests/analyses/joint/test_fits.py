@@ -7,8 +7,8 @@ from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.joint.checks import check
 from ratemap.analyses.joint.methods.comparison import compare_joint
 from ratemap.analyses.joint.options import Joint
-from ratemap.counts.cells import Counts
 from ratemap.errors import InputError
+from ratemap.ingest.cells import Counts
 from ratemap.io.record import Record
 from sample_maps import said
 

@@ -6,9 +6,9 @@ from scipy import stats
 
 from ratemap.analyses.rates.methods.direct import gamma_interval, standardised_rates
 from ratemap.errors import InputError
+from ratemap.ingest.standards import STANDARDS, read_standard
 from ratemap.io.record import Record
 from ratemap.io.sources import StandardTable
-from ratemap.io.standards import STANDARDS, read_standard
 from sample_maps import counts_of, said
 
 pytestmark = pytest.mark.usefixtures("here")

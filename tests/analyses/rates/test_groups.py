@@ -16,8 +16,8 @@ from ratemap.analyses.rates.comparisons import compare
 from ratemap.analyses.rates.methods.joint_draws import JointDraws
 from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.posteriors import model_checks
-from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError
+from ratemap.ingest.observed import observed_in
 from ratemap.io.areas import read_areas
 from ratemap.io.groups import Grouping, read_groups
 from ratemap.io.record import Record

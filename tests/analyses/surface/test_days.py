@@ -11,10 +11,10 @@ from ratemap.analyses.surface.checks import check_surface, check_weights
 from ratemap.analyses.surface.methods.areas import surface_areas
 from ratemap.analyses.surface.options import Surface
 from ratemap.analyses.surface.results import surface_tables
-from ratemap.counts.masking import masked_counts
 from ratemap.errors import InputError
 from ratemap.geometry.moments import polygon_moments
 from ratemap.io.record import Record
+from ratemap.privacy.masking import masked_counts
 from sample_maps import counts_of, said
 from surfacing import nodes_at, square_moments
 

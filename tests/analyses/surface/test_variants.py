@@ -11,7 +11,7 @@ from ratemap.analyses.surface.methods.normal import Measured, normal
 from ratemap.analyses.surface.methods.smoothing import settle
 from ratemap.analyses.surface.options import SurfaceMethod
 from ratemap.analyses.surface.results import fit_surface
-from ratemap.counts.scale import Scale
+from ratemap.ingest.scale import Scale
 from surfacing import simulate
 
 PLAIN = Scale(between=0.5)

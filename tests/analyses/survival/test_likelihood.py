@@ -14,8 +14,8 @@ from ratemap.analyses.survival.methods.fixed import Fixed
 from ratemap.analyses.survival.methods.model import SurvivalModel
 from ratemap.analyses.survival.methods.nonparametric import nonparametric_survival
 from ratemap.analyses.survival.options import BASELINES, SurvivalMethod
-from ratemap.inference.convolution import Convolution
-from ratemap.inference.multicar import Hyperpriors
+from ratemap.inference.sampling.convolution import Convolution
+from ratemap.inference.sampling.multicar import Hyperpriors
 from sample_maps import points
 
 GEOGRAPHY = points(np.zeros((7, 2)), [(0, 1), (1, 2), (0, 2), (2, 3), (4, 5)])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from panels import counts_of
 from ratemap.analyses.trends.methods.panel import Panel
-from ratemap.counts.masking import masked_by_cell
+from ratemap.privacy.masking import masked_by_cell
 from sample_maps import squares
 from small_cases import read_study
 

@@ -106,7 +106,7 @@ def test_a_cluster_that_rises_is_found_and_a_last_years_outbreak_is_no_trend():
 
 
 def test_a_change_is_per_year_whatever_the_spacing_and_the_threads(monkeypatch):
-    monkeypatch.setattr("ratemap.inference.blocks.engine._WORTH_THREADS", 0)
+    monkeypatch.setattr("ratemap.inference.laplace.blocks.engine._WORTH_THREADS", 0)
     years, expected = np.array([1990, 1991, 1995, 2005]), np.full((100, 4), 500.0)
     counts = counts_of(np.random.default_rng(4).poisson(expected * 0.97 ** (years - 1995)), expected, years)
     for method in ("raw", "anova", "linear", "ar1"):

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from ratemap.analyses.variogram.methods.polish import grid_trend, regional_trend
 from ratemap.analyses.variogram.options import Polish
-from ratemap.counts.observed import Observed
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 from ratemap.smoothers.registry import prepare
 from sample_maps import lattice, points

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 from pydantic import field_validator, model_validator
 
 from ratemap.errors import listing
-from ratemap.io.counts.options import CountsSource
+from ratemap.ingest.measurement_source import MeasurementsSource
+from ratemap.ingest.options import CountsSource
 from ratemap.io.groups import Groupings
 from ratemap.io.individual_sources import PointsSource, SubjectsSource
-from ratemap.io.measurement_source import MeasurementsSource
 from ratemap.io.sources import AreasSource
 from ratemap.options import Options, Positive, Text, require_distinct
 from ratemap.smoothers.interface import Method

@@ -7,11 +7,11 @@ import geopandas as gpd
 import pandas as pd
 
 from ratemap.analyses.declaration import Sources
-from ratemap.counts.cells import Counts
 from ratemap.geometry.geography import Geography
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.measurements import Measured
+from ratemap.ingest.table.covariates import Covariates
 from ratemap.io.areas import Areas
-from ratemap.io.counts.covariates import Covariates
-from ratemap.io.measurements import Measured
 from ratemap.io.record import Record
 from ratemap.smoothers.custom import CustomOptions, load_function
 from ratemap.smoothers.interface import Method

@@ -16,7 +16,7 @@ from ratemap import __version__
 from ratemap.checkout import PROFILES, SNAKEFILE
 from ratemap.cli import terminal
 from ratemap.errors import InputError, counted, unwritable
-from ratemap.jobs.warm import warm_up
+from ratemap.runtime.warm import warm_up
 
 _DEFAULT_CONFIG = "config.yaml"
 _ELSEWHERE = {"--profile", "--executor", "-e"}
@@ -141,7 +141,7 @@ def _run(options: list[str], directory: str | None, verbose: bool) -> int:
 
 def _check(config: str, directory: str | None) -> int:
     from ratemap.config.load import read_config_file, validate_config
-    from ratemap.jobs.check import check_study
+    from ratemap.runtime.check import check_study
 
     studies = validate_config(read_config_file(config)).studies
     problems, warnings = [], 0

@@ -11,8 +11,8 @@ import numpy as np
 import shapely
 from scipy import sparse
 
+from ratemap._jit import jit_exact
 from ratemap.arrays import Floats, Ints
-from ratemap.compiling import exact
 
 # Rounding leaves about 1e-13 of a shape's area.
 _NOISE = 1e-10
@@ -45,7 +45,7 @@ def edges_of(shapes: np.ndarray) -> Edges:
     return Edges(edges, _reach(edges, starts), starts, shapely.bounds(parts), owner, shapely.area(shapes))
 
 
-@exact
+@jit_exact
 def _take_apart(xy: Floats, ring_starts: Ints, part_starts: Ints) -> tuple[Floats, Ints]:
     edges, starts, count = np.empty((len(xy), 5)), np.zeros(len(part_starts), np.int64), 0
     for part in range(len(part_starts) - 1):
@@ -66,7 +66,7 @@ def _take_apart(xy: Floats, ring_starts: Ints, part_starts: Ints) -> tuple[Float
     return edges[:count], starts
 
 
-@exact
+@jit_exact
 def _reach(edges: Floats, starts: Ints) -> Floats:
     reach = edges[:, 1].copy()
     for part in range(len(starts) - 1):
@@ -75,7 +75,7 @@ def _reach(edges: Floats, starts: Ints) -> Floats:
     return reach
 
 
-@exact
+@jit_exact
 def _shared(ours: Floats, our_reach: Floats, theirs: Floats, their_reach: Floats, box: Floats) -> float:
     """Between two parts, of which ours has the bounds `box`."""
     total, first = 0.0, 0
@@ -103,7 +103,7 @@ def _shared(ours: Floats, our_reach: Floats, theirs: Floats, their_reach: Floats
     return total / 2
 
 
-@exact
+@jit_exact
 def _all_shared(ours: Edges, theirs: Edges, pairs: Ints) -> Floats:
     areas = np.empty(pairs.shape[1])
     for at in range(len(areas)):

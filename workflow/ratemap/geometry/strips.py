@@ -7,8 +7,8 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ratemap._jit import jit_inline
 from ratemap.arrays import Floats, Ints
-from ratemap.compiling import inlined
 from ratemap.progress import Progress
 
 STRIPS_IN_REACH = 4
@@ -40,7 +40,7 @@ class Strips(NamedTuple):
         return cls(order, x[order], y[order], strip[order], first, float(y.min()), float(height), float(reach_km))
 
 
-@inlined
+@jit_inline
 def run_near(strips: Strips, point: int, strip: int) -> tuple[int, int]:
     """The positions in a strip that may be within reach of the point."""
     if strip < 0 or strip >= len(strips.first) - 1:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ratemap._jit import jit
 from ratemap.arrays import Bools, Floats
-from ratemap.compiling import compiled
 from ratemap.geometry.moments import Moments
 
 ELLIPSE_RADIUS = math.sqrt(5.991)
@@ -18,7 +18,7 @@ _BLOCK_VALUES = 500_000
 _NODES, _NODE_WEIGHTS = (np.array(np.polynomial.legendre.leggauss(4)) + np.array([[1], [0]])) / 2
 
 
-@compiled
+@jit
 def _ellipse(places: Floats, mean: Floats, covariance: Floats, tau: float, out: Floats) -> None:
     for area in range(len(mean)):
         xx, xy, yy = covariance[area]
@@ -31,7 +31,7 @@ def _ellipse(places: Floats, mean: Floats, covariance: Floats, tau: float, out: 
             out[place, area] = -(max(1 - rho, 0.0) ** 2) * (dx * dx + dy * dy) / (2 * tau * tau)
 
 
-@compiled
+@jit
 def _edge_frame(edge: Floats, x: float, y: float, tau: float) -> tuple[float, float, float]:
     """In bandwidths: the place's signed distance from the edge's line, and the edge's ends along that line."""
     dx, dy = edge[2] - edge[0], edge[3] - edge[1]
@@ -40,7 +40,7 @@ def _edge_frame(edge: Floats, x: float, y: float, tau: float) -> tuple[float, fl
     return (ax * dy - ay * dx) / length, start, start + length / tau
 
 
-@compiled
+@jit
 def _log_mass(edges: Floats, x: float, y: float, tau: float) -> float:
     """The log of the polygon's share of a Gaussian at the place: the integral of 1 - exp(-r^2 / 2) over the angle.
 
@@ -73,7 +73,7 @@ def _log_mass(edges: Floats, x: float, y: float, tau: float) -> float:
     return math.log(max(share, 1e-300)) - (nearest / 2 if far else 0.0)
 
 
-@compiled
+@jit
 def _kernel(places: Floats, shapes: tuple[Floats, ...], first_edge: Floats, tau: float, out: Floats) -> None:
     """Entries of `out` that are -inf stay so. An area that cannot come near the greatest weight is skipped."""
     mean, covariance, size, bounds, edges = shapes

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.stats import binom
 
 from ratemap.arrays import Floats
-from ratemap.counts.families import Family, Gaussian
-from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import Observed
-from ratemap.inference.blocks.engine import Posterior
+from ratemap.families.base import Family, Gaussian
+from ratemap.inference.laplace.blocks.engine import Posterior
+from ratemap.ingest.observed import Observed
+from ratemap.privacy.suppression_rule import Hiding
 
 REPLICATES = 400
 CHECK_COLUMNS = ["check", "observed", "expected", "lower", "upper", "p_value", "se"]

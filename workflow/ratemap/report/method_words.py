@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from ratemap.inference.priors import HYPERPARAMETERS, ModelPriors, ScalePrior, SharePrior
-from ratemap.io.counts.options import CountsSource
-from ratemap.io.measurement_source import MeasurementsSource
+from ratemap.inference.model.priors import HYPERPARAMETERS, ModelPriors, ScalePrior, SharePrior
+from ratemap.ingest.measurement_source import MeasurementsSource
+from ratemap.ingest.options import CountsSource
 from ratemap.io.sources import StandardTable
 from ratemap.report.words import series
 from ratemap.smoothers.car.options import CarOptions

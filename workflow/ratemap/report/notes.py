@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from ratemap.io.counts.ledger import in_words
+from ratemap.ingest.ledger import in_words
 from ratemap.report.parts import Listing, StudyResults
 from ratemap.report.words import series
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import xlogy
 
+from ratemap._jit import jit_fastmath
 from ratemap.arrays import Floats
-from ratemap.compiling import summing
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.neighbours import spacing_km
 from ratemap.geometry.weights import blocks, log_weights, rescaled
@@ -15,7 +15,7 @@ _MOST_LEFT_OUT = 2000
 _PRIOR_CASES = 0.5
 
 
-@summing
+@jit_fastmath
 def weighted_sums(weights: Floats, values: Floats) -> Floats:
     """Rows of values x places. Unlike BLAS, it rounds a row the same way whatever rows come with it."""
     sums = np.empty((len(values), len(weights)))

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaincc
 
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
 from ratemap.inference.parameter import Parameter
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design, Fit, Method, Probabilistic, Smoother
 from ratemap.smoothers.poisson_gamma import Prior, fit_prior, posterior_mean, posterior_tails
 

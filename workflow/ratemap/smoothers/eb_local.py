@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design, Fit, Method, Smoother
 from ratemap.smoothers.poisson_gamma import fit_prior, posterior_mean
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import betainc, betaincinv, betaln
 
 from ratemap.arrays import Floats, sums_by
-from ratemap.counts.binomial import TRIALS, Ragged, possible_totals
-from ratemap.counts.observed import Observed
-from ratemap.counts.ranges import MOST_SHARE
+from ratemap.families.binomial_likelihood import TRIALS, Ragged, possible_totals
 from ratemap.inference.parameter import Parameter
+from ratemap.ingest.censoring import MOST_SHARE
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.eb import NO_VARIATION, EmpiricalBayes
 from ratemap.smoothers.interface import Fit, Method, Probabilistic
 

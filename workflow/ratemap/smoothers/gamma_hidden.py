@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ratemap.arrays import Floats, Ints
-from ratemap.counts.likelihood import Likelihood, calling_likelihood, partly_hidden
+from ratemap.families.likelihood import Likelihood, calling_likelihood, partly_hidden
 
 _FAINTEST = -20.0
 _MOST_NODES = 20_000

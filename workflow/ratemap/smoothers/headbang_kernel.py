@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ratemap._jit import jit_exact, jit_inline
 from ratemap.arrays import Bools, Floats, Ints
-from ratemap.compiling import exact, inlined
 
 
-@inlined
+@jit_inline
 def _weighted_median(values: Floats, weights: Floats, count: int, slack: float) -> float:
     """The midpoint of the two values when the weight up to one of them is exactly half.
 
@@ -26,7 +26,7 @@ def _weighted_median(values: Floats, weights: Floats, count: int, slack: float) 
     return 0.5 * (lower + upper)
 
 
-@exact
+@jit_exact
 def headbang(
     maps: Floats,
     triples: tuple[Ints, Ints, Ints, Bools, Floats],

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.families import Binomial, Family, Gaussian, Poisson
-from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import AreaCells, Observed, observed_in
-from ratemap.counts.scale import Scale
+from ratemap.families.base import Binomial, Family, Gaussian, Poisson
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.triples import TripleRule, Triples
 from ratemap.inference.parameter import Parameter
+from ratemap.ingest.observed import AreaCells, Observed, observed_in
+from ratemap.ingest.scale import Scale
 from ratemap.options import Labelled
+from ratemap.privacy.suppression_rule import Hiding
 
 # Some maps take longer than others, so threads take small shares as they become free.
 _SHARES_PER_THREAD = 4

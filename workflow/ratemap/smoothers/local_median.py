@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from ratemap._jit import jit, jit_calling
 from ratemap.arrays import Floats
-from ratemap.compiling import compiled, compiled_with
-from ratemap.counts.observed import Observed
 from ratemap.geometry.neighbours import spacing_km
 from ratemap.geometry.strips import STRIPS_IN_REACH, Strips, in_threads, run_near
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design, Fit, Smoother
 from ratemap.smoothers.local_options import LocalMedianOptions
 
@@ -16,7 +16,7 @@ _POINTS_PER_TASK = 4096
 _SPACINGS_IN_RADIUS = 2.5
 
 
-@compiled
+@jit
 def _select(values: Floats, weights: Floats, count: int, wanted: float) -> float:
     """The first value, in rising order, whose cumulative weight reaches `wanted`. Spoils both arrays."""
     while True:
@@ -40,7 +40,7 @@ def _select(values: Floats, weights: Floats, count: int, wanted: float) -> float
         count = kept
 
 
-@compiled_with(run_near)
+@jit_calling(run_near)
 def _medians(strips: Strips, values: Floats, power: float, unit_km: float, start: int, end: int, out: Floats) -> None:
     found, weights = np.empty(len(values) + 1), np.empty(len(values) + 1)
     for point in range(start, end):

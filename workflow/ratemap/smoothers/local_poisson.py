@@ -3,10 +3,10 @@
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.weights import blocks, log_weights, rescaled
 from ratemap.inference.parameter import Parameter
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.bandwidth import candidate_bandwidths, left_out_deviance, weighted_sums
 from ratemap.smoothers.interface import Design, Fit, Smoother
 from ratemap.smoothers.local_options import LocalPoissonOptions

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.families import Family
-from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import Observed
+from ratemap.families.base import Family
+from ratemap.ingest.observed import Observed
+from ratemap.privacy.suppression_rule import Hiding
 from ratemap.smoothers.poisson_gamma import fit_prior
 
 PERMUTATIONS = 999

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
+from ratemap.ingest.observed import Observed
 
 if TYPE_CHECKING:
-    from ratemap.counts.likelihood import Likelihood
+    from ratemap.families.likelihood import Likelihood
 
 _MOST_ROUNDS = 1000
 # A prior this much narrower than its mean is a point, for all purposes; the floor keeps its shape finite.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Fit, Method, Smoother
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.families import Binomial, Family, Gaussian, exact_limits
-from ratemap.counts.observed import Observed
+from ratemap.families.base import Binomial, Family, Gaussian, exact_limits
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Fit
 
 # The National Center for Health Statistics' rule of 2023 for rates: the cases, and the interval's width over the rate.

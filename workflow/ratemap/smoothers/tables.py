@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ratemap.counts.families import Gaussian, Poisson
-from ratemap.counts.observed import observed_in
+from ratemap.families.base import Gaussian, Poisson
 from ratemap.inference.parameter import Parameter
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Design, Fit
 from ratemap.smoothers.moran import moran_of_deviations, residual_moran
 from ratemap.smoothers.reliability import reliable

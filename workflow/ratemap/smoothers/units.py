@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.counts.families import Binomial, Family, Gaussian, Poisson
+from ratemap.families.base import Binomial, Family, Gaussian, Poisson
 from ratemap.inference.parameter import Parameter
 
 

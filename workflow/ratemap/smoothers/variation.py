@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ratemap.counts.observed import Observed, observed_in
 from ratemap.geometry.neighbours import spacing_km
+from ratemap.ingest.observed import Observed, observed_in
 from ratemap.smoothers.interface import Design, Fit, GaussianModel, Method, Setting, design_for
 from ratemap.smoothers.registry import prepare, smoother_class
 

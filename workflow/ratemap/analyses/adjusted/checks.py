@@ -8,15 +8,15 @@ from ratemap.analyses.adjusted.methods.grid import Grid, grids, range_weights
 from ratemap.analyses.adjusted.methods.model import build_model
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.analyses.inputs import Inputs
-from ratemap.counts.bands import shared_bands
 from ratemap.errors import InputError
 from ratemap.geometry.geography import Geography
-from ratemap.inference.blocks.grouping import group_design
-from ratemap.inference.blocks.memory import machine_gb, needed_gb, sampling_gb
+from ratemap.inference.laplace.blocks.memory import machine_gb, needed_gb, sampling_gb
+from ratemap.inference.model.group_effects import group_design
 from ratemap.inference.options import Sampling
+from ratemap.ingest.bands import shared_bands
+from ratemap.ingest.standards import read_standard
 from ratemap.io.groups import read_groups
 from ratemap.io.record import Record
-from ratemap.io.standards import read_standard
 from ratemap.limits import MAX_BLOCK_WORK, MAX_PERIODS
 
 

@@ -8,7 +8,7 @@ from ratemap.analyses.adjusted.figures import SHARE_BREAKS, SHARE_COLOURS, by_su
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.errors import counted
 from ratemap.figures.quantity import per_words
-from ratemap.inference.priors import ScalePrior
+from ratemap.inference.model.priors import ScalePrior
 from ratemap.report import group_findings as comparing
 from ratemap.report.layers import Layer, class_labels, classes, rate_layer, risk_breaks, status_layer
 from ratemap.report.method_words import describe_engines, scale_words, standard_words

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ratemap.analyses.declaration import Comparing, Sources
 from ratemap.errors import listing
+from ratemap.inference.model.priors import ScalePrior
 from ratemap.inference.options import Sampling
-from ratemap.inference.priors import ScalePrior
 from ratemap.io.ages import parse_age
 from ratemap.io.sources import StandardName, StandardTable, parse_standard
 from ratemap.options import Options, Positive, Text

@@ -16,17 +16,17 @@ from ratemap.analyses.adjusted.methods.grid import Grid, grids, range_weights
 from ratemap.analyses.adjusted.methods.model import build_model
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.arrays import Floats
-from ratemap.counts.bands import Bands, shared_bands
-from ratemap.counts.cells import YEARLY, Counts
-from ratemap.counts.expected import warn_of_empty_ends
-from ratemap.counts.groups import GroupRates, against_benchmark, group_table, index_table, informed, membership
-from ratemap.inference.blocks.engine import Posterior
-from ratemap.inference.blocks.grouping import group_design
+from ratemap.inference.groups import GroupRates, against_benchmark, group_table, index_table, informed, membership
+from ratemap.inference.laplace.blocks.engine import Posterior
+from ratemap.inference.model.group_effects import group_design
 from ratemap.inference.parameter import Parameter
 from ratemap.inference.predictive import check_model
+from ratemap.ingest.bands import Bands, shared_bands
+from ratemap.ingest.cells import YEARLY, Counts
+from ratemap.ingest.expected import warn_of_empty_ends
+from ratemap.ingest.standards import read_standard
 from ratemap.io.draws import Draws
 from ratemap.io.record import Record
-from ratemap.io.standards import read_standard
 from ratemap.smoothers.car.fits import fit_of
 from ratemap.smoothers.interface import Setting
 from ratemap.smoothers.reliability import precise_rate

@@ -7,8 +7,8 @@ from ratemap.analyses.audit.methods.scenario import chosen_outcomes
 from ratemap.analyses.audit.options import Audit
 from ratemap.analyses.inputs import Inputs, check_methods
 from ratemap.arrays import Floats
-from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, counted, listing
+from ratemap.ingest.observed import observed_in
 from ratemap.io.areas import Areas
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record

@@ -2,8 +2,8 @@
 
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.inputs import Inputs, check_ratios
-from ratemap.counts.observed import observed_in
 from ratemap.errors import counted
+from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 
 _FEWEST_AREAS = 3

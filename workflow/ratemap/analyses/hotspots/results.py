@@ -13,8 +13,8 @@ from ratemap.analyses.hotspots.methods.threshold import THRESHOLDS, Errors, find
 from ratemap.analyses.hotspots.methods.truths import DIRECTIONS, Truth, Truths
 from ratemap.analyses.hotspots.options import NOTABLE, Hotspots
 from ratemap.arrays import Floats
-from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import observed_in
+from ratemap.ingest.observed import observed_in
+from ratemap.privacy.suppression_rule import Hiding
 from ratemap.smoothers.interface import Design, Probabilistic, Setting, design_for
 from ratemap.smoothers.registry import prepare
 from ratemap.smoothers.units import Units

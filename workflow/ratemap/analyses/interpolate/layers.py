@@ -15,8 +15,8 @@ from ratemap.geometry.overlap import edges_of, overlap_shares
 from ratemap.geometry.overlay import Overlay, build_overlay
 from ratemap.geometry.projection import km_per_unit
 from ratemap.geometry.zones import Zones, rings_around, to_plane
+from ratemap.ingest.options import columns_in
 from ratemap.io.areas import Areas, areas_in, read_areas
-from ratemap.io.counts.options import columns_in
 from ratemap.io.individual_sources import PlacesSource
 from ratemap.io.numbers import read_amounts
 from ratemap.io.points import points_in

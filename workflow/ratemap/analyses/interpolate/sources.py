@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ratemap.io.counts.options import ByOutcome
+from ratemap.ingest.options import ByOutcome
 from ratemap.io.individual_sources import PlacesSource
 from ratemap.io.sources import TableSource
 from ratemap.options import Positive, Text

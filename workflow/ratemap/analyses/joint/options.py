@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing, suggestion
+from ratemap.inference.model.priors import ModelPriors, NormalPrior, ScalePrior
 from ratemap.inference.options import Sampling
-from ratemap.inference.priors import ModelPriors, NormalPrior, ScalePrior
 from ratemap.options import Entry, Positive, Text, entries
 
 MOST_OUTCOMES = 30

@@ -12,12 +12,12 @@ from ratemap import progress
 from ratemap.analyses.joint.methods.blocks import JointBlocks
 from ratemap.analyses.joint.methods.overlap import overlap_warnings
 from ratemap.analyses.joint.options import JointMethod
-from ratemap.counts.observed import Observed, observed_in
-from ratemap.inference.draws import summarise_risks
-from ratemap.inference.model import Summary
+from ratemap.inference.model.regression import Regression
+from ratemap.inference.model.single_field import Summary
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import Parameter
-from ratemap.inference.regression import Regression
+from ratemap.inference.sampling.draws import summarise_risks
+from ratemap.ingest.observed import Observed, observed_in
 from ratemap.smoothers.car.fits import fit_of
 from ratemap.smoothers.interface import Design, Setting, design_for
 from ratemap.smoothers.tables import RateTables, outcome_tables
@@ -42,7 +42,7 @@ class _Found(NamedTuple):
 def _sampled(method: JointMethod, data: Data, threshold: float, seed: int, threads: int) -> _Found:
     # Imported here so that only a job that samples waits for the sampler.
     from ratemap.analyses.joint.methods.model import JointModel
-    from ratemap.inference.chains import summarise
+    from ratemap.inference.sampling.chains import summarise
 
     model, summaries = JointModel(method, data), {}
     chains = model.sample(method.sampling or Sampling(), stream(seed, "joint"), threads)

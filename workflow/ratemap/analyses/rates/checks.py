@@ -3,10 +3,10 @@
 from ratemap.analyses.inputs import Inputs, check_methods, check_ratios
 from ratemap.analyses.rates.methods.direct import standardised_rates
 from ratemap.analyses.rates.options import Rates
-from ratemap.counts.observed import observed_in
+from ratemap.ingest.observed import observed_in
+from ratemap.ingest.standards import read_standard
 from ratemap.io.groups import read_groups
 from ratemap.io.record import Record
-from ratemap.io.standards import read_standard
 
 
 def check(options: Rates, inputs: Inputs, record: Record) -> None:

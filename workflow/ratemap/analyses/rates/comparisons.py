@@ -11,9 +11,7 @@ from ratemap.analyses.rates.methods.groups import direct_rates, raw_risks
 from ratemap.analyses.rates.methods.joint_draws import JointDraws
 from ratemap.analyses.rates.options import Rates
 from ratemap.arrays import Floats
-from ratemap.counts.bands import Bands, shared_bands
-from ratemap.counts.cells import Cells, Counts
-from ratemap.counts.groups import (
+from ratemap.inference.groups import (
     GroupRates,
     against_benchmark,
     group_table,
@@ -22,9 +20,11 @@ from ratemap.counts.groups import (
     membership,
     weighted_means,
 )
-from ratemap.counts.observed import observed_in
+from ratemap.ingest.bands import Bands, shared_bands
+from ratemap.ingest.cells import Cells, Counts
+from ratemap.ingest.observed import observed_in
+from ratemap.ingest.standards import read_standard
 from ratemap.io.record import Record
-from ratemap.io.standards import read_standard
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.units import Units
 from ratemap.streams import stream

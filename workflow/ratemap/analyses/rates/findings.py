@@ -6,7 +6,7 @@ import pandas as pd
 
 from ratemap.analyses.rates.options import Rates
 from ratemap.figures.quantity import Quantity
-from ratemap.io.counts.options import CountsSource
+from ratemap.ingest.options import CountsSource
 from ratemap.io.results import of_outcome
 from ratemap.report import group_findings as comparing
 from ratemap.report.method_words import describe_models, name_methods, standard_words

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ratemap.analyses.rates.methods.joint_draws import JointDraws
-from ratemap.counts.families import Gaussian
-from ratemap.counts.observed import observed_in
+from ratemap.families.base import Gaussian
 from ratemap.inference.predictive import check_model
+from ratemap.ingest.observed import observed_in
 from ratemap.io.draws import Draws
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Setting, design_for

@@ -6,9 +6,9 @@ from scipy.special import bdtrik, ndtri, pdtrik
 
 from ratemap import progress
 from ratemap.arrays import Floats
-from ratemap.counts.families import Binomial, Family, Gaussian, Poisson
-from ratemap.counts.observed import observed_in
+from ratemap.families.base import Binomial, Family, Gaussian, Poisson
 from ratemap.geometry.geography import Geography
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Method, Setting, design_for
 from ratemap.smoothers.moran import PERMUTATIONS, moran_of_counts, moran_of_deviations
 from ratemap.smoothers.tables import RateTables, outcome_tables

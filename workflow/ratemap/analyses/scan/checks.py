@@ -5,8 +5,8 @@ import numpy as np
 from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.scan.methods.windows import windows_for
 from ratemap.analyses.scan.options import Scan
-from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError
+from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 from ratemap.limits import MAX_SCAN_WORK
 

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ratemap._jit.vectors import WIDTH
 from ratemap.analyses.scan.methods.kernel import log_likelihood_ratio
 from ratemap.analyses.scan.methods.maps import Maps
 from ratemap.analyses.scan.methods.search import Cluster, Scanner
 from ratemap.analyses.scan.methods.significance import LEVEL, critical_value, monte_carlo_p, p_values
-from ratemap.analyses.scan.methods.vectors import WIDTH
 from ratemap.analyses.scan.methods.windows import windows_for
 from ratemap.analyses.scan.options import Scan
 from ratemap.arrays import Floats
-from ratemap.counts.cells import Counts
-from ratemap.counts.expected import by_period
-from ratemap.counts.observed import observed_in
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.expected import by_period
+from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 from ratemap.progress import Progress
 from ratemap.smoothers.interface import Setting, design_for

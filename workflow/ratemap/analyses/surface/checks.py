@@ -10,11 +10,11 @@ from ratemap.analyses.surface.methods.areas import has_both_kinds_of_day, surfac
 from ratemap.analyses.surface.methods.grid import grid_nodes
 from ratemap.analyses.surface.methods.influence import areas_to_show
 from ratemap.analyses.surface.options import Surface, SurfaceMethod
-from ratemap.counts.cells import Counts
 from ratemap.errors import InputError, counted, listing
 from ratemap.geometry.moments import Moments, polygon_moments
 from ratemap.geometry.projection import in_km
 from ratemap.geometry.weights import ELLIPSE_RADIUS
+from ratemap.ingest.cells import Counts
 from ratemap.io.record import Record
 
 # A square's ellipse is 1.6 times its area.

@@ -8,8 +8,8 @@ from scipy.special import chdtrc
 
 from ratemap.analyses.surface.methods.choice import lead_method
 from ratemap.analyses.surface.options import Surface, SurfaceMethod
-from ratemap.counts.families import Z_95
 from ratemap.errors import counted
+from ratemap.families.base import Z_95
 from ratemap.io.results import of_outcome
 from ratemap.options import entry_headings
 from ratemap.report.parts import Finding, Listing, Section, StudyResults, asserted

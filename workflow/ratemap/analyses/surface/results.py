@@ -14,9 +14,9 @@ from ratemap.analyses.surface.methods.normal import Measured, normal
 from ratemap.analyses.surface.methods.smoothing import settle, without_covariates
 from ratemap.analyses.surface.options import SurfaceMethod
 from ratemap.arrays import Floats
-from ratemap.counts.scale import Scale
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.weights import blocks, log_weights, rescaled
+from ratemap.ingest.scale import Scale
 from ratemap.progress import Progress
 from ratemap.smoothers.bandwidth import weighted_sums
 

@@ -9,7 +9,7 @@ from ratemap.analyses.survival.methods.choice import lead_model
 from ratemap.analyses.survival.options import Survival, SurvivalMethod
 from ratemap.errors import counted
 from ratemap.figures.quantity import Quantity
-from ratemap.inference.priors import HYPERPARAMETERS
+from ratemap.inference.model.priors import HYPERPARAMETERS
 from ratemap.options import entry_headings
 from ratemap.report import layers
 from ratemap.report.layers import Layer

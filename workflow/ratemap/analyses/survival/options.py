@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.inference.model.priors import ModelPriors, NormalPrior, SharePrior
 from ratemap.inference.options import Sampling
-from ratemap.inference.priors import ModelPriors, NormalPrior, SharePrior
 from ratemap.options import Entry, Text, entries
 
 BASELINES = {"weibull": "Weibull", "loglogistic": "log-logistic", "lognormal": "log-normal", "piecewise": "piecewise"}

@@ -14,10 +14,10 @@ from ratemap.analyses.survival.methods.nonparametric import nonparametric_surviv
 from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.arrays import Floats, Ints, sums_by
 from ratemap.geometry.geography import Geography
-from ratemap.inference.chains import Chains, summarise
+from ratemap.inference.model.components import INTRINSIC_MODELS, pieces_caution
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import LEVELS, Parameter
-from ratemap.inference.pieces import INTRINSIC_MODELS, pieces_caution
+from ratemap.inference.sampling.chains import Chains, summarise
 from ratemap.io.individuals import design_in, groups_in
 
 _CRITERIA_DRAWS, _CURVE_DRAWS, _CURVE_SUBJECTS, _CURVE_TIMES = 2000, 200, 2000, 40

@@ -9,14 +9,14 @@ import pandas as pd
 from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.trends.methods.models import build_model, regression_of
 from ratemap.analyses.trends.options import TrendMethod, Trends
-from ratemap.counts.cells import Counts
-from ratemap.counts.covariates import check_covariates
-from ratemap.counts.expected import by_period, warn_of_empty_ends
 from ratemap.errors import InputError, counted
 from ratemap.geometry.geography import Geography
-from ratemap.inference.blocks.memory import machine_gb, needed_gb, sampling_gb
+from ratemap.inference.laplace.blocks.memory import machine_gb, needed_gb, sampling_gb
 from ratemap.inference.options import Sampling
-from ratemap.io.counts.covariates import Covariates, in_periods
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.covariate_checks import check_covariates
+from ratemap.ingest.expected import by_period, warn_of_empty_ends
+from ratemap.ingest.table.covariates import Covariates, in_periods
 from ratemap.io.record import Record
 from ratemap.limits import MAX_BLOCK_WORK, MAX_PERIODS
 

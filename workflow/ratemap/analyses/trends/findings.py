@@ -9,7 +9,7 @@ from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.analyses.trends.showing import DIRECTIONS, Pace, as_rates, changing, rate_label
 from ratemap.errors import counted
 from ratemap.figures.quantity import Quantity
-from ratemap.io.counts.options import CountsSource
+from ratemap.ingest.options import CountsSource
 from ratemap.io.results import of_outcome
 from ratemap.options import entry_headings
 from ratemap.report.layers import Layer, change_layer, classes

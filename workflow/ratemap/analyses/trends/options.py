@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing
+from ratemap.inference.model.priors import HYPERPARAMETERS, Priors, ScalePrior, SharePrior
 from ratemap.inference.options import Sampling
-from ratemap.inference.priors import HYPERPARAMETERS, Priors, ScalePrior, SharePrior
 from ratemap.options import Entry, Positive, Text, entries
 
 _TYPES = {"none": "", "independent": "I", "time": "II", "space": "III", "both": "IV"}

@@ -14,13 +14,13 @@ from ratemap.analyses.trends.methods.own import Evidence, OwnTrend, own_evidence
 from ratemap.analyses.trends.methods.panel import Panel
 from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.arrays import Floats
-from ratemap.counts.cells import YEARLY, Counts
-from ratemap.counts.expected import by_area, period_cells
-from ratemap.counts.families import Z_95
-from ratemap.counts.observed import observed_in
+from ratemap.families.base import Z_95
 from ratemap.inference.discoveries import listed
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import Parameter
+from ratemap.ingest.cells import YEARLY, Counts
+from ratemap.ingest.expected import by_area, period_cells
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.car.fits import fit_of
 from ratemap.smoothers.interface import Fit, Method, Setting, design_for
 from ratemap.smoothers.raw import Raw

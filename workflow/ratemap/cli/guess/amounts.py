@@ -8,9 +8,9 @@ import numpy as np
 from ratemap.arrays import Floats
 from ratemap.cli.guess.columns import CASES, Amounts, are_years, by_period, marks_in, named
 from ratemap.cli.guess.lines import ask, choices, line
-from ratemap.counts.expected import LARGE_SHARE
 from ratemap.errors import InputError
-from ratemap.io.counts.shapes import labels_of
+from ratemap.ingest.expected import LARGE_SHARE
+from ratemap.ingest.table.shapes import labels_of
 from ratemap.io.table import Table
 
 

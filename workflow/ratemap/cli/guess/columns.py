@@ -11,8 +11,8 @@ import numpy as np
 from ratemap.arrays import Bools, Floats
 from ratemap.cli.guess.lines import choices
 from ratemap.errors import InputError, listing
-from ratemap.io.counts.running import look_like_running_totals
-from ratemap.io.counts.shapes import labels_of
+from ratemap.ingest.table.running import look_like_running_totals
+from ratemap.ingest.table.shapes import labels_of
 from ratemap.io.numbers import Marks, read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource

@@ -9,10 +9,10 @@ from ratemap.arrays import Bools, Floats
 from ratemap.cli.guess.columns import DATE, STRATUM, TIME, is_named, named
 from ratemap.cli.guess.lines import ask, choices, indented, line
 from ratemap.errors import InputError, counted, listing
+from ratemap.ingest.table.keys import age_column, combine, is_function_of
+from ratemap.ingest.table.running import look_like_running_totals
+from ratemap.ingest.table.totals import find_totals
 from ratemap.io.ages import parse_ages
-from ratemap.io.counts.keys import age_column, combine, is_function_of
-from ratemap.io.counts.running import look_like_running_totals
-from ratemap.io.counts.totals import find_totals
 from ratemap.io.ids import known_recodes, positions_of, states_of
 from ratemap.io.record import Record
 from ratemap.io.table import Table

@@ -8,13 +8,13 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from ratemap.arrays import Floats
-from ratemap.counts.evaluating import effects_at, risks_at
-from ratemap.counts.likelihood import Likelihood
 from ratemap.errors import listing
+from ratemap.families.dispatch import effects_at, risks_at
+from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.mixture import mix
-from ratemap.inference.model import Pointwise, Summary
+from ratemap.inference.laplace.sites import MEAN
+from ratemap.inference.model.single_field import Pointwise, Summary
 from ratemap.inference.parameter import LEVELS, Parameter
-from ratemap.inference.sites import MEAN
 
 # About that of the log of a rate from 8 cases.
 _MOST_SKEW = 0.35

@@ -4,20 +4,20 @@ import math
 
 import numpy as np
 
+from ratemap._jit import jit_calling, jit_fastmath, jit_inline
 from ratemap.arrays import Floats
-from ratemap.compiling import compiled_with, inlined, summing
-from ratemap.counts.evaluating import KERNELS, evaluate, left_out, risk_at, terms_of
-from ratemap.counts.likelihood import POISSON, Likelihood
-from ratemap.inference.model import PREDICTION_CAP
-from ratemap.inference.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, quick_exp, tilt
+from ratemap.families.dispatch import KERNELS, evaluate, left_out, risk_at, terms_of
+from ratemap.families.likelihood import POISSON, Likelihood
+from ratemap.inference.laplace.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, quick_exp, tilt
+from ratemap.inference.model.single_field import PREDICTION_CAP
 
-_compiled = compiled_with(*KERNELS, tilt)
+_compiled = jit_calling(*KERNELS, tilt)
 _MOST_NODES = 3000
 # The rows of the space that each area uses in turn.
 _VALUES, _RISKS, _DENSITY, _OWN, _BELOW = range(5)
 
 
-@compiled_with(tilt, kind=summing)
+@jit_calling(tilt, kind=jit_fastmath)
 def _tilted(
     values: Floats, places: tuple[float, float], cavity: tuple[float, float], skew: tuple[float, ...], out: Floats
 ) -> float:
@@ -35,7 +35,7 @@ def _tilted(
     return total
 
 
-@inlined
+@jit_inline
 def _grid(summaries: Floats, weights: Floats, has_data: bool, stride: float) -> tuple[float, float, float]:
     """The least and greatest effect that matter, and a step between places. `summaries` is one area's."""
     least, most, narrowest, usual, log_sd = math.inf, -math.inf, math.inf, 0.0, 0.0
@@ -50,7 +50,7 @@ def _grid(summaries: Floats, weights: Floats, has_data: bool, stride: float) -> 
     return least, most, max(min(narrowest, math.exp(log_sd) / 3, 1.0) * stride / 3, (most - least) / _MOST_NODES)
 
 
-@inlined
+@jit_inline
 def _add_point(
     summary: Floats, skews: Floats, weight: float, grid: tuple[float, float, float], space: Floats, nodes: int
 ) -> None:
@@ -76,7 +76,7 @@ def _add_point(
         part[node] += own[node] * share
 
 
-@inlined
+@jit_inline
 def _cumulate(density: Floats, below: Floats) -> None:
     """Scale the density to a sum of 1, and fill in the trapezoid rule with its end correction."""
     total = running = 0.0
@@ -89,7 +89,7 @@ def _cumulate(density: Floats, below: Floats) -> None:
         below[node] -= (density[node + 1] - density[node - 1]) / 24
 
 
-@inlined
+@jit_inline
 def _node_at(below: Floats, level: float) -> float:
     after = 1
     while after < len(below) - 1 and below[after] < level:
@@ -97,7 +97,7 @@ def _node_at(below: Floats, level: float) -> float:
     return after - min(1.0, max(0.0, (below[after] - level) / (below[after] - below[after - 1])))
 
 
-@inlined
+@jit_inline
 def _moments(density: Floats, values: Floats, least: float, most: float) -> tuple[float, float]:
     """The mean and variance of the values, held within bounds."""
     mean = variance = 0.0

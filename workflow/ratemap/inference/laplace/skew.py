@@ -8,12 +8,12 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ratemap.arrays import Floats, Ints
-from ratemap.counts.likelihood import Likelihood
-from ratemap.inference.field import Field
-from ratemap.inference.laplace.conditional import Point
-from ratemap.inference.ldl import condition, posterior
-from ratemap.inference.model import Model
-from ratemap.inference.sites import CAVITY_VARIANCE, VARIANCE, third_derivatives
+from ratemap.families.likelihood import Likelihood
+from ratemap.inference.laplace.single.conditional import Point
+from ratemap.inference.laplace.sites import CAVITY_VARIANCE, VARIANCE, third_derivatives
+from ratemap.inference.linalg.graph import Field
+from ratemap.inference.linalg.ldl import condition, posterior
+from ratemap.inference.model.single_field import Model
 
 _FEWEST_PATCHES = 32
 # Up to 500 areas, each is a patch of its own.

@@ -1,4 +1,4 @@
-"""Labels that name a total. A table with numbers to go by tests them: see counts/totals.py."""
+"""Labels that name a total. A table with numbers to go by tests them: see ingest/table/totals.py."""
 
 import re
 from collections.abc import Sequence

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
 from ratemap.inference.options import Sampling
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Design, Fit, Probabilistic
 
@@ -20,14 +20,14 @@ class _Family(Probabilistic[CarOptions]):
 
     def __init__(self, options: CarOptions, design: Design) -> None:
         # Imported here so that reading a config loads neither numba nor PyMC.
-        from ratemap.inference.laplace.engine import Laplace
-        from ratemap.inference.model import Model
+        from ratemap.inference.laplace.single.engine import Laplace
+        from ratemap.inference.model.single_field import Model
 
         super().__init__(options, design)
         covariates = {name: design.covariates[name] for name in options.covariates_among(design.covariates)}
         self._model = Model(options.method, options.priors, design.geography.adjacency, design.family, covariates)
         if options.samples:
-            from ratemap.inference.nuts import Nuts
+            from ratemap.inference.sampling.nuts import Nuts
 
             self._engine: Laplace | Nuts = Nuts(self._model, options.sampling or Sampling(), design.seed)
         else:
@@ -58,14 +58,14 @@ class _Family(Probabilistic[CarOptions]):
         return np.array([self._by_area(row) for row in tails])
 
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        from ratemap.inference.laplace.engine import Laplace
+        from ratemap.inference.laplace.single.engine import Laplace
 
         model = self._model
         tails = Laplace(model).tails_if(model.counts(observed))
         return lambda others, thresholds: self._by_area(tails(model.counts(others), thresholds[model.field.order]))
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
-        from ratemap.inference.pieces import INTRINSIC_MODELS, pieces_caution
+        from ratemap.inference.model.components import INTRINSIC_MODELS, pieces_caution
         from ratemap.smoothers.car.fits import fit_of
 
         counts = self._model.counts(observed)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.counts.binomial import TRIALS
-from ratemap.counts.likelihood import BINOMIAL, GAUSSIAN, Likelihood
 from ratemap.errors import counted
-from ratemap.inference.model import Summary
-from ratemap.inference.sites import log_likelihoods
+from ratemap.families.binomial_likelihood import TRIALS
+from ratemap.families.likelihood import BINOMIAL, GAUSSIAN, Likelihood
+from ratemap.inference.laplace.sites import log_likelihoods
+from ratemap.inference.model.single_field import Summary
 from ratemap.smoothers.interface import Criteria, Fit
 
 # On fewer cases the posterior of the overall level is too skewed for the engines to agree as documented.

@@ -6,8 +6,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ratemap.errors import listing
+from ratemap.inference.model.priors import HYPERPARAMETERS, Priors
 from ratemap.inference.options import Sampling
-from ratemap.inference.priors import HYPERPARAMETERS, Priors
 from ratemap.options import Text
 from ratemap.smoothers.interface import Method
 

@@ -8,10 +8,10 @@ import numpy as np
 from ratemap.analyses.adjusted.methods.grid import Grid
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.arrays import Floats
-from ratemap.inference.blocks.engine import Posterior
-from ratemap.inference.blocks.model import BlockModel
-from ratemap.inference.blocks.propagation import Measure, Moments
-from ratemap.inference.model import Summary
+from ratemap.inference.laplace.blocks.engine import Posterior
+from ratemap.inference.laplace.blocks.model import BlockModel
+from ratemap.inference.laplace.blocks.propagation import Measure, Moments
+from ratemap.inference.model.single_field import Summary
 from ratemap.inference.options import Sampling
 
 DRAWS = 2000
@@ -64,7 +64,7 @@ def fit_ages(
     if options.engine == "laplace":
         return AgeFit(posterior, posterior.summarise(1.0), drawn_rates(grid, posterior, random), share, cases)
     # Imported here so that only a job that samples loads PyMC.
-    from ratemap.inference.blocks.nuts import sample_blocks
+    from ratemap.inference.sampling.block_nuts import sample_blocks
 
     summary, effects = sample_blocks(model, grid.likelihood, 1.0, options.sampling or Sampling(), random, threads)
     batches = np.array_split(effects[np.linspace(0, len(effects) - 1, DRAWS).astype(int)], DRAWS // _SAMPLED_AT_ONCE)

@@ -8,13 +8,13 @@ import numpy as np
 
 from ratemap.analyses.adjusted.options import ALL, Adjusted
 from ratemap.arrays import Floats, sums_by
-from ratemap.counts.bands import Bands
-from ratemap.counts.cells import Cells, Counts
-from ratemap.counts.families import Poisson
-from ratemap.counts.likelihood import Likelihood
-from ratemap.counts.observed import AreaCells, Observed
-from ratemap.counts.pattern import fit_pattern
 from ratemap.errors import InputError, listing
+from ratemap.families.base import Poisson
+from ratemap.families.likelihood import Likelihood
+from ratemap.ingest.bands import Bands
+from ratemap.ingest.cells import Cells, Counts
+from ratemap.ingest.observed import AreaCells, Observed
+from ratemap.ingest.pattern import fit_pattern
 from ratemap.io.ages import AgeGroup, parse_age
 
 # No stratum's rate is taken as a smaller part of its band's.

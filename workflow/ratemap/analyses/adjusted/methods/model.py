@@ -5,11 +5,11 @@ from scipy import sparse
 
 from ratemap.analyses.adjusted.options import AdjustedPriors
 from ratemap.arrays import Floats
-from ratemap.inference.blocks.grouping import with_groups
-from ratemap.inference.blocks.model import BlockModel, Coefficients
-from ratemap.inference.blocks.terms import Effects, Scale, Share, Term, Values
-from ratemap.inference.blocks.walks import walk_loadings
-from ratemap.inference.priors import ScalePrior, SharePrior
+from ratemap.inference.laplace.blocks.model import BlockModel, Coefficients
+from ratemap.inference.model.effects import Effects, Scale, Share, Term, Values
+from ratemap.inference.model.group_effects import with_groups
+from ratemap.inference.model.priors import ScalePrior, SharePrior
+from ratemap.inference.model.random_walks import walk_loadings
 
 
 def _line(places: Floats) -> Floats:

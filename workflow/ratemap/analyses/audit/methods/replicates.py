@@ -12,7 +12,7 @@ import numpy as np
 
 from ratemap.analyses.audit.methods.scenario import Scenario
 from ratemap.arrays import Floats
-from ratemap.counts.families import Poisson
+from ratemap.families.base import Poisson
 from ratemap.progress import Progress
 from ratemap.smoothers.interface import Smoother
 from ratemap.smoothers.truths import TruthName, make_truth

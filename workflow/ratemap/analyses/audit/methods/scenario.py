@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, suggestion
+from ratemap.ingest.observed import observed_in
+from ratemap.privacy.suppression_rule import Hiding
 from ratemap.smoothers.interface import Design, GaussianModel, Setting, design_for
 from ratemap.smoothers.variation import estimate_range_km, estimate_tau
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ratemap.analyses.hotspots.methods.lists import Lister
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.families import Binomial, Family, Gaussian
-from ratemap.counts.observed import Observed
+from ratemap.families.base import Binomial, Family, Gaussian
+from ratemap.ingest.observed import Observed
 
 POWER = 0.8
 # The search gives up at so many times an area's expected count, plus the second number.

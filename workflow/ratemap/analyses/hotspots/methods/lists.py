@@ -7,7 +7,7 @@ import numpy as np
 
 from ratemap.analyses.hotspots.methods.truths import DIRECTIONS, Truth, Truths
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.observed import Observed
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Probabilistic
 from ratemap.streams import stream
 

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import dijkstra
 
 from ratemap.arrays import Bools, Floats, Ints
-from ratemap.counts.families import LEAST_RATIO
+from ratemap.families.base import LEAST_RATIO
 from ratemap.smoothers.interface import Design
 from ratemap.smoothers.truths import field_loadings
 

@@ -12,7 +12,7 @@ from ratemap.analyses.interpolate.methods import cartographic
 from ratemap.analyses.interpolate.methods.estimates import Interpolator
 from ratemap.analyses.interpolate.methods.outcome import Outcome
 from ratemap.arrays import Floats, sums_by
-from ratemap.counts.families import Z_95
+from ratemap.families.base import Z_95
 from ratemap.geometry.overlay import Overlay
 
 COLUMNS = ["outcome", "method", "zone", "cases", "expected", "rate", "per", "rate_time", "adjusted", "reference"]

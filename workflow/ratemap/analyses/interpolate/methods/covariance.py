@@ -12,8 +12,8 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from ratemap._jit import jit
 from ratemap.arrays import Floats, Ints, sums_by
-from ratemap.compiling import compiled
 
 _BLOCK = 160
 _FITTING_KNOTS, _KNOTS = 48, 8192
@@ -53,7 +53,7 @@ def _knots(extent_km: float, count: int) -> Floats:
     return extent_km * np.linspace(0, 1, count) ** 4
 
 
-@compiled
+@jit
 def _position(xy: Floats, i: int, j: int, extent_km: float, knots: int) -> tuple[int, float]:
     distance = np.sqrt((xy[i, 0] - xy[j, 0]) ** 2 + (xy[i, 1] - xy[j, 1]) ** 2)
     place = np.sqrt(np.sqrt(distance / extent_km)) * (knots - 1)
@@ -61,7 +61,7 @@ def _position(xy: Floats, i: int, j: int, extent_km: float, knots: int) -> tuple
     return knot, place - knot
 
 
-@compiled
+@jit
 def _histograms(xy: Floats, weight: Floats, source: Ints, extent_km: float) -> Floats:
     """For each pair of sources, the weights of the knots in their average covariance."""
     found = np.zeros((source.max() + 1, source.max() + 1, _FITTING_KNOTS))
@@ -73,7 +73,7 @@ def _histograms(xy: Floats, weight: Floats, source: Ints, extent_km: float) -> F
     return found
 
 
-@compiled
+@jit
 def _averages(xy: Floats, weight: Floats, group: Ints, table: Floats, extent_km: float) -> Floats:
     found = np.zeros((len(xy), group.max() + 1))
     for i in range(len(xy)):

@@ -11,12 +11,12 @@ import shapely
 from ratemap.analyses.interpolate.methods.periods import cases_by_layer
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.arrays import Bools, Floats, sums_by
-from ratemap.counts.cells import Counts
-from ratemap.counts.observed import observed_in
-from ratemap.counts.people import LARGEST_POPULATION_RATIO
 from ratemap.errors import InputError, counted, listing
 from ratemap.geometry.zones import Zones
-from ratemap.io.counts.options import for_outcome
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.observed import observed_in
+from ratemap.ingest.options import for_outcome
+from ratemap.ingest.population import LARGEST_POPULATION_RATIO
 from ratemap.io.record import Record
 from ratemap.smoothers.poisson_gamma import FilledIn, fill_in
 from ratemap.smoothers.units import rate_unit

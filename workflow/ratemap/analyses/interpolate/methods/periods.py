@@ -6,10 +6,10 @@ import numpy as np
 
 from ratemap.analyses.interpolate.sources import FineSource
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.cells import Counts
-from ratemap.counts.expected import by_period
-from ratemap.counts.observed import observed_in
 from ratemap.errors import InputError, listing
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.expected import by_period
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.poisson_gamma import fill_in
 
 

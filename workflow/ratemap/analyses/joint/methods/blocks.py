@@ -8,15 +8,15 @@ from scipy.linalg import block_diag
 
 from ratemap.analyses.joint.options import JointMethod
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
-from ratemap.inference.blocks.engine import Posterior
-from ratemap.inference.blocks.model import BlockModel, Coefficients
-from ratemap.inference.blocks.terms import Effects, Scale, Share, Term, Values
+from ratemap.inference.laplace.blocks.engine import Posterior
+from ratemap.inference.laplace.blocks.model import BlockModel, Coefficients
 from ratemap.inference.laplace.marginals import weighted_row
-from ratemap.inference.model import Summary
+from ratemap.inference.model.effects import Effects, Scale, Share, Term, Values
+from ratemap.inference.model.priors import SharePrior
+from ratemap.inference.model.regression import Regression
+from ratemap.inference.model.single_field import Summary
 from ratemap.inference.parameter import Parameter
-from ratemap.inference.priors import SharePrior
-from ratemap.inference.regression import Regression
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 
 _DRAWS = 2000

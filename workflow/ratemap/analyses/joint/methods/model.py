@@ -9,13 +9,13 @@ from scipy.linalg import block_diag
 
 from ratemap.analyses.joint.options import JointMethod
 from ratemap.arrays import Floats
-from ratemap.counts.observed import Observed
-from ratemap.inference.chains import Density
-from ratemap.inference.hyperpriors import SHARE, scale_terms, share_terms
-from ratemap.inference.mixing import Bridged, Contrasts, Mixing, OrderFree
-from ratemap.inference.multicar import Hyperpriors, MultiCar
-from ratemap.inference.regression import Regression
-from ratemap.inference.sites import total_and_slopes
+from ratemap.inference.laplace.sites import total_and_slopes
+from ratemap.inference.model.regression import Regression
+from ratemap.inference.sampling.chains import Density
+from ratemap.inference.sampling.hyperpriors import SHARE, scale_terms, share_terms
+from ratemap.inference.sampling.mixing import Bridged, Contrasts, Mixing, OrderFree
+from ratemap.inference.sampling.multicar import Hyperpriors, MultiCar
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 
 _ETAS = {"full": 2, "separable": 1, "nonspatial": 1, "unlinked": 0}

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
-from ratemap.counts.bands import Bands, shared_bands
-from ratemap.counts.cells import Cells, Counts
 from ratemap.errors import counted
 from ratemap.geometry.geography import Geography
+from ratemap.ingest.bands import Bands, shared_bands
+from ratemap.ingest.cells import Cells, Counts
+from ratemap.ingest.standards import Standard
 from ratemap.io.record import Record
-from ratemap.io.standards import Standard
 from ratemap.smoothers.poisson import gamma_limits
 from ratemap.smoothers.reliability import precise_rate
 

@@ -5,11 +5,11 @@ import pandas as pd
 
 from ratemap.analyses.rates.methods.direct import by_band, gamma_interval
 from ratemap.arrays import Floats, sums_by
-from ratemap.counts.bands import Bands
-from ratemap.counts.cells import Cells
-from ratemap.counts.families import Binomial, Family, Poisson
-from ratemap.counts.groups import GroupRates, membership
-from ratemap.counts.observed import Observed
+from ratemap.families.base import Binomial, Family, Poisson
+from ratemap.inference.groups import GroupRates, membership
+from ratemap.ingest.bands import Bands
+from ratemap.ingest.cells import Cells
+from ratemap.ingest.observed import Observed
 
 
 def raw_risks(family: Family, observed: Observed, groups: pd.Series) -> tuple[Floats, Floats, Floats | None]:

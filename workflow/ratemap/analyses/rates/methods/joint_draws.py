@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.counts.evaluating import risks_at
-from ratemap.counts.observed import Observed
-from ratemap.inference.blocks.engine import Posterior
-from ratemap.inference.blocks.grouping import group_design, with_groups
-from ratemap.inference.blocks.model import BlockModel, Coefficients
-from ratemap.inference.blocks.terms import area_effects
-from ratemap.inference.model import Model
+from ratemap.families.dispatch import risks_at
+from ratemap.inference.laplace.blocks.engine import Posterior
+from ratemap.inference.laplace.blocks.model import BlockModel, Coefficients
+from ratemap.inference.model.components import INTRINSIC_MODELS, LEVEL_SD, piece_levels
+from ratemap.inference.model.effects import area_effects
+from ratemap.inference.model.group_effects import group_design, with_groups
+from ratemap.inference.model.regression import Regression
+from ratemap.inference.model.single_field import Model
 from ratemap.inference.options import Sampling
-from ratemap.inference.pieces import INTRINSIC_MODELS, LEVEL_SD, piece_levels
-from ratemap.inference.regression import Regression
+from ratemap.ingest.observed import Observed
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Design
 from ratemap.streams import stream
@@ -61,7 +61,7 @@ class JointDraws:
 
     def _sampled(self) -> Floats:
         # Imported here so that only a job that samples loads PyMC.
-        from ratemap.inference.nuts import Nuts
+        from ratemap.inference.sampling.nuts import Nuts
 
         method, design = self._method, self._design
         model = Model(method.method, method.priors, design.geography.adjacency, design.family, self._covariates)

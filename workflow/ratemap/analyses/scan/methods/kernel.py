@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ratemap.analyses.scan.methods.vectors import WIDTH, add, any_above, less_times, load, store, subtract
+from ratemap._jit import jit, jit_calling, jit_inline
+from ratemap._jit.vectors import WIDTH, add, any_above, less_times, load, store, subtract
 from ratemap.analyses.scan.methods.windows import Windows
 from ratemap.arrays import Floats, Ints
-from ratemap.compiling import compiled, compiled_with, inlined
 
 # Chains of about so many steps are run on one set of maps, while that set is in the processor's cache.
 _TILE = 16_384
@@ -26,26 +26,26 @@ _SLACK = 1e-3
 _CASES, _ABOVE, _AWAY, _BEST, _ZERO = range(5)
 
 
-@inlined
+@jit_inline
 def _poisson(cases: float, expected: float, total: float) -> float:
     inside = cases * math.log(cases / expected) if cases > 0 else 0.0
     return inside + ((total - cases) * math.log((total - cases) / (total - expected)) if cases < total else 0.0)
 
 
-@compiled
+@jit
 def log_likelihood_ratio(cases: float, expected: float, total: float, trials: float, all_trials: float) -> float:
     """Without trials, which are then 0, Poisson's. The binomial one adds the same for the trials without a case."""
     others = _poisson(trials - cases, trials - expected, all_trials - total) if trials > expected else 0.0
     return _poisson(cases, expected, total) + others
 
 
-@inlined
+@jit_inline
 def _set_bounds(state: Any, lane: int, best: float, total: float) -> None:
     reach = math.sqrt(2 * best) * (1 - _SLACK)
     state[_ABOVE, lane], state[_AWAY, lane], state[_BEST, lane] = reach - best / math.sqrt(total), reach, best
 
 
-@compiled
+@jit
 def _moments(areas: Any, counts: Any, expected: Floats, total: float, means: Floats, sds: Any) -> int:
     """Of the count at each step of a chain, with no sd where the step is no window. Returns the steps that are open."""
     running, length = 0.0, 0
@@ -59,7 +59,7 @@ def _moments(areas: Any, counts: Any, expected: Floats, total: float, means: Flo
     return length
 
 
-@compiled
+@jit
 def _of_shares(
     areas: Any, trials: Floats, total: float, all_trials: float, means: Floats, sizes: Floats, sds: Any
 ) -> None:
@@ -71,7 +71,7 @@ def _of_shares(
         sds[at] = (sds[at] ** -2 + 1 / others) ** -0.5 if others > 0 else math.nan
 
 
-@inlined
+@jit_inline
 def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, at: int, state: Any, wide: bool) -> int:
     """Add areas from `at` on, until the window passes the bound in some map or the chain ends."""
     cases, above, away, best = load(state, _CASES), load(state, _ABOVE), load(state, _AWAY), load(state, _BEST)
@@ -89,7 +89,7 @@ def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, at: int, sta
     return at
 
 
-@compiled_with(load)
+@jit_calling(load)
 def improve(
     windows: Windows,
     maps: Any,

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats, Ints
-from ratemap.counts.expected import overall_level
-from ratemap.counts.families import Binomial
-from ratemap.counts.hiding import Hiding
-from ratemap.counts.observed import Observed, observed_in
+from ratemap.families.base import Binomial
+from ratemap.ingest.expected import overall_level
+from ratemap.ingest.observed import Observed, observed_in
+from ratemap.privacy.suppression_rule import Hiding
 
 _SCALINGS = 200
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ratemap._jit.vectors import WIDTH, side_by_side
 from ratemap.analyses.scan.methods.kernel import improve
-from ratemap.analyses.scan.methods.vectors import WIDTH, side_by_side
 from ratemap.analyses.scan.methods.windows import Windows
 from ratemap.arrays import Floats, Ints
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ratemap._jit import jit, jit_exact
 from ratemap.analyses.scan.options import Scan
 from ratemap.arrays import Bools, Floats, Ints
-from ratemap.compiling import compiled, exact
 from ratemap.errors import InputError
 from ratemap.geometry.geography import Geography
 from ratemap.limits import MAX_WINDOWS
@@ -34,7 +34,7 @@ class Windows(NamedTuple):
         return self.areas[self.starts[np.searchsorted(self.starts, step, "right") - 1] : step + 1].astype(np.int64)
 
 
-@exact
+@jit_exact
 def _squares(xy_km: Floats, centre: int) -> Floats:
     return (xy_km[:, 0] - xy_km[centre, 0]) ** 2 + (xy_km[:, 1] - xy_km[centre, 1]) ** 2
 
@@ -46,7 +46,7 @@ def _nearest_first(squares: Floats) -> Ints:
     return np.sort(squares.view(np.int64) & ~low_bits | np.arange(len(squares))) & low_bits
 
 
-@exact
+@jit_exact
 def _circles(order: Ints, squares: Floats, expected: Floats, most: float) -> Bools:
     """For each area in turn until `most` is passed, whether it ends a circle: the next must lie further out."""
     ends, total = np.empty(len(order), np.bool_), 0.0
@@ -58,7 +58,7 @@ def _circles(order: Ints, squares: Floats, expected: Floats, most: float) -> Boo
     return ends[:-1]
 
 
-@compiled
+@jit
 def _connected_sets(linked: Ints, expected: Floats, most: float, out: Ints) -> int:
     """Write the chains of every connected set that holds area 0, and return how many steps they take.
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.counts.cells import Counts
-from ratemap.counts.observed import observed_in
-from ratemap.counts.pattern import fitted_cells
-from ratemap.counts.ranges import moments_between
 from ratemap.errors import InputError, counted
-from ratemap.io.counts.options import DAY_NAMES
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.censoring import moments_between
+from ratemap.ingest.observed import observed_in
+from ratemap.ingest.options import DAY_NAMES
+from ratemap.ingest.pattern import fitted_cells
 from ratemap.io.record import Record
 from ratemap.smoothers.poisson_gamma import fill_in
 

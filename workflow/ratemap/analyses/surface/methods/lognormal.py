@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from ratemap._jit import jit
 from ratemap.arrays import Floats
-from ratemap.compiling import compiled
 
 MOST_SIGMA = 3.0
 _MOST_STEPS = 60
@@ -24,7 +24,7 @@ for _rule, _order in enumerate(_ORDERS):
     _NODES[_rule, : _order // 2], _WEIGHTS[_rule, : _order // 2] = _found[0], _found[1] / (2 * _found[1].sum())
 
 
-@compiled
+@jit
 def _terms(count: float, log_mean: float, v: float, finest: int) -> tuple[float, float, float, float, float]:
     """The log probability, less that of a Poisson count at its own mean, and four derivatives in the log mean."""
     log_count, shift = math.log(count) if count > 0 else 0.0, 0.0
@@ -67,7 +67,7 @@ def _terms(count: float, log_mean: float, v: float, finest: int) -> tuple[float,
     return value, shift / v + m1, k2 - 1 / v, k3, k4
 
 
-@compiled
+@jit
 def _log_ratios(counts: Floats, log_means: Floats, variances: Floats) -> Floats:
     return np.array([_terms(counts[i], log_means[i], variances[i], len(_ORDERS))[0] for i in range(len(counts))])
 
@@ -78,7 +78,7 @@ def log_probability(counts: Floats, means: Floats, sigma: Floats | float) -> Flo
     return _log_ratios(counts, np.log(means), sigma**2) + xlogy(counts, counts) - counts - gammaln(counts + 1)
 
 
-@compiled
+@jit
 def _evaluate(areas: Floats, at: Floats, finest: int, power: int, gradient: Floats, curvature: Floats) -> float:
     """The log likelihood at (alpha, beta, v), with weights to the power. Fills in its gradient and negated Hessian.
 
@@ -110,7 +110,7 @@ def _evaluate(areas: Floats, at: Floats, finest: int, power: int, gradient: Floa
     return value
 
 
-@compiled
+@jit
 def _solve(curvature: Floats, a: float, b: float, dated: bool) -> tuple[float, float]:
     """With the block of alpha and beta, or of alpha alone."""
     aa, ab, bb = curvature[0, 0], curvature[0, 1], curvature[1, 1]
@@ -119,7 +119,7 @@ def _solve(curvature: Floats, a: float, b: float, dated: bool) -> tuple[float, f
     return (bb * a - ab * b) / (aa * bb - ab * ab), (aa * b - ab * a) / (aa * bb - ab * ab)
 
 
-@compiled
+@jit
 def _refine(areas: Floats, at: Floats, floor: float, dated: bool, gradient: Floats, curvature: Floats) -> float:
     """Newton's steps from `at`, in log(v + floor). Returns the maximum, or NaN if it was not reached."""
     value, trial = _evaluate(areas, at, len(_ORDERS), 1, gradient, curvature), at.copy()
@@ -150,7 +150,7 @@ def _refine(areas: Floats, at: Floats, floor: float, dated: bool, gradient: Floa
     return np.nan
 
 
-@compiled
+@jit
 def _fit_node(areas: Floats, best: Floats, dated: bool, gradient: Floats, curvature: Floats) -> bool:
     """From the Poisson fit in `best` to the highest maximum. False if any peak could not be refined."""
     floor, at, last = 1 / (1 + areas[:, 1].max()), best.copy(), best.copy()
@@ -183,7 +183,7 @@ def _fit_node(areas: Floats, best: Floats, dated: bool, gradient: Floats, curvat
         at[0], at[1], at[2] = at[0] - ra * reach, at[1] - rb * reach, min(4 * at[2] + 3 * floor, MOST_SIGMA**2)
 
 
-@compiled
+@jit
 def fit_nodes(weights: Floats, table: Floats, estimates: Floats, dated: bool, bread: Floats, meat: Floats) -> None:
     """Move each row of `estimates` from the Poisson fit to (alpha, beta, v), or to NaN, and fill in its sandwich.
 

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from ratemap.arrays import Floats
-from ratemap.counts.families import Z_95
-from ratemap.counts.scale import Scale
+from ratemap.families.base import Z_95
 from ratemap.geometry.moments import Moments
+from ratemap.ingest.scale import Scale
 from ratemap.smoothers.bandwidth import left_out_sums
 
 

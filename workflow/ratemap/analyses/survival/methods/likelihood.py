@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ratemap._jit import jit, jit_inline
 from ratemap.arrays import Floats
-from ratemap.compiling import compiled, inlined
 
 PH, PO, AFT, BERNOULLI, POISSON = range(5)
 WEIBULL, LOGLOGISTIC, LOGNORMAL, PIECEWISE = range(4)
@@ -21,18 +21,18 @@ _LEVEL, _SLOPE, _BEFORE = range(3)
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 
-@inlined
+@jit_inline
 def _log1p(x: float) -> float:
     """The plain logarithm is faster, and is exact to 13 digits there."""
     return math.log(1 + x) if x > 1e-3 else math.log1p(x)
 
 
-@inlined
+@jit_inline
 def _softplus(x: float) -> float:
     return max(x, 0.0) + _log1p(math.exp(-abs(x)))
 
 
-@compiled
+@jit
 def _stretch(level: float, slope: float, width: float) -> tuple[float, float]:
     """The integral of exp(level + slope x) up to the width, and its derivative in the slope."""
     x, scale = slope * width, math.exp(level) * width
@@ -42,7 +42,7 @@ def _stretch(level: float, slope: float, width: float) -> tuple[float, float]:
     return scale * mean, scale * width * (1 + (x - 1) * mean) / x
 
 
-@inlined
+@jit_inline
 def _piecewise(knots: Floats, pieces: Floats, v: float) -> Any:
     """The piece; H and G; and their derivatives in the piece's level, in its slope, and in v."""
     piece = 0
@@ -58,7 +58,7 @@ def _piecewise(knots: Floats, pieces: Floats, v: float) -> Any:
     return piece, pieces[_BEFORE, piece] + part, g, part, 1.0, in_slope, width, math.exp(g), slope
 
 
-@inlined
+@jit_inline
 def _parametric(kind: int, level: float, k: float, log_k: float, v: float) -> Any:
     """The same for a baseline of one piece."""
     w = level + k * v
@@ -81,7 +81,7 @@ def _parametric(kind: int, level: float, k: float, log_k: float, v: float) -> An
     return 0, h, g + log_k, rate, bend, rate * v, bend * v + 1 / k, rate * k, bend * k
 
 
-@inlined
+@jit_inline
 def _linked(link: int, h: float, g: float, eta: float) -> Any:
     """H and G; dH in the baseline's H and in eta; and dG in the same two."""
     if link == AFT:
@@ -97,7 +97,7 @@ def _linked(link: int, h: float, g: float, eta: float) -> Any:
     return own, g + eta + h - own, in_h, odds / (1 + odds), 1 - in_h, 1 / (1 + odds)
 
 
-@inlined
+@jit_inline
 def _combined(link: int, exact: bool, event: bool, early: float, late: float, g: float, cure: float) -> Any:
     """From H at the interval's ends: the log likelihood, and its derivatives in those two, in G and in `cure`.
 
@@ -132,7 +132,7 @@ def _combined(link: int, exact: bool, event: bool, early: float, late: float, g:
     return value, in_early, in_late, 1.0 * exact, in_cure
 
 
-@compiled
+@jit
 def _pieces(knots: Floats, theta: Floats) -> Floats:
     pieces = np.zeros((3, len(knots) + 1))
     pieces[_LEVEL, 0], pieces[_SLOPE, 0] = theta[0], math.exp(theta[1])
@@ -144,7 +144,7 @@ def _pieces(knots: Floats, theta: Floats) -> Floats:
     return pieces
 
 
-@compiled
+@jit
 def _pieces_bar(knots: Floats, pieces: Floats, bars: Floats, gradient: Floats) -> None:
     for piece in range(len(knots), 0, -1):
         level, slope = pieces[_LEVEL, piece - 1], pieces[_SLOPE, piece - 1]
@@ -159,7 +159,7 @@ def _pieces_bar(knots: Floats, pieces: Floats, bars: Floats, gradient: Floats) -
     gradient[0], gradient[1] = bars[_LEVEL, 0], bars[_SLOPE, 0] * pieces[_SLOPE, 0]
 
 
-@compiled
+@jit
 def log_likelihood(
     data: Any, theta: Floats, effects: Floats, gradient: Floats, effects_bar: Floats, each: Floats
 ) -> float:

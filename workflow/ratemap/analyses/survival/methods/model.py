@@ -7,11 +7,11 @@ from scipy import sparse
 
 from ratemap.analyses.survival.methods.fixed import Fixed
 from ratemap.arrays import Floats
-from ratemap.inference.chains import Density
-from ratemap.inference.convolution import Convolution
-from ratemap.inference.hyperpriors import SHARE, scale_terms, share_terms
-from ratemap.inference.mixing import Mixing, OrderFree
-from ratemap.inference.multicar import Hyperpriors, MultiCar
+from ratemap.inference.sampling.chains import Density
+from ratemap.inference.sampling.convolution import Convolution
+from ratemap.inference.sampling.hyperpriors import SHARE, scale_terms, share_terms
+from ratemap.inference.sampling.mixing import Mixing, OrderFree
+from ratemap.inference.sampling.multicar import Hyperpriors, MultiCar
 
 _STEP = 1e-4
 _ROWS = ("frailty", "shape", "cure")

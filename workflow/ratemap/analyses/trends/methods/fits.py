@@ -7,14 +7,14 @@ from scipy.special import ndtr
 
 from ratemap.analyses.trends.methods.panel import Panel
 from ratemap.arrays import Floats
-from ratemap.counts.evaluating import risks_at
-from ratemap.inference.blocks.engine import Posterior
-from ratemap.inference.blocks.model import BlockModel
-from ratemap.inference.blocks.propagation import Measure, Moments
-from ratemap.inference.model import Summary
+from ratemap.families.dispatch import risks_at
+from ratemap.inference.laplace.blocks.engine import Posterior
+from ratemap.inference.laplace.blocks.model import BlockModel
+from ratemap.inference.laplace.blocks.propagation import Measure, Moments
+from ratemap.inference.laplace.sites import RISK
+from ratemap.inference.model.single_field import Summary
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import LEVELS
-from ratemap.inference.sites import RISK
 from ratemap.streams import stream
 
 _BISECTIONS = 40
@@ -114,7 +114,7 @@ def sample(
     model: BlockModel, panel: Panel, predictable: Floats, exceed: float, options: Sampling, threads: int
 ) -> TrendFit:
     # Imported here so that only a job that samples loads PyMC.
-    from ratemap.inference.blocks.nuts import sample_blocks
+    from ratemap.inference.sampling.block_nuts import sample_blocks
 
     summary, effects = sample_blocks(model, panel.likelihood, exceed, options, stream(panel.seed, "trends"), threads)
     slopes, shares = effects @ panel.slope_weights, _period_shares(panel, predictable)

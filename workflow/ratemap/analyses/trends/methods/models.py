@@ -9,11 +9,11 @@ from scipy.linalg import block_diag
 
 from ratemap.analyses.trends.options import TrendMethod, TrendPriors
 from ratemap.arrays import Floats
-from ratemap.inference.blocks.model import BlockModel, Coefficients
-from ratemap.inference.blocks.terms import Effects, Kind, Share, Term, Values, area_effects, scaled
-from ratemap.inference.blocks.walks import walk_loadings
-from ratemap.inference.priors import SharePrior
-from ratemap.inference.regression import Regression
+from ratemap.inference.laplace.blocks.model import BlockModel, Coefficients
+from ratemap.inference.model.effects import Effects, Kind, Share, Term, Values, area_effects, scaled
+from ratemap.inference.model.priors import SharePrior
+from ratemap.inference.model.random_walks import walk_loadings
+from ratemap.inference.model.regression import Regression
 
 
 def _centred(years: Floats) -> Floats:

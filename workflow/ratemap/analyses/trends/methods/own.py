@@ -11,8 +11,8 @@ from scipy.special import stdtr
 from scipy.stats import linregress
 
 from ratemap.arrays import Floats
-from ratemap.counts.likelihood import Likelihood
-from ratemap.inference.sites import expand, log_likelihoods
+from ratemap.families.likelihood import Likelihood
+from ratemap.inference.laplace.sites import expand, log_likelihoods
 
 # Precisions that keep a coefficient finite where there is no case: an area's, and a period's.
 _VAGUE, _PERIOD_PRECISION = 1e-3, 0.1

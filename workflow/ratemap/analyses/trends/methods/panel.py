@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats, Ints
-from ratemap.counts.cells import Counts
-from ratemap.counts.expected import by_period
-from ratemap.counts.likelihood import Likelihood
-from ratemap.counts.observed import observed_in
+from ratemap.families.likelihood import Likelihood
 from ratemap.geometry.geography import Geography
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.expected import by_period
+from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Design, Setting, design_for
 
 

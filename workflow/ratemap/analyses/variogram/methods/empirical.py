@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ratemap._jit import jit_calling
 from ratemap.arrays import Floats, Ints
-from ratemap.compiling import compiled_with
 from ratemap.geometry.strips import STRIPS_IN_REACH, Strips, in_threads, run_near
 
 ESTIMATORS = ("robust", "classical")
@@ -23,7 +23,7 @@ class Empirical(NamedTuple):
     classical: Floats
 
 
-@compiled_with(run_near)
+@jit_calling(run_near)
 def _add_pairs(strips: Strips, values: Floats, points: Ints, width: float, sums: Floats) -> None:
     """Each point's pairs with those after it. A bin holds its upper end, and the last row takes those out of reach."""
     beyond, distances, roots, bins = len(sums) - 1, np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH, np.uint32)

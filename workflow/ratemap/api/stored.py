@@ -1,0 +1,83 @@
+"""A study's folder of results, from this release or an earlier one."""
+
+import json
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from ratemap.errors import InputError, listing, suggestion
+from ratemap.io.results import read_csv
+from ratemap.runtime.provenance import RESULTS_FORMAT
+
+
+class Results(Mapping[str, pd.DataFrame]):
+    """A study's tables by name, such as `rates/estimates`. Each is read when it is asked for, with its ids as text."""
+
+    def __init__(self, folder: Path, run: dict[str, Any]) -> None:
+        self.folder = folder
+        self.run = run
+        """The content of run.json: the versions, the seed and the config. Empty for `publish/`, which has none."""
+
+    def _files(self, ending: str) -> dict[str, Path]:
+        files = sorted([*self.folder.glob(f"[!.]*{ending}"), *self.folder.glob(f"[!.]*/[!.]*{ending}")])
+        named = {file.relative_to(self.folder).with_suffix("").as_posix(): file for file in files}
+        # Version 0.1.0 kept its work files beside the results.
+        return {
+            name: file
+            for name, file in named.items()
+            if not name.startswith(("publish/", "ingest/")) and not name.endswith(".notes")
+        }
+
+    def _file(self, name: str, ending: str) -> Path:
+        if name not in (files := self._files(ending)):
+            raise KeyError(f"{self.folder} has no {name}{ending}. {suggestion(name, files)}")
+        return files[name]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return read_csv(self._file(name, ".csv"))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files(".csv"))
+
+    def __len__(self) -> int:
+        return len(self._files(".csv"))
+
+    def __repr__(self) -> str:
+        return f"Results of {self.folder}: {listing(self, 99)}"
+
+    def map(self, name: str, layer: str | None = None) -> gpd.GeoDataFrame:
+        """A GeoPackage, such as `rates/estimates`, on the areas' outlines. Name its `layer` if it has several."""
+        file = self._file(name, ".gpkg")
+        layers = gpd.list_layers(file)["name"].tolist()
+        if layer not in layers and (layer or len(layers) > 1):
+            raise InputError(f"{file}: choose a `layer`. {suggestion(layer or '', layers)}")
+        return gpd.read_file(file, layer=layer or layers[0])
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Open a study's results, such as `results/my_study`, or its `publish` folder.
+
+    Raises:
+        InputError: If the folder holds no study's results, or those of a later format.
+    """
+    place, run = Path(folder), {}
+    if (record := place / "run.json").is_file():
+        try:
+            run = json.loads(record.read_text(encoding="utf-8"))
+        except ValueError as error:
+            raise InputError(f"{record}: cannot be read ({error}). Run the study again.") from None
+    elif not place.is_dir():
+        raise InputError(f"{place}: no such folder.")
+    elif not (place / "report.html").is_file():
+        studies = sorted(file.parent for file in [*place.glob("*/run.json"), *place.glob("results/*/run.json")])
+        cure = f"Give one study's: {listing(studies)}." if studies else "It has no run.json; finish the run first."
+        raise InputError(f"{place}: not a study's folder of results. {cure}")
+    if run.get("format", 1) > RESULTS_FORMAT:
+        raise InputError(
+            f"{record}: a later ratemap wrote these results, in format {run['format']}. Upgrade to open them."
+        )
+    return Results(place, run)

@@ -1,1 +1,0 @@
-"""Counts as cells: completing them, their likelihood, expected counts, pooling and masking."""

@@ -1,0 +1,1 @@
+"""The distributions that a study's data may have."""

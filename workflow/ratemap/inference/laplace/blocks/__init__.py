@@ -1,0 +1,1 @@
+"""The engine for a model with several cells in each area."""

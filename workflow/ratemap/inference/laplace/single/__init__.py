@@ -1,0 +1,1 @@
+"""The compiled engine for a model with one cell in each area."""

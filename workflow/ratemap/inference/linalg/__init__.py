@@ -1,0 +1,1 @@
+"""Sparse factorisations and selected inversion on a neighbour graph."""

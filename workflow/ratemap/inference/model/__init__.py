@@ -1,0 +1,1 @@
+"""The description of a latent Gaussian model: its effects, priors and hyperparameters."""

@@ -1,0 +1,1 @@
+"""Sample a latent Gaussian model with the No-U-Turn sampler (NUTS)."""

@@ -1,0 +1,1 @@
+"""Turn the user's tables into cells of counts, and account for every case on the way."""

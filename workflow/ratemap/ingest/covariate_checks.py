@@ -1,0 +1,62 @@
+"""Whether covariates can be estimated from the areas that have counts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ratemap.errors import InputError, counted, listing
+from ratemap.ingest.observed import observed_in
+from ratemap.io.collinear import check_rank
+from ratemap.io.record import Record
+
+# A value so many interquartile ranges from the median is more likely a code, such as -9999, than a measurement.
+_FAR_OUT = 100
+
+
+def _check_values(column: pd.Series, has_count: np.ndarray, file: str, record: Record) -> None:
+    place, missing = f"{file}, column '{column.name}'", column.isna()
+    if (needed := missing & has_count).any():
+        raise InputError(
+            f"{place}: the covariate has no value for {listing(column.index[needed])}. Fill it in or leave the "
+            "covariate out; ratemap does not impute."
+        )
+    if missing.any():
+        record.warn(
+            file,
+            f"{counted(missing.sum(), 'area has', 'areas have')} neither a count nor a value of '{column.name}' "
+            f"({listing(column.index[missing])}), so models with that covariate give no estimate there.",
+        )
+    low, middle, high = column.quantile([0.25, 0.5, 0.75])
+    reach = np.where(column.abs().isin([99, 999, 9999, 99999]), _FAR_OUT / 20, _FAR_OUT) * (high - low)
+    if high > low and (far := (column - middle).abs() > reach).any():
+        record.warn(
+            file,
+            f"'{column.name}' is {column[far].iloc[0]:.6g} in {listing(column.index[far])}, far from its median of "
+            f"{middle:.6g}, and so few areas will decide its coefficient. If that is a code, list it under "
+            "`missing_as`; if not, consider a logarithm.",
+        )
+
+
+def check_covariates(
+    covariates: pd.DataFrame,
+    counts: pd.DataFrame,
+    sets: Sequence[tuple[str, Sequence[str]]],
+    record: Record,
+    used_elsewhere: Sequence[str] = (),
+) -> None:
+    """For the tables that `read_covariates` and `expected_counts` give. A set with the outcome "" is for all."""
+    files = covariates.attrs["files"]
+    used = [name for name in covariates.columns if any(name in names for _, names in sets)]
+    for name in covariates.columns.difference([*used, *used_elsewhere]):
+        record.warn(files[name], f"No method uses the covariate '{name}', so no estimate allows for it.")
+    has_count = {str(name): observed_in(rows).informative for name, rows in counts.groupby("outcome", sort=False)}
+    for name in used:
+        if name in covariates.attrs.get("by_period", ()):
+            record.warn(files[name], f"'{name}' varies by period. Analyses that pool the periods use each area's mean.")
+        with record.carrying_on():
+            _check_values(covariates[name], np.any(list(has_count.values()), axis=0), files[name], record)
+    record.stop_on_problems()
+    for outcome, rows in has_count.items():
+        for names in dict.fromkeys(tuple(names) for own, names in sets if names and own in ("", outcome)):
+            check_rank(covariates.loc[rows, list(names)], "area", f" with a count of {outcome}", files, record)
