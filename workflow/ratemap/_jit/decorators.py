@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from numba import njit
+from numba.extending import is_jitted
 
 from ratemap._jit.dispatchers import enable_safe_caching
 
@@ -45,11 +46,9 @@ def source_digest(*kernels: Any) -> int:
             functions.add(function)
             used = [function.__globals__.get(name) for name in function.__code__.co_names]
             used += [cell.cell_contents for cell in function.__closure__ or ()]
-            modules = [
-                value for value in used if isinstance(value, ModuleType) and value.__name__.startswith("ratemap")
-            ]
+            modules = [value for value in used if isinstance(value, ModuleType)]
             used += [vars(module).get(name) for module in modules for name in function.__code__.co_names]
-            waiting += [value for value in used if hasattr(value, "py_func")]
+            waiting += [value for value in used if is_jitted(value)]
     digests = sorted({_file_digest(inspect.getfile(function)) for function in functions})
     return int.from_bytes(hashlib.sha256(b"".join(digests)).digest()[:7])
 

@@ -11,6 +11,8 @@ from typing import Any
 from numba import njit
 from numba.extending import is_jitted
 
+_CACHE_FILE_ATTRIBUTES = ("_source_stamp", "_data_name", "_save_data", "_load_index", "_save_index")
+
 
 def _save_atomically(files: Any, key: Any, data: Any) -> None:
     """Write compiled code to a file that is named for its content, and only then add it to the index.
@@ -28,15 +30,13 @@ def _save_atomically(files: Any, key: Any, data: Any) -> None:
 def enable_safe_caching(kernel: Any) -> Any:
     """Return the kernel with its compiled code cached on disk, in a way that is safe for concurrent jobs.
 
-    Caching stays off if no folder can be written or compilation is disabled. If numba's private attributes have changed,
-    its ordinary cache is used.
+    Caching stays off if no folder can be written or compilation is disabled. If numba's private attributes have
+    changed, its ordinary cache is used.
     """
     with suppress(RuntimeError, AttributeError):
         kernel.enable_caching()
         files = kernel._cache._cache_file
-        if all(
-            hasattr(files, name) for name in ("_source_stamp", "_data_name", "_save_data", "_load_index", "_save_index")
-        ):
+        if all(hasattr(files, name) for name in _CACHE_FILE_ATTRIBUTES):
             files.save = lambda key, data: _save_atomically(files, key, data)
     return kernel
 
