@@ -1,4 +1,4 @@
-"""The cache of compiled kernels."""
+"""Test the cache of compiled kernels."""
 
 import os
 import subprocess
@@ -45,6 +45,11 @@ def test_a_read_only_install_caches_elsewhere_or_not_at_all(tmp_path):
     assert run(tmp_path, "3", XDG_CACHE_HOME=str(tmp_path / "__pycache__")) == ["6", "0"]
 
 
-def test_kernels_run_as_plain_python_when_compiling_is_turned_off():
-    code = "import ratemap.smoothers.headbang, ratemap.inference.linalg.ldl, ratemap.api.frames; print('imported')"
-    assert "imported" in subprocess.getoutput(f'NUMBA_DISABLE_JIT=1 {sys.executable} -c "{code}"').splitlines()
+def test_a_kernel_is_recompiled_when_one_that_it_calls_indirectly_changes(tmp_path):
+    header = "from ratemap._jit import jit, jit_calling, jit_inline\n"
+    (tmp_path / "middle.py").write_text(header + "from inner import f\n@jit_inline\ndef g(x):\n    return f(x)\n")
+    outer = "from middle import g\n@jit_calling(g)\ndef h(x):\n    return g(x)\nprint(h(3))\n"
+    (tmp_path / "kernel.py").write_text(header + outer)
+    for factor in (2, 10):
+        (tmp_path / "inner.py").write_text(header + f"@jit\ndef f(x):\n    return {factor} * x\n")
+        assert run(tmp_path) == [str(3 * factor)]

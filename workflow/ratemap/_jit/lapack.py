@@ -1,44 +1,29 @@
-"""SciPy's LAPACK and BLAS for compiled code, working in place on parts of an array and without the interpreter's lock.
+"""Call SciPy's LAPACK and BLAS from kernels, in place on parts of an array and without the interpreter's lock.
 
-Each routine takes a tuple of its Fortran arguments. An array stands for its first element. Linking by name, where
-ctypes would embed an address, lets numba cache the callers.
+Each routine takes one tuple of its Fortran arguments, in which an array stands for a pointer to its first element.
 """
 
+import ctypes
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
+
+from ratemap._jit.fallback import intrinsics
 
 UPPER, LEFT, RIGHT, PLAIN, TRANSPOSED = (np.uint8(ord(letter)) for letter in "ULRNT")
-_POINTER = ir.IntType(8).as_pointer()
-
-
-def _by_reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if isinstance(kind, types.Array):
-        return builder.bitcast(context.make_array(kind)(context, builder, value).data, _POINTER)
-    if isinstance(kind, types.Integer) and kind != types.uint8:
-        value = context.cast(builder, value, kind, types.int32)
-    return builder.bitcast(cgutils.alloca_once_value(builder, value), _POINTER)
 
 
 def _routine(library: str, name: str) -> Any:
-    symbol = f"ratemap_{name}"
-    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    if intrinsics:
+        return intrinsics.fortran_routine(name, address)
 
-    def routine(typing: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-            values = zip(arguments, cgutils.unpack_tuple(builder, given[0]), strict=True)
-            pointers = [_by_reference(context, builder, kind, value) for kind, value in values]
-            kind = ir.FunctionType(ir.VoidType(), [_POINTER] * len(pointers))
-            builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), pointers)
-            return context.get_dummy_value()
+    def call(arguments: tuple[Any, ...]) -> None:
+        arrays = [np.asarray(value, np.int32 if isinstance(value, int | np.int64) else None) for value in arguments]
+        ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)(*(array.ctypes.data for array in arrays))
 
-        return types.none(arguments), generate
-
-    return intrinsic(routine)
+    return call
 
 
 potrf, trtri, lauum = (_routine("lapack", name) for name in ("dpotrf", "dtrtri", "dlauum"))

@@ -1,4 +1,4 @@
-"""Cholesky factors, solves and selected inversion (Takahashi's recurrence) for a graph with a dense block at each node.
+"""Factorise, solve and selectively invert a precision matrix that has a dense block at each node of a graph.
 
 LAPACK sees a panel, which is stored by rows, as the upper form [U11 U12]. The factor keeps the inverse of U11, since
 multiplying by a triangle is much faster than solving with one.
@@ -8,20 +8,19 @@ import math
 
 import numpy as np
 
-from ratemap._jit import jit, jit_calling, jit_inline, lapack
+from ratemap._jit import jit, jit_inline, lapack
+from ratemap._jit.fallback import jit_with_intrinsics
 from ratemap._jit.lapack import LEFT, PLAIN, RIGHT, TRANSPOSED, UPPER
 from ratemap.arrays import Floats, Ints
 from ratemap.inference.linalg.fronts import Fronts
 
-_compiled = jit_calling(lapack._routine)
-
 
 @jit_inline
 def _shape(fronts: Fronts, front: int) -> tuple[int, int, Ints]:
-    """The panel's width, its height below the diagonal part, and the nodes there."""
-    own = fronts.firsts[front + 1] - fronts.firsts[front]
-    below = fronts.rows[fronts.starts[front] + own : fronts.starts[front + 1]]
-    return own * fronts.block, len(below) * fronts.block, below
+    """Return a panel's width, its height below its diagonal block, and the nodes of those lower rows."""
+    size = fronts.firsts[front + 1] - fronts.firsts[front]
+    below = fronts.rows[fronts.starts[front] + size : fronts.starts[front + 1]]
+    return size * fronts.block, len(below) * fronts.block, below
 
 
 @jit
@@ -38,7 +37,7 @@ def _exchange(fronts: Fronts, factor: Floats, below: Ints, square: Floats, place
         width = (fronts.firsts[front + 1] - fronts.firsts[front]) * block
         corner = fronts.offsets[front] + (below[first] - fronts.firsts[front]) * block
         for node in range(first, len(below)):
-            # Unsigned, so that numba adds no test for a negative index, and the loops vectorise.
+            # These are unsigned, so that numba adds no test for a negative index and the loops vectorise.
             length = np.uint64((min(end, node + 1) - first) * block)
             for row in range(block):
                 there = np.uint64(corner + (places[below[node]] * block + row) * width)
@@ -53,7 +52,7 @@ def _exchange(fronts: Fronts, factor: Floats, below: Ints, square: Floats, place
 
 
 @jit
-def _assemble(fronts: Fronts, blocks: Floats, pulls: Floats, factor: Floats, places: Ints) -> None:
+def _assemble(fronts: Fronts, blocks: Floats, couplings: Floats, factor: Floats, places: Ints) -> None:
     block = fronts.block
     for front in range(len(fronts.firsts) - 1):
         first, width = fronts.firsts[front], _shape(fronts, front)[0]
@@ -65,18 +64,18 @@ def _assemble(fronts: Fronts, blocks: Floats, pulls: Floats, factor: Floats, pla
                 for column in range(block):
                     factor[corner + ((node - first) * block + row) * width + column] = blocks[area, row, column]
                 for link in range(fronts.link_starts[node], fronts.link_starts[node + 1]):
-                    factor[corner + (places[fronts.links[link]] * block + row) * width + row] = -pulls[area, row]
+                    factor[corner + (places[fronts.links[link]] * block + row) * width + row] = -couplings[area, row]
 
 
-@_compiled
-def factorise(fronts: Fronts, blocks: Floats, pulls: Floats, factor: Floats, square: Floats) -> float:
-    """Of the matrix with these blocks on its diagonal, and the diagonal block -pulls[area] at each of an area's links.
+@jit_with_intrinsics
+def factorise(fronts: Fronts, blocks: Floats, couplings: Floats, factor: Floats, square: Floats) -> float:
+    """Write a Cholesky factor into the zeros of `factor`, and return the log determinant.
 
-    Fills `factor`, which must be 0. Returns the log determinant, or NaN if the matrix is not positive definite.
-    `square` is space for the tallest panel's height squared.
+    The matrix has `blocks` on its diagonal, and the diagonal block -`couplings[area]` at each of an area's edges. The
+    result is NaN if it is not positive definite. `square` is workspace for the square of the tallest panel's height.
     """
-    places, info, total = np.empty(len(fronts.order), np.int64), np.zeros(1, np.int32), 0.0
-    _assemble(fronts, blocks, pulls, factor, places)
+    places, info, log_determinant = np.empty(len(fronts.order), np.int64), np.zeros(1, np.int32), 0.0
+    _assemble(fronts, blocks, couplings, factor, places)
     for front in range(len(fronts.firsts) - 1):
         width, height, below = _shape(fronts, front)
         top, rest = factor[fronts.offsets[front] :], factor[fronts.offsets[front] + width * width :]
@@ -84,28 +83,28 @@ def factorise(fronts: Fronts, blocks: Floats, pulls: Floats, factor: Floats, squ
         if info[0]:
             return math.nan
         for at in range(width):
-            total += 2 * math.log(top[at * (width + 1)])
+            log_determinant += 2 * math.log(top[at * (width + 1)])
         lapack.trtri((UPPER, PLAIN, width, top, width, info))
         if height:
             lapack.trmm((LEFT, UPPER, TRANSPOSED, PLAIN, width, height, 1.0, top, width, rest, width))
             lapack.syrk((UPPER, TRANSPOSED, height, width, 1.0, rest, width, 0.0, square, height))
             _exchange(fronts, factor, below, square, places, False)
-    return total
+    return log_determinant
 
 
-@_compiled
+@jit_with_intrinsics
 def substitute(fronts: Fronts, factor: Floats, x: Floats, forward: bool) -> None:
-    """Solve with L, or else with L', in place. `x` is nodes x (block x right-hand sides)."""
+    """Solve L y = x if `forward`, or else L' y = x, in place. `x` is nodes x (block x right-hand sides)."""
     count, sides = len(fronts.firsts) - 1, x.shape[1] // fronts.block
     moved = np.empty((np.diff(fronts.starts).max(), x.shape[1]))
     for step in range(count):
         front = step if forward else count - 1 - step
         width, height, below = _shape(fronts, front)
         top, rest = factor[fronts.offsets[front] :], factor[fronts.offsets[front] + width * width :]
-        own = x[fronts.firsts[front] :]
+        front_x = x[fronts.firsts[front] :]
         if forward:
-            lapack.trmm((RIGHT, UPPER, PLAIN, PLAIN, sides, width, 1.0, top, width, own, sides))
-            lapack.gemm((PLAIN, PLAIN, sides, height, width, 1.0, own, sides, rest, width, 0.0, moved, sides))
+            lapack.trmm((RIGHT, UPPER, PLAIN, PLAIN, sides, width, 1.0, top, width, front_x, sides))
+            lapack.gemm((PLAIN, PLAIN, sides, height, width, 1.0, front_x, sides, rest, width, 0.0, moved, sides))
             for at, node in enumerate(below):
                 for column in range(x.shape[1]):
                     x[node, column] -= moved[at, column]
@@ -113,13 +112,13 @@ def substitute(fronts: Fronts, factor: Floats, x: Floats, forward: bool) -> None
             for at, node in enumerate(below):
                 for column in range(x.shape[1]):
                     moved[at, column] = x[node, column]
-            lapack.gemm((PLAIN, TRANSPOSED, sides, width, height, -1.0, moved, sides, rest, width, 1.0, own, sides))
-            lapack.trmm((RIGHT, UPPER, TRANSPOSED, PLAIN, sides, width, 1.0, top, width, own, sides))
+            lapack.gemm((PLAIN, TRANSPOSED, sides, width, height, -1.0, moved, sides, rest, width, 1.0, front_x, sides))
+            lapack.trmm((RIGHT, UPPER, TRANSPOSED, PLAIN, sides, width, 1.0, top, width, front_x, sides))
 
 
-@_compiled
+@jit_with_intrinsics
 def invert(fronts: Fronts, factor: Floats, square: Floats, blocks: Floats) -> None:
-    """Fill in each area's diagonal block of the inverse. The inverse's entries take the factor's place."""
+    """Write each area's diagonal block of the inverse into `blocks`, by Takahashi's recursion over `factor`."""
     places, info, block = np.empty(len(fronts.order), np.int64), np.zeros(1, np.int32), fronts.block
     for front in range(len(fronts.firsts) - 2, -1, -1):
         width, height, below = _shape(fronts, front)
@@ -143,32 +142,39 @@ def invert(fronts: Fronts, factor: Floats, square: Floats, blocks: Floats) -> No
 
 
 class Factor:
-    """Its arrays are by area, in the map's own order."""
+    """The Cholesky factor of a precision matrix with a dense block for each area and a diagonal one for each edge.
 
-    def __init__(self, fronts: Fronts, blocks: Floats, pulls: Floats) -> None:
-        self._fronts, self._values, self.log_determinant = fronts, np.zeros(fronts.offsets[-1]), 0.0
+    `blocks` is areas x block x block, and `couplings` is areas x block: minus the entries at each of an area's edges.
+    All arrays are in the order of the areas, not in elimination order.
+    """
+
+    def __init__(self, fronts: Fronts, blocks: Floats, couplings: Floats) -> None:
+        self._fronts = fronts
+        self._values = np.zeros(fronts.offsets[-1])
+        self.log_determinant = 0.0
         if fronts.block:
-            self.log_determinant = factorise(fronts, blocks, pulls, self._values, np.empty(fronts.tallest**2))
+            self.log_determinant = factorise(fronts, blocks, couplings, self._values, np.empty(fronts.tallest**2))
         if not math.isfinite(self.log_determinant):
             raise np.linalg.LinAlgError("the precision is not positive definite")
 
     def _substituted(self, sides: Floats, *directions: bool) -> Floats:
-        x, found = np.ascontiguousarray(sides[self._fronts.order]), np.empty(sides.shape)
+        x = np.ascontiguousarray(sides[self._fronts.order])
         for forward in directions if x.size else ():
             substitute(self._fronts, self._values, x.reshape(len(x), -1), forward)
-        found[self._fronts.order] = x
-        return found
+        solution = np.empty(sides.shape)
+        solution[self._fronts.order] = x
+        return solution
 
     def solve(self, sides: Floats) -> Floats:
-        """For areas x block x right-hand sides."""
+        """Return the inverse of the matrix times `sides`, which is areas x block x right-hand sides."""
         return self._substituted(sides, True, False)
 
     def correlate(self, normals: Floats) -> Floats:
-        """Draws with this precision, from independent ones."""
+        """Return zero-mean Gaussian draws with this precision, from standard normals of areas x block x draws."""
         return self._substituted(normals, False)
 
     def inverse_blocks(self) -> Floats:
-        """This uses the factor up."""
+        """Return each area's diagonal block of the inverse. This overwrites the factor, which cannot be used again."""
         fronts = self._fronts
         blocks = np.empty((len(fronts.order), fronts.block, fronts.block))
         if fronts.block:

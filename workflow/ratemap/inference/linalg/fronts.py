@@ -1,7 +1,7 @@
-"""The plan for eliminating a graph's nodes in groups, each with one dense front."""
+"""Plan a supernodal Cholesky factorisation, which eliminates groups of nodes (fronts) with dense algebra."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,59 +9,62 @@ from scipy import sparse
 from ratemap.arrays import Ints
 from ratemap.inference.linalg.graph import Field
 
-# In operations: moving an entry to or from an ancestor, using one in the solves, and calling LAPACK for a front.
+# These are the costs, in arithmetic operations, of moving an entry to or from an ancestor, of using an entry in the
+# solves, and of calling LAPACK for a front.
 _MOVING, _SOLVING, _CALLING = 40, 100, 100_000
 
 
 class Fronts(NamedTuple):
-    """Nodes are numbered in the order of elimination. Each stands for `block` unknowns.
+    """The layout of a supernodal Cholesky factor, in which each node of a graph stands for `block` unknowns.
 
-    A front's panel is stored by rows. Its columns are its own nodes', and its rows those and the nodes below them.
+    Nodes are numbered in elimination order. A front's part of the factor is a dense panel, stored by rows. Its
+    columns belong to the front's nodes, and its rows to those nodes and to the later ones that they touch.
     """
 
     block: int
     order: Ints
-    """Each node's area."""
+    """The area of each node."""
     firsts: Ints
-    """Each front's first node, and the number of nodes."""
+    """The first node of each front, followed by the number of nodes."""
     owner: Ints
-    """Each node's front."""
+    """The front of each node."""
     starts: Ints
-    """Where each front's nodes start in `rows`."""
+    """The position in `rows` at which each panel's nodes start."""
     rows: Ints
     offsets: Ints
-    """Where each panel starts in the factor, and its size."""
+    """The position in the factor at which each panel starts, followed by the factor's size."""
     link_starts: Ints
     links: Ints
-    """Each node's later neighbours."""
+    """The later neighbours of each node, from its position in `link_starts`."""
 
     @property
     def tallest(self) -> int:
+        """Return the number of rows of the tallest panel."""
         return int(np.diff(self.starts).max()) * self.block
 
     @property
     def operations(self) -> float:
-        """Of a factorisation, its solves and its selected inversion."""
-        own = np.diff(self.firsts)
-        return float(sum(map(_cost, own.tolist(), (np.diff(self.starts) - own).tolist(), [self.block] * len(own))))
+        """Return the approximate number of operations in a factorisation, its solves and its selected inversion."""
+        sizes = np.diff(self.firsts)
+        return float(np.sum(_cost(sizes, np.diff(self.starts) - sizes, self.block)))
 
 
-def _cost(own: int, below: int, block: int) -> float:
-    width, height = own * block, below * block
+def _cost(size: Any, below: Any, block: int) -> Any:
+    width, height = size * block, below * block
     arithmetic = width * (width**2 + 3 * height * (width + height))
     return arithmetic + _MOVING * height**2 + _SOLVING * width * (width + height) + _CALLING
 
 
 def _groups(starts: list[int], rows: Ints, block: int) -> list[list[int]]:
-    """A node joins its parent in the elimination tree whenever one front is less work than two."""
+    """Group the nodes into fronts, merging a child with its parent whenever one front is less work than two."""
     below = np.diff(starts).tolist()
     members = {node: [node] for node in range(len(below))}
     children: list[list[int]] = [[] for _ in below]
     for node in range(len(below)):
-        for child in sorted(children[node], key=lambda one: -below[one]):
-            own, theirs = len(members[node]), len(members[child])
-            apart = _cost(own, below[node], block) + _cost(theirs, below[child], block)
-            if _cost(own + theirs, below[node], block) <= apart:
+        for child in sorted(children[node], key=lambda other: -below[other]):
+            size, child_size = len(members[node]), len(members[child])
+            apart = _cost(size, below[node], block) + _cost(child_size, below[child], block)
+            if _cost(size + child_size, below[node], block) <= apart:
                 members[node] += members.pop(child)
         if below[node]:
             children[rows[starts[node]]].append(node)
@@ -69,10 +72,13 @@ def _groups(starts: list[int], rows: Ints, block: int) -> list[list[int]]:
 
 
 def plan_fronts(field: Field, block: int) -> Fronts:
-    starts, rows = field.pattern[0].tolist(), field.pattern[1].astype(np.int64)
+    """Return the layout of the Cholesky factor for a graph that has `block` unknowns at each node."""
+    starts, rows = field.pattern.starts.tolist(), field.pattern.rows.astype(np.int64)
     groups = _groups(starts, rows, max(block, 1))
-    sizes, nodes = np.array(list(map(len, groups))), np.concatenate(groups)
-    number, firsts = np.argsort(nodes), np.cumsum([0, *sizes])
+    sizes = np.array([len(group) for group in groups])
+    nodes = np.concatenate(groups)
+    number = np.argsort(nodes)
+    firsts = np.cumsum([0, *sizes])
     panels = [
         np.concatenate([np.arange(first, end), np.sort(number[rows[starts[group[-1]] : starts[group[-1] + 1]]])])
         for group, (first, end) in zip(groups, pairwise(firsts), strict=True)
@@ -80,13 +86,13 @@ def plan_fronts(field: Field, block: int) -> Fronts:
     heights = np.array(list(map(len, panels)))
     later = sparse.csr_array(sparse.triu(field.adjacency[nodes][:, nodes], 1))
     return Fronts(
-        block,
-        field.order[nodes],
-        firsts,
-        np.repeat(np.arange(len(groups)), sizes),
-        np.cumsum([0, *heights]),
-        np.concatenate(panels),
-        np.cumsum([0, *(heights * sizes * block**2)]),
-        later.indptr.astype(np.int64),
-        later.indices.astype(np.int64),
+        block=block,
+        order=field.order[nodes],
+        firsts=firsts,
+        owner=np.repeat(np.arange(len(groups)), sizes),
+        starts=np.cumsum([0, *heights]),
+        rows=np.concatenate(panels),
+        offsets=np.cumsum([0, *(heights * sizes * block**2)]),
+        link_starts=later.indptr.astype(np.int64),
+        links=later.indices.astype(np.int64),
     )

@@ -1,4 +1,4 @@
-"""A neighbour graph, prepared once for any number of CAR fits."""
+"""Prepare a neighbour graph once for any number of fits of conditional autoregressive (CAR) models."""
 
 from functools import cached_property
 
@@ -16,16 +16,18 @@ _TERMS = 100
 
 
 class Field:
-    """Arrays are in the elimination order: position k holds the area `order[k]`.
+    """A neighbour graph, with its degrees, its connected components and the pattern of its sparse factor.
 
-    A lone area counts as having degree 1 and no link, which makes its effect an independent unit normal.
+    Arrays are in elimination order: position k holds the area `order[k]`. An island counts as having degree 1 and no
+    edge, which makes its effect an independent standard normal. `constraints` is the number of connected components
+    with two or more areas.
     """
 
     def __init__(self, adjacency: sparse.csr_array) -> None:
         self.order, self.pattern = analyse(adjacency)
         self.adjacency = adjacency[self.order][:, self.order]
         self.degree: Floats = np.maximum(self.adjacency.sum(axis=1), 1.0)
-        _, self.component, self.component_size = np.unique(self.pattern[-1], False, True, True)
+        _, self.component, self.component_size = np.unique(self.pattern.roots, False, True, True)
         self.lone: Bools = self.component_size[self.component] == 1
         self.constraints = int((self.component_size > 1).sum())
         self._series: dict[bool, Floats] = {}
@@ -34,29 +36,32 @@ class Field:
         return len(self.order)
 
     def restore(self, values: Floats) -> Floats:
-        """Back to the areas' own order, along the last axis."""
+        """Return the values with their last axis moved from elimination order back to the order of the areas."""
         restored = np.empty_like(values)
         restored[..., self.order] = values
         return restored
 
     @cached_property
     def icar_scale(self) -> Floats:
-        """The geometric mean of the unit ICAR's variances in each area's component (Riebler et al. 2016)."""
+        """Return each area's BYM2 scaling factor (Riebler et al. 2016).
+
+        It is the geometric mean of the marginal variances of a unit intrinsic CAR on the area's connected component.
+        """
         variances, _ = condition(self.pattern, self.degree, np.ones(len(self)), True, np.empty((0, len(self))))
         return np.exp(np.bincount(self.component, np.log(variances)) / self.component_size)[self.component]
 
     def determinant_series(self, leroux: bool) -> Floats:
-        """Chebyshev coefficients, in logit(rho) / LOGIT_REACH, of log det(precision) - constraints x log(1 - rho).
+        """Return the Chebyshev series, in logit(rho) / LOGIT_REACH, of log det Q - constraints * log(1 - rho).
 
-        The precision is D - rho W, or Leroux's rho (D - W) + (1 - rho) I. What is subtracted is the part that
-        diverges as rho nears 1, so the rest is constant past the series' reach.
+        Q is D - rho W, or Leroux's rho (D - W) + (1 - rho) I. The subtracted term is the part that diverges as rho
+        nears 1, so the remainder is constant beyond the range of the series.
         """
 
         def remainder(x: float) -> float:
-            rho, rest = expit(LOGIT_REACH * x), expit(-LOGIT_REACH * x)
-            diagonal = rho * self.degree + rest if leroux else self.degree
+            rho, complement = expit(LOGIT_REACH * x), expit(-LOGIT_REACH * x)
+            diagonal = rho * self.degree + complement if leroux else self.degree
             _, pivots = factorise(self.pattern, diagonal, np.full(len(self), rho))
-            return float(np.log(pivots).sum() - self.constraints * np.log(rest))
+            return float(np.log(pivots).sum() - self.constraints * np.log(complement))
 
         if leroux not in self._series:
             self._series[leroux] = chebinterpolate(np.vectorize(remainder, [float]), _TERMS)

@@ -1,8 +1,10 @@
-"""Gaussians with a sparse precision on a graph: LDL' factors, selected inversion and sum-to-zero constraints.
+"""Factorise, solve and selectively invert the sparse precision of a Gaussian Markov random field.
 
 qdldl orders the graph and gives the factor's pattern. The arithmetic is here because qdldl has no selected inversion
 and refuses the singular matrices of intrinsic fields.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import qdldl
@@ -13,18 +15,29 @@ from scipy.sparse.csgraph import connected_components
 from ratemap._jit import jit_fastmath
 from ratemap.arrays import Floats, Ints
 
-# Unsigned, so that numba adds no test for a negative index.
+# Indices are unsigned, so that numba adds no test for a negative one.
 Index = NDArray[np.uint32]
 
 
-Pattern = tuple[Index, Index, Floats, Index, Index, Index, Index]
-"""Where L has entries below its diagonal, with the nodes in elimination order: by column (starts, rows); 1 at the
-entries that are links and 0 at fill; by row (starts, columns, entries); and the root of each node's component, which
-is its last node and has an empty column."""
+class Pattern(NamedTuple):
+    """The positions of the entries below the diagonal of L in Q = L D L', with the nodes in elimination order."""
+
+    starts: Index
+    """Column j has the entries from `starts[j]` to `starts[j + 1]`."""
+    rows: Index
+    """The row of each entry."""
+    is_edge: Floats
+    """This is 1 for an entry that is an edge of the graph, and 0 for fill-in."""
+    row_starts: Index
+    """Row i has the positions from `row_starts[i]` to `row_starts[i + 1]` of `row_columns` and `row_entries`."""
+    row_columns: Index
+    row_entries: Index
+    roots: Index
+    """The last node of each node's connected component. A root's column is empty."""
 
 
 def analyse(adjacency: sparse.csr_array) -> tuple[Ints, Pattern]:
-    """An order of the nodes that keeps the factor sparse, and the factor's pattern."""
+    """Return a fill-reducing order of the graph's nodes, and the sparsity pattern of the factor in that order."""
     count = adjacency.shape[0]
     dominant = sparse.diags_array(adjacency.sum(axis=1) + 1.0) - adjacency
     factor, _, order = qdldl.Solver(sparse.csc_matrix(dominant)).factors()
@@ -34,21 +47,24 @@ def analyse(adjacency: sparse.csr_array) -> tuple[Ints, Pattern]:
     columns = np.repeat(np.arange(count), np.diff(starts))
     ordered = adjacency[order][:, order]
     ends, others = sparse.tril(ordered).nonzero()
-    linked = np.zeros(len(rows))
-    linked[np.searchsorted(columns * count + rows, others.astype(np.int64) * count + ends)] = 1
+    is_edge = np.zeros(len(rows))
+    is_edge[np.searchsorted(columns * count + rows, others.astype(np.int64) * count + ends)] = 1
     by_row = np.argsort(rows, kind="stable")
     row_starts = np.searchsorted(rows[by_row], np.arange(count + 1))
-    pieces, labels = connected_components(ordered, directed=False)
-    last = np.zeros(pieces, np.int64)
+    components, labels = connected_components(ordered, directed=False)
+    last = np.zeros(components, np.int64)
     np.maximum.at(last, labels, np.arange(count))
-    parts = [part.astype(np.uint32) for part in (starts, rows, row_starts, columns[by_row], by_row, last[labels])]
-    return order, (parts[0], parts[1], linked, parts[2], parts[3], parts[4], parts[5])
+    by_row_indices = (part.astype(np.uint32) for part in (row_starts, columns[by_row], by_row, last[labels]))
+    return order, Pattern(starts.astype(np.uint32), rows.astype(np.uint32), is_edge, *by_row_indices)
 
 
 @jit_fastmath
-def factorise(pattern: Pattern, diagonal: Floats, pull: Floats) -> tuple[Floats, Floats]:
-    """L and D of the matrix with this diagonal and -pull[j] at each link of node j."""
-    starts, rows, linked, row_starts, row_columns, row_entries, _ = pattern
+def factorise(pattern: Pattern, diagonal: Floats, coupling: Floats) -> tuple[Floats, Floats]:
+    """Return the entries of L and the diagonal of D in Q = L D L'.
+
+    Q has the given diagonal, and -`coupling[j]` at each edge of node j.
+    """
+    starts, rows, is_edge, row_starts, row_columns, row_entries, _ = pattern
     lower, pivots, column = np.empty(len(rows)), np.empty(len(diagonal)), np.zeros(len(diagonal))
     for j in range(len(diagonal)):
         pivot = diagonal[j]
@@ -60,14 +76,14 @@ def factorise(pattern: Pattern, diagonal: Floats, pull: Floats) -> tuple[Floats,
                 column[rows[below]] -= scaled * lower[below]
         pivots[j] = pivot
         for entry in range(starts[j], starts[j + 1]):
-            lower[entry] = (column[rows[entry]] - pull[j] * linked[entry]) / pivot
+            lower[entry] = (column[rows[entry]] - coupling[j] * is_edge[entry]) / pivot
             column[rows[entry]] = 0.0
     return lower, pivots
 
 
 @jit_fastmath
 def _back_substitute(pattern: Pattern, lower: Floats, x: Floats) -> None:
-    starts, rows = pattern[0], pattern[1]
+    starts, rows = pattern.starts, pattern.rows
     for j in range(len(x) - 1, -1, -1):
         value = x[j]
         for entry in range(starts[j], starts[j + 1]):
@@ -77,7 +93,7 @@ def _back_substitute(pattern: Pattern, lower: Floats, x: Floats) -> None:
 
 @jit_fastmath
 def _solve(pattern: Pattern, lower: Floats, reciprocals: Floats, x: Floats) -> None:
-    starts, rows = pattern[0], pattern[1]
+    starts, rows = pattern.starts, pattern.rows
     for j in range(len(x)):
         value = x[j]
         for entry in range(starts[j], starts[j + 1]):
@@ -88,15 +104,15 @@ def _solve(pattern: Pattern, lower: Floats, reciprocals: Floats, x: Floats) -> N
 
 @jit_fastmath
 def _inverse_diagonal(pattern: Pattern, lower: Floats, reciprocals: Floats) -> Floats:
-    """Takahashi's recursion, which needs the inverse only on the factor's pattern."""
-    starts, rows = pattern[0], pattern[1]
+    """Return the diagonal of the inverse by Takahashi's recursion, which needs it only on the factor's pattern."""
+    starts, rows = pattern.starts, pattern.rows
     count, widest = len(reciprocals), 1
     for j in range(count):
         widest = max(widest, int(np.int64(starts[j + 1] - starts[j])) + 1)
     inverse, diagonal = np.empty(len(rows)), np.empty(count)
-    # The inverse among the column's rows, last row first, so that a run of nested columns only appends to it.
-    block, own, held = np.empty((widest, widest)), np.empty(widest), np.int64(0)
-    dense = np.empty(count)
+    # `block` holds the inverse among the column's rows, last row first, so that nested columns only append to it.
+    block, column, dense = np.empty((widest, widest)), np.empty(widest), np.empty(count)
+    held = np.int64(0)
     for j in range(count - 1, -1, -1):
         last = np.int64(starts[j + 1]) - 1
         size = last + 1 - np.int64(starts[j])
@@ -109,14 +125,14 @@ def _inverse_diagonal(pattern: Pattern, lower: Floats, reciprocals: Floats) -> F
                 for b in range(a):
                     block[a, b] = block[b, a] = dense[rows[last - b]]
         for a in range(size):
-            own[a] = lower[last - a]
+            column[a] = lower[last - a]
         variance = reciprocals[j]
         for a in range(size):
             value = 0.0
             for b in range(size):
-                value -= block[a, b] * own[b]
+                value -= block[a, b] * column[b]
             inverse[last - a] = block[a, size] = block[size, a] = value
-            variance -= value * own[a]
+            variance -= value * column[a]
         diagonal[j] = block[size, size] = variance
         held = size + 1
     return diagonal
@@ -124,22 +140,24 @@ def _inverse_diagonal(pattern: Pattern, lower: Floats, reciprocals: Floats) -> F
 
 @jit_fastmath
 def condition(
-    pattern: Pattern, diagonal: Floats, pull: Floats, sum_to_zero: bool, vectors: Floats
+    pattern: Pattern, diagonal: Floats, coupling: Floats, sum_to_zero: bool, vectors: Floats
 ) -> tuple[Floats, float]:
-    """Multiply each row of `vectors` by the covariance, in place. Return the variances and the log determinant.
+    """Multiply each row of `vectors` by the covariance, in place. Return the variances and log det Q.
 
-    With `sum_to_zero`, each component of two or more nodes is constrained, and the matrix may be singular in its
-    level. Only the pivot d of the component's root can vanish, so the inverse is split as S + z z' / d. With g = S 1,
+    The precision Q has the given diagonal, and -`coupling[j]` at each edge of node j. With `sum_to_zero`, each
+    connected component of two or more nodes is constrained to sum to zero, and Q may be singular in its mean. Only
+    the pivot d of the component's root can vanish, so the inverse is split as S + z z' / d. With g = S 1,
     a = 1'g and b = 1'z, the constrained covariance is S + (a z z' - d g g' - b (g z' + z g')) / (a d + b^2), which
     never divides by d.
     """
-    count, root = len(diagonal), pattern[6]
-    lower, pivots = factorise(pattern, diagonal, pull)
-    reciprocals, tied, log_determinant = np.zeros(count), np.zeros(count, np.bool_), 0.0
+    count = len(diagonal)
+    root = pattern.roots
+    lower, pivots = factorise(pattern, diagonal, coupling)
+    reciprocals, constrained, log_determinant = np.zeros(count), np.zeros(count, np.bool_), 0.0
     for i in range(count):
         if sum_to_zero and root[i] != i:
-            tied[root[i]] = True
-        if not tied[i]:
+            constrained[root[i]] = True
+        if not constrained[i]:
             reciprocals[i] = 1 / pivots[i]
             log_determinant += np.log(pivots[i])
     variances = _inverse_diagonal(pattern, lower, reciprocals)
@@ -150,7 +168,7 @@ def condition(
 
     g, z, a, b = np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for i in range(count):
-        z[i] = tied[i]
+        z[i] = constrained[i]
     _solve(pattern, lower, reciprocals, g)
     _back_substitute(pattern, lower, z)
     for i in range(count):
@@ -159,7 +177,7 @@ def condition(
     along_z, along_g = np.zeros(count), np.zeros(count)
     for i in range(count):
         r = root[i]
-        if tied[r]:
+        if constrained[r]:
             divisor = a[r] * pivots[r] + b[r] * b[r]
             along_z[i] = (a[r] * z[i] - b[r] * g[i]) / divisor
             along_g[i] = -(pivots[r] * g[i] + b[r] * z[i]) / divisor
@@ -185,34 +203,36 @@ def posterior(
     sites: Floats,
     noise: float,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:
-    """Combine the priors of u and beta with a site exp(h e - w e^2 / 2) on each e = x + N(0, noise).
+    """Return the Gaussian posterior of x = X beta + u, given a Gaussian site for each node.
 
-    `sites` has the rows w and h. `fixed` is X', and beta's prior means and precisions. The precision of u has
-    diagonal own * degree * scale + ridge and -pull * scale at links; `prior` is those five and `sum_to_zero`.
+    Node i has the site exp(h e - w e^2 / 2) on e = x[i] + N(0, `noise`), and `sites` has the rows w and h. `fixed` is
+    X' and the prior means and precisions of beta. `prior` is (degree, degree_weight, ridge, coupling, scale,
+    sum_to_zero): the precision of u has the diagonal degree_weight * degree * scale + ridge, and -coupling * scale at
+    the edges.
 
-    Returns, for x = X beta + u: its mean; its variances given beta; loadings, whose cross product is the covariance
-    that beta adds; beta's mean, and a matrix whose cross product is its covariance; and the log integral of priors
-    and sites, without the priors' normalising constants. A named tuple would take as long to build as all the rest.
+    The results are the mean of x; its variances given beta; a matrix B such that B'B is the covariance that beta adds
+    to x; the mean of beta; a matrix R such that R'R is the covariance of beta; and the log integral of the priors and
+    sites, without the priors' normalising constants. They are a plain tuple because a named one is measurably slower.
     """
-    degree, own, ridge, pull, scale, sum_to_zero = prior
+    degree, degree_weight, ridge, coupling, scale, sum_to_zero = prior
     design, prior_mean, prior_precision = fixed
     terms, count = design.shape
-    w, h, diagonal, pulls = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    w, h, diagonal, couplings = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     vectors = np.empty((terms + 1, count))
     for i in range(count):
-        kept = 1 / (1 + sites[0, i] * noise)
-        w[i], h[i] = sites[0, i] * kept, sites[1, i] * kept
-        diagonal[i], pulls[i] = own * degree[i] * scale[i] + ridge + w[i], pull * scale[i]
+        attenuation = 1 / (1 + sites[0, i] * noise)
+        w[i], h[i] = sites[0, i] * attenuation, sites[1, i] * attenuation
+        diagonal[i], couplings[i] = degree_weight * degree[i] * scale[i] + ridge + w[i], coupling * scale[i]
         vectors[terms, i] = h[i]
         for t in range(terms):
             vectors[t, i] = w[i] * design[t, i]
-    variances, log_determinant = condition(pattern, diagonal, pulls, sum_to_zero, vectors)
+    variances, log_determinant = condition(pattern, diagonal, couplings, sum_to_zero, vectors)
     mean, loadings = vectors[terms], vectors[:terms]
-    square = 0.0
+    quadratic_form = 0.0
     for i in range(count):
-        square += h[i] * mean[i]
+        quadratic_form += h[i] * mean[i]
 
-    # Gram-Schmidt on what the field leaves of each covariate is the Cholesky factorisation of beta's precision.
+    # Gram-Schmidt on the covariates' residuals from the field gives the Cholesky factor of beta's precision.
     beta, beta_root = np.zeros(terms), np.zeros((terms, terms))
     for t in range(terms):
         beta_root[t, t] = 1.0
@@ -229,17 +249,17 @@ def posterior(
         pivot, score = prior_precision[t], 0.0
         for i in range(count):
             pivot += w[i] * design[t, i] * loadings[t, i]
-        shrink = 1 / np.sqrt(pivot)
+        inverse_root = 1 / np.sqrt(pivot)
         for r in range(t + 1):
-            beta_root[t, r] *= shrink
+            beta_root[t, r] *= inverse_root
             score += beta_root[t, r] * prior_precision[r] * prior_mean[r]
         for i in range(count):
-            loadings[t, i] *= shrink
+            loadings[t, i] *= inverse_root
             score += loadings[t, i] * h[i]
         for r in range(t + 1):
             beta[r] += score * beta_root[t, r]
         for i in range(count):
             mean[i] += score * loadings[t, i]
-        square += score * score - prior_precision[t] * prior_mean[t] ** 2
+        quadratic_form += score * score - prior_precision[t] * prior_mean[t] ** 2
         log_determinant += np.log(pivot)
-    return mean, variances, loadings, beta, beta_root, 0.5 * (square - log_determinant)
+    return mean, variances, loadings, beta, beta_root, 0.5 * (quadratic_form - log_determinant)

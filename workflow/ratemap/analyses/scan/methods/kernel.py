@@ -1,9 +1,10 @@
-"""The likeliest window of each of many maps.
+"""Find the most likely cluster, the window with the greatest log likelihood ratio (LLR), in each of many maps.
 
 The maps lie side by side, so that a few vector instructions add an area to a window in all of them. Only a map's best
-window matters, and a bound rules nearly all others out without a logarithm. With q = e / C and sd^2 = e (1 - q), a
-window of c > e cases has llr >= B only if c - e >= sqrt(2 B) sd - B q, and as q is at most a half, B q is at most
-B sd / sqrt(C). For low windows, and for shares with their own sd, the wider bound |c - e| >= sqrt(2 B) sd - B serves.
+window matters, and a bound rules out nearly all others without a logarithm. Let a window have c of the C cases and
+expect e, with q = e / C and sd^2 = e (1 - q). If c > e, its LLR reaches B only if c - e >= sqrt(2 B) sd - B q, and
+because q is at most a half, B q is at most B sd / sqrt(C). Low clusters and the binomial model use the two-sided bound
+|c - e| >= sqrt(2 B) sd - B instead.
 """
 
 import math
@@ -11,85 +12,99 @@ from typing import Any
 
 import numpy as np
 
-from ratemap._jit import jit, jit_calling, jit_inline
-from ratemap._jit.vectors import WIDTH, add, any_above, less_times, load, store, subtract
+from ratemap._jit import jit, jit_inline
+from ratemap._jit.fallback import jit_with_intrinsics
+from ratemap._jit.vectors import WIDTH, add, any_above, load, store, subtract, subtract_multiple
 from ratemap.analyses.scan.methods.windows import Windows
 from ratemap.arrays import Floats, Ints
 
-# Chains of about so many steps are run on one set of maps, while that set is in the processor's cache.
+# Chains of about this many steps in all are run on one batch of maps, while that batch is in the processor's cache.
 _TILE = 16_384
-# As in SaTScan and smerc, one case is no cluster.
+# As in SaTScan and smerc, one case is not a cluster.
 _FEWEST_CASES = 2 - 1e-4
-# Of a bound, for the rounding of single precision.
+# The bounds are relaxed by this fraction, to allow for the rounding of single precision.
 _SLACK = 1e-3
-# For each map: its cases so far; the sds that a better window needs, by each bound; and its best llr.
-_CASES, _ABOVE, _AWAY, _BEST, _ZERO = range(5)
+# The rows of a batch's state, which hold for each map: the cases in the current window; the number of standard
+# deviations that a better window needs, by the one-sided and by the two-sided bound; the best LLR so far; and zeros.
+_CASES, _ONE_SIDED, _TWO_SIDED, _BEST, _ZERO = range(5)
 
 
 @jit_inline
-def _poisson(cases: float, expected: float, total: float) -> float:
+def _poisson_llr(cases: float, expected: float, total: float) -> float:
     inside = cases * math.log(cases / expected) if cases > 0 else 0.0
     return inside + ((total - cases) * math.log((total - cases) / (total - expected)) if cases < total else 0.0)
 
 
 @jit
 def log_likelihood_ratio(cases: float, expected: float, total: float, trials: float, all_trials: float) -> float:
-    """Without trials, which are then 0, Poisson's. The binomial one adds the same for the trials without a case."""
-    others = _poisson(trials - cases, trials - expected, all_trials - total) if trials > expected else 0.0
-    return _poisson(cases, expected, total) + others
+    """Return Kulldorff's log likelihood ratio for a window with `cases` of the `total` and `expected` under the null.
+
+    `trials` and `all_trials` are the denominators of the window and of the map, and are 0 for the Poisson model. The
+    binomial model's ratio is the Poisson ratio of the cases plus that of the non-cases.
+    """
+    non_cases = _poisson_llr(trials - cases, trials - expected, all_trials - total) if trials > expected else 0.0
+    return _poisson_llr(cases, expected, total) + non_cases
 
 
 @jit_inline
 def _set_bounds(state: Any, lane: int, best: float, total: float) -> None:
-    reach = math.sqrt(2 * best) * (1 - _SLACK)
-    state[_ABOVE, lane], state[_AWAY, lane], state[_BEST, lane] = reach - best / math.sqrt(total), reach, best
+    state[_TWO_SIDED, lane] = z_score = math.sqrt(2 * best) * (1 - _SLACK)
+    state[_ONE_SIDED, lane] = z_score - best / math.sqrt(total)
+    state[_BEST, lane] = best
 
 
 @jit
-def _moments(areas: Any, counts: Any, expected: Floats, total: float, means: Floats, sds: Any) -> int:
-    """Of the count at each step of a chain, with no sd where the step is no window. Returns the steps that are open."""
-    running, length = 0.0, 0
+def _null_moments(areas: Any, is_window: Any, expected: Floats, total: float, means: Floats, sds: Any) -> int:
+    """Fill in the null mean and standard deviation of the count at each step of a chain of nested windows.
+
+    A step that is not a window has a standard deviation of NaN. Return the steps before the first excluded area.
+    """
+    cumulative = 0.0
+    length = 0
     while length < len(areas) and expected[np.uint32(areas[length])] >= 0:
-        running += expected[np.uint32(areas[length])]
-        means[length], length = running, length + 1
+        cumulative += expected[np.uint32(areas[length])]
+        means[length] = cumulative
+        length += 1
     inverse = 1 / total
-    for at in range(length):
-        variance = np.float32(means[at] * (1 - means[at] * inverse))
-        sds[at] = math.sqrt(variance) if counts[at] & (variance > 0) else math.nan
+    for step in range(length):
+        variance = np.float32(means[step] * (1 - means[step] * inverse))
+        sds[step] = math.sqrt(variance) if is_window[step] & (variance > 0) else math.nan
     return length
 
 
 @jit
-def _of_shares(
-    areas: Any, trials: Floats, total: float, all_trials: float, means: Floats, sizes: Floats, sds: Any
+def _binomial_moments(
+    areas: Any, trials: Floats, total: float, all_trials: float, means: Floats, denominators: Floats, sds: Any
 ) -> None:
-    """Add up the trials of each step, and narrow its sd to the binomial one."""
-    running = 0.0
-    for at, area in enumerate(areas):
-        sizes[at] = running = running + trials[area]
-        others = (running - means[at]) * (1 - (running - means[at]) / (all_trials - total))
-        sds[at] = (sds[at] ** -2 + 1 / others) ** -0.5 if others > 0 else math.nan
+    """Fill in the denominator at each step of a chain, and narrow its standard deviation to the binomial one."""
+    cumulative = 0.0
+    for step, area in enumerate(areas):
+        denominators[step] = cumulative = cumulative + trials[area]
+        non_case_variance = (cumulative - means[step]) * (1 - (cumulative - means[step]) / (all_trials - total))
+        sds[step] = (sds[step] ** -2 + 1 / non_case_variance) ** -0.5 if non_case_variance > 0 else math.nan
 
 
 @jit_inline
-def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, at: int, state: Any, wide: bool) -> int:
-    """Add areas from `at` on, until the window passes the bound in some map or the chain ends."""
-    cases, above, away, best = load(state, _CASES), load(state, _ABOVE), load(state, _AWAY), load(state, _BEST)
-    while at < len(areas):
-        step = np.uint64(at)
-        cases, mean, sd = add(cases, load(maps, areas[step])), np.float32(means[step]), sds[step]
-        if not wide and any_above(less_times(cases, sd, above), mean):
+def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, step: int, state: Any, two_sided: bool) -> int:
+    """Add areas from `step` on, until the window passes the bound in some map or the chain ends. Return that step."""
+    cases, best = load(state, _CASES), load(state, _BEST)
+    z_scores = load(state, _TWO_SIDED if two_sided else _ONE_SIDED)
+    while step < len(areas):
+        index = np.uint64(step)
+        cases = add(cases, load(maps, areas[index]))
+        mean, sd = np.float32(means[index]), sds[index]
+        if not two_sided and any_above(subtract_multiple(cases, sd, z_scores), mean):
             break
-        if wide:
-            slack = less_times(best, sd, away)
+        if two_sided:
+            slack = subtract_multiple(best, sd, z_scores)
             if any_above(add(slack, cases), mean) or any_above(subtract(slack, cases), -mean):
                 break
-        at += 1
+        step += 1
     store(state, _CASES, cases)
-    return at
+    return step
 
 
-@jit_calling(load)
+@jit_with_intrinsics
 def improve(
     windows: Windows,
     maps: Any,
@@ -101,52 +116,55 @@ def improve(
     best: Floats,
     steps: Ints,
 ) -> None:
-    """Raise each map's `best` llr to that of its likeliest window, and put that window's position in `steps`.
+    """Raise each map's `best` LLR to that of its most likely window, and put that window's position in `steps`.
 
-    `maps` is sets x areas x `WIDTH` in single precision, and the results are sets x `WIDTH`. An area whose count is NaN
-    is in none of that map's windows, and one whose expected count is NaN is in no window at all. `totals` are the cases
-    and the trials of all periods; Poisson counts have `trials` of 0.
+    `maps` is batches x areas x `WIDTH` in single precision, and `best` and `steps` are batches x `WIDTH`. An area whose
+    count is NaN is in none of that map's windows, and one whose expected count is NaN is in no window at all. `totals`
+    are the cases and the denominator over all periods, and the denominators are 0 for the Poisson model. `high` and
+    `low` choose the kinds of cluster.
     """
     total, all_trials = totals
-    starts, states = windows.starts, np.zeros((len(maps), _ZERO + 1, WIDTH), np.float32)
-    for number, lane in np.ndindex(best.shape):
-        _set_bounds(states[number], lane, best[number, lane], total)
-    room = _TILE + np.diff(starts).max()
-    means, sds, lengths = np.empty(room), np.empty(room, np.float32), np.empty(_TILE, np.int64)
-    first, sizes = 0, np.zeros(room)
-    wide = low or all_trials > 0
+    starts = windows.starts
+    states = np.zeros((len(maps), _ZERO + 1, WIDTH), np.float32)
+    for batch, lane in np.ndindex(best.shape):
+        _set_bounds(states[batch], lane, best[batch, lane], total)
+    size = _TILE + np.diff(starts).max()
+    means, sds, denominators = np.empty(size), np.empty(size, np.float32), np.zeros(size)
+    lengths = np.empty(_TILE, np.int64)
+    first = 0
     while first < len(starts) - 1:
-        origin, end = starts[first], min(np.searchsorted(starts, starts[first] + _TILE), len(starts) - 1)
+        origin = starts[first]
+        end = min(np.searchsorted(starts, origin + _TILE), len(starts) - 1)
+        areas, is_window = windows.areas[origin:], windows.counts[origin:]
         for chain in range(first, end):
-            own, place = slice(starts[chain], starts[chain + 1]), starts[chain] - origin
-            lengths[chain - first] = _moments(
-                windows.areas[own], windows.counts[own], expected, total, means[place:], sds[place:]
-            )
+            at, stop = starts[chain] - origin, starts[chain + 1] - origin
+            length = _null_moments(areas[at:stop], is_window[at:stop], expected, total, means[at:], sds[at:])
+            lengths[chain - first] = length
             if all_trials > 0:
-                open_ = windows.areas[own][: lengths[chain - first]]
-                _of_shares(open_, trials, total, all_trials, means[place:], sizes[place:], sds[place:])
-        areas = windows.areas[origin:]
-        for number in range(len(maps)):
-            own_maps, state = maps[number], states[number]
+                _binomial_moments(
+                    areas[at:][:length], trials, total, all_trials, means[at:], denominators[at:], sds[at:]
+                )
+        for batch in range(len(maps)):
+            batch_maps, state = maps[batch], states[batch]
             for chain in range(first, end):
-                at = starts[chain] - origin
-                chain_areas = areas[: at + lengths[chain - first]]
+                step = starts[chain] - origin
+                chain_areas = areas[: step + lengths[chain - first]]
                 store(state, _CASES, load(state, _ZERO))
                 while True:
-                    # With a constant, each call is compiled for its own case.
-                    if wide:
-                        at = _next_candidate(own_maps, chain_areas, means, sds, at, state, True)
+                    # With a constant as its last argument, each call is compiled for its own case.
+                    if low or all_trials > 0:
+                        step = _next_candidate(batch_maps, chain_areas, means, sds, step, state, True)
                     else:
-                        at = _next_candidate(own_maps, chain_areas, means, sds, at, state, False)
-                    if at == len(chain_areas):
+                        step = _next_candidate(batch_maps, chain_areas, means, sds, step, state, False)
+                    if step == len(chain_areas):
                         break
                     for lane in range(WIDTH):
-                        cases, mean, sd = np.float64(state[_CASES, lane]), means[at], sds[at]
-                        passes = abs(cases - mean) + state[_BEST, lane] > sd * state[_AWAY, lane]
-                        if passes and (high and cases >= _FEWEST_CASES if cases > mean else low):
-                            llr = log_likelihood_ratio(cases, mean, total, sizes[at], all_trials)
-                            if llr > best[number, lane] * (1 + 1e-9):
-                                best[number, lane], steps[number, lane] = llr, origin + at
+                        cases = np.float64(state[_CASES, lane])
+                        passes = abs(cases - means[step]) + state[_BEST, lane] > sds[step] * state[_TWO_SIDED, lane]
+                        if passes and (high and cases >= _FEWEST_CASES if cases > means[step] else low):
+                            llr = log_likelihood_ratio(cases, means[step], total, denominators[step], all_trials)
+                            if llr > best[batch, lane] * (1 + 1e-9):
+                                best[batch, lane], steps[batch, lane] = llr, origin + step
                                 _set_bounds(state, lane, llr, total)
-                    at += 1
+                    step += 1
         first = end

@@ -1,4 +1,4 @@
-"""The sparse algebra against dense matrices, on random graphs with islands and several pieces."""
+"""The sparse algebra against dense matrices, on random graphs with islands and several connected components."""
 
 import numpy as np
 import pytest
@@ -22,27 +22,27 @@ def fields(draw):
 
 
 @given(fields(), st.booleans(), st.sampled_from([0.0, 0.3]), st.sampled_from([0.0, 0.5, 1.0]))
-def test_the_posterior_is_that_of_dense_algebra_even_where_a_piece_has_no_data(drawn, intrinsic, noise, with_data):
+def test_the_posterior_is_that_of_dense_algebra_even_where_a_component_has_no_data(drawn, intrinsic, noise, with_data):
     field, random = drawn
-    count, pull = len(field), 2.0 if intrinsic else 1.2
+    count, coupling = len(field), 2.0 if intrinsic else 1.2
     w = random.gamma(2, 2, count) * (random.random(count) < with_data)
     h, design = w * random.normal(size=count), np.vstack([np.ones(count), random.normal(size=(2, count))])
     means, precisions = random.normal(size=3), random.gamma(2, 1, 3)
-    prior = field.degree, 2.0, 0.0, pull, np.ones(count), intrinsic
-    found = posterior(field.pattern, prior, (design, means, precisions), np.array([w, h]), noise)
+    prior = field.degree, 2.0, 0.0, coupling, np.ones(count), intrinsic
+    result = posterior(field.pattern, prior, (design, means, precisions), np.array([w, h]), noise)
 
-    pieces = [field.component == piece for piece in np.flatnonzero(field.component_size > 1)]
-    basis = null_space(np.array(pieces, float)) if intrinsic and pieces else np.eye(count)
+    components = [field.component == component for component in np.flatnonzero(field.component_size > 1)]
+    basis = null_space(np.array(components, float)) if intrinsic and components else np.eye(count)
     w, h, to_x = w / (1 + w * noise), h / (1 + w * noise), np.hstack([design.T, basis])
     precision = to_x.T * w @ to_x
     precision[:3, :3] += np.diag(precisions)
-    precision[3:, 3:] += basis.T @ (np.diag(2 * field.degree) - pull * field.adjacency.toarray()) @ basis
+    precision[3:, 3:] += basis.T @ (np.diag(2 * field.degree) - coupling * field.adjacency.toarray()) @ basis
     linear = to_x.T @ h + np.r_[means * precisions, np.zeros(basis.shape[1])]
     covariance = np.linalg.inv(precision)
     # The kernel's constraints are sums, and the dense ones are those sums over the root of their length.
     log_determinant = np.linalg.slogdet(precision)[1] + intrinsic * np.log(field.component_size).sum()
 
-    mean, variances, loadings, beta, beta_root, log_integral = found
+    mean, variances, loadings, beta, beta_root, log_integral = result
     np.testing.assert_allclose(mean, to_x @ covariance @ linear, atol=1e-9)
     np.testing.assert_allclose(variances + (loadings**2).sum(axis=0), np.diag(to_x @ covariance @ to_x.T))
     np.testing.assert_allclose(beta, (covariance @ linear)[:3], atol=1e-9)
