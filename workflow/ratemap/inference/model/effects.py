@@ -1,4 +1,12 @@
-"""How a model with several cells in each area is written down, for either engine."""
+"""The random effects of a latent Gaussian model, and their hyperparameters.
+
+The effects are a sum of terms. Each term is a set of independent Gaussian fields over the areas, which an area's cells
+(its periods, ages or outcomes) take through a matrix of loadings that depends on the hyperparameters.
+
+Each hyperparameter has an unbounded coordinate. A standard deviation is -log Phi(-x) and a bounded parameter is Phi(x),
+stretched over its bounds. Where the data cannot rule out 0 or 1, the coordinate's posterior then has a Gaussian tail,
+and not the long tail of a log or a logit.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,129 +19,217 @@ from ratemap.arrays import Floats
 from ratemap.inference.model.priors import Priors, ScalePrior, SharePrior
 
 Values = Mapping[str, Any]
-"""The hyperparameters by name: numbers, or the sampler's symbols."""
+"""The hyperparameters' values, by name."""
 Kind = Literal["shared", "independent", "icar", "scaled_icar", "car", "leroux"]
-INTRINSIC, PROPER = ("icar", "scaled_icar"), ("car", "leroux")
+INTRINSIC = ("icar", "scaled_icar")
+PROPER = ("car", "leroux")
 
 
 @dataclass(frozen=True)
 class Scale:
-    """A standard deviation. Its coordinate is that of `laplace/hyperparameters.py`, and so is a share's."""
+    """A hyperparameter that is a standard deviation."""
 
     name: str
     prior: ScalePrior
     power: int = 1
+    """The prior is on this power of the standard deviation: 1, or -2 for the precision."""
     usual: float = 0.3
+    """A typical value, at which the search for the posterior mode starts."""
+
+    @staticmethod
+    def coordinate(sd: Any) -> Any:
+        """Return the unbounded coordinate of a standard deviation, or of an array of them."""
+        return -ndtri(np.exp(-sd))
 
     @property
     def start(self) -> float:
-        return float(-ndtri(np.exp(-self.usual)))
+        """The coordinate at which the search for the posterior mode starts."""
+        return float(self.coordinate(self.usual))
 
     @property
     def spike(self) -> float | None:
+        """The standard deviation at which a gamma prior on the precision can make a mode of its own, if it has one."""
         if self.power > 0 or self.prior.half_normal:
             return None
         shape, rate = self.prior.shape_and_rate
-        return float(-ndtri(np.exp(-np.clip(np.sqrt(rate / shape), 1e-4, 5))))
+        return float(np.clip(np.sqrt(rate / shape), 1e-4, 5))
 
     def value(self, x: Floats) -> Floats:
+        """Return the standard deviation at the coordinate `x`."""
         return np.maximum(-log_ndtr(-x), 1e-100)
 
     def log_prior(self, x: Floats) -> Floats:
+        """Return the log prior density of the coordinate `x`, up to a constant."""
         sd = self.value(x)
-        raised, in_log = sd**self.power, sd - 0.5 * x**2 - np.log(sd)
-        if self.prior.half_normal:
-            return in_log + np.log(raised) - 0.5 * (raised / self.prior.half_normal) ** 2
-        shape, rate = self.prior.shape_and_rate
-        return in_log + shape * np.log(raised) - rate * raised
+        log_jacobian = sd - 0.5 * x**2 - np.log(sd)
+        raised = sd**self.power
+        shape, rate, quadratic = self.prior.log_density_terms
+        return log_jacobian + shape * np.log(raised) - rate * raised - quadratic * raised * raised
 
 
 @dataclass(frozen=True)
 class Share:
+    """A hyperparameter between 0 and 1, such as a mixing proportion or an autocorrelation."""
+
     name: str
     prior: SharePrior
     start: float = 0.0
+    """The coordinate at which the search for the posterior mode starts."""
 
-    def value(self, y: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
+        """Return the parameter at the coordinate `x`, strictly within its prior's bounds."""
         low, high = self.prior.bounds
-        return low + (high - low) * np.clip(ndtr(y), 1e-12, 1 - 1e-12)
+        return low + (high - low) * np.clip(ndtr(x), 1e-12, 1 - 1e-12)
 
-    def log_prior(self, y: Floats) -> Floats:
+    def log_prior(self, x: Floats) -> Floats:
+        """Return the log prior density of the coordinate `x`, up to a constant."""
         a, b = self.prior.shapes
-        return (a - 1) * log_ndtr(y) + (b - 1) * log_ndtr(-y) - 0.5 * y**2
+        return (a - 1) * log_ndtr(x) + (b - 1) * log_ndtr(-x) - 0.5 * x**2
+
+
+@dataclass(frozen=True)
+class Unbounded:
+    """A hyperparameter with a normal prior, such as a bridging parameter of the GMCAR. It is its own coordinate."""
+
+    name: str
+    mean: float
+    sd: float
+    start: float = 0.0
+
+    def value(self, x: Floats) -> Floats:
+        """Return the parameter at the coordinate `x`."""
+        return x
+
+    def log_prior(self, x: Floats) -> Floats:
+        """Return the log prior density of the coordinate `x`, up to a constant."""
+        return -0.5 * ((x - self.mean) / self.sd) ** 2
+
+
+Hyperparameter = Scale | Share | Unbounded
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledLoadings:
+    """Loadings that are a fixed matrix times a standard deviation, in a form that an engine can read as well as call.
+
+    With `mixing`, the term has only that proportion of the variance or, with `complement`, the rest of it.
+    """
+
+    matrix: Floats
+    sigma: str
+    mixing: str = ""
+    complement: bool = False
+
+    def __call__(self, values: Values) -> Any:
+        """Return the loadings, as cells x fields, at these values of the hyperparameters."""
+        if not self.mixing:
+            return values[self.sigma] * self.matrix
+        proportion = 1 - values[self.mixing] if self.complement else values[self.mixing]
+        return values[self.sigma] * proportion**0.5 * self.matrix
 
 
 class Term(NamedTuple):
-    """Independent unit fields, which an area's cells take through a matrix of cells x fields.
+    """Independent Gaussian fields of one kind, which add `fields @ loadings.T` to the effects of areas x cells.
 
-    A `shared` field is one number for the whole map. An intrinsic one has a mean of 0 on the map's largest piece, and
-    any other piece has a mean of variance 1, as an island has.
+    With W the adjacency matrix and D the diagonal matrix of its row sums, a field's precision is I for `independent`,
+    D - W for `icar`, D - rho W for `car`, and rho (D - W) + (1 - rho) I for `leroux`. A `scaled_icar` field is an
+    `icar` one whose variances have a geometric mean of 1 in each connected component. A `shared` field is a single
+    standard normal for the whole map. An area without neighbours has an independent standard normal in every other.
     """
 
     kind: Kind
     loadings: Callable[[Values], Any]
+    """A function from the hyperparameters' values to a matrix of cells x fields."""
     rhos: Sequence[str] = ()
-    """For a proper CAR, each field's hyperparameter."""
+    """For a proper CAR, the name of each field's rho."""
+    lagged_loadings: Sequence[Callable[[Values], Any]] = ()
+    """The loadings of W @ fields, W @ W @ fields and so on, as in the GMCAR. Only the sampler fits these."""
 
 
 class Effects(NamedTuple):
-    hyperparameters: list[Scale | Share]
-    terms: list[Term]
+    """A sum of terms, with the hyperparameters that they depend on."""
+
+    hyperparameters: Sequence[Hyperparameter]
+    terms: Sequence[Term]
     other_starts: Sequence[Mapping[str, float]] = ()
-    """Where the posterior may have other modes: the coordinates that differ from the usual start."""
+    """Where the posterior may have other modes, each as the coordinates that differ from the usual start."""
 
     def plus(self, other: "Effects") -> "Effects":
-        starts = [*self.other_starts, *other.other_starts]
-        return Effects(self.hyperparameters + other.hyperparameters, self.terms + other.terms, starts)
+        """Return the sum of these effects and others, whose hyperparameters must have different names."""
+        return Effects(
+            [*self.hyperparameters, *other.hyperparameters],
+            [*self.terms, *other.terms],
+            [*self.other_starts, *other.other_starts],
+        )
+
+    @property
+    def scales(self) -> list[Scale]:
+        """The hyperparameters that are standard deviations."""
+        return [parameter for parameter in self.hyperparameters if isinstance(parameter, Scale)]
+
+    @property
+    def intrinsic(self) -> bool:
+        """Whether any term is an intrinsic CAR."""
+        return any(term.kind in INTRINSIC for term in self.terms)
 
     @property
     def starts(self) -> Floats:
-        """The usual one first. A gamma prior on a precision can make a mode of its own, near an sd of 0."""
-        spikes = [{one.name: one.spike} for one in self.hyperparameters if isinstance(one, Scale) and one.spike]
-        changes = [{}, *self.other_starts, *spikes]
-        return np.array([[changed.get(one.name, one.start) for one in self.hyperparameters] for changed in changes])
+        """The coordinates from which to seek posterior modes, as starts x hyperparameters, with the usual one first."""
+        usual = {parameter.name: parameter.start for parameter in self.hyperparameters}
+        spikes = [{scale.name: scale.coordinate(scale.spike)} for scale in self.scales if scale.spike]
+        return np.array([list({**usual, **changes}.values()) for changes in [{}, *self.other_starts, *spikes]])
 
     def values(self, coordinates: Floats) -> dict[str, Floats]:
-        """The hyperparameters run along the last axis."""
-        return {one.name: one.value(coordinates[..., at]) for at, one in enumerate(self.hyperparameters)}
+        """Return the hyperparameters' values by name, for coordinates that run along the last axis."""
+        return {
+            parameter.name: parameter.value(coordinates[..., at]) for at, parameter in enumerate(self.hyperparameters)
+        }
 
     def log_prior(self, coordinates: Floats) -> float:
-        return float(sum(one.log_prior(coordinates[at]) for at, one in enumerate(self.hyperparameters)))
+        """Return the joint log prior density of one vector of coordinates, up to a constant."""
+        return float(sum(parameter.log_prior(coordinates[at]) for at, parameter in enumerate(self.hyperparameters)))
 
     def with_precisions(self, values: Values) -> dict[str, Floats]:
-        """Add tau where the prior is about it."""
-        on_precision = [one.name for one in self.hyperparameters if isinstance(one, Scale) and one.power < 0]
-        return {**values, **{name.replace("sigma", "tau"): values[name] ** -2.0 for name in on_precision}}
+        """Return the values with tau = 1 / sigma² added wherever the prior is on tau.
+
+        Under a prior on sigma, the posterior of tau has no mean, so it is not reported.
+        """
+        names = [scale.name for scale in self.scales if scale.power < 0]
+        return {**values, **{name.replace("sigma", "tau"): values[name] ** -2.0 for name in names}}
 
 
-def area_effects(model: str, pattern: Floats, priors: Priors, suffix: str = "") -> Effects:
-    """One of the single-field models, which each of an area's cells takes in proportion to `pattern`.
+def convolution_terms(loadings: Floats, sigma: str, rho: str, kind: Kind = "scaled_icar") -> list[Term]:
+    """Return the two terms of BYM2, sigma (sqrt(rho) u + sqrt(1 - rho) v), for each column of `loadings`.
 
-    With a pattern of cells x fields, the intrinsic and independent models have so many fields.
+    The field u is a scaled intrinsic CAR (Riebler et al. 2016) and v is independent. An unscaled u gives Dean's model.
     """
-    column, sigma, rho, noise = (
-        pattern.reshape(len(pattern), -1),
-        f"sigma{suffix}",
-        f"rho{suffix}",
-        f"sigma{suffix}_iid",
-    )
-    sd, share = Scale(sigma, *priors.scale(sigma)), Share(rho, priors.share)
-
-    def whole(values: Values) -> Any:
-        return values[sigma] * column
-
-    if model in ("iid", "icar"):
-        return Effects([sd], [Term("icar" if model == "icar" else "independent", whole)])
-    if model in PROPER:
-        return Effects([sd, share], [Term("car" if model == "car" else "leroux", whole, [rho])])
-    if model == "bym":
-        terms = [Term("icar", whole), Term("independent", lambda values: values[noise] * column)]
-        return Effects([sd, Scale(noise, *priors.scale("sigma_iid"))], terms)
-    structured = Term("scaled_icar" if model == "bym2" else "icar", lambda values: values[rho] ** 0.5 * whole(values))
-    unstructured = Term("independent", lambda values: (1 - values[rho]) ** 0.5 * whole(values))
-    return Effects([sd, share], [structured, unstructured])
+    structured = Term(kind, ScaledLoadings(loadings, sigma, rho))
+    unstructured = Term("independent", ScaledLoadings(loadings, sigma, rho, complement=True))
+    return [structured, unstructured]
 
 
 def scaled(kind: Kind, loadings: Floats, sigma: str, priors: Priors, usual: float = 0.3) -> Effects:
-    """A term whose only hyperparameter is its sd."""
-    return Effects([Scale(sigma, *priors.scale(sigma), usual)], [Term(kind, lambda values: values[sigma] * loadings)])
+    """Return one term with fixed loadings, whose only hyperparameter is the standard deviation named `sigma`."""
+    return Effects([Scale(sigma, *priors.scale(sigma), usual)], [Term(kind, ScaledLoadings(loadings, sigma))])
+
+
+def area_effects(model: str, pattern: Floats, priors: Priors, suffix: str = "") -> Effects:
+    """Return the area effects of `iid`, `icar`, `bym`, `car`, `leroux`, `dean` or `bym2`.
+
+    Each of an area's cells takes the effect in proportion to its entry in `pattern`. A pattern of cells x fields gives
+    the intrinsic and independent models that many fields. The hyperparameters' names carry the `suffix`.
+    """
+    loadings = pattern.reshape(len(pattern), -1)
+    sigma = f"sigma{suffix}"
+    rho = f"rho{suffix}"
+    if model in ("iid", "icar"):
+        return scaled("icar" if model == "icar" else "independent", loadings, sigma, priors)
+    if model == "bym":
+        sigma_iid = Scale(f"{sigma}_iid", *priors.scale("sigma_iid"))
+        unstructured = Effects([sigma_iid], [Term("independent", ScaledLoadings(loadings, sigma_iid.name))])
+        return scaled("icar", loadings, sigma, priors).plus(unstructured)
+    if model in PROPER:
+        terms = [Term("car" if model == "car" else "leroux", ScaledLoadings(loadings, sigma), [rho])]
+    else:
+        terms = convolution_terms(loadings, sigma, rho, "scaled_icar" if model == "bym2" else "icar")
+    return Effects([Scale(sigma, *priors.scale(sigma)), Share(rho, priors.share)], terms)

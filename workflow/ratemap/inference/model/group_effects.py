@@ -6,11 +6,10 @@ an effect of its own, each group's rate follows its own counts.
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from ratemap.arrays import Bools, Floats
 from ratemap.inference.groups import membership
-from ratemap.inference.laplace.blocks.model import Coefficients
+from ratemap.inference.model.latent import Coefficients
 
 # Wide enough for a group with four times the study's rate, and narrow enough to settle one without a case.
 _GROUP_SD = 1.0
@@ -29,10 +28,4 @@ def group_design(groups: pd.DataFrame, has_count: Bools) -> Floats:
 def with_groups(coefficients: Coefficients, members: Floats, patterns: Floats) -> Coefficients:
     """Each row of a `group_design` gets an effect for each of the patterns, which are cells x patterns."""
     matrix = np.einsum("ga,cp->acgp", members, patterns).reshape(members.shape[1], len(patterns), -1)
-    count = matrix.shape[2]
-    return Coefficients(
-        [*coefficients.names, *(f"group {at}" for at in range(count))],
-        np.concatenate([coefficients.matrix, matrix], 2),
-        np.vstack([coefficients.priors, np.tile([0, _GROUP_SD], (count, 1))]),
-        block_diag(coefficients.to_users_scale, np.eye(count)),
-    )
+    return coefficients.with_unreported(matrix, _GROUP_SD)

@@ -68,6 +68,13 @@ class ScalePrior(_Prior):
         """For a gamma, of which the exponential is one."""
         return self.gamma or (1.0, self.exponential or math.nan)
 
+    @property
+    def log_density_terms(self) -> tuple[float, float, float]:
+        """The numbers a, b and c for which log(v) has the log density a log(v) - b v - c v², up to a constant."""
+        if self.half_normal:
+            return 1.0, 0.0, 0.5 / self.half_normal**2
+        return *self.shape_and_rate, 0.0
+
 
 class SharePrior(_Prior):
     """A prior for a number from 0 to 1. Give one key."""

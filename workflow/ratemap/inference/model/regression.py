@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ratemap.arrays import Floats
+from ratemap.inference.model.latent import Coefficients
 from ratemap.inference.model.priors import ModelPriors
 
 
@@ -27,6 +28,11 @@ class Regression:
         """Coefficients x rows."""
         self.to_users_scale = np.diag(np.r_[1, 1 / sds])
         self.to_users_scale[0, 1:] = -centres / sds
+
+    def coefficients(self, cells: int = 1) -> Coefficients:
+        """Return the fixed effects of a model whose rows are all the areas of one cell after those of another."""
+        matrix = self.matrix.reshape(len(self.matrix), cells, -1).T
+        return Coefficients(self.names, matrix, self.priors, self.to_users_scale)
 
     def add_levels(self, levels: Floats, sd: float) -> None:
         """Rows of further effects, which have no names and are not reported."""

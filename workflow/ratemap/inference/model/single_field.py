@@ -1,10 +1,8 @@
 """A CAR model on one geography, and what either engine says of a map of counts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from dataclasses import field as default
-from typing import Any, NamedTuple
+from collections.abc import Mapping
 
+import numpy as np
 from scipy import sparse
 
 from ratemap.arrays import Floats
@@ -12,45 +10,28 @@ from ratemap.families.base import Family
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.linalg.graph import Field
 from ratemap.inference.model.components import INTRINSIC_MODELS, LEVEL_SD, piece_levels
+from ratemap.inference.model.effects import area_effects
+from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.model.priors import Priors
 from ratemap.inference.model.regression import Regression
-from ratemap.inference.parameter import Parameter
+from ratemap.inference.posterior import PREDICTION_CAP, Pointwise, Summary
 from ratemap.ingest.observed import Observed
 
-# A predicted risk can have an infinite mean, through a far tail of no practical weight. It is capped at this quantile.
-PREDICTION_CAP = 0.999
+__all__ = ["PREDICTION_CAP", "Model", "Pointwise", "Summary", "single_field_model"]
 
 
-class Pointwise(NamedTuple):
-    """Posterior summaries of each area's log likelihood."""
+def single_field_model(
+    name: str, priors: Priors, adjacency: sparse.csr_array, regression: Regression
+) -> LatentGaussianModel:
+    """Return one of the seven models of `area_effects` for one count in each area, with an intercept and covariates.
 
-    log_of_mean: Floats
-    mean: Floats
-    variance: Floats
-
-
-@dataclass(frozen=True)
-class Summary:
-    """Areas are in the field's order."""
-
-    risk: Floats
-    sd: Floats
-    lower: Floats
-    upper: Floats
-    p_exceed: Floats
-    mean_log_risk: Floats
-    pointwise: Pointwise
-    parameters: Sequence[Parameter]
-    failure: str = ""
-    """Why the fit has not converged, if it has not."""
-    diagnostics: Mapping[str, float | str] = default(default_factory=dict)
-    caution: str = ""
-
-    def part(self, areas: slice) -> "Summary":
-        """Without the parameters."""
-        names = ("risk", "sd", "lower", "upper", "p_exceed", "mean_log_risk")
-        own: Any = {name: getattr(self, name)[areas] for name in names}
-        return replace(self, **own, pointwise=Pointwise._make(row[areas] for row in self.pointwise), parameters=[])
+    An intrinsic model also gets a fixed effect for the level of each connected component.
+    """
+    effects = area_effects(name, np.ones(1), priors)
+    coefficients = regression.coefficients()
+    if effects.intrinsic:
+        coefficients = coefficients.with_unreported(piece_levels(adjacency).T[:, None], LEVEL_SD)
+    return LatentGaussianModel(adjacency, effects, coefficients, component_means=False)
 
 
 class Model:

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from ratemap.arrays import Floats
 from ratemap.errors import InputError
 from ratemap.families.likelihood import POISSON, Likelihood
+from ratemap.inference import posterior
 from ratemap.inference.laplace.blocks.design import integrate
 from ratemap.inference.laplace.blocks.memory import threads_that_fit
 from ratemap.inference.laplace.blocks.model import BlockModel
@@ -23,6 +24,7 @@ from ratemap.inference.laplace.blocks.search import Fitter
 from ratemap.inference.laplace.marginals import coefficient_rows, summarise_cells, weighted_row
 from ratemap.inference.laplace.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, RISK
 from ratemap.inference.laplace.skew import third_order
+from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.model.single_field import Summary
 from ratemap.progress import Progress
 
@@ -33,10 +35,10 @@ _VALUES_IN_BATCH = 2_000_000
 _UNSETTLED = "the approximation did not settle (try `engine: nuts`)"
 
 
-class Posterior:
+class BlockPosterior(posterior.Posterior):
     def __init__(
         self,
-        model: BlockModel,
+        model: LatentGaussianModel | BlockModel,
         counts: Likelihood,
         task: str,
         threads: int = 1,
@@ -44,6 +46,7 @@ class Posterior:
         memory_gb: float | None = None,
     ) -> None:
         """`task` names the fit in messages."""
+        model = BlockModel.of(model)
         self._problem = Problem(model, counts, measure)
         threads = min(threads if model.operations > _WORTH_THREADS else 1, threads_that_fit(model, memory_gb))
         with threadpool_limits(1):
@@ -58,6 +61,9 @@ class Posterior:
         self.weights = design.weights[matters] / design.weights[matters].sum()
         self.failure = design.failure or ("" if all(point.converged for point in self.points) else _UNSETTLED)
 
+        self.measured = [point.measured for point in self.points]
+        self.point_risks = np.array([point.summary[RISK] for point in self.points])
+
     def draws(self, count: int, random: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
         """Batches of joint draws of the effects and of the coefficients, which run along the last axis."""
         model, ends = self._problem.model, np.rint(np.cumsum([0, *self.weights]) * count).astype(np.int64)
@@ -67,7 +73,7 @@ class Posterior:
             for first in range(0, wanted, size):
                 assert gaussian
                 effects, beta = gaussian.draw(min(size, wanted - first), random)
-                yield effects, beta[: len(model.coefficients.names)]
+                yield effects, beta[: len(model.coefficients.priors)]
 
     def left_out(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each cell's log predictive density without its own count; and the mixture behind it, as points x cells of
@@ -87,7 +93,7 @@ class Posterior:
     def _skews(self) -> tuple[Floats, Floats]:
         """The cells' two rows, as `borrowed_skew` has them, and the coefficients' third cumulants."""
         centre, model = self._design.centre, self._problem.model
-        gaussian, own = self._problem.gaussian(centre.place, centre.sites), len(model.coefficients.names)
+        gaussian, own = self._problem.gaussian(centre.place, centre.sites), len(model.coefficients.priors)
         signed = third_order(centre.summary, self._problem.counts).reshape(*model.shape, 1)
         with_beta = gaussian.loadings @ (model.coefficients.to_users_scale @ gaussian.beta_root[:own]).T
         blocks = gaussian.spread().blocks
@@ -98,10 +104,10 @@ class Posterior:
 
     def summarise(self, threshold: float) -> Summary:
         """Of the cells, area by area."""
-        names, _, _, to_users_scale = self._problem.model.coefficients
+        names, _, priors, to_users_scale = self._problem.model.coefficients
         summaries, (skews, thirds) = np.array([point.summary for point in self.points]), self._skews()
-        means = to_users_scale @ np.array([point.beta[: len(names)] for point in self.points]).T
-        sds = np.array([np.linalg.norm(to_users_scale @ one.beta_root[: len(names)], axis=1) for one in self.points]).T
+        means = to_users_scale @ np.array([point.beta[: len(priors)] for point in self.points]).T
+        sds = np.array([np.linalg.norm(to_users_scale @ one.beta_root[: len(priors)], axis=1) for one in self.points]).T
         coefficients, caution = coefficient_rows(names, means, sds, thirds, self.weights)
         values, weights = self.hyperparameters
         skews, risks = np.broadcast_to(skews, (len(summaries), *skews.shape)), self.weights @ summaries[:, RISK]
@@ -112,3 +118,6 @@ class Posterior:
             diagnostics={"engine": "laplace", "grid_points": len(self.points), "ess": self._design.size},
             caution=caution,
         )
+
+
+Posterior = BlockPosterior

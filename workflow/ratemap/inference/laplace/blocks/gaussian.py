@@ -124,7 +124,7 @@ class Gaussian:
         blocks = crossed @ self._fields.mT + parts @ np.ascontiguousarray(parts.mT)
         crossed += self.loadings @ self._field_loadings.mT
 
-        scores, own = pulls - weights * self.mean, slice(len(model.coefficients.names), None)
+        scores, own = pulls - weights * self.mean, slice(len(model.coefficients.priors), None)
         in_fields = scores.T @ self._field_means - np.einsum("at,atf->tf", weights, crossed)
         in_variance = scores.T @ scores - np.diag(weights.sum(axis=0))
         in_variance += np.einsum("as,ast,at->st", weights, blocks, weights)

@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 
 from ratemap.inference.laplace.blocks.model import BlockModel
+from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.options import Sampling
 
 # The interpreter with its libraries and compiled code.
@@ -24,7 +25,8 @@ def machine_gb() -> float:
     return min(sizes) / 1e9
 
 
-def needed_gb(model: BlockModel, threads: int = 1) -> float:
+def needed_gb(model: LatentGaussianModel | BlockModel, threads: int = 1) -> float:
+    model = BlockModel.of(model)
     (areas, cells), fronts = model.shape, model.fronts
     widest = max(cells, model.coefficients.matrix.shape[2])
     fitting = fronts.offsets[-1] + fronts.tallest**2 + _BLOCKS * areas * cells * widest

@@ -1,6 +1,5 @@
 """A model of areas x cells on one map, and the Gaussian prior that each value of its hyperparameters gives."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +11,8 @@ from ratemap.arrays import Floats
 from ratemap.inference.linalg.fronts import Fronts, plan_fronts
 from ratemap.inference.linalg.graph import LOGIT_REACH, Field
 from ratemap.inference.model.effects import INTRINSIC, PROPER, Effects
+from ratemap.inference.model.latent import Coefficients as Coefficients
+from ratemap.inference.model.latent import LatentGaussianModel
 
 # Makes an intrinsic field's precision invertible. It is far below the least other eigenvalue of any map's.
 _RIDGE = 1e-7
@@ -19,17 +20,6 @@ _RIDGE = 1e-7
 _FOR_A_SITE, _FOR_A_BLOCK, _FOR_A_FIT = 30_000, 100, 3e7
 COSTLY = 4e9
 """From so many operations for a fit, a design has only its centre and the ends of its axes."""
-
-
-class Coefficients(NamedTuple):
-    """The effects with fixed normal priors."""
-
-    names: Sequence[str]
-    matrix: Floats
-    """Areas x cells x coefficients."""
-    priors: Floats
-    """Coefficients x (mean, sd)."""
-    to_users_scale: Floats
 
 
 class Structure(NamedTuple):
@@ -57,6 +47,7 @@ class BlockModel:
         """Without `piece_levels`, an intrinsic field sums to zero on every piece of the map."""
         self.effects, self.coefficients, self.shape = effects, coefficients, coefficients.matrix.shape[:2]
         self.adjacency, self.field = adjacency, Field(adjacency)
+        self.component_means = piece_levels
         self.start = effects.starts[0]
         values = effects.values(self.start)
         self._spatial = [term for term in effects.terms if term.kind in INTRINSIC + PROPER]
@@ -74,6 +65,12 @@ class BlockModel:
         """Of an intrinsic field's mean over each piece."""
         if len(joined):
             self.level_variances[self.piece[sizes[component].argmax()]] = 0
+
+    @classmethod
+    def of(cls, model: "LatentGaussianModel | BlockModel") -> "BlockModel":
+        if isinstance(model, BlockModel):
+            return model
+        return cls(model.adjacency, model.effects, model.coefficients, model.component_means)
 
     @cached_property
     def fronts(self) -> Fronts:
