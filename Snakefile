@@ -7,18 +7,23 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 from ratemap.analyses import ANALYSES
-from ratemap.runtime.digests import add_digests
-from ratemap.runtime.folder import own_locks
-from ratemap.runtime.plan import MASKED
-from ratemap.runtime.resources import sized
-from ratemap.runtime.startup import check_before_jobs, start
-from ratemap.runtime.warm import start_warm
 from ratemap.options import NAME_PATTERN
+from ratemap.runtime.folder import track_locks
+from ratemap.runtime.paths import MASKED
+from ratemap.runtime.resources import sized
+from ratemap.runtime.startup import check_before_jobs, complete_rules, start
+from ratemap.runtime.warm import use_warm_server
 
 plan = start(workflow, config)
 
 
 report: "workflow/report/workflow.rst"
+
+
+pathvars:
+    study_results="results/{study}",
+    study_work="<study_results>/.work",
+    study_logs="logs/{study}",
 
 
 wildcard_constraints:
@@ -33,6 +38,7 @@ rule all:
         plan.targets(),
 
 
+include: "workflow/rules/common.smk"
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/geometry.smk"
 include: "workflow/rules/shared.smk"
@@ -45,10 +51,11 @@ for analysis in ANALYSES:
     include: f"workflow/rules/{analysis}.smk"
 
 
-add_digests(workflow.rules)
+# Every script runs in one environment, and reruns when the library code that it runs changes.
+complete_rules(workflow, plan, conda="../../envs/environment.yaml")
 
 
 onstart:
-    own_locks(workflow.persistence)
-    start_warm(workflow, shell)
+    track_locks(workflow.persistence)
+    use_warm_server(workflow, shell)
     check_before_jobs(plan, workflow.dag.needrun_jobs())

@@ -1,6 +1,7 @@
 """Running ratemap and Snakemake as a user would."""
 
 import io
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -44,6 +45,14 @@ def wait_until(condition):
             return
         time.sleep(0.1)
     raise TimeoutError
+
+
+def copy_workflow(folder):
+    """Copy the Snakefile, the rules and the library into a folder, for a test that edits them, and return it."""
+    for name in ("workflow", "envs"):
+        shutil.copytree(ROOT / name, folder / name)
+    shutil.copy(ROOT / "Snakefile", folder)
+    return folder
 
 
 def release_1(folder):

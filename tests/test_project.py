@@ -13,7 +13,8 @@ from packaging.utils import canonicalize_name
 
 from ratemap.analyses import ANALYSES
 from ratemap.progress import Progress
-from sample_maps import ROOT
+from running import command, write_config
+from sample_maps import ROOT, squares
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LIBRARY = ROOT / "workflow/ratemap"
@@ -77,13 +78,34 @@ def test_every_dependency_is_pinned_within_its_range():
         assert all(version in wanted.specifier for version in versions), wanted
 
 
-def test_every_rule_has_a_log_threads_and_resources():
-    rules = [
-        rule for path in ROOT.glob("workflow/rules/*.smk") for rule in re.findall(r"\nrule (?:.+\n)+", path.read_text())
-    ]
-    assert rules
-    for rule in rules:
-        assert all(f"\n    {key}:" in rule for key in ("log", "threads", "resources", "script")), rule
+# Another workflow's rule comes first, and its script has the name of one of ours.
+INSPECTING = """
+import ratemap
+
+rule theirs:
+    output: "theirs.txt"
+    script: "scripts/report.py"
+
+module maps:
+    snakefile: str(ratemap.SNAKEFILE)
+    config: config
+
+use rule * from maps as maps_*
+
+for each in workflow.rules:
+    parts = [each.log, each.script, each.conda_env, "digest" in dict(each.params.items())]
+    parts += [each.ruleinfo.resources and set(each.ruleinfo.resources[1]) == {"mem_mb", "runtime"}]
+    print("complete" if all(parts) else "bare" if not any(parts[2:]) else "partial", each.name)
+"""
+
+
+def test_every_rule_has_a_log_resources_an_environment_and_a_digest_and_other_workflows_rules_are_left_alone(tmp_path):
+    squares().to_file(tmp_path / "map.gpkg")
+    write_config(tmp_path, {"areas": {"path": "map.gpkg", "id": "id"}})
+    (tmp_path / "Snakefile").write_text(INSPECTING)
+    output = command(sys.executable, "-m", "snakemake", "--configfile", "config.yaml", "--list-rules", cwd=tmp_path)
+    assert "complete maps_rates_tables" in output
+    assert re.findall(r"^(?:bare|partial) .*", output, re.MULTILINE) == ["bare theirs", "bare maps_all"]
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -1,14 +1,13 @@
 """An analysis is one folder, one rule file and one line."""
 
 import os
-import shutil
 import sys
 
 import yaml
 
 from ratemap.io.results import read_csv
-from running import command
-from sample_maps import ROOT, squares
+from running import command, copy_workflow
+from sample_maps import squares
 
 FOLDER = {
     "__init__.py": "",
@@ -42,8 +41,8 @@ def section(options, tables, study):
 }
 RULES = """
 rule largest:
-    input: "results/{study}/.work/ingest/expected.parquet"
-    output: "results/{study}/largest/areas.csv"
+    input: EXPECTED
+    output: "<study_results>/largest/areas.csv"
     params: top=plan.option("largest.top")
     run:
         import pandas as pd
@@ -53,10 +52,7 @@ rule largest:
 
 
 def test_a_toy_analysis_gets_its_key_its_check_its_table_and_its_part_of_both_reports(tmp_path, monkeypatch):
-    for folder in ("workflow", "envs"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    shutil.copy(ROOT / "Snakefile", tmp_path)
-    analyses = tmp_path / "workflow/ratemap/analyses"
+    analyses = copy_workflow(tmp_path) / "workflow/ratemap/analyses"
     (analyses / "largest").mkdir()
     for name, text in FOLDER.items():
         (analyses / "largest" / name).write_text(text)
@@ -78,5 +74,5 @@ def test_a_toy_analysis_gets_its_key_its_check_its_table_and_its_part_of_both_re
     for folder in (tmp_path / "results/mine", tmp_path / "results/mine/publish"):
         assert read_csv(folder / "largest/areas.csv")["low"].tolist() == [40, 25]
         assert f"Area {areas['id'][1]} leads 2." in (folder / "report.html").read_text()
-    shown = {path.name for path in (tmp_path / "results/mine").iterdir()}
-    assert shown == {".work", "geometry", "largest", "publish", "ledger.csv", "repairs.csv", "report.html", "run.json"}
+    names = {path.name for path in (tmp_path / "results/mine").iterdir()}
+    assert names == {".work", "geometry", "largest", "publish", "ledger.csv", "repairs.csv", "report.html", "run.json"}

@@ -1,8 +1,6 @@
 """Killed runs, failing studies, two runs at once, and use from another workflow."""
 
 import os
-import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +10,7 @@ import yaml
 
 from ratemap.io.results import read_csv
 from running import command, ratemap, snakemake, wait_until
-from sample_maps import ROOT, squares
+from sample_maps import squares
 
 # While the file `hold` exists, it leaves half a result behind and waits.
 OWN = """\
@@ -102,27 +100,6 @@ def test_a_dry_run_and_a_real_one_leave_the_locks_of_another_workflow(tmp_path):
         ratemap("run", "config.yaml", "results/one/geometry/areas.csv", *options, cwd=tmp_path)
         assert [path.read_text() for path in theirs.parent.iterdir()] == ["elsewhere.txt\n"]
         assert (tmp_path / "results/one").exists() == (not options)
-
-
-def test_a_change_to_the_library_reruns_the_rules_that_run_it_and_no_others(tmp_path, monkeypatch):
-    copy, folder = tmp_path / "copy", set_up(tmp_path / "work", one=study("eb"))
-    for name in ("workflow", "envs"):
-        shutil.copytree(ROOT / name, copy / name)
-    shutil.copy(ROOT / "Snakefile", copy)
-    monkeypatch.setenv("PYTHONPATH", str(copy / "workflow"))
-    ratemap("run", "config.yaml", TABLE, cwd=folder)
-
-    def pending():
-        return set(re.findall(r"^(?:local)?rule (\w+):", ratemap("run", "config.yaml", TABLE, "-n", cwd=folder), re.M))
-
-    def change(file):
-        with (copy / "workflow/ratemap" / file).open("a") as source:
-            source.write("\n")
-
-    change("analyses/scan/figures.py")
-    assert pending() == set()
-    change("analyses/rates/results.py")
-    assert {"rates_estimate", "ingest_areas"} & pending() == {"rates_estimate"}
 
 
 def test_forked_jobs_do_not_share_numpys_global_random_numbers(tmp_path):

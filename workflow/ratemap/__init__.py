@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 from ratemap.checkout import SNAKEFILE
 from ratemap.errors import InputError
+from ratemap.version import __version__
 
 if TYPE_CHECKING:
     from ratemap.api.frames import hotspots, scan, smooth
     from ratemap.api.stored import Results, load
 
 __all__ = ["SNAKEFILE", "InputError", "Results", "__version__", "hotspots", "load", "scan", "smooth"]
-__version__ = "0.2.0"
-_HOMES = {"smooth": "frames", "hotspots": "frames", "scan": "frames", "load": "stored", "Results": "stored"}
+_API_MODULES = {"smooth": "frames", "hotspots": "frames", "scan": "frames", "load": "stored", "Results": "stored"}
 
 
 def __getattr__(name: str) -> Any:
-    """The functions load on first use, so that the command and the jobs do not wait for them."""
-    if name not in _HOMES:
+    """Import a public function on first use, so that the commands and the jobs do not wait for it."""
+    if name not in _API_MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.api.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.api.{_API_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -22,6 +22,8 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from ratemap.errors import nearest, suggestion
 
 NAME_PATTERN = r"\w(?:[\w.-]{0,78}\w)?"
+OPEN = "CHOOSE"
+"""The placeholder that `ratemap init` writes for a key that the files do not settle."""
 
 
 def _safe_name(name: str) -> str:

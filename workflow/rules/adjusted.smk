@@ -1,33 +1,29 @@
 # In: the geography, the cells and any groups. Out: the tables, GeoPackage, figures and any draws in adjusted/.
 
+ADJUSTED_TABLE = "<study_work>/adjusted/*.table.parquet"
+ADJUSTED_RATES = named(ADJUSTED_TABLE, ["estimates", "by_age", "overall", "parameters", "fit"])
+ADJUSTED_GROUPS = named(ADJUSTED_TABLE, ["groups", "inequality"])
+ADJUSTED_CHECKS = named(ADJUSTED_TABLE, ["checks", "left_out"])
+
 
 rule adjusted_estimate:
     """Fit the rates by age, and adjust them on joint draws."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        counts="results/{study}/.work/ingest/cells.npz",
-        groups=plan.if_set("adjusted.groups", ".work/adjusted/groups.parquet"),
+        geography=GEOGRAPHY,
+        counts=CELLS,
+        groups=plan.if_set("adjusted.groups", "<study_work>/adjusted/groups.parquet"),
         standard=plan.files("adjusted.standard"),
     output:
-        estimates="results/{study}/.work/adjusted/estimates.table.parquet",
-        by_age="results/{study}/.work/adjusted/by_age.table.parquet",
-        overall="results/{study}/.work/adjusted/overall.table.parquet",
-        parameters="results/{study}/.work/adjusted/parameters.table.parquet",
-        fit="results/{study}/.work/adjusted/fit.table.parquet",
-        groups="results/{study}/.work/adjusted/groups.table.parquet",
-        inequality="results/{study}/.work/adjusted/inequality.table.parquet",
-        checks="results/{study}/.work/adjusted/checks.table.parquet",
-        left_out="results/{study}/.work/adjusted/left_out.table.parquet",
-        draws="results/{study}/.work/adjusted/draws.npz",
-        notes="results/{study}/.work/adjusted/estimates.notes.csv",
+        **ADJUSTED_RATES,
+        **ADJUSTED_GROUPS,
+        **ADJUSTED_CHECKS,
+        draws="<study_work>/adjusted/draws.npz",
+        notes="<study_work>/adjusted/estimates.notes.csv",
     log:
-        "logs/{study}/adjusted/estimate.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/adjusted/estimate.log",
     threads: 4
     resources:
-        mem_mb=sized(2000, 1000),
-        runtime=sized(30, 60),
+        **FITTING,
     params:
         options=plan.option("adjusted"),
         time=plan.option("counts.time"),
@@ -41,57 +37,42 @@ rule adjusted_estimate:
 
 use rule stack_tables as adjusted_tables with:
     input:
-        estimates=["results/{study}/.work/adjusted/estimates.table.parquet"],
-        by_age=["results/{study}/.work/adjusted/by_age.table.parquet"],
-        overall=["results/{study}/.work/adjusted/overall.table.parquet"],
-        parameters=["results/{study}/.work/adjusted/parameters.table.parquet"],
-        fit=["results/{study}/.work/adjusted/fit.table.parquet"],
+        **ADJUSTED_RATES,
     output:
-        estimates="results/{study}/adjusted/estimates.csv",
-        by_age="results/{study}/adjusted/by_age.csv",
-        overall="results/{study}/adjusted/overall.csv",
-        parameters="results/{study}/adjusted/parameters.csv",
-        fit="results/{study}/adjusted/fit.csv",
+        **named("<study_results>/adjusted/*.csv", ADJUSTED_RATES),
     log:
-        "logs/{study}/adjusted/tables.log",
+        "<study_logs>/adjusted/tables.log",
     localrule: True
 
 
 use rule stack_tables as adjusted_group_tables with:
     input:
-        groups=["results/{study}/.work/adjusted/groups.table.parquet"],
-        inequality=["results/{study}/.work/adjusted/inequality.table.parquet"],
+        **ADJUSTED_GROUPS,
     output:
-        groups="results/{study}/adjusted/groups.csv",
-        inequality="results/{study}/adjusted/inequality.csv",
+        **named("<study_results>/adjusted/*.csv", ADJUSTED_GROUPS),
     log:
-        "logs/{study}/adjusted/group_tables.log",
+        "<study_logs>/adjusted/group_tables.log",
     localrule: True
 
 
 use rule stack_tables as adjusted_check_tables with:
     input:
-        checks=["results/{study}/.work/adjusted/checks.table.parquet"],
-        left_out=["results/{study}/.work/adjusted/left_out.table.parquet"],
+        **ADJUSTED_CHECKS,
     output:
-        checks="results/{study}/adjusted/checks.csv",
-        left_out="results/{study}/adjusted/left_out.csv",
+        **named("<study_results>/adjusted/*.csv", ADJUSTED_CHECKS),
     log:
-        "logs/{study}/adjusted/check_tables.log",
+        "<study_logs>/adjusted/check_tables.log",
     localrule: True
 
 
 rule adjusted_draws:
     """Write the joint draws for ArviZ."""
     input:
-        "results/{study}/.work/adjusted/draws.npz",
+        "<study_work>/adjusted/draws.npz",
     output:
-        "results/{study}/adjusted/draws.nc",
+        "<study_results>/adjusted/draws.nc",
     log:
-        "logs/{study}/adjusted/draws.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/adjusted/draws.log",
     resources:
         mem_mb=sized(1000, 4),
         runtime=sized(5, 0.1),
@@ -101,12 +82,12 @@ rule adjusted_draws:
 
 use rule geopackage as adjusted_geopackage with:
     input:
-        table="results/{study}/adjusted/estimates.csv",
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/adjusted/estimates.csv",
+        areas=AREAS,
     output:
-        "results/{study}/adjusted/estimates.gpkg",
+        "<study_results>/adjusted/estimates.gpkg",
     log:
-        "logs/{study}/adjusted/geopackage.log",
+        "<study_logs>/adjusted/geopackage.log",
     localrule: True
     params:
         layer=["outcome", "stratum", "ages", "period"],
@@ -114,31 +95,19 @@ use rule geopackage as adjusted_geopackage with:
 
 
 rule adjusted_figures:
-    """Map the rates and their own shares, and draw the ages, the periods and any groups."""
+    """Map the rates and the weight of each area's data, and draw the ages, the periods and any groups."""
     input:
-        estimates="results/{study}/adjusted/estimates.csv",
-        by_age="results/{study}/adjusted/by_age.csv",
-        overall="results/{study}/adjusted/overall.csv",
-        fit="results/{study}/adjusted/fit.csv",
-        groups=plan.if_set("adjusted.groups", "adjusted/groups.csv"),
-        left_out=plan.if_set("adjusted.checks", "adjusted/left_out.csv"),
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        **named("<study_results>/adjusted/*.csv", ["estimates", "by_age", "overall", "fit"]),
+        groups=plan.if_set("adjusted.groups", "<study_results>/adjusted/groups.csv"),
+        left_out=plan.if_set("adjusted.checks", "<study_results>/adjusted/left_out.csv"),
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/adjusted/figures"),
-            patterns=["{name}.png"],
-            caption="../report/adjusted_figures.rst",
-            category="{study}",
-            subcategory="Figures of adjusted rates",
-        ),
+        figures("adjusted", "Figures of adjusted rates"),
     log:
-        "logs/{study}/adjusted/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/adjusted/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         title=plan.title,
     script:

@@ -5,21 +5,17 @@ rule ingest_sizes:
     """Read and check the sample sizes of a Gaussian audit."""
     input:
         files=plan.files("areas.path"),
-        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+        counts=plan.if_set("counts", CELLS),
     output:
-        sizes="results/{study}/.work/audit/sizes.parquet",
-        notes="results/{study}/.work/audit/sizes.notes.csv",
+        sizes="<study_work>/audit/sizes.parquet",
+        notes="<study_work>/audit/sizes.notes.csv",
     log:
-        "logs/{study}/audit/sizes.log",
+        "<study_logs>/audit/sizes.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     params:
-        source=plan.option("areas", without=["neighbours", "snap_m"]),
+        areas=MAP_OPTIONS,
         column=plan.option("audit.size"),
         fingerprint=plan.fingerprint("areas.path"),
     script:
@@ -29,16 +25,13 @@ rule ingest_sizes:
 rule audit_scenarios:
     """Settle what to simulate for each outcome."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        counts=plan.if_set("audit.uses_counts", ".work/ingest/expected.parquet"),
-        sizes=plan.if_set("audit.size", ".work/audit/sizes.parquet"),
+        geography=GEOGRAPHY,
+        counts=plan.if_set("audit.uses_counts", EXPECTED),
+        sizes=plan.if_set("audit.size", "<study_work>/audit/sizes.parquet"),
     output:
-        "results/{study}/.work/audit/scenarios.parquet",
+        "<study_work>/audit/scenarios.parquet",
     log:
-        "logs/{study}/audit/scenarios.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/audit/scenarios.log",
     resources:
         mem_mb=sized(1500, 300),
         runtime=sized(10, 2),
@@ -49,17 +42,14 @@ rule audit_scenarios:
 
 
 rule audit_draw:
-    """Draw one block of truths and data, which all methods share."""
+    """Draw one block of simulated risks and data, which all methods share."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        scenarios="results/{study}/.work/audit/scenarios.parquet",
+        geography=GEOGRAPHY,
+        scenarios="<study_work>/audit/scenarios.parquet",
     output:
-        "results/{study}/.work/audit/replicates/{first}-{last}.npy",
+        "<study_work>/audit/replicates/{first}-{last}.npy",
     log:
-        "logs/{study}/audit/replicates/{first}-{last}.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/audit/replicates/{first}-{last}.log",
     resources:
         mem_mb=sized(800, 100),
         runtime=sized(10, 10),
@@ -73,26 +63,24 @@ rule audit_draw:
 rule audit_smooth:
     """Apply one method to one block of replicates."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        scenarios="results/{study}/.work/audit/scenarios.parquet",
+        geography=GEOGRAPHY,
+        scenarios="<study_work>/audit/scenarios.parquet",
         triples=plan.triples("audit"),
         moments=plan.moments("audit"),
         covariates=plan.if_set("audit.uses_counts", plan.covariates("audit")),
-        replicates="results/{study}/.work/audit/replicates/{first}-{last}.npy",
+        replicates="<study_work>/audit/replicates/{first}-{last}.npy",
     output:
-        estimates="results/{study}/.work/audit/estimates/{label}/{first}-{last}.npy",
-        failures="results/{study}/.work/audit/estimates/{label}/{first}-{last}.json",
+        estimates="<study_work>/audit/estimates/{label}/{first}-{last}.npy",
+        failures="<study_work>/audit/estimates/{label}/{first}-{last}.json",
     log:
-        "logs/{study}/audit/estimates/{label}/{first}-{last}.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/audit/estimates/{label}/{first}-{last}.log",
     threads: plan.threads("audit")
     resources:
         mem_mb=sized(1500, 2),
         runtime=sized(30, 2),
     params:
         method=plan.method("audit"),
-        code=plan.code("audit"),
+        code=plan.user_code("audit"),
         seed=plan.config.seed,
         truths=plan.option("audit.truths"),
     script:
@@ -102,30 +90,25 @@ rule audit_smooth:
 rule audit_score:
     """Calibrate one method, score it, and rank the observed counts both ways."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        scenarios="results/{study}/.work/audit/scenarios.parquet",
+        geography=GEOGRAPHY,
+        scenarios="<study_work>/audit/scenarios.parquet",
         triples=plan.triples("audit"),
         moments=plan.moments("audit"),
         covariates=plan.if_set("audit.uses_counts", plan.covariates("audit")),
-        counts=plan.if_set("audit.uses_counts", ".work/ingest/expected.parquet"),
-        drawn=plan.by_block("audit", ".work/audit/replicates/{first}-{last}.npy"),
-        failures=plan.by_block("audit", ".work/audit/estimates/{label}/{first}-{last}.json"),
-        estimates=plan.by_block("audit", ".work/audit/estimates/{label}/{first}-{last}.npy"),
+        counts=plan.if_set("audit.uses_counts", EXPECTED),
+        drawn=plan.by_block("audit", "<study_work>/audit/replicates/{first}-{last}.npy"),
+        failures=plan.by_block("audit", "<study_work>/audit/estimates/{label}/{first}-{last}.json"),
+        estimates=plan.by_block("audit", "<study_work>/audit/estimates/{label}/{first}-{last}.npy"),
     output:
-        areas="results/{study}/.work/audit/scores/{label}.areas.parquet",
-        summary="results/{study}/.work/audit/scores/{label}.summary.parquet",
-        hotspots="results/{study}/.work/audit/scores/{label}.hotspots.parquet",
+        **named("<study_work>/audit/scores/{label}.*.parquet", ["areas", "summary", "hotspots"]),
     log:
-        "logs/{study}/audit/scores/{label}.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/audit/scores/{label}.log",
     resources:
         mem_mb=sized(1500, 1),
         runtime=sized(20, 0.05),
     params:
         method=plan.method("audit"),
-        code=plan.code("audit"),
+        code=plan.user_code("audit"),
         seed=plan.config.seed,
         truths=plan.option("audit.truths"),
         top=plan.option("audit.top"),
@@ -135,18 +118,13 @@ rule audit_score:
 
 use rule stack_tables as audit_tables with:
     input:
-        areas=plan.by_method("audit", ".work/audit/scores/{label}.areas.parquet"),
-        summary=plan.by_method("audit", ".work/audit/scores/{label}.summary.parquet"),
+        areas=plan.by_method("audit", "<study_work>/audit/scores/{label}.areas.parquet"),
+        summary=plan.by_method("audit", "<study_work>/audit/scores/{label}.summary.parquet"),
     output:
-        areas="results/{study}/audit/areas.csv",
-        summary=report(
-            "results/{study}/audit/summary.csv",
-            caption="../report/summary.rst",
-            category="{study}",
-            subcategory="Tables",
-        ),
+        areas="<study_results>/audit/areas.csv",
+        summary=in_report("<study_results>/audit/summary.csv", caption="summary"),
     log:
-        "logs/{study}/audit/tables.log",
+        "<study_logs>/audit/tables.log",
     localrule: True
     params:
         order=plan.labels("audit"),
@@ -154,11 +132,11 @@ use rule stack_tables as audit_tables with:
 
 use rule stack_tables as audit_hotspots with:
     input:
-        hotspots=plan.by_method("audit", ".work/audit/scores/{label}.hotspots.parquet"),
+        hotspots=plan.by_method("audit", "<study_work>/audit/scores/{label}.hotspots.parquet"),
     output:
-        hotspots="results/{study}/audit/hotspots.csv",
+        hotspots="<study_results>/audit/hotspots.csv",
     log:
-        "logs/{study}/audit/hotspots.log",
+        "<study_logs>/audit/hotspots.log",
     localrule: True
     params:
         order=plan.labels("audit"),
@@ -167,26 +145,17 @@ use rule stack_tables as audit_hotspots with:
 rule audit_figures:
     """Draw the audit's maps and plots."""
     input:
-        areas="results/{study}/audit/areas.csv",
-        summary="results/{study}/audit/summary.csv",
-        hotspots=plan.if_set("audit.uses_counts", "audit/hotspots.csv"),
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        areas="<study_results>/audit/areas.csv",
+        summary="<study_results>/audit/summary.csv",
+        hotspots=plan.if_set("audit.uses_counts", "<study_results>/audit/hotspots.csv"),
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/audit/figures"),
-            patterns=["{name}.png"],
-            caption="../report/audit_figures.rst",
-            category="{study}",
-            subcategory="Audit figures",
-        ),
+        figures("audit", "Audit figures"),
     log:
-        "logs/{study}/audit/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/audit/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         methods=plan.option("audit.methods"),
         title=plan.title,
@@ -196,12 +165,12 @@ rule audit_figures:
 
 use rule geopackage as audit_geopackage with:
     input:
-        table="results/{study}/audit/areas.csv",
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/audit/areas.csv",
+        areas=AREAS,
     output:
-        "results/{study}/audit/areas.gpkg",
+        "<study_results>/audit/areas.gpkg",
     log:
-        "logs/{study}/audit/geopackage.log",
+        "<study_logs>/audit/geopackage.log",
     localrule: True
     params:
         layer=["outcome", "truth"],

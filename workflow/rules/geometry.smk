@@ -4,21 +4,17 @@
 rule geography:
     """Project the areas, then find their centroids and neighbours."""
     input:
-        areas="results/{study}/.work/ingest/areas.parquet",
+        areas=AREAS,
         neighbours=plan.files("areas.neighbours"),
     output:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        outlines="results/{study}/.work/geometry/outlines.parquet",
-        table="results/{study}/geometry/areas.csv",
-        notes="results/{study}/.work/geometry/geography.notes.csv",
+        geography=GEOGRAPHY,
+        outlines=OUTLINES,
+        table="<study_results>/geometry/areas.csv",
+        notes="<study_work>/geometry/geography.notes.csv",
     log:
-        "logs/{study}/geometry/geography.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/geometry/geography.log",
     resources:
-        mem_mb=sized(1000, 40),
-        runtime=sized(10, 0.1),
+        **READING,
     params:
         source=plan.option("areas"),
         fingerprint=plan.fingerprint("areas.neighbours"),
@@ -29,15 +25,12 @@ rule geography:
 rule triples:
     """Find headbanging's triples for one setting, which several methods may share."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
+        geography=GEOGRAPHY,
     output:
-        "results/{study}/.work/geometry/triples/{triples}.parquet",
+        "<study_work>/geometry/triples/{triples}.parquet",
     log:
-        "logs/{study}/geometry/triples/{triples}.log",
+        "<study_logs>/geometry/triples/{triples}.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
         mem_mb=sized(600, 100),
         runtime=sized(10, 2),
@@ -50,17 +43,13 @@ rule triples:
 rule moments:
     """Find the mean and covariance of each outline."""
     input:
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        outlines=OUTLINES,
     output:
-        moments="results/{study}/.work/geometry/moments.parquet",
+        moments=MOMENTS,
     log:
-        "logs/{study}/geometry/moments.log",
+        "<study_logs>/geometry/moments.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     script:
         "../scripts/moments.py"

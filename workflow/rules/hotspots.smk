@@ -1,26 +1,25 @@
 # In: the geography and the expected counts. Out: the tables, GeoPackage and figures in hotspots/.
 
+HOTSPOTS_BY_METHOD = named("<study_work>/hotspots/{label}.*.parquet", ["areas", "errors"])
+
 
 rule hotspots_find:
-    """Set the thresholds by simulation, and class the areas."""
+    """Set the thresholds by simulation, and classify the areas."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
+        geography=GEOGRAPHY,
+        expected=EXPECTED,
         covariates=plan.covariates("hotspots"),
     output:
-        areas="results/{study}/.work/hotspots/{label}.areas.parquet",
-        errors="results/{study}/.work/hotspots/{label}.errors.parquet",
+        **HOTSPOTS_BY_METHOD,
     log:
-        "logs/{study}/hotspots/methods/{label}.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/hotspots/methods/{label}.log",
     threads: plan.threads("hotspots")
     resources:
         mem_mb=sized(2000, 1000),
         runtime=sized(240, 600),
     params:
         options=plan.option("hotspots"),
-        own_rates=plan.option("own_rates"),
+        internally_standardised=plan.option("internally_standardised"),
         per=plan.option("by_area.per"),
         seed=plan.config.seed,
     script:
@@ -29,13 +28,11 @@ rule hotspots_find:
 
 use rule stack_tables as hotspots_tables with:
     input:
-        areas=plan.by_method("hotspots", ".work/hotspots/{label}.areas.parquet"),
-        errors=plan.by_method("hotspots", ".work/hotspots/{label}.errors.parquet"),
+        **of_all_methods("hotspots", HOTSPOTS_BY_METHOD),
     output:
-        areas="results/{study}/hotspots/areas.csv",
-        errors="results/{study}/hotspots/errors.csv",
+        **named("<study_results>/hotspots/*.csv", HOTSPOTS_BY_METHOD),
     log:
-        "logs/{study}/hotspots/tables.log",
+        "<study_logs>/hotspots/tables.log",
     localrule: True
     params:
         order=plan.labels("hotspots"),
@@ -43,12 +40,12 @@ use rule stack_tables as hotspots_tables with:
 
 use rule geopackage as hotspots_geopackage with:
     input:
-        table="results/{study}/hotspots/areas.csv",
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/hotspots/areas.csv",
+        areas=AREAS,
     output:
-        "results/{study}/hotspots/areas.gpkg",
+        "<study_results>/hotspots/areas.gpkg",
     log:
-        "logs/{study}/hotspots/geopackage.log",
+        "<study_logs>/hotspots/geopackage.log",
     localrule: True
     params:
         layer=["outcome"],
@@ -58,25 +55,15 @@ use rule geopackage as hotspots_geopackage with:
 rule hotspots_figures:
     """Draw the classes, the blind spots and the measured error of each outcome."""
     input:
-        areas="results/{study}/hotspots/areas.csv",
-        errors="results/{study}/hotspots/errors.csv",
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        **named("<study_results>/hotspots/*.csv", ["areas", "errors"]),
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/hotspots/figures"),
-            patterns=["{name}.png"],
-            caption="../report/hotspots_figures.rst",
-            category="{study}",
-            subcategory="Hotspots figures",
-        ),
+        figures("hotspots", "Hotspots figures"),
     log:
-        "logs/{study}/hotspots/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/hotspots/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         options=plan.option("hotspots"),
         title=plan.title,

@@ -5,21 +5,17 @@ rule ingest_areas:
     """Read and check the areas, and keep those that the counts set out to cover."""
     input:
         files=plan.files("areas.path"),
-        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+        counts=plan.if_set("counts", CELLS),
     output:
-        areas="results/{study}/.work/ingest/areas.parquet",
-        outside="results/{study}/.work/ingest/outside.parquet",
-        notes="results/{study}/.work/ingest/areas.notes.csv",
+        areas=AREAS,
+        outside="<study_work>/ingest/outside.parquet",
+        notes="<study_work>/ingest/areas.notes.csv",
     log:
-        "logs/{study}/ingest/areas.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/ingest/areas.log",
     resources:
-        mem_mb=sized(1000, 40),
-        runtime=sized(10, 0.1),
+        **READING,
     params:
-        source=plan.option("areas", without=["neighbours", "snap_m"]),
+        areas=MAP_OPTIONS,
         fingerprint=plan.fingerprint("areas.path"),
     script:
         "../scripts/ingest_areas.py"
@@ -30,18 +26,15 @@ rule ingest_counts:
     input:
         plan.files("areas.path", "counts"),
     output:
-        counts="results/{study}/.work/ingest/cells.npz",
-        notes="results/{study}/.work/ingest/counts.notes.csv",
+        counts=CELLS,
+        notes="<study_work>/ingest/counts.notes.csv",
     log:
-        "logs/{study}/ingest/counts.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/ingest/counts.log",
     threads: 2
     resources:
-        mem_mb=sized(1000, 40),
-        runtime=sized(10, 0.1),
+        **READING,
     params:
-        areas=plan.option("areas", without=["neighbours", "snap_m"]),
+        areas=MAP_OPTIONS,
         source=plan.option("counts", without=["per", "covariates"]),
         masking=plan.cell_masking,
         fingerprint=plan.fingerprint("areas.path", "counts"),
@@ -52,24 +45,20 @@ rule ingest_counts:
 rule expected_counts:
     """Pool each area's cells and standardise indirectly; or read measurements into the same columns."""
     input:
-        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+        counts=plan.if_set("counts", CELLS),
         files=plan.if_set("measurements", plan.files("areas.path", "measurements")),
     output:
-        expected="results/{study}/.work/ingest/expected.parquet",
-        ledger="results/{study}/ledger.csv",
-        notes="results/{study}/.work/ingest/expected.notes.csv",
+        expected=EXPECTED,
+        ledger="<study_results>/ledger.csv",
+        notes="<study_work>/ingest/expected.notes.csv",
     log:
-        "logs/{study}/ingest/expected.log",
+        "<study_logs>/ingest/expected.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     params:
         masking=plan.masking,
-        areas=plan.if_set("measurements", plan.option("areas", without=["neighbours", "snap_m"])),
+        areas=plan.if_set("measurements", MAP_OPTIONS),
         measurements=plan.option("measurements"),
         fingerprint=plan.if_set("measurements", plan.fingerprint("areas.path", "measurements")),
     script:
@@ -80,21 +69,17 @@ rule ingest_covariates:
     """Read each area's covariates."""
     input:
         files=plan.files("areas.path", "by_area"),
-        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+        counts=plan.if_set("counts", CELLS),
     output:
-        covariates="results/{study}/.work/ingest/covariates.parquet",
-        by_period="results/{study}/.work/ingest/covariates_by_period.parquet",
-        notes="results/{study}/.work/ingest/covariates.notes.csv",
+        covariates=COVARIATES,
+        by_period="<study_work>/ingest/covariates_by_period.parquet",
+        notes="<study_work>/ingest/covariates.notes.csv",
     log:
-        "logs/{study}/ingest/covariates.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/ingest/covariates.log",
     resources:
-        mem_mb=sized(1000, 40),
-        runtime=sized(10, 0.1),
+        **READING,
     params:
-        areas=plan.option("areas", without=["neighbours", "snap_m"]),
+        areas=MAP_OPTIONS,
         source=plan.option("by_area", without=["per"]),
         fingerprint=plan.fingerprint("areas.path", "by_area"),
     script:
@@ -104,19 +89,15 @@ rule ingest_covariates:
 rule check_covariates:
     """Record what is doubtful about the covariates that the methods use."""
     input:
-        covariates="results/{study}/.work/ingest/covariates.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
+        covariates=COVARIATES,
+        expected=EXPECTED,
     output:
-        notes="results/{study}/.work/ingest/covariates_checked.notes.csv",
+        notes="<study_work>/ingest/covariates_checked.notes.csv",
     log:
-        "logs/{study}/ingest/covariates_checked.log",
+        "<study_logs>/ingest/covariates_checked.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     params:
         sets=plan.option("covariate_sets"),
         by_period=plan.option("period_covariates"),
@@ -129,16 +110,12 @@ rule ingest_points:
     input:
         plan.files("points"),
     output:
-        points="results/{study}/.work/ingest/points.parquet",
-        notes="results/{study}/.work/ingest/points.notes.csv",
+        points="<study_work>/ingest/points.parquet",
+        notes="<study_work>/ingest/points.notes.csv",
     log:
-        "logs/{study}/ingest/points.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/ingest/points.log",
     resources:
-        mem_mb=sized(1000, 40),
-        runtime=sized(10, 0.1),
+        **READING,
     params:
         source=plan.option("points", without=["density_km"]),
         fingerprint=plan.fingerprint("points"),
@@ -150,18 +127,14 @@ rule ingest_subjects:
     """Read and check the subjects."""
     input:
         files=plan.files("subjects"),
-        areas="results/{study}/.work/ingest/areas.parquet",
+        areas=AREAS,
     output:
-        subjects="results/{study}/.work/ingest/subjects.parquet",
-        notes="results/{study}/.work/ingest/subjects.notes.csv",
+        subjects="<study_work>/ingest/subjects.parquet",
+        notes="<study_work>/ingest/subjects.notes.csv",
     log:
-        "logs/{study}/ingest/subjects.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/ingest/subjects.log",
     resources:
-        mem_mb=sized(1000, 40),
-        runtime=sized(10, 0.1),
+        **READING,
     params:
         source=plan.option("subjects", without=["unit"]),
         areas=plan.option("areas.path"),
@@ -174,22 +147,18 @@ rule ingest_groups:
     """Read the groups of areas that an analysis compares."""
     input:
         files=plan.files("areas.path"),
-        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+        counts=plan.if_set("counts", CELLS),
     output:
-        groups="results/{study}/.work/{analysis}/groups.parquet",
-        notes="results/{study}/.work/{analysis}/groups.notes.csv",
+        groups="<study_work>/{analysis}/groups.parquet",
+        notes="<study_work>/{analysis}/groups.notes.csv",
     log:
-        "logs/{study}/{analysis}/read_groups.log",
+        "<study_logs>/{analysis}/read_groups.log",
     wildcard_constraints:
         analysis=r"\w+",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(1000, 40),
-        runtime=sized(10, 0.1),
+        **READING,
     params:
-        areas=plan.option("areas", without=["neighbours", "snap_m"]),
+        areas=MAP_OPTIONS,
         groups=lambda wildcards: plan.option(f"{wildcards.analysis}.groups")(wildcards),
         fingerprint=plan.fingerprint("areas.path"),
     script:

@@ -1,20 +1,18 @@
 # In: the geography and the expected counts. Out: the tables, GeoPackage and figures in joint/.
 
+JOINT_BY_METHOD = named("<study_work>/joint/methods/{label}.*.parquet", ["estimates", "parameters", "fit"])
+
 
 rule joint_estimate:
     """Sample one model of several outcomes."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
+        geography=GEOGRAPHY,
+        expected=EXPECTED,
         covariates=plan.covariates("joint"),
     output:
-        estimates="results/{study}/.work/joint/methods/{label}.estimates.parquet",
-        parameters="results/{study}/.work/joint/methods/{label}.parameters.parquet",
-        fit="results/{study}/.work/joint/methods/{label}.fit.parquet",
+        **JOINT_BY_METHOD,
     log:
-        "logs/{study}/joint/methods/{label}.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/joint/methods/{label}.log",
     threads: 4
     resources:
         mem_mb=sized(1500, 6000),
@@ -30,15 +28,11 @@ rule joint_estimate:
 
 use rule stack_tables as joint_tables with:
     input:
-        estimates=plan.by_method("joint", ".work/joint/methods/{label}.estimates.parquet"),
-        parameters=plan.by_method("joint", ".work/joint/methods/{label}.parameters.parquet"),
-        fit=plan.by_method("joint", ".work/joint/methods/{label}.fit.parquet"),
+        **of_all_methods("joint", JOINT_BY_METHOD),
     output:
-        estimates="results/{study}/joint/estimates.csv",
-        parameters="results/{study}/joint/parameters.csv",
-        fit="results/{study}/joint/fit.csv",
+        **named("<study_results>/joint/*.csv", JOINT_BY_METHOD),
     log:
-        "logs/{study}/joint/tables.log",
+        "<study_logs>/joint/tables.log",
     localrule: True
     params:
         order=plan.labels("joint"),
@@ -47,31 +41,27 @@ use rule stack_tables as joint_tables with:
 rule joint_compare:
     """Compare the joint models by WAIC and DIC."""
     input:
-        estimates="results/{study}/joint/estimates.csv",
-        fits="results/{study}/joint/fit.csv",
+        estimates="<study_results>/joint/estimates.csv",
+        fits="<study_results>/joint/fit.csv",
     output:
-        "results/{study}/joint/comparison.csv",
+        "<study_results>/joint/comparison.csv",
     log:
-        "logs/{study}/joint/compare.log",
+        "<study_logs>/joint/compare.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     script:
         "../scripts/joint_compare.py"
 
 
 use rule geopackage as joint_geopackage with:
     input:
-        table="results/{study}/joint/estimates.csv",
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/joint/estimates.csv",
+        areas=AREAS,
     output:
-        "results/{study}/joint/estimates.gpkg",
+        "<study_results>/joint/estimates.gpkg",
     log:
-        "logs/{study}/joint/geopackage.log",
+        "<study_logs>/joint/geopackage.log",
     localrule: True
     params:
         layer=["outcome"],
@@ -81,26 +71,15 @@ use rule geopackage as joint_geopackage with:
 rule joint_figures:
     """Draw the raw and smoothed ratios, the correlations and the comparison."""
     input:
-        estimates="results/{study}/joint/estimates.csv",
-        parameters="results/{study}/joint/parameters.csv",
-        comparison="results/{study}/joint/comparison.csv",
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        **named("<study_results>/joint/*.csv", ["estimates", "parameters", "comparison"]),
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/joint/figures"),
-            patterns=["{name}.png"],
-            caption="../report/joint_figures.rst",
-            category="{study}",
-            subcategory="Joint figures",
-        ),
+        figures("joint", "Joint figures"),
     log:
-        "logs/{study}/joint/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/joint/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         options=plan.option("joint"),
         title=plan.title,

@@ -1,29 +1,26 @@
 # In: the geography and the expected counts. Out: the tables, GeoPackage and figures in rates/.
 
+RATES_BY_METHOD = named("<study_work>/rates/methods/{label}.*.parquet", ["estimates", "parameters", "fit"])
+
 
 rule rates_estimate:
     """Estimate each area's risk with one method."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
+        geography=GEOGRAPHY,
+        expected=EXPECTED,
         triples=plan.triples("rates"),
         moments=plan.moments("rates"),
         covariates=plan.covariates("rates"),
     output:
-        estimates="results/{study}/.work/rates/methods/{label}.estimates.parquet",
-        parameters="results/{study}/.work/rates/methods/{label}.parameters.parquet",
-        fit="results/{study}/.work/rates/methods/{label}.fit.parquet",
+        **RATES_BY_METHOD,
     log:
-        "logs/{study}/rates/methods/{label}.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/rates/methods/{label}.log",
     threads: plan.threads("rates")
     resources:
-        mem_mb=sized(2000, 1000),
-        runtime=sized(30, 60),
+        **FITTING,
     params:
         method=plan.method("rates"),
-        code=plan.code("rates"),
+        code=plan.user_code("rates"),
         seed=plan.config.seed,
         exceed=plan.option("rates.exceed"),
         per=plan.option("by_area.per"),
@@ -33,20 +30,13 @@ rule rates_estimate:
 
 use rule stack_tables as rates_tables with:
     input:
-        estimates=plan.by_method("rates", ".work/rates/methods/{label}.estimates.parquet"),
-        parameters=plan.by_method("rates", ".work/rates/methods/{label}.parameters.parquet"),
-        fit=plan.by_method("rates", ".work/rates/methods/{label}.fit.parquet"),
+        **of_all_methods("rates", RATES_BY_METHOD),
     output:
-        estimates=report(
-            "results/{study}/rates/estimates.csv",
-            caption="../report/estimates.rst",
-            category="{study}",
-            subcategory="Tables",
-        ),
-        parameters="results/{study}/rates/parameters.csv",
-        fit="results/{study}/rates/fit.csv",
+        estimates=in_report("<study_results>/rates/estimates.csv", caption="estimates"),
+        parameters="<study_results>/rates/parameters.csv",
+        fit="<study_results>/rates/fit.csv",
     log:
-        "logs/{study}/rates/tables.log",
+        "<study_logs>/rates/tables.log",
     localrule: True
     params:
         order=plan.labels("rates"),
@@ -55,19 +45,15 @@ use rule stack_tables as rates_tables with:
 rule rates_compare:
     """Compare the Bayesian models by WAIC and DIC."""
     input:
-        estimates="results/{study}/rates/estimates.csv",
-        fits="results/{study}/rates/fit.csv",
+        estimates="<study_results>/rates/estimates.csv",
+        fits="<study_results>/rates/fit.csv",
     output:
-        "results/{study}/rates/comparison.csv",
+        "<study_results>/rates/comparison.csv",
     log:
-        "logs/{study}/rates/compare.log",
+        "<study_logs>/rates/compare.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     script:
         "../scripts/compare_models.py"
 
@@ -75,17 +61,14 @@ rule rates_compare:
 rule rates_describe:
     """Find Moran's I and the funnel plot's limits."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
+        geography=GEOGRAPHY,
+        expected=EXPECTED,
     output:
-        autocorrelation="results/{study}/rates/autocorrelation.csv",
-        funnel="results/{study}/rates/funnel.csv",
+        autocorrelation="<study_results>/rates/autocorrelation.csv",
+        funnel="<study_results>/rates/funnel.csv",
     log:
-        "logs/{study}/rates/describe.log",
+        "<study_logs>/rates/describe.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
         mem_mb=sized(600, 100),
         runtime=sized(10, 2),
@@ -98,27 +81,23 @@ rule rates_describe:
 rule rates_standardise:
     """Standardise directly for age."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        counts="results/{study}/.work/ingest/cells.npz",
-        # That job refuses counts that cannot be published.
-        expected="results/{study}/.work/ingest/expected.parquet",
+        geography=GEOGRAPHY,
+        counts=CELLS,
+        # The job that writes this refuses counts that cannot be published.
+        expected=EXPECTED,
         standard=plan.files("rates.standard"),
     output:
-        table="results/{study}/rates/standardised.csv",
-        notes="results/{study}/.work/rates/standardised.notes.csv",
+        table="<study_results>/rates/standardised.csv",
+        notes="<study_work>/rates/standardised.notes.csv",
     log:
-        "logs/{study}/rates/standardise.log",
+        "<study_logs>/rates/standardise.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     params:
         standard=plan.option("rates.standard"),
         per=plan.option("counts.per"),
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
         fingerprint=plan.fingerprint("rates.standard"),
     script:
         "../scripts/rates_standardise.py"
@@ -127,29 +106,24 @@ rule rates_standardise:
 rule rates_groups:
     """Compare groups of areas, and each area with a benchmark."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
-        covariates=plan.if_set("by_area.covariates", ".work/ingest/covariates.parquet"),
-        counts="results/{study}/.work/ingest/cells.npz",
-        groups=plan.if_set("rates.groups", ".work/rates/groups.parquet"),
+        geography=GEOGRAPHY,
+        expected=EXPECTED,
+        covariates=plan.if_set("by_area.covariates", COVARIATES),
+        counts=CELLS,
+        groups=plan.if_set("rates.groups", "<study_work>/rates/groups.parquet"),
         standard=plan.files("rates.standard"),
     output:
-        groups="results/{study}/.work/rates/groups.table.parquet",
-        inequality="results/{study}/.work/rates/inequality.table.parquet",
-        benchmarks="results/{study}/.work/rates/benchmarks.table.parquet",
+        **named("<study_work>/rates/*.table.parquet", ["groups", "inequality", "benchmarks"]),
     log:
-        "logs/{study}/rates/groups.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/rates/groups.log",
     threads: 2
     resources:
-        mem_mb=sized(2000, 1000),
-        runtime=sized(30, 60),
+        **FITTING,
     params:
         options=plan.option("rates", without=["exceed", "draws", "checks"]),
         per=plan.option("counts.per"),
         seed=plan.config.seed,
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
         fingerprint=plan.fingerprint("rates.standard"),
     script:
         "../scripts/rates_groups.py"
@@ -157,42 +131,39 @@ rule rates_groups:
 
 use rule stack_tables as rates_group_tables with:
     input:
-        groups=["results/{study}/.work/rates/groups.table.parquet"],
-        inequality=["results/{study}/.work/rates/inequality.table.parquet"],
+        groups="<study_work>/rates/groups.table.parquet",
+        inequality="<study_work>/rates/inequality.table.parquet",
     output:
-        groups="results/{study}/rates/groups.csv",
-        inequality="results/{study}/rates/inequality.csv",
+        groups="<study_results>/rates/groups.csv",
+        inequality="<study_results>/rates/inequality.csv",
     log:
-        "logs/{study}/rates/group_tables.log",
+        "<study_logs>/rates/group_tables.log",
     localrule: True
 
 
 use rule stack_tables as rates_benchmark_table with:
     input:
-        benchmarks=["results/{study}/.work/rates/benchmarks.table.parquet"],
+        benchmarks="<study_work>/rates/benchmarks.table.parquet",
     output:
-        benchmarks="results/{study}/rates/benchmarks.csv",
+        benchmarks="<study_results>/rates/benchmarks.csv",
     log:
-        "logs/{study}/rates/benchmark_table.log",
+        "<study_logs>/rates/benchmark_table.log",
     localrule: True
 
 
 rule rates_draws:
     """Write the Bayesian models' joint draws."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
-        covariates=plan.if_set("by_area.covariates", ".work/ingest/covariates.parquet"),
+        geography=GEOGRAPHY,
+        expected=EXPECTED,
+        covariates=plan.if_set("by_area.covariates", COVARIATES),
     output:
-        "results/{study}/rates/draws.nc",
+        "<study_results>/rates/draws.nc",
     log:
-        "logs/{study}/rates/draws.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/rates/draws.log",
     threads: 2
     resources:
-        mem_mb=sized(2000, 1000),
-        runtime=sized(30, 60),
+        **FITTING,
     params:
         methods=plan.option("rates.methods"),
         seed=plan.config.seed,
@@ -203,20 +174,17 @@ rule rates_draws:
 rule rates_checks:
     """Check each Bayesian model by replicates, and by leaving each count out."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        expected="results/{study}/.work/ingest/expected.parquet",
-        covariates=plan.if_set("by_area.covariates", ".work/ingest/covariates.parquet"),
+        geography=GEOGRAPHY,
+        expected=EXPECTED,
+        covariates=plan.if_set("by_area.covariates", COVARIATES),
     output:
-        checks="results/{study}/rates/checks.csv",
-        left_out="results/{study}/rates/left_out.csv",
+        checks="<study_results>/rates/checks.csv",
+        left_out="<study_results>/rates/left_out.csv",
     log:
-        "logs/{study}/rates/checks.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/rates/checks.log",
     threads: 2
     resources:
-        mem_mb=sized(2000, 1000),
-        runtime=sized(30, 60),
+        **FITTING,
     params:
         methods=plan.option("rates.methods"),
         seed=plan.config.seed,
@@ -226,13 +194,13 @@ rule rates_checks:
 
 use rule geopackage as rates_geopackage with:
     input:
-        table="results/{study}/rates/estimates.csv",
-        standardised=plan.if_set("rates.standard", "rates/standardised.csv"),
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/rates/estimates.csv",
+        standardised=plan.if_set("rates.standard", "<study_results>/rates/standardised.csv"),
+        areas=AREAS,
     output:
-        "results/{study}/rates/estimates.gpkg",
+        "<study_results>/rates/estimates.gpkg",
     log:
-        "logs/{study}/rates/geopackage.log",
+        "<study_logs>/rates/geopackage.log",
     localrule: True
     params:
         layer=["outcome"],
@@ -242,31 +210,18 @@ use rule geopackage as rates_geopackage with:
 rule rates_figures:
     """Draw the maps, the funnel plot and the model comparison of each outcome."""
     input:
-        estimates="results/{study}/rates/estimates.csv",
-        fit="results/{study}/rates/fit.csv",
-        parameters="results/{study}/rates/parameters.csv",
-        comparison="results/{study}/rates/comparison.csv",
-        funnel="results/{study}/rates/funnel.csv",
-        standardised=plan.if_set("rates.standard", "rates/standardised.csv"),
-        groups=plan.if_set("rates.groups", "rates/groups.csv"),
-        left_out=plan.if_set("rates.checks", "rates/left_out.csv"),
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        **named("<study_results>/rates/*.csv", ["estimates", "fit", "parameters", "comparison", "funnel"]),
+        standardised=plan.if_set("rates.standard", "<study_results>/rates/standardised.csv"),
+        groups=plan.if_set("rates.groups", "<study_results>/rates/groups.csv"),
+        left_out=plan.if_set("rates.checks", "<study_results>/rates/left_out.csv"),
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/rates/figures"),
-            patterns=["{name}.png"],
-            caption="../report/rates_figures.rst",
-            category="{study}",
-            subcategory="Rates figures",
-        ),
+        figures("rates", "Rates figures"),
     log:
-        "logs/{study}/rates/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/rates/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         methods=plan.option("rates.methods"),
         title=plan.title,

@@ -5,19 +5,15 @@ rule repairs:
     """Collect every repair of the inputs, and every warning about them."""
     input:
         notes=plan.notes,
-        areas=plan.if_set("areas", "geometry/areas.csv"),
-        ledger=plan.if_set("by_area", "ledger.csv"),
+        areas=plan.if_set("areas", "<study_results>/geometry/areas.csv"),
+        ledger=plan.if_set("by_area", "<study_results>/ledger.csv"),
     output:
-        "results/{study}/repairs.csv",
+        "<study_results>/repairs.csv",
     log:
-        "logs/{study}/repairs.log",
+        "<study_logs>/repairs.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 0),
-        runtime=sized(5, 0.01),
+        **BOOKKEEPING,
     params:
         title=plan.title,
     script:
@@ -30,16 +26,12 @@ rule record:
         files=plan.files(),
         results=plan.recorded,
     output:
-        "results/{study}/run.json",
+        "<study_results>/run.json",
     log:
-        "logs/{study}/record.log",
+        "<study_logs>/record.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 0),
-        runtime=sized(5, 0.01),
+        **BOOKKEEPING,
     params:
         config=plan.resolved,
         fingerprint=plan.fingerprint(),

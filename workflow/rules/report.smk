@@ -4,48 +4,39 @@
 rule report:
     """Put the study on one page."""
     input:
-        files=plan.results,
-        outlines=plan.if_set("areas", ".work/geometry/outlines.parquet"),
-        geography=plan.if_set("areas", ".work/geometry/geography.parquet"),
-        outside=plan.if_set("areas", ".work/ingest/outside.parquet"),
-        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
+        files=plan.reported,
+        outlines=plan.if_set("areas", OUTLINES),
+        geography=plan.if_set("areas", GEOGRAPHY),
+        outside=plan.if_set("areas", "<study_work>/ingest/outside.parquet"),
+        counts=plan.if_set("counts", CELLS),
     output:
-        page=report(
-            "results/{study}/report.html", caption="../report/report.rst", category="{study}", subcategory="Report"
-        ),
-        summary="results/{study}/.work/summary.json",
+        page=in_report("<study_results>/report.html", caption="report", heading="Report"),
+        summary="<study_work>/summary.json",
     log:
-        "logs/{study}/report.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/report.log",
     resources:
         mem_mb=sized(1000, 30),
         runtime=sized(10, 0.5),
     params:
         title=plan.title,
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
     script:
         "../scripts/report.py"
 
 
 rule publish:
-    """Copy out the results of the study's second run, which never saw its small counts."""
+    """Copy out the results of the study's masked run, which never saw its small counts."""
     input:
         plan.publishable,
     output:
-        directory("results/{study}/publish"),
+        directory("<study_results>/publish"),
     log:
-        "logs/{study}/publish.log",
+        "<study_logs>/publish.log",
     wildcard_constraints:
         study=NAME_PATTERN,
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 0),
-        runtime=sized(5, 0.01),
+        **BOOKKEEPING,
     params:
         source=lambda wildcards: f"results/{wildcards.study}{MASKED}",
     script:
@@ -62,9 +53,6 @@ rule index:
     log:
         "logs/index.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
         mem_mb=sized(600, 0),
         runtime=sized(5, 0),

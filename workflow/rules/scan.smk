@@ -4,25 +4,21 @@
 rule scan_clusters:
     """Find the likeliest clusters, and test them by simulation."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        counts="results/{study}/.work/ingest/cells.npz",
-        expected="results/{study}/.work/ingest/expected.parquet",
+        geography=GEOGRAPHY,
+        counts=CELLS,
+        expected=EXPECTED,
     output:
-        clusters="results/{study}/scan/clusters.csv",
-        areas="results/{study}/scan/areas.csv",
-        fit="results/{study}/scan/fit.csv",
-        notes="results/{study}/.work/scan/clusters.notes.csv",
+        **named("<study_results>/scan/*.csv", ["clusters", "areas", "fit"]),
+        notes="<study_work>/scan/clusters.notes.csv",
     log:
-        "logs/{study}/scan/clusters.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/scan/clusters.log",
     threads: 4
     resources:
         mem_mb=sized(2500, 1000),
         runtime=sized(120, 60),
     params:
         options=plan.option("scan"),
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
         seed=plan.config.seed,
     script:
         "../scripts/scan_clusters.py"
@@ -30,12 +26,12 @@ rule scan_clusters:
 
 use rule geopackage as scan_geopackage with:
     input:
-        table="results/{study}/scan/areas.csv",
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/scan/areas.csv",
+        areas=AREAS,
     output:
-        "results/{study}/scan/areas.gpkg",
+        "<study_results>/scan/areas.gpkg",
     log:
-        "logs/{study}/scan/geopackage.log",
+        "<study_logs>/scan/geopackage.log",
     localrule: True
     params:
         layer=["outcome"],
@@ -45,25 +41,16 @@ use rule geopackage as scan_geopackage with:
 rule scan_figures:
     """Map the clusters of each outcome."""
     input:
-        areas="results/{study}/scan/areas.csv",
-        clusters="results/{study}/scan/clusters.csv",
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        areas="<study_results>/scan/areas.csv",
+        clusters="<study_results>/scan/clusters.csv",
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/scan/figures"),
-            patterns=["{name}.png"],
-            caption="../report/scan_figures.rst",
-            category="{study}",
-            subcategory="Scan figures",
-        ),
+        figures("scan", "Scan figures"),
     log:
-        "logs/{study}/scan/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/scan/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         title=plan.title,
     script:

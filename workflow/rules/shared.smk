@@ -1,17 +1,13 @@
-# Rules that an analysis takes with `use rule`, giving its own files.
+# An analysis takes these rules with `use rule`, and gives its own files. It repeats `localrule`, which is not inherited.
 
 
 rule stack_tables:
-    """Put the methods' tables together: each output from the input of its name."""
+    """Write each output as CSV, by stacking the Parquet tables of the input that has its name."""
     log:
         "logs/stack_tables.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     script:
         "../scripts/stack_tables.py"
 
@@ -21,11 +17,7 @@ rule geopackage:
     log:
         "logs/geopackage.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     script:
         "../scripts/geopackage.py"

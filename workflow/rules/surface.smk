@@ -4,16 +4,13 @@
 rule grid:
     """Lay the nodes of the surfaces over the map, and record what is doubtful about their weights."""
     input:
-        outlines="results/{study}/.work/geometry/outlines.parquet",
-        moments="results/{study}/.work/geometry/moments.parquet",
+        outlines=OUTLINES,
+        moments=MOMENTS,
     output:
-        nodes="results/{study}/.work/surface/grid.parquet",
-        notes="results/{study}/.work/surface/grid.notes.csv",
+        nodes="<study_work>/surface/grid.parquet",
+        notes="<study_work>/surface/grid.notes.csv",
     log:
-        "logs/{study}/surface/grid.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/surface/grid.log",
     resources:
         mem_mb=sized(1500, 40),
         runtime=sized(10, 1),
@@ -28,24 +25,20 @@ rule grid:
 rule surface_areas:
     """Split each area's cases and time between weekdays and weekends."""
     input:
-        counts=plan.if_set("counts", ".work/ingest/cells.npz"),
-        expected="results/{study}/.work/ingest/expected.parquet",
+        counts=plan.if_set("counts", CELLS),
+        expected=EXPECTED,
     output:
-        areas="results/{study}/.work/surface/areas.parquet",
-        notes="results/{study}/.work/surface/areas.notes.csv",
+        areas="<study_work>/surface/areas.parquet",
+        notes="<study_work>/surface/areas.notes.csv",
     log:
-        "logs/{study}/surface/areas.log",
+        "<study_logs>/surface/areas.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     params:
         weekend=plan.option("surface.weekend"),
         per=plan.option("by_area.per"),
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
     script:
         "../scripts/surface_areas.py"
 
@@ -53,18 +46,14 @@ rule surface_areas:
 rule surface_fit:
     """Choose one method's bandwidth, and fit it at every node."""
     input:
-        areas="results/{study}/.work/surface/areas.parquet",
-        moments="results/{study}/.work/geometry/moments.parquet",
-        nodes="results/{study}/.work/surface/grid.parquet",
+        areas="<study_work>/surface/areas.parquet",
+        moments=MOMENTS,
+        nodes="<study_work>/surface/grid.parquet",
         covariates=plan.covariates("surface"),
     output:
-        nodes="results/{study}/.work/surface/methods/{label}.nodes.parquet",
-        fit="results/{study}/.work/surface/methods/{label}.fit.parquet",
-        bandwidths="results/{study}/.work/surface/methods/{label}.bandwidths.parquet",
+        **named("<study_work>/surface/methods/{label}.*.parquet", ["nodes", "fit", "bandwidths"]),
     log:
-        "logs/{study}/surface/methods/{label}.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/surface/methods/{label}.log",
     threads: 4
     resources:
         mem_mb=sized(1000, 40),
@@ -77,13 +66,13 @@ rule surface_fit:
 
 use rule stack_tables as surface_tables with:
     input:
-        fit=plan.by_method("surface", ".work/surface/methods/{label}.fit.parquet"),
-        bandwidths=plan.by_method("surface", ".work/surface/methods/{label}.bandwidths.parquet"),
+        fit=plan.by_method("surface", "<study_work>/surface/methods/{label}.fit.parquet"),
+        bandwidths=plan.by_method("surface", "<study_work>/surface/methods/{label}.bandwidths.parquet"),
     output:
-        fit="results/{study}/surface/fit.csv",
-        bandwidths="results/{study}/surface/bandwidths.csv",
+        fit="<study_results>/surface/fit.csv",
+        bandwidths="<study_results>/surface/bandwidths.csv",
     log:
-        "logs/{study}/surface/tables.log",
+        "<study_logs>/surface/tables.log",
     localrule: True
     params:
         order=plan.labels("surface"),
@@ -92,16 +81,13 @@ use rule stack_tables as surface_tables with:
 rule surface_grid:
     """Write the nodes on the map as a table and a GeoTIFF."""
     input:
-        nodes=plan.by_method("surface", ".work/surface/methods/{label}.nodes.parquet"),
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        nodes=plan.by_method("surface", "<study_work>/surface/methods/{label}.nodes.parquet"),
+        outlines=OUTLINES,
     output:
-        table="results/{study}/surface/grid.csv",
-        raster="results/{study}/surface/grid.tif",
+        table="<study_results>/surface/grid.csv",
+        raster="<study_results>/surface/grid.tif",
     log:
-        "logs/{study}/surface/grid.log",
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
+        "<study_logs>/surface/grid.log",
     resources:
         mem_mb=sized(800, 30),
         runtime=sized(10, 0.2),
@@ -115,28 +101,19 @@ rule surface_grid:
 rule surface_figures:
     """Draw the counts, the weights and the contours."""
     input:
-        outlines="results/{study}/.work/geometry/outlines.parquet",
-        moments="results/{study}/.work/geometry/moments.parquet",
-        areas=plan.if_set("by_area", ".work/surface/areas.parquet"),
-        nodes=plan.if_set("by_area", plan.by_method("surface", ".work/surface/methods/{label}.nodes.parquet")),
-        fit=plan.if_set("by_area", "surface/fit.csv"),
-        bandwidths=plan.if_set("by_area", "surface/bandwidths.csv"),
+        outlines=OUTLINES,
+        moments=MOMENTS,
+        areas=plan.if_set("by_area", "<study_work>/surface/areas.parquet"),
+        nodes=plan.if_set("by_area", plan.by_method("surface", "<study_work>/surface/methods/{label}.nodes.parquet")),
+        fit=plan.if_set("by_area", "<study_results>/surface/fit.csv"),
+        bandwidths=plan.if_set("by_area", "<study_results>/surface/bandwidths.csv"),
     output:
-        report(
-            directory("results/{study}/surface/figures"),
-            patterns=["{name}.png"],
-            caption="../report/surface_figures.rst",
-            category="{study}",
-            subcategory="Surface figures",
-        ),
+        figures("surface", "Surface figures"),
     log:
-        "logs/{study}/surface/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/surface/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         options=plan.option("surface"),
         title=plan.title,

@@ -1,20 +1,17 @@
 # In: the geography and the subjects. Out: the tables, GeoPackage and figures in survival/.
 
+SURVIVAL_BY_METHOD = named("<study_work>/survival/methods/{label}.*.parquet", ["areas", "parameters", "fit", "curves"])
+
 
 rule survival_fit:
     """Sample one survival model."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        subjects="results/{study}/.work/ingest/subjects.parquet",
+        geography=GEOGRAPHY,
+        subjects="<study_work>/ingest/subjects.parquet",
     output:
-        areas="results/{study}/.work/survival/methods/{label}.areas.parquet",
-        parameters="results/{study}/.work/survival/methods/{label}.parameters.parquet",
-        fit="results/{study}/.work/survival/methods/{label}.fit.parquet",
-        curves="results/{study}/.work/survival/methods/{label}.curves.parquet",
+        **SURVIVAL_BY_METHOD,
     log:
-        "logs/{study}/survival/methods/{label}.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/survival/methods/{label}.log",
     threads: 4
     resources:
         mem_mb=sized(1500, 400),
@@ -23,24 +20,18 @@ rule survival_fit:
         method=plan.method("survival"),
         outcome=plan.option("subjects.outcome"),
         seed=plan.config.seed,
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
     script:
         "../scripts/survival_fit.py"
 
 
 use rule stack_tables as survival_tables with:
     input:
-        areas=plan.by_method("survival", ".work/survival/methods/{label}.areas.parquet"),
-        parameters=plan.by_method("survival", ".work/survival/methods/{label}.parameters.parquet"),
-        fit=plan.by_method("survival", ".work/survival/methods/{label}.fit.parquet"),
-        curves=plan.by_method("survival", ".work/survival/methods/{label}.curves.parquet"),
+        **of_all_methods("survival", SURVIVAL_BY_METHOD),
     output:
-        areas="results/{study}/survival/areas.csv",
-        parameters="results/{study}/survival/parameters.csv",
-        fit="results/{study}/survival/fit.csv",
-        curves="results/{study}/survival/curves.csv",
+        **named("<study_results>/survival/*.csv", SURVIVAL_BY_METHOD),
     log:
-        "logs/{study}/survival/tables.log",
+        "<study_logs>/survival/tables.log",
     localrule: True
     params:
         order=plan.labels("survival"),
@@ -48,12 +39,12 @@ use rule stack_tables as survival_tables with:
 
 use rule geopackage as survival_geopackage with:
     input:
-        table="results/{study}/survival/areas.csv",
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/survival/areas.csv",
+        areas=AREAS,
     output:
-        "results/{study}/survival/areas.gpkg",
+        "<study_results>/survival/areas.gpkg",
     log:
-        "logs/{study}/survival/geopackage.log",
+        "<study_logs>/survival/geopackage.log",
     localrule: True
     params:
         layer=["outcome"],
@@ -63,27 +54,15 @@ use rule geopackage as survival_geopackage with:
 rule survival_figures:
     """Draw the frailties, the ratios and the survival curves."""
     input:
-        areas="results/{study}/survival/areas.csv",
-        parameters="results/{study}/survival/parameters.csv",
-        fit="results/{study}/survival/fit.csv",
-        curves="results/{study}/survival/curves.csv",
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        **named("<study_results>/survival/*.csv", ["areas", "parameters", "fit", "curves"]),
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/survival/figures"),
-            patterns=["{name}.png"],
-            caption="../report/survival_figures.rst",
-            category="{study}",
-            subcategory="Survival figures",
-        ),
+        figures("survival", "Survival figures"),
     log:
-        "logs/{study}/survival/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/survival/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         options=plan.option("survival"),
         unit=plan.option("subjects.unit"),

@@ -1,21 +1,20 @@
 # In: the geography and the cells. Out: the tables, GeoPackage and figures in trends/.
 
+TRENDS_TABLES = ["estimates", "areas", "overall", "parameters", "fit"]
+TRENDS_BY_METHOD = named("<study_work>/trends/methods/{label}.*.parquet", TRENDS_TABLES)
+
 
 rule trends_periods:
     """Record the periods that get no estimate."""
     input:
-        "results/{study}/.work/ingest/cells.npz",
+        CELLS,
     output:
-        notes="results/{study}/.work/trends/periods.notes.csv",
+        notes="<study_work>/trends/periods.notes.csv",
     log:
-        "logs/{study}/trends/periods.log",
+        "<study_logs>/trends/periods.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     script:
         "../scripts/trends_periods.py"
 
@@ -23,20 +22,14 @@ rule trends_periods:
 rule trends_estimate:
     """Estimate each area's risk in each period, and its trend, by one method."""
     input:
-        geography="results/{study}/.work/geometry/geography.parquet",
-        counts="results/{study}/.work/ingest/cells.npz",
+        geography=GEOGRAPHY,
+        counts=CELLS,
         by_area=plan.covariates("trends"),
         by_period=plan.covariates("trends", "covariates_by_period"),
     output:
-        estimates="results/{study}/.work/trends/methods/{label}.estimates.parquet",
-        areas="results/{study}/.work/trends/methods/{label}.areas.parquet",
-        overall="results/{study}/.work/trends/methods/{label}.overall.parquet",
-        parameters="results/{study}/.work/trends/methods/{label}.parameters.parquet",
-        fit="results/{study}/.work/trends/methods/{label}.fit.parquet",
+        **TRENDS_BY_METHOD,
     log:
-        "logs/{study}/trends/methods/{label}.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/trends/methods/{label}.log",
     threads: 4
     resources:
         mem_mb=sized(2000, 1000),
@@ -52,19 +45,11 @@ rule trends_estimate:
 
 use rule stack_tables as trends_tables with:
     input:
-        estimates=plan.by_method("trends", ".work/trends/methods/{label}.estimates.parquet"),
-        areas=plan.by_method("trends", ".work/trends/methods/{label}.areas.parquet"),
-        overall=plan.by_method("trends", ".work/trends/methods/{label}.overall.parquet"),
-        parameters=plan.by_method("trends", ".work/trends/methods/{label}.parameters.parquet"),
-        fit=plan.by_method("trends", ".work/trends/methods/{label}.fit.parquet"),
+        **of_all_methods("trends", TRENDS_BY_METHOD),
     output:
-        estimates="results/{study}/trends/estimates.csv",
-        areas="results/{study}/trends/areas.csv",
-        overall="results/{study}/trends/overall.csv",
-        parameters="results/{study}/trends/parameters.csv",
-        fit="results/{study}/trends/fit.csv",
+        **named("<study_results>/trends/*.csv", TRENDS_TABLES),
     log:
-        "logs/{study}/trends/tables.log",
+        "<study_logs>/trends/tables.log",
     localrule: True
     params:
         order=plan.labels("trends"),
@@ -73,31 +58,27 @@ use rule stack_tables as trends_tables with:
 rule trends_compare:
     """Compare the models by WAIC and DIC."""
     input:
-        estimates="results/{study}/trends/estimates.csv",
-        fits="results/{study}/trends/fit.csv",
+        estimates="<study_results>/trends/estimates.csv",
+        fits="<study_results>/trends/fit.csv",
     output:
-        "results/{study}/trends/comparison.csv",
+        "<study_results>/trends/comparison.csv",
     log:
-        "logs/{study}/trends/compare.log",
+        "<study_logs>/trends/compare.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    threads: 1
     resources:
-        mem_mb=sized(600, 30),
-        runtime=sized(5, 0.1),
+        **TABULATING,
     script:
         "../scripts/compare_models.py"
 
 
 use rule geopackage as trends_geopackage with:
     input:
-        table="results/{study}/trends/areas.csv",
-        areas="results/{study}/.work/ingest/areas.parquet",
+        table="<study_results>/trends/areas.csv",
+        areas=AREAS,
     output:
-        "results/{study}/trends/areas.gpkg",
+        "<study_results>/trends/areas.gpkg",
     log:
-        "logs/{study}/trends/geopackage.log",
+        "<study_logs>/trends/geopackage.log",
     localrule: True
     params:
         layer=["outcome"],
@@ -107,27 +88,15 @@ use rule geopackage as trends_geopackage with:
 rule trends_figures:
     """Draw the overall trend, the maps of periods and of change, and the unusual areas."""
     input:
-        estimates="results/{study}/trends/estimates.csv",
-        areas="results/{study}/trends/areas.csv",
-        overall="results/{study}/trends/overall.csv",
-        comparison="results/{study}/trends/comparison.csv",
-        outlines="results/{study}/.work/geometry/outlines.parquet",
+        **named("<study_results>/trends/*.csv", ["estimates", "areas", "overall", "comparison"]),
+        outlines=OUTLINES,
     output:
-        report(
-            directory("results/{study}/trends/figures"),
-            patterns=["{name}.png"],
-            caption="../report/trends_figures.rst",
-            category="{study}",
-            subcategory="Trend figures",
-        ),
+        figures("trends", "Trend figures"),
     log:
-        "logs/{study}/trends/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/trends/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         options=plan.option("trends"),
         title=plan.title,

@@ -4,17 +4,15 @@
 rule variogram_polish:
     """Take the covariates and the regional trend out of the points' responses."""
     input:
-        points="results/{study}/.work/ingest/points.parquet",
+        points="<study_work>/ingest/points.parquet",
     output:
-        points="results/{study}/.work/variogram/points.parquet",
-        table="results/{study}/variogram/points.csv",
-        maps="results/{study}/.work/variogram/maps.parquet",
-        regression="results/{study}/variogram/regression.csv",
-        notes="results/{study}/.work/variogram/points.notes.csv",
+        points="<study_work>/variogram/points.parquet",
+        table="<study_results>/variogram/points.csv",
+        maps="<study_work>/variogram/maps.parquet",
+        regression="<study_results>/variogram/regression.csv",
+        notes="<study_work>/variogram/points.notes.csv",
     log:
-        "logs/{study}/variogram/polish.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/variogram/polish.log",
     threads: 4
     resources:
         mem_mb=sized(800, 40),
@@ -30,19 +28,12 @@ rule variogram_polish:
 rule variogram_fit:
     """Find and fit the variograms, before and after the polish, for the whole map and each region."""
     input:
-        points="results/{study}/.work/variogram/points.parquet",
+        points="<study_work>/variogram/points.parquet",
     output:
-        empirical="results/{study}/variogram/empirical.csv",
-        parameters=report(
-            "results/{study}/variogram/parameters.csv",
-            caption="../report/ranges.rst",
-            category="{study}",
-            subcategory="Tables",
-        ),
+        empirical="<study_results>/variogram/empirical.csv",
+        parameters=in_report("<study_results>/variogram/parameters.csv", caption="ranges"),
     log:
-        "logs/{study}/variogram/fit.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/variogram/fit.log",
     threads: 4
     resources:
         mem_mb=sized(800, 20),
@@ -51,7 +42,7 @@ rule variogram_fit:
         options=plan.option("variogram", without=["sweep", "estimator"]),
         status=plan.option("points.status"),
         seed=plan.config.seed,
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
     script:
         "../scripts/variogram_fit.py"
 
@@ -59,13 +50,11 @@ rule variogram_fit:
 rule variogram_sweep:
     """Find the range again after other polishes."""
     input:
-        points="results/{study}/.work/variogram/points.parquet",
+        points="<study_work>/variogram/points.parquet",
     output:
-        "results/{study}/variogram/sweep.csv",
+        "<study_results>/variogram/sweep.csv",
     log:
-        "logs/{study}/variogram/sweep.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/variogram/sweep.log",
     threads: 4
     resources:
         mem_mb=sized(800, 20),
@@ -80,32 +69,21 @@ rule variogram_sweep:
 rule variogram_figures:
     """Draw the points, the trend and the variograms."""
     input:
-        points="results/{study}/.work/variogram/points.parquet",
-        maps="results/{study}/.work/variogram/maps.parquet",
-        empirical="results/{study}/variogram/empirical.csv",
-        parameters="results/{study}/variogram/parameters.csv",
-        sweep="results/{study}/variogram/sweep.csv",
+        **named("<study_results>/variogram/*.csv", ["empirical", "parameters", "sweep"]),
+        points="<study_work>/variogram/points.parquet",
+        maps="<study_work>/variogram/maps.parquet",
     output:
         # The map of the points shows individuals, so the pattern leaves it out.
-        report(
-            directory("results/{study}/variogram/figures"),
-            patterns=["{name,regions|maps|polished|sweep}.png"],
-            caption="../report/variogram_figures.rst",
-            category="{study}",
-            subcategory="Variogram figures",
-        ),
+        figures("variogram", "Variogram figures", pattern="{name,regions|maps|polished|sweep}.png"),
     log:
-        "logs/{study}/variogram/figures.log",
-    conda:
-        "../../envs/environment.yaml"
+        "<study_logs>/variogram/figures.log",
     threads: 2
     resources:
-        mem_mb=sized(1500, 60),
-        runtime=sized(20, 1),
+        **DRAWING,
     params:
         options=plan.option("variogram"),
         source=plan.option("points"),
         title=plan.title,
-        hidden_below=plan.hidden_below,
+        suppress_below=plan.suppress_below,
     script:
         "../scripts/variogram_figures.py"

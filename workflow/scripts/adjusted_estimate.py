@@ -1,14 +1,17 @@
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.analyses.adjusted.results import adjust
 from ratemap.ingest.cells import Counts
-from ratemap.io.results import write_parquet
 from ratemap.runtime.job import job
-from ratemap.runtime.stored import load_groups, load_setting
+from ratemap.runtime.setting import load_setting
+from ratemap.runtime.stored import load_optional, write_tables
 
 with job(snakemake) as record:
-    params, counts, groups = snakemake.params, Counts.load(snakemake.input.counts), load_groups(snakemake)
-    options, setting, timed = Adjusted(**params.options), load_setting(snakemake), bool(params.time or params.date)
-    tables, draws = adjust(options, counts, timed, groups, setting, params.per, record, snakemake.threads)
-    for name, table in tables.items():
-        write_parquet(table, snakemake.output[name])
+    params = snakemake.params
+    options = Adjusted(**params.options)
+    counts = Counts.load(snakemake.input.counts)
+    has_periods = bool(params.time or params.date)
+    groups = load_optional(snakemake, "groups")
+    setting = load_setting(snakemake)
+    tables, draws = adjust(options, counts, has_periods, groups, setting, params.per, record, snakemake.threads)
+    write_tables(tables, snakemake)
     draws.save(snakemake.output.draws)

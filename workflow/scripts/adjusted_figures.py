@@ -6,8 +6,8 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
-    outlines, title = gpd.read_parquet(snakemake.input.outlines), snakemake.params.title
-    drawings = adjusted_figures(load_tables(snakemake), outlines, title)
+    outlines = gpd.read_parquet(snakemake.input.outlines)
+    drawings = adjusted_figures(load_tables(snakemake), outlines, snakemake.params.title)
     save_figures(
         drawings, snakemake.output[0], f"{snakemake.wildcards.study}: figures of adjusted rates", snakemake.threads
     )

@@ -6,11 +6,12 @@ from ratemap.io.results import write_json
 from ratemap.io.stacks import read_stack, write_stack
 from ratemap.progress import Progress
 from ratemap.runtime.job import job
-from ratemap.runtime.stored import load_setting
+from ratemap.runtime.setting import load_setting
 from ratemap.smoothers.registry import prepare
 
 with job(snakemake):
-    params, wildcards = snakemake.params, snakemake.wildcards
+    params = snakemake.params
+    wildcards = snakemake.wildcards
     scenarios = scenarios_in(pd.read_parquet(snakemake.input.scenarios), load_setting(snakemake))
     smoothers = [prepare(params.method, scenario.design) for scenario in scenarios]
     count = int(wildcards.last) - int(wildcards.first) + 1

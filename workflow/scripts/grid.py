@@ -8,6 +8,7 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import load_moments
 
 with job(snakemake) as record:
-    params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)
+    params = snakemake.params
+    outlines = gpd.read_parquet(snakemake.input.outlines)
     check_weights(load_moments(snakemake.input.moments), outlines["id"].tolist(), params.weights, params.areas, record)
     write_parquet(grid_nodes(in_km(outlines), params.side, params.areas), snakemake.output.nodes)

@@ -7,6 +7,7 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
-    outlines, options = gpd.read_parquet(snakemake.input.outlines), Hotspots(**snakemake.params.options)
+    outlines = gpd.read_parquet(snakemake.input.outlines)
+    options = Hotspots(**snakemake.params.options)
     drawings = hotspot_figures(load_tables(snakemake), outlines, options, snakemake.params.title)
     save_figures(drawings, snakemake.output[0], f"{snakemake.wildcards.study}: hot spot figures", snakemake.threads)

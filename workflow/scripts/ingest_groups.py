@@ -4,6 +4,6 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import read_study_areas
 
 with job(snakemake) as record:
-    areas = read_study_areas(snakemake, snakemake.params.areas, record)
-    groupings = [Grouping(**one) for one in snakemake.params.groups]
+    areas = read_study_areas(snakemake, record)
+    groupings = [Grouping(**options) for options in snakemake.params.groups]
     write_parquet(read_groups(groupings, areas, record), snakemake.output.groups)

@@ -4,6 +4,6 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import read_study_areas
 
 with job(snakemake) as record:
-    areas = read_study_areas(snakemake, snakemake.params.source, record)
+    areas = read_study_areas(snakemake, record)
     sizes = read_sizes(areas, snakemake.params.column, record)
     write_parquet(areas.frame[["id"]].assign(size=sizes), snakemake.output.sizes)

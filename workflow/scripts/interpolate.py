@@ -7,21 +7,22 @@ from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.analyses.interpolate.results import Run, interpolate
 from ratemap.geometry.overlay import Overlay
 from ratemap.ingest.cells import Counts
-from ratemap.io.results import write_csv, write_parquet
 from ratemap.runtime.job import job
-from ratemap.runtime.stored import study_name
+from ratemap.runtime.paths import study_name
+from ratemap.runtime.stored import write_tables
 
 with job(snakemake) as record:
-    params, given, options = snakemake.params, snakemake.input, Interpolate(**snakemake.params.options)
-    options = options.without_truth() if params.hidden_below else options
-    units = gpd.read_parquet(given.units)
-    overlay = Overlay.from_tables(units, gpd.read_parquet(given.zones), pd.read_parquet(given.shares))
-    fine = [table for _, table in pd.read_parquet(given.fine).groupby("period")]
-    locations, counts = read_locations(options, units, record), pd.read_parquet(given.counts)
-    cells = Counts.load(given.cells)
-    outcomes = lay_out(counts, units, fine, locations, options, cells.file, record, cells)
-    run = Run(
-        params.per, len(pd.read_parquet(given.facilities)), params.seed, study_name(snakemake), params.hidden_below
-    )
-    for name, table in interpolate(outcomes, overlay, options, run, record).items():
-        (write_parquet if name == "kriged" else write_csv)(table, snakemake.output[name])
+    params = snakemake.params
+    inputs = snakemake.input
+    options = Interpolate(**params.options)
+    if params.suppress_below:
+        options = options.without_truth()
+    units = gpd.read_parquet(inputs.units)
+    overlay = Overlay.from_tables(units, gpd.read_parquet(inputs.zones), pd.read_parquet(inputs.shares))
+    fine = [table for _, table in pd.read_parquet(inputs.fine).groupby("period")]
+    locations = read_locations(options, units, record)
+    cells = Counts.load(inputs.cells)
+    outcomes = lay_out(pd.read_parquet(inputs.counts), units, fine, locations, options, cells.file, record, cells)
+    facilities = len(pd.read_parquet(inputs.facilities))
+    run = Run(params.per, facilities, params.seed, study_name(snakemake.wildcards), params.suppress_below)
+    write_tables(interpolate(outcomes, overlay, options, run, record), snakemake)

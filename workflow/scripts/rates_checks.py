@@ -2,12 +2,12 @@ import pandas as pd
 
 from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.posteriors import model_checks
-from ratemap.io.results import write_csv
 from ratemap.runtime.job import job
-from ratemap.runtime.stored import load_setting
+from ratemap.runtime.setting import load_setting
+from ratemap.runtime.stored import write_tables
 
 with job(snakemake):
-    models, counts = Rates(methods=snakemake.params.methods).models, pd.read_parquet(snakemake.input.expected)
-    checks, left_out = model_checks(models, counts, load_setting(snakemake), snakemake.threads)
-    write_csv(checks, snakemake.output.checks)
-    write_csv(left_out, snakemake.output.left_out)
+    models = Rates(methods=snakemake.params.methods).models
+    expected = pd.read_parquet(snakemake.input.expected)
+    checks, left_out = model_checks(models, expected, load_setting(snakemake), snakemake.threads)
+    write_tables({"checks": checks, "left_out": left_out}, snakemake)

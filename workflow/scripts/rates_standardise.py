@@ -8,13 +8,14 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import load_geography
 
 with job(snakemake) as record:
-    source = parse_standard(snakemake.params.standard)
-    counts, standard = Counts.load(snakemake.input.counts), read_standard(source, record)
-    if below := snakemake.params.hidden_below:
-        table = rounded_for_publishing(
-            standardised_rates(masked_strata(counts, below), standard, snakemake.params.per, record)
-        )
-    else:
-        table = standardised_rates(counts, standard, snakemake.params.per, record)
+    params = snakemake.params
+    source = parse_standard(params.standard)
+    standard = read_standard(source, record)
+    counts = Counts.load(snakemake.input.counts)
+    if params.suppress_below:
+        counts = masked_strata(counts, params.suppress_below)
+    table = standardised_rates(counts, standard, params.per, record)
+    if params.suppress_below:
+        table = rounded_for_publishing(table)
     name = source if isinstance(source, str) else source.path
     write_csv(with_names(table, load_geography(snakemake.input.geography), name), snakemake.output.table)

@@ -3,8 +3,10 @@ from ratemap.runtime.job import job
 from ratemap.runtime.lettering import check_letters
 
 with job(snakemake) as record:
-    given, params = snakemake.input, snakemake.params
-    names = [name for table in map(read_csv, given.areas) for name in table["name"].astype("str").fillna(table["id"])]
-    outcomes = [name for table in map(read_csv, given.ledger) for name in table["outcome"]]
-    check_letters(params.title, [*names, *outcomes], record)
-    write_notes([*read_notes(given.notes), *record.notes], snakemake.output[0])
+    names = []
+    for areas in map(read_csv, snakemake.input.areas):
+        names += areas["name"].astype("str").fillna(areas["id"]).tolist()
+    for ledger in map(read_csv, snakemake.input.ledger):
+        names += ledger["outcome"].tolist()
+    check_letters(snakemake.params.title, names, record)
+    write_notes([*read_notes(snakemake.input.notes), *record.notes], snakemake.output[0])

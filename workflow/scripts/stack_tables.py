@@ -5,4 +5,6 @@ from ratemap.runtime.job import job
 
 with job(snakemake):
     for name, path in snakemake.output.items():
-        write_csv(pd.concat(map(pd.read_parquet, snakemake.input[name]), ignore_index=True), path)
+        files = snakemake.input[name]
+        tables = map(pd.read_parquet, [files] if isinstance(files, str) else files)
+        write_csv(pd.concat(tables, ignore_index=True), path)

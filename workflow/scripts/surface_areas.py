@@ -6,9 +6,11 @@ from ratemap.io.results import write_parquet
 from ratemap.runtime.job import job
 
 with job(snakemake) as record:
-    params, table, counts = snakemake.params, pd.read_parquet(snakemake.input.expected), snakemake.input.counts
-    if counts:
-        areas = surface_areas(table, Counts.load(counts[0]), params.weekend, params.per, params.hidden_below, record)
+    params = snakemake.params
+    expected = pd.read_parquet(snakemake.input.expected)
+    if snakemake.input.counts:
+        counts = Counts.load(snakemake.input.counts[0])
+        areas = surface_areas(expected, counts, params.weekend, params.per, params.suppress_below, record)
     else:
-        areas = measured_areas(table)
+        areas = measured_areas(expected)
     write_parquet(areas, snakemake.output.areas)

@@ -9,9 +9,11 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import load_moments, load_tables
 
 with job(snakemake):
-    given, options, tables = snakemake.input, Surface(**snakemake.params.options), load_tables(snakemake)
-    tables |= {name: pd.concat(map(pd.read_parquet, given[name])) for name in ("areas", "nodes") if given[name]}
-    outlines = gpd.read_parquet(given.outlines)
-    weights = influence(load_moments(given.moments), outlines["id"].tolist(), options, tables.get("fit"))
+    inputs = snakemake.input
+    options = Surface(**snakemake.params.options)
+    tables = load_tables(snakemake)
+    tables |= {name: pd.concat(map(pd.read_parquet, inputs[name])) for name in ("areas", "nodes") if inputs[name]}
+    outlines = gpd.read_parquet(inputs.outlines)
+    weights = influence(load_moments(inputs.moments), outlines["id"].tolist(), options, tables.get("fit"))
     drawings = surface_figures(tables, outlines, weights, options.methods, snakemake.params.title)
     save_figures(drawings, snakemake.output[0], f"{snakemake.wildcards.study}: surface figures", snakemake.threads)

@@ -7,6 +7,7 @@ from ratemap.runtime.job import job
 from ratemap.runtime.stored import load_tables
 
 with job(snakemake):
-    params, outlines = snakemake.params, gpd.read_parquet(snakemake.input.outlines)
+    params = snakemake.params
+    outlines = gpd.read_parquet(snakemake.input.outlines)
     drawings = survival_figures(load_tables(snakemake), outlines, Survival(**params.options), params.unit, params.title)
     save_figures(drawings, snakemake.output[0], f"{snakemake.wildcards.study}: survival figures", snakemake.threads)

@@ -4,8 +4,9 @@ from ratemap.analyses.variogram.options import Variogram
 from ratemap.analyses.variogram.results import Run, sweep
 from ratemap.io.results import write_csv
 from ratemap.runtime.job import job
-from ratemap.runtime.stored import study_name
+from ratemap.runtime.paths import study_name
 
 with job(snakemake):
-    run = Run(Variogram(**snakemake.params.options), snakemake.params.seed, study_name(snakemake), snakemake.threads)
+    params = snakemake.params
+    run = Run(Variogram(**params.options), params.seed, study_name(snakemake.wildcards), snakemake.threads)
     write_csv(sweep(pd.read_parquet(snakemake.input.points), run), snakemake.output[0])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import field_validator, model_validator
 
@@ -13,8 +13,10 @@ from ratemap.io.groups import Groupings
 from ratemap.io.individual_sources import PointsSource, SubjectsSource
 from ratemap.io.sources import AreasSource
 from ratemap.options import Options, Positive, Text, require_distinct
-from ratemap.smoothers.interface import Method
-from ratemap.smoothers.registry import require_data
+
+if TYPE_CHECKING:
+    # A real import would make every analysis rerun when a smoother changes.
+    from ratemap.smoothers.interface import Method
 
 
 class Sources(Options):
@@ -43,11 +45,13 @@ class Sources(Options):
         return "binomial" if self.counts and self.counts.trials else "poisson"
 
     @property
-    def own_rates(self) -> bool:
-        """Whether an area is compared with the study's own level, and not with one from elsewhere."""
+    def internally_standardised(self) -> bool:
+        """Whether areas are compared with the study's own level, and not with an external reference."""
         if self.measurements:
             return self.measurements.average is None
         return not self.counts or not (self.counts.gives_expected or self.counts.reference)
+
+    own_rates = internally_standardised
 
     def require_denominators(self) -> None:
         if self.counts and not self.counts.has_denominators:
@@ -95,7 +99,6 @@ class Analysis(Options):
         """Raise a ValueError if the sources do not suit these options."""
         for method in self.count_methods:
             study.require_denominators()
-            require_data([method], study.family)
             study.require_covariates(
                 "measurements" if study.measurements else "counts", method.key, method.covariates_among([])
             )
@@ -112,7 +115,7 @@ class Analysis(Options):
         return self.BY_CELL
 
     @property
-    def count_methods(self) -> list[Method]:
+    def count_methods(self) -> list["Method"]:
         """The smoothers that it applies to the counts."""
         return []
 

@@ -106,7 +106,7 @@ def hotspots(
     with calling(frame, counts, {"id": id, "neighbours": neighbours}, analysis, seed, study) as call:
         own = call.study
         tables = find_hotspots(
-            own.hotspots, call.inputs.expected, call.setting(), own.own_rates, own.counts.per, THREADS
+            own.hotspots, call.inputs.expected, call.setting(), own.internally_standardised, own.counts.per, THREADS
         )
         call.warn(tables.errors["warning"])
         if tables.errors["threshold"].isna().any():

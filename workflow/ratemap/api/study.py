@@ -25,7 +25,7 @@ from ratemap.io.record import Record
 from ratemap.io.table import as_text
 from ratemap.io.tables.lent import lending
 from ratemap.runtime.check import read_study
-from ratemap.runtime.stored import fitting_seed
+from ratemap.runtime.setting import fitting_seed
 from ratemap.smoothers.interface import Method, Setting
 
 _PATH, _ROW = "the frame", "(row)"

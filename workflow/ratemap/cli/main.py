@@ -12,11 +12,11 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from ratemap import __version__
 from ratemap.checkout import PROFILES, SNAKEFILE
 from ratemap.cli import terminal
 from ratemap.errors import InputError, counted, unwritable
-from ratemap.runtime.warm import warm_up
+from ratemap.runtime.warm import start_warm_server
+from ratemap.version import __version__
 
 _DEFAULT_CONFIG = "config.yaml"
 _ELSEWHERE = {"--profile", "--executor", "-e"}
@@ -112,7 +112,7 @@ def _quietly(arguments: list[str], folder: Path, studies: list[str]) -> int:
 
 def _run(options: list[str], directory: str | None, verbose: bool) -> int:
     if not _NO_LOCAL_JOBS & {option.partition("=")[0] for option in options}:
-        warm_up()
+        start_warm_server()
     # The imports make many objects and no garbage, and the default would search them for some again and again.
     gc.set_threshold(200_000)
     from ratemap.config.load import read_config_file, validate_config

@@ -12,9 +12,8 @@ from pydantic_core import ErrorDetails
 from ratemap.config.model import Config
 from ratemap.errors import InputError
 from ratemap.io.files import decode, require_file
+from ratemap.options import OPEN
 
-OPEN = "CHOOSE"
-"""What `init` writes for a key that the files do not settle."""
 Place = tuple[str, ...]
 # Where a key takes several types, pydantic names each in the place of an error.
 _TYPE_NAME = re.compile(r"constrained-\w+|(list|dict|literal|function-\w+)?\[.*\]")

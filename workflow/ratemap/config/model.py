@@ -5,14 +5,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
-from ratemap.analyses import ANALYSES, part
+from ratemap.analyses import ANALYSES
 from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.analyses.loader import analysis_module
 from ratemap.options import Name, Options, Text, require_distinct
+from ratemap.smoothers.registry import require_data
 
-BLOCKS: dict[str, type[Analysis]] = {name: getattr(part(name, "options"), name.capitalize()) for name in ANALYSES}
-_FIELDS: dict[str, Any] = {
-    name: (block | None, Field(None, description=block.__doc__)) for name, block in BLOCKS.items()
+BLOCKS: dict[str, type[Analysis]] = {
+    name: getattr(analysis_module(name, "options"), name.capitalize()) for name in ANALYSES
 }
+"""Each analysis's class of options, by its key in a study."""
+_FIELDS: dict[str, Any] = {name: (block | None, None) for name, block in BLOCKS.items()}
 _Analysed: Any = create_model("Analysed", __base__=Sources, **_FIELDS)
 
 
@@ -50,6 +53,7 @@ class Study(_Analysed):
             if not getattr(self, "by_area" if analysis.NEEDS == "counts" else analysis.NEEDS):
                 raise ValueError(f"`{name}` needs `{analysis.NEEDS}`")
             analysis.check_against(self)
+            require_data(analysis.count_methods, self.family)
         return self
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ratemap.config.model import Config
+from ratemap.config.model import BLOCKS, Config
 from ratemap.io.sources import TableSource
 from ratemap.smoothers.registry import CUSTOM_PATTERN, SMOOTHERS, smoother_class
 
@@ -30,6 +30,8 @@ The label names the entry in tables and file names, so a method that is listed t
 
 def config_schema() -> Schema:
     schema = Config.model_json_schema()
+    for name, block in BLOCKS.items():
+        schema["$defs"]["Study"]["properties"][name]["description"] = block.__doc__
     custom = {"type": "string", "pattern": f"^{CUSTOM_PATTERN}$"}
     entries: list[Schema] = [{"anyOf": [{"enum": list(SMOOTHERS)}, custom]}]
     for name in [*SMOOTHERS, "module:function"]:

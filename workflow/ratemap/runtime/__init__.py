@@ -1,1 +1,1 @@
-"""What Snakemake needs: the targets, the check before a run, and the frame around each job."""
+"""What Snakemake needs: the targets, each job's options and code digest, the check before a run, and the job frame."""

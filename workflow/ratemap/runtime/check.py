@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ratemap.analyses import part
 from ratemap.analyses.inputs import Inputs
+from ratemap.analyses.loader import analysis_module
 from ratemap.config.model import Publish, Study
 from ratemap.errors import counted
 from ratemap.geometry.build import build_geography
@@ -66,7 +66,7 @@ def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) ->
 def _check_analyses(study: Study, inputs: Inputs, record: Record) -> None:
     for name, options in study.analyses.items():
         with record.apart() as own:
-            part(name, "checks").check(options, inputs, own)
+            analysis_module(name, "checks").check(options, inputs, own)
 
 
 def _check_publishing(study: Study, publish: Publish, inputs: Inputs, record: Record) -> None:

@@ -1,65 +1,107 @@
-"""A digest of the code that each rule runs, so that a change to the library reruns what it could alter."""
+"""Digests of the code that each job runs, so that a change to the library reruns only what it could alter.
+
+A script's code is found by following its imports, including those inside functions. A module that loads others by name,
+or reads files from its package, counts as running everything under its folder. Regular expressions read the source,
+because parsing the whole library would add about a second to every run.
+"""
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from ratemap.checkout import ROOT
+from ratemap.analyses import ANALYSES
 
 _LIBRARY = Path(__file__).parents[1]
-_PACKAGE = str(_LIBRARY / "__init__.py")
-_IMPORT = re.compile(r"^\s*from ratemap([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-# What a file loads other than by an import.
-_LOADED = {
-    "config/model.py": "analyses/*/options.py",
-    "report/page.py": "analyses/*/findings.py",
-    "report/assets.py": "report/templates/**/*.*",
-    "smoothers/registry.py": "smoothers/**/*.py",
-}
+_STRING = r"Q{3}(?:[^Q\\]++|\\.|Q(?!QQ))*+Q{3}|Q(?:[^Q\\]++|\\.)*+Q"
+_COMMENT_OR_STRING = re.compile("(#[^\n]*|{}|{})".format(*(_STRING.replace("Q", quote) for quote in "\"'")), re.DOTALL)
+_LINE_START = re.compile(r"(?<!\\)\n *\Z")
+_TYPE_CHECKING_BLOCK = re.compile(r"^if TYPE_CHECKING:(\n .*)+", re.MULTILINE)
+_IMPORT = re.compile(r"^ *(?:from|import) ratemap\b([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_LOADS_BY_NAME = re.compile(r"^ *(from|import) (importlib|pkgutil)\b(?!.*metadata)", re.MULTILINE)
+_READS_DOCSTRINGS = re.compile(r"__doc__|getdoc|json_schema\(")
+
+
+class _Source(NamedTuple):
+    """What the digests need to know of one file."""
+
+    code: bytes
+    """A hash of its name and content, without any comments and docstrings."""
+    whole: bytes
+    """A hash of its name and all its content."""
+    dependencies: set[Path]
+    reads_docstrings: bool
+
+
+def without_commentary(source: str) -> str:
+    """Return Python source without its comments, docstrings, blank lines and trailing spaces.
+
+    A docstring is any string that is a statement by itself. Inside the other strings, each newline becomes a null
+    character, so that their lines are neither trimmed nor taken for code.
+    """
+    # Code and matches alternate.
+    parts = _COMMENT_OR_STRING.split(f"\n{source}\n")
+    open_brackets = 0
+    for index in range(1, len(parts), 2):
+        before, text, after = parts[index - 1 : index + 2]
+        open_brackets += sum(map(before.count, "([{")) - sum(map(before.count, ")]}"))
+        is_docstring = not open_brackets and after.startswith("\n") and _LINE_START.search(before)
+        parts[index] = "" if is_docstring or text.startswith("#") else text.replace("\n", "\0")
+    return "\n".join(filter(None, map(str.rstrip, "".join(parts).split("\n"))))
 
 
 @cache
-def _module(name: str) -> Path | None:
-    """From what follows `ratemap` in its name."""
-    place = _LIBRARY.joinpath(*name.split("."))
-    return next(filter(Path.is_file, (place / "__init__.py", place.with_suffix(".py"))), None)
+def _module_files(module: str) -> list[Path]:
+    """Return the files that importing a module runs, given what follows `ratemap` in its name."""
+    path = _LIBRARY.joinpath(*module.split("."))
+    parents = _module_files(module.rpartition(".")[0]) if module else []
+    return [*parents, *filter(Path.is_file, (path / "__init__.py", path.with_suffix(".py")))]
 
 
-def _imported(text: str) -> Iterator[Path]:
-    for module, names in _IMPORT.findall(text):
-        if (file := _module(module)) and file.name == "__init__.py":
-            yield from filter(None, (_module(f"{module}.{name}") for name in re.findall(r"\w+", names)))
-        if file:
-            yield file
+def _dependencies(file: Path, code: str) -> Iterator[Path]:
+    """Yield the library's files that a module imports or could load by name."""
+    for module, names in _IMPORT.findall(_TYPE_CHECKING_BLOCK.sub("", code)):
+        yield from (files := _module_files(module))
+        if files[-1].name == "__init__.py":
+            for name in re.findall(r"\w+", names):
+                yield from _module_files(f"{module}.{name}")
+    # The top package loads only the public functions by name, and no job calls those.
+    if _LOADS_BY_NAME.search(code) and file != _LIBRARY / "__init__.py":
+        yield from (path for path in file.parent.rglob("[!.]*") if "__pycache__" not in path.parts and path.is_file())
 
 
 @cache
-def _read(name: str) -> tuple[bytes, set[str]]:
-    """A file's digest, and the files that it needs. The package's own imports nothing until it is asked to."""
-    file = Path(name)
+def _read(file: Path) -> _Source:
     content = file.read_bytes()
-    needed = list(_imported(content.decode())) if file.suffix == ".py" and name != _PACKAGE else []
-    if pattern := _LOADED.get(f"{file.parent.name}/{file.name}"):
-        needed += _LIBRARY.glob(pattern)
-    return hashlib.sha256(content).digest(), set(map(str, needed))
+    whole = hashlib.sha256(file.name.encode() + content).digest()
+    if file.suffix != ".py":
+        return _Source(whole, whole, set(), False)
+    code = without_commentary(content.decode().replace("\r\n", "\n"))
+    digest = hashlib.sha256(f"{file.name}{code}".encode()).digest()
+    return _Source(digest, whole, set(_dependencies(file, code)), bool(_READS_DOCSTRINGS.search(code)))
 
 
-def files_run_by(script: Path) -> set[str]:
-    """With the package's own file, which has its version."""
-    found, waiting = set[str](), {str(script), _PACKAGE}
-    while waiting:
-        found.add(name := waiting.pop())
-        waiting |= _read(name)[1] - found
-    return found
+def files_run_by(script: Path, analyses: Collection[str] = ANALYSES) -> set[Path]:
+    """Return the script and every file of the library that it could run, in a study that has these analyses."""
+    loader = _LIBRARY / "analyses/loader.py"
+    absent = set(ANALYSES) - set(analyses)
+    files = set[Path]()
+    pending = {script}
+    while pending:
+        files.add(file := pending.pop())
+        needed = _read(file).dependencies - files
+        if file == loader:
+            needed = {path for path in needed if path.relative_to(loader.parent).parts[0] not in absent}
+        pending |= needed
+    return files
 
 
-def add_digests(rules: Iterable[Any]) -> None:
-    """As a param of each rule that runs a script of ours."""
-    for rule in rules:
-        script = ROOT / "workflow/scripts" / Path(str(rule.script)).name
-        if rule.script and script.is_file() and "digest" not in dict(rule.params.items()):
-            digests = sorted(_read(file)[0] for file in files_run_by(script))
-            rule.set_params(digest=hashlib.sha256(b"".join(digests)).hexdigest()[:16])
+@cache
+def code_digest(script: Path, analyses: tuple[str, ...] = ANALYSES) -> str:
+    """Return a hash of `files_run_by`. Comments and docstrings count only if some of that code reads docstrings."""
+    sources = [_read(file) for file in files_run_by(script, analyses)]
+    reads_docstrings = any(source.reads_docstrings for source in sources)
+    hashes = sorted(source.whole if reads_docstrings else source.code for source in sources)
+    return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Making the working directory this run's own."""
+"""Claims the working directory for one run, and clears the locks that a crashed run left there."""
 
 import os
 import shlex
@@ -11,20 +11,24 @@ from ratemap.errors import InputError, unwritable
 from ratemap.io.results import whole_file
 
 _STATE = Path(".snakemake")
-# The system releases the lock when this process ends, however it does.
-_held: list[IO[str]] = []
+# The open lock file stays here. The system releases the lock when this process ends, however it does.
+_held_lock: list[IO[str]] = []
 
 
 def _stamp(file: Path) -> str:
+    """Return a line that tells one of Snakemake's lock files from a later one of the same name."""
     return f"{file.name} {file.stat().st_mtime_ns}"
 
 
 def claim_folder() -> None:
-    """Refuse to share the folder with a live run of ours, and clear the locks that a dead one left.
+    """Lock the working directory, and delete the Snakemake locks that a dead ratemap run left in it.
 
-    Our lock's first line names its run. The others are Snakemake's locks for that run, from `own_locks`.
+    The first line of our lock file names its run. The others are Snakemake's locks for that run, from `track_locks`.
+
+    Raises:
+        InputError: If another ratemap run holds the lock, or the folder cannot be written.
     """
-    if sys.platform == "win32" or _held:
+    if sys.platform == "win32" or _held_lock:
         return
     import fcntl
 
@@ -33,11 +37,11 @@ def claim_folder() -> None:
         lock = (_STATE / "ratemap.lock").open("a+", encoding="utf-8")
     except OSError as error:
         raise unwritable(Path.cwd(), error) from None
+    lock.seek(0)
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         with lock:
-            lock.seek(0)
             raise InputError(
                 f"{Path.cwd()}: another run is using this folder ({lock.readline().strip() or 'just starting'}). "
                 "Wait for it, stop it, or choose another --directory."
@@ -46,22 +50,21 @@ def claim_folder() -> None:
         # The file system has no locks, so Snakemake's own must do.
         lock.close()
         return
-    lock.seek(0)
-    of_the_dead = lock.read().splitlines()[1:]
+    stale_stamps = lock.read().splitlines()[1:]
     for file in _STATE.glob("locks/*"):
-        if _stamp(file) in of_the_dead:
+        if _stamp(file) in stale_stamps:
             file.unlink()
     lock.truncate(0)
     print(f"process {os.getpid()} on {socket.gethostname()}", file=lock, flush=True)
-    _held.append(lock)
+    _held_lock.append(lock)
 
 
-def own_locks(persistence: Any) -> None:
+def track_locks(persistence: Any) -> None:
     """Record which of Snakemake's locks are this run's, and have it release only those: it would delete them all."""
     files = [Path(file) for file in getattr(persistence, "_lockfile", {}).values()]
-    if not (_held and files):
+    if not (_held_lock and files):
         return
-    print(*map(_stamp, files), sep="\n", file=_held[0], flush=True)
+    print(*map(_stamp, files), sep="\n", file=_held_lock[0], flush=True)
 
     def release() -> None:
         while files:
@@ -70,13 +73,17 @@ def own_locks(persistence: Any) -> None:
     persistence._delete_locks = release
 
 
-def give_python_a_plain_path() -> None:
-    """Snakemake puts the interpreter's path into each job's command unquoted, which a space in it would break."""
+def wrap_unquotable_python() -> None:
+    """Point `sys.executable` at a wrapper script if the interpreter's path has a space or another shell character.
+
+    Snakemake puts that path into each job's command without quotes.
+    """
     if sys.platform == "win32" or not set(sys.executable) & set(" '\"()&;$`*?[]<>|\\"):
         return
-    plain, script = _STATE / "python", f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n'
-    if not plain.exists() or plain.read_text(encoding="utf-8") != script:
-        with whole_file(plain) as partial:
+    wrapper = _STATE / "python"
+    script = f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n'
+    if not wrapper.exists() or wrapper.read_text(encoding="utf-8") != script:
+        with whole_file(wrapper) as partial:
             partial.write_text(script, encoding="utf-8")
             partial.chmod(0o755)
-    sys.executable = str(plain)
+    sys.executable = str(wrapper)

@@ -20,22 +20,28 @@ logger = logging.getLogger("ratemap")
 
 @cache
 def thread_pools() -> ThreadpoolController:
-    """Those of the libraries that are loaded. The warm process looks for them once, for all its jobs."""
+    """Return the controller of the loaded libraries' thread pools. The warm server finds them once for all its jobs."""
     return ThreadpoolController()
 
 
 @contextmanager
 def job(snakemake: Any) -> Iterator[Record]:
-    """Log to the rule's log, and write the record to its output `notes` if it has one."""
+    """Run a script's body with logging, limits on threads, and plain messages for bad input.
+
+    It yields a record for notes on the inputs, which goes to the rule's output `notes` if it has one. Any problem left
+    in the record fails the job.
+    """
     to_file = logging.FileHandler(snakemake.log[0], "w", encoding="utf-8")
     to_file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     to_terminal = logging.StreamHandler(sys.stderr)
     to_terminal.addFilter(lambda entry: entry.name == "ratemap.progress")
-    logger.handlers, logger.propagate = [to_file, to_terminal], False
+    logger.handlers = [to_file, to_terminal]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
     logger.info("%s %s", snakemake.rule, dict(snakemake.wildcards.items()))
     pyarrow.set_cpu_count(snakemake.threads)
-    started, record = time.monotonic(), Record()
+    started = time.monotonic()
+    record = Record()
     # BLAS rounds differently on different numbers of threads, so the library threads over replicates itself.
     with plain_errors(), thread_pools().limit(limits=1):
         try:

@@ -1,10 +1,12 @@
-"""What the rules ask of the config: the targets, and each job's slice of the options.
+"""What the rules ask of the config: the targets, and each job's input files and slice of the options.
 
-A job reruns when its slice changes, so a slice holds nothing that the job does not use.
+A job reruns when its slice changes, so a slice holds nothing that the job does not use. Snakemake fills in the path
+variables and wildcards of the files that a lookup returns.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from operator import attrgetter
+from functools import reduce
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
@@ -12,22 +14,20 @@ from pydantic import BaseModel
 from ratemap.config.model import Config, Study
 from ratemap.io.files import checksum
 from ratemap.io.sources import files_of
+from ratemap.runtime.digests import code_digest
+from ratemap.runtime.paths import MASKED, RESULTS, WORK, study_name
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import smoother_class
 
 Lookup = Callable[[Any], Any]
 """A function of a job's wildcards, as Snakemake takes for inputs and params."""
 
-WORK = ".work"
-"""In a study's results, the folder of the files that only the workflow reads."""
-MASKED = f"/{WORK}/masked"
-"""After a study's name, the folder where the same rules run it again without its small counts, for `publish`."""
-# These quote the inputs, or hold checksums against which a guess at the hidden counts could be tried.
-_PRIVATE = ("run.json", "repairs.csv")
+# These quote the inputs, or hold checksums against which a guess at the suppressed counts could be tried.
+_PRIVATE_FILES = ("run.json", "repairs.csv")
 # Past this, another job uses the cores better than another thread. Snakemake lowers it to --cores.
 _THREADS_PER_JOB = 4
-# The shared jobs that write notes, and the key that a study sets to have each.
-_NOTES = {
+# These are the shared jobs that write notes, each with the key that a study sets to have it.
+_JOBS_WITH_NOTES = {
     "ingest/areas": "areas",
     "geometry/geography": "areas",
     "ingest/counts": "counts",
@@ -40,21 +40,19 @@ _NOTES = {
 
 
 def _option(study: Study, key: str) -> Any:
-    """The value at a dotted key, or None if the study lacks a block on the way."""
-    try:
-        return attrgetter(key)(study)
-    except AttributeError:
-        return None
+    """Return the value at a dotted key, or None if the study lacks a block on the way."""
+    return reduce(lambda block, name: block and getattr(block, name), key.split("."), study)
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
+    """Return options as lists and dictionaries, which Snakemake can store and compare between runs."""
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     return value.model_dump(mode="json") if isinstance(value, BaseModel) else value
 
 
 def _paths(value: Any, key: str) -> Iterator[str]:
-    """Each `path` of some options, at any depth."""
+    """Yield each `path` in the value of a key, at any depth."""
     if isinstance(value, str) and key == "path":
         yield value
     elif isinstance(value, BaseModel | list):
@@ -63,174 +61,188 @@ def _paths(value: Any, key: str) -> Iterator[str]:
 
 
 def study_files(study: Study, *keys: str) -> list[str]:
-    """The input files at or under some dotted keys, or all."""
+    """Return the study's input files at or under some dotted keys, or all of them if no key is given."""
     values = {key: _option(study, key) for key in keys} or {"": study}
     paths = (path for key, value in values.items() for path in _paths(value, key.rpartition(".")[2]))
     return list(dict.fromkeys(file for path in paths for file in files_of(path)))
 
 
-def _in_results(study: str, files: Iterable[str]) -> list[str]:
-    return [f"results/{study}/{file}" for file in files]
-
-
-def _result_files(study: Study, of_individuals: bool = False) -> list[str]:
-    files = list(_PRIVATE)
+def _result_files(study: Study, individual_level: bool = False) -> list[str]:
+    """Return the study's results other than its report. Individual-level files are left out unless asked for."""
+    files = list(_PRIVATE_FILES)
     if study.areas:
         files.append("geometry/areas.csv")
     if study.by_area:
         files.append("ledger.csv")
     for name, analysis in study.analyses.items():
-        own = [file for file in analysis.result_files(study) if of_individuals or file not in analysis.OF_INDIVIDUALS]
-        files += [f"{name}/{file}" for file in own]
+        excluded = () if individual_level else analysis.OF_INDIVIDUALS
+        files += [f"{name}/{file}" for file in analysis.result_files(study) if file not in excluded]
     return files
 
 
 class Plan:
+    """The config as the rules see it. A method either takes a job's wildcards, or returns a `Lookup` that does."""
+
     def __init__(self, config: Config) -> None:
         self.config = config
 
     def _study(self, wildcards: Any) -> Study:
-        return self.config.studies[wildcards.study.removesuffix(MASKED)]
+        return self.config.studies[study_name(wildcards)]
 
-    def _method(self, wildcards: Any, analysis: str) -> Method:
-        methods = getattr(self._study(wildcards), analysis).methods
-        return {method.key: method for method in methods}[wildcards.label]
+    def _methods(self, wildcards: Any, analysis: str) -> dict[str, Method]:
+        return {method.key: method for method in getattr(self._study(wildcards), analysis).methods}
+
+    def _from_method(self, analysis: str, function: Callable[[Method], Any]) -> Lookup:
+        """Look up a function of the method that the job's `label` names."""
+        return lambda wildcards: function(self._methods(wildcards, analysis)[wildcards.label])
 
     def targets(self) -> list[str]:
+        """Return every result of every study."""
         targets = ["results/index.html"]
         for name, study in self.config.studies.items():
-            targets += _in_results(name, [*_result_files(study, of_individuals=True), "report.html"])
-            if study.publish:
-                targets.append(f"results/{name}/publish")
+            files = [*_result_files(study, individual_level=True), "report.html"]
+            targets += [f"results/{name}/{file}" for file in files + (["publish"] if study.publish else [])]
         return targets
 
-    def results(self, wildcards: Any) -> list[str]:
-        """What the report is made from."""
-        files = [file for file in _result_files(self._study(wildcards)) if not file.endswith((".gpkg", ".tif"))]
-        return _in_results(wildcards.study, files)
+    def reported(self, wildcards: Any) -> list[str]:
+        """Return the results that the report is made from."""
+        files = _result_files(self._study(wildcards))
+        return [f"{RESULTS}/{file}" for file in files if not file.endswith((".gpkg", ".tif"))]
 
     def recorded(self, wildcards: Any) -> list[str]:
-        """What run.json speaks for."""
-        return _in_results(
-            wildcards.study, [file for file in _result_files(self._study(wildcards)) if file != "run.json"]
-        )
+        """Return the results whose provenance run.json records."""
+        return [f"{RESULTS}/{file}" for file in _result_files(self._study(wildcards)) if file != "run.json"]
 
     def publishable(self, wildcards: Any) -> list[str]:
-        files = [file for file in _result_files(self._study(wildcards)) if file not in _PRIVATE]
-        return _in_results(wildcards.study + MASKED, [*files, "report.html"])
-
-    def hidden_below(self, wildcards: Any) -> int | None:
-        """None, except in a study's run for publishing."""
-        return _option(self._study(wildcards), "publish.suppress_below") if wildcards.study.endswith(MASKED) else None
+        """Return the results of the study's masked run that may be shared."""
+        files = [*_result_files(self._study(wildcards)), "report.html"]
+        return [f"{RESULTS}{MASKED}/{file}" for file in files if file not in _PRIVATE_FILES]
 
     def masking(self, wildcards: Any) -> dict[str, Any] | None:
-        """The options of `publish`, in a study's run for publishing."""
-        return _plain(self._study(wildcards).publish) if wildcards.study.endswith(MASKED) else None
+        """Return the options of `publish` in the masked run, and None in the ordinary run."""
+        return _as_json(self._study(wildcards).publish) if wildcards.study.endswith(MASKED) else None
 
     def cell_masking(self, wildcards: Any) -> dict[str, Any] | None:
-        """The same, if an analysis needs the cells masked as they are read."""
+        """Return `masking` if an analysis needs the cells masked as they are read, and None otherwise."""
         return self.masking(wildcards) if self._study(wildcards).by_cell else None
+
+    def suppress_below(self, wildcards: Any) -> int | None:
+        """Return the least positive count that the masked run may report, and None in the ordinary run."""
+        return (self.masking(wildcards) or {}).get("suppress_below")
 
     @property
     def contents(self) -> list[dict[str, Any]]:
-        """What the index says of each study."""
-        return [{"name": name, "analyses": list(one.analyses)} for name, one in self.config.studies.items()]
+        """Each study's name and analyses, for the index page."""
+        return [{"name": name, "analyses": list(study.analyses)} for name, study in self.config.studies.items()]
 
     def option(self, key: str, without: Iterable[str] = ()) -> Lookup:
-        """The value at a dotted key of the study, such as `counts.per`; for a block, `without` some of its keys."""
+        """Look up the value at a dotted key of the study, such as `counts.per`, or a block `without` some keys."""
 
         def lookup(wildcards: Any) -> Any:
-            value = _plain(attrgetter(key)(self._study(wildcards)))
+            value = _as_json(_option(self._study(wildcards), key))
             return {name: item for name, item in value.items() if name not in without} if without else value
 
         return lookup
 
     def files(self, *keys: str) -> Lookup:
+        """Look up the user's files at or under some dotted keys, or all of them."""
         # Snakemake reads braces in a file's name as a wildcard. The fingerprint still notices changes to such a file.
         return lambda wildcards: [
             file for file in study_files(self._study(wildcards), *keys) if "{" not in file and "}" not in file
         ]
 
     def fingerprint(self, *keys: str) -> Lookup:
-        # Snakemake goes by dates, and would miss a file replaced by an older one.
+        """Look up the checksums of `files`. Snakemake goes by dates, and would miss a file replaced by an older one."""
         return lambda wildcards: {file: checksum(file) for file in study_files(self._study(wildcards), *keys)}
 
+    def digest(self, script: Path) -> Lookup:
+        """Look up the digest of the code that a script could run for the job's study."""
+        return lambda wildcards: (
+            code_digest(script, tuple(self._study(wildcards).analyses))
+            if wildcards.get("study")
+            else code_digest(script)
+        )
+
     def title(self, wildcards: Any) -> str:
-        return self._study(wildcards).title or wildcards.study.removesuffix(MASKED)
+        """Return the study's title, or else its name."""
+        return self._study(wildcards).title or study_name(wildcards)
 
     def resolved(self, wildcards: Any) -> dict[str, Any]:
-        """The study as a config of its own, with every default filled in."""
-        study = {key: value for key, value in _plain(self._study(wildcards)).items() if value is not None}
-        return {"seed": self.config.seed, "studies": {wildcards.study.removesuffix(MASKED): study}}
+        """Return a config of this study alone, with every default filled in."""
+        study = {key: value for key, value in _as_json(self._study(wildcards)).items() if value is not None}
+        return {"seed": self.config.seed, "studies": {study_name(wildcards): study}}
 
     def notes(self, wildcards: Any) -> list[str]:
+        """Return the files of notes on the inputs that the study's jobs write."""
         study = self._study(wildcards)
-        jobs = [job for job, key in _NOTES.items() if _option(study, key)]
+        jobs = [job for job, key in _JOBS_WITH_NOTES.items() if _option(study, key)]
         jobs += [f"{name}/{job}" for name, analysis in study.analyses.items() for job in analysis.notes(study)]
-        return _in_results(wildcards.study, (f"{WORK}/{job}.notes.csv" for job in jobs))
+        return [f"{WORK}/{job}.notes.csv" for job in jobs]
 
     def if_set(self, key: str, file: str | Lookup) -> Lookup:
-        """A result file, or the files of a lookup, that exist only when the study sets the key."""
+        """Look up a list of one file, or another lookup's value, if the study sets the key; otherwise an empty list."""
 
         def lookup(wildcards: Any) -> list[str]:
             if not _option(self._study(wildcards), key):
                 return []
-            return _in_results(wildcards.study, [file]) if isinstance(file, str) else file(wildcards)
+            return [file] if isinstance(file, str) else file(wildcards)
 
         return lookup
 
     def method(self, analysis: str) -> Lookup:
-        return lambda wildcards: _plain(self._method(wildcards, analysis))
+        """Look up the options of the job's method."""
+        return self._from_method(analysis, _as_json)
 
-    def code(self, analysis: str) -> Lookup:
-        """The checksums of a user's own smoother, so that changing it reruns it."""
-        return lambda wildcards: [checksum(file) for file in self._method(wildcards, analysis).source_files]
+    def user_code(self, analysis: str) -> Lookup:
+        """Look up the checksums of a user's own smoother, so that changing it reruns it."""
+        return self._from_method(analysis, lambda method: [checksum(file) for file in method.source_files])
 
     def labels(self, analysis: str) -> Lookup:
-        return lambda wildcards: [method.key for method in getattr(self._study(wildcards), analysis).methods]
+        """Look up the labels of the analysis's methods, in the config's order."""
+        return lambda wildcards: list(self._methods(wildcards, analysis))
 
     def by_method(self, analysis: str, file: str) -> Lookup:
-        """A result file of each method, with `{label}` filled in."""
-        return lambda wildcards: _in_results(
-            wildcards.study, (file.format(label=label) for label in self.labels(analysis)(wildcards))
-        )
+        """Look up a file for each of the analysis's methods, with `{label}` filled in."""
+        return lambda wildcards: [file.replace("{label}", label) for label in self._methods(wildcards, analysis)]
+
+    def by_block(self, analysis: str, file: str) -> Lookup:
+        """Look up a file for each of the analysis's `blocks` of replicates, with `{first}-{last}` filled in."""
+        return lambda wildcards: [
+            file.replace("{first}-{last}", f"{block[0]}-{block[-1]}")
+            for block in getattr(self._study(wildcards), analysis).blocks
+        ]
 
     def threads(self, analysis: str) -> Lookup:
-        def lookup(wildcards: Any) -> int:
-            method = self._method(wildcards, analysis)
-            return _THREADS_PER_JOB if method.samples or smoother_class(method.method).threaded else 1
+        """Look up how many threads the job's smoother can use."""
+        return self._from_method(
+            analysis, lambda method: _THREADS_PER_JOB if method.samples or smoother_class(method.method).threaded else 1
+        )
 
-        return lookup
+    def covariates(self, analysis: str, table: str = "covariates") -> Lookup:
+        """Look up a stored table of covariates, if the job's method uses any."""
 
-    def covariates(self, analysis: str, file: str = "covariates") -> Lookup:
         def lookup(wildcards: Any) -> list[str]:
             listed = _option(self._study(wildcards), "by_area.covariates") or []
-            used = self._method(wildcards, analysis).covariates_among(listed)
-            return _in_results(wildcards.study, [f"{WORK}/ingest/{file}.parquet"] if used else [])
+            used = self._methods(wildcards, analysis)[wildcards.label].covariates_among(listed)
+            return [f"{WORK}/ingest/{table}.parquet"] if used else []
 
         return lookup
 
     def triples(self, analysis: str) -> Lookup:
-        def lookup(wildcards: Any) -> list[str]:
-            rule = "_".join(map(str, self._method(wildcards, analysis).triple_rule or ()))
-            return _in_results(wildcards.study, [f"{WORK}/geometry/triples/{rule}.parquet"] if rule else [])
+        """Look up the file of headbanging's triples, if the job's method uses them. Its name holds their rule."""
 
-        return lookup
+        def files(method: Method) -> list[str]:
+            rule = "_".join(map(str, method.triple_rule or ()))
+            return [f"{WORK}/geometry/triples/{rule}.parquet"] if rule else []
 
-    def moments(self, analysis: str) -> Lookup:
-        def lookup(wildcards: Any) -> list[str]:
-            needed = self._method(wildcards, analysis).needs_moments
-            return _in_results(wildcards.study, [f"{WORK}/geometry/moments.parquet"] if needed else [])
-
-        return lookup
+        return self._from_method(analysis, files)
 
     def triple_rule(self, wildcards: Any) -> list[float]:
+        """Return the neighbours, most triples and least angle that the name of a file of triples holds."""
         neighbours, max_triples, angle = wildcards.triples.split("_")
         return [int(neighbours), int(max_triples), float(angle)]
 
-    def by_block(self, analysis: str, file: str) -> Lookup:
-        """A result file of each of the analysis's `blocks` of replicates, with `{first}` and `{last}` filled in."""
-        return lambda wildcards: [
-            f"results/{wildcards.study}/{file.format(first=block[0], last=block[-1], **dict(wildcards.items()))}"
-            for block in getattr(self._study(wildcards), analysis).blocks
-        ]
+    def moments(self, analysis: str) -> Lookup:
+        """Look up the file of the outlines' moments, if the job's method uses them."""
+        file = f"{WORK}/geometry/moments.parquet"
+        return self._from_method(analysis, lambda method: [file] if method.needs_moments else [])

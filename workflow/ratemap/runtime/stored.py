@@ -1,94 +1,54 @@
-"""The library's objects, from the files that earlier jobs stored."""
+"""Reads the files that earlier jobs stored, and writes a job's tables.
 
-import json
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+Nearly every job imports this module, so it imports neither the config nor a smoother: a change to those would rerun
+them all. An optional input of a rule is a list of one file or none.
+"""
+
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
-from ratemap.analyses import part
-from ratemap.config.model import Study
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
-from ratemap.geometry.triples import Triples
 from ratemap.ingest.cells import stored_list
 from ratemap.io.areas import Areas, read_areas
 from ratemap.io.record import Record
-from ratemap.io.results import read_csv
+from ratemap.io.results import read_csv, write_csv, write_parquet
 from ratemap.io.sources import AreasSource
-from ratemap.runtime.plan import MASKED
-from ratemap.smoothers.interface import Setting
-from ratemap.streams import stream
-
-if TYPE_CHECKING:
-    from ratemap.report.parts import Section, StudyResults
 
 
-def study_name(snakemake: Any) -> str:
-    """The same for a study's run for publishing, so that the two share their random streams."""
-    return snakemake.wildcards.study.removesuffix(MASKED)
-
-
-def read_study_areas(snakemake: Any, options: dict[str, Any], record: Record) -> Areas:
-    """Cropped to those of the job's input `counts`, which is empty for a study without them."""
-    areas = read_areas(AreasSource(**options), record)
+def read_study_areas(snakemake: Any, record: Record) -> Areas:
+    """Read the user's areas by the job's param `areas`, and keep those that its optional input `counts` covers."""
+    areas = read_areas(AreasSource(**snakemake.params.areas), record)
     return areas.only(stored_list(snakemake.input.counts[0], "ids")) if snakemake.input.counts else areas
 
 
 def load_geography(path: str) -> Geography:
+    """Return the areas' ids, centroids and neighbours, as the `geography` rule stored them."""
     return Geography.from_table(pd.read_parquet(path))
 
 
 def load_moments(path: str) -> Moments:
+    """Return the mean and covariance of each outline, as the `moments` rule stored them."""
     return Moments.from_table(pd.read_parquet(path))
 
 
-def load_triples(snakemake: Any) -> Triples | None:
-    """From a job's input `triples`, which is empty for a method without them."""
-    paths = snakemake.input.get("triples")
-    return Triples.from_table(pd.read_parquet(paths[0])) if paths else None
-
-
-def fitting_seed(seed: int, study: str) -> int:
-    return int(stream(seed, study, "fits").integers(2**63))
-
-
-def load_setting(snakemake: Any) -> Setting:
-    """From a job's inputs `geography`, `triples`, `moments` and `covariates`, and its param `seed`."""
-    paths = snakemake.input.get("covariates")
-    covariates = {str(name): column.to_numpy() for name, column in pd.read_parquet(paths[0]).items()} if paths else {}
-    seed = fitting_seed(snakemake.params.seed, study_name(snakemake))
-    moments = next(map(load_moments, snakemake.input.get("moments") or []), None)
-    return Setting(load_geography(snakemake.input.geography), load_triples(snakemake), covariates, seed, moments)
-
-
-def load_groups(snakemake: Any) -> pd.DataFrame:
-    """From a job's input `groups`, which is empty for an analysis without them."""
-    return pd.read_parquet(snakemake.input.groups[0]) if snakemake.input.groups else pd.DataFrame()
+def load_optional(snakemake: Any, name: str) -> pd.DataFrame:
+    """Return the Parquet table of an optional input, or an empty table if the job lacks it."""
+    paths = snakemake.input.get(name)
+    return pd.read_parquet(paths[0]) if paths else pd.DataFrame()
 
 
 def load_tables(snakemake: Any) -> dict[str, pd.DataFrame]:
-    """A job's CSV inputs by name, without those that this study does not have."""
-    paths = {name: given if isinstance(given, str) else "".join(given[:1]) for name, given in snakemake.input.items()}
+    """Return a job's CSV inputs by name, without the optional ones that it lacks."""
+    paths = {name: files if isinstance(files, str) else files[0] for name, files in snakemake.input.items() if files}
     return {name: read_csv(path) for name, path in paths.items() if path.endswith(".csv")}
 
 
-def load_results(snakemake: Any) -> tuple["StudyResults", dict[str, "Section"]]:
-    """From the input `files` of the report's job, with each analysis's section."""
-    # Imported here because no other job should wait for the plotting libraries.
-    from ratemap.report.parts import StudyResults
-
-    folder, paths = Path("results", snakemake.wildcards.study), list(map(Path, snakemake.input.files))
-    run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-    study = Study(**run["config"]["studies"][study_name(snakemake)])
-    tables = {
-        path.relative_to(folder).with_suffix("").as_posix(): read_csv(path) for path in paths if path.suffix == ".csv"
-    }
-    figures = {path.parent.name: sorted(path.glob("*.png")) for path in paths if path.name == "figures"}
-    periods = stored_list(snakemake.input.counts[0], "periods") if snakemake.input.counts else []
-    results = StudyResults(snakemake.params.title, tables, figures, run, study, snakemake.params.hidden_below, periods)
-    sections = {}
-    for name, options in study.analyses.items():
-        own = {Path(key).name: table for key, table in tables.items() if key.startswith(f"{name}/")}
-        sections[name] = part(name, "findings").section(options, own, results)
-    return results, sections
+def write_tables(tables: Any, snakemake: Any) -> None:
+    """Write each table of a mapping or named tuple to the job's output of its name, as CSV or Parquet by its suffix."""
+    for name, table in (tables if isinstance(tables, Mapping) else tables._asdict()).items():
+        path = snakemake.output[name]
+        write = write_csv if path.endswith(".csv") else write_parquet
+        write(table, path)

@@ -1,4 +1,4 @@
-"""The process that imports the libraries once, and forks for each job."""
+"""The warm server: a process that imports the libraries once, and forks for each job."""
 
 import faulthandler
 import gc
@@ -29,7 +29,8 @@ _PRELOADED = (
     "matplotlib.backends.backend_pdf",
     "ratemap.runtime.check",
     "ratemap.runtime.job",
-    "ratemap.runtime.stored",
+    "ratemap.runtime.reporting",
+    "ratemap.runtime.setting",
     "ratemap.report.assets",
     "ratemap.report.page",
     "ratemap._jit.dispatchers",
@@ -38,11 +39,12 @@ _PRELOADED = (
     "PIL.WebPImagePlugin",
     "pyogrio",
     "ratemap.smoothers.car.family",
-    *(f"ratemap.analyses.{name}.{job}" for name in ANALYSES for job in ("checks", "findings")),
+    *(f"ratemap.analyses.{name}.{module}" for name in ANALYSES for module in ("checks", "findings")),
 )
 
 
 def _run_script(path: str) -> int:
+    """Run a script as `python` would, and return 0 if it succeeded and 1 if not."""
     sys.argv = [path]
     try:
         runpy.run_path(path, run_name="__main__")
@@ -55,7 +57,7 @@ def _run_script(path: str) -> int:
 
 
 def _end_with(client: socket.socket, snakemake: int) -> None:
-    """Snakemake stops a job by killing the client, and its pipe closes if it is killed itself."""
+    """End this fork when its client goes, which is how Snakemake stops a job, or when Snakemake's pipe closes."""
     try:
         select.select([client.fileno(), snakemake], [], [])
     finally:
@@ -63,6 +65,7 @@ def _end_with(client: socket.socket, snakemake: int) -> None:
 
 
 def _serve(client: socket.socket) -> None:
+    """Run one job in a fork, with the client's streams, folder and environment, and send back its status."""
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     snakemake = os.dup(0)
     for number, descriptor in enumerate([os.open(os.devnull, os.O_RDONLY), *socket.recv_fds(client, 1, 2)[1]]):
@@ -101,6 +104,7 @@ def _prepare() -> None:
 
 
 def main(listener: socket.socket) -> None:
+    """Import the libraries, then fork for each client that connects, until standard input closes."""
     _prepare()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
