@@ -1,4 +1,4 @@
-"""Whether covariates can be told from each other and from the intercept."""
+"""A check that covariates are not collinear with each other or with the intercept."""
 
 from collections.abc import Mapping
 
@@ -8,32 +8,38 @@ import pandas as pd
 from ratemap.errors import InputError, counted, listing
 from ratemap.io.record import Record
 
-# The share of a covariate's variance that the others leave. The first allows for values rounded on export.
-_COLLINEAR, _NEARLY_COLLINEAR = 1e-6, 0.01
+# These are limits on a covariate's tolerance, 1 - R^2. The first allows for values that were rounded on export.
+_COLLINEAR = 1e-6
+_NEARLY_COLLINEAR = 0.01
 
 
-def check_rank(values: pd.DataFrame, unit: str, which: str, files: Mapping[str, str], record: Record) -> None:
-    """A row is a `unit`, such as "area"; `which` follows that word in messages."""
-    if len(values) <= len(values.columns):
+def check_rank(covariates: pd.DataFrame, unit: str, qualifier: str, files: Mapping[str, str], record: Record) -> None:
+    """Raise an InputError if the covariates and an intercept are collinear, and warn if they nearly are.
+
+    Each standardised column is regressed on those before it. Messages call a row a `unit`, such as "area", followed
+    by the `qualifier`, such as " with a count". `files` gives the file that each covariate came from.
+    """
+    names = covariates.columns
+    if len(covariates) <= len(names):
         raise InputError(
-            f"{files[values.columns[0]]}: {counted(len(values), unit)}{which} cannot tell "
-            f"{counted(len(values.columns), 'covariate')} from the intercept. Use fewer covariates."
+            f"{files[names[0]]}: {counted(len(covariates), unit)}{qualifier} cannot tell "
+            f"{counted(len(names), 'covariate')} from the intercept. Use fewer covariates."
         )
-    for name, column in values.items():
+    for name, column in covariates.items():
         if np.ptp(column) <= 1e-12 * column.abs().max():
             raise InputError(
-                f"{files[str(name)]}, column '{name}': the covariate is {column.iloc[0]:.6g} in every {unit}{which}, "
-                "so it cannot be told from the intercept. Leave it out."
+                f"{files[str(name)]}, column '{name}': the covariate is {column.iloc[0]:.6g} in every "
+                f"{unit}{qualifier}, so it cannot be told from the intercept. Leave it out."
             )
-    scaled = ((values - values.mean()) / values.std(ddof=0)).to_numpy()
-    for number, name in list(enumerate(values.columns))[1:]:
-        weights = np.linalg.lstsq(scaled[:, :number], scaled[:, number])[0]
-        left = np.mean((scaled[:, number] - scaled[:, :number] @ weights) ** 2)
-        others = listing(map(repr, values.columns[:number][np.abs(weights) > 0.01 * np.abs(weights).max()]))
-        if left < _COLLINEAR:
+    scaled = ((covariates - covariates.mean()) / covariates.std(ddof=0)).to_numpy()
+    for index, name in enumerate(names[1:], 1):
+        coefficients = np.linalg.lstsq(scaled[:, :index], scaled[:, index])[0]
+        tolerance = np.mean((scaled[:, index] - scaled[:, :index] @ coefficients) ** 2)
+        others = listing(map(repr, names[:index][np.abs(coefficients) > 0.01 * np.abs(coefficients).max()]))
+        if tolerance < _COLLINEAR:
             raise InputError(
-                f"{files[name]}, column '{name}': the covariate is collinear with {others} in the {unit}s{which}, "
+                f"{files[name]}, column '{name}': the covariate is collinear with {others} in the {unit}s{qualifier}, "
                 "so their effects cannot be told apart. Leave one of them out."
             )
-        if left < _NEARLY_COLLINEAR:
+        if tolerance < _NEARLY_COLLINEAR:
             record.warn(files[name], f"'{name}' is nearly collinear with {others}; their coefficients will be vague.")

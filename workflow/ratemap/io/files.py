@@ -1,4 +1,4 @@
-"""Finding a user's file, and decoding its text."""
+"""Finding a user's file, checking its size, and decoding its text."""
 
 import codecs
 import hashlib
@@ -8,7 +8,7 @@ from pathlib import Path
 from ratemap.errors import InputError, nearest
 from ratemap.limits import MAX_AREAS, MAX_BYTES, MAX_ROWS
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -20,22 +20,25 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-
 
 
 def require_few_bytes(size: int, file: str) -> None:
+    """Raise an InputError if a file's unpacked size in bytes is past the limit."""
     if size > MAX_BYTES:
         raise InputError(f"{file}: its unpacked size is past the limit of {MAX_BYTES / 1e9:g} GB. Split the file.")
 
 
 def require_few_rows(count: int, file: str) -> None:
+    """Raise an InputError if a table's number of rows is past the limit."""
     if count > MAX_ROWS:
         raise InputError(f"{file}: {count:,} rows are past the limit of {MAX_ROWS:,}. Split or sum the table.")
 
 
 def require_few_areas(count: int, file: str) -> None:
+    """Raise an InputError if a map's number of areas is past the limit."""
     if count > MAX_AREAS:
         raise InputError(f"{file}: {count:,} rows are past the limit of {MAX_AREAS:,} areas. Split the map.")
 
 
 def require_file(path: str) -> Path:
-    """The path of a local, readable file that is not empty."""
+    """Return the path of a local file, after checking that it is readable, not empty and not too large."""
     file = Path(path)
     try:
         if file.is_dir():
@@ -44,8 +47,8 @@ def require_file(path: str) -> Path:
             if not opened.read(1):
                 raise InputError(f"{path}: the file is empty.")
     except FileNotFoundError:
-        beside = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
-        match = nearest(file.name, beside)
+        siblings = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
+        match = nearest(file.name, siblings)
         cure = f"Did you mean {file.parent / match}?" if match else f"Relative paths start at {Path.cwd()}."
         raise InputError(f"{path}: no such file. {cure}") from None
     except (OSError, ValueError) as error:
@@ -55,12 +58,14 @@ def require_file(path: str) -> Path:
 
 
 def checksum(path: str) -> str:
+    """Return the SHA-256 digest of a file, in hexadecimal."""
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _detect_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Return the encoding that a byte order mark or the pattern of bytes suggests, and UTF-8 by default."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     head = content[:400]
@@ -76,7 +81,10 @@ def _detect_encoding(content: bytes) -> str:
 
 
 def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text and its encoding: the one given, a Unicode form, or Windows-1252 if it reads as a Western language."""
+    """Return the decoded text and the encoding that was used.
+
+    Unless an `encoding` is given, it is a form of Unicode, or Windows-1252 if the bytes read as a Western language.
+    """
     encoding = encoding or _detect_encoding(content)
     try:
         return content.decode(encoding).removeprefix("\ufeff"), encoding

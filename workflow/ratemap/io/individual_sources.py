@@ -1,4 +1,4 @@
-"""Options that say where places, points and subjects are."""
+"""The options of input files that hold places, points or subjects."""
 
 from typing import Self
 
@@ -17,12 +17,14 @@ class PlacesSource(TableSource):
     y: Text | None = None
     """The column of latitudes or northings."""
     crs: Text | None = None
-    """Only if the file has none."""
+    """The coordinate system, only if the file has none."""
 
 
 class IndividualsSource(TableSource):
+    """The options that tables of points and of subjects share."""
+
     covariates: list[Text] = []
-    """Columns to allow for. One of words is taken as categories."""
+    """The columns to adjust for. A column of words is taken as categorical."""
     categories: dict[Text, Text] = {}
     """Covariates that are categories, each with its reference level, as in `{stage: 1}`. By default that is the most
     common level."""
@@ -36,6 +38,7 @@ class IndividualsSource(TableSource):
         return self
 
     def among_covariates(self, *columns: str | None) -> bool:
+        """Return whether any of these columns is also a covariate, whatever its case or spacing."""
         return bool({heading_key(name) for name in columns if name} & set(map(heading_key, self.covariates)))
 
 
@@ -92,4 +95,5 @@ class SubjectsSource(IndividualsSource):
 
     @property
     def outcome(self) -> str:
+        """Return what the results call the event."""
         return self.event_name or self.event or "event"

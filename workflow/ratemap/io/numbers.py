@@ -1,4 +1,4 @@
-"""Numbers as people write them, and the words that stand in for them."""
+"""Parsing of numbers in any locale, and of the words and marks that stand for missing or suppressed values."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -16,184 +16,184 @@ from ratemap.io.sources import TableSource
 from ratemap.io.table import Table, factorize, fold, heading_key
 
 # "-" is left out on purpose: some tables mean zero by it, and others missing.
-_MISSING = {
-    "",
-    ".",
-    "..",
-    ":",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "not available",
-    "not applicable",
-}
-_MISSING |= {"unreliable", "(x)", "*****"}
-_BELOW = r"(<=?|≤) ?(\d+)"
+_MISSING_MARKS = {"", ".", "..", ":", "(x)", "*****", "na", "n/a", "#n/a", "nan"}
+_MISSING = _MISSING_MARKS | {"null", "none", "missing", "not available", "not applicable", "unreliable"}
+_UPPER_BOUND = r"(<=?|≤) ?(\d+)"
 
 
-def _pattern(decimal: str, grouping: str) -> str:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+|[1-9]\d?(?:[{grouping}]\d\d)+[{grouping}]\d{{3}}"
+def _number_pattern(decimal: str, grouping: str) -> str:
+    """Return a regular expression for numbers with this decimal mark, and digits grouped in threes or as in India."""
+    integer = rf"\d+|[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+|[1-9]\d?(?:[{grouping}]\d\d)+[{grouping}]\d{{3}}"
     with_exponent = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
-    return rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|{with_exponent})"
+    return rf"[+-]?(?:(?:{integer})(?:[{decimal}]\d*)?|{with_exponent})"
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 class Numbers(NamedTuple):
+    """A column of numbers, with one entry for each row in every field."""
+
     values: Floats
-    """NaN where the cell is missing or suppressed."""
+    """The numbers, with NaN where the cell is missing or suppressed."""
     suppressed: Bools
     at_most: Floats | None = None
-    """For a cell such as `<5`, the largest count that it allows; NaN elsewhere."""
+    """The largest count that a cell such as `<5` allows, and NaN for other cells. It may be None if none is such."""
 
 
 class Marks(NamedTuple):
-    """What the config says that other cells in a column of counts mean."""
+    """The cells that stand for a zero or a suppressed value in a column of counts, according to the config."""
 
     zero: Sequence[str] = ()
     suppressed: Sequence[str] = ()
     stars: bool = False
-    """Whether `*` means suppressed."""
+    """Whether one to three asterisks mean a suppressed count."""
     cure: str = ""
-    """For a cell that cannot be read."""
+    """Advice that is appended to the message about a cell that cannot be read."""
+
+
+class CellKinds(NamedTuple):
+    """Masks of the rows whose cell is not a number."""
+
+    non_numeric: Bools
+    """The cell holds something else, such as a word."""
+    missing: Bools
 
 
 NO_MARKS = Marks()
 
 
-def _texts(values: Iterable[object]) -> pd.Series:
-    texts = pd.Series(values, dtype="str").fillna("").str.strip().str.lower()
-    odd = ~texts.str.fullmatch(r"[\d.,e+-]*")
-    plain = [fold(text).replace("\u2212", "-").removesuffix(" (unreliable)").lstrip("'") for text in texts[odd]]
-    texts.iloc[np.flatnonzero(odd)] = plain
+def _normalised(cells: Iterable[object]) -> pd.Series:
+    """Return cells as lower-case text, without a leading apostrophe or CDC WONDER's suffix "(Unreliable)"."""
+    texts = pd.Series(cells, dtype="str").fillna("").str.strip().str.lower()
+    unusual = ~texts.str.fullmatch(r"[\d.,e+-]*")
+    cleaned = [fold(text).replace("\u2212", "-").removesuffix(" (unreliable)").lstrip("'") for text in texts[unusual]]
+    texts.iloc[np.flatnonzero(unusual)] = cleaned
     return texts
 
 
-def _fits(texts: pd.Series) -> dict[str, Bools]:
+def _parsable_by_mark(texts: pd.Series) -> dict[str, Bools]:
+    """Return, for each decimal mark, which texts are numbers when it is the mark."""
     return {mark: texts.str.fullmatch(pattern).to_numpy(bool) for mark, pattern in _PATTERNS.items()}
 
 
-def _marks_shown(fits: dict[str, Bools]) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
-    return {mark for mark, other in (".,", ",.") if (fits[mark] & ~fits[other]).any()}
+def _required_marks(parsable: dict[str, Bools]) -> set[str]:
+    """Return the decimal marks without which some cell cannot be read."""
+    return {mark for mark, other in (".,", ",.") if (parsable[mark] & ~parsable[other]).any()}
 
 
-def _mark_of_other_columns(table: Table) -> set[str]:
+def _marks_in_table(table: Table) -> set[str]:
+    """Return the decimal marks that the table's wholly numeric columns of text require."""
     marks = set()
     for _, column in table.cells.select_dtypes(["string", "category"]).items():
-        texts = _texts(column.unique().tolist())
-        fits = _fits(texts)
-        # A month such as 01.2020 is no number.
-        if (fits["."] | fits[","] | texts.isin(_MISSING)).all() and not texts.str.fullmatch(
-            r"\d\d[.,](19|20)\d\d"
-        ).all():
-            marks |= _marks_shown(fits)
+        texts = _normalised(column.unique().tolist())
+        parsable = _parsable_by_mark(texts)
+        is_numeric = (parsable["."] | parsable[","] | texts.isin(_MISSING)).all()
+        # A month such as 01.2020 is not a number.
+        if is_numeric and not texts.str.fullmatch(r"\d\d[.,](19|20)\d\d").all():
+            marks |= _required_marks(parsable)
     return marks
 
 
 def _decimal_mark(table: Table, column: str, texts: pd.Series, whole: bool) -> str:
-    fits = _fits(texts)
-    shown = _marks_shown(fits)
-    unclear = texts[fits["."] & fits[","] & texts.str.contains("[.,]")]
-    if len(shown) > 1:
-        point, comma = (texts[fits[mark] & ~fits[other]].iloc[0] for mark, other in (".,", ",."))
-        raise InputError(
-            f"{table.file}, column '{column}': '{point}' and '{comma}' have different decimal marks. Use one."
-        )
-    if shown or unclear.empty:
-        return shown.pop() if shown else "."
-    # Another column cannot make fractions of people where semicolons suggest points between thousands.
-    fractional = whole and table.delimiter == ";" and unclear.str.contains(".", regex=False).all()
-    if len(elsewhere := _mark_of_other_columns(table)) == 1 and not (fractional and elsewhere == {"."}):
+    """Infer a column's decimal mark from its distinct `texts`, or else from the other columns and the delimiter."""
+    parsable = _parsable_by_mark(texts)
+    required = _required_marks(parsable)
+    ambiguous = texts[parsable["."] & parsable[","] & texts.str.contains("[.,]")]
+    if len(required) > 1:
+        point, comma = (texts[parsable[mark] & ~parsable[other]].iloc[0] for mark, other in (".,", ",."))
+        cause = f"'{point}' and '{comma}' have different decimal marks."
+        raise InputError(f"{table.file}, column '{column}': {cause} Use one.")
+    if required or ambiguous.empty:
+        return required.pop() if required else "."
+    # Where semicolons suggest points between thousands, another column's decimal point cannot make counts fractional.
+    points_may_group = whole and table.delimiter == ";" and ambiguous.str.contains(".", regex=False).all()
+    if len(elsewhere := _marks_in_table(table)) == 1 and not (points_may_group and elsewhere == {"."}):
         return elsewhere.pop()
-    # 1,234 people and 1.234 expected cases have one natural reading, unless semicolons point to decimal commas.
-    if table.delimiter != ";" and unclear.str.contains("," if whole else ".", regex=False).all():
+    # A population of 1,234 and 1.234 expected cases have one natural reading, unless semicolons suggest decimal commas.
+    if table.delimiter != ";" and ambiguous.str.contains("," if whole else ".", regex=False).all():
         return "."
-    rows = _texts(table.cells[column].astype(str)).isin(unclear).to_numpy()
+    rows = _normalised(table.cells[column].astype(str)).isin(ambiguous).to_numpy()
     raise InputError(
-        f"{table.where(rows, column)}: '{unclear.iloc[0]}' could have a decimal mark or a thousands separator. "
+        f"{table.where(rows, column)}: '{ambiguous.iloc[0]}' could have a decimal mark or a thousands separator. "
         "Set `decimal: '.'` or `decimal: ','` beside the file's path in the config."
     )
 
 
-def _are_digits(values: pd.Index) -> bool:
-    return isinstance(values.dtype, pd.StringDtype) and bool(values.str.fullmatch("[0-9]{1,15}").all())
-
-
-def unreadable(table: Table, column: str, source: TableSource) -> tuple[Bools, Bools]:
-    """The rows whose cell is neither a number nor missing, and those whose cell is missing."""
+def classify_cells(table: Table, column: str, source: TableSource) -> CellKinds:
+    """Return which of a column's cells are missing, and which are neither missing nor finite numbers."""
     cells = table.cells[column]
     if not source.missing_as and pd.api.types.is_numeric_dtype(cells):
-        return np.isinf(cells.to_numpy(float, na_value=np.nan)), cells.isna().to_numpy(copy=True)
+        return CellKinds(np.isinf(cells.to_numpy(float, na_value=np.nan)), cells.isna().to_numpy(copy=True))
     codes, distinct = factorize(cells)
-    texts = _texts(distinct if isinstance(distinct.dtype, pd.StringDtype) else list(map(fold, distinct.tolist())))
-    missing, fits = texts.isin(_MISSING | set(map(fold, source.missing_as))).to_numpy(), _fits(texts)
-    return ~(missing | fits["."] | fits[","])[codes], missing[codes]
+    texts = _normalised(distinct if isinstance(distinct.dtype, pd.StringDtype) else list(map(fold, distinct.tolist())))
+    missing = texts.isin(_MISSING | set(map(fold, source.missing_as))).to_numpy()
+    parsable = _parsable_by_mark(texts)
+    return CellKinds(~(missing | parsable["."] | parsable[","])[codes], missing[codes])
 
 
-def _marked(texts: pd.Series, values: Floats, marks: Sequence[str]) -> Bools:
-    """A mark that is a number also matches its other spellings, as 999 does 999.0."""
+def _has_mark(texts: pd.Series, values: Floats, marks: Sequence[str]) -> Bools:
+    """Return which cells are one of the marks. A numeric mark also matches its other spellings, as 999 does 999.0."""
     if not marks:
         return np.zeros(len(values), bool)
-    spelt = _texts(marks)
-    return texts.isin(set(spelt)).to_numpy() | np.isin(values, pd.to_numeric(spelt, errors="coerce").dropna())
+    mark_texts = _normalised(marks)
+    return texts.isin(set(mark_texts)).to_numpy() | np.isin(values, pd.to_numeric(mark_texts, errors="coerce").dropna())
 
 
 def read_numbers(
     table: Table, column: str, source: TableSource, record: Record, whole: bool = False, marks: Marks = NO_MARKS
 ) -> Numbers:
-    """A column as numbers. `whole` says that it counts something."""
-    listed = [*source.missing_as, *marks.zero, *marks.suppressed]
+    """Return a column's numbers, and raise an InputError for any cell that cannot be read.
+
+    `whole` says that the column counts something, which helps to read an ambiguous cell such as 1,234.
+    """
+    special = [*source.missing_as, *marks.zero, *marks.suppressed]
     cells = table.cells[column]
-    nothing = np.zeros(len(cells), bool)
-    if not listed and pd.api.types.is_numeric_dtype(cells):
-        plain = cells.to_numpy(float, na_value=np.nan)
-        if not np.isinf(plain).any():
-            return Numbers(plain, nothing)
+    none_suppressed = np.zeros(len(cells), bool)
+    if not special and pd.api.types.is_numeric_dtype(cells):
+        values = cells.to_numpy(float, na_value=np.nan)
+        if not np.isinf(values).any():
+            return Numbers(values, none_suppressed)
     codes, distinct = factorize(cells)
-    if not listed and _are_digits(distinct):
-        return Numbers(np.asarray(pc.cast(pa.array(distinct), pa.float64()))[codes], nothing)
+    is_text = isinstance(distinct.dtype, pd.StringDtype)
+    if not special and is_text and distinct.str.fullmatch("[0-9]{1,15}").all():
+        return Numbers(np.asarray(pc.cast(pa.array(distinct), pa.float64()))[codes], none_suppressed)
+
+    # From here on, each array has one entry for each distinct cell.
     values = np.full(len(distinct), np.nan)
-    if not isinstance(distinct.dtype, pd.StringDtype):
+    if not is_text:
         # A spreadsheet's column can mix true numbers with text.
         distinct = np.array(distinct.tolist(), object)
-        typed = np.array([isinstance(cell, int | float) and not isinstance(cell, bool) for cell in distinct], bool)
-        values[typed] = distinct[typed]
+        is_number = np.array([isinstance(cell, int | float) and not isinstance(cell, bool) for cell in distinct], bool)
+        values[is_number] = distinct[is_number]
         distinct = [fold(cell) for cell in distinct]
-    texts = _texts(distinct)
-    words = texts.isin(_MISSING | set(_texts(listed))).to_numpy()
-    values[words] = np.nan
-    to_parse = texts.where(np.isnan(values) & ~words, "")
+    texts = _normalised(distinct)
+    is_special = texts.isin(_MISSING | set(_normalised(special))).to_numpy()
+    values[is_special] = np.nan
+    to_parse = texts.where(np.isnan(values) & ~is_special, "")
     mark = source.decimal or _decimal_mark(table, column, to_parse, whole)
-    fits = _fits(to_parse)[mark]
-    bare = to_parse[fits].str.replace(f"[ '{',' if mark == '.' else '.'}]", "", regex=True).str.replace(",", ".")
-    values[fits] = bare.to_numpy(object).astype(float)
-    if (bare != to_parse[fits]).any():
-        record.repair(
-            table.file,
-            f"Read '{to_parse[fits][bare != to_parse[fits]].min()}' and the like in column "
-            f"'{column}' with '{mark}' as the decimal mark.",
-        )
+    parsable = _parsable_by_mark(to_parse)[mark]
+    written = to_parse[parsable]
+    plain = written.str.replace(f"[ '{',' if mark == '.' else '.'}]", "", regex=True).str.replace(",", ".")
+    values[parsable] = plain.to_numpy(object).astype(float)
+    if len(changed := written[plain != written]):
+        example = f"'{changed.min()}' and the like in column '{column}'"
+        record.repair(table.file, f"Read {example} with '{mark}' as the decimal mark.")
 
-    missing, zero, suppressed = (
-        _marked(texts, values, own) for own in (source.missing_as, marks.zero, marks.suppressed)
-    )
-    suppressed |= to_parse.str.fullmatch(rf"suppressed|{_BELOW}" + (r"|\*{1,3}" if marks.stars else "")).to_numpy(bool)
-    values[missing | suppressed], values[zero] = np.nan, 0
-    unread = ~(np.isfinite(values) | words | missing | suppressed)
-    if unread.any():
+    missing = _has_mark(texts, values, source.missing_as)
+    zero = _has_mark(texts, values, marks.zero)
+    suppression_pattern = rf"suppressed|{_UPPER_BOUND}" + (r"|\*{1,3}" if marks.stars else "")
+    suppressed = _has_mark(texts, values, marks.suppressed) | to_parse.str.fullmatch(suppression_pattern).to_numpy(bool)
+    values[missing | suppressed] = np.nan
+    values[zero] = 0
+    if (unread := ~(np.isfinite(values) | is_special | missing | suppressed)).any():
         raise InputError(
-            f"{table.where(unread[codes], column)}: {listing((repr(text) for text in texts[unread]), 3)} cannot be "
+            f"{table.where(unread[codes], column)}: {listing(map(repr, texts[unread]), 3)} cannot be "
             "read as a number. Correct the cells, or list what means missing under `missing_as`." + marks.cure
         )
     at_most = np.full(len(values), np.nan)
     for position in np.flatnonzero(suppressed):
-        if bound := re.fullmatch(_BELOW, texts.iloc[position]):
+        if bound := re.fullmatch(_UPPER_BOUND, texts.iloc[position]):
             at_most[position] = int(bound[2]) - (bound[1] == "<")
     return Numbers(values[codes], suppressed[codes], at_most[codes])
 
@@ -201,20 +201,19 @@ def read_numbers(
 def read_amounts(
     table: Table, column: str, source: TableSource, record: Record, whole: bool = False, marks: Marks = NO_MARKS
 ) -> Numbers:
-    """Numbers that cannot be negative."""
+    """Return a column of amounts, such as cases or populations, as `read_numbers` does.
+
+    Negative numbers and merged cells are refused. An outlying largest value such as 999 draws a warning.
+    """
     numbers = read_numbers(table, column, source, record, whole, marks)
     if heading_key(column) in table.merged:
-        raise InputError(
-            f"{table.file}, column '{column}': some cells span several rows. Give each row its own number."
-        )
-    if re.fullmatch("9{3,}", f"{(most := np.fmax.reduce(numbers.values, initial=0)):.10g}"):
-        nines = numbers.values == most
-        if most > 2 * np.fmax.reduce(numbers.values[~nines], initial=0):
-            record.warn(table.file, f"If {most:.0f} in column '{column}' is a code, list it under `missing_as`.")
-    negative = numbers.values < 0
-    if negative.any():
-        raise InputError(
-            f"{table.where(negative, column)}: {numbers.values[negative][0]:.10g} is negative. Correct it, or list it "
-            "under `missing_as` if it is a code for a missing value."
-        )
+        place = f"{table.file}, column '{column}'"
+        raise InputError(f"{place}: some cells span several rows. Give each row its own number.")
+    values = numbers.values
+    largest = np.fmax.reduce(values, initial=0)
+    if re.fullmatch("9{3,}", f"{largest:.10g}") and largest > 2 * np.fmax.reduce(values[values != largest], initial=0):
+        record.warn(table.file, f"If {largest:.0f} in column '{column}' is a code, list it under `missing_as`.")
+    if (negative := values < 0).any():
+        cure = "Correct it, or list it under `missing_as` if it is a code for a missing value."
+        raise InputError(f"{table.where(negative, column)}: {values[negative][0]:.10g} is negative. {cure}")
     return numbers

@@ -1,69 +1,80 @@
-"""Faults of outlines that would give wrong neighbours without a word."""
+"""Finding and repairing the faults of outlines that would silently give wrong neighbours."""
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 
-from ratemap.arrays import Floats
-from ratemap.errors import listing
+from ratemap.errors import InputError, counted, listing
 from ratemap.io.record import Record
 
-# An area that holds this share of all the others is their sum, such as the state on a map of its counties.
-_NEARLY_ALL = 0.9
+# An area that covers this proportion of the others is their total, such as the state on a map of its counties.
+_TOTAL_COVERAGE = 0.9
 
 
-def _jumps(shape: shapely.Geometry) -> bool:
-    """An edge from -180 to 180 runs round a pole, and crosses nothing."""
-    for ring in shapely.get_rings(shapely.get_parts(shape)):
-        steps = np.abs(np.diff(shapely.get_coordinates(ring)[:, 0]))
-        if ((steps > 180) & (steps < 360)).any():
-            return True
-    return False
+def make_valid(shapes: ArrayLike) -> np.ndarray:
+    """Return valid versions of polygons, without the parts that collapse to lines or points."""
+    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
 
-def _cut_at_180(shape: shapely.Geometry) -> shapely.Geometry:
-    def eastward(xy: Floats) -> Floats:
-        return xy + np.outer(xy[:, 0] < 0, [360, 0])
+def _crosses_antimeridian(shape: shapely.Geometry) -> bool:
+    """Return whether an edge spans over 180 degrees. One from -180 to 180 runs round a pole, and does not count."""
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    spans = (np.abs(np.diff(shapely.get_coordinates(ring)[:, 0])) for ring in rings)
+    return any(((span > 180) & (span < 360)).any() for span in spans)
 
-    whole = shapely.make_valid(shapely.transform(shape, eastward), method="structure", keep_collapsed=False)
-    west, east = (shapely.intersection(whole, shapely.box(start, -90, start + 180, 90)) for start in (0, 180))
+
+def _cut_at_antimeridian(shape: shapely.Geometry) -> shapely.Geometry:
+    """Return the shape in parts on each side of longitude 180, so that no ring goes the long way round the world."""
+    unwrapped = make_valid(shapely.transform(shape, lambda xy: xy + np.outer(xy[:, 0] < 0, [360, 0])))
+    west, east = (shapely.intersection(unwrapped, shapely.box(start, -90, start + 180, 90)) for start in (0, 180))
     parts = shapely.get_parts([west, shapely.transform(east, lambda xy: xy - [360, 0])])
     return shapely.multipolygons(parts[shapely.area(parts) > 0])
 
 
-def cut_at_antimeridian(shapes: gpd.GeoSeries, ids: pd.Series, file: str, record: Record) -> gpd.GeoSeries:
-    """A ring from 179 to -179 degrees would otherwise go the long way round the world."""
-    if not shapes.crs.is_geographic:
-        return shapes
-    wide = shapes[shapes.bounds["maxx"] - shapes.bounds["minx"] > 180]
-    crossing = [row for row, shape in wide.items() if _jumps(shape)]
-    if crossing:
-        shapes = shapes.copy()
-        shapes[crossing] = [_cut_at_180(shapes[row]) for row in crossing]
-        record.repair(file, f"Cut {listing(ids[crossing])} in two at longitude 180.")
+def valid_shapes(shapes: gpd.GeoSeries, ids: pd.Series, file: str, record: Record) -> gpd.GeoSeries:
+    """Return the shapes in two dimensions, cut at the antimeridian and with invalid outlines repaired.
+
+    An InputError is raised if any is empty, or unless they are all polygons or all points. `ids` has the same index.
+    """
+    shapes = shapes.force_2d()
+    if shapes.crs.is_geographic:
+        wide = shapes[shapes.bounds["maxx"] - shapes.bounds["minx"] > 180]
+        if crossing := [row for row, shape in wide.items() if _crosses_antimeridian(shape)]:
+            shapes[crossing] = [_cut_at_antimeridian(shapes[row]) for row in crossing]
+            record.repair(file, f"Cut {listing(ids[crossing])} in two at longitude 180.")
+    if (invalid := ~shapes.is_valid & ~shapes.isna()).any():
+        shapes[invalid] = make_valid(shapes[invalid].values)
+        record.repair(file, f"Repaired {counted(invalid.sum(), 'invalid outline')}: {listing(sorted(ids[invalid]))}.")
+    if (empty := shapes.isna() | shapes.is_empty).any():
+        raise InputError(f"{file}: no outline for {listing(ids[empty])}. Add one or remove the row.")
+    if set(shapely.get_dimensions(shapes.values)) not in ({0}, {2}):
+        types = listing(sorted(set(shapes.geom_type)))
+        raise InputError(f"{file}: areas must be all polygons or all points, but the layer has {types}.")
     return shapes
 
 
 def covering_areas(shapes: gpd.GeoSeries, file: str, record: Record) -> list[str]:
-    """The ids of areas that cover nearly all the others. One that covers only some draws a warning."""
+    """Return the ids of the areas that cover nearly all the others. `shapes` is indexed by id.
+
+    One area covers another if it holds over half of it. Each of the first 20 areas that cover any draws a warning.
+    """
     outlines = shapes.to_numpy()
-    areas = shapely.area(outlines)
-    if not areas.all():
+    sizes = shapely.area(outlines)
+    if not sizes.all():
         return []
-    outer, inner = shapely.STRtree(shapely.point_on_surface(outlines)).query(outlines, "contains")
-    outer, inner = (own[(outer != inner) & (areas[outer] >= areas[inner])] for own in (outer, inner))
-    mostly = shapely.area(shapely.intersection(outlines[outer], outlines[inner])) > 0.5 * areas[inner]
-    outer, inner, covering = outer[mostly], inner[mostly], []
-    for area in np.unique(outer)[:20]:
-        opening = f"{shapes.index[area]} overlaps {listing(shapes.index[inner[outer == area]], 5)}"
-        if (outer == area).sum() >= max(2, _NEARLY_ALL * (len(outlines) - 1)):
+    pairs = shapely.STRtree(shapely.point_on_surface(outlines)).query(outlines, "contains")
+    outer, inner = pairs[:, (pairs[0] != pairs[1]) & (sizes[pairs[0]] >= sizes[pairs[1]])]
+    covers = shapely.area(shapely.intersection(outlines[outer], outlines[inner])) > 0.5 * sizes[inner]
+    totals = []
+    for area in np.unique(outer[covers])[:20]:
+        covered = shapes.index[inner[covers & (outer == area)]]
+        opening = f"{shapes.index[area]} overlaps {listing(covered, 5)}"
+        if len(covered) >= max(2, _TOTAL_COVERAGE * (len(outlines) - 1)):
             record.warn(file, f"{opening}, so it is taken as their total, and left out with its counts.")
-            covering.append(shapes.index[area])
+            totals.append(shapes.index[area])
         else:
-            record.warn(
-                file,
-                f"{opening}. If its counts include theirs, those cases count twice: choose areas of one level with "
-                "`where`.",
-            )
-    return covering
+            cure = "choose areas of one level with `where`"
+            record.warn(file, f"{opening}. If its counts include theirs, those cases count twice: {cure}.")
+    return totals

@@ -1,4 +1,4 @@
-"""The record of what was repaired in a user's files, and of what stops the run."""
+"""The record of what was repaired or noticed in a user's files, and of the problems that stop the run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,8 @@ from ratemap.errors import InputError
 
 
 class Note(NamedTuple):
+    """One remark on an input file. It becomes a row of repairs.csv."""
+
     level: Literal["repair", "note", "warning"]
     file: str
     message: str
@@ -19,21 +21,21 @@ class Note(NamedTuple):
 
 @dataclass
 class Record:
-    """Collects notes and problems, so that one pass can list them all."""
+    """A collector of notes and problems, so that one pass over the inputs can report them all."""
 
     notes: list[Note] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
     def repair(self, file: str, message: str) -> None:
-        """The input was changed on its way in."""
+        """Record that the input was changed as it was read."""
         self._add(Note("repair", file, message))
 
     def note(self, file: str, message: str) -> None:
-        """A fact about the input that a reader of the results should have."""
+        """Record a fact about the input that a reader of the results should know."""
         self._add(Note("note", file, message))
 
     def warn(self, file: str, message: str) -> None:
-        """Something that may bias the results."""
+        """Record something in the input that may bias the results."""
         self._add(Note("warning", file, message))
 
     def _add(self, note: Note) -> None:
@@ -42,7 +44,7 @@ class Record:
 
     @contextmanager
     def carrying_on(self) -> Iterator[None]:
-        """Keep the problems that the block raises, and go on to look for more."""
+        """Catch an InputError from the block and keep its problems, so that later checks can find more."""
         try:
             yield
         except InputError as error:
@@ -50,13 +52,18 @@ class Record:
 
     @contextmanager
     def apart(self) -> Iterator["Record"]:
-        """Like `carrying_on`, with a record for a reader that the problems found so far should not stop."""
-        own = Record(self.notes)
-        with own.carrying_on():
-            yield own
-        self.problems.extend(dict.fromkeys(own.problems))
+        """Yield a record that shares these notes but starts with no problems, and collect those of the block.
+
+        A reader that calls `stop_on_problems` on it is then not stopped by problems that were found earlier.
+        """
+        isolated = Record(self.notes)
+        with isolated.carrying_on():
+            yield isolated
+        self.problems.extend(dict.fromkeys(isolated.problems))
 
     def stop_on_problems(self) -> None:
+        """Raise one InputError with all the problems collected so far, if there are any, and forget them."""
         if self.problems:
-            problems, self.problems = self.problems, []
-            raise InputError(*problems)
+            error = InputError(*self.problems)
+            self.problems = []
+            raise error

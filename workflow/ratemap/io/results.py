@@ -1,14 +1,14 @@
-"""Result files. Each appears under its name only when it is whole."""
+"""Writing and reading result files. Writes are atomic: a file appears under its name only when it is complete."""
 
 import glob
 import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -20,8 +20,9 @@ TEXT_COLUMNS = (
     *("class", "direction", "first", "last", "data", "unit", "scale", "period"),
     *("by", "group", "reference", "benchmark", "ages", "age", "age_span", "stratum", "check"),
 )
-# A spreadsheet runs a cell that starts so. Plain numbers are harmless, and ids such as -1 must still join.
+# A spreadsheet runs such a cell as a formula. Plain numbers are harmless, and ids such as -1 must still join.
 _FORMULA = re.compile(r"'*(?![+-]\d+(\.\d+)?$)[=+\-@\t\r]")
+Tables = TypeVar("Tables", bound=tuple)
 
 
 @contextmanager
@@ -30,8 +31,8 @@ def whole_file(path: str | Path) -> Iterator[Path]:
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     # A job that outlived a killed run may still be writing, so each process has a name of its own.
-    for left in path.parent.glob(f".partial.{'[0-9]' * 8}.{glob.escape(path.name)}"):
-        left.unlink(missing_ok=True)
+    for stale in path.parent.glob(f".partial.{'[0-9]' * 8}.{glob.escape(path.name)}"):
+        stale.unlink(missing_ok=True)
     partial = path.with_name(f".partial.{os.getpid():08}.{path.name}")
     try:
         yield partial
@@ -40,38 +41,42 @@ def whole_file(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def _guard(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _unguard(cell: Any) -> Any:
+def _unescape_formula(cell: Any) -> Any:
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
-    """Write UTF-8 at full precision. Text that a spreadsheet would run gets a leading apostrophe."""
-    guarded = {column: table[column].map(_guard) for column in table.select_dtypes(["object", "string"])}
+    """Write a table as UTF-8 CSV at full precision. Text that a spreadsheet would run gets a leading apostrophe."""
+    escaped = {column: table[column].map(_escape_formula) for column in table.select_dtypes(["object", "string"])}
     with whole_file(path) as partial:
-        table.assign(**guarded).to_csv(partial, index=False, lineterminator="\n", encoding="utf-8")
+        table.assign(**escaped).to_csv(partial, index=False, lineterminator="\n", encoding="utf-8")
 
 
 def read_csv(path: str | Path) -> pd.DataFrame:
-    """The inverse of `write_csv`: ids stay text, and only an empty cell is missing."""
+    """Read a table that `write_csv` wrote. The `TEXT_COLUMNS` stay text, and only an empty cell is missing."""
     table = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
-    return table.assign(**{name: table[name].map(_unguard).astype("str") for name in TEXT_COLUMNS if name in table})
+    texts = {name: table[name].map(_unescape_formula).astype("str") for name in TEXT_COLUMNS if name in table}
+    return table.assign(**texts)
 
 
 def write_parquet(table: pd.DataFrame, path: str | Path) -> None:
+    """Write a table as Parquet, without its index."""
     with whole_file(path) as partial:
         table.to_parquet(partial, index=False)
 
 
 def write_text(text: str, path: str | Path) -> None:
+    """Write text as UTF-8."""
     with whole_file(path) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
 def write_json(content: Any, path: str | Path) -> None:
+    """Write indented JSON as UTF-8."""
     write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", path)
 
 
@@ -84,15 +89,21 @@ def copy_results(paths: Iterable[str], source: str, folder: str) -> None:
 
 
 def write_notes(notes: Iterable[Note], path: str | Path) -> None:
+    """Write notes as a CSV file with the columns `level`, `file` and `message`."""
     write_csv(pd.DataFrame(list(notes), columns=list(Note._fields)), path)
 
 
 def read_notes(paths: Iterable[str | Path]) -> list[Note]:
-    """The notes of several jobs, each once."""
+    """Return the distinct notes in files that `write_notes` wrote, in order."""
     rows = (Note(*row) for path in paths for row in read_csv(path).itertuples(index=False))
     return list(dict.fromkeys(rows))
 
 
 def of_outcome(tables: Mapping[str, pd.DataFrame], outcome: str) -> dict[str, pd.DataFrame]:
-    """Each table's rows of one outcome. A table that is not by outcome stays whole."""
+    """Return each table's rows for one outcome. A table with no column `outcome` is returned whole."""
     return {name: table[table["outcome"] == outcome] if "outcome" in table else table for name, table in tables.items()}
+
+
+def concat_tables(parts: Sequence[Tables]) -> Tables:
+    """Concatenate named tuples of tables field by field, into one named tuple of the same type."""
+    return type(parts[0])(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))

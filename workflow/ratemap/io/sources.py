@@ -1,4 +1,4 @@
-"""Options that say where a study's data are."""
+"""The options that say where a study's input files are, and how to read them."""
 
 import codecs
 from pathlib import Path
@@ -31,7 +31,7 @@ class Neighbours(Options):
         return self
 
 
-def _word_as_rule(given: Any) -> Any:
+def _parse_neighbour_rule(given: Any) -> Any:
     if not isinstance(given, str):
         return given
     if given not in ("queen", "rook"):
@@ -43,9 +43,9 @@ class Span(Options):
     """The rows from one number, age or date to another, both included. Give either end, or both."""
 
     least: Text | None = None
-    """Such as 2015 or 2020-03-01."""
+    """The lower end, such as 2015 or 2020-03-01."""
     most: Text | None = None
-    """The other end."""
+    """The upper end."""
 
     @model_validator(mode="after")
     def _has_an_end(self) -> Self:
@@ -57,8 +57,8 @@ class Span(Options):
         return " ".join(f"{word} {end}" for word, end in (("from", self.least), ("up to", self.most)) if end)
 
 
-def _as_text(given: Any) -> Any:
-    """YAML reads some words as dates or as true and false. Here they are all text."""
+def _parse_condition(given: Any) -> Any:
+    """Return a condition of `where` as a Span or a list of texts, although YAML reads some as dates or booleans."""
     if isinstance(given, dict):
         return Span.model_validate({key: end if end is None else str(end) for key, end in given.items()})
     if isinstance(given, Span):
@@ -68,9 +68,9 @@ def _as_text(given: Any) -> Any:
 
 
 _Value = str | float | bool
-Asked = Annotated[
+Condition = Annotated[
     Annotated[list[str], Field(min_length=1)] | Span,
-    BeforeValidator(_as_text, json_schema_input_type=_Value | list[_Value] | Span),
+    BeforeValidator(_parse_condition, json_schema_input_type=_Value | list[_Value] | Span),
 ]
 
 
@@ -90,7 +90,7 @@ class TableSource(Options):
     missing_as: list[Text] = []
     """Further cell values that mean missing, such as `-` or `-999`."""
 
-    where: dict[Text, Asked] = {}
+    where: dict[Text, Condition] = {}
     """Use only the rows that have these values, as in `{state: Ohio, sex: [f, m], year: {least: 2015, most: 2019}}`."""
 
     @field_validator("encoding")
@@ -120,7 +120,7 @@ class AreasSource(TableSource):
     merge_parts: bool = False
     """Merge rows that share an id even when their other text columns differ, or they have no outlines."""
     neighbours: Annotated[
-        Neighbours, BeforeValidator(_word_as_rule, json_schema_input_type=Literal["queen", "rook"] | Neighbours)
+        Neighbours, BeforeValidator(_parse_neighbour_rule, json_schema_input_type=Literal["queen", "rook"] | Neighbours)
     ] = Neighbours(touching="queen")
     """`queen`, `rook` or a mapping."""
     snap_m: Annotated[float, Field(ge=0)] | None = None
@@ -134,12 +134,12 @@ class AreasSource(TableSource):
 
 
 def files_of(path: str) -> list[str]:
-    """The file, and those beside it that a reader would open with it."""
-    main = Path(path)
-    if main.suffix.lower() != ".shp":
+    """Return the path, followed for a shapefile by those of its sidecar files that exist."""
+    file = Path(path)
+    if file.suffix.lower() != ".shp":
         return [path]
     endings = [case(ending) for ending in (".dbf", ".shx", ".prj", ".cpg") for case in (str.lower, str.upper)]
-    return [path, *(str(main.with_suffix(ending)) for ending in endings if main.with_suffix(ending).exists())]
+    return [path, *(str(file.with_suffix(ending)) for ending in endings if file.with_suffix(ending).exists())]
 
 
 StandardName = Literal["us2000", "who", "europe2013"]
@@ -151,10 +151,11 @@ class StandardTable(TableSource):
     age: Text
     """The column of age groups."""
     population: Text
-    """The column of people, or of their shares."""
+    """The column of the standard's population in each age group, as numbers or proportions."""
 
 
 def parse_standard(given: Any) -> Any:
+    """Return the config's `standard` as None, a built-in standard population's name, or a StandardTable."""
     if isinstance(given, str) and given not in get_args(StandardName):
         raise ValueError(f"unknown standard '{given}'. {suggestion(given, get_args(StandardName))}")
     return given if given is None or isinstance(given, str) else StandardTable.model_validate(given)

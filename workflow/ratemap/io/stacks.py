@@ -1,4 +1,4 @@
-"""Arrays with a replicate in each row, written and read a batch at a time so that memory stays flat."""
+"""Arrays with a replicate in each row, written and read in batches so that memory use stays constant."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -23,10 +23,13 @@ def write_stack(batches: Iterable[Floats], shape: tuple[int, ...], path: str | P
 
 
 def read_stack(paths: Iterable[str | Path], index: tuple[int, ...]) -> Iterator[Floats]:
-    """Yield one part of each row of the files, in batches whose length depends only on that part's size."""
+    """Yield `array[:, *index]` of each file in turn, in batches of rows.
+
+    The length of a batch depends only on the number of values that `index` selects from a row.
+    """
     for path in paths:
         rows, *shape = np.load(path, mmap_mode="r").shape
         step = max(1, min(_BATCH_ROWS, _BATCH_VALUES // math.prod(shape[len(index) :])))
         for first in range(0, rows, step):
-            # Mapped anew for each batch, since pages that stay mapped count as the process's memory.
+            # The file is mapped anew for each batch, since pages that stay mapped count as the process's memory.
             yield np.array(np.load(path, mmap_mode="r")[first : first + step, *index])

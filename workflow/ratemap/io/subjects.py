@@ -1,4 +1,4 @@
-"""A study's subjects, each with the interval that holds the time of the event."""
+"""Reading a study's subjects, each with the interval that holds the time of the event."""
 
 from collections.abc import Sequence
 
@@ -12,63 +12,69 @@ from ratemap.io.individual_sources import SubjectsSource
 from ratemap.io.individuals import (
     COVARIATE,
     groups_in,
+    read_binary,
     read_design,
-    read_flags,
     read_individuals,
     read_private_numbers,
-    refuse,
-    warn_of_codes,
+    warn_of_outliers,
 )
 from ratemap.io.record import Record
 from ratemap.io.table import Table
 
-_AT_ZERO = "an event at time 0 has no place in these models. Give it a small time, such as half a unit."
-_FEW_EVENTS = 10
+_EVENT_AT_ZERO = "an event at time 0 has no place in these models. Give it a small time, such as half a unit."
+_MIN_EVENTS = 10
 
 
-def _areas(table: Table, source: SubjectsSource, ids: Sequence[str], areas_file: str, record: Record) -> Ints:
+def _read_areas(table: Table, source: SubjectsSource, ids: Sequence[str], areas_file: str, record: Record) -> Ints:
+    """Return the position of each subject's area among the `ids`, after any recoding."""
     column = table.find(source.area, "subjects.area", record)
     codes, texts = table.distinct(column)
-    rules, targets = positions_of(texts, list(source.recode)), list(source.recode.values())
-    area = positions_of([targets[rule] if rule >= 0 else text for text, rule in zip(texts, rules, strict=True)], ids)
+    rules = positions_of(texts, list(source.recode))
+    targets = list(source.recode.values())
+    recoded = [targets[rule] if rule >= 0 else text for text, rule in zip(texts, rules, strict=True)]
+    area = positions_of(recoded, ids)[codes]
     cause = f"the area is empty or not in {areas_file}, whose ids are like {listing(ids, 3)}. Correct or `recode` it."
-    refuse(table, area[codes] < 0, column, cause)
-    return area[codes]
+    table.refuse(area < 0, column, cause)
+    return area
 
 
-def _times(table: Table, key: str, source: SubjectsSource, record: Record) -> tuple[str, Floats]:
+def _read_times(table: Table, key: str, source: SubjectsSource, record: Record) -> tuple[str, Floats]:
+    """Return the name and the values of the column of times that the source's `key` names, with NaN where missing."""
     column = table.find(getattr(source, key), f"subjects.{key}", record)
     if key == "right":
         source = source.model_copy(update={"missing_as": [*source.missing_as, "inf", "+inf", "infinity"]})
     values = read_private_numbers(table, column, source, record)
-    refuse(table, values < 0, column, "the time is negative. Correct it, or leave the row out.")
-    warn_of_codes(table, column, values, record)
+    table.refuse(values < 0, column, "the time is negative. Correct it, or leave the row out.")
+    warn_of_outliers(table, column, values, record)
     return column, values
 
 
-def _from_events(table: Table, source: SubjectsSource, record: Record) -> tuple[Floats, Floats]:
+def _intervals_from_events(table: Table, source: SubjectsSource, record: Record) -> tuple[Floats, Floats]:
+    """Return each subject's (left, right) from a time and an event indicator. `right` is infinite if censored."""
     with record.carrying_on():
-        column, time = _times(table, "time", source, record)
-        refuse(table, np.isnan(time), column, "the time is missing. Fill it in, or leave the row out.")
+        column, time = _read_times(table, "time", source, record)
+        table.refuse(np.isnan(time), column, "the time is missing. Fill it in, or leave the row out.")
     with record.carrying_on():
         event_column = table.find(str(source.event), "subjects.event", record)
-        event = read_flags(table, event_column, source)
-        refuse(table, np.isnan(event), event_column, "the event is missing. Write 1 for an event, and 0 for censoring.")
+        event = read_binary(table, event_column, source)
+        table.refuse(np.isnan(event), event_column, "the event is missing. Write 1 for an event, and 0 for censoring.")
     record.stop_on_problems()
-    refuse(table, (time == 0) & (event == 1), column, _AT_ZERO)
+    table.refuse((time == 0) & (event == 1), column, _EVENT_AT_ZERO)
     return time, np.where(event == 1, time, np.inf)
 
 
-def _from_intervals(table: Table, source: SubjectsSource, record: Record) -> tuple[Floats, Floats]:
+def _read_intervals(table: Table, source: SubjectsSource, record: Record) -> tuple[Floats, Floats]:
+    """Return each subject's (left, right) from two columns. A missing `left` is 0, and a missing `right` infinite."""
     with record.carrying_on():
-        left_column, left = _times(table, "left", source, record)
+        left_column, left = _read_times(table, "left", source, record)
     with record.carrying_on():
-        column, right = _times(table, "right", source, record)
+        column, right = _read_times(table, "right", source, record)
     record.stop_on_problems()
-    refuse(table, np.isnan(left) & np.isnan(right), column, f"this time and '{left_column}' are both missing.")
-    refuse(table, left > right, column, f"the time is before '{left_column}'. Correct one of them.")
-    refuse(table, right == 0, column, f"{_AT_ZERO} For a censored subject, leave it empty.")
-    left, right = np.nan_to_num(left), np.where(np.isnan(right), np.inf, right)
+    table.refuse(np.isnan(left) & np.isnan(right), column, f"this time and '{left_column}' are both missing.")
+    table.refuse(left > right, column, f"the time is before '{left_column}'. Correct one of them.")
+    table.refuse(right == 0, column, f"{_EVENT_AT_ZERO} For a censored subject, leave it empty.")
+    left = np.nan_to_num(left)
+    right = np.where(np.isnan(right), np.inf, right)
     if np.isfinite(right).all() and (last := right == right.max()).sum() > 1 and right.max() > left.max() > 0:
         record.warn(
             table.file,
@@ -79,22 +85,28 @@ def _from_intervals(table: Table, source: SubjectsSource, record: Record) -> tup
 
 
 def read_subjects(source: SubjectsSource, ids: Sequence[str], areas_file: str, record: Record) -> pd.DataFrame:
-    """The position of the `area`, `left`, `right` (infinite if censored) and the covariates, sorted by them all."""
+    """Return a row for each subject, with `area` (a position among the `ids`), `left`, `right` and the covariates.
+
+    The event lies between `left` and `right`. They are equal for an exact time, and `right` is infinite for a
+    right-censored one. The covariates' names are prefixed. The rows are sorted by all the columns, so that results do
+    not depend on the order of the file.
+    """
     named = [source.area, source.time, source.event, source.left, source.right, *source.covariates]
     table = read_individuals(source, named, record)
-    with record.apart() as own:
-        area = _areas(table, source, ids, areas_file, own)
-    with record.apart() as own:
-        left, right = (_from_events if source.time else _from_intervals)(table, source, own)
-    with record.apart() as own:
-        design = read_design(table, source, "subjects", own)
+    with record.apart() as isolated:
+        area = _read_areas(table, source, ids, areas_file, isolated)
+    with record.apart() as isolated:
+        left, right = (_intervals_from_events if source.time else _read_intervals)(table, source, isolated)
+    with record.apart() as isolated:
+        design = read_design(table, source, "subjects", isolated)
     record.stop_on_problems()
-    events, column = np.isfinite(right), source.event or source.right
+    events = np.isfinite(right)
+    place = f"{table.file}, column '{source.event or source.right}'"
     if not events.any():
-        raise InputError(f"{table.file}, column '{column}': no subject has an event, so there is nothing to model.")
+        raise InputError(f"{place}: no subject has an event, so there is nothing to model.")
     if len(np.unique(np.column_stack([left, right])[events], axis=0)) < 2:
-        raise InputError(f"{table.file}, column '{column}': every event has the same time, so no curve can be fitted.")
-    if events.sum() < _FEW_EVENTS * max(1, len(design.columns) / 2):
+        raise InputError(f"{place}: every event has the same time, so no curve can be fitted.")
+    if events.sum() < _MIN_EVENTS * max(1, len(design.columns) / 2):
         record.warn(table.file, f"With only {counted(events.sum(), 'event')}, the estimates rest much on the priors.")
     for name, rows in groups_in(design):
         if not events[rows].any():
@@ -105,8 +117,7 @@ def read_subjects(source: SubjectsSource, ids: Sequence[str], areas_file: str, r
             )
     kinds = {"exact": left == right, "right-censored": ~events, "left-censored": events & (left == 0)}
     kinds["interval-censored"] = events & (left > 0) & (left < right)
-    record.note(
-        table.file, f"Times: {', '.join(f'{rows.sum():,} {kind}' for kind, rows in kinds.items() if rows.any())}."
-    )
+    tally = ", ".join(f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any())
+    record.note(table.file, f"Times: {tally}.")
     subjects = pd.DataFrame({"area": area, "left": left, "right": right}).join(design.add_prefix(COVARIATE))
     return subjects.sort_values(list(subjects.columns), ignore_index=True)

@@ -1,6 +1,8 @@
 """Changes to US county codes since 1990, after the Census Bureau's list of substantial changes to counties."""
 
-# Old code: (new code, year, name). The whole of the old county lies in the new one.
+import re
+
+# Each old code gives (new code, year, name). The whole of the old county lies in the new one.
 SUCCESSORS = {
     "02270": ("02158", 2015, "Wade Hampton, now Kusilvak"),
     "12025": ("12086", 1997, "Dade, now Miami-Dade"),
@@ -10,6 +12,7 @@ SUCCESSORS = {
     "51780": ("51083", 1995, "South Boston city, now in Halifax County"),
 }
 RENAMED = ("02270", "12025", "46113")
+# Each old code gives (name, year, the codes that it was divided among).
 _SPLITS = {
     "02201": ("Prince of Wales-Outer Ketchikan", 2008, ("02198", "02130", "02275")),
     "02231": ("Skagway-Yakutat-Angoon", 1992, ("02232", "02282")),
@@ -22,19 +25,20 @@ _CONNECTICUT = {f"09{code:03}" for code in (*range(1, 16, 2), *range(110, 200, 1
 
 
 def could_all_be(codes: list[str]) -> bool:
-    """Other countries' districts have five digits too, but only the US numbers its counties 1, 3, 5 and so on."""
+    """Return whether five-digit codes could all be US county FIPS codes.
+
+    Other countries' districts have five digits too, but only the US numbers its counties 1, 3, 5 and so on.
+    """
     if not all(len(code) == 5 and code.isdecimal() and "01000" < code < "79000" for code in codes):
         return False
     # Alaska, Virginia's cities and Connecticut's regions are numbered in tens.
-    in_tens = [
-        code for code in codes if code[:2] in ("02", "09", "51") and int(code[2:]) % 5 == 0 and code[2:] != "000"
-    ]
-    usual = sum(int(code) % 2 == 1 or code in in_tens or explain(code) is not None for code in codes)
-    return usual >= 0.8 * len(codes)
+    in_tens = [code for code in codes if re.fullmatch(r"(02|09|51)(?!000)\d\d[05]", code)]
+    plausible = sum(int(code) % 2 == 1 or code in in_tens or explain(code) is not None for code in codes)
+    return plausible >= 0.8 * len(codes)
 
 
 def explain(code: str) -> str | None:
-    """Why a five-digit county code may be in one file and not in another."""
+    """Return why a five-digit county code may be in one file and not in another, or None if no change is known."""
     if code in _CONNECTICUT:
         return (
             "Connecticut's 8 counties (09001 to 09015) gave way to 9 planning regions (09110 to 09190) in 2022, "
@@ -50,7 +54,7 @@ def explain(code: str) -> str | None:
 
 
 def explain_lack_of_people(codes: list[str]) -> str:
-    """A sentence after a space, if it is known why these areas have cases and no population."""
+    """Return a sentence, led by a space, on why these areas have cases and no population, or "" if not known."""
     if not any(code.zfill(5) in _CONNECTICUT for code in codes) or len(codes) > 5 * len(_CONNECTICUT):
         return ""
     return (

@@ -1,7 +1,8 @@
-"""The rows that `where` chooses."""
+"""Selecting a table's rows by the conditions in the config's `where`."""
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -16,62 +17,69 @@ from ratemap.io.sources import Span
 from ratemap.io.table import Table
 
 # YAML turns yes and no into True and False, and a spreadsheet gives a date a time.
-_SAME = {"yes": "true", "no": "false"}
+_YAML_BOOLEANS = {"yes": "true", "no": "false"}
 
 
-def _key(text: str) -> str:
+def _value_key(text: str) -> str:
     key = id_key(text).removesuffix(" 00:00:00")
-    return _SAME.get(key, key)
+    return _YAML_BOOLEANS.get(key, key)
 
 
 def values_asked(table: Table, column: str, asked: Sequence[str] | Span) -> Sequence[str]:
-    """For a span, the column's values that lie in it."""
+    """Return the values that a condition of `where` selects: those listed, or the column's values within a span.
+
+    A span's ends are dates, or else numbers, which also select the age groups that lie wholly between them.
+    """
     if not isinstance(asked, Span):
         return asked
-    (codes, texts), given = table.distinct(column), [asked.least, asked.most]
-    if all(re.fullmatch(r"\d{4}-\d\d-\d\d", end) for end in given if end):
-        known = ~table.is_empty(column)
-        places = np.full(len(texts), np.nan)
-        places[codes[known]] = read_dates(table.only(known), column, None).astype(float)
-        least, most = pd.to_datetime(pd.Series(given), errors="coerce").to_numpy("datetime64[D]").astype(float)
+    codes, texts = table.distinct(column)
+    ends = pd.Series([asked.least, asked.most])
+    if all(re.fullmatch(r"\d{4}-\d\d-\d\d", end) for end in ends.dropna()):
+        filled = ~table.is_empty(column)
+        values = np.full(len(texts), np.nan)
+        values[codes[filled]] = read_dates(table.only(filled), column, None).astype(float)
+        least, most = pd.to_datetime(ends, errors="coerce").to_numpy("datetime64[D]").astype(float)
     else:
-        places, (least, most) = (
-            pd.to_numeric(pd.Series(own), errors="coerce").to_numpy(float, copy=True) for own in (texts, given)
-        )
-        for at in np.flatnonzero(np.isnan(places)):
-            # An age group can be placed if no end of the span falls inside it.
-            if (age := parse_age(texts[at])) and not any(age.start < end < age.end for end in (least, most + 1)):
-                places[at] = age.start
-        if (unread := np.isnan(places) & np.array([bool(text) for text in texts])).any():
+        values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float, copy=True)
+        least, most = pd.to_numeric(ends, errors="coerce").to_numpy(float)
+        for index in np.flatnonzero(np.isnan(values)):
+            # An age group can be compared with the span if no end of the span falls inside it.
+            if (age := parse_age(texts[index])) and not any(age.start < end < age.end for end in (least, most + 1)):
+                values[index] = age.start
+        if (unread := np.isnan(values) & np.array([bool(text) for text in texts])).any():
             raise InputError(
                 f"{table.where(unread[codes], column)}: '{texts[unread.argmax()]}' is not a number, or an age group on "
                 "one side of the span's ends (where). List the values, or give the ends as dates such as 2020-03-01."
             )
-    inside = ~np.isnan(places) & ((places >= least) | (not asked.least)) & ((places <= most) | (not asked.most))
+    inside = ~np.isnan(values) & ((values >= least) | (not asked.least)) & ((values <= most) | (not asked.most))
     if not inside.any():
         raise InputError(f"{table.file}, column '{column}': no row is {asked} (where). The ends are numbers or dates.")
-    return [text for text, chosen in zip(texts, inside, strict=True) if chosen]
+    return list(compress(texts, inside))
 
 
 def chosen_rows(table: Table, where: Mapping[str, Sequence[str] | Span], record: Record) -> Bools:
-    """Values match without regard to case, spacing or leading zeros. An absent one may be a slip."""
+    """Return a mask of the rows that meet every condition of `where`.
+
+    Values match without regard to case, spacing or leading zeros. A listed value that no row has may be a mistake, and
+    draws a warning. A condition that no row meets raises an InputError.
+    """
     chosen = np.ones(len(table.cells), bool)
+    conditions = []
     for name, asked in where.items():
         column = table.find(name, "where", record)
-        (codes, texts), values = table.distinct(column), values_asked(table, column, asked)
-        keys = list(map(_key, texts))
-        lacking = [value for value in values if _key(value) not in keys]
-        if len(lacking) == len(values):
-            cure = suggestion(lacking[0], sorted(texts))
-            raise InputError(f"{table.file}, column '{column}': no row has '{lacking[0]}' (where). {cure}")
-        if lacking:
-            record.warn(table.file, f"`where` asks for {listing(lacking)}, which no row has in column '{column}'.")
-        chosen &= np.isin(keys, list(map(_key, values)))[codes]
+        codes, texts = table.distinct(column)
+        values = values_asked(table, column, asked)
+        conditions.append(f"{name} is {asked if isinstance(asked, Span) else listing(asked, 4)}")
+        keys = list(map(_value_key, texts))
+        absent = [value for value in values if _value_key(value) not in keys]
+        if len(absent) == len(values):
+            cure = suggestion(absent[0], sorted(texts))
+            raise InputError(f"{table.file}, column '{column}': no row has '{absent[0]}' (where). {cure}")
+        if absent:
+            record.warn(table.file, f"`where` asks for {listing(absent)}, which no row has in column '{column}'.")
+        chosen &= np.isin(keys, list(map(_value_key, values)))[codes]
     if not chosen.any():
         raise InputError(f"{table.file}: no row has all the values that `where` asks of {listing(where)}.")
     if where:
-        rules = " and ".join(
-            f"{name} is {own if isinstance(own, Span) else listing(own, 4)}" for name, own in where.items()
-        )
-        record.note(table.file, f"Used the {chosen.sum():,} of {len(chosen):,} rows where {rules}.")
+        record.note(table.file, f"Used the {chosen.sum():,} of {len(chosen):,} rows where {' and '.join(conditions)}.")
     return chosen

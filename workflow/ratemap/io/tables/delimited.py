@@ -1,4 +1,4 @@
-"""Text tables: any encoding, line end and delimiter."""
+"""Reading text tables in any encoding, with any line ending and delimiter."""
 
 import csv
 import io
@@ -19,17 +19,18 @@ from ratemap.errors import InputError
 from ratemap.io.files import decode, require_few_rows
 from ratemap.io.record import Record
 from ratemap.io.table import Table, heading_key
-from ratemap.io.tables.dialects import with_tabs
-from ratemap.io.tables.layout import ROWS_SEARCHED, best_header, note_title_rows, numbered, tidy
+from ratemap.io.tables.dialects import rewrite_with_tabs
+from ratemap.io.tables.layout import ROWS_SEARCHED, best_header, note_title_rows, numbered, table_body
 from ratemap.limits import MAX_ROWS
 
-# In order of preference: a table with commas in its numbers or names splits evenly on commas too.
+# These are in order of preference, since a table with commas in its numbers or names splits evenly on commas too.
 _DELIMITERS = "\t;|,"
 _HEAD_BYTES = 1 << 18
-_MANY_ROWS = 100_000
+_LARGE_TABLE_ROWS = 100_000
 
 
 def _as_utf8(content: bytes, file: str, encoding: str | None, record: Record) -> bytes:
+    """Return the content in UTF-8, with Unix line endings."""
     if encoding or not content.isascii() or b"\0" in content[:400]:
         text, encoding = decode(content, file, encoding)
         if not encoding.startswith("utf-8"):
@@ -50,22 +51,20 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 
 def _head(content: bytes) -> list[str]:
+    """Return the first lines, among which the header is sought."""
     lines = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")
     return lines[: min(ROWS_SEARCHED, max(len(lines) - (len(content) > _HEAD_BYTES), 1))]
 
 
-def _without_unused_ends(
+def _without_unused_heading(
     header: list[str], below: list[str], delimiter: str, wanted: Collection[str], file: str, record: Record
 ) -> list[str]:
-    """Some agencies end every row before the header's last column. Nothing is in doubt if that one is not wanted."""
+    """Drop the header's last column if it is not wanted and every row ends before it, as in some agencies' files."""
     try:
-        widths = {
-            len(row)
-            for row in list(csv.reader((line + "\n" for line in below), delimiter=delimiter))[:-1]
-            if len(row) > 1
-        }
+        rows = list(csv.reader((line + "\n" for line in below), delimiter=delimiter))
     except csv.Error:
         return header
+    widths = {len(row) for row in rows[:-1] if len(row) > 1}
     if widths != {len(header) - 1} or not header[-1].strip() or heading_key(header[-1]) in map(heading_key, wanted):
         return header
     record.note(file, f"Every row ends before the last column, '{header[-1]}', which is taken as empty.")
@@ -73,14 +72,18 @@ def _without_unused_ends(
 
 
 def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, list[str], int, int]:
-    """The delimiter, the header's cells, and its first and last line."""
-    found = []
+    """Return the delimiter, the header's cells, and the numbers (from 1) of its first and last lines.
+
+    The delimiter is the one that finds the most `wanted` names, and among those splits the most lines evenly.
+    """
+    scores, starts = {}, {}
     for delimiter in _DELIMITERS:
         rows = [_split(line, delimiter) for line in lines]
-        hits, start = best_header(rows, wanted)
-        even_rows = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
-        found.append(((hits, even_rows[0][1] if even_rows else 0), delimiter, start))
-    _, delimiter, start = max(found, key=lambda candidate: candidate[0])
+        hits, starts[delimiter] = best_header(rows, wanted)
+        rows_by_width = Counter(len(row) for row in rows if len(row) > 1)
+        scores[delimiter] = hits, max(rows_by_width.values(), default=0)
+    delimiter = max(scores, key=scores.__getitem__)
+    start = starts[delimiter]
     # A heading with a line break in it, as spreadsheets save, spans lines.
     if start and lines[start].count('"') % 2 and lines[start - 1].count('"') % 2:
         start -= 1
@@ -93,8 +96,9 @@ def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, list[s
 
 
 def _parse(body: pa.Buffer, width: int, delimiter: str, quoted: bool) -> tuple[pa.Table, dict[int, str]]:
-    """The rows with `width` cells, as text; and the other rows by their number."""
-    names, uneven = [str(number) for number in range(width)], {}
+    """Return the rows that have `width` cells as a table of text, and the other rows' text by their number from 1."""
+    names = [str(number) for number in range(width)]
+    uneven = {}
 
     def keep_uneven(row: pyarrow.csv.InvalidRow) -> str:
         uneven[row.number] = row.text
@@ -117,18 +121,19 @@ def _parse(body: pa.Buffer, width: int, delimiter: str, quoted: bool) -> tuple[p
 
 
 def _as_categories(column: pa.ChunkedArray) -> pd.Categorical:
-    """Trimmed cells. As categories, all later work is done once for each value and not for each row."""
+    """Return trimmed cells as a categorical, so that later work is done once for each value and not for each row."""
     encoded = pc.dictionary_encode(column).combine_chunks()
     # Arrow takes a quote after a space as part of the text.
     trimmed = pc.replace_substring_regex(encoded.dictionary, r'^\s+"(.*)"\s*$', r"\1")
-    values, codes = pc.dictionary_encode(pc.utf8_trim_whitespace(trimmed)), encoded.indices.to_numpy()
+    values = pc.dictionary_encode(pc.utf8_trim_whitespace(trimmed))
+    codes = encoded.indices.to_numpy()
     if len(values.dictionary) < len(values):
         codes = values.indices.to_numpy()[codes]
     return pd.Categorical.from_codes(codes, pd.Index(values.dictionary.to_pandas()), validate=False)
 
 
 def _refuse_open_quotes(cells: pd.DataFrame, delimiter: str, file: str) -> None:
-    """A quote that never closes would swallow the following rows without a word."""
+    """Raise an InputError for a quote that never closes, which would silently swallow the following rows."""
     swallowed = rf"\n(?:[^\n]*?{re.escape(delimiter)}){{{min(cells.shape[1] - 1, 3)}}}"
     for _, column in cells.items():
         values = column.cat.categories
@@ -136,8 +141,8 @@ def _refuse_open_quotes(cells: pd.DataFrame, delimiter: str, file: str) -> None:
             raise InputError(f"{file}, line {lines[0]}: a quote opens and does not close in this row. Remove it.")
 
 
-def _as_marks(column: pa.ChunkedArray) -> pd.Categorical:
-    """Only whether each cell is filled, but for the last rows, which may be footnotes."""
+def _as_placeholders(column: pa.ChunkedArray) -> pd.Categorical:
+    """Return an ellipsis for each filled cell, except in the last rows, which may be footnotes and are kept."""
     end = _as_categories(column[-ROWS_SEARCHED:])
     labels = pd.Index(["", "\u2026"], dtype="str").union(end.categories, sort=False)
     codes = pc.not_equal(column, "").to_numpy().astype(np.int16)
@@ -145,44 +150,53 @@ def _as_marks(column: pa.ChunkedArray) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, labels, validate=False)
 
 
+def _insert_rows(body: pa.Table, rows: dict[int, list[str]]) -> pa.Table:
+    """Return the table with further rows, which are keyed by their final number from 1, and padded or cut to fit."""
+    width = body.num_columns
+    columns = zip(*((row + [""] * width)[:width] for row in rows.values()), strict=True)
+    inserted = np.array(list(rows)) - 1
+    positions = np.concatenate([np.delete(np.arange(len(body) + len(rows)), inserted), inserted])
+    both = pa.concat_tables([body, pa.table(list(map(list, columns)), schema=body.schema)])
+    return both.take(np.argsort(positions, kind="stable"))
+
+
 def read_delimited(
-    content: bytes, file: str, encoding: str | None, wanted: Collection[str], record: Record, sparing: bool = False
+    content: bytes, file: str, encoding: str | None, wanted: Collection[str], record: Record, only_wanted: bool = False
 ) -> Table:
-    """`sparing` keeps only the wanted columns' values of a long table, whose others may differ in every row."""
+    """Return a text table whose columns are categoricals of text. The `wanted` names help to find the header.
+
+    With `only_wanted`, the other columns of a long table keep only whether each cell is filled. That saves time and
+    memory, since they may differ in every row.
+    """
     content = _as_utf8(content, file, encoding, record)
     # Counting the lines of a large file takes a while, so it is done only if its start suggests too many.
     if content.count(b"\n", 0, _HEAD_BYTES) * len(content) / _HEAD_BYTES > MAX_ROWS / 2:
         require_few_rows(content.count(b"\n"), file)
-    content = with_tabs(content, _head(content), file, record)
+    content = rewrite_with_tabs(content, _head(content), file, record)
     lines = _head(content)
     delimiter, header, first_line, last_line = _find_header(lines, wanted)
-    header = _without_unused_ends(header, lines[last_line:], delimiter, wanted, file, record)
+    header = _without_unused_heading(header, lines[last_line:], delimiter, wanted, file, record)
     note_title_rows(first_line - 1, file, record)
-    width, quoted = len(header), b'"' in content
+    has_quotes = b'"' in content
     start = sum(map(len, islice(io.BytesIO(content), last_line)))
+    body_bytes = pa.py_buffer(content)[start:] if start < len(content) else b"\n"
     try:
-        body, uneven = _parse(
-            pa.py_buffer(content)[start:] if start < len(content) else b"\n", width, delimiter, quoted
-        )
+        body, uneven = _parse(body_bytes, len(header), delimiter, has_quotes)
     except pa.ArrowInvalid:
         raise InputError(f"{file}: cannot be split into rows. Look for a quote that does not close.") from None
 
-    ragged = []
-    if uneven:
-        named = max((number + 1 for number, name in enumerate(header) if name.strip()), default=1)
-        rows = {number: [cell.strip() for cell in _split(text, delimiter)] for number, text in uneven.items()}
-        ragged = [last_line + number for number, row in rows.items() if len(row) < named or any(row[width:])]
-        padded = zip(*((row + [""] * width)[:width] for row in rows.values()), strict=True)
-        places = np.array(list(rows)) - 1
-        order = np.argsort(np.concatenate([np.delete(np.arange(len(body) + len(rows)), places), places]), kind="stable")
-        body = pa.concat_tables([body, pa.table(list(map(list, padded)), schema=body.schema)]).take(order)
+    # An uneven row is ragged only if it lacks a named column, or has a value beyond the header.
+    rows = {number: [cell.strip() for cell in _split(text, delimiter)] for number, text in uneven.items()}
+    named = max((number for number, name in enumerate(header, 1) if name.strip()), default=1)
+    ragged = [last_line + number for number, row in rows.items() if len(row) < named or any(row[len(header) :])]
+    body = _insert_rows(body, rows) if rows else body
+    keys = set(map(heading_key, wanted if only_wanted and len(body) > _LARGE_TABLE_ROWS else header))
+    converters = [_as_categories if heading_key(name) in keys else _as_placeholders for name in header]
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        keys, spared = set(map(heading_key, wanted)), sparing and len(body) > _MANY_ROWS
-        readers = [_as_marks if spared and heading_key(name) not in keys else _as_categories for name in header]
-        cells = pd.DataFrame(dict(enumerate(pool.map(call, readers, body.columns))), copy=False)
+        cells = pd.DataFrame(dict(enumerate(pool.map(call, converters, body.columns))), copy=False)
     cells = numbered(cells, last_line + 1)
-    if quoted:
+    if has_quotes:
         _refuse_open_quotes(cells, delimiter, file)
     above = _split(lines[first_line - 2], delimiter) if first_line > 1 else []
     table = Table(file, cells.set_axis(header, axis=1), "line", delimiter)
-    return tidy(table, above if len(above) >= width else [], record, ragged)
+    return table_body(table, above if len(above) >= len(header) else [], record, ragged)

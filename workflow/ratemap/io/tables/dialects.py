@@ -1,4 +1,4 @@
-"""Text tables that are not split by one delimiter. Each is rewritten with tabs, keeping its line numbers."""
+"""Text tables that are not split by one delimiter. Each is rewritten with tabs, and keeps its line numbers."""
 
 import re
 from collections import Counter
@@ -11,20 +11,19 @@ _WORD = re.compile(r'"[^"\n]*"|\S+')
 _COLUMN = re.compile(r"\S+(?: \S+)*")
 
 
-def _eurostat(text: str, file: str, record: Record) -> str:
-    """The keys share the first cell, and a value may carry flags, such as p for provisional."""
+def _rewrite_eurostat(text: str, file: str, record: Record) -> str:
+    """Rewrite a Eurostat download, whose keys share the first cell and whose values may carry flags such as p."""
     header, _, body = text.partition("\n")
-    flags = Counter(flag for found in _EUROSTAT_FLAGS.finditer(body) if found[1] != ":" for flag in found[2])
-    without = f", without the flags on its values ({', '.join(sorted(flags))})" if flags else ""
-    record.repair(file, f"Read as a Eurostat download{without}.")
+    flags = Counter(flag for match in _EUROSTAT_FLAGS.finditer(body) if match[1] != ":" for flag in match[2])
+    dropped_flags = f", without the flags on its values ({', '.join(sorted(flags))})" if flags else ""
+    record.repair(file, f"Read as a Eurostat download{dropped_flags}.")
     lines = [re.sub(r"\\\w+", "", header, count=1), *_EUROSTAT_FLAGS.sub(r"\1", body).split("\n")]
-    return "\n".join(
-        keys.replace(",", "\t") + tab + rest for keys, tab, rest in (line.partition("\t") for line in lines)
-    )
+    rows = (line.partition("\t") for line in lines)
+    return "\n".join(keys.replace(",", "\t") + tab + values for keys, tab, values in rows)
 
 
-def _split_by_spaces(lines: list[str]) -> re.Pattern[str] | None:
-    """What a cell looks like, if nearly all lines have equally many and some of those are numbers."""
+def _space_separated_cell(lines: list[str]) -> re.Pattern[str] | None:
+    """Return the pattern of a cell, if spaces split most lines into equally many and half of them have a number."""
     lines = [line for line in lines if line.strip()]
     if sum(bool(re.search(r"[\t;|,]", re.sub(r'"[^"]*"', "", line))) for line in lines) > 0.5 * len(lines):
         return None
@@ -32,22 +31,22 @@ def _split_by_spaces(lines: list[str]) -> re.Pattern[str] | None:
         rows = [cell.findall(line) for line in lines]
         width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
         has_numbers = sum(any(re.fullmatch(r"-?[\d.]+", word) for word in row) for row in rows) >= 0.5 * len(rows)
-        longer = sum(len(row) > width for row in rows[len(rows) // 4 : max(len(rows) - 5, len(rows) // 2 + 1)])
-        if (
-            width > 1
-            and count >= 0.6 * len(rows)
-            and has_numbers
-            and (cell is _COLUMN or not (longer and "  " in lines[-1].strip()))
-        ):
+        middle_rows = rows[len(rows) // 4 : max(len(rows) - 5, len(rows) // 2 + 1)]
+        # In aligned columns, a row with extra words has a name that holds a space.
+        splits_names = cell is _WORD and any(len(row) > width for row in middle_rows) and "  " in lines[-1].strip()
+        if width > 1 and count >= 0.6 * len(rows) and has_numbers and not splits_names:
             return cell
     return None
 
 
-def with_tabs(content: bytes, head: list[str], file: str, record: Record) -> bytes:
-    """`head` has the first lines."""
+def rewrite_with_tabs(content: bytes, head: list[str], file: str, record: Record) -> bytes:
+    """Return UTF-8 content with tabs between its cells if it is from Eurostat or split by spaces, or else unchanged.
+
+    `head` has its first lines.
+    """
     if _EUROSTAT_HEADER.match(head[0]):
-        return _eurostat(content.decode(), file, record).encode()
-    if (cell := _split_by_spaces(head)) is None:
+        return _rewrite_eurostat(content.decode(), file, record).encode()
+    if (cell := _space_separated_cell(head)) is None:
         return content
     rows = [cell.findall(line) for line in content.decode().split("\n")]
     # R leaves the column of row names without a heading.

@@ -1,4 +1,4 @@
-"""Telling a file's format from its content, since exports carry wrong extensions."""
+"""Detecting a file's format from its content, since exports often carry wrong extensions."""
 
 import gzip
 import io
@@ -10,30 +10,25 @@ from typing import Literal
 
 from ratemap.errors import InputError, listing
 from ratemap.io.files import require_few_bytes, require_file
-from ratemap.limits import MAX_BYTES
 
 Format = Literal["map", "workbook", "parquet", "stata", "dbase", "text"]
-_MAP_STARTS = (b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb\x03")
+_MAP_SIGNATURES = (b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb\x03")
 _UNPACKING_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, NotImplementedError)
-
-
-def _members(archive: zipfile.ZipFile) -> list[str]:
-    return [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
 
 
 def _gunzip(content: bytes, file: str) -> bytes:
     require_few_bytes(int.from_bytes(content[-4:], "little"), file)
-    # That stated size wraps at 4 GB, so the limit is also applied while unpacking.
-    pieces, size = [], 0
+    # The size in the last four bytes wraps at 4 GB, so the limit is also applied while unpacking.
+    unpacked = io.BytesIO()
     with gzip.open(io.BytesIO(content)) as packed:
-        while size <= MAX_BYTES and (piece := packed.read(1 << 24)):
-            pieces.append(piece)
-            size += len(piece)
-    require_few_bytes(size, file)
-    return b"".join(pieces)
+        while chunk := packed.read(1 << 24):
+            unpacked.write(chunk)
+            require_few_bytes(unpacked.tell(), file)
+    return unpacked.getvalue()
 
 
 def _is_dbase(content: bytes) -> bool:
+    """Return whether the content starts with a dBase version byte, a possible date and a possible header length."""
     if len(content) < 65 or content[0] not in (0x03, 0x04, 0x30, 0x31, 0x83, 0x8B, 0xF5):
         return False
     return content[2] <= 12 and content[3] <= 31 and 65 <= struct.unpack_from("<H", content, 8)[0] <= len(content)
@@ -41,7 +36,7 @@ def _is_dbase(content: bytes) -> bool:
 
 def _format_of(content: bytes) -> Format:
     opening = content[:200].lstrip(b"\xef\xbb\xbf \t\r\n")
-    if content.startswith(_MAP_STARTS) or opening.startswith((b"{", b"<?xml", b"<kml")):
+    if content.startswith(_MAP_SIGNATURES) or opening.startswith((b"{", b"<?xml", b"<kml")):
         return "map"
     if content.startswith(b"PAR1"):
         return "parquet"
@@ -53,7 +48,7 @@ def _format_of(content: bytes) -> Format:
 
 
 def unpack(file: str) -> tuple[Format, bytes]:
-    """The file's format and its content, out of any gzip or one-file zip wrapping."""
+    """Return a file's format and its content, taken out of any gzip wrapping or zip archive of one file."""
     content = require_file(file).read_bytes()
     try:
         if content.startswith(b"\x1f\x8b"):
@@ -61,15 +56,14 @@ def unpack(file: str) -> tuple[Format, bytes]:
         if content.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 require_few_bytes(sum(member.file_size for member in archive.infolist()), file)
-                names = _members(archive)
+                names = [name for name in archive.namelist() if not (name.endswith("/") or name.startswith("__MACOSX"))]
                 if {"[Content_Types].xml", "content.xml"} & set(names):
                     return "workbook", content
                 if any(Path(name).suffix.lower() in (".shp", ".gdbtable") for name in names):
                     return "map", content
                 if len(names) != 1:
-                    raise InputError(
-                        f"{file}: the archive holds {listing(names) or 'nothing'}. Unpack it and name one."
-                    )
+                    members = listing(names) or "nothing"
+                    raise InputError(f"{file}: the archive holds {members}. Unpack it and name one.")
                 content = archive.read(names[0])
     except _UNPACKING_ERRORS as error:
         raise InputError(f"{file}: cannot be unpacked ({error}). Copy or download it again.") from None

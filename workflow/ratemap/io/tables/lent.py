@@ -6,18 +6,20 @@ from contextvars import ContextVar
 
 import pandas as pd
 
-_LENT: ContextVar[tuple[str, pd.DataFrame] | None] = ContextVar("lent", default=None)
+_IN_MEMORY: ContextVar[tuple[str, pd.DataFrame] | None] = ContextVar("in_memory", default=None)
 
 
 @contextmanager
 def lending(path: str, frame: pd.DataFrame) -> Iterator[None]:
-    token = _LENT.set((path, frame))
+    """Make the readers return `frame` in place of the file at `path`, within the block."""
+    token = _IN_MEMORY.set((path, frame))
     try:
         yield
     finally:
-        _LENT.reset(token)
+        _IN_MEMORY.reset(token)
 
 
-def lent_as(path: str) -> pd.DataFrame | None:
-    lent = _LENT.get()
-    return lent[1].copy() if lent and lent[0] == path else None
+def frame_for_path(path: str) -> pd.DataFrame | None:
+    """Return a copy of the frame that stands in for this path, or None if there is none."""
+    registered = _IN_MEMORY.get()
+    return registered[1].copy() if registered and registered[0] == path else None

@@ -1,4 +1,4 @@
-"""Any file that a user may name, as a Table."""
+"""Reading any file that a user may name into a Table."""
 
 import io
 import struct
@@ -20,13 +20,14 @@ from ratemap.io.tables.choice import chosen_rows
 from ratemap.io.tables.delimited import read_delimited
 from ratemap.io.tables.formats import Format, unpack
 from ratemap.io.tables.layout import numbered
-from ratemap.io.tables.lent import lent_as
+from ratemap.io.tables.lent import frame_for_path
 from ratemap.io.tables.workbook import read_workbook
 
 _READING_ERRORS = (ValueError, RuntimeError, OSError, LookupError, struct.error, StopIteration, pa.ArrowException)
 
 
-def _read_typed(kind: Format, content: bytes, source: TableSource) -> pd.DataFrame:
+def _read_binary_table(kind: Format, content: bytes, source: TableSource) -> pd.DataFrame:
+    """Return the rows of a Stata, dBase or Parquet file. GeoParquet gives a GeoDataFrame."""
     if kind == "stata":
         return pd.read_stata(io.BytesIO(content))
     # The geographic libraries are slow to import, and most tables do not need them.
@@ -34,9 +35,9 @@ def _read_typed(kind: Format, content: bytes, source: TableSource) -> pd.DataFra
         import pyogrio
 
         with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder) / "table.dbf").write_bytes(content)
-            code_page = Path(source.path).with_suffix(".cpg")
-            if code_page.exists():
+            copy = Path(folder) / "table.dbf"
+            copy.write_bytes(content)
+            if (code_page := Path(source.path).with_suffix(".cpg")).exists():
                 copy.with_suffix(".cpg").write_bytes(code_page.read_bytes())
             return pyogrio.read_dataframe(copy, read_geometry=False, encoding=source.encoding)
     parquet = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
@@ -51,9 +52,13 @@ def _read_typed(kind: Format, content: bytes, source: TableSource) -> pd.DataFra
 
 
 def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] = (), sparing: bool = False) -> Table:
-    """The file's table; for a map, its cells are a GeoDataFrame. The `wanted` names help to find the header."""
-    file, wanted = source.path, [*wanted, *source.where] if wanted else []
-    if (frame := lent_as(file)) is not None:
+    """Return the file's whole table, without applying `where`. The cells of a map are a GeoDataFrame.
+
+    The `wanted` column names help to find the header. With `only_wanted`, a long text table keeps only their values.
+    """
+    file = source.path
+    wanted = [*wanted, *source.where] if wanted else []
+    if (frame := frame_for_path(file)) is not None:
         return Table(file, numbered(frame, 0))
     kind, content = unpack(file)
     if kind == "text":
@@ -61,14 +66,13 @@ def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] =
     elif kind == "workbook":
         table = read_workbook(content, file, source.sheet, wanted, record)
     elif kind == "map":
-        from ratemap.io.maps import read_map
+        from ratemap.io.tables.maps import read_map
 
         table = read_map(content, file, source.layer, source.encoding)
     else:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                table = Table(file, numbered(_read_typed(kind, content, source)))
+            with warnings.catch_warnings(action="ignore"):
+                table = Table(file, numbered(_read_binary_table(kind, content, source)))
         except _READING_ERRORS as error:
             raise InputError(f"{file}: cannot be read as a {kind} file ({error}). Export it again.") from None
     require_few_rows(len(table.cells), file)
@@ -78,6 +82,6 @@ def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] =
 
 
 def read_table(source: TableSource, record: Record, wanted: Collection[str] = ()) -> Table:
-    """The rows that the source's `where` chooses."""
+    """Return the rows of the file that the source's `where` selects. The `wanted` names help to find the header."""
     table = read_all_rows(source, record, wanted)
     return table.only(chosen_rows(table, source.where, record))

@@ -1,4 +1,4 @@
-"""Labels that name a total. A table with numbers to go by tests them: see ingest/table/totals.py."""
+"""Recognising total rows by their labels. For a table of counts, `ingest` also tests them against the numbers."""
 
 import re
 from collections.abc import Sequence
@@ -11,31 +11,36 @@ from ratemap.io.record import Record
 from ratemap.io.table import Table, fold
 
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|overall|gesamt|insgesamt):?")
-_OF_WHAT = "ages?|age groups|sexes|genders|races|persons|years|groups|origins"
-_EVERYONE = re.compile(rf"{_TOTAL.pattern}|(all|both|total)[ _]({_OF_WHAT})|persons")
+_STRATUM_NOUNS = "ages?|age groups|sexes|genders|races|persons|years|groups|origins"
+_STRATUM_TOTAL = re.compile(rf"{_TOTAL.pattern}|(all|both|total)[ _]({_STRATUM_NOUNS})|persons")
 # ALL may be a leukaemia, and "both" a side of the body.
-_PERHAPS = re.compile(r"all|both|combined|(all|total|both)[ _].+")
+_POSSIBLE_TOTAL = re.compile(r"all|both|combined|(all|total|both)[ _].+")
 
 
 def names_total(label: str) -> Literal["surely", "perhaps"] | None:
-    return "surely" if _EVERYONE.fullmatch(fold(label)) else "perhaps" if _PERHAPS.fullmatch(fold(label)) else None
+    """Return how sure it is that a stratum's label, such as 'All ages', names a total, or None if it does not."""
+    if _STRATUM_TOTAL.fullmatch(fold(label)):
+        return "surely"
+    return "perhaps" if _POSSIBLE_TOTAL.fullmatch(fold(label)) else None
 
 
 def totals_of_areas(table: Table, id_column: str) -> Bools:
-    """The rows whose id says that they are totals, or is empty beside a cell that does."""
-    totals, empty = table.matching(id_column, _TOTAL), table.is_empty(id_column)
+    """Return a mask of the rows whose id says that they are totals, or is empty beside a cell that says so."""
+    totals = table.matching(id_column, _TOTAL)
+    empty = table.is_empty(id_column)
     for column in table.cells.columns[~table.cells.columns.duplicated(keep=False)] if empty.any() else ():
         totals[empty] |= table.only(empty).matching(column, _TOTAL)
     return totals
 
 
 def without_totals(table: Table, id_column: str | None, strata: Sequence[str], record: Record) -> Table:
+    """Return the table without the rows that are labelled as totals over areas, or over any of the `strata`."""
     totals = np.zeros(len(table.cells), bool) if id_column is None else totals_of_areas(table, id_column)
     for column in strata:
-        everyone = table.matching(column, re.compile(f"{_EVERYONE.pattern}|all|both|combined"))
+        stratum_totals = table.matching(column, re.compile(f"{_STRATUM_TOTAL.pattern}|all|both|combined"))
         # A table of "All ages" alone has no parts to prefer.
-        if not (everyone | totals).all():
-            totals |= everyone
+        if not (stratum_totals | totals).all():
+            totals |= stratum_totals
     if totals.any():
         record.repair(table.file, f"Left out totals ({table.lines(totals)}).")
     return table.only(~totals)

@@ -1,4 +1,4 @@
-"""Spreadsheets."""
+"""Reading spreadsheets."""
 
 import io
 from collections.abc import Collection, Iterable
@@ -10,11 +10,12 @@ from python_calamine import CalamineError, CalamineWorkbook
 from ratemap.errors import InputError, listing, suggestion
 from ratemap.io.record import Record
 from ratemap.io.table import Table, as_text, heading_key
-from ratemap.io.tables.layout import ROWS_SEARCHED, best_header, note_title_rows, numbered, tidy
-from ratemap.io.tables.xlsx import mended
+from ratemap.io.tables.layout import ROWS_SEARCHED, best_header, note_title_rows, numbered, table_body
+from ratemap.io.tables.xlsx import repair_xlsx
 
 
 def sheet_names(content: bytes, file: str) -> list[str]:
+    """Return the names of a spreadsheet's sheets. `content` is the unpacked file."""
     try:
         return CalamineWorkbook.from_filelike(io.BytesIO(content)).sheet_names
     except CalamineError as error:
@@ -26,7 +27,7 @@ def _unreadable(file: str, error: CalamineError) -> InputError:
 
 
 def _fill_down(rows: list[list[Any]], header: int, ranges: Iterable[Any]) -> list[str]:
-    """Repeat each merged cell's value in the rows that it spans, and name the columns that have such cells."""
+    """Copy each merged cell's value, in place, into the rows that it spans, and return those columns' headings."""
     columns = {}
     for (first, column), (last, end) in ranges:
         if header < first < min(last, len(rows) - 1) and column == end < len(rows[header]):
@@ -37,13 +38,14 @@ def _fill_down(rows: list[list[Any]], header: int, ranges: Iterable[Any]) -> lis
 
 
 def read_workbook(content: bytes, file: str, sheet: str | None, wanted: Collection[str], record: Record) -> Table:
+    """Return the table on the named `sheet`, or else on the one whose header has the most `wanted` names."""
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(mended(content, file, sheet, record)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(repair_xlsx(content, file, sheet, record)))
         if sheet is not None and sheet not in book.sheet_names:
             raise InputError(f"{file}: no sheet '{sheet}'. {suggestion(sheet, book.sheet_names)}")
         names = [sheet] if sheet else book.sheet_names
-        opened = {name: book.get_sheet_by_name(name) for name in names}
-        sheets = {name: own.to_python(skip_empty_area=False) for name, own in opened.items()}
+        worksheets = {name: book.get_sheet_by_name(name) for name in names}
+        sheets = {name: worksheet.to_python(skip_empty_area=False) for name, worksheet in worksheets.items()}
     except CalamineError as error:
         raise _unreadable(file, error) from None
     headers = {
@@ -53,17 +55,21 @@ def read_workbook(content: bytes, file: str, sheet: str | None, wanted: Collecti
     }
     if not headers:
         raise InputError(f"{file}: the spreadsheet is empty.")
-    most = max(hits for hits, _ in headers.values())
-    likely = [name for name, (hits, _) in headers.items() if hits == most]
-    if len(likely) > 1:
-        raise InputError(f"{file}: the table could be on several sheets ({listing(likely)}). Choose one with `sheet`.")
+    most_hits = max(hits for hits, _ in headers.values())
+    likeliest = [name for name, (hits, _) in headers.items() if hits == most_hits]
+    if len(likeliest) > 1:
+        raise InputError(
+            f"{file}: the table could be on several sheets ({listing(likeliest)}). Choose one with `sheet`."
+        )
     if len(headers) > 1:
-        record.note(file, f"Read sheet '{likely[0]}', which has the columns asked for.")
-    rows, start = sheets[likely[0]], headers[likely[0]][1]
+        record.note(file, f"Read sheet '{likeliest[0]}', which has the columns asked for.")
+    rows = sheets[likeliest[0]]
+    _, start = headers[likeliest[0]]
     note_title_rows(start, file, record)
-    merged = _fill_down(rows, start, opened[likely[0]].merged_cell_ranges or [])
+    merged = _fill_down(rows, start, worksheets[likeliest[0]].merged_cell_ranges or [])
     if merged:
         record.repair(file, f"Gave each row the value of the cell that spans it, in {listing(merged)}.")
     body = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in rows[start + 1 :]]
     cells = numbered(pd.DataFrame(body, columns=rows[start], dtype=object), start + 2)
-    return tidy(Table(file, cells, merged=list(map(heading_key, merged))), rows[start - 1] if start else [], record)
+    table = Table(file, cells, merged=list(map(heading_key, merged)))
+    return table_body(table, rows[start - 1] if start else [], record)

@@ -1,4 +1,4 @@
-"""Vector maps, through GDAL."""
+"""Reading vector maps through GDAL."""
 
 import io
 import tempfile
@@ -16,24 +16,25 @@ from ratemap.io.files import require_few_areas
 from ratemap.io.table import Table
 from ratemap.io.tables.layout import numbered
 
-_ENDINGS = {b"SQLite": ".gpkg", b"fgb": ".fgb"}
+_EXTENSIONS = {b"SQLite": ".gpkg", b"fgb": ".fgb"}
 
 
 def _choose_layer(path: str, file: str, wanted: str | None) -> str:
-    found = pyogrio.list_layers(path)
-    layers = [str(name) for name, geometry_type in found if geometry_type is not None] or [name for name, _ in found]
+    """Return the `wanted` layer, or else the only layer that has geometry."""
+    listed = pyogrio.list_layers(path)
+    layers = [str(name) for name, geometry_type in listed if geometry_type is not None] or [name for name, _ in listed]
     if not layers:
         raise InputError(f"{file}: the file has no layers.")
     if wanted is None and len(layers) > 1:
         raise InputError(f"{file}: the file has several layers ({listing(layers)}). Choose one with `layer`.")
-    if wanted is not None and wanted not in found[:, 0]:
+    if wanted is not None and wanted not in listed[:, 0]:
         raise InputError(f"{file}: no layer '{wanted}'. {suggestion(wanted, layers)}")
     return wanted or layers[0]
 
 
 @contextmanager
 def _on_disk(content: bytes, file: str) -> Iterator[str]:
-    """A path that GDAL can open. It goes by endings, so all but a shapefile is copied under the right one."""
+    """Yield a path that GDAL can open. It goes by extensions, so all but a shapefile is copied under the right one."""
     if content.startswith(b"\x00\x00\x27\x0a"):
         yield str(Path(file).resolve())
         return
@@ -44,21 +45,22 @@ def _on_disk(content: bytes, file: str) -> Iterator[str]:
                 # Flattened, since archives often hold the layer inside a folder.
                 members = {Path(name).name: name for name in archive.namelist() if not name.endswith("/")}
                 if any(name.endswith(".gdbtable") for name in members):
-                    (path := path / "map.gdb").mkdir()
+                    path /= "map.gdb"
+                    path.mkdir()
                 for name in (name for name in members if not name.startswith(".")):
                     (path / name).write_bytes(archive.read(members[name]))
         else:
-            endings = [ending for start, ending in _ENDINGS.items() if content.startswith(start)]
-            path /= "map" + (endings[0] if endings else ".xml" if b"<" in content[:5] else ".json")
+            extensions = [extension for signature, extension in _EXTENSIONS.items() if content.startswith(signature)]
+            path /= "map" + (extensions[0] if extensions else ".xml" if b"<" in content[:5] else ".json")
             path.write_bytes(content)
         yield str(path)
 
 
 def read_map(content: bytes, file: str, layer: str | None, encoding: str | None) -> Table:
+    """Return a layer of a vector map as a Table whose cells are a GeoDataFrame. `content` is the unpacked file."""
     if any(mark in content[:4096] for mark in (b"<OGRVRT", b"<OGRWFS", b"WFS_Capabilities", b"gdal_streamed_alg")):
         raise InputError(f"{file}: this file points to data elsewhere. Export the layer as a GeoPackage.")
-    with _on_disk(content, file) as path, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _on_disk(content, file) as path, warnings.catch_warnings(action="ignore"):
         try:
             layer = _choose_layer(path, file, layer)
             require_few_areas(pyogrio.read_info(path, layer=layer)["features"], file)

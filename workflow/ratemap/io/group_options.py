@@ -1,0 +1,41 @@
+"""The options that define groups of areas to compare."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ratemap.options import Options, Text
+
+
+class Grouping(Options):
+    """An entry of `groups`. The column's name alone will do."""
+
+    column: Text
+    """A column of `areas`."""
+    reference: Text | None = None
+    """The group that ratios are to. By default the first of ordered groups, or else the most populous one."""
+    order: list[Text] | None = None
+    """Every group, in the order for the indices of inequality."""
+    ordered: bool | None = None
+    """Whether the groups have an order. By default they do if they are numbers."""
+    quantiles: Annotated[int, Field(ge=2, le=20)] | None = None
+    """Cut a score into so many groups with equal numbers of areas, numbered from the lowest. By default 5, for a
+    column of more than 10 different numbers."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.order and (self.quantiles or self.ordered is False):
+            raise ValueError("`order` goes with neither `quantiles` nor `ordered: false`")
+        if self.order and len(set(self.order)) < len(self.order):
+            raise ValueError("a group is named twice in `order`")
+        return self
+
+
+def _as_mappings(given: Any) -> Any:
+    given = [given] if isinstance(given, str) else given
+    if not isinstance(given, list):
+        return given
+    return [{"column": entry} if isinstance(entry, str) else entry for entry in given]
+
+
+Groupings = Annotated[list[Grouping], BeforeValidator(_as_mappings, json_schema_input_type=list[str | Grouping])]
