@@ -1,1 +1,1 @@
-"""Projection, centroids, neighbours and triples. Nothing here knows about counts."""
+"""Projection, neighbours, triples, polygon moments and overlays of zones. Nothing here knows about counts."""

@@ -1,4 +1,4 @@
-"""Where the areas are and which are neighbours: all that a method needs to know of a map."""
+"""Where the areas are and which are neighbours, which is all that a method needs to know of a map."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -14,59 +15,57 @@ from ratemap.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Geography:
-    """Areas in the order of their ids. `links` has each pair of neighbours once, as positions i < j."""
+    """A study's areas, in the order of their ids, with their centroids and their neighbour graph."""
 
     ids: list[str]
     names: list[str]
     xy_km: Floats
+    """The centroids (areas x 2) in the study's projection, or NaN for a study without coordinates."""
     area_km2: Floats
+    """Each area's size, or NaN if it has no outline."""
     links: Ints
+    """Each pair of neighbours once (links x 2), as positions i < j."""
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:
+        """Return the symmetric 0/1 adjacency matrix."""
         rows, columns = np.concatenate([self.links, self.links[:, ::-1]]).T
         return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(self), len(self)))
 
     @cached_property
     def degree(self) -> Ints:
+        """Return each area's number of neighbours."""
         return np.bincount(self.links.ravel(), minlength=len(self))
 
     @cached_property
     def component(self) -> Ints:
-        """The connected piece that each area is in, numbered from 1, largest first."""
+        """Return each area's connected component, numbered from 1 for the largest. An island is a component."""
         _, labels = connected_components(self.adjacency, directed=False)
         by_size = np.argsort(-np.bincount(labels), kind="stable")
         return np.argsort(by_size)[labels] + 1
 
     def repeated(self, times: int) -> Self:
-        """So many separate copies of the map, one after another."""
+        """Return a map of so many disconnected copies of this one, one after another."""
         links = np.vstack([self.links + copy * len(self) for copy in range(times)])
-        places = np.tile(self.xy_km, (times, 1)), np.tile(self.area_km2, times)
-        return type(self)(self.ids * times, self.names * times, *places, links)
+        xy_km = np.tile(self.xy_km, (times, 1))
+        return type(self)(self.ids * times, self.names * times, xy_km, np.tile(self.area_km2, times), links)
 
     def summary(self) -> pd.DataFrame:
-        """The table geometry/areas.csv."""
-        return pd.DataFrame(
-            {
-                "id": self.ids,
-                "name": self.names,
-                "x": self.xy_km[:, 0],
-                "y": self.xy_km[:, 1],
-                "area_km2": self.area_km2,
-                "neighbours": self.degree,
-                "component": self.component,
-            }
-        )
+        """Return the table geometry/areas.csv, which has a row for each area."""
+        table = pd.DataFrame({"id": self.ids, "name": self.names, "x": self.xy_km[:, 0], "y": self.xy_km[:, 1]})
+        return table.assign(area_km2=self.area_km2, neighbours=self.degree, component=self.component)
 
     def to_table(self) -> pd.DataFrame:
+        """Return the summary with a column `linked` of each area's neighbours' positions, for storing."""
         linked = np.split(self.adjacency.indices.astype(np.int64), self.adjacency.indptr[1:-1])
         return self.summary().assign(linked=linked)
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> Self:
+        """Return the geography that `to_table` stored."""
         starts = np.repeat(np.arange(len(table)), table["neighbours"])
         ends = np.concatenate(table["linked"].tolist())
         return cls(
@@ -78,7 +77,7 @@ class Geography:
         )
 
 
-def unique_links(pairs: Ints) -> Ints:
-    """Each pair of different positions once, sorted, with the smaller first."""
+def unique_links(pairs: ArrayLike) -> Ints:
+    """Return each unordered pair of different positions once (links x 2), sorted, with the smaller position first."""
     pairs = np.sort(np.asarray(pairs, np.int64).reshape(-1, 2), axis=1)
     return np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)

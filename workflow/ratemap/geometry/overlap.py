@@ -1,4 +1,4 @@
-"""The areas that shapes share with zones, without building the intersections.
+"""The areas that shapes share with zones, found without building the intersections.
 
 A polygon is a signed sum of the trapezoids under its edges, so the area of an intersection is a signed sum over pairs
 of edges of what their trapezoids share. That sum is continuous in the coordinates, so shared borders need no special
@@ -15,51 +15,60 @@ from ratemap._jit import jit_exact
 from ratemap.arrays import Floats, Ints
 
 # Rounding leaves about 1e-13 of a shape's area.
-_NOISE = 1e-10
+_ROUNDING = 1e-10
 
 
 class Edges(NamedTuple):
-    """Polygons taken apart, once for any number of overlays."""
+    """The edges of some shapes' polygons (parts), prepared once for any number of overlays."""
 
     edges: Floats
-    """Rows of left x, right x, left y, slope and sign, by part and then by left x."""
-    reach: Floats
-    """The furthest right that an edge of the part has gone so far."""
+    """Rows of (left x, right x, left y, slope, sign), sorted by part and then by left x. None is vertical."""
+    right_end: Floats
+    """The greatest right x among each edge and those before it in its part."""
     starts: Ints
-    """Each part's first edge."""
+    """Part i has the edges from starts[i] up to starts[i + 1]."""
     bounds: Floats
-    owner: Ints
-    """Each part's shape."""
+    """The bounding boxes, as parts x (west, south, east, north)."""
+    shape_of_part: Ints
     areas: Floats
+    """The area of each whole shape."""
 
 
 def edges_of(shapes: np.ndarray) -> Edges:
-    parts, owner = shapely.get_parts(shapes, return_index=True)
-    polygons = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
-    parts, owner = parts[polygons], owner[polygons]
-    xy, offsets = np.empty((0, 2)), (np.zeros(1, int), np.zeros(1, int))
+    """Return the edges of an array of shapes. Parts that are not polygons are ignored."""
+    parts, shape_of_part = shapely.get_parts(shapes, return_index=True)
+    is_polygon = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
+    parts = parts[is_polygon]
+    xy, offsets = np.empty((0, 2)), np.zeros((2, 1))
     if len(parts):
         _, xy, offsets = shapely.to_ragged_array(parts, include_z=False)
-    edges, starts = _take_apart(xy, *(part.astype(np.int64) for part in offsets))
+    edges, starts = _polygon_edges(xy, *(offset.astype(np.int64) for offset in offsets))
     edges = edges[np.lexsort([edges[:, 0], np.repeat(np.arange(len(parts)), np.diff(starts))])]
-    return Edges(edges, _reach(edges, starts), starts, shapely.bounds(parts), owner, shapely.area(shapes))
+    right_end = _running_right_end(edges, starts)
+    return Edges(edges, right_end, starts, shapely.bounds(parts), shape_of_part[is_polygon], shapely.area(shapes))
 
 
 @jit_exact
-def _take_apart(xy: Floats, ring_starts: Ints, part_starts: Ints) -> tuple[Floats, Ints]:
-    edges, starts, count = np.empty((len(xy), 5)), np.zeros(len(part_starts), np.int64), 0
+def _polygon_edges(xy: Floats, ring_starts: Ints, part_starts: Ints) -> tuple[Floats, Ints]:
+    """Return the unsorted rows of `Edges.edges`, and `Edges.starts`, from shapely's ragged arrays of polygons."""
+    edges = np.empty((len(xy), 5))
+    starts = np.zeros(len(part_starts), np.int64)
+    count = 0
     for part in range(len(part_starts) - 1):
         for ring in range(part_starts[part], part_starts[part + 1]):
-            first, area, level = count, 0.0, xy[ring_starts[ring], 1]
-            for at in range(ring_starts[ring], ring_starts[ring + 1] - 1):
-                run = xy[at + 1, 0] - xy[at, 0]
+            first = count
+            signed_area = 0.0
+            for i in range(ring_starts[ring], ring_starts[ring + 1] - 1):
+                run = xy[i + 1, 0] - xy[i, 0]
                 if run != 0:
-                    left, right = (at, at + 1) if run > 0 else (at + 1, at)
+                    left, right = (i, i + 1) if run > 0 else (i + 1, i)
                     edges[count, 0], edges[count, 1], edges[count, 2] = xy[left, 0], xy[right, 0], xy[left, 1]
-                    edges[count, 3], edges[count, 4] = (xy[at + 1, 1] - xy[at, 1]) / run, 1.0 if run > 0 else -1.0
-                    area, count = area + run * (xy[at, 1] + xy[at + 1, 1] - 2 * level), count + 1
-            # The first ring adds and the holes take away, whichever way they were drawn.
-            if (area > 0) != (ring == part_starts[part]):
+                    edges[count, 3] = (xy[i + 1, 1] - xy[i, 1]) / run
+                    edges[count, 4] = 1.0 if run > 0 else -1.0
+                    signed_area += run * (xy[i, 1] + xy[i + 1, 1] - 2 * xy[ring_starts[ring], 1])
+                    count += 1
+            # The first ring adds and the holes subtract, whichever way they were drawn.
+            if (signed_area > 0) != (ring == part_starts[part]):
                 for edge in range(first, count):
                     edges[edge, 4] = -edges[edge, 4]
         starts[part + 1] = count
@@ -67,62 +76,70 @@ def _take_apart(xy: Floats, ring_starts: Ints, part_starts: Ints) -> tuple[Float
 
 
 @jit_exact
-def _reach(edges: Floats, starts: Ints) -> Floats:
-    reach = edges[:, 1].copy()
+def _running_right_end(edges: Floats, starts: Ints) -> Floats:
+    right_end = edges[:, 1].copy()
     for part in range(len(starts) - 1):
-        for at in range(starts[part] + 1, starts[part + 1]):
-            reach[at] = max(reach[at], reach[at - 1])
-    return reach
+        for edge in range(starts[part] + 1, starts[part + 1]):
+            right_end[edge] = max(right_end[edge], right_end[edge - 1])
+    return right_end
 
 
 @jit_exact
-def _shared(ours: Floats, our_reach: Floats, theirs: Floats, their_reach: Floats, box: Floats) -> float:
-    """Between two parts, of which ours has the bounds `box`."""
-    total, first = 0.0, 0
-    for j in range(np.searchsorted(their_reach, box[0]), len(theirs)):
-        x0, x1, y0, slope, sign = theirs[j, 0], theirs[j, 1], theirs[j, 2] - box[1], theirs[j, 3], theirs[j, 4]
+def _intersection_area(edges: Floats, right_end: Floats, zone: Floats, zone_right_end: Floats, box: Floats) -> float:
+    """Return the area that a part with these `edges` and the bounds `box` shares with a part whose edges are `zone`.
+
+    Heights are measured from the bottom of the box. Each pair of edges adds the signed area under the lower one.
+    """
+    total = 0.0
+    first = 0
+    for j in range(np.searchsorted(zone_right_end, box[0]), len(zone)):
+        x0, x1, y0, slope, sign = zone[j, 0], zone[j, 1], zone[j, 2] - box[1], zone[j, 3], zone[j, 4]
         if x0 >= box[2]:
             break
-        # An edge that lies wholly below meets our upper and lower edges alike, and they cancel.
+        # An edge that lies wholly below the box meets the part's upper and lower edges alike, and they cancel.
         if x1 <= box[0] or max(y0, y0 + slope * (x1 - x0)) <= 0:
             continue
-        while first < len(ours) and our_reach[first] <= x0:
+        while first < len(edges) and right_end[first] <= x0:
             first += 1
-        for i in range(first, len(ours)):
-            if ours[i, 0] >= x1:
+        for i in range(first, len(edges)):
+            if edges[i, 0] >= x1:
                 break
-            left, right = max(x0, ours[i, 0]), min(x1, ours[i, 1])
+            left, right = max(x0, edges[i, 0]), min(x1, edges[i, 1])
             if left < right:
-                level = ours[i, 2] - box[1]
-                at_left, at_right = level + ours[i, 3] * (left - ours[i, 0]), level + ours[i, 3] * (right - ours[i, 0])
-                over_left, over_right = at_left - y0 - slope * (left - x0), at_right - y0 - slope * (right - x0)
-                excess = max(over_left, 0.0) + max(over_right, 0.0)
-                if over_left * over_right < 0:
-                    excess *= excess / abs(over_left - over_right)
-                total += sign * ours[i, 4] * (right - left) * (at_left + at_right - excess)
+                y_left = edges[i, 2] - box[1] + edges[i, 3] * (left - edges[i, 0])
+                y_right = edges[i, 2] - box[1] + edges[i, 3] * (right - edges[i, 0])
+                above_left, above_right = y_left - y0 - slope * (left - x0), y_right - y0 - slope * (right - x0)
+                excess = max(above_left, 0.0) + max(above_right, 0.0)
+                if above_left * above_right < 0:
+                    # The edges cross, so the excess is a triangle.
+                    excess *= excess / abs(above_left - above_right)
+                total += sign * edges[i, 4] * (right - left) * (y_left + y_right - excess)
     return total / 2
 
 
 @jit_exact
-def _all_shared(ours: Edges, theirs: Edges, pairs: Ints) -> Floats:
+def _intersection_areas(shapes: Edges, zones: Edges, pairs: Ints) -> Floats:
+    """Return the area of intersection for each column of `pairs`, which holds a shape's part and a zone's part."""
     areas = np.empty(pairs.shape[1])
-    for at in range(len(areas)):
-        i, j = pairs[0, at], pairs[1, at]
-        a, b = slice(ours.starts[i], ours.starts[i + 1]), slice(theirs.starts[j], theirs.starts[j + 1])
-        areas[at] = _shared(ours.edges[a], ours.reach[a], theirs.edges[b], theirs.reach[b], ours.bounds[i])
+    for pair in range(len(areas)):
+        i, j = pairs[0, pair], pairs[1, pair]
+        part, zone = slice(shapes.starts[i], shapes.starts[i + 1]), slice(zones.starts[j], zones.starts[j + 1])
+        edges, right_end = shapes.edges[part], shapes.right_end[part]
+        areas[pair] = _intersection_area(edges, right_end, zones.edges[zone], zones.right_end[zone], shapes.bounds[i])
     return areas
 
 
 def overlap_shares(shapes: Edges, zones: Edges) -> sparse.csr_array:
-    """Shapes x zones: the share of each shape's area that lies in each zone."""
+    """Return the proportion of each shape's area that lies in each zone, as a sparse matrix of shapes x zones."""
     pairs = shapely.STRtree(shapely.box(*zones.bounds.T)).query(shapely.box(*shapes.bounds.T))
-    places, shape = (shapes.owner[pairs[0]], zones.owner[pairs[1]]), (len(shapes.areas), len(zones.areas))
-    shares = sparse.csr_array((_all_shared(shapes, zones, pairs) / shapes.areas[places[0]], places), shape)
-    shares.data = np.where(shares.data > 1 - _NOISE, 1.0, shares.data * (shares.data > _NOISE))
-    shares.eliminate_zeros()
-    return shares
+    rows, columns = shapes.shape_of_part[pairs[0]], zones.shape_of_part[pairs[1]]
+    values = _intersection_areas(shapes, zones, pairs) / shapes.areas[rows]
+    overlap = sparse.csr_array((values, (rows, columns)), (len(shapes.areas), len(zones.areas)))
+    overlap.data = np.where(overlap.data > 1 - _ROUNDING, 1.0, overlap.data * (overlap.data > _ROUNDING))
+    overlap.eliminate_zeros()
+    return overlap
 
 
-def at_most_whole(shares: sparse.csr_array) -> sparse.csr_array:
-    """Slivers where zones overlap must not count twice."""
-    return sparse.csr_array(sparse.diags_array(1 / np.maximum(shares.sum(axis=1), 1)) @ shares)
+def cap_row_sums(proportions: sparse.csr_array) -> sparse.csr_array:
+    """Scale down each row that sums to over 1, so that the slivers where zones overlap do not count twice."""
+    return sparse.csr_array(sparse.diags_array(1 / np.maximum(proportions.sum(axis=1), 1)) @ proportions)

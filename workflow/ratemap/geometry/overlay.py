@@ -1,4 +1,4 @@
-"""Units laid over zones: all that interpolation needs to know of the geometry."""
+"""Units laid over zones, which is all that areal interpolation needs to know of the geometry."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,39 +12,45 @@ import shapely
 from scipy import sparse
 
 from ratemap.arrays import Floats, Ints
-from ratemap.geometry.overlap import Edges, at_most_whole, edges_of, overlap_shares
-from ratemap.geometry.units import build_units, fine_pieces
+from ratemap.geometry.overlap import Edges, cap_row_sums, edges_of, overlap_shares
+from ratemap.geometry.units import build_units, fine_fragments
 from ratemap.geometry.zones import Zones
 from ratemap.io.record import Record
 
 
 @dataclass(frozen=True)
 class Overlay:
+    """The units into which the study's areas (the sources) are divided, and how they overlap the target zones."""
+
     units: gpd.GeoDataFrame
-    """As `build_units` gives them."""
+    """The sources, the fragments of fine areas and any grid cells, as `build_units` gives them."""
     zones: Zones
     shares: sparse.csr_array
-    """Units x zones, by area."""
+    """The proportion of each unit's area that lies in each zone, as units x zones."""
 
     @classmethod
     def of(cls, units: gpd.GeoDataFrame, zones: Zones, edges: Edges | None = None) -> Self:
+        """Lay the units over the zones. The units' `edges` may be passed in, if they are already prepared."""
         edges = edges or edges_of(units.geometry.to_numpy())
-        return cls(units, zones, at_most_whole(overlap_shares(edges, edges_of(zones.shapes))))
+        return cls(units, zones, cap_row_sums(overlap_shares(edges, edges_of(zones.shapes))))
 
     @cached_property
     def source(self) -> Ints:
+        """Return the position of the source that each unit lies in."""
         return self.units["source"].to_numpy()
 
     @cached_property
     def of_sources(self) -> sparse.csr_array:
+        """Return the proportion of each source's area that lies in each zone, as sources x zones."""
         return self.shares[: self.source.max() + 1]
 
     def by_source(self, amounts: Floats) -> sparse.csr_array:
-        """Sources x zones: the sums of an amount that is spread evenly over each unit."""
-        places, shape = (self.source, np.arange(len(amounts))), (self.of_sources.shape[0], len(amounts))
-        return sparse.csr_array((amounts, places), shape) @ self.shares
+        """Return the totals, as sources x zones, of one amount for each unit that is spread evenly over it."""
+        shape = self.of_sources.shape[0], len(amounts)
+        return sparse.csr_array((amounts, (self.source, np.arange(len(amounts)))), shape) @ self.shares
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables `units`, `zones` and `shares`, for storing."""
         shares = self.shares.tocoo()
         zones = {"zone": self.zones.ids, "within_map": self.zones.within_map}
         return {
@@ -55,10 +61,10 @@ class Overlay:
 
     @classmethod
     def from_tables(cls, units: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, shares: pd.DataFrame) -> Self:
+        """Return the overlay that `tables` stored."""
         matrix = sparse.csr_array((shares["share"], (shares["unit"], shares["zone"])), (len(units), len(zones)))
-        return cls(
-            units, Zones(zones["zone"].tolist(), zones.geometry.to_numpy(), bool(zones["within_map"].all())), matrix
-        )
+        within_map = bool(zones["within_map"].all())
+        return cls(units, Zones(zones["zone"].tolist(), zones.geometry.to_numpy(), within_map), matrix)
 
 
 def build_overlay(
@@ -68,13 +74,17 @@ def build_overlay(
     with_cells: bool,
     record: Record,
 ) -> Overlay:
-    """`fine` has each period's file and its areas in the plane."""
-    pieces = [fine_pieces(areas, outlines, file, record) for file, areas in fine]
-    return Overlay.of(build_units(outlines, pieces, with_cells), zones)
+    """Divide the study's outlines into units, and lay those over the zones.
+
+    `fine` has, for each period, a file's name and its fine areas in the study's projection. `with_cells` adds a grid of
+    cells within each source.
+    """
+    fragments = [fine_fragments(areas, outlines, file, record) for file, areas in fine]
+    return Overlay.of(build_units(outlines, fragments, with_cells), zones)
 
 
 def drawn_zones(zones: gpd.GeoDataFrame, outlines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The stored zones as a reader should see them: rings end at the map's edge."""
+    """Return the stored zones as a reader should see them, with rings clipped to the map."""
     if not zones["within_map"].all():
         return zones
     return zones.set_geometry(zones.intersection(shapely.union_all(outlines.geometry.to_numpy())).buffer(0))

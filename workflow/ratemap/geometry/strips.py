@@ -1,4 +1,4 @@
-"""Points sorted into thin strips, so that those within a distance of one are a few runs of the sorted order."""
+"""A spatial index of points in thin horizontal strips. Those within a radius of a point are a few runs of it."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,12 +12,12 @@ from ratemap.arrays import Floats, Ints
 from ratemap.progress import Progress
 
 STRIPS_IN_REACH = 4
-_MOST_STRIPS = 1_000_000
+_MAX_STRIPS = 1_000_000
 Task = TypeVar("Task")
 
 
 class Strips(NamedTuple):
-    """Position k holds the point `order[k]`. Positions go by strip, and within it by x."""
+    """Points sorted by strip, and within a strip by x. Position k holds the original point `order[k]`."""
 
     order: Ints
     x: Floats
@@ -26,13 +26,16 @@ class Strips(NamedTuple):
     first: Ints
     """The position where each strip starts, and the last one ends."""
     south: float
+    """The y at which the first strip starts."""
     height: float
     reach: float
+    """The search radius. Like all lengths here, it is in km."""
 
     @classmethod
     def of(cls, xy_km: Floats, reach_km: float) -> Self:
+        """Return the index of the points (points x 2) for searches within `reach_km`."""
         x, y = np.ascontiguousarray(xy_km.T)
-        height = max(reach_km / STRIPS_IN_REACH * (1 + 1e-6), np.ptp(y) / _MOST_STRIPS)
+        height = max(reach_km / STRIPS_IN_REACH * (1 + 1e-6), np.ptp(y) / _MAX_STRIPS)
         strip = ((y - y.min()) / height).astype(np.int64)
         order = np.argsort(x, kind="stable")
         order = order[np.argsort(strip[order].astype(np.min_scalar_type(strip.max())), kind="stable")]
@@ -42,18 +45,21 @@ class Strips(NamedTuple):
 
 @jit_inline
 def run_near(strips: Strips, point: int, strip: int) -> tuple[int, int]:
-    """The positions in a strip that may be within reach of the point."""
+    """Return the start and stop of the positions in a strip that may be within the radius of the position `point`."""
     if strip < 0 or strip >= len(strips.first) - 1:
         return 0, 0
     bottom = strips.south + strip * strips.height - strips.y[point]
     gap = max(bottom, -bottom - strips.height, 0.0) * (1 - 1e-6)
-    half = math.sqrt(max(strips.reach**2 - gap * gap, 0.0)) + 1e-3 * strips.reach
+    half_chord = math.sqrt(max(strips.reach**2 - gap * gap, 0.0)) + 1e-3 * strips.reach
     start = strips.first[strip]
     x = strips.x[start : strips.first[strip + 1]]
-    return start + np.searchsorted(x, strips.x[point] - half), start + np.searchsorted(x, strips.x[point] + half)
+    return start + np.searchsorted(x, strips.x[point] - half_chord), start + np.searchsorted(
+        x, strips.x[point] + half_chord
+    )
 
 
 def in_threads(work: Callable[[Task], None], tasks: Iterable[Task], threads: int, name: str) -> None:
+    """Run `work` on each task, reporting progress under the `name`."""
     tasks = list(tasks)
     progress = Progress(name, len(tasks))
     with ThreadPoolExecutor(threads) as pool:

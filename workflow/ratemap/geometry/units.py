@@ -1,4 +1,7 @@
-"""The shapes that are laid over zones: sources, pieces of fine areas within them, and grid cells within them."""
+"""The units that are laid over zones: the study's areas (sources), fragments of fine areas, and grid cells.
+
+Fine areas, such as census blocks, say where the population lives within a source.
+"""
 
 from collections.abc import Sequence
 
@@ -10,98 +13,110 @@ from scipy import sparse
 
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, counted, listing
-from ratemap.geometry.overlap import at_most_whole, edges_of, overlap_shares
+from ratemap.geometry.overlap import cap_row_sums, edges_of, overlap_shares
 from ratemap.io.ids import positions_of
 from ratemap.io.record import Record
 
-# A fine area with less than this outside a source, or outside the map, is taken to follow its border.
+# A fine area with less than this proportion outside a source, or outside the map, is taken to follow its border.
 SLIVER = 0.01
-_WELL_COVERED = 0.6
-_MOST_CELLS = 12_000
+_MIN_COVERAGE = 0.6
+_MAX_CELLS = 12_000
 _CELLS_PER_SOURCE = 36
 
 
 def _polygons_only(shapes: np.ndarray) -> np.ndarray:
-    """An intersection can come with stray lines and points."""
-    for at in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
-        parts = shapely.get_parts(shapely.get_parts(shapes[at]))
-        shapes[at] = shapely.multipolygons(parts[shapely.get_dimensions(parts) == 2])
+    """Remove, in place, the stray lines and points that an intersection can leave among polygons."""
+    for index in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        parts = shapely.get_parts(shapely.get_parts(shapes[index]))
+        shapes[index] = shapely.multipolygons(parts[shapely.get_dimensions(parts) == 2])
     return shapes
 
 
-def _by_column(fine: gpd.GeoDataFrame, ids: Sequence[str], file: str, record: Record) -> pd.DataFrame:
+def _fragments_by_column(fine: gpd.GeoDataFrame, ids: Sequence[str], file: str, record: Record) -> pd.DataFrame:
+    """Return one whole fragment for each fine area, in the source that its column `source` names."""
     source = positions_of(fine["source"].tolist(), ids)
     if (source < 0).all():
         raise InputError(f"{file}: the column `source` has none of the study's ids ({listing(ids, 3)}).")
     if (source < 0).any():
-        record.note(
-            file, f"Left out the fine areas in {listing(sorted(set(fine['source'][source < 0])))}, not in the study."
-        )
-    kept = np.flatnonzero(source >= 0)
-    return pd.DataFrame(
-        {"fine": kept, "source": source[kept], "share": 1.0, "geometry": fine.geometry.to_numpy()[kept]}
-    )
+        unmatched = listing(sorted(set(fine["source"][source < 0])))
+        record.note(file, f"Left out the fine areas in {unmatched}, not in the study.")
+    table = pd.DataFrame({"fine": range(len(fine)), "source": source, "share": 1.0})
+    return table.assign(geometry=fine.geometry.to_numpy())[source >= 0]
 
 
-def _without_strays(
-    shares: sparse.csr_array, areas: Floats, outlines: gpd.GeoDataFrame, file: str, record: Record
+def _without_slivers(
+    overlap: sparse.csr_array, areas: Floats, outlines: gpd.GeoDataFrame, file: str, record: Record
 ) -> sparse.csr_array:
-    """Check how well the fine areas cover each source. One that has only its neighbours' slivers has nobody."""
-    covered, ids = areas @ shares / outlines.area.to_numpy(), outlines["id"]
-    if (twice := covered > 1 + 2 * SLIVER).any():
+    """Check how well the fine areas cover each source, and drop the slivers from one that has nothing else.
+
+    `overlap` is fine areas x sources, and `areas` has the fine areas' sizes. A source that holds only slivers of its
+    neighbours' fine areas is unpopulated.
+    """
+    ids = outlines["id"]
+    coverage = areas @ overlap / outlines.area.to_numpy()
+    if (overlapping := coverage > 1 + 2 * SLIVER).any():
         raise InputError(
-            f"{file}: fine areas overlap within {listing(ids[twice])}, so people would count twice. Remove any "
+            f"{file}: fine areas overlap within {listing(ids[overlapping])}, so people would count twice. Remove any "
             "totals or copies."
         )
-    if (thin := (covered > SLIVER) & (covered < _WELL_COVERED)).any():
+    if (uncovered := (coverage > SLIVER) & (coverage < _MIN_COVERAGE)).any():
         record.warn(
             file,
-            f"The fine areas cover under {_WELL_COVERED:.0%} of {listing(ids[thin])}. Unless the rest is empty, its "
-            "people are missing and its cases are placed wrongly.",
+            f"The fine areas cover under {_MIN_COVERAGE:.0%} of {listing(ids[uncovered])}. Unless the rest is empty, "
+            "its people are missing and its cases are placed wrongly.",
         )
-    shares.data[(covered[shares.indices] <= SLIVER) & (shares.data <= SLIVER)] = 0
-    shares.eliminate_zeros()
-    return shares
+    overlap.data[(coverage[overlap.indices] <= SLIVER) & (overlap.data <= SLIVER)] = 0
+    overlap.eliminate_zeros()
+    return overlap
 
 
-def fine_pieces(fine: gpd.GeoDataFrame, outlines: gpd.GeoDataFrame, file: str, record: Record) -> pd.DataFrame:
-    """Each piece's row in `fine`, its `source`, its `share` of the fine area's people, and its `geometry`."""
+def fine_fragments(fine: gpd.GeoDataFrame, outlines: gpd.GeoDataFrame, file: str, record: Record) -> pd.DataFrame:
+    """Return the intersections of the fine areas with the sources.
+
+    Each has `fine` (its fine area's position), `source`, `share` (its proportion of that fine area's population, by
+    area) and `geometry`. A column `source` in `fine`, if filled, takes the place of the geometry's answer.
+    """
     if (fine["source"] != "").any():
-        return _by_column(fine, outlines["id"].tolist(), file, record)
-    shapes, sources = fine.geometry.to_numpy(), outlines.geometry.to_numpy()
-    shares = at_most_whole(overlap_shares(edges_of(shapes), edges_of(sources)))
-    shares = _without_strays(shares, shapely.area(shapes), outlines, file, record)
-    inside, largest = shares.sum(axis=1), shares.max(axis=1).toarray().ravel()
+        return _fragments_by_column(fine, outlines["id"].tolist(), file, record)
+    shapes = fine.geometry.to_numpy()
+    sources = outlines.geometry.to_numpy()
+    overlap = cap_row_sums(overlap_shares(edges_of(shapes), edges_of(sources)))
+    overlap = _without_slivers(overlap, shapely.area(shapes), outlines, file, record)
+    inside = overlap.sum(axis=1)
     if not (inside > SLIVER).any():
         raise InputError(f"{file}: no fine area lies on the study's areas. Check the file and its coordinate system.")
-    if (off := inside <= SLIVER).any():
-        record.note(file, f"Left out {counted(off.sum(), 'fine area')} off the study's map.")
-    if (partly := ~off & (inside < 1 - SLIVER)).any():
+    if (outside := inside <= SLIVER).any():
+        record.note(file, f"Left out {counted(outside.sum(), 'fine area')} off the study's map.")
+    if (partly_outside := ~outside & (inside < 1 - SLIVER)).any():
         record.warn(
             file,
-            f"{counted(partly.sum(), 'fine area lies', 'fine areas lie')} partly off the study's map "
-            f"({listing(fine['id'][partly], 5)}), and people are left out in proportion. If only the outlines differ, "
-            "as along a coast, name the column of each one's area as `source`.",
+            f"{counted(partly_outside.sum(), 'fine area lies', 'fine areas lie')} partly off the study's map "
+            f"({listing(fine['id'][partly_outside], 5)}), and people are left out in proportion. If only the outlines "
+            "differ, as along a coast, name the column of each one's area as `source`.",
         )
-    if (split := ~off & (largest < inside - SLIVER)).any():
+    if (split := ~outside & (overlap.max(axis=1).toarray().ravel() < inside - SLIVER)).any():
         record.note(
             file,
             f"{counted(split.sum(), 'fine area does', 'fine areas do')} not nest in one of the study's areas "
             f"({listing(fine['id'][split], 5)}), and people are split by area.",
         )
-    found = shares.tocoo()
-    rows, source, share = (part[~off[found.coords[0]]] for part in (*found.coords, found.data))
-    pieces = shapes[rows]
-    pieces[share < 1] = _polygons_only(shapely.intersection(pieces[share < 1], sources[source[share < 1]]))
-    share = share / np.where(partly, 1, inside)[rows]
-    table = pd.DataFrame({"fine": rows, "source": source, "share": share, "geometry": pieces})
-    return table[shapely.area(pieces) > 0]
+    entries = overlap.tocoo()
+    rows, source, proportion = (part[~outside[entries.coords[0]]] for part in (*entries.coords, entries.data))
+    fragments = shapes[rows]
+    cut = proportion < 1
+    fragments[cut] = _polygons_only(shapely.intersection(fragments[cut], sources[source[cut]]))
+    proportion = proportion / np.where(partly_outside, 1, inside)[rows]
+    table = pd.DataFrame({"fine": rows, "source": source, "share": proportion, "geometry": fragments})
+    return table[shapely.area(fragments) > 0]
 
 
 def grid_cells(outlines: gpd.GeoDataFrame) -> pd.DataFrame:
-    """Each source cut by a grid of its own, so that small sources are resolved as well as large ones."""
+    """Return the `source` and `geometry` of cells that cut each source by a grid over its own bounding box.
+
+    Small sources are then resolved as well as large ones.
+    """
     sources = outlines.geometry.to_numpy()
-    across = max(2, int(np.sqrt(min(_CELLS_PER_SOURCE, _MOST_CELLS / len(sources)))))
+    across = max(2, int(np.sqrt(min(_CELLS_PER_SOURCE, _MAX_CELLS / len(sources)))))
     west, south, east, north = shapely.bounds(sources).T[:, :, None]
     i, j = np.divmod(np.arange(across**2), across)
     x = west + (east - west) * np.array([i, i + 1])[:, None] / across
@@ -111,16 +126,16 @@ def grid_cells(outlines: gpd.GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame({"source": source, "geometry": cells})[shapely.area(cells) > 0]
 
 
-def build_units(outlines: gpd.GeoDataFrame, pieces: Sequence[pd.DataFrame], with_cells: bool) -> gpd.GeoDataFrame:
-    """The sources in order, then each period's pieces, then any cells. `kind` says which."""
-    tables = [
-        pd.DataFrame({"kind": "source", "source": range(len(outlines)), "geometry": outlines.geometry.to_numpy()})
-    ]
-    tables += [table.assign(kind="piece", period=period) for period, table in enumerate(pieces)]
+def build_units(outlines: gpd.GeoDataFrame, fragments: Sequence[pd.DataFrame], with_cells: bool) -> gpd.GeoDataFrame:
+    """Return the sources in order, then each period's fragments, then any grid cells.
+
+    `kind` is `source`, `piece` (a fragment) or `cell`. `period` and `fine` are -1, and `share` is 1, except for
+    fragments.
+    """
+    sources = outlines.geometry.to_numpy()
+    tables = [pd.DataFrame({"kind": "source", "source": range(len(sources)), "geometry": sources})]
+    tables += [table.assign(kind="piece", period=period) for period, table in enumerate(fragments)]
     tables += [grid_cells(outlines).assign(kind="cell")] if with_cells else []
-    units = pd.concat(tables, ignore_index=True).reindex(
-        columns=["kind", "source", "period", "fine", "share", "geometry"]
-    )
-    return gpd.GeoDataFrame(
-        units.fillna({"period": -1, "fine": -1, "share": 1}).astype({"period": int, "fine": int}), crs=outlines.crs
-    )
+    columns = ["kind", "source", "period", "fine", "share", "geometry"]
+    units = pd.concat(tables, ignore_index=True).reindex(columns=columns).fillna({"period": -1, "fine": -1, "share": 1})
+    return gpd.GeoDataFrame(units.astype({"period": int, "fine": int}), crs=outlines.crs)
