@@ -1,12 +1,16 @@
 import os
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 # Two workers already fill the cores, and BLAS threads that wait for work would only take time from them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# This loads NumPy, so it comes after the limit on its threads.
+from running import RELEASES, unpack_release
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -27,7 +31,7 @@ SLOWEST_FILES = (
 
 def pytest_collection_modifyitems(items):
     """The slow files go first, so that the workers finish together."""
-    order = {name: at for at, name in enumerate(SLOWEST_FILES)}
+    order = {name: rank for rank, name in enumerate(SLOWEST_FILES)}
     items.sort(key=lambda item: order.get(item.path.stem, len(order) + (item.path.parent.name != "workflow")))
 
 
@@ -47,12 +51,11 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    # Imported here so that NumPy loads after the limit on its threads is set.
-    from running import release_1
-
+@pytest.fixture(scope="session", params=RELEASES)
+def release(request, tmp_path_factory):
+    """Each earlier release, with its `version` and the `folder` of its files."""
     try:
-        return release_1(tmp_path_factory.mktemp("release"))
+        folder = unpack_release(request.param, tmp_path_factory.mktemp("release"))
     except subprocess.CalledProcessError:
-        pytest.skip("this copy lacks the history with release 1")
+        pytest.skip(f"this copy lacks the history with release {request.param}")
+    return SimpleNamespace(version=request.param, folder=folder)

@@ -30,13 +30,14 @@ def blocks(language, pages=PAGES):
     ]
 
 
-def simulate_shapes(folder, people, days):
-    """The same deaths, in the shape of each recipe."""
-    fips, deaths = people["fips"], people["deaths"]
+def simulate_shapes(folder, totals, days):
+    """Write the same deaths in the shape of each recipe."""
+    fips = totals["fips"]
+    deaths = totals["deaths"]
     parts = {"0-44": deaths // 3, "45+": deaths - deaths // 3}
     running = days.to_frame(index=False).assign(women=900)
     tables = {
-        "marked": people.assign(deaths=["", "-", *deaths[2:]]),
+        "marked": totals.assign(deaths=["", "-", *deaths[2:]]),
         "line_list": fips.repeat(deaths).to_frame(),
         "by_year": pd.DataFrame(
             {"state": 1, "county": fips.str[2:].astype(int), "cases_2019": parts["0-44"], "cases_2020": parts["45+"]}
@@ -51,25 +52,27 @@ def simulate_shapes(folder, people, days):
     with pd.ExcelWriter(folder / "rankings.xlsx") as book:
         rows = [["", "Injury", "Overdose"], ["fips", "Deaths", "Deaths"], *zip(fips, 2 * deaths, deaths, strict=True)]
         pd.DataFrame(rows).to_excel(book, sheet_name="Measures", header=False, index=False)
-        people[["fips", "people"]].to_excel(book, sheet_name="People", index=False)
+        totals[["fips", "people"]].to_excel(book, sheet_name="People", index=False)
 
 
 def simulate_files(folder):
-    random, counties = np.random.default_rng(0), squares(5, 5).rename(columns={"id": "fips", "name": "county"})
+    random = np.random.default_rng(0)
+    counties = squares(5, 5).rename(columns={"id": "fips", "name": "county"})
     groups = {"state": ["Alabama"] * 20 + ["Georgia"] * 5, "deprivation": np.arange(25) * 7 % 25}
     counties[["fips", "county", "geometry"]].assign(**groups).to_file(folder / "counties.gpkg")
-    fips, places = counties["fips"], counties.centroid.to_crs(4326).get_coordinates().set_axis(["lon", "lat"], axis=1)
+    fips = counties["fips"]
+    places = counties.centroid.to_crs(4326).get_coordinates().set_axis(["lon", "lat"], axis=1)
     cases = {
         name: random.poisson(random.gamma(9, 3, 25))
         for name in ("deaths", "deaths_m", "deaths_f", "lung_deaths", "larynx_deaths")
     }
-    people = pd.DataFrame({"fips": fips, "people": 7000, "births": 7000, "poverty": random.normal(size=25), **cases})
-    people.to_csv(folder / "deaths.csv", index=False)
-    people.assign(people=1000).to_csv(folder / "county_populations.csv", index=False)
+    totals = pd.DataFrame({"fips": fips, "people": 7000, "births": 7000, "poverty": random.normal(size=25), **cases})
+    totals.to_csv(folder / "deaths.csv", index=False)
+    totals.assign(people=1000).to_csv(folder / "county_populations.csv", index=False)
     keys = {"County Code": fips, "Age group": ["0-44", "45+"], "Sex": ["F", "M"], "Year": [2015, 2016]}
     rows = pd.MultiIndex.from_product(keys.values(), names=keys).to_frame(index=False)
     rows.assign(Deaths=random.poisson(9, len(rows)), Population=900).to_excel(folder / "deaths.xlsx", index=False)
-    years = pd.concat(people.assign(year=year, deaths=random.poisson(20, 25)) for year in range(2015, 2019))
+    years = pd.concat(totals.assign(year=year, deaths=random.poisson(20, 25)) for year in range(2015, 2019))
     years.to_csv(folder / "deaths_by_year.csv", index=False)
     days = pd.MultiIndex.from_product([fips, pd.date_range("2020-01-01", periods=28)], names=["fips", "day"])
     days.to_frame().assign(births=random.poisson(3, len(days)), women=900).to_csv(folder / "births.csv", index=False)
@@ -79,7 +82,7 @@ def simulate_files(folder):
     pd.DataFrame({"fips": fips, "mean": random.lognormal(size=25), "error": 0.1}).to_csv(
         folder / "radon.csv", index=False
     )
-    simulate_shapes(folder, people, days)
+    simulate_shapes(folder, totals, days)
     places[:1].to_csv(folder / "hospitals.csv", index=False)
     tracts = squares(10, 10, 5000).rename(columns={"id": "geoid"}).assign(males=500, females=600)
     for year in (2000, 2010):
@@ -106,7 +109,7 @@ def folder(tmp_path_factory):
 
 
 def as_study(snippet):
-    """A snippet in a study that supplies what it leaves out, with little sampling and few replicates."""
+    """Return a snippet in a study that supplies what it leaves out, with little sampling and few replicates."""
     if "studies" in snippet:
         return next(iter(yaml.safe_load(yaml.safe_dump(snippet).replace("../", ""))["studies"].values()))
     if "measurements" in snippet:
@@ -114,13 +117,13 @@ def as_study(snippet):
     if "population_table" in snippet:
         return {"areas": AREAS, "counts": COUNTS | snippet, "rates": {}}
     study = {"areas": AREAS, "counts": COUNTS} | snippet | ({"rates": {}} if list(snippet) == ["publish"] else {})
-    for name, less in {
+    for name, brief in {
         "joint": {"sampling": BRIEF},
         "survival": {"sampling": BRIEF},
         "audit": {"replicates": 40},
         "hotspots": {"replicates": 100},
     }.items():
-        study |= {name: study[name] | less} if name in study else {}
+        study |= {name: study[name] | brief} if name in study else {}
     for method in study.get("rates", {}).get("methods", []):
         if isinstance(method, dict) and method.get("engine") == "nuts":
             method["sampling"] = BRIEF
@@ -135,13 +138,13 @@ def test_each_recipe_reads_its_shape_of_table(folder):
     rows = pd.read_excel(folder / "deaths.xlsx", engine="calamine")
     rows = rows.query("`County Code` <= 1020 and Sex == 'F' and Year == 2016")
     assert chosen.table["low"].tolist() == rows.groupby("County Code")["Deaths"].sum().tolist()
-    assert [found.table["low"].tolist() for found in others] == [deaths] * 6
+    assert [counts.table["low"].tolist() for counts in others] == [deaths] * 6
 
 
 def run_snippets(folder, pages):
-    """The analyses that gave a table."""
+    """Run each YAML snippet of the pages as a study, and return the analyses that gave a table."""
     snippets = enumerate(blocks("yaml", pages))
-    studies = {f"{page}_{at}": as_study(yaml.safe_load(text)) for at, (page, text) in snippets}
+    studies = {f"{page}_{number}": as_study(yaml.safe_load(text)) for number, (page, text) in snippets}
     validate_config(ConfigFile("docs", {"studies": studies}))
     (folder / "snippets.yaml").write_text(yaml.safe_dump({"studies": studies}, sort_keys=False))
     tables = [
@@ -156,10 +159,11 @@ def test_every_config_snippet_runs(folder):
 
 
 @pytest.mark.slow
-def test_every_config_snippet_of_release_1_runs(release, tmp_path):
+def test_every_config_snippet_of_an_earlier_release_runs(release, tmp_path):
     simulate_files(tmp_path)
-    ran = run_snippets(tmp_path, [release / "README.md", *sorted(release.glob("docs/*.md"))])
-    assert ran == set(TABLES) - {"hotspots", "scan", "trends", "adjusted"}
+    ran = run_snippets(tmp_path, [release.folder / "README.md", *sorted(release.folder.glob("docs/*.md"))])
+    added_later = {"hotspots", "scan", "trends", "adjusted"} if release.version == "0.1.0" else set()
+    assert ran == set(TABLES) - added_later
 
 
 def shell_lines(*pages):
