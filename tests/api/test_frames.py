@@ -29,21 +29,21 @@ def frame():
     return gpd.read_file(NORTH_CAROLINA).sample(frac=1, random_state=0).set_index("county")
 
 
-def assert_same(found, table):
-    table = table.set_index("id").loc[found["fips"]].drop(columns=["name", "outcome"])
+def assert_same(result, table):
+    table = table.set_index("id").loc[result["fips"]].drop(columns=["name", "outcome"])
     numbers = table.select_dtypes("number").columns
-    assert set(table) < set(found)
-    np.testing.assert_allclose(found[numbers].astype(float), table[numbers].astype(float), rtol=1e-6, atol=1e-9)
+    assert set(table) < set(result)
+    np.testing.assert_allclose(result[numbers].astype(float), table[numbers].astype(float), rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_smooth_equals_the_workflow_keeps_the_rows_and_writes_nothing(stored, frame, here, method):
-    given = frame.copy()
-    found = library.smooth(frame, **COUNTS, method=method)
-    pd.testing.assert_frame_equal(found[given.columns], given)
-    pd.testing.assert_frame_equal(frame, given)
-    assert (type(found), found.crs, list(here.iterdir())) == (gpd.GeoDataFrame, given.crs, [])
-    assert_same(found, stored["rates/estimates"].query("method == @method"))
+    original = frame.copy()
+    result = library.smooth(frame, **COUNTS, method=method)
+    pd.testing.assert_frame_equal(result[original.columns], original)
+    pd.testing.assert_frame_equal(frame, original)
+    assert (type(result), result.crs, list(here.iterdir())) == (gpd.GeoDataFrame, original.crs, [])
+    assert_same(result, stored["rates/estimates"].query("method == @method"))
 
 
 def test_hot_spots_and_the_scan_equal_the_workflows(stored, frame):
@@ -54,15 +54,15 @@ def test_hot_spots_and_the_scan_equal_the_workflows(stored, frame):
     assert clusters["p_value"].tolist() == pytest.approx(stored["scan/clusters"]["p_value"].tolist())
 
 
-def test_expected_counts_trials_and_hidden_counts():
-    frame = squares().assign(y=range(20), e=8.0, whole=40)
+def test_expected_counts_trials_and_suppressed_counts():
+    frame = squares().assign(y=range(20), e=8.0, tested=40)
     np.testing.assert_allclose(library.smooth(frame, "y", expected="e", method="raw")["risk"], frame["y"] / 8)
-    np.testing.assert_allclose(library.smooth(frame, "y", trials="whole", method="raw")["rate"], 2.5 * frame["y"])
+    np.testing.assert_allclose(library.smooth(frame, "y", trials="tested", method="raw")["rate"], 2.5 * frame["y"])
     frame["y"] = frame["y"].astype(object).mask(frame["y"].between(1, 4), "Suppressed").mask(frame["y"] == 9)
     with pytest.warns(UserWarning, match="no count of y"):
-        found = library.smooth(frame, "y", expected="e", suppressed=(1, 4))
-    assert found["status"].value_counts().to_dict() == {"observed": 15, "suppressed": 4, "missing": 1}
-    assert found["risk"].notna().all()
+        result = library.smooth(frame, "y", expected="e", suppressed=(1, 4))
+    assert result["status"].value_counts().to_dict() == {"observed": 15, "suppressed": 4, "missing": 1}
+    assert result["risk"].notna().all()
 
 
 @pytest.mark.parametrize(
@@ -102,10 +102,10 @@ def test_the_manuals_page_runs(stored, here):
 
 def test_numpy_numbers_numbered_columns_and_an_id_in_the_index_are_taken():
     frame = squares().assign(e=4.0).rename(columns={"n": 2019}).set_index(["id", "name"], drop=False).drop(columns="id")
-    found = library.smooth(frame, 2019, expected="e", method="raw", id="id", seed=np.int64(1))
-    np.testing.assert_allclose(found["risk"], frame[2019] / 4)
+    result = library.smooth(frame, 2019, expected="e", method="raw", id="id", seed=np.int64(1))
+    np.testing.assert_allclose(result["risk"], frame[2019] / 4)
     with pytest.warns(UserWarning, match="the new columns end in `_ratemap`"):
-        library.smooth(found, 2019, expected="e", method="raw")
+        library.smooth(result, 2019, expected="e", method="raw")
 
 
 def test_an_error_offers_no_cure_that_only_a_config_could_take():

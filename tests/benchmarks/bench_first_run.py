@@ -22,15 +22,15 @@ STUDY = {
 
 
 def run(checkout, cache):
-    """The seconds and the lines of output, in a new folder."""
+    """Run the study in a new folder, and return the seconds that it took and its number of lines of output."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "config.yaml").write_text(yaml.safe_dump({"studies": {"first": STUDY}}))
         environment = os.environ | {"PYTHONPATH": str(checkout / "workflow"), "NUMBA_CACHE_DIR": str(cache)}
         started = time.perf_counter()
-        said = subprocess.check_output(
+        output = subprocess.check_output(
             [sys.executable, "-m", "ratemap", "run"], cwd=folder, env=environment, stderr=subprocess.STDOUT
         )
-        return time.perf_counter() - started, len(said.splitlines())
+        return time.perf_counter() - started, len(output.splitlines())
 
 
 def main(folder):

@@ -65,7 +65,7 @@ def test_a_resolved_config_loads_as_itself():
         (GOOD, "- a list", "expected a config that starts with `studies:`"),
     ],
 )
-def test_a_mistake_gets_one_message_with_its_place(old, new, message):
+def test_a_mistake_gets_one_message_with_its_location(old, new, message):
     with pytest.raises(InputError) as caught:
         load(GOOD.replace(old, new))
     (problem,) = caught.value.problems

@@ -33,7 +33,8 @@ def is_running(rule, run):
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", STUDIES)
 def test_a_killed_analysis_resumes_to_the_same_tables(tmp_path, rule):
-    (counts, analysis, name), folders = STUDIES[rule], (tmp_path / "whole", tmp_path / "killed")
+    counts, analysis, name = STUDIES[rule]
+    folders = [tmp_path / "whole", tmp_path / "killed"]
     table = f"results/mine/{name}.csv"
     for folder in folders:
         write_config(folder, {"areas": AREAS, "counts": counts, **analysis})
@@ -46,5 +47,7 @@ def test_a_killed_analysis_resumes_to_the_same_tables(tmp_path, rule):
             os.killpg(run.pid, signal.SIGKILL)
     assert not (folders[1] / table).exists()
     ratemap("run", "config.yaml", table, cwd=folders[1])
-    whole, resumed = ({file.name: file.read_bytes() for file in (one / table).parent.glob("*.csv")} for one in folders)
+    whole, resumed = (
+        {file.name: file.read_bytes() for file in (folder / table).parent.glob("*.csv")} for folder in folders
+    )
     assert resumed == whole

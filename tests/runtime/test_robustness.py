@@ -13,7 +13,7 @@ from running import command, ratemap, snakemake, wait_until
 from sample_maps import squares
 
 # While the file `hold` exists, it leaves half a result behind and waits.
-OWN = """\
+USER_SMOOTHERS = """\
 import os, pathlib, time
 from ratemap.io.results import whole_file
 
@@ -43,7 +43,7 @@ def study(*methods):
 def set_up(folder, **studies):
     folder.mkdir(exist_ok=True)
     squares().assign(e=4).to_file(folder / "map.gpkg")
-    (folder / "own.py").write_text(OWN)
+    (folder / "own.py").write_text(USER_SMOOTHERS)
     (folder / "config.yaml").write_text(yaml.safe_dump({"studies": studies}))
     return folder
 

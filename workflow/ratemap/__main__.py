@@ -1,4 +1,4 @@
-"""`python -m ratemap` is the `ratemap` command."""
+"""Makes `python -m ratemap` run the `ratemap` command."""
 
 import sys
 

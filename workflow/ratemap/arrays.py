@@ -11,4 +11,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 
 def sums_by(group: Ints, values: Floats | Bools, groups: int = 0) -> Floats:
+    """Return the sum of the values in each group, where `group` numbers each value's group from 0.
+
+    The result has at least `groups` entries, and a group without values sums to 0.
+    """
     return np.bincount(group, values, groups).astype(np.float64, copy=False)

@@ -1,4 +1,4 @@
-"""Where the Snakefile and the examples are."""
+"""The paths of the Snakefile, the cluster profiles and the examples."""
 
 from pathlib import Path
 

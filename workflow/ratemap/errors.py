@@ -21,7 +21,7 @@ class InputError(Exception):
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """End the process on bad input with the message alone."""
+    """End the process on an InputError with its message alone, and no traceback."""
     try:
         yield
     except InputError as error:
@@ -30,30 +30,31 @@ def plain_errors() -> Iterator[None]:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
+    """Return the first `most` items, separated by commas, and say how many more there are."""
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
 
 
 def counted(number: float, singular: str, plural: str | None = None) -> str:
-    """'1 area' or '3 areas'."""
+    """Return a number with its noun, such as '1 area' or '3 areas'. The plural adds an s unless it is given."""
     return f"{number:,.10g} {singular if number == 1 else plural or singular + 's'}"
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that the word is most likely a slip for."""
+    """Return the choice of which the word is most likely a misspelling, ignoring case, or None if none is close."""
     folded = {choice.casefold(): choice for choice in choices}
     matches = difflib.get_close_matches(word.casefold(), folded, n=1)
     return folded[matches[0]] if matches else None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or else lists them."""
+    """Return a sentence that offers the choice closest to a misspelt word, or else lists the choices."""
     choices = list(choices)
     match = nearest(word, choices)
     return f"Did you mean '{match}'?" if match else f"The choices are: {listing(choices, 25)}."
 
 
-def unwritable(place: object, error: OSError) -> InputError:
-    return InputError(f"{place}: cannot be written ({error.strerror}). Choose another folder.")
+def unwritable(folder: object, error: OSError) -> InputError:
+    """Return the error for a folder that cannot be written, with the system's reason."""
+    return InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.")

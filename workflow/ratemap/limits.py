@@ -11,8 +11,10 @@ MAX_BYTES = 2_000_000_000
 MAX_CELLS = 50_000_000
 MAX_OUTCOMES = 200
 # A space-time model's work grows as the cube of the periods. About 50 fits of so many operations take some hours.
-MAX_PERIODS, MAX_BLOCK_WORK = 1000, 5e12
+MAX_PERIODS = 1000
+MAX_BLOCK_WORK = 5e12
 # Kriging holds and inverts a dense areas x areas matrix.
 MAX_KRIGING_AREAS = 6_000
 # A scan holds 5 bytes for each window, and does about 10^10 windows x periods x replicates a second.
-MAX_WINDOWS, MAX_SCAN_WORK = 100_000_000, 4e13
+MAX_WINDOWS = 100_000_000
+MAX_SCAN_WORK = 4e13

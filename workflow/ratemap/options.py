@@ -1,4 +1,4 @@
-"""The base of every block of options. Each floor declares its own; config/model.py puts them together."""
+"""The base of every block of options. Each layer declares its blocks, and config/model.py puts them together."""
 
 import re
 from collections import Counter
@@ -36,7 +36,7 @@ def _safe_name(name: str) -> str:
 
 
 def require_distinct(names: Iterable[str], cure: str) -> None:
-    """Names become file names, and some file systems ignore case."""
+    """Raise a ValueError, ending with `cure`, if two names differ at most in case, as some file systems ignore it."""
     seen = set()
     for name in names:
         if name.casefold() in seen:
@@ -49,12 +49,13 @@ Text = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
 
 
-def _detail(kind: str, place: tuple[str | int, ...], message: str, given: Any) -> InitErrorDetails:
-    return InitErrorDetails(type=PydanticCustomError(kind, "{message}", {"message": message}), loc=place, input=given)
+def _detail(kind: str, keys: tuple[str | int, ...], message: str, value: Any) -> InitErrorDetails:
+    """Return one entry of a pydantic ValidationError, for the value at a path of keys."""
+    return InitErrorDetails(type=PydanticCustomError(kind, "{message}", {"message": message}), loc=keys, input=value)
 
 
 class Options(BaseModel):
-    """Frozen options whose attribute docstrings are the reference page."""
+    """A frozen block of the config that refuses unknown keys. Its fields' docstrings become the reference page."""
 
     model_config = ConfigDict(
         extra="forbid",
@@ -68,38 +69,39 @@ class Options(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _yes_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+    def _refuse_stray_boolean(cls, value: Any, info: ValidationInfo) -> Any:
+        """Refuse YAML's `yes` or `no` for a number or a name, which pydantic would take as 1 or 0."""
         if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation not in (bool, bool | None):
             raise ValueError("this is not a yes-or-no option; put the word in quotes if it is a name")
         return value
 
     @model_validator(mode="wrap")
     @classmethod
-    def _suggest_keys(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+    def _suggest_keys(cls, content: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         """Report each unknown key with the nearest known one, beside the block's other problems."""
         known = cls.model_fields
-        unknown = [key for key in given if key not in known] if isinstance(given, Mapping) else []
+        unknown = [key for key in content if key not in known] if isinstance(content, Mapping) else []
         if not unknown:
-            return validate(given)
+            return validate(content)
         details = [
-            _detail("unknown_key", (str(key),), f"unknown key. {suggestion(str(key), known)}", given[key])
+            _detail("unknown_key", (str(key),), f"unknown key. {suggestion(str(key), known)}", content[key])
             for key in unknown
         ]
-        # Checking as if the slip were mended keeps one mistake to one message.
-        mended = {nearest(str(key), known): given[key] for key in unknown}
+        # Validating as if the keys were spelt correctly keeps one mistake to one message.
+        corrected = {nearest(str(key), known): content[key] for key in unknown}
         try:
-            validate({key: value for key, value in {**mended, **given}.items() if key in known})
+            validate({key: value for key, value in {**corrected, **content}.items() if key in known})
         except ValidationError as error:
             details += [
-                _detail(found["type"], found["loc"], found["msg"], found["input"])
-                for found in error.errors()
-                if not found["loc"] or found["loc"][0] in given or found["type"] == "missing"
+                _detail(problem["type"], problem["loc"], problem["msg"], problem["input"])
+                for problem in error.errors()
+                if not problem["loc"] or problem["loc"][0] in content or problem["type"] == "missing"
             ]
         raise ValidationError.from_exception_data(cls.__name__, details)
 
 
 class Labelled(Options):
-    """An entry of an analysis's `methods`."""
+    """An entry of an analysis's `methods`, which has a method and may have a label."""
 
     method: str
     """The method's name."""
@@ -108,41 +110,44 @@ class Labelled(Options):
 
     @property
     def key(self) -> str:
+        """The entry's name in tables and file names."""
         return self.label or self.method
 
 
 class Entry(Labelled):
-    """One of an analysis whose methods share their options."""
+    """An entry of `methods` in an analysis whose methods all take the same options."""
 
     TITLES: ClassVar[Mapping[str, str]]
     """Each method in a few words, by name."""
 
     @property
     def title(self) -> str:
+        """The method in a few words, for figures and the report."""
         return self.TITLES[self.method]
 
 
 def distinct_headings(titles: Mapping[str, str]) -> dict[str, str]:
-    """Each method in words by its label, with the label added where two would read the same."""
+    """Return the methods' titles by label, with the label appended to any title that two methods have."""
     uses = Counter(titles.values())
     return {key: text if uses[text] == 1 else f"{text}: {key}" for key, text in titles.items()}
 
 
 def entry_headings(methods: Iterable[Entry]) -> dict[str, str]:
+    """Return a distinct heading for each entry of `methods`, by label."""
     return distinct_headings({method.key: method.title for method in methods})
 
 
 def entries(kind: type[Entry]) -> tuple[Any, ...]:
-    """Annotations for a list of entries with distinct labels, in which a method's name alone will do."""
+    """Return pydantic annotations for a list of entries with distinct labels, where a method's name alone will do."""
 
-    def as_mappings(given: Any) -> Any:
-        if not isinstance(given, list):
-            return given
-        given = [{"method": entry} if isinstance(entry, str) else entry for entry in given]
-        for name in (entry.get("method") for entry in given if isinstance(entry, dict)):
+    def as_mappings(content: Any) -> Any:
+        if not isinstance(content, list):
+            return content
+        content = [{"method": entry} if isinstance(entry, str) else entry for entry in content]
+        for name in (entry.get("method") for entry in content if isinstance(entry, dict)):
             if isinstance(name, str) and name not in kind.TITLES:
                 raise ValueError(f"unknown method '{name}'. {suggestion(name, kind.TITLES)}")
-        return given
+        return content
 
     def distinct(methods: list[Entry]) -> list[Entry]:
         require_distinct((method.key for method in methods), "Give each entry its own `label`")

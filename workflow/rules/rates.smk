@@ -108,7 +108,7 @@ rule rates_groups:
     input:
         geography=GEOGRAPHY,
         expected=EXPECTED,
-        covariates=plan.if_set("by_area.covariates", COVARIATES),
+        covariates=plan.if_set("listed_covariates", COVARIATES),
         counts=CELLS,
         groups=plan.if_set("rates.groups", "<study_work>/rates/groups.parquet"),
         standard=plan.files("rates.standard"),
@@ -156,7 +156,7 @@ rule rates_draws:
     input:
         geography=GEOGRAPHY,
         expected=EXPECTED,
-        covariates=plan.if_set("by_area.covariates", COVARIATES),
+        covariates=plan.if_set("listed_covariates", COVARIATES),
     output:
         "<study_results>/rates/draws.nc",
     log:
@@ -176,7 +176,7 @@ rule rates_checks:
     input:
         geography=GEOGRAPHY,
         expected=EXPECTED,
-        covariates=plan.if_set("by_area.covariates", COVARIATES),
+        covariates=plan.if_set("listed_covariates", COVARIATES),
     output:
         checks="<study_results>/rates/checks.csv",
         left_out="<study_results>/rates/left_out.csv",

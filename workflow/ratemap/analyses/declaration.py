@@ -1,4 +1,4 @@
-"""What an analysis tells the workflow of itself, and the data that it may ask of a study."""
+"""The base class by which an analysis declares its options, data and results, and the data that a study may have."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 from ratemap.errors import listing
 from ratemap.ingest.measurement_source import MeasurementsSource
 from ratemap.ingest.options import CountsSource
-from ratemap.io.groups import Groupings
+from ratemap.io.group_options import Groupings
 from ratemap.io.individual_sources import PointsSource, SubjectsSource
 from ratemap.io.sources import AreasSource
 from ratemap.options import Options, Positive, Text, require_distinct
@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 
 
 class Sources(Options):
+    """The part of a study's config that names its input files."""
+
     title: str | None = None
     """The heading of the study's figures; by default the study's name."""
     areas: AreasSource | None = None
     """The map. Only a study of `points` can do without it."""
     counts: CountsSource | None = None
-    """Cases, and people or expected cases, by area."""
+    """Cases, and the population or expected cases, by area."""
     measurements: MeasurementsSource | None = None
     """In place of `counts`: a value and its error, by area."""
     points: PointsSource | None = None
@@ -35,11 +37,17 @@ class Sources(Options):
 
     @property
     def by_area(self) -> CountsSource | None:
-        """The table of counts or of measurements, as far as its file and its covariates go."""
+        """The options of the counts, or of the measurements recast as counts to give their file and covariates."""
         return self.measurements.for_covariates() if self.measurements else self.counts
 
     @property
+    def listed_covariates(self) -> list[str]:
+        """The covariates that the counts or measurements list, from which a method may choose."""
+        return self.by_area.covariates if self.by_area else []
+
+    @property
     def family(self) -> str:
+        """The name of the family of the counts or measurements."""
         if self.measurements:
             return "gaussian"
         return "binomial" if self.counts and self.counts.trials else "poisson"
@@ -54,10 +62,12 @@ class Sources(Options):
     own_rates = internally_standardised
 
     def require_denominators(self) -> None:
+        """Raise a ValueError if the study has counts but neither a population nor expected counts."""
         if self.counts and not self.counts.has_denominators:
             raise ValueError("`counts` needs either `population` (or `population_table`) or `expected`")
 
     def require_covariates(self, source: str, method: str, names: Iterable[str]) -> None:
+        """Raise a ValueError if a method uses covariates that the study's block named `source` does not list."""
         if unknown := [name for name in names if name not in getattr(self, source).covariates]:
             raise ValueError(f"method {method} uses {listing(unknown)}, which `{source}.covariates` must list")
 
@@ -72,10 +82,11 @@ class Analysis(Options):
     TABLES: ClassVar[tuple[str, ...]] = ()
     """The CSV files that it always writes in its folder of the results."""
     OTHER_FILES: ClassVar[tuple[str, ...]] = ()
+    """The other files and folders that it always writes there."""
     OF_INDIVIDUALS: ClassVar[tuple[str, ...]] = ()
-    """Files that may give an individual away. They enter neither the report nor `publish`."""
+    """Its files of individual-level data. They enter neither the report nor `publish`."""
     HANDED_DOWN: ClassVar[tuple[str, ...]] = ()
-    """Keys that each of its `methods` takes from the block, unless it has its own."""
+    """Keys that each of its `methods` takes from the block, unless the entry sets them."""
     BY_CELL: ClassVar[bool] = False
     """Whether it reports on parts of an area's count. `publish` then masks each cell, before anything is added up."""
     STARTER: ClassVar[str] = ""
@@ -83,48 +94,49 @@ class Analysis(Options):
     `{if_timed}` for a comment's mark unless the counts have periods."""
 
     @model_validator(mode="after")
-    def _hand_down(self) -> Self:
+    def _pass_keys_to_methods(self) -> Self:
         methods = getattr(self, "methods", [])
-        for at, method in enumerate(methods if self.HANDED_DOWN else []):
-            settled = {key: getattr(method, key) or getattr(self, key) for key in self.HANDED_DOWN}
-            methods[at] = method.model_copy(update=settled)
+        for index, method in enumerate(methods if self.HANDED_DOWN else []):
+            inherited = {key: getattr(method, key) or getattr(self, key) for key in self.HANDED_DOWN}
+            methods[index] = method.model_copy(update=inherited)
         return self
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """The block as written, with any defaults that follow from the study's sources and earlier analyses."""
+        """Return the block as written, plus any defaults that follow from the study's sources and earlier analyses."""
         return block
 
     def check_against(self, study: Sources) -> None:
         """Raise a ValueError if the sources do not suit these options."""
+        source = "measurements" if study.measurements else "counts"
         for method in self.count_methods:
             study.require_denominators()
-            study.require_covariates(
-                "measurements" if study.measurements else "counts", method.key, method.covariates_among([])
-            )
+            study.require_covariates(source, method.key, method.covariates_among([]))
 
     def result_files(self, study: Sources) -> list[str]:
+        """Return the names of the files and folders that the analysis writes for this study."""
         return [*(f"{name}.csv" for name in self.TABLES), *self.OTHER_FILES]
 
     def notes(self, study: Sources) -> list[str]:
-        """Its jobs that write `<job>.notes.csv` in its work folder, for repairs.csv."""
+        """Return the names of its jobs that write `<job>.notes.csv` in its work folder, for repairs.csv."""
         return []
 
     @property
     def by_cell(self) -> bool:
+        """Whether it reports on parts of an area's count with these options. By default this is `BY_CELL`."""
         return self.BY_CELL
 
     @property
     def count_methods(self) -> list["Method"]:
-        """The smoothers that it applies to the counts."""
+        """The smoothers that it applies to the counts or measurements. Each must take their family."""
         return []
 
     def period_covariates(self, listed: list[str]) -> list[str]:
-        """The covariates that it takes period by period, and checks itself."""
+        """Return those of the study's `listed` covariates that it takes period by period, and so checks itself."""
         return []
 
     def covariate_sets(self, listed: list[str]) -> list[tuple[str, list[str]]]:
-        """The covariates of the counts that it fits together, each set with its outcome or "" for all."""
+        """Return each set of the `listed` covariates that it fits together, after its outcome or "" for all."""
         return [("", method.covariates_among(listed)) for method in self.count_methods]
 
 
@@ -143,28 +155,33 @@ class Comparing(Analysis):
 
     @field_validator("benchmark", mode="before")
     @classmethod
-    def _a_number_is_a_rate(cls, given: Any) -> Any:
-        if isinstance(given, int | float) and not 0 < given < math.inf:
+    def _require_positive_rate(cls, value: Any) -> Any:
+        """Refuse a number that is not a rate, which pydantic would otherwise take as the name of a column."""
+        if isinstance(value, int | float) and not 0 < value < math.inf:
             raise ValueError("a rate to compare with must be above 0")
-        return given
+        return value
 
     @model_validator(mode="after")
-    def _knows_its_groups(self) -> Self:
-        columns = [grouping.column for grouping in self.groups]
-        require_distinct(columns, "List each column of `groups` once")
-        if isinstance(self.benchmark, str) and self.benchmark not in ("study", *columns, *["group"][: len(columns)]):
+    def _check_groups(self) -> Self:
+        require_distinct((grouping.column for grouping in self.groups), "List each column of `groups` once")
+        if isinstance(self.benchmark, str) and self.benchmark != "study" and not self.benchmark_column:
             raise ValueError(f"`benchmark` is `study`, a number or a column among `groups`, and not '{self.benchmark}'")
         return self
 
     @property
     def benchmark_column(self) -> str | None:
+        """The column whose groups are the areas' benchmarks, if any. `group` stands for the first of `groups`."""
         columns = [grouping.column for grouping in self.groups]
-        return str(self.benchmark) if self.benchmark in columns else columns[0] if self.benchmark == "group" else None
+        if self.benchmark in columns:
+            return str(self.benchmark)
+        return columns[0] if columns and self.benchmark == "group" else None
 
     def result_files(self, study: Sources) -> list[str]:
+        """Return the usual files, and those of any groups, draws and checks."""
         wanted: dict[str, Any] = {"groups.csv": self.groups, "inequality.csv": self.groups, "draws.nc": self.draws}
         wanted |= {"checks.csv": self.checks, "left_out.csv": self.checks}
         return super().result_files(study) + [file for file, is_wanted in wanted.items() if is_wanted]
 
     def notes(self, study: Sources) -> list[str]:
+        """Return the job that reads the groups, if there are any."""
         return ["groups"] if self.groups else []

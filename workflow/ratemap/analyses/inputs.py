@@ -1,4 +1,4 @@
-"""What each analysis's `checks.check` is given before a run."""
+"""The inputs that each analysis's `checks.check` is given before a run, and the checks that several share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,33 +29,35 @@ class Inputs:
     counts: Counts | None = None
     measured: Measured | None = None
     expected: pd.DataFrame | None = None
+    """The table that the smoothers take, with a row for each outcome and area."""
     covariates: Covariates | None = None
     points: gpd.GeoDataFrame | None = None
     subjects: pd.DataFrame | None = None
     hidden_below: int | None = None
-    """Set for a second check, of the run for publishing. `expected` is then that of the masked counts."""
+    """The threshold of `publish`, in the check of its masked run. `expected` is then that of the masked counts."""
 
     @property
     def areas_file(self) -> str:
+        """The name of the map's file, for messages, or "" if it was not read."""
         return self.areas.table.file if self.areas else ""
 
     @property
     def data_file(self) -> str:
-        """Of the counts or the measurements."""
-        return next((read.file for read in (self.counts, self.measured) if read), "")
+        """The name of the file of counts or measurements, for messages, or "" if it was not read."""
+        return next((data.file for data in (self.counts, self.measured) if data), "")
 
 
 def check_ratios(inputs: Inputs, record: Record, **ratios: float | None) -> None:
-    """Whether options that are ratios to the study's level mean anything."""
-    given = [f"`{key}`" for key, ratio in ratios.items() if ratio not in (None, 1)]
-    if given and inputs.measured and inputs.expected is not None and (inputs.expected["value"] <= 0).any():
+    """Record a problem if a named option is a ratio other than 1, and some measurements are not positive."""
+    keys = [f"`{key}`" for key, ratio in ratios.items() if ratio not in (None, 1)]
+    if keys and inputs.measured and inputs.expected is not None and (inputs.expected["value"] <= 0).any():
         record.problems.append(
-            f"{inputs.data_file}: {given[0]} is a ratio, and some values are not above 0. Leave it out."
+            f"{inputs.data_file}: {keys[0]} is a ratio, and some values are not above 0. Leave it out."
         )
 
 
 def check_methods(methods: Sequence[Method], areas: Areas, count: int, record: Record) -> None:
-    """Whether the smoothers can run, when `count` of the areas have a value."""
+    """Record a problem for each smoother that cannot run on this map, when `count` of its areas have a value."""
     for method in methods:
         if isinstance(method, CustomOptions):
             with record.carrying_on():

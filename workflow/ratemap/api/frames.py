@@ -9,7 +9,7 @@ import pandas as pd
 from ratemap.analyses.hotspots.results import find_hotspots
 from ratemap.analyses.rates.results import estimate_rates
 from ratemap.analyses.scan.results import scan as scan_counts
-from ratemap.api.study import THREADS, calling
+from ratemap.api.study import THREADS, as_study
 
 
 def smooth(
@@ -29,15 +29,15 @@ def smooth(
     seed: int = 1,
     study: str = "study",
 ) -> gpd.GeoDataFrame:
-    """Estimate each area's relative risk.
+    """Estimate each area's relative risk with one smoother.
 
     Args:
         frame: A row for each area, with its outline or point. It is not changed.
         cases: The column of cases. A missing value is predicted.
-        population: The column of people. Give this, `expected` or `trials`.
+        population: The column of the population at risk. Give this, `expected` or `trials`.
         method: A smoother's name, or a mapping of its options as in a config.
         expected: The column of expected cases.
-        trials: The column of the wholes that the cases are shares of.
+        trials: The column of denominators, if the cases are a proportion of them (binomial data).
         covariates: Columns for a Bayesian model.
         exceed: `p_exceed` is the probability of a risk above this.
         per: Rates are for this many people: by default 100,000, or 100 with `trials`.
@@ -54,18 +54,17 @@ def smooth(
     Raises:
         InputError: For bad input. Doubtful input, and a fit that did not converge, give a warning.
     """
-    counts: dict[str, object] = {"cases": cases, "population": population, "expected": expected, "trials": trials}
+    counts: dict[str, Any] = {"cases": cases, "population": population, "expected": expected, "trials": trials}
     counts |= {"per": per, "covariates": covariates, "suppressed": suppressed}
     analysis = {"rates": {"methods": [method], "exceed": exceed}}
-    with calling(frame, counts, {"id": id, "neighbours": neighbours}, analysis, seed, study) as call:
-        chosen = call.study.rates.methods[0]
-        tables = estimate_rates(
-            chosen, call.inputs.expected, call.setting(chosen), exceed, call.study.counts.per, THREADS
-        )
-        call.warn(tables.fit["warning"])
-    found = call.beside(tables.estimates)
-    found.attrs["parameters"] = tables.parameters.dropna(axis=1, how="all").to_dict("records")
-    return found
+    with as_study(frame, id, neighbours, counts, analysis, seed, study) as data:
+        smoother = data.options.rates.methods[0]
+        setting = data.setting(smoother)
+        tables = estimate_rates(smoother, data.inputs.expected, setting, exceed, data.options.counts.per, THREADS)
+        data.warn(tables.fit["warning"])
+    smoothed = data.joined(tables.estimates)
+    smoothed.attrs["parameters"] = tables.parameters.dropna(axis=1, how="all").to_dict("records")
+    return smoothed
 
 
 def hotspots(
@@ -90,9 +89,9 @@ def hotspots(
     """List the high and low areas, with an error that is measured by simulation on this map.
 
     Args:
-        false_share: On average, at most this share of a list is wrong.
+        false_share: The false discovery rate: on average, at most this proportion of a list is wrong.
         notable: The relative risk that an area must be shown to lie below, to be `not_high`.
-        replicates: The most simulated maps of each truth.
+        replicates: The most maps to simulate in each scenario.
 
     The other arguments are those of `smooth`.
 
@@ -103,15 +102,14 @@ def hotspots(
     counts |= {"covariates": covariates, "suppressed": suppressed}
     options = {"method": method, "exceed": exceed, "false_share": false_share, "notable": notable}
     analysis = {"hotspots": options | {"replicates": replicates}}
-    with calling(frame, counts, {"id": id, "neighbours": neighbours}, analysis, seed, study) as call:
-        own = call.study
-        tables = find_hotspots(
-            own.hotspots, call.inputs.expected, call.setting(), own.internally_standardised, own.counts.per, THREADS
-        )
-        call.warn(tables.errors["warning"])
+    with as_study(frame, id, neighbours, counts, analysis, seed, study) as data:
+        internal = data.options.internally_standardised
+        per = data.options.counts.per
+        tables = find_hotspots(data.options.hotspots, data.inputs.expected, data.setting(), internal, per, THREADS)
+        data.warn(tables.errors["warning"])
         if tables.errors["threshold"].isna().any():
-            call.warn(pd.Series(["No threshold holds the error of one of the lists, so it is empty."]))
-    return call.beside(tables.areas)
+            data.warn(["No threshold holds the error of one of the lists, so it is empty."])
+    return data.joined(tables.areas)
 
 
 def scan(
@@ -131,26 +129,26 @@ def scan(
     seed: int = 1,
     study: str = "study",
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
-    """Scan for clusters.
+    """Find clusters of high or low risk with a spatial scan statistic.
 
     Args:
         shape: `circle` or `flexible`.
         direction: `high`, `low` or `both`.
-        max_share: The greatest share of the expected cases in a cluster.
-        replicates: The simulated maps behind the p-values.
+        max_share: The greatest proportion of the expected cases in a cluster.
+        replicates: The number of Monte Carlo replicates behind the p-values.
 
     The other arguments are those of `smooth`.
 
     Returns:
         A copy of the frame with `cluster`, `membership` and the other columns of scan/areas.csv; and the table of
-        clusters, from the likeliest. Not all of those are beyond chance: see their `p_value` and `p_overdispersed`.
+        clusters, the most likely first. Not all of those are beyond chance: see their `p_value` and `p_overdispersed`.
     """
     counts: dict[str, Any] = {"cases": cases, "population": population, "expected": expected, "trials": trials}
+    counts |= {"suppressed": suppressed}
     analysis = {"scan": {"shape": shape, "direction": direction, "max_share": max_share, "replicates": replicates}}
-    with calling(
-        frame, counts | {"suppressed": suppressed}, {"id": id, "neighbours": neighbours}, analysis, seed, study
-    ) as call:
-        assert call.inputs.counts
-        given = call.inputs.expected, call.inputs.counts
-        tables = scan_counts(call.study.scan, *given, False, call.setting(), call.record, THREADS)
-    return call.beside(tables.areas), tables.clusters
+    with as_study(frame, id, neighbours, counts, analysis, seed, study) as data:
+        inputs = data.inputs
+        assert inputs.counts
+        setting = data.setting()
+        tables = scan_counts(data.options.scan, inputs.expected, inputs.counts, False, setting, data.record, THREADS)
+    return data.joined(tables.areas), tables.clusters

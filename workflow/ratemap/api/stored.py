@@ -1,4 +1,4 @@
-"""A study's folder of results, from this release or an earlier one."""
+"""Opens a study's folder of results, from this release or an earlier one."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -23,6 +23,7 @@ class Results(Mapping[str, pd.DataFrame]):
         """The content of run.json: the versions, the seed and the config. Empty for `publish/`, which has none."""
 
     def _files(self, ending: str) -> dict[str, Path]:
+        """Return the result files with this ending, by their paths in the folder without it."""
         files = sorted([*self.folder.glob(f"[!.]*{ending}"), *self.folder.glob(f"[!.]*/[!.]*{ending}")])
         named = {file.relative_to(self.folder).with_suffix("").as_posix(): file for file in files}
         # Version 0.1.0 kept its work files beside the results.
@@ -50,7 +51,7 @@ class Results(Mapping[str, pd.DataFrame]):
         return f"Results of {self.folder}: {listing(self, 99)}"
 
     def map(self, name: str, layer: str | None = None) -> gpd.GeoDataFrame:
-        """A GeoPackage, such as `rates/estimates`, on the areas' outlines. Name its `layer` if it has several."""
+        """Read a GeoPackage of results with outlines, such as `rates/estimates`. Name its `layer` if it has several."""
         file = self._file(name, ".gpkg")
         layers = gpd.list_layers(file)["name"].tolist()
         if layer not in layers and (layer or len(layers) > 1):
@@ -64,20 +65,21 @@ def load(folder: str | PathLike[str]) -> Results:
     Raises:
         InputError: If the folder holds no study's results, or those of a later format.
     """
-    place, run = Path(folder), {}
-    if (record := place / "run.json").is_file():
+    path = Path(folder)
+    run = {}
+    if (run_file := path / "run.json").is_file():
         try:
-            run = json.loads(record.read_text(encoding="utf-8"))
+            run = json.loads(run_file.read_text(encoding="utf-8"))
         except ValueError as error:
-            raise InputError(f"{record}: cannot be read ({error}). Run the study again.") from None
-    elif not place.is_dir():
-        raise InputError(f"{place}: no such folder.")
-    elif not (place / "report.html").is_file():
-        studies = sorted(file.parent for file in [*place.glob("*/run.json"), *place.glob("results/*/run.json")])
+            raise InputError(f"{run_file}: cannot be read ({error}). Run the study again.") from None
+    elif not path.is_dir():
+        raise InputError(f"{path}: no such folder.")
+    elif not (path / "report.html").is_file():
+        studies = sorted(file.parent for file in [*path.glob("*/run.json"), *path.glob("results/*/run.json")])
         cure = f"Give one study's: {listing(studies)}." if studies else "It has no run.json; finish the run first."
-        raise InputError(f"{place}: not a study's folder of results. {cure}")
+        raise InputError(f"{path}: not a study's folder of results. {cure}")
     if run.get("format", 1) > RESULTS_FORMAT:
         raise InputError(
-            f"{record}: a later ratemap wrote these results, in format {run['format']}. Upgrade to open them."
+            f"{run_file}: a later ratemap wrote these results, in format {run['format']}. Upgrade to open them."
         )
-    return Results(place, run)
+    return Results(path, run)

@@ -1,10 +1,10 @@
-"""A frame as a study: checked and read as the workflow would, with the results put back beside its rows."""
+"""Treats a data frame as a study: it is checked and read as the workflow would, and results are joined to its rows."""
 
 import json
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -28,78 +28,86 @@ from ratemap.runtime.check import read_study
 from ratemap.runtime.setting import fitting_seed
 from ratemap.smoothers.interface import Method, Setting
 
-_PATH, _ROW = "the frame", "(row)"
+_PATH = "the frame"
+"""What stands for a file's name, in the config and so in messages."""
 _ARGUMENTS = {"cases", "population", "expected", "trials", "covariates", "per", "suppressed", "id", "neighbours"}
 THREADS = min(os.cpu_count() or 1, 4)
 
 
 @dataclass
-class Call:
+class FrameStudy:
+    """A user's frame, with the options and inputs of the study that was made from it."""
+
     frame: pd.DataFrame
     ids: pd.Index
-    study: Study
+    """The id of each of the frame's rows, in the frame's order."""
+    options: Study
     inputs: Inputs
     seed: int
     record: Record
 
     def setting(self, method: Method | None = None) -> Setting:
-        geography, covariates = self.inputs.geography, self.inputs.covariates
-        assert geography
-        rule, outlines = method and method.triple_rule, self.inputs.outlines
+        """Return the setting that the workflow would give a job, with the triples and moments that the method needs."""
+        inputs = self.inputs
+        assert inputs.geography
+        rule = method and method.triple_rule
+        covariates = inputs.covariates.by_area if inputs.covariates else pd.DataFrame()
         return Setting(
-            geography,
-            find_triples(geography.xy_km, TripleRule(*rule)) if rule else None,
-            {str(name): column.to_numpy() for name, column in covariates.by_area.items()} if covariates else {},
-            self.seed,
-            polygon_moments(in_km(outlines)) if method and method.needs_moments else None,
+            geography=inputs.geography,
+            triples=find_triples(inputs.geography.xy_km, TripleRule(*rule)) if rule else None,
+            covariates={str(name): column.to_numpy() for name, column in covariates.items()},
+            seed=self.seed,
+            moments=polygon_moments(in_km(inputs.outlines)) if method and method.needs_moments else None,
         )
 
-    def warn(self, texts: pd.Series) -> None:
-        for text in texts.dropna().unique():
-            if text:
-                self.record.warn(_PATH, text)
+    def warn(self, messages: Iterable[str]) -> None:
+        """Record a warning for each distinct message that is neither empty nor missing."""
+        for message in filter(None, pd.Series(messages).dropna()):
+            self.record.warn(_PATH, message)
 
-    def beside(self, table: pd.DataFrame) -> Any:
-        """A copy of the frame with the table's columns. One whose name is taken gets `_ratemap` after it."""
+    def joined(self, table: pd.DataFrame) -> Any:
+        """Return a copy of the frame with a table's columns, matched by id. A name that is taken gets `_ratemap`."""
         rows = table.set_index("id").drop(columns=["name", "outcome"]).reindex(self.ids)
-        found, taken = self.frame.copy(), rows.columns.intersection(self.frame.columns)
-        for name, column in rows.items():
-            found[f"{name}_ratemap" if name in taken else name] = column.array
-        if results := [name for name in taken if name not in _ARGUMENTS]:
-            words = f"{_PATH} already has {listing(results, 4)}, so the new columns end in `_ratemap`."
-            warnings.warn(words, stacklevel=3)
-        return found
+        taken = rows.columns.intersection(self.frame.columns)
+        if clashes := [name for name in taken if name not in _ARGUMENTS]:
+            message = f"{_PATH} already has {listing(clashes, 4)}, so the new columns end in `_ratemap`."
+            warnings.warn(message, stacklevel=3)
+        return self.frame.assign(**{f"{name}_ratemap" if name in taken else name: rows[name].array for name in rows})
 
 
-def _named(frame: pd.DataFrame, id: str | None) -> tuple[pd.DataFrame, str]:
+def _with_id_column(frame: pd.DataFrame, id: str | None) -> tuple[pd.DataFrame, str]:
+    """Return a copy of the frame that has a column of ids, and that column's name. By default ids are positions."""
     if not isinstance(frame, pd.DataFrame) or frame.empty:
         raise InputError(f"{_PATH}: expected a GeoDataFrame with a row for each area.")
     if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name and not frame.crs:
         raise InputError(f"{_PATH}: it has no coordinate system. Give it one with `set_crs`.")
     if id is None:
-        frame, id = frame.assign(**{_ROW: np.char.zfill(np.arange(len(frame)).astype(str), len(str(len(frame))))}), _ROW
+        id = "(row)"
+        # Leading zeros keep the rows in order when the areas are sorted by id.
+        frame = frame.assign(**{id: np.char.zfill(np.arange(len(frame)).astype(str), len(str(len(frame))))})
     elif id not in frame.columns and id in frame.index.names:
         frame = frame.assign(**{id: frame.index.get_level_values(id).to_numpy()})
     return frame.reset_index(drop=True).rename(columns=str), id
 
 
-def _for_python(text: str) -> str:
-    """Without the cures that only a config can take."""
-    first, *others = re.split(r"(?<=\.) (?=[A-Z])", text)
-    kept = [one for one in others if set(re.findall(r"`(\w+)", one)) <= _ARGUMENTS]
-    places = ["Rows are counted by position, from 0."] if re.search(r"\brows? \d", text) else []
-    return " ".join([first, *kept, *places])
+def _for_python(message: str) -> str:
+    """Return a message without the later sentences that advise a config key which the functions do not take."""
+    first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
+    advice = [sentence for sentence in others if set(re.findall(r"`(\w+)", sentence)) <= _ARGUMENTS]
+    numbering = ["Rows are counted by position, from 0."] if re.search(r"\brows? \d", message) else []
+    return " ".join([first, *advice, *numbering])
 
 
-def _study(blocks: Mapping[str, Mapping[str, Any]], analysis: Mapping[str, Any], seed: int, name: str) -> Study:
+def _validated(sources: Mapping[str, Mapping[str, Any]], analysis: Mapping[str, Any], seed: int, name: str) -> Study:
+    """Return the study that a config with these blocks would give. A key of `sources` that is None is left out."""
     for key in ("cases", "population", "expected", "trials"):
-        if not isinstance(blocks["counts"][key], str | int | None):
+        if not isinstance(sources["counts"][key], str | int | None):
             raise InputError(f"`{key}` is the name of one column. For several outcomes, make a call for each.")
-    given = {key: {name: own for name, own in block.items() if own is not None} for key, block in blocks.items()}
+    study = dict(analysis)
+    for source, block in sources.items():
+        study[source] = {key: value for key, value in block.items() if value is not None}
     # As JSON, NumPy's numbers and arrays become plain ones.
-    content = json.dumps(
-        {"seed": seed, "studies": {name: given | dict(analysis)}}, default=lambda own: np.array(own).tolist()
-    )
+    content = json.dumps({"seed": seed, "studies": {name: study}}, default=lambda value: np.array(value).tolist())
     try:
         return validate_config(ConfigFile("", json.loads(content))).studies[name]
     except InputError as error:
@@ -107,24 +115,31 @@ def _study(blocks: Mapping[str, Mapping[str, Any]], analysis: Mapping[str, Any],
 
 
 @contextmanager
-def calling(
+def as_study(
     frame: pd.DataFrame,
+    id: str | None,
+    neighbours: Any,
     counts: Mapping[str, Any],
-    areas: Mapping[str, Any],
     analysis: Mapping[str, Any],
     seed: int,
     name: str,
-) -> Iterator[Call]:
-    """The mappings are those of a config, in which None stands for a key that was not given."""
-    (lent, id), record = _named(frame, areas.get("id")), Record()
-    study = _study({"areas": {**areas, "path": _PATH, "id": id}, "counts": counts}, analysis, seed, name)
+) -> Iterator[FrameStudy]:
+    """Check and read a frame as a study, with `counts` and `analysis` as in a config.
+
+    Problems, from the inputs or from the block, are raised as an InputError. When the block ends, the record's repairs
+    and warnings become Python warnings.
+    """
+    table, id = _with_id_column(frame, id)
+    areas = {"path": _PATH, "id": id, "neighbours": neighbours}
+    options = _validated({"areas": areas, "counts": counts}, analysis, seed, name)
+    record = Record()
     try:
-        with lending(_PATH, lent), threadpool_limits(1):
-            inputs = read_study(study, record)[0]
+        with lending(_PATH, table), threadpool_limits(1):
+            inputs = read_study(options, record)
             record.stop_on_problems()
             assert inputs.areas
-            ids = pd.Index(lent[inputs.areas.table.find(id, "id", record)].map(as_text))
-            yield Call(frame, ids, study, inputs, fitting_seed(int(seed), name), record)
+            ids = pd.Index(table[inputs.areas.table.find(id, "id", record)].map(as_text))
+            yield FrameStudy(frame, ids, options, inputs, fitting_seed(int(seed), name), record)
             record.stop_on_problems()
     except InputError as error:
         raise InputError(*map(_for_python, error.problems)) from None

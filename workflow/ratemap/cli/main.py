@@ -5,7 +5,6 @@ import contextlib
 import gc
 import hashlib
 import json
-import os
 import shlex
 import sys
 import threading
@@ -19,8 +18,10 @@ from ratemap.runtime.warm import start_warm_server
 from ratemap.version import __version__
 
 _DEFAULT_CONFIG = "config.yaml"
-_ELSEWHERE = {"--profile", "--executor", "-e"}
-_NO_LOCAL_JOBS = {*_ELSEWHERE, "-n", "--dry-run", "--dryrun"}
+_CLUSTER_OPTIONS = {"--profile", "--executor", "-e"}
+_NO_LOCAL_JOBS = {*_CLUSTER_OPTIONS, "-n", "--dry-run", "--dryrun"}
+# After a run with one of these, a study's report may be that of an earlier run.
+_PARTIAL_RUN_OPTIONS = ("targets", "until", "omit_from", "batch", "immediate_submit", "touch", "config")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -63,20 +64,23 @@ def _working_directory(config: str, directory: str | None) -> Path:
 
 
 def _with_defaults(options: list[str]) -> list[str]:
-    """Snakemake's options. The user's come last, so that their --cores wins."""
-    options = [
-        part for option in options for part in (option.split("=", 1) if option.startswith("--profile=") else [option])
-    ]
-    for at, option in enumerate(options[1:], 1):
-        if options[at - 1] == "--profile" and (PROFILES / option).is_dir() and not Path(option).exists():
-            options[at] = str(PROFILES / option)
+    """Return Snakemake's options: our defaults, and then the user's, so that their --cores wins.
+
+    The name of a profile that comes with ratemap becomes its path.
+    """
+    arguments = []
+    for option in options:
+        arguments += option.split("=", 1) if option.startswith("--profile=") else [option]
+    for index, name in enumerate(arguments[1:], 1):
+        if arguments[index - 1] == "--profile" and (PROFILES / name).is_dir() and not Path(name).exists():
+            arguments[index] = str(PROFILES / name)
     # On a cluster, this machine's cores are no limit.
-    elsewhere = any(option.partition("=")[0] in _ELSEWHERE for option in options)
-    cores = [] if elsewhere else ["--cores", "all"]
-    return [*cores, "--rerun-incomplete", "--keep-going", *options]
+    cores = [] if any(option.partition("=")[0] in _CLUSTER_OPTIONS for option in options) else ["--cores", "all"]
+    return [*cores, "--rerun-incomplete", "--keep-going", *arguments]
 
 
 def _snakemake(arguments: list[str]) -> int:
+    """Run Snakemake in this process, and return 0 if it succeeded and 1 if not."""
     from snakemake.cli import main
 
     try:
@@ -92,7 +96,8 @@ def _snakemake(arguments: list[str]) -> int:
     return 0
 
 
-def _quietly(arguments: list[str], folder: Path, studies: list[str]) -> int:
+def _snakemake_quietly(arguments: list[str], folder: Path, studies: list[str]) -> int:
+    """Run Snakemake behind a progress bar, print the results or the causes of failure, and return its status."""
     from snakemake.cli import parse_args
 
     parsed = parse_args(arguments)[1]
@@ -101,8 +106,8 @@ def _quietly(arguments: list[str], folder: Path, studies: list[str]) -> int:
     if status:
         lines = terminal.failure(watcher, folder)
     elif watcher.ran and not parsed.dryrun:
-        chooses = parsed.targets or parsed.until or parsed.omit_from or parsed.batch or parsed.immediate_submit
-        lines = terminal.ending(watcher, folder, studies, not (chooses or parsed.touch or parsed.config))
+        is_complete = not any(getattr(parsed, option) for option in _PARTIAL_RUN_OPTIONS)
+        lines = terminal.success(watcher, folder, studies, is_complete)
     else:
         lines = watcher.lines
     if lines:
@@ -111,11 +116,13 @@ def _quietly(arguments: list[str], folder: Path, studies: list[str]) -> int:
 
 
 def _run(options: list[str], directory: str | None, verbose: bool) -> int:
+    """Carry out `ratemap run`. `options` has the config, if one is named, and then Snakemake's options."""
     if not _NO_LOCAL_JOBS & {option.partition("=")[0] for option in options}:
         start_warm_server()
     # The imports make many objects and no garbage, and the default would search them for some again and again.
     gc.set_threshold(200_000)
     from ratemap.config.load import read_config_file, validate_config
+    from ratemap.io.results import write_text
 
     config = options.pop(0) if options and not options[0].startswith("-") else _DEFAULT_CONFIG
     if not Path(config).exists() and any(option.endswith((".yaml", ".yml")) for option in options):
@@ -127,28 +134,27 @@ def _run(options: list[str], directory: str | None, verbose: bool) -> int:
     text = json.dumps(file.content, default=str)
     copy = folder / ".snakemake" / f"config-{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
     try:
-        copy.parent.mkdir(exist_ok=True)
         if not copy.exists():
-            partial = copy.with_suffix(f".{os.getpid()}")
-            partial.write_text(text)
-            partial.replace(copy)
+            write_text(text, copy)
     except OSError as error:
         raise unwritable(folder, error) from None
     fixed = ["--configfile", str(copy), "--snakefile", str(SNAKEFILE), "--directory", str(folder)]
     arguments = [*fixed, *_with_defaults(options)]
-    return _snakemake(arguments) if verbose else _quietly(arguments, folder, studies)
+    return _snakemake(arguments) if verbose else _snakemake_quietly(arguments, folder, studies)
 
 
 def _check(config: str, directory: str | None) -> int:
+    """Carry out `ratemap check`: print what each study holds, and raise an InputError with any problems."""
     from ratemap.config.load import read_config_file, validate_config
     from ratemap.runtime.check import check_study
 
     studies = validate_config(read_config_file(config)).studies
-    problems, warnings = [], 0
+    problems = []
+    warnings = 0
     with contextlib.chdir(_working_directory(config, directory)):
         for name, study in studies.items():
-            found, record = check_study(study)
-            print(f"{name}: {found}", *(f"  {note}" for note in record.notes), sep="\n")
+            account, record = check_study(study)
+            print(f"{name}: {account}", *(f"  {note}" for note in record.notes), sep="\n")
             problems += record.problems
             warnings += sum(note.level == "warning" for note in record.notes)
     if problems:
@@ -159,32 +165,34 @@ def _check(config: str, directory: str | None) -> int:
 
 
 def _init(folder: Path, areas: str | None, counts: str | None, population: str | None, sheet: str | None) -> int:
+    """Carry out `ratemap init`: write a config for the user's files, or else the examples."""
     from ratemap.cli.init import write_examples, write_guessed_config
 
     if (counts or population or sheet) and not areas:
         raise InputError("--counts, --population and --sheet need --areas, the map that they are for.")
-    config, following = folder / _DEFAULT_CONFIG, "ratemap run"
+    config = folder / _DEFAULT_CONFIG
+    next_step = "ratemap run"
     if areas:
         print(write_guessed_config(folder, areas, counts, population, sheet))
-        following = "settle its lines as the first one says, then ratemap check"
+        next_step = "settle its lines as the first one says, then ratemap check"
     else:
         write_examples(folder)
-    print(f"Wrote {config}. Next: {following} {shlex.quote(str(config))}")
+    print(f"Wrote {config}. Next: {next_step} {shlex.quote(str(config))}")
     return 0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Each command imports what it needs, so that --help answers at once."""
+    """Run a command and return its exit status. Each imports what it needs, so that --help answers at once."""
     parser = _parser()
-    known, rest = parser.parse_known_args(arguments)
+    parsed, rest = parser.parse_known_args(arguments)
     try:
-        if known.command == "run":
-            return _run(rest, known.directory, known.verbose)
+        if parsed.command == "run":
+            return _run(rest, parsed.directory, parsed.verbose)
         if rest:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
-        if known.command == "check":
-            return _check(known.config, known.directory)
-        return _init(known.folder, known.areas, known.counts, known.population, known.sheet)
+        if parsed.command == "check":
+            return _check(parsed.config, parsed.directory)
+        return _init(parsed.folder, parsed.areas, parsed.counts, parsed.population, parsed.sheet)
     except InputError as error:
         sys.stdout.flush()
         print(f"Error: {error}", file=sys.stderr)

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import TextIO
 
@@ -16,52 +17,60 @@ from ratemap.errors import counted, unwritable
 
 LOG = Path("logs/ratemap.log")
 _STEPS = re.compile(r"(\d+) of (\d+) steps \(")
-_OWN_PROGRESS = re.compile(r".*: \d+ (of \d+, about|so far, in) ")
+_JOB_PROGRESS = re.compile(r".*: \d+ (of \d+, about|so far, in) ")
+_FAILED_JOB_LOG = re.compile(r"\s+log: (.+?)(, .*)? \(check log file.*")
 _NOTHING = "Nothing to be done"
-_BAR, _MOST_WARNINGS = 24, 20
-# Off a terminal, a line is written for each such share of the jobs, or after so many seconds.
-_SHARE, _SILENCE_S = 0.25, 60
+_BAR_WIDTH = 24
+_MAX_WARNINGS = 20
+# Off a terminal, a line is written for each quarter of the jobs, or after so many seconds.
+_SILENCE_S = 60
 
 
 class Watcher:
     """Reads what Snakemake and its jobs say, and shows how far they have come."""
 
     def __init__(self, screen: TextIO) -> None:
-        self._screen, self._is_terminal = screen, screen.isatty()
-        self._done = self._total = self._shown = 0
-        self._doing, self._written = "", time.monotonic()
+        self._screen = screen
+        self._done = self._total = self._quarters_written = 0
+        self._activity = ""
+        self._written_at = time.monotonic()
         self.lines: list[str] = []
 
     def take(self, line: str) -> None:
+        """Keep a line of output, and redraw the progress bar if the line reports progress."""
         self.lines.append(line)
         if steps := _STEPS.match(line):
-            self._done, self._total, self._doing = int(steps[1]), int(steps[2]), ""
+            self._done, self._total = map(int, steps.groups())
+            self._activity = ""
         elif total := re.fullmatch(r"total +(\d+)", line):
             self._total = int(total[1])
-        elif _OWN_PROGRESS.match(line):
-            self._doing = line
+        elif _JOB_PROGRESS.match(line):
+            self._activity = line
         else:
             return
         self._draw()
 
     def _draw(self) -> None:
-        share = self._done / max(self._total, 1)
-        text = f"[{'#' * int(share * _BAR):-<{_BAR}}] {self._done} of {self._total} jobs  {self._doing}".rstrip()
-        if self._is_terminal:
+        fraction = self._done / max(self._total, 1)
+        bar = ("#" * int(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, "-")
+        text = f"[{bar}] {self._done} of {self._total} jobs  {self._activity}".rstrip()
+        if self._screen.isatty():
             self._screen.write(f"\r\033[K{text[: shutil.get_terminal_size().columns - 1]}")
-        elif int(share / _SHARE) > self._shown or time.monotonic() - self._written > _SILENCE_S:
+        elif int(4 * fraction) > self._quarters_written or time.monotonic() - self._written_at > _SILENCE_S:
             self._screen.write(f"{text}\n")
-            self._shown, self._written = int(share / _SHARE), time.monotonic()
+            self._quarters_written = int(4 * fraction)
+            self._written_at = time.monotonic()
         self._screen.flush()
 
     def finish(self) -> None:
-        if self._is_terminal and self._total:
+        """End the progress bar's line."""
+        if self._screen.isatty() and self._total:
             self._screen.write("\n")
         self._screen.flush()
 
     @property
     def ran(self) -> bool:
-        """Unlike such options as --dry-run, whose output is what was asked for."""
+        """Whether Snakemake set out to run jobs. If not, as with --dry-run, its output is what the user asked for."""
         return any(line.startswith(("Select jobs", _NOTHING)) for line in self.lines)
 
 
@@ -73,7 +82,8 @@ def watching(folder: Path) -> Iterator[Watcher]:
         log = (folder / LOG).open("a", encoding="utf-8", buffering=1)
     except OSError as error:
         raise unwritable(folder, error) from None
-    (source, sink), screen = os.pipe(), os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
+    source, sink = os.pipe()
+    screen = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
     watcher = Watcher(screen)
 
     def read() -> None:
@@ -98,52 +108,53 @@ def watching(folder: Path) -> Iterator[Watcher]:
 
 
 def causes(lines: Sequence[str], folder: Path) -> list[str]:
-    """Each plain error with its list of problems; for a job that crashed, its last words and its log."""
-    found: list[str] = []
-    for at, line in enumerate(lines):
-        if line.startswith("Error: ") or (line.startswith("- ") and found and found[-1] == lines[at - 1]):
-            found.append(line)
-        elif (failed := re.fullmatch(r"\s+log: (.+?)(, .*)? \(check log file.*", line)) and (
-            folder / failed[1]
-        ).is_file():
-            said = (folder / failed[1]).read_text(encoding="utf-8", errors="replace").strip()
-            if said and not any(one.removeprefix("Error: ") in said for one in found):
-                found.append(f"A job failed: {said.splitlines()[-1]}\n  Its log is {_shown(folder / failed[1])}")
+    """Return why a run failed: each InputError with its list of problems, and each crashed job's last log line."""
+    messages: list[str] = []
+    for previous, line in pairwise(["", *lines]):
+        failed = _FAILED_JOB_LOG.fullmatch(line)
+        if line.startswith("Error: ") or (line.startswith("- ") and messages[-1:] == [previous]):
+            messages.append(line)
+        elif failed and (log := folder / failed[1]).is_file():
+            logged = log.read_text(encoding="utf-8", errors="replace").strip()
+            if logged and not any(message.removeprefix("Error: ") in logged for message in messages):
+                messages.append(f"A job failed: {logged.splitlines()[-1]}\n  Its log is {_display_path(log)}")
     # Otherwise Snakemake itself stopped, and its last lines say why.
-    return list(dict.fromkeys(found)) or [line for line in lines if line and not line.startswith("  File ")][-8:]
+    return list(dict.fromkeys(messages)) or [line for line in lines if line and not line.startswith("  File ")][-8:]
 
 
-def _shown(path: Path) -> Path:
+def _display_path(path: Path) -> Path:
+    """Return the path relative to the current folder, if it is inside it."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def _warnings(texts: Sequence[str], where: object) -> list[str]:
-    more = [f"{counted(len(texts) - _MOST_WARNINGS, 'more warning')}: see {where}"] if texts[_MOST_WARNINGS:] else []
-    return [*(f"warning: {text}" for text in texts[:_MOST_WARNINGS]), *more]
+    """Return a line for each of the first warnings, and one that says `where` any others are."""
+    more = [f"{counted(len(texts) - _MAX_WARNINGS, 'more warning')}: see {where}"] if texts[_MAX_WARNINGS:] else []
+    return [*(f"warning: {text}" for text in texts[:_MAX_WARNINGS]), *more]
 
 
-def ending(watcher: Watcher, folder: Path, studies: Sequence[str], whole: bool) -> list[str]:
-    """After a run that succeeded. Unless it made the `whole` results, any report may be of an earlier run."""
-    lines = (
-        [f"{_NOTHING}: the results are up to date."] if any(line.startswith(_NOTHING) for line in watcher.lines) else []
-    )
-    results = folder / "results"
-    if not whole:
-        said = dict.fromkeys(line.removeprefix("warning: ") for line in watcher.lines if line.startswith("warning: "))
-        return [*lines, *_warnings(list(said), _shown(folder / LOG)), f"The results are in {_shown(results)}"]
+def success(watcher: Watcher, folder: Path, studies: Sequence[str], is_complete: bool) -> list[str]:
+    """Return the lines to print after a run that succeeded: each study's warnings, headline and report.
+
+    Unless the run was asked for all the results, a report may be of an earlier run, so only its warnings are given.
+    """
+    is_up_to_date = any(line.startswith(_NOTHING) for line in watcher.lines)
+    lines = [f"{_NOTHING}: the results are up to date."] if is_up_to_date else []
+    results = _display_path(folder / "results")
+    if not is_complete:
+        texts = dict.fromkeys(line.removeprefix("warning: ") for line in watcher.lines if line.startswith("warning: "))
+        return [*lines, *_warnings(list(texts), _display_path(folder / LOG)), f"The results are in {results}"]
     for name in studies:
-        summary, report = (
-            json.loads((results / name / ".work/summary.json").read_text(encoding="utf-8")),
-            results / name / "report.html",
-        )
+        summary = json.loads((results / name / ".work/summary.json").read_text(encoding="utf-8"))
         lines += ["", summary["title"], *_warnings(summary["warnings"], "the report"), summary["headline"]]
         if summary["publish"]:
-            lines.append(f"To share: {_shown(results / name / 'publish')}")
-        lines.append(f"Report: {_shown(report)}")
-    return [*lines, "", f"All studies: {_shown(results / 'index.html')}"] if studies[1:] else lines
+            lines.append(f"To share: {results / name / 'publish'}")
+        lines.append(f"Report: {results / name / 'report.html'}")
+    return [*lines, "", f"All studies: {results / 'index.html'}"] if studies[1:] else lines
 
 
 def failure(watcher: Watcher, folder: Path) -> list[str]:
+    """Return the lines to print after a run that failed or was interrupted."""
     if any("on user request" in line for line in watcher.lines):
         return ["Stopped on request. The same command will go on from here."]
-    return [*causes(watcher.lines, folder), f"The run stopped. All of its output is in {_shown(folder / LOG)}"]
+    return [*causes(watcher.lines, folder), f"The run stopped. All of its output is in {_display_path(folder / LOG)}"]

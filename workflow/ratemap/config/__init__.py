@@ -1,1 +1,1 @@
-"""The config: its one definition, its loader, and the jobs that follow from it."""
+"""The config: its one definition, its loader, and the schema and reference page that follow from it."""

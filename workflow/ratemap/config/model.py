@@ -23,7 +23,7 @@ class Publish(Options):
     """Writes `publish/`: tables, figures and a report that give no small count away."""
 
     suppress_below: Annotated[int, Field(ge=1, le=1000)] = 10
-    """Counts from 1 to one less than this are hidden."""
+    """Counts from 1 to one less than this are suppressed."""
     outside_expected: bool = False
     """The `expected` counts or `reference` rates were not made from these cases, though their totals are close."""
 
@@ -36,12 +36,15 @@ class Study(_Analysed):
 
     @field_validator(*ANALYSES, "publish", mode="before")
     @classmethod
-    def _present_means_wanted(cls, given: Any, info: ValidationInfo) -> Any:
-        given, block = {} if given is None else given, BLOCKS.get(str(info.field_name))
-        return block.with_defaults(given, info.data) if block and isinstance(given, dict) else given
+    def _fill_defaults(cls, content: Any, info: ValidationInfo) -> Any:
+        """Read a key without a value as a block of defaults, and add the defaults that follow from the study."""
+        content = {} if content is None else content
+        block = BLOCKS.get(str(info.field_name))
+        return block.with_defaults(content, info.data) if block and isinstance(content, dict) else content
 
     @model_validator(mode="after")
-    def _has_its_data(self) -> Self:
+    def _check_sources(self) -> Self:
+        """Refuse a study that lacks the data that its analyses need, or has data that they do not take."""
         if not self.areas and (self.by_area or self.subjects or not self.points):
             raise ValueError("the key `areas` is required")
         if self.counts and self.measurements:
@@ -58,28 +61,30 @@ class Study(_Analysed):
 
     @property
     def analyses(self) -> dict[str, Analysis]:
+        """The options of each analysis that the study asks for, by name."""
         return {name: block for name in ANALYSES if (block := getattr(self, name))}
 
     @property
     def covariate_sets(self) -> list[tuple[str, list[str]]]:
-        listed = self.by_area.covariates if self.by_area else []
-        return [one for analysis in self.analyses.values() for one in analysis.covariate_sets(listed)]
+        """The sets of covariates that some method fits together, each with its outcome or "" for all outcomes."""
+        return [pair for block in self.analyses.values() for pair in block.covariate_sets(self.listed_covariates)]
 
     @property
     def period_covariates(self) -> list[str]:
-        listed = self.by_area.covariates if self.by_area else []
-        return [name for analysis in self.analyses.values() for name in analysis.period_covariates(listed)]
+        """The covariates that some analysis takes period by period."""
+        return [name for block in self.analyses.values() for name in block.period_covariates(self.listed_covariates)]
 
     @property
     def by_cell(self) -> bool:
+        """Whether some analysis reports on parts of an area's count, so that `publish` must mask each cell."""
         return any(analysis.by_cell for analysis in self.analyses.values())
 
 
-def _under(folder: str, block: Any) -> Any:
-    """The options with the folder before each `path`, at any depth."""
+def _in_folder(folder: str, block: Any) -> Any:
+    """Return a copy of the options with the folder before each `path`, at any depth."""
     if isinstance(block, list):
-        return [_under(folder, item) if isinstance(item, Options) else item for item in block]
-    changed = {key: _under(folder, value) for key, value in block if isinstance(value, Options | list)}
+        return [_in_folder(folder, item) if isinstance(item, Options) else item for item in block]
+    changed = {key: _in_folder(folder, value) for key, value in block if isinstance(value, Options | list)}
     if path := getattr(block, "path", None):
         changed["path"] = str(Path(folder).expanduser() / path)
     return block.model_copy(update=changed)
@@ -105,4 +110,4 @@ class Config(Options):
     @classmethod
     def _in_data_folder(cls, studies: dict[str, Study], info: ValidationInfo) -> dict[str, Study]:
         folder = info.data.get("data")
-        return {name: _under(folder, study) for name, study in studies.items()} if folder else studies
+        return {name: _in_folder(folder, study) for name, study in studies.items()} if folder else studies

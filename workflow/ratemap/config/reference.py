@@ -29,6 +29,7 @@ The label names the entry in tables and file names, so a method that is listed t
 
 
 def config_schema() -> Schema:
+    """Return the config's JSON schema, in which an entry of `methods` has the options of its smoother."""
     schema = Config.model_json_schema()
     for name, block in BLOCKS.items():
         schema["$defs"]["Study"]["properties"][name]["description"] = block.__doc__
@@ -44,6 +45,7 @@ def config_schema() -> Schema:
 
 
 def _blocks_in(schema: Schema) -> Iterator[str]:
+    """Yield the names of the definitions that a key's schema refers to, other than that of a method."""
     if "$ref" in schema and not schema["$ref"].endswith("/Method"):
         yield schema["$ref"].rsplit("/", 1)[1]
     for inner in (*schema.get("anyOf", ()), schema.get("additionalProperties"), schema.get("items")):
@@ -52,8 +54,9 @@ def _blocks_in(schema: Schema) -> Iterator[str]:
 
 
 def _values(schema: Schema) -> str:
+    """Return the values that a key takes, in words."""
     if "anyOf" in schema:
-        return " or ".join(dict.fromkeys(_values(one) for one in schema["anyOf"] if one.get("type") != "null"))
+        return " or ".join(dict.fromkeys(_values(kind) for kind in schema["anyOf"] if kind.get("type") != "null"))
     if "$ref" in schema:
         return "method" if schema["$ref"].endswith("/Method") else "mapping"
     if "enum" in schema or "const" in schema:
@@ -67,6 +70,7 @@ def _values(schema: Schema) -> str:
 
 
 def _default(schema: Schema) -> str:
+    """Return a key's default as inline YAML, or "" if it is empty."""
     default = schema.get("default")
     if isinstance(default, dict):
         default = {key: value for key, value in default.items() if value is not None}
@@ -76,6 +80,7 @@ def _default(schema: Schema) -> str:
 
 
 def _table(block: Schema, without: tuple[str, ...] = ()) -> str:
+    """Return a Markdown table of a block's keys, `without` some, or "" if none is left."""
     rows = [
         f"| `{key}` | {_values(schema)} | {'required' if key in block.get('required', ()) else _default(schema)} "
         f"| {' '.join(schema['description'].split())} |\n"
@@ -86,6 +91,7 @@ def _table(block: Schema, without: tuple[str, ...] = ()) -> str:
 
 
 def _sections(heading: str, block: Schema, definitions: Schema, prefix: str, done: set[str]) -> Iterator[str]:
+    """Yield the page's section for a block, then those of the blocks inside it that are not yet `done`."""
     shared = [key for key in TableSource.model_fields if key != "path"] if heading != "Any file" else []
     naming = ["method", "label"] if "label" in block["properties"] else []
     yield f"## {heading}\n{block['description']}\n{_table(block, (*naming, *shared))}"
@@ -93,15 +99,14 @@ def _sections(heading: str, block: Schema, definitions: Schema, prefix: str, don
         for name in _blocks_in(schema):
             if name not in done:
                 done.add(name)
-                is_study = name == "Study"
-                inner = "" if is_study else f"{prefix}{key}."
-                title = "A study" if is_study else f"`{prefix}{key}`"
+                inner = "" if name == "Study" else f"{prefix}{key}."
+                title = "A study" if name == "Study" else f"`{prefix}{key}`"
                 yield from _sections(title, definitions[name], definitions, inner, done)
 
 
-def reference_page() -> str:
-    schema = config_schema()
-    definitions, done = schema["$defs"], set[str]()
+def _reference_page(schema: Schema) -> str:
+    definitions = schema["$defs"]
+    done = set[str]()
     parts = [_OPENING, *_sections("The file", schema, definitions, "", done)]
     parts += [*_sections("Any file", TableSource.model_json_schema(), definitions, "", done), _METHODS_OPENING]
     for entry in definitions["Method"]["anyOf"][1:]:
@@ -110,8 +115,9 @@ def reference_page() -> str:
 
 
 def generated_files() -> dict[str, str]:
-    schema = json.dumps(config_schema(), indent=1, ensure_ascii=False) + "\n"
-    return {SCHEMA_FILE: schema, PAGE_FILE: reference_page()}
+    """Return the text of the schema and of the reference page, by their paths in the checkout."""
+    schema = config_schema()
+    return {SCHEMA_FILE: json.dumps(schema, indent=1, ensure_ascii=False) + "\n", PAGE_FILE: _reference_page(schema)}
 
 
 if __name__ == "__main__":

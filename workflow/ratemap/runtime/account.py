@@ -1,77 +1,94 @@
-"""What `ratemap check` says of the counts, for the user to compare with the source."""
+"""What `ratemap check` says of a study's inputs, for the user to compare with their source."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
+from ratemap.analyses.inputs import Inputs
 from ratemap.errors import counted, listing
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.ledger import USED, in_words
 from ratemap.ingest.measurement_source import MeasurementsSource
-from ratemap.ingest.measurements import Measured
 from ratemap.ingest.options import CountsSource, columns_in
 from ratemap.ingest.scale import Scale
 
 
-def describe_cases(counts: Counts) -> Iterator[str]:
-    ledger = counts.ledger_table()
-    for row in ledger[ledger["step"] == USED].itertuples():
-        text = f"{counted(row.cases_shown, 'case')} of {row.outcome}"
-        if row.hidden_cells:
-            hidden = counted(row.hidden_cells, "suppressed cell")
-            text += f" shown and {hidden} ({row.cases_low:,.10g} to {row.cases_high:,.10g} in all)"
-        yield text
+def _sizes(inputs: Inputs) -> Iterator[str]:
+    """Yield a phrase, such as "95 areas", for each part of the inputs that could be read."""
+    if inputs.areas:
+        yield counted(len(inputs.areas.frame), "area")
+    if inputs.measured and inputs.expected is not None:
+        for outcome, rows in inputs.measured.outcomes.items():
+            yield f"{counted(rows['value'].count(), 'value')} of {outcome}"
+    if inputs.geography:
+        yield f"{counted(len(inputs.geography.links), 'pair')} of neighbours"
+    if inputs.counts:
+        ledger = inputs.counts.ledger_table()
+        for row in ledger[ledger["step"] == USED].itertuples():
+            text = f"{counted(row.cases_shown, 'case')} of {row.outcome}"
+            if row.hidden_cells:
+                suppressed = counted(row.hidden_cells, "suppressed cell")
+                text += f" shown and {suppressed} ({row.cases_low:,.10g} to {row.cases_high:,.10g} in all)"
+            yield text
+    if inputs.subjects is not None:
+        events = int((inputs.subjects["right"] < float("inf")).sum())
+        yield f"{counted(len(inputs.subjects), 'subject')} with {counted(events, 'event')}"
+    if inputs.points is not None:
+        yield counted(len(inputs.points), "point")
 
 
 def _columns_used(source: CountsSource) -> str:
-    table = source.population_table
-    used = {
-        key: columns_in(getattr(source, key))
-        for key in ("id", "cases", "trials" if source.trials else "population", "expected")
-    }
+    """Return a line that says which column of the user's files plays each role."""
+    keys = ("id", "cases", "trials" if source.trials else "population", "expected")
+    used = {key: columns_in(getattr(source, key)) for key in keys}
     used["cases"] = used["cases"] or ["one for each row"]
-    if table:
-        used[f"{'expected' if table.expected else 'population'} in {table.path}"] = columns_in(
-            table.population or table.expected
-        )
+    if table := source.population_table:
+        role = "expected" if table.expected else "population"
+        used[f"{role} in {table.path}"] = columns_in(table.population or table.expected)
     used |= {key: columns_in(getattr(source, key)) for key in ("outcome", "strata", "time", "date", "sum_over")}
     return "Columns: " + "; ".join(f"{key}: {listing(columns, 4)}" for key, columns in used.items() if columns)
 
 
 def _overall_rates(counts: Counts, per: float) -> Iterator[str]:
-    ledger, unit = counts.ledger_table(), counts.rate_unit
-    factor, words = per * unit["rate_factor"], f"per {per:,.10g} {unit['rate_time']}".strip()
+    """Yield each outcome's crude rate to four significant figures, as a range if some counts are suppressed."""
+    ledger = counts.ledger_table()
+    factor = per * counts.rate_unit["rate_factor"]
+    unit = f"per {per:,.10g} {counts.rate_unit['rate_time']}".strip()
     for row in ledger[(ledger["step"] == USED) & (ledger["population"] > 0)].itertuples():
-        rates = dict.fromkeys(
-            f"{float(f'{factor * cases / row.population:.4g}'):,.10g}" for cases in (row.cases_low, row.cases_high)
-        )
-        yield f"Overall rate of {row.outcome}: {' to '.join(rates)} {words}, among {row.population:,.0f}"
+        rates = [float(f"{factor * cases / row.population:.4g}") for cases in (row.cases_low, row.cases_high)]
+        span = " to ".join(dict.fromkeys(f"{rate:,.10g}" for rate in rates))
+        yield f"Overall rate of {row.outcome}: {span} {unit}, among {row.population:,.0f}"
 
 
-def describe_reading(counts: Counts, source: CountsSource) -> list[str]:
-    return [_columns_used(source), *_ledger_lines(counts.ledger_table()), *_overall_rates(counts, source.per)]
-
-
-def describe_measured(measured: Measured, table: pd.DataFrame, source: MeasurementsSource) -> list[str]:
-    lines = _ledger_lines(pd.DataFrame(measured.ledger))
-    for name, rows in table.groupby("outcome", sort=False):
-        columns = "; ".join(f"{key}: {column}" for key, column in source.columns(str(name)).items())
-        lines.append(f"Columns: {columns}")
-        lines.append(
+def _value_ranges(table: pd.DataFrame, source: MeasurementsSource) -> Iterator[str]:
+    """Yield each measured outcome's columns, and then the range, average and median error of its values."""
+    for outcome, rows in table.groupby("outcome", sort=False):
+        yield "Columns: " + "; ".join(f"{key}: {column}" for key, column in source.columns(str(outcome)).items())
+        yield (
             f"Values from {rows['value'].min():,.6g} to {rows['value'].max():,.6g}, with an average of "
             f"{float(Scale.of(rows).values(0.0)):,.4g} and a typical standard error of {rows['se'].median():,.2g}"
         )
-    return lines
 
 
 def _ledger_lines(ledger: pd.DataFrame) -> list[str]:
-    table = in_words(ledger)
-    widths = {name: max(len(name), *map(len, cells)) for name, cells in table.items()}
-    rows = [{name: name for name in table}, *table.to_dict("records")]
-    return [
-        "  ".join(
-            cell.ljust(widths[name]) if name in ("Outcome", "Ledger") else cell.rjust(widths[name])
-            for name, cell in row.items()
-        ).rstrip()
-        for row in rows
-    ]
+    """Return the ledger as lines of aligned text, with words to the left and numbers to the right."""
+    columns = []
+    for heading, cells in in_words(ledger).items():
+        align = str.ljust if heading in ("Outcome", "Ledger") else str.rjust
+        width = max(len(heading), *map(len, cells))
+        columns.append([align(cell, width) for cell in (heading, *cells)])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def describe_inputs(inputs: Inputs) -> str:
+    """Return a line of the inputs' sizes, followed by indented lines with their columns, ledger and overall level."""
+    study = inputs.study
+    lines = [", ".join(_sizes(inputs)) or "not read"]
+    if study.counts and inputs.counts:
+        lines.append(_columns_used(study.counts))
+        lines += _ledger_lines(inputs.counts.ledger_table())
+        lines += _overall_rates(inputs.counts, study.counts.per)
+    elif study.measurements and inputs.measured and inputs.expected is not None:
+        lines += _ledger_lines(pd.DataFrame(inputs.measured.ledger))
+        lines += _value_ranges(inputs.expected, study.measurements)
+    return "\n  ".join(lines)

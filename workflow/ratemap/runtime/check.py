@@ -1,11 +1,13 @@
-"""Reading a study's inputs as the workflow will, without fitting anything."""
+"""Reads a study's inputs as the workflow will, to list every problem before anything is fitted.
+
+Each step takes a record of its own, so that its problems do not stop the steps that can do without it.
+"""
 
 from dataclasses import replace
 
 from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.loader import analysis_module
 from ratemap.config.model import Publish, Study
-from ratemap.errors import counted
 from ratemap.geometry.build import build_geography
 from ratemap.ingest.build import read_counts
 from ratemap.ingest.covariate_checks import check_covariates
@@ -20,90 +22,81 @@ from ratemap.io.point_table import read_point_table
 from ratemap.io.record import Record
 from ratemap.io.subjects import read_subjects
 from ratemap.privacy.masking import masked_by_cell, masked_counts
-from ratemap.runtime.account import describe_cases, describe_measured, describe_reading
+from ratemap.runtime.account import describe_inputs
 from ratemap.runtime.lettering import check_letters
 
 
-def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) -> list[str]:
-    """Fill in what is given by area, and say what it holds."""
+def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) -> None:
+    """Fill in the inputs that refer to the areas: the counts or measurements, neighbours, covariates and subjects."""
     if study.counts:
-        with record.apart() as own:
-            inputs.counts = read_counts(study.counts, areas, own)
+        with record.apart() as step:
+            inputs.counts = read_counts(study.counts, areas, step)
             areas = areas.only(inputs.counts.ids)
-    inputs.areas, frame, found = areas, areas.frame, [counted(len(areas.frame), "area")]
+    inputs.areas = areas
+    frame = areas.frame
     if study.measurements:
-        with record.apart() as own:
-            inputs.measured = read_measurements(study.measurements, areas, own)
-            inputs.expected = standardised(inputs.measured, study.measurements, frame["id"].tolist(), own)
-            found += [
-                f"{counted(rows['value'].count(), 'value')} of {name}"
-                for name, rows in inputs.measured.outcomes.items()
-            ]
-    outcomes = next((read.outcomes for read in (inputs.counts, inputs.measured) if read), ())
-    check_letters(study.title, [*frame["name"].where(frame["name"] != "", frame["id"]), *outcomes], record)
-    with record.apart() as own:
-        links = read_links(frame, study.areas, own)
-        inputs.geography, inputs.outlines = build_geography(frame, study.areas, own, links)
-        found.append(f"{counted(len(inputs.geography.links), 'pair')} of neighbours")
+        with record.apart() as step:
+            inputs.measured = read_measurements(study.measurements, areas, step)
+            inputs.expected = standardised(inputs.measured, study.measurements, frame["id"].tolist(), step)
+    data = inputs.counts or inputs.measured
+    names = frame["name"].where(frame["name"] != "", frame["id"])
+    check_letters(study.title, [*names, *(data.outcomes if data else ())], record)
+    with record.apart() as step:
+        links = read_links(frame, study.areas, step)
+        inputs.geography, inputs.outlines = build_geography(frame, study.areas, step, links)
     if inputs.counts:
-        found += describe_cases(inputs.counts)
-        with record.apart() as own:
-            inputs.expected = expected_counts(inputs.counts, own)
-    if study.by_area and study.by_area.covariates:
-        with record.apart() as own:
-            inputs.covariates = read_covariates(study.by_area, areas, own)
+        with record.apart() as step:
+            inputs.expected = expected_counts(inputs.counts, step)
+    if study.listed_covariates:
+        with record.apart() as step:
+            inputs.covariates = read_covariates(study.by_area, areas, step)
             if inputs.expected is not None:
                 by_area = inputs.covariates.by_area
-                check_covariates(by_area, inputs.expected, study.covariate_sets, own, study.period_covariates)
+                check_covariates(by_area, inputs.expected, study.covariate_sets, step, study.period_covariates)
     if study.subjects:
-        with record.apart() as own:
-            inputs.subjects = read_subjects(study.subjects, frame["id"].tolist(), areas.table.file, own)
-            events = int((inputs.subjects["right"] < float("inf")).sum())
-            found.append(f"{counted(len(inputs.subjects), 'subject')} with {counted(events, 'event')}")
-    return found
+        with record.apart() as step:
+            inputs.subjects = read_subjects(study.subjects, frame["id"].tolist(), areas.table.file, step)
 
 
 def _check_analyses(study: Study, inputs: Inputs, record: Record) -> None:
     for name, options in study.analyses.items():
-        with record.apart() as own:
-            analysis_module(name, "checks").check(options, inputs, own)
+        with record.apart() as step:
+            analysis_module(name, "checks").check(options, inputs, step)
 
 
-def _check_publishing(study: Study, publish: Publish, inputs: Inputs, record: Record) -> None:
-    own, below = Record(), publish.suppress_below
-    with own.carrying_on():
+def _check_masked_run(study: Study, publish: Publish, inputs: Inputs) -> list[str]:
+    """Return the problems that the analyses would have once `publish` has suppressed the small counts."""
+    record = Record()
+    below = publish.suppress_below
+    with record.carrying_on():
         if inputs.counts and study.by_cell:
             inputs = replace(inputs, counts=masked_by_cell(inputs.counts, below, publish.outside_expected))
         masked = inputs.counts and masked_counts(inputs.counts, below, publish.outside_expected)
         if study.measurements and inputs.measured and inputs.areas:
-            masked = standardised(inputs.measured, study.measurements, inputs.areas.frame["id"].tolist(), own, below)
-        _check_analyses(study, replace(inputs, expected=masked, hidden_below=below), own)
-    record.problems += [f"{problem} (For `publish`, counts below {below} are hidden.)" for problem in own.problems]
+            masked = standardised(inputs.measured, study.measurements, inputs.areas.frame["id"].tolist(), record, below)
+        _check_analyses(study, replace(inputs, expected=masked, hidden_below=below), record)
+    return [f"{problem} (For `publish`, counts below {below} are hidden.)" for problem in record.problems]
 
 
-def read_study(study: Study, record: Record) -> tuple[Inputs, list[str]]:
-    """Its inputs as far as they can be read, and what they hold in words."""
-    inputs, found = Inputs(study), []
+def read_study(study: Study, record: Record) -> Inputs:
+    """Return a study's inputs as far as they can be read, and add their notes and problems to the record."""
+    inputs = Inputs(study)
     if study.areas:
         with record.carrying_on():
-            found = _read_by_area(study, read_areas(study.areas, record), inputs, record)
-    if not found and study.counts and study.counts.path:
-        with record.apart() as own:
-            check_counts_alone(study.counts, study.areas.id, own)
+            _read_by_area(study, read_areas(study.areas, record), inputs, record)
+    if not inputs.areas and study.counts and study.counts.path:
+        with record.apart() as step:
+            check_counts_alone(study.counts, study.areas.id, step)
     if study.points:
-        with record.apart() as own:
-            inputs.points = read_point_table(study.points, own)
-            found.append(counted(len(inputs.points), "point"))
+        with record.apart() as step:
+            inputs.points = read_point_table(study.points, step)
     _check_analyses(study, inputs, record)
     if study.publish and not record.problems:
-        _check_publishing(study, study.publish, inputs, record)
-    return inputs, found
+        record.problems += _check_masked_run(study, study.publish, inputs)
+    return inputs
 
 
 def check_study(study: Study) -> tuple[str, Record]:
-    """What the study holds, as a line and any ledger; and the record of its repairs and problems."""
-    inputs, found = read_study(study, record := Record())
-    account = describe_reading(inputs.counts, study.counts) if inputs.counts else []
-    if inputs.measured and inputs.expected is not None:
-        account = describe_measured(inputs.measured, inputs.expected, study.measurements)
-    return "\n  ".join([", ".join(found) or "not read", *account]), record
+    """Return an account of what a study's inputs hold, and the record of their repairs, warnings and problems."""
+    record = Record()
+    return describe_inputs(read_study(study, record)), record

@@ -1,4 +1,4 @@
-"""The table that the smoothers take, and its ledger. With the options of `publish` as `masking`, they are masked."""
+"""Builds the table that the smoothers take, and its ledger. `masking` has the options of `publish`, if they apply."""
 
 from typing import Any
 
@@ -15,10 +15,11 @@ from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.privacy.masking import masked_counts, masked_ledger
 
-Options = dict[str, Any]
+Block = dict[str, Any]
 
 
-def of_counts(file: str, masking: Options | None, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
+def observed_counts(file: str, masking: Block | None, record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the observed and expected counts by outcome and area, and their ledger, from a file of stored cells."""
     counts = Counts.load(file)
     table = expected_counts(counts, record)
     if not masking:
@@ -27,17 +28,17 @@ def of_counts(file: str, masking: Options | None, record: Record) -> tuple[pd.Da
     return table, masked_ledger(table)
 
 
-def of_measurements(
-    options: Options, of_areas: Options, masking: Options | None, record: Record
+def observed_measurements(
+    options: Block, map_options: Block, masking: Block | None, record: Record
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    source, areas = MeasurementsSource(**options), read_areas(AreasSource(**of_areas), record)
+    """Read the user's measurements, and return them in the columns of `observed_counts`, with their ledger."""
+    source = MeasurementsSource(**options)
+    areas = read_areas(AreasSource(**map_options), record)
     measured = read_measurements(source, areas, record)
-    table = standardised(
-        measured, source, areas.frame["id"].tolist(), record, masking["suppress_below"] if masking else None
-    )
+    suppress_below = masking["suppress_below"] if masking else None
+    table = standardised(measured, source, areas.frame["id"].tolist(), record, suppress_below)
     ledger = pd.DataFrame(measured.ledger)
     if masking:
-        ledger = ledger[ledger["step"] == USED].assign(
-            rows=table.groupby("outcome", sort=False)["value"].count().to_numpy()
-        )
+        reported = table.groupby("outcome", sort=False)["value"].count()
+        ledger = ledger[ledger["step"] == USED].assign(rows=reported.to_numpy())
     return table, ledger

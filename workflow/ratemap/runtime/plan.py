@@ -32,8 +32,8 @@ _JOBS_WITH_NOTES = {
     "geometry/geography": "areas",
     "ingest/counts": "counts",
     "ingest/expected": "by_area",
-    "ingest/covariates": "by_area.covariates",
-    "ingest/covariates_checked": "by_area.covariates",
+    "ingest/covariates": "listed_covariates",
+    "ingest/covariates_checked": "listed_covariates",
     "ingest/points": "points",
     "ingest/subjects": "subjects",
 }
@@ -222,7 +222,7 @@ class Plan:
         """Look up a stored table of covariates, if the job's method uses any."""
 
         def lookup(wildcards: Any) -> list[str]:
-            listed = _option(self._study(wildcards), "by_area.covariates") or []
+            listed = self._study(wildcards).listed_covariates
             used = self._methods(wildcards, analysis)[wildcards.label].covariates_among(listed)
             return [f"{WORK}/ingest/{table}.parquet"] if used else []
 
