@@ -15,13 +15,14 @@ from typing import NamedTuple
 from ratemap.analyses import ANALYSES
 
 _LIBRARY = Path(__file__).parents[1]
-_STRING = r"Q{3}(?:[^Q\\]++|\\.|Q(?!QQ))*+Q{3}|Q(?:[^Q\\]++|\\.)*+Q"
+_STRING = r"QQQ(?:[^Q\\]++|\\.|Q(?!QQ))*+QQQ|Q(?:[^Q\\]++|\\.)*+Q"
 _COMMENT_OR_STRING = re.compile("(#[^\n]*|{}|{})".format(*(_STRING.replace("Q", quote) for quote in "\"'")), re.DOTALL)
 _LINE_START = re.compile(r"(?<!\\)\n *\Z")
-_TYPE_CHECKING_BLOCK = re.compile(r"^if TYPE_CHECKING:(\n .*)+", re.MULTILINE)
-_IMPORT = re.compile(r"^ *(?:from|import) ratemap\b([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
-_LOADS_BY_NAME = re.compile(r"^ *(from|import) (importlib|pkgutil)\b(?!.*metadata)", re.MULTILINE)
-_READS_DOCSTRINGS = re.compile(r"__doc__|getdoc|json_schema\(")
+# These start with a newline, which is several times faster to search for than `^`.
+_TYPE_CHECKING_BLOCK = re.compile(r"\nif TYPE_CHECKING:(\n .*)+")
+_IMPORT = re.compile(r"\n *(?:from|import) ratemap\b([\w.]*)(?: import (\([^)]*\)|.*))?")
+_LOADS_BY_NAME = re.compile(r"\n *(from|import) (importlib|pkgutil)\b(?!.*metadata)")
+_READS_DOCSTRINGS = ("__doc__", "getdoc", "json_schema(")
 
 
 class _Source(NamedTuple):
@@ -78,9 +79,9 @@ def _read(file: Path) -> _Source:
     whole = hashlib.sha256(file.name.encode() + content).digest()
     if file.suffix != ".py":
         return _Source(whole, whole, set(), False)
-    code = without_commentary(content.decode().replace("\r\n", "\n"))
+    code = "\n" + without_commentary(content.decode().replace("\r\n", "\n"))
     digest = hashlib.sha256(f"{file.name}{code}".encode()).digest()
-    return _Source(digest, whole, set(_dependencies(file, code)), bool(_READS_DOCSTRINGS.search(code)))
+    return _Source(digest, whole, set(_dependencies(file, code)), any(word in code for word in _READS_DOCSTRINGS))
 
 
 def files_run_by(script: Path, analyses: Collection[str] = ANALYSES) -> set[Path]:
