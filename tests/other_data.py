@@ -1,4 +1,4 @@
-"""Simulated shares and measurements, in the tables that the smoothers take."""
+"""Simulated proportions and measurements, in the tables that the smoothers take."""
 
 from dataclasses import replace
 
@@ -20,11 +20,11 @@ from ratemap.smoothers.registry import parse_method
 
 
 def share_counts(cases, trials, hidden_to=0):
-    """For areas, areas x strata, or areas x strata x periods."""
+    """Return binomial counts of areas, areas x strata, or areas x strata x periods."""
     shape = (len(cases), *(*np.shape(cases)[1:], 1, 1)[:2], 1)
     cases, trials = (np.reshape(values, shape).astype(float) for values in (cases, trials))
-    hidden = (cases >= 1) & (cases <= hidden_to)
-    low, high = np.where(hidden, 1, cases), np.where(hidden, np.minimum(hidden_to, trials), cases)
+    suppressed = (cases >= 1) & (cases <= hidden_to)
+    low, high = np.where(suppressed, 1, cases), np.where(suppressed, np.minimum(hidden_to, trials), cases)
     cells = Cells(np.arange(len(cases)), low, high, trials, np.full(shape[1], np.nan), np.zeros(shape, bool))
     return Counts(
         "simulated", list(map(str, range(len(cases)))), {"y": replace(cells, of_trials=True)}, True, [""] * shape[1]
@@ -46,7 +46,7 @@ def estimates(table, geography, method="bym2", covariates=None):
 
 
 def shapes(geography):
-    """True maps with an sd of about 1. Only the first is a model's prior."""
+    """Return scenarios that simulate effects with an sd of about 1. Only the first is a model's prior."""
     xy = geography.xy_km
     distance = cdist(xy, xy)
     return {

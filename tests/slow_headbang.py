@@ -12,7 +12,7 @@ def angle_at(vertex, a, b):
 
 
 def triples_of(i, xy, neighbours=8, max_triples=10, angle=135):
-    """(j, k, artificial) for point i, and its number of real triples."""
+    """Return the triples (j, k, artificial) of point i, and its number of real triples."""
     near = sorted((p for p in range(len(xy)) if p != i), key=lambda p: math.dist(xy[i], xy[p]))[:neighbours]
 
     def thinness(pair):
@@ -41,14 +41,14 @@ def weighted_median(pairs):
 def _update(i, triples, xy, t, w, rule):
     lows, highs = [], []
     for j, k, artificial in triples:
-        one, other = (t[j], w[j]), (t[k], w[k])
+        first, second = (t[j], w[j]), (t[k], w[k])
         if artificial:
             cosine = math.cos(math.radians(angle_at(xy[j], xy[i], xy[k])))
-            other = t[j] + 2 * (t[k] - t[j]) * cosine * math.dist(xy[i], xy[j]) / math.dist(xy[j], xy[k]), w[j]
-        if one[0] == other[0]:
-            one = other = one[0], (one[1] + other[1]) / 2
-        lows.append(min(one, other))
-        highs.append(max(one, other))
+            second = t[j] + 2 * (t[k] - t[j]) * cosine * math.dist(xy[i], xy[j]) / math.dist(xy[j], xy[k]), w[j]
+        if first[0] == second[0]:
+            first = second = first[0], (first[1] + second[1]) / 2
+        lows.append(min(first, second))
+        highs.append(max(first, second))
     low, high = weighted_median(lows), weighted_median(highs)
     low_weight, high_weight = mean(weight for _, weight in lows), mean(weight for _, weight in highs)
     if rule == "median":

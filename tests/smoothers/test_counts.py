@@ -1,3 +1,5 @@
+"""The smoothers of Poisson counts, against PySAL, closed forms and numerical integration."""
+
 from functools import cache
 
 import esda
@@ -9,7 +11,8 @@ import pytest
 from scipy import stats
 
 import slow_headbang
-from ratemap.analyses.rates.results import autocorrelation, estimate_rates, funnel_limit
+from ratemap.analyses.rates.results import autocorrelation, estimate_rates
+from ratemap.families.poisson import Poisson
 from ratemap.ingest.censoring import moments_between
 from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Setting, design_for
@@ -40,15 +43,17 @@ def table_of(low, expected, high=None):
     return pd.DataFrame(columns, dtype=float).assign(outcome="y", status=status)
 
 
-def with_holes():
-    """North Carolina with counts of 1 to 3 suppressed, and one county missing."""
+def with_gaps():
+    """Return North Carolina with counts of 1 to 3 suppressed, and one county missing."""
     counts = north_carolina()[1]
-    hidden, low = counts["low"].between(1, 3), counts["low"].mask(counts.index == 9)
-    return table_of(low.mask(hidden & low.notna(), 1), counts["expected"], low.mask(hidden & low.notna(), 3))
+    suppressed = counts["low"].between(1, 3)
+    low = counts["low"].mask(counts.index == 9)
+    return table_of(low.mask(suppressed & low.notna(), 1), counts["expected"], low.mask(suppressed & low.notna(), 3))
 
 
-def test_raw_rates_are_cases_over_people_with_exact_limits():
-    table, (deaths, births, _) = estimates("raw").estimates, for_esda()
+def test_raw_rates_are_cases_over_population_with_exact_limits():
+    table = estimates("raw").estimates
+    deaths, births, _ = for_esda()
     np.testing.assert_allclose(table["rate"], 1000 * deaths / births)
     np.testing.assert_allclose(stats.poisson.cdf(deaths, table["upper"] * table["expected"]), 0.025)
     np.testing.assert_allclose(stats.poisson.sf(deaths - 1, table["lower"] * table["expected"])[deaths > 0], 0.025)
@@ -67,10 +72,10 @@ def test_empirical_bayes_is_esdas():
 
 def test_morans_i_is_esdas():
     peer = esda.Moran_Rate(*for_esda(), permutations=0)
-    found = autocorrelation(*north_carolina()[::-1], 1, "study").iloc[0]
-    assert found["moran_i"] == pytest.approx(peer.I, rel=1e-10)
+    moran = autocorrelation(*north_carolina()[::-1], 1, "study").iloc[0]
+    assert moran["moran_i"] == pytest.approx(peer.I, rel=1e-10)
     assert peer.p_rand < 0.001
-    assert found["p_value"] <= 0.003
+    assert moran["p_value"] <= 0.003
 
 
 def test_morans_test_holds_its_level_when_populations_differ():
@@ -83,7 +88,7 @@ def test_morans_test_holds_its_level_when_populations_differ():
 
 
 def test_empirical_bayes_posteriors_are_those_of_numerical_integration():
-    counts = with_holes()
+    counts = with_gaps()
     tables = estimates("eb", counts, threshold=1.2)
     mean, sd = tables.parameters["mean"]
     risk = np.linspace(1e-6, 8, 80_001)
@@ -106,8 +111,8 @@ def test_heavy_suppression_does_not_bias_the_empirical_bayes_prior():
     random = np.random.default_rng(0)
     expected = random.uniform(2, 20, 20_000)
     cases = random.poisson(expected * random.gamma(1 / 0.09, 0.09, 20_000)).astype(float)
-    hidden = (cases > 0) & (cases < 10)
-    counts = table_of(np.where(hidden, 1, cases), expected, np.where(hidden, 9, cases))
+    suppressed = (cases > 0) & (cases < 10)
+    counts = table_of(np.where(suppressed, 1, cases), expected, np.where(suppressed, 9, cases))
     assert estimates("eb", counts, points(np.zeros((20_000, 2)))).parameters["mean"].tolist() == pytest.approx(
         [1, 0.3], abs=0.015
     )
@@ -121,12 +126,12 @@ def test_counts_with_no_spare_variation_get_no_interval_and_a_warning():
 
 
 def test_headbanging_smooths_the_ratios_of_the_areas_that_have_one():
-    counts = with_holes()
-    shown = counts[counts["status"] == "observed"]
-    xy = north_carolina()[0].xy_km[shown.index]
+    counts = with_gaps()
+    reported = counts[counts["status"] == "observed"]
+    xy = north_carolina()[0].xy_km[reported.index]
     risk = estimates("headbang", counts).estimates["risk"]
-    assert risk.dropna().index.equals(shown.index)
-    slow = slow_headbang.headbang(shown["low"] / shown["expected"], xy, shown["expected"])
+    assert risk.dropna().index.equals(reported.index)
+    slow = slow_headbang.headbang(reported["low"] / reported["expected"], xy, reported["expected"])
     np.testing.assert_allclose(risk.dropna(), np.maximum(slow, 0), atol=1e-9)
 
 
@@ -141,10 +146,10 @@ def test_the_batch_path_gives_the_risks_of_the_full_fit(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_count_is_written_for_a_suppressed_or_missing_area(method):
-    table = estimates(method, with_holes()).estimates
-    hidden = table[table["status"] != "observed"]
-    assert hidden["cases"].isna().all()
-    assert hidden["risk"].notna().all() if method.startswith("eb") else hidden["risk"].isna().all()
+    table = estimates(method, with_gaps()).estimates
+    suppressed = table[table["status"] != "observed"]
+    assert suppressed["cases"].isna().all()
+    assert suppressed["risk"].notna().all() if method.startswith("eb") else suppressed["risk"].isna().all()
     assert not table["reliable"].fillna(False)[9]
 
 
@@ -154,7 +159,9 @@ def test_a_raw_rate_is_reliable_from_10_cases():
 
 
 def test_a_count_is_outside_the_funnel_just_when_its_exact_tail_is_that_small():
-    expected, cases = np.geomspace(0.2, 300, 50)[:, None], np.arange(500)
+    expected = np.geomspace(0.2, 300, 50)[:, None]
+    cases = np.arange(500)
+    funnel_limit = Poisson(expected.ravel()).funnel_limit
     np.testing.assert_array_equal(
         cases / expected < funnel_limit(expected, 0.025), stats.poisson.cdf(cases, expected) < 0.025
     )
@@ -167,6 +174,6 @@ def test_a_count_is_outside_the_funnel_just_when_its_exact_tail_is_that_small():
 def test_the_mean_of_a_censored_count_is_the_direct_sum(low):
     means, counts = np.array([1e-30, 0.01, 3, 40, 300]), np.arange(low, 10)
     logs = stats.poisson.logpmf(counts, means[:, None])
-    chances = np.exp(logs - logs.max(axis=1, keepdims=True))
-    found = moments_between(np.full(5, float(low)), np.full(5, 9.0), means)[0]
-    np.testing.assert_allclose(found, chances @ counts / chances.sum(axis=1), rtol=1e-9, atol=1e-20)
+    probabilities = np.exp(logs - logs.max(axis=1, keepdims=True))
+    imputed = moments_between(np.full(5, float(low)), np.full(5, 9.0), means)[0]
+    np.testing.assert_allclose(imputed, probabilities @ counts / probabilities.sum(axis=1), rtol=1e-9, atol=1e-20)

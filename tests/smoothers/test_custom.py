@@ -1,3 +1,5 @@
+"""A user's own function as a smoother."""
+
 import re
 import sys
 
@@ -26,8 +28,8 @@ def smooth(here, monkeypatch):
 
 def test_the_manuals_example_gives_its_formula(smooth):
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/audit.md").read_text(), re.S)[1]
-    found = smooth(code, "mine:window", options={"own_weight": 2})
-    np.testing.assert_allclose(found[0], [(6 + 1) / (2 + 2), (3 + 2 + 4) / (1 + 4 + 5), (1 + 8) / (2 + 10)])
+    estimates = smooth(code, "mine:window", options={"own_weight": 2})
+    np.testing.assert_allclose(estimates[0], [(6 + 1) / (2 + 2), (3 + 2 + 4) / (1 + 4 + 5), (1 + 8) / (2 + 10)])
 
 
 def test_a_function_that_works_in_place_or_at_random_gives_each_map_the_same_result(smooth):

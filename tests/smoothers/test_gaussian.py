@@ -1,3 +1,5 @@
+"""The smoothers of Gelman, Price and Lin (2000), against their formulas."""
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist

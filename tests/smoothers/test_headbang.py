@@ -1,3 +1,5 @@
+"""Headbanging, against a slow version and against the shapes that it should remove or keep."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -60,10 +62,10 @@ def test_the_order_of_the_areas_does_not_matter(seed, rule):
     np.testing.assert_allclose(headbang(values[order], shuffled, rule=rule), headbang(values, design, rule=rule)[order])
 
 
-@pytest.mark.parametrize("place", [(6, 6), (0, 5), (0, 0)], ids=["inner", "border", "corner"])
+@pytest.mark.parametrize("position", [(6, 6), (0, 5), (0, 0)], ids=["inner", "border", "corner"])
 @pytest.mark.parametrize("height", [9, -9])
-def test_a_spike_goes(place, height):
-    assert not headbang(height * (place == GRID).all(axis=1), design_on(GRID)).any()
+def test_a_spike_goes(position, height):
+    assert not headbang(height * (position == GRID).all(axis=1), design_on(GRID)).any()
 
 
 @pytest.mark.parametrize("feature", [X >= 6, (X == 5) | (X == 6), (Y >= 4) & (Y <= 6)], ids=["step", "ridge", "wide"])

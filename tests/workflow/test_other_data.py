@@ -1,4 +1,4 @@
-"""Shares and measurements through the whole workflow."""
+"""Proportions and measurements through the whole workflow."""
 
 import re
 
@@ -23,7 +23,8 @@ def findings(folder):
 
 
 def test_a_plain_table_with_neighbours_gets_its_tables_and_a_report_in_its_own_units(here):
-    random, hot = np.random.default_rng(0), np.arange(25) == 12
+    random = np.random.default_rng(0)
+    hot = np.arange(25) == 12
     squares(5, 5).to_file("map.gpkg")
     geography = geography_of("map.gpkg")
     pd.DataFrame(np.array(geography.ids)[geography.links], columns=["a", "b"]).to_csv("pairs.csv", index=False)

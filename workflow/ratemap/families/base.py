@@ -1,284 +1,297 @@
-"""How a study's data arise from its areas' risks: as Poisson counts, as shares of a whole, or as measurements.
+"""What every family of data provides.
 
-A model gives each area an effect: its log relative risk, its log odds ratio, or its standardised value. A smoother
-gives its risk: its fitted cases over its expected cases or, for a measurement, the effect itself.
+A model gives each area an *effect*: its log relative risk, its log odds ratio, or its standardised value. A smoother
+gives its *risk*: its fitted cases over its expected cases or, for a measurement, the effect itself. Unless a method
+says otherwise, an array has one value for each area.
+
+Everything that depends on how much the data vary about their mean is a method here, and the engines see it only
+through `likelihood`. A dispersion would therefore be one more field of a family, beside `size`.
 """
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import betainc, betaincinv, expit, gammainc, gammaincc, gammaincinv, logit, ndtr, ndtri
+import pandas as pd
+from scipy.special import ndtri
 
-from ratemap.arrays import Floats, Ints, sums_by
-from ratemap.ingest.expected import overall_level
+from ratemap.arrays import Bools, Floats, Ints
+from ratemap.families import FAMILIES
+from ratemap.families.likelihood import Kernels, Likelihood
+from ratemap.families.units import Units
+from ratemap.families.wording import Wording
 from ratemap.ingest.observed import AreaCells, Observed
-from ratemap.ingest.scale import Scale
-
-if TYPE_CHECKING:
-    from ratemap.families.likelihood import Likelihood
 
 Z_95 = float(ndtri(0.975))
 LEAST_RATIO = 0.05
-"""No simulated count, or number of trials without a case, is a smaller part of the usual one."""
-
-
-def exact_limits(cases: Floats) -> tuple[Floats, Floats]:
-    """Garwood's 95% limits for the mean of a count."""
-    lower = np.where(cases == 0, 0.0, gammaincinv(np.where(cases == 0, 1, cases), 0.025))
-    return lower, gammaincinv(cases + 1, 0.975)
+"""No simulated mean count, or mean number of trials without a case, is a smaller fraction of its usual value."""
+_FUNNEL_POINTS = 200
+_FUNNEL_MARGIN = 1.2
 
 
 @dataclass(frozen=True)
 class Family(ABC):
+    """The distribution of one map's data, given its areas' risks."""
+
     name: ClassVar[str]
-    usual: ClassVar[float] = 1.0
+    """The family's key in `FAMILIES`, which is the name of its module."""
+    kernels: ClassVar[Kernels]
+    wording: ClassVar[Wording]
+    is_count: ClassVar[bool] = False
+    """Whether the data are counts, which may be suppressed, and the risks are ratios that cannot be negative."""
+    has_denominators: ClassVar[bool] = False
+    """Whether each count is a part of its population, so that its rate does not grow with the length of a period."""
+    usual: ClassVar[float] = 0.0
     """The risk of an area that is as expected."""
+    reported_name: ClassVar[str] = "value"
+    """What `reported` returns, as the name of a variable."""
 
     size: Floats
     """Each area's expected count, or its measurement's precision; 0 if it has none."""
 
-    def likelihood(self, observed: Observed, order: Ints) -> "Likelihood":
-        return observed.likelihood(self.size, order)
+    def __init_subclass__(cls) -> None:
+        cls.name = cls.__module__.rpartition(".")[2]
+
+    # The likelihood.
+
+    @classmethod
+    def code(cls) -> int:
+        """Return the number by which compiled code knows the family: its place among the names in sorted order."""
+        return sorted(FAMILIES).index(cls.name)
+
+    def likelihood(self, observed: Observed, order: Ints | None = None) -> Likelihood:
+        """Return the likelihood of these data. With `order`, its area k is the map's area `order[k]`."""
+        likelihood = self._likelihood(observed)
+        return likelihood if order is None else likelihood.take(order)
+
+    @abstractmethod
+    def _likelihood(self, observed: Observed) -> Likelihood:
+        """Return the likelihood of these data, in the map's order."""
+
+    @abstractmethod
+    def information(self, risks: Floats) -> Floats:
+        """Return the Fisher information on each effect at these risks. For a count, that is also its variance."""
+
+    @abstractmethod
+    def deviations(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
+        """Return each area's working residual about these risks, on the scale of the effects, and its precision."""
+
+    @abstractmethod
+    def level(self, observed: Observed) -> float:
+        """Return the estimate of the one risk that all areas would share."""
 
     @property
     def weights(self) -> Floats:
-        """Of the areas' risks in the study's level."""
+        """The weight of each area's risk in the study's overall risk."""
         return self.size
 
+    @staticmethod
+    def known_cases(likelihood: Likelihood) -> float:
+        """Return how many cases surely inform the overall risk. It is infinite if the data are not counts."""
+        return math.inf
+
+    # The link between effects and risks.
+
+    @staticmethod
+    @abstractmethod
+    def risks_at(likelihood: Likelihood, effects: Floats) -> Floats:
+        """Return the risks at these effects, whose last axis runs over the likelihood's areas."""
+
+    @staticmethod
+    @abstractmethod
+    def effects_at(likelihood: Likelihood, risks: Floats) -> Floats:
+        """Return the effects that give these risks. This is the inverse of `risks_at`."""
+
+    @cached_property
+    def _blank_likelihood(self) -> Likelihood:
+        """The likelihood of a map of zeros, for what does not depend on the data."""
+        return self.likelihood(self.observed(np.zeros(len(self.size))))
+
+    def risks(self, effects: Floats) -> Floats:
+        """Return the risks at these effects, whose last axis runs over the areas."""
+        return self.risks_at(self._blank_likelihood, effects)
+
+    def effects(self, risks: Floats) -> Floats:
+        """Return the effects that give these risks, whose last axis runs over the areas."""
+        return self.effects_at(self._blank_likelihood, risks)
+
+    @abstractmethod
+    def as_risks(self, data: Floats) -> Floats:
+        """Return the risks at which these data would be the means. The last axis runs over the areas."""
+
+    @abstractmethod
+    def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
+        """Return the risk whose rate or value is `ratio` times that at `level`, by default the study's own."""
+
+    # Simulation.
+
+    @abstractmethod
+    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
+        """Simulate one map of data. A risk may be NaN for an area whose datum is not wanted."""
+
     def observed(self, data: Floats) -> Observed:
-        """For a map with nothing hidden."""
+        """Return a map of data as it is observed when nothing is suppressed."""
         return Observed(data, data)
 
-    def level(self, observed: Observed) -> float:
-        """The likeliest risk, if every area has the same."""
-        return overall_level(observed, self.size)
+    def scenario_risks(self, effects: Floats, level: float) -> Floats:
+        """Return the true risks of a simulated map with these effects, in a study whose overall risk is `level`."""
+        return self.risks(effects)
 
-    def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
-        """The risk that is so many times the study's, or a map's whose `level` is another."""
-        return ratio * np.asarray(self.usual if level is None else level)
+    @abstractmethod
+    def moved(self, effect: float, sds: float) -> float:
+        """Return the effect that lies so many standard deviations of a typical area's datum above `effect`."""
 
-    def as_risks(self, data: Floats) -> Floats:
-        return np.divide(data, self.size, np.full(data.shape, np.nan), where=self.size > 0)
+    @property
+    def max_counts(self) -> Floats:
+        """The largest datum that each area could have: its denominator (NaN without one), or else infinity."""
+        return np.full(len(self.size), np.inf)
+
+    # Exact limits and tests.
+
+    @abstractmethod
+    def limits(self, data: Floats) -> tuple[Floats, Floats]:
+        """Return the exact lower and upper 95% confidence limits for the mean of each datum."""
+
+    def max_likelihood_counts(self, observed: Observed, with_limits: bool = False) -> Floats:
+        """Return three rows: the maximum likelihood estimate of each datum's mean, and its 95% confidence limits.
+
+        A reported datum is its own estimate. Only a partly suppressed count has limits here, and only on request.
+        """
+        return np.vstack([observed.shown, np.full((2, len(self.size)), np.nan)])
 
     def raw(self, observed: Observed) -> Floats:
-        """Rows of risks, by each area's own data: the likeliest, and its 95% limits."""
-        counts = observed.likeliest(self.size, with_limits=True)
-        counts[1:] = np.where(observed.suppressed, counts[1:], self.limits(observed.shown))
-        return self.as_risks(counts)
-
-    def deviations(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
-        """About how far each area's own data lie from these risks, as an effect; and the precision of that."""
-        means, information = risks * self.size, self.information(np.broadcast_to(risks, self.size.shape))
-        excess = observed.given_means(means) - means
-        return np.divide(excess, information, np.full(len(means), np.nan), where=information > 0), information
-
-    @abstractmethod
-    def risks(self, effects: Floats) -> Floats: ...
-
-    @abstractmethod
-    def effects(self, risks: Floats) -> Floats: ...
-
-    @abstractmethod
-    def information(self, risks: Floats) -> Floats:
-        """Fisher's, on each effect. For a count, it is the variance."""
-
-    @abstractmethod
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
-        """One map of data. A risk may be NaN for an area whose datum is not wanted."""
-
-    @abstractmethod
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
-        """Exact 95% limits for the mean of each datum."""
+        """Return three rows: each area's unsmoothed risk, and its lower and upper 95% confidence limits."""
+        estimates = self.max_likelihood_counts(observed, with_limits=True)
+        estimates[1:] = np.where(observed.suppressed, estimates[1:], self.limits(observed.shown))
+        return self.as_risks(estimates)
 
     @abstractmethod
     def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
-        """At that risk, the chances of data as high as each area's, and as low. A range counts at its milder end."""
+        """Return the probabilities at `risk` of data at least as high as each area's, and at least as low.
+
+        A suppressed count is taken at whichever end of its range gives the larger probability.
+        """
 
     @abstractmethod
     def reached_by(self, data: Floats, chance: float) -> Floats:
-        """The risks at which the data are at least these, with that chance."""
+        """Return the risk at which each area's datum would be at least `data`, with the probability `chance`."""
+
+    def funnel_limits(self, levels: Mapping[str, float]) -> tuple[Floats, dict[str, Floats]]:
+        """Return sizes that span the areas', and under each name the control limit of that probability at each size.
+
+        The limits are ratios to the expected count, or values for measurements.
+        """
+        smallest = self.size[self.size > 0].min() / _FUNNEL_MARGIN
+        sizes = np.geomspace(smallest, self.size.max() * _FUNNEL_MARGIN, _FUNNEL_POINTS)
+        return sizes / self.effect_unit**2, {name: self.funnel_limit(sizes, level) for name, level in levels.items()}
 
     @abstractmethod
-    def moved(self, effect: float, sds: float) -> float:
-        """The effect that lies so many sds of a typical area's datum from another."""
+    def funnel_limit(self, sizes: Floats, level: float) -> Floats:
+        """Return the limit at each size beyond which a datum's tail probability is under `level`, or 1 - `level`."""
 
+    def precise(self, observed: Observed, posterior: Floats | None) -> Bools | None:
+        """Return which areas' estimates are precise enough to quote, or None if the family has no such rule.
 
-class Poisson(Family):
-    name = "poisson"
+        `posterior` has three rows: the risks and their 95% credible limits. Without it, the rule is applied to the
+        unsmoothed estimates.
+        """
+        return None
 
-    def risks(self, effects: Floats) -> Floats:
-        return np.exp(effects)
-
-    def effects(self, risks: Floats) -> Floats:
-        return np.log(np.maximum(risks, 1e-300))
-
-    def information(self, risks: Floats) -> Floats:
-        return risks * self.size
-
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
-        return random.poisson(np.minimum(self.size * np.nan_to_num(risks), 1e18)).astype(float)
-
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
-        return exact_limits(data)
-
-    def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
-        means = risk * np.where(self.size > 0, self.size, np.nan)
-        return np.where(observed.low == 0, 1, gammainc(observed.low, means)), gammaincc(observed.high + 1, means)
-
-    def reached_by(self, data: Floats, chance: float) -> Floats:
-        return self.as_risks(np.where(data == 0, 0.0, gammaincinv(np.maximum(data, 1), chance)))
-
-    def moved(self, effect: float, sds: float) -> float:
-        root = math.sqrt(np.median(self.size[self.size > 0]) * math.exp(effect))
-        return effect + 2 * math.log(max(1 + sds / (2 * root), math.sqrt(LEAST_RATIO)))
-
-
-@dataclass(frozen=True)
-class Binomial(Family):
-    name = "binomial"
-
-    cells: AreaCells
-    """With their trials."""
-
-    @cached_property
-    def trials(self) -> Floats:
-        """NaN for an area without cells."""
-        trials = sums_by(self.cells.area, self._cell_trials, len(self.size))
-        return np.where(trials > 0, trials, np.nan)
-
-    @cached_property
-    def share(self) -> float:
-        """The whole study's."""
-        return float(self.size[self.trials > 0].sum() / np.nansum(self.trials))
+    # Units.
 
     @property
-    def _cell_trials(self) -> Floats:
-        assert self.cells.trials is not None
-        return self.cells.trials
-
-    @cached_property
-    def _log_odds(self) -> Floats:
-        return logit(np.minimum(self.cells.share * self.size[self.cells.area] / self._cell_trials, 1 - 1e-9))
-
-    @cached_property
-    def _compiled(self) -> "Likelihood":
-        return self.observed(np.zeros(len(self.size))).likelihood(self.size)
-
-    def observed(self, data: Floats) -> Observed:
-        nothing = np.zeros(len(self.cells.area))
-        return Observed(data, data, self.cells._replace(low=nothing, high=nothing))
-
-    def risks(self, effects: Floats) -> Floats:
-        from ratemap.families.dispatch import risks_at
-
-        return np.where(np.isnan(effects), np.nan, risks_at(self._compiled, np.array([effects], float))[0])
-
-    def effects(self, risks: Floats) -> Floats:
-        from ratemap.families.dispatch import effects_at
-
-        return effects_at(self._compiled, np.array([risks], float))[0]
-
-    def shares(self, risks: Floats) -> Floats:
-        """With strata, each is the share that the area's odds would give among the whole study's trials."""
-        if np.nanmax(abs(self.size / self.trials - self.share)) < 1e-9:
-            return np.minimum(risks * self.share, 1)
-        groups = np.unique(self._log_odds.round(2), return_inverse=True)[1]
-        weights = np.bincount(groups, self._cell_trials)
-        log_odds = np.bincount(groups, self._cell_trials * self._log_odds) / weights
-        return expit(self.effects(risks)[:, None] + log_odds) @ weights / weights.sum()
-
-    def _cell_shares(self, risks: Floats) -> Floats:
-        return expit(self.effects(risks)[self.cells.area] + self._log_odds)
-
-    def information(self, risks: Floats) -> Floats:
-        shares = self._cell_shares(risks)
-        return sums_by(self.cells.area, self._cell_trials * shares * (1 - shares), len(risks))
-
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
-        cases = random.binomial(
-            np.floor(self._cell_trials + 1e-6).astype(np.int64), np.nan_to_num(self._cell_shares(risks))
-        )
-        return np.fmin(sums_by(self.cells.area, cases.astype(float), len(risks)), self.trials)
-
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
-        """Those of Clopper and Pearson."""
-        rest = np.maximum(self.trials - data, 0)
-        lower = np.where(data == 0, 0, betaincinv(np.maximum(data, 1e-9), rest + 1, 0.025))
-        upper = np.where(rest == 0, 1, betaincinv(data + 1, np.maximum(rest, 1e-9), 0.975))
-        return lower * self.trials, upper * self.trials
-
-    def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
-        shares, low, high = np.minimum(risk * self.size / self.trials, 1), observed.low, observed.high
-        above = np.where(low == 0, 1, betainc(low, self.trials - low + 1, shares))
-        return above, np.where(high >= self.trials, 1, betainc(self.trials - high, high + 1, 1 - shares))
-
-    def reached_by(self, data: Floats, chance: float) -> Floats:
-        shares = betaincinv(np.maximum(data, 1), self.trials - np.maximum(data, 1) + 1, chance)
-        return self.as_risks(np.where(data == 0, 0, shares) * self.trials)
-
-    def moved(self, effect: float, sds: float) -> float:
-        share = float(expit(logit(self.share) + effect))
-        angle = np.clip(math.asin(math.sqrt(share)) + sds / (2 * math.sqrt(np.nanmedian(self.trials))), 0, math.pi / 2)
-        moved = np.clip(math.sin(angle) ** 2, LEAST_RATIO * share, 1 - LEAST_RATIO * (1 - share))
-        return float(effect + logit(moved) - logit(share))
-
-
-@dataclass(frozen=True)
-class Gaussian(Family):
-    name, usual = "gaussian", 0.0
-
-    scale: Scale
-
-    @cached_property
-    def errors(self) -> Floats:
-        return np.where(self.size > 0, self.size, np.nan) ** -0.5
-
-    def likelihood(self, observed: Observed, order: Ints) -> "Likelihood":
-        from ratemap.families.likelihood import gaussian_likelihood
-
-        return gaussian_likelihood(observed.low[order], self.size[order], math.log(self.scale.spread))
+    @abstractmethod
+    def effect_scale(self) -> str:
+        """The scale on which effects add to a rate or value: `log`, `logit` or `plain`."""
 
     @property
-    def weights(self) -> Floats:
-        return self.size / (1 + self.size * self.scale.between)
+    def effect_unit(self) -> float:
+        """How much one unit of effect is on `effect_scale`."""
+        return 1.0
 
-    def level(self, observed: Observed) -> float:
-        return float(np.average(observed.low[observed.informative], weights=self.weights[observed.informative]))
-
-    def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
-        level = super().bound(1.0, level)
-        return level if ratio == 1 else self.scale.effects(ratio * self.scale.values(level))
-
-    def as_risks(self, data: Floats) -> Floats:
-        return data
-
-    def deviations(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
-        return observed.low - risks, self.size
-
-    def risks(self, effects: Floats) -> Floats:
-        return effects
-
-    def effects(self, risks: Floats) -> Floats:
+    def reported(self, risks: Floats) -> Floats:
+        """Return the risks as draws and audits report them: relative risks, or values for measurements."""
         return risks
 
-    def information(self, risks: Floats) -> Floats:
-        return self.size
+    @abstractmethod
+    def units(self, table: pd.DataFrame, per: float) -> Units:
+        """Return the units of the results for one outcome's rows of expected counts, with rates per `per`."""
 
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
-        return random.normal(np.nan_to_num(risks), np.nan_to_num(self.errors))
+    @classmethod
+    def label_columns(cls, average: float) -> dict[str, Any]:
+        """Return the columns that mark a result table as this family's, given the study's overall `rate`."""
+        return {"data": cls.wording.data, "average": average}
 
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
-        return data - Z_95 * self.errors, data + Z_95 * self.errors
+    @staticmethod
+    def display(row: pd.Series) -> tuple[float, str, str]:
+        """Return the factor by which `rate` is shown, its unit and its scale, from a row that has `label_columns`."""
+        return 1.0, "", "log"
 
-    def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
-        return ndtr((risk - observed.low) / self.errors), ndtr((observed.low - risk) / self.errors)
 
-    def reached_by(self, data: Floats, chance: float) -> Floats:
-        return data + ndtri(chance) * self.errors
+class CountFamily(Family):
+    """A family of counts, whose risk is the mean count over the expected count."""
 
-    def moved(self, effect: float, sds: float) -> float:
-        return effect + sds * float(np.nanmedian(self.errors))
+    is_count = True
+    usual = 1.0
+    reported_name = "risk"
+
+    @staticmethod
+    @abstractmethod
+    def link(rates: Floats) -> Floats:
+        """Return the link function of rates per person. It is infinite at the ends of their range."""
+
+    @staticmethod
+    @abstractmethod
+    def inverse_link(linked: Floats) -> Floats:
+        """Return the rates per person whose `link` is `linked`."""
+
+    @staticmethod
+    @abstractmethod
+    def variance(rates: Floats) -> Floats:
+        """Return the variance of one person's count at these rates, which is also their derivative in the link."""
+
+    @abstractmethod
+    def split_totals(self, totals: Ints, cells: AreaCells, random: np.random.Generator) -> Floats:
+        """Simulate the count in each of the family's cells, given the areas' totals."""
+
+    @staticmethod
+    @abstractmethod
+    def is_precise(cases: Floats, denominator: Floats, rate: Floats, lower: Floats, upper: Floats) -> Bools:
+        """Return which rates per person and 95% limits meet the National Center for Health Statistics' rule."""
+
+    @abstractmethod
+    def _maximise(self, likelihood: Likelihood, areas: Ints, with_limits: bool) -> Floats:
+        """Return the columns of `max_likelihood_counts` for these partly suppressed areas, which all have a case."""
+
+    def max_likelihood_counts(self, observed: Observed, with_limits: bool = False) -> Floats:
+        """Return the estimates, with likelihood-ratio limits. They are NaN for a count that may be small."""
+        estimates = super().max_likelihood_counts(observed)
+        areas = np.flatnonzero(observed.suppressed & observed.has_ratio)
+        if len(areas):
+            estimates[:, areas] = self._maximise(self.likelihood(observed), areas, with_limits)
+        return estimates
+
+    def deviations(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
+        """Return (count - mean) / variance, and the variance. A suppressed cell has its mean within its range."""
+        means = risks * self.size
+        variances = self.information(np.broadcast_to(risks, self.size.shape))
+        excess = observed.given_means(means) - means
+        return np.divide(excess, variances, np.full(len(means), np.nan), where=variances > 0), variances
+
+    def as_risks(self, data: Floats) -> Floats:
+        """Return the counts over the expected counts, and NaN where none is expected."""
+        return np.divide(data, self.size, np.full(data.shape, np.nan), where=self.size > 0)
+
+    def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
+        """Return `ratio` times `level`, which is 1 by default."""
+        return ratio * np.asarray(self.usual if level is None else level)
+
+
+def __getattr__(name: str) -> Any:  # TRANSITION: Poisson, Binomial, Gaussian
+    if name not in ("Poisson", "Binomial", "Gaussian"):
+        raise AttributeError(name)
+    return getattr(__import__(f"ratemap.families.{name.lower()}", fromlist=[name]), name)

@@ -1,76 +1,91 @@
-"""One outcome's counts as a method sees them: each area's total, and the cells behind one that is partly hidden."""
+"""One outcome's data as a method sees them: each area's total, and the cells behind a partly suppressed total."""
 
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats, Ints, sums_by
 
-if TYPE_CHECKING:
-    from ratemap.families.likelihood import Likelihood
-
 CELL_COLUMNS = ("cell_share", "cell_low", "cell_high", "cell_trials")
-"""In a table of expected counts, each area's arrays of `AreaCells`. They are None for an outcome that needs none."""
+"""The columns of a table of expected counts that hold each area's `AreaCells`. They are None where none is needed."""
 
 
 class AreaCells(NamedTuple):
-    """Cells in the order of their areas."""
+    """The cells that make up the areas' counts, with one value for each cell, sorted by area."""
 
     area: Ints
     share: Floats
-    """Of the area's expected count."""
+    """The cell's fraction of its area's expected count."""
     low: Floats
     high: Floats
     trials: Floats | None = None
-    """For a share of a whole."""
+    """The denominators of binomial counts, and None for Poisson counts."""
 
     def only(self, chosen: Bools | Ints) -> "AreaCells":
+        """Return the cells that a mask or an array of positions selects."""
         return AreaCells._make(None if values is None else values[chosen] for values in self)
 
-    def in_order(self, order: Ints) -> "AreaCells":
-        """With the area `order[k]` numbered k."""
-        area = np.argsort(order)[self.area]
-        return self._replace(area=area).only(np.argsort(area, kind="stable"))
+    @property
+    def column(self) -> Ints:
+        """Each cell's position among the cells of its area."""
+        return np.arange(len(self.area)) - np.searchsorted(self.area, self.area)
+
+    def as_matrix(self, values: Floats, areas: int) -> Floats:
+        """Return the cells' values with a row for each area, padded with zeros."""
+        column = self.column
+        matrix = np.zeros((areas, column.max() + 1))
+        matrix[self.area, column] = values
+        return matrix
 
 
 class Observed(NamedTuple):
-    """One map of counts. Each lies from `low` to `high`: equal if shown, apart if suppressed, NaN if missing."""
+    """One map of counts or standardised measurements.
+
+    Each area's datum lies from `low` to `high`. They are equal if it is reported, differ if it is wholly or partly
+    suppressed, and are NaN if it is missing.
+    """
 
     low: Floats
     high: Floats
     cells: AreaCells | None = None
-    """None if each area is one cell, and it is no share."""
+    """None if each area is one cell without a denominator."""
 
     @classmethod
     def joined(cls, maps: "list[Observed]") -> Self:
-        """One map after another, as if they were one."""
-        low, high = np.concatenate([one.low for one in maps]), np.concatenate([one.high for one in maps])
-        parts = [one.all_cells for one in maps]
-        parts = [own._replace(area=own.area + number * len(maps[0].low)) for number, own in enumerate(parts)]
-        columns = (np.concatenate(own) for own in zip(*parts, strict=True) if own[0] is not None)
+        """Return maps of the same areas end to end, as one map with an area for each map and area."""
+        areas = len(maps[0].low)
+        cells = [observed.all_cells for observed in maps]
+        cells = [part._replace(area=part.area + number * areas) for number, part in enumerate(cells)]
+        columns = (np.concatenate(parts) for parts in zip(*cells, strict=True) if parts[0] is not None)
+        low = np.concatenate([observed.low for observed in maps])
+        high = np.concatenate([observed.high for observed in maps])
         return cls(low, high, AreaCells(*columns))
 
     @property
     def trials(self) -> Floats | None:
-        """Each area's, for a share of a whole."""
+        """Each area's denominator, or None if the counts have none."""
         cells = self.cells
         return None if cells is None or cells.trials is None else sums_by(cells.area, cells.trials, len(self.low))
 
     @property
     def shown(self) -> Floats:
+        """Each area's datum if it is known exactly, and otherwise NaN."""
         return np.where(self.low == self.high, self.low, np.nan)
 
     @property
     def suppressed(self) -> Bools:
+        """Which areas have a suppressed cell."""
         return self.high > self.low
 
     @property
     def informative(self) -> Bools:
+        """Which areas have data, whether reported or suppressed."""
         return ~np.isnan(self.low)
 
     @property
     def all_cells(self) -> AreaCells:
+        """The cells or, if there are none, one cell for each area that has data."""
         if self.cells is not None:
             return self.cells
         area = np.flatnonzero(self.informative)
@@ -78,63 +93,52 @@ class Observed(NamedTuple):
 
     @property
     def hidden_cells(self) -> AreaCells:
+        """The suppressed cells."""
         cells = self.all_cells
         return cells.only(cells.high > cells.low)
 
     @property
     def has_ratio(self) -> Bools:
-        """The areas whose count is shown, or is known to be above the range that hides a cell.
+        """Which areas have a count that is reported, or surely larger than any of their suppressed cells.
 
-        A ratio for any other would rest on a small count.
+        An unsmoothed ratio for any other area would rest on a small count.
         """
-        hidden, highest = self.hidden_cells, np.full(len(self.low), -np.inf)
-        np.maximum.at(highest, hidden.area, hidden.high)
-        return self.low > highest
-
-    def likelihood(self, expected: Floats, order: Ints | None = None) -> "Likelihood":
-        """With the areas in the given order."""
-        # Imported here so that reading a config does not load numba.
-        from ratemap.families.binomial_likelihood import binomial_likelihood
-        from ratemap.families.likelihood import likelihood_of
-
-        if self.cells is not None and self.cells.trials is not None:
-            order = np.arange(len(expected)) if order is None else order
-            return binomial_likelihood(self.low[order], self.high[order], expected[order], self.cells.in_order(order))
-        if order is None:
-            return likelihood_of(self.low, self.high, expected, self.hidden_cells)
-        return likelihood_of(self.low[order], self.high[order], expected[order], self.hidden_cells.in_order(order))
-
-    def likeliest(self, expected: Floats, with_limits: bool = False) -> Floats:
-        """Rows of counts: the maximum of the likelihood and, for partly hidden areas, its 95% limits.
-
-        A shown count is its own maximum. They are NaN for an area without a ratio.
-        """
-        found = np.full((3, len(self.low)), np.nan)
-        found[0] = self.shown
-        if (partly := self.suppressed & self.has_ratio).any():
-            from ratemap.families.maximum import maxima
-
-            found[:, partly] = maxima(self.likelihood(expected), np.flatnonzero(partly), with_limits)
-        return found
+        suppressed = self.hidden_cells
+        largest = np.full(len(self.low), -np.inf)
+        np.maximum.at(largest, suppressed.area, suppressed.high)
+        return self.low > largest
 
     def given_means(self, means: Floats) -> Floats:
-        """Each area's mean count given what is shown of it, if that is its mean beforehand."""
+        """Return each area's count with every suppressed cell at its conditional mean within its range.
+
+        `means` are the areas' mean counts before anything is observed.
+        """
         if not self.suppressed.any():
             return self.low
+        # This is imported here so that reading a config does not load numba.
         from ratemap.ingest.censoring import moments_between
 
-        hidden = self.hidden_cells
-        inside = moments_between(hidden.low, hidden.high, means[hidden.area] * hidden.share, hidden.trials)[0]
-        return self.low + sums_by(hidden.area, inside - hidden.low, len(means))
+        cells = self.hidden_cells
+        imputed = moments_between(cells.low, cells.high, means[cells.area] * cells.share, cells.trials)[0]
+        return self.low + sums_by(cells.area, imputed - cells.low, len(means))
+
+    def likelihood(self, expected: Floats, order: Ints | None = None) -> Any:  # TRANSITION
+        """Return `Family.likelihood`."""
+        from ratemap.families.registry import count_family
+
+        return count_family(expected, self.cells).likelihood(self, order)
 
 
 def observed_in(counts: pd.DataFrame) -> Observed:
-    """For one outcome's rows of expected counts. Where no case could be expected, a count says nothing of risk."""
+    """Return the data in one outcome's rows of a table of expected counts or of standardised measurements.
+
+    An area in which no case is expected is taken as missing, since its count says nothing of its risk.
+    """
     possible = (counts["expected"] > 0).to_numpy()
     low, high = (counts[bound].where(possible).to_numpy() for bound in ("low", "high"))
     if CELL_COLUMNS[0] not in counts or counts[CELL_COLUMNS[0]].isna().any():
         return Observed(low, high)
-    area = np.repeat(np.arange(len(counts)), [len(shares) for shares in counts[CELL_COLUMNS[0]]])
+    area = np.repeat(np.arange(len(counts)), [len(fractions) for fractions in counts[CELL_COLUMNS[0]]])
     columns = [name for name in CELL_COLUMNS if name in counts and counts[name].notna().all()]
     cells = AreaCells(area, *(np.concatenate(counts[name].tolist()) for name in columns))
     return Observed(low, high, cells.only(possible[area]))

@@ -13,22 +13,33 @@ Link = Literal["plain", "log", "logit"]
 
 
 class Scale(NamedTuple):
-    """A value's effect is (link(value) - centre) / spread, so that one set of priors suits any units."""
+    """How one outcome's values are standardised, so that one set of priors suits any units.
+
+    A value's effect is (link(value) - centre) / spread. The fields are also columns of a table of measurements.
+    """
 
     link: Link = "plain"
     whole: float = 1.0
-    """For `logit`, the value that stands for all."""
+    """For `logit`, the value that stands for a proportion of 1."""
     centre: float = 0.0
     spread: float = 1.0
     between: float = 0.0
-    """Roughly the variance of the true effects."""
+    """A rough estimate of the variance of the true effects between areas."""
+    family: str = "gaussian"
+    """The name of the family that describes the errors of the standardised values."""
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Self:
-        """From one outcome's rows of a table that has its fields as columns."""
-        return cls(*table[list(cls._fields)].iloc[0])
+        """Return the scale of one outcome's rows in a table of measurements."""
+        return cls(**table.filter(cls._fields).iloc[0])
+
+    @staticmethod
+    def is_in(table: pd.DataFrame) -> bool:
+        """Return whether a table has a scale, as a table of measurements does and one of counts does not."""
+        return "link" in table
 
     def effects(self, values: ArrayLike) -> Floats:
+        """Return the standardised values. One that is out of the link's range gives NaN or an extreme effect."""
         values = np.asarray(values, float)
         if self.link != "plain":
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -36,13 +47,14 @@ class Scale(NamedTuple):
         return (values - self.centre) / self.spread
 
     def values(self, effects: ArrayLike) -> Floats:
+        """Return the values in their own units. This is the inverse of `effects`."""
         linked = self.centre + self.spread * np.asarray(effects, float)
         if self.link == "plain":
             return linked
         return np.exp(np.minimum(linked, 700)) if self.link == "log" else self.whole * expit(linked)
 
     def slopes(self, values: Floats) -> Floats:
-        """Of the values in their effects."""
+        """Return the derivative of each value in its effect, which converts standard errors by the delta method."""
         if self.link == "plain":
             return np.full(values.shape, self.spread)
         return self.spread * values * (1 if self.link == "log" else 1 - values / self.whole)

@@ -1,1 +1,1 @@
-"""Smoothers: prepared once for a geography, then applied to a replicates x areas array."""
+"""The methods of mapping, behind one interface. A smoother is one module and one line of `registry.SMOOTHERS`."""

@@ -7,14 +7,14 @@ from ratemap.smoothers.interface import Method, Smoother
 
 
 class Bayes(Smoother[Method]):
-    """The posterior mean under the independent truth, told its `tau` and `sigma`. No value gives the mean."""
+    """The posterior mean for independent true values with known `tau` and `sigma`. No value gives the mean."""
 
     title = "Non-spatial Bayes"
+    data = ("gaussian",)
     needs_variation = True
 
     def _smooth(self, data: Floats, out: Floats) -> None:
-        tau, sigma, _ = self.design.told
+        tau, sigma, _ = self.design.known_model
         has_value = self.design.has_value
-        out[:] = np.where(
-            has_value, data * (tau**2 / (tau**2 + sigma**2 / np.where(has_value, self.design.size, 1))), 0
-        )
+        noise = sigma**2 / np.where(has_value, self.design.size, 1)
+        out[:] = np.where(has_value, data * (tau**2 / (tau**2 + noise)), 0)

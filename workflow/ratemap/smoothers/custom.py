@@ -22,15 +22,19 @@ ARGUMENTS = ("cases", "expected", "values", "size", "neighbours", "xy_km", "ids"
 
 
 class CustomOptions(Method):
+    """The options of a function of your own."""
+
     options: dict[str, Any] = {}
     """Further arguments of the function."""
 
     @property
     def key(self) -> str:
+        """The label, or else the function's name."""
         return self.label or self.method.partition(":")[2]
 
     @property
     def source_files(self) -> list[str]:
+        """The function's module, or every Python file of its package."""
         spec = PathFinder.find_spec(self.method.partition(":")[0].partition(".")[0], [".", *sys.path])
         if spec and spec.submodule_search_locations:
             return sorted(
@@ -40,15 +44,15 @@ class CustomOptions(Method):
 
 
 def _failure(name: str, error: BaseException, file: str | None = None) -> InputError:
-    """Names the last line of the user's own file that was running."""
+    """Return an error that names the last line of the user's own file that was running."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename.endswith(".py")]
-    own = [frame for frame in frames if frame.filename == file or (file is None and frame.name == "<module>")]
-    place = f"{own[-1].filename}, line {own[-1].lineno}: " if own else ""
-    return InputError(f"{place}method {name} failed with {type(error).__name__}: {error}")
+    user_frames = [frame for frame in frames if frame.filename == file or (file is None and frame.name == "<module>")]
+    location = f"{user_frames[-1].filename}, line {user_frames[-1].lineno}: " if user_frames else ""
+    return InputError(f"{location}method {name} failed with {type(error).__name__}: {error}")
 
 
 def load_function(options: CustomOptions) -> tuple[Callable[..., Any], list[str]]:
-    """The function, and which of ARGUMENTS it asks for. Its module is looked for in the working directory first."""
+    """Return the user's function and the `ARGUMENTS` that it takes. The working directory is searched first."""
     name = options.method
     module_name, _, function_name = name.partition(":")
     if str(Path.cwd()) not in sys.path:
@@ -60,7 +64,8 @@ def load_function(options: CustomOptions) -> tuple[Callable[..., Any], list[str]
             sought = Path(*module_name.split(".")).with_suffix(".py")
             raise InputError(f"method {name}: there is no {sought} in {Path.cwd()}, nor a package so named.") from None
         raise _failure(name, error) from None
-    file, function = getattr(module, "__file__", module_name), getattr(module, function_name, None)
+    file = getattr(module, "__file__", module_name)
+    function = getattr(module, function_name, None)
     if not callable(function):
         choices = [known for known, value in vars(module).items() if inspect.isfunction(value)]
         raise InputError(f"{file}: there is no function '{function_name}'. {suggestion(function_name, choices)}")
@@ -83,7 +88,6 @@ class Custom(Smoother[CustomOptions]):
 
     Options = CustomOptions
     title = "Custom"
-    data = ("gaussian", "poisson", "binomial")
 
     def __init__(self, options: CustomOptions, design: Design) -> None:
         super().__init__(options, design)
@@ -91,15 +95,21 @@ class Custom(Smoother[CustomOptions]):
 
     @classmethod
     def describe(cls, options: CustomOptions) -> str:
+        """Return the entry's key."""
         return options.key
 
     def _call(self, data: Floats) -> Any:
         design, geography = self.design, self.design.geography
         data = np.where(design.has_value, data, np.nan)
-        given = {"cases": data, "expected": design.size, "values": design.values(data), "size": design.size}
-        given |= {"neighbours": geography.adjacency, "xy_km": geography.xy_km, "ids": geography.ids}  # type: ignore[dict-item]
-        # Copies, so that a function that works in place cannot spoil the next map.
-        arguments: dict[str, Any] = {name: given[name].copy() for name in self._wanted if name != "random"}
+        given: dict[str, Any] = {
+            "cases": data,
+            "expected": design.size,
+            "values": design.values(data),
+            "size": design.size,
+        }
+        given |= {"neighbours": geography.adjacency, "xy_km": geography.xy_km, "ids": geography.ids}
+        # These are copies, so that a function that works in place cannot spoil the next map.
+        arguments = {name: given[name].copy() for name in self._wanted if name != "random"}
         if "random" in self._wanted:
             arguments["random"] = stream(design.seed, hashlib.sha256(np.nan_to_num(data).tobytes()).hexdigest())
         try:
@@ -109,15 +119,19 @@ class Custom(Smoother[CustomOptions]):
             raise _failure(self.options.method, error, file) from None
 
     def _smooth(self, data: Floats, out: Floats) -> None:
-        design, name = self.design, self.options.method
+        design = self.design
+        name = self.options.method
         for values, estimates in zip(data, out, strict=True):
-            found = self._call(values)
-            if found.shape != values.shape:
-                raise InputError(f"method {name} must return {len(values)} numbers, not the shape {found.shape}.")
-            wrong = np.isinf(found) | (np.isnan(found) & design.has_value) | ((found < 0) & (design.gaussian is None))
+            returned = self._call(values)
+            if returned.shape != values.shape:
+                raise InputError(f"method {name} must return {len(values)} numbers, not the shape {returned.shape}.")
+            wrong = (
+                np.isinf(returned) | (np.isnan(returned) & design.has_value) | ((returned < 0) & design.family.is_count)
+            )
             if wrong.any():
+                ids = np.array(design.geography.ids)[wrong]
                 raise InputError(
-                    f"method {name} returned {found[wrong][0]:g} for {listing(np.array(design.geography.ids)[wrong])}. "
+                    f"method {name} returned {returned[wrong][0]:g} for {listing(ids)}. "
                     "An area with a value needs a finite estimate, which for counts is a relative risk of 0 or more."
                 )
-            estimates[:] = found
+            estimates[:] = returned

@@ -1,7 +1,6 @@
 """Global empirical Bayes (Clayton and Kaldor 1987; Marshall 1991)."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaincc
@@ -9,14 +8,17 @@ from scipy.special import gammaincc
 from ratemap.arrays import Floats
 from ratemap.inference.parameter import Parameter
 from ratemap.ingest.observed import Observed
-from ratemap.smoothers.interface import Design, Fit, Method, Probabilistic, Smoother
-from ratemap.smoothers.poisson_gamma import Prior, fit_prior, posterior_mean, posterior_tails
+from ratemap.smoothers.interface import Fit, Method, Probabilistic
+from ratemap.smoothers.poisson_gamma import GammaPrior, fit_prior, posterior_mean, posterior_tails
 
 NO_VARIATION = "The counts vary no more than chance would, so every area gets the mean and no interval."
 
 
-def _of_the_level(mean: float | Floats, expected: float, thresholds: Floats) -> Floats:
-    """A prior with no variance gives every area the study's level, and so that level's chance of being above."""
+def _overall_exceedance(mean: float | Floats, expected: float, thresholds: Floats) -> Floats:
+    """Return the probability that the study's overall risk is above each threshold.
+
+    A prior with no variance gives every area that risk, and therefore that probability.
+    """
     return gammaincc(mean * expected + 0.5, expected * thresholds)
 
 
@@ -25,16 +27,8 @@ class EmpiricalBayes(Probabilistic[Method]):
 
     title = "Empirical Bayes"
     data = ("poisson", "binomial")
+    variants = {"binomial": "eb_beta:BetaBayes"}
     censors = True
-
-    @classmethod
-    def suited_to(cls, design: Design) -> type[Smoother[Any]]:
-        if design.trials is None:
-            return cls
-        # Imported here so that reading a config does not load numba.
-        from ratemap.smoothers.eb_shares import BetaBayes
-
-        return BetaBayes
 
     def _smooth(self, data: Floats, out: Floats) -> None:
         for counts, risks in zip(data, out, strict=True):
@@ -42,6 +36,7 @@ class EmpiricalBayes(Probabilistic[Method]):
             risks[:] = posterior_mean(prior, cases, self.design.size)
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
+        """Return the posterior means and credible intervals under the fitted gamma prior."""
         expected = self.design.size
         prior, cases, _ = fit_prior(observed, expected)
         risk = posterior_mean(prior, cases, expected)
@@ -52,34 +47,37 @@ class EmpiricalBayes(Probabilistic[Method]):
         return Fit(risk, *posterior_tails(prior, observed, expected, threshold), parameters=parameters)
 
     def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
-        prior = fit_prior(observed, self.design.size)[0]
+        """Return the posterior probabilities of risks above the thresholds, as thresholds x areas."""
+        expected = self.design.size
+        prior = fit_prior(observed, expected).prior
         if prior.variance == 0:
-            total = self.design.size[observed.informative].sum()
-            return np.outer(_of_the_level(prior.mean, total, np.array(thresholds)), np.ones(len(observed.low)))
-        return np.array([posterior_tails(prior, observed, self.design.size, one)[2] for one in thresholds])
+            overall = _overall_exceedance(prior.mean, expected[observed.informative].sum(), np.array(thresholds))
+            return np.outer(overall, np.ones(len(expected)))
+        return np.array([posterior_tails(prior, observed, expected, threshold)[2] for threshold in thresholds])
 
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        """Each area has its own prior, moved as Marshall's moments would be by the change in its count."""
-        from ratemap.smoothers.gamma_hidden import risk_tails
+        """Return the function, in which each area's prior moves as Marshall's moments would with its count."""
+        # This is imported here so that reading a config does not load numba.
+        from ratemap.smoothers.gamma_censored import risk_tails
 
-        used, (prior, cases, _) = observed.informative, fit_prior(observed, self.design.size)
-        expected = np.where(used, self.design.size, np.nan)
-        total, usual = np.nansum(expected), np.nanmean(expected)
-        # A variance that was raised to 0 has that far to go before it grows.
-        moment = np.nansum(cases**2 / expected) / total - prior.mean**2 - prior.mean / usual
+        prior, cases, _ = fit_prior(observed, self.design.size)
+        expected = np.where(observed.informative, self.design.size, np.nan)
+        total, typical = np.nansum(expected), np.nanmean(expected)
+        # A moment estimate that was negative, and so raised to 0, has that far to go before the variance grows.
+        moment = np.nansum(cases**2 / expected) / total - prior.mean**2 - prior.mean / typical
         start = prior.variance or min(moment, 0.0)
 
-        def chances(others: Observed, thresholds: Floats) -> Floats:
-            new = others.given_means(prior.mean * self.design.size)
-            mean = np.maximum(prior.mean + (new - cases) / total, 1e-9)
-            squares = (new**2 - cases**2) / expected / total
-            variance = start + squares - (mean - prior.mean) * (mean + prior.mean + 1 / usual)
+        def probabilities(others: Observed, thresholds: Floats) -> Floats:
+            new_cases = others.given_means(prior.mean * self.design.size)
+            mean = np.maximum(prior.mean + (new_cases - cases) / total, 1e-9)
+            squares = (new_cases**2 - cases**2) / expected / total
+            variance = start + squares - (mean - prior.mean) * (mean + prior.mean + 1 / typical)
             shapes = mean**2 / np.where(variance > 0, variance, np.nan)
-            found = gammaincc(shapes + new, (shapes / mean + expected) * thresholds)
-            counts = others.likelihood(expected)
+            tails = gammaincc(shapes + new_cases, (shapes / mean + expected) * thresholds)
+            likelihood = self.design.family.likelihood(others)
             for area in np.flatnonzero(others.suppressed & (variance > 0)):
-                shape, rate = Prior(mean[area], variance[area]).shape_and_rate
-                found[area] = risk_tails(counts, np.array([area]), shape, rate, thresholds[area])[2, 0]
-            return np.where(variance > 0, found, _of_the_level(mean, total, thresholds))
+                shape, rate = GammaPrior(mean[area], variance[area]).shape_and_rate
+                tails[area] = risk_tails(likelihood, np.array([area]), shape, rate, thresholds[area])[2, 0]
+            return np.where(variance > 0, tails, _overall_exceedance(mean, total, thresholds))
 
-        return chances
+        return probabilities

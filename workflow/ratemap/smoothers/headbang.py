@@ -15,6 +15,8 @@ WEIGHT_SLACK = 1e-12
 
 
 class HeadbangOptions(Method):
+    """The options of `headbang`."""
+
     neighbours: Annotated[int, Field(ge=2, le=100)] = 8
     """How many of an area's nearest centroids may be the ends of its triples."""
     max_triples: Annotated[int, Field(ge=1, le=1000)] = 10
@@ -30,10 +32,12 @@ class HeadbangOptions(Method):
 
     @property
     def triple_rule(self) -> TripleRule:
+        """The rule for the triples that these options give."""
         return TripleRule(self.neighbours, self.max_triples, self.angle)
 
 
 def _offsets(groups: Ints, count: int) -> Ints:
+    """Return where each group's rows start once they are sorted by group, followed by where the last group's end."""
     return np.concatenate([[0], np.cumsum(np.bincount(groups, minlength=count))])
 
 
@@ -42,7 +46,6 @@ class Headbang(Smoother[HeadbangOptions]):
 
     Options = HeadbangOptions
     title = "Headbanging"
-    data = ("gaussian", "poisson", "binomial")
     needs_locations = True
     threaded = True
 
@@ -66,7 +69,7 @@ class Headbang(Smoother[HeadbangOptions]):
             ends = np.bincount(triples.centre, self._first_weight + self._second_weight, areas)
             self._movable &= ends > counts * self.weights * (1 + WEIGHT_SLACK)
 
-        # For each point, the movable points to look at again when it changes. A point already between its
+        # A point's dependants are the movable points to revisit when it changes. A point already between its
         # screens stays there; under the median rule it may have gone only half way, so it depends on itself.
         uses = triples.uses()
         if options.rule == "median":
@@ -77,11 +80,13 @@ class Headbang(Smoother[HeadbangOptions]):
 
     @classmethod
     def describe(cls, options: HeadbangOptions) -> str:
+        """Return the method's name, with its numbers of neighbours and triples."""
         words = f"{'Weighted' if options.weighted else 'Unweighted'} headbanging"
         return f"{words} ({options.neighbours}, {options.max_triples})"
 
     @classmethod
     def objection(cls, options: HeadbangOptions, areas: int) -> str | None:
+        """Refuse a map with too few areas to give each its neighbours."""
         if areas <= options.neighbours:
             return (
                 f"needs more areas with a value than its {options.neighbours} neighbours, and {areas} are too few. "
@@ -90,6 +95,7 @@ class Headbang(Smoother[HeadbangOptions]):
         return None
 
     def traits(self) -> pd.DataFrame:
+        """Return each area's kind and number of triples, and its fraction of the weight of the areas in them."""
         areas = len(self.weights)
         centre, used = self.triples.uses().T
         around = np.bincount(centre, self.weights[used], areas)
@@ -102,7 +108,7 @@ class Headbang(Smoother[HeadbangOptions]):
         )
 
     def _smooth(self, data: Floats, out: Floats) -> None:
-        # Imported here because loading numba takes longer than reading a config, which needs this module.
+        # This is imported here so that reading a config does not load numba.
         from ratemap.smoothers.headbang_kernel import headbang
 
         out[:] = self.design.values(data)
@@ -116,6 +122,6 @@ class Headbang(Smoother[HeadbangOptions]):
             self.options.iterations,
             WEIGHT_SLACK,
         )
-        if self.design.gaussian is None:
+        if self.design.family.is_count:
             # An extrapolated screen can lie below 0, and a risk cannot.
             np.maximum(out, 0, out=out)

@@ -1,17 +1,19 @@
-"""What every smoother is given, and what it gives."""
+"""The interface of a smoother: the design that it is prepared for, and the fit that it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
-from ratemap.families.base import Binomial, Family, Gaussian, Poisson
+from ratemap.families import FAMILIES
+from ratemap.families.base import Family
+from ratemap.families.registry import count_family, measurement_family
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.triples import TripleRule, Triples
@@ -21,12 +23,12 @@ from ratemap.ingest.scale import Scale
 from ratemap.options import Labelled
 from ratemap.privacy.suppression_rule import Hiding
 
-# Some maps take longer than others, so threads take small shares as they become free.
-_SHARES_PER_THREAD = 4
+# Some maps take longer than others, so threads take small batches as they become free.
+_BATCHES_PER_THREAD = 4
 
 
 class GaussianModel(NamedTuple):
-    """Truth with sd `tau` and range `range_km`, measured with variance sigma^2 / size."""
+    """True values with the sd `tau` and the range `range_km`, which are measured with variance sigma^2 / size."""
 
     tau: float
     sigma: float
@@ -35,59 +37,60 @@ class GaussianModel(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """All that is known before the values are seen."""
+    """All that is known of a map before its data are seen. Arrays have one value for each area."""
 
     geography: Geography
     size: Floats
-    """Each area's sample size or, for counts, its expected count (0 if it has none)."""
+    """Each area's sample size or precision or, for counts, its expected count; 0 if it has none."""
     gaussian: GaussianModel | None = None
-    """None means that the data are counts, and the estimates relative risks."""
+    """The model of measurements. None means that the data are counts."""
     triples: Triples | None = None
     """The method's triples on the whole geography, if they have been found already."""
     shown: Bools | None = None
-    """The areas that have a value, if not all with a size do."""
+    """Which areas have a value, if not all that have a size do."""
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     seed: int = 0
-    """For a method that draws random numbers."""
+    """The seed of a method that draws random numbers."""
     hiding: Hiding | None = None
-    """How simulated counts are hidden from the method, as the study's own are."""
+    """The rule by which simulated counts are suppressed, as the study's own are."""
     moments: Moments | None = None
-    """Of the outlines, for a method that asks for them."""
-    trials: AreaCells | None = None
-    """For shares, the cells."""
+    """The moments of the areas' outlines, for a method that asks for them."""
+    cells: AreaCells | None = None
+    """The cells of the study's counts, with their denominators if they have any."""
     scale: Scale = field(default_factory=Scale)
-    """For measurements."""
+    """The scale of measurements."""
 
     @cached_property
     def family(self) -> Family:
+        """The distribution of the data, given the areas' risks."""
         if self.gaussian:
-            return Gaussian(self.size / self.gaussian.sigma**2, self.scale)
-        return Poisson(self.size) if self.trials is None else Binomial(self.size, self.trials)
+            return measurement_family(self.size / self.gaussian.sigma**2, self.scale)
+        return count_family(self.size, self.cells)
 
     @property
     def has_value(self) -> Bools:
+        """Which areas have a value to be smoothed."""
         return self.size > 0 if self.shown is None else self.shown
 
     @property
-    def told(self) -> GaussianModel:
-        """The Gaussian model, for what cannot work without it."""
+    def known_model(self) -> GaussianModel:
+        """The Gaussian model, for a method that cannot work without it."""
         if self.gaussian is None:
             raise ValueError("this needs Gaussian data")
         return self.gaussian
 
     def values(self, data: Floats) -> Floats:
-        """The data on the scale of the estimates; NaN for an area without a value."""
-        if self.gaussian:
-            return np.where(self.has_value, data, np.nan)
-        return np.divide(data, self.size, np.full(data.shape, np.nan), where=self.has_value)
+        """Return one or more maps of data as unsmoothed risks, with NaN for an area without a value."""
+        return np.where(self.has_value, self.family.as_risks(data), np.nan)
 
     def observe(self, counts: Floats, seed: int = 0) -> Observed:
+        """Return what would be observed of one simulated map, if it were missing and suppressed as the study's is."""
         counts = np.where(self.has_value, counts, np.nan)
         return self.hiding.hide(counts, seed) if self.hiding else self.family.observed(counts)
 
 
 class Setting(NamedTuple):
-    """What a study's outcomes share."""
+    """The fields of a `Design` that all of a study's outcomes share."""
 
     geography: Geography
     triples: Triples | None = None
@@ -97,19 +100,23 @@ class Setting(NamedTuple):
 
 
 def design_for(counts: pd.DataFrame, setting: Setting) -> Design:
-    """For one outcome's rows of expected counts. Measurements get no `tau` or range here; see `with_variation`."""
+    """Return the design of one outcome's rows in a table of expected counts or of standardised measurements.
+
+    The `tau` and `range_km` of measurements are left as NaN, since `variation` must fit a model to estimate them.
+    """
     observed = observed_in(counts)
-    design = Design(size=counts["expected"].fillna(0).to_numpy(), shown=observed.has_ratio, **setting._asdict())
-    if "link" in counts:
+    size = counts["expected"].fillna(0).to_numpy()
+    design = Design(size=size, shown=observed.has_ratio, cells=observed.cells, **setting._asdict())
+    if Scale.is_in(counts):
         return replace(design, gaussian=GaussianModel(np.nan, 1.0, np.nan), scale=Scale.of(counts))
-    return replace(design, trials=None if observed.trials is None else observed.cells)
+    return design
 
 
 class Criteria(NamedTuple):
-    """Information criteria, on the scale of the deviance, each with its effective number of parameters."""
+    """WAIC and DIC on the scale of the deviance, each with its effective number of parameters."""
 
     waic: Floats
-    """Each area's part; NaN without a count."""
+    """Each area's term; NaN for an area without data."""
     p_waic: float
     dic: float
     p_dic: float
@@ -117,18 +124,21 @@ class Criteria(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """All that a method says of one map of counts. What it cannot say is None."""
+    """A method's results for one map. Arrays have one value for each area, and are None if the method has none."""
 
     risk: Floats
     lower: Floats | None = None
+    """The lower limit of the risk's 95% credible or confidence interval."""
     upper: Floats | None = None
     p_exceed: Floats | None = None
+    """The posterior probability that the risk is above the threshold."""
     parameters: Sequence[Parameter] = ()
     sd: Floats | None = None
     converged: bool = True
     warning: str = ""
     criteria: Criteria | None = None
     diagnostics: Mapping[str, float | str] = field(default_factory=dict)
+    """Further columns of fit.csv."""
 
 
 class Method(Labelled):
@@ -136,25 +146,26 @@ class Method(Labelled):
 
     @property
     def triple_rule(self) -> TripleRule | None:
-        """The triples that the geometry stage should find for this method."""
+        """The rule for the triples that the geometry stage should find for this method, if it needs any."""
         return None
 
     @property
     def needs_moments(self) -> bool:
+        """Whether the method needs the moments of the areas' outlines."""
         return False
 
     @property
     def samples(self) -> bool:
-        """Whether it runs chains, which can use several cores."""
+        """Whether the method runs Markov chains, which can use several cores."""
         return False
 
     @property
     def source_files(self) -> list[str]:
-        """The user's own code that the results depend on."""
+        """The files of the user's own code that the results depend on."""
         return []
 
     def covariates_among(self, available: Iterable[str]) -> list[str]:
-        """The covariates that the method uses."""
+        """Return the covariates that the method uses, given those that the study has."""
         return []
 
 
@@ -162,52 +173,49 @@ M = TypeVar("M", bound=Method)
 
 
 class Smoother(ABC, Generic[M]):
-    """Prepared once for a design, then applied to any number of maps.
+    """A method of mapping, which is prepared once for a design and then applied to any number of maps.
 
     A map's result must not depend on the maps that come with it, or tables would vary with the block size.
     """
 
     Options: ClassVar[type[Method]] = Method
     title: ClassVar[str]
-    data: ClassVar[tuple[str, ...]] = ("gaussian",)
-    """The families that it can smooth: `poisson` counts, `binomial` shares and `gaussian` measurements."""
+    data: ClassVar[Collection[str]] = FAMILIES
+    """The names of the families that it can smooth."""
+    variants: ClassVar[Mapping[str, str]] = {}
+    """For a family that another class smooths in its place, that class as `module:Class` in this package."""
     needs_variation: ClassVar[bool] = False
-    """Whether it must be told the sd and range of the true values."""
+    """Whether it must be given the sd and range of the true values."""
     needs_locations: ClassVar[bool] = False
     threaded: ClassVar[bool] = False
     """Whether `_smooth` releases the interpreter's lock for long enough to gain from threads."""
     censors: ClassVar[bool] = False
     """Whether `_smooth` takes its counts through `Design.observe`, and so uses suppressed ones as ranges.
 
-    Any other method gets the likeliest count of a partly hidden area, as `raw` does."""
+    Any other method gets the maximum likelihood estimate of a partly suppressed count, as `raw` does."""
 
     def __init__(self, options: M, design: Design) -> None:
         self.options = options
         self.design = design
         self.failures: list[str] = []
-        """Why each of `smooth`'s fits that did not converge did not."""
-
-    @classmethod
-    def suited_to(cls, design: Design) -> "type[Smoother[Any]]":
-        """For a method that is another class in some family."""
-        return cls
+        """The reason for each fit of `smooth` that did not converge."""
 
     @classmethod
     def describe(cls, options: M) -> str:
-        """The method in a few words, for figures."""
+        """Return the method's name in a few words, for figures."""
         return cls.title
 
     @classmethod
     def objection(cls, options: M, areas: int) -> str | None:
-        """Why the method cannot run on so many areas, if it cannot."""
+        """Return why the method cannot run on this number of areas, or None if it can."""
         return None
 
     def traits(self) -> pd.DataFrame:
-        """What the method makes of each area before seeing data, which may explain its artefacts."""
+        """Return a row for each area on how the method treats it before seeing data, which may explain artefacts."""
         return pd.DataFrame(index=pd.RangeIndex(len(self.design.size)))
 
     def smooth(self, data: Floats, threads: int = 1) -> Floats:
-        """Estimates for a replicates x areas array of data."""
+        """Return the estimated risks for a replicates x areas array of simulated data, in the same shape."""
         data = np.ascontiguousarray(data, np.float64)
         if data.ndim != 2 or data.shape[1] != len(self.design.size):
             raise ValueError(f"expected replicates x {len(self.design.size)} areas, not {data.shape}")
@@ -217,22 +225,25 @@ class Smoother(ABC, Generic[M]):
         elif threads == 1 or not self.threaded:
             self._smooth(data, estimates)
         else:
-            shares = threads * _SHARES_PER_THREAD
+            batches = threads * _BATCHES_PER_THREAD
             with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(self._smooth, np.array_split(data, shares), np.array_split(estimates, shares)))
+                list(pool.map(self._smooth, np.array_split(data, batches), np.array_split(estimates, batches)))
         return estimates
 
     def _smooth_without_suppressed(self, data: Floats, out: Floats) -> None:
-        """Each map has other areas without a value, so the method is prepared for each."""
+        """Prepare the method afresh for each map, since each has other areas suppressed."""
         for counts, risks in zip(data, out, strict=True):
-            shown = self.design.observe(counts).likeliest(self.design.size)[0]
-            design = replace(self.design, shown=~np.isnan(shown), hiding=None)
+            usable = self.design.family.max_likelihood_counts(self.design.observe(counts))[0]
+            design = replace(self.design, shown=~np.isnan(usable), hiding=None)
             refused = self.objection(self.options, int(design.has_value.sum()))
-            risks[:] = np.nan if refused else type(self)(self.options, design).smooth(shown[None])[0]
+            risks[:] = np.nan if refused else type(self)(self.options, design).smooth(usable[None])[0]
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
-        """For shown counts, the risks are those of `smooth`. `p_exceed` is the chance of a risk above `threshold`."""
-        return Fit(self.smooth(observed.likeliest(self.design.size)[:1])[0])
+        """Fit one observed map. `p_exceed` is the probability of a risk above `threshold`.
+
+        If no count is suppressed, the risks are those of `smooth`.
+        """
+        return Fit(self.smooth(self.design.family.max_likelihood_counts(observed)[:1])[0])
 
     @abstractmethod
     def _smooth(self, data: Floats, out: Floats) -> None:
@@ -240,12 +251,18 @@ class Smoother(ABC, Generic[M]):
 
 
 class Probabilistic(Smoother[M]):
-    """A smoother that gives each area's probability of a risk above a threshold."""
+    """A smoother that gives each area's posterior probability of a risk above a threshold."""
 
     @abstractmethod
     def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
-        """Thresholds x areas, for those with a count. It is called for thousands of maps, from several threads."""
+        """Return those probabilities as thresholds x areas. Only those of areas with data have a meaning.
+
+        It is called for thousands of maps, from several threads.
+        """
 
     @abstractmethod
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        """A function of other counts and a threshold for each area: its probability if its count alone changed."""
+        """Return a function that gives each area's probability if its datum alone were another.
+
+        The function takes the other data, and a threshold for each area.
+        """

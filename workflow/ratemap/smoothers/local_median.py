@@ -18,10 +18,11 @@ _SPACINGS_IN_RADIUS = 2.5
 
 @jit
 def _select(values: Floats, weights: Floats, count: int, wanted: float) -> float:
-    """The first value, in rising order, whose cumulative weight reaches `wanted`. Spoils both arrays."""
+    """Return the least value whose cumulative weight reaches `wanted`, by a quickselect that overwrites both arrays."""
     while True:
         a, b, c = values[0], values[count // 2], values[count - 1]
-        pivot, below, equal = max(min(a, b), min(max(a, b), c)), 0.0, 0.0
+        pivot = max(min(a, b), min(max(a, b), c))
+        below = equal = 0.0
         for at in range(count):
             below += weights[at] * (values[at] < pivot)
             equal += weights[at] * (values[at] == pivot)
@@ -42,7 +43,8 @@ def _select(values: Floats, weights: Floats, count: int, wanted: float) -> float
 
 @jit_calling(run_near)
 def _medians(strips: Strips, values: Floats, power: float, unit_km: float, start: int, end: int, out: Floats) -> None:
-    found, weights = np.empty(len(values) + 1), np.empty(len(values) + 1)
+    """Fill `out` from `start` to `end` with the weighted medians, for points in the order of the strips."""
+    nearby, weights = np.empty(len(values) + 1), np.empty(len(values) + 1)
     for point in range(start, end):
         count, total = 0, 0.0
         for strip in range(strips.strip[point] - STRIPS_IN_REACH, strips.strip[point] + STRIPS_IN_REACH + 1):
@@ -51,19 +53,23 @@ def _medians(strips: Strips, values: Floats, power: float, unit_km: float, start
                 distance = math.sqrt(
                     (strips.x[other] - strips.x[point]) ** 2 + (strips.y[other] - strips.y[point]) ** 2
                 )
-                found[count], weights[count] = values[other], unit_km / (unit_km + distance)
+                nearby[count], weights[count] = values[other], unit_km / (unit_km + distance)
                 count += (distance <= strips.reach) & (values[other] == values[other])
         for at in range(count):
             if power != 1:
                 weights[at] = weights[at] * weights[at] if power == 2 else weights[at] ** power
             total += weights[at]
         # A weight that reaches exactly half must count as doing so, however the sums were rounded.
-        out[point] = _select(found, weights, count, total * (0.5 - 1e-12)) if count else np.nan
+        out[point] = _select(nearby, weights, count, total * (0.5 - 1e-12)) if count else np.nan
 
 
 def weighted_medians(strips: Strips, values: Floats, power: float = 1, unit_km: float = 1, threads: int = 1) -> Floats:
-    """At each point, of the values within reach and its own, weighted by 1 / (1 + distance / unit)^power."""
-    ordered, medians, restored = values[strips.order], np.empty(len(values)), np.empty(len(values))
+    """Return at each point the weighted median of the values within the strips' reach, its own among them.
+
+    The weights are 1 / (1 + distance / unit_km)^power. Values of NaN are ignored, and give NaN if there is no other.
+    """
+    ordered = values[strips.order]
+    medians, restored = np.empty(len(values)), np.empty(len(values))
 
     def work(start: int) -> None:
         end = min(start + _POINTS_PER_TASK, len(values))
@@ -79,7 +85,6 @@ class LocalMedian(Smoother[LocalMedianOptions]):
 
     Options = LocalMedianOptions
     title = "Local median"
-    data = ("gaussian", "poisson", "binomial")
     needs_locations = True
 
     def __init__(self, options: LocalMedianOptions, design: Design) -> None:
@@ -93,10 +98,11 @@ class LocalMedian(Smoother[LocalMedianOptions]):
             medians[:] = weighted_medians(self._strips, values, self.options.power, self._unit_km)
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
-        counts = observed.likeliest(self.design.size)[0]
-        risk, raw = self.smooth(counts[None])[0], self.design.values(counts)
+        """Return the estimates, with a warning if the options leave nearly all of them unsmoothed."""
+        counts = self.design.family.max_likelihood_counts(observed)[0]
+        risk = self.smooth(counts[None])[0]
+        raw = self.design.values(counts)
         unchanged = (risk == raw)[raw > 0]
-        idle = len(unchanged) > 0 and unchanged.mean() > 0.9
-        return Fit(
-            risk, warning="Nearly every area keeps its raw value. Raise `radius_km` or `unit_km`." if idle else ""
-        )
+        if len(unchanged) > 0 and unchanged.mean() > 0.9:
+            return Fit(risk, warning="Nearly every area keeps its raw value. Raise `radius_km` or `unit_km`.")
+        return Fit(risk)

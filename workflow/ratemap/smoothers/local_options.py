@@ -1,4 +1,4 @@
-"""The options of the smoothers that weight by distance, apart from them so that a config does not load numba."""
+"""The options of the smoothers that weight by distance, kept apart so that they can be used without numba."""
 
 from typing import Annotated, Any, Literal
 
@@ -21,6 +21,8 @@ Bandwidth = Annotated[Literal["auto"] | Positive, BeforeValidator(_auto_or_km)]
 
 
 class LocalPoissonOptions(Method):
+    """The options of `local_poisson`."""
+
     weights: Literal["ellipse", "kernel"] = "ellipse"
     """How an area's weight falls away from it."""
     bandwidth_km: Bandwidth = "auto"
@@ -28,10 +30,13 @@ class LocalPoissonOptions(Method):
 
     @property
     def needs_moments(self) -> bool:
+        """Whether the method needs the moments of the areas' outlines, as this one does."""
         return True
 
 
 class LocalMedianOptions(Method):
+    """The options of `local_median`."""
+
     radius_km: Positive | None = None
     """How far the areas that count may be; by default 2.5 times the usual spacing of the centroids."""
     power: Annotated[float, Field(ge=0, le=10)] = 1.0

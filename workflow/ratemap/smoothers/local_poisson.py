@@ -1,4 +1,4 @@
-"""Brillinger's locally weighted rate, read off at each area."""
+"""Brillinger's locally weighted rate, evaluated at each area's centroid."""
 
 import numpy as np
 
@@ -26,22 +26,22 @@ class LocalPoisson(Smoother[LocalPoissonOptions]):
         self._moments = design.moments or Moments.of_points(design.geography.xy_km)
 
     def _risks(self, maps: list[Observed]) -> tuple[Floats, Floats]:
-        """Also each map's bandwidth. The maps lack counts in the same areas."""
-        moments, kind, used = self._moments, self.options.weights, maps[0].informative
-        filled = [fit_prior(one, self.design.size)[1] if one.suppressed.any() else one.low for one in maps]
-        cases, expected = np.where(used, filled, 0), np.where(used, self.design.size, 0)
+        """Return the risks as maps x areas, and each map's bandwidth. The maps must lack counts in the same areas."""
+        moments, kind, size = self._moments, self.options.weights, self.design.size
+        used = maps[0].informative
+        imputed = [fit_prior(observed, size).cases if observed.suppressed.any() else observed.low for observed in maps]
+        cases, expected = np.where(used, imputed, 0), np.where(used, size, 0)
         if self.options.bandwidth_km == "auto":
-            tried = candidate_bandwidths(moments)
-            chosen = tried[left_out_deviance(moments, kind, cases, expected, tried).argmin(axis=1)]
+            candidates = candidate_bandwidths(moments)
+            chosen = candidates[left_out_deviance(moments, kind, cases, expected, candidates).argmin(axis=1)]
         else:
             chosen = np.full(len(maps), self.options.bandwidth_km)
         risks = np.empty(cases.shape)
         for bandwidth in np.unique(chosen):
             values = np.vstack([cases[chosen == bandwidth], expected])
             for block in blocks(len(moments), len(moments)):
-                sums = weighted_sums(
-                    rescaled(log_weights(moments, kind, moments.mean[block], bandwidth, ~used)), values
-                )
+                weights = rescaled(log_weights(moments, kind, moments.mean[block], bandwidth, ~used))
+                sums = weighted_sums(weights, values)
                 risks[chosen == bandwidth, block] = sums[:-1] / sums[-1]
         return risks, chosen
 
@@ -50,5 +50,6 @@ class LocalPoisson(Smoother[LocalPoissonOptions]):
             out[:] = self._risks([self.design.observe(counts) for counts in data])[0]
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
+        """Return the estimates, which have no intervals, with the bandwidth as a parameter."""
         risks, chosen = self._risks([observed])
         return Fit(risks[0], parameters=[Parameter("bandwidth_km", chosen[0])])

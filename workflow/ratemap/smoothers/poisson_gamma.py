@@ -1,125 +1,142 @@
-"""The Poisson-gamma model that both empirical Bayes methods use, with suppressed counts as censored."""
+"""The Poisson-gamma model of both empirical Bayes methods, in which suppressed counts are interval-censored."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from ratemap.arrays import Floats
+from ratemap.families.likelihood import Likelihood
+from ratemap.families.registry import count_family
 from ratemap.ingest.observed import Observed
 
-if TYPE_CHECKING:
-    from ratemap.families.likelihood import Likelihood
-
-_MOST_ROUNDS = 1000
-# A prior this much narrower than its mean is a point, for all purposes; the floor keeps its shape finite.
-_LEAST_SQUARED_CV = 1e-8
+_MAX_ROUNDS = 1000
+# A prior this much narrower than its mean is a point for all purposes, and the floor keeps its shape finite.
+_MIN_SQUARED_CV = 1e-8
 
 
-class Prior(NamedTuple):
+class GammaPrior(NamedTuple):
+    """A gamma prior for the areas' relative risks."""
+
     mean: float
     variance: float
 
     @property
     def shape_and_rate(self) -> tuple[float, float]:
-        shape = 1 / max(self.variance / self.mean**2, _LEAST_SQUARED_CV)
+        """The usual parameters of the gamma distribution."""
+        shape = 1 / max(self.variance / self.mean**2, _MIN_SQUARED_CV)
         return shape, shape / self.mean
 
 
-def _filled(prior: Prior, observed: Observed, counts: "Likelihood") -> tuple[Floats, Floats]:
-    # Imported here so that reading a config does not load numba.
-    from ratemap.smoothers.gamma_hidden import count_moments
+class FittedPrior(NamedTuple):
+    """A prior, and what it implies of each area's count."""
 
-    cases, spread, hidden = observed.low.copy(), np.zeros(len(observed.low)), np.flatnonzero(observed.suppressed)
-    cases[hidden], spread[hidden] = count_moments(counts, hidden, *prior.shape_and_rate)
-    return cases, spread
+    prior: GammaPrior
+    cases: Floats
+    """The posterior mean of the count, which for a reported count is the count itself."""
+    case_variance: Floats
+    """Its posterior variance; 0 for a reported count."""
 
 
-def _variance_when_hidden(cases: Floats, spread: Floats, means: Floats, squared_cv: float, hidden: float) -> float:
-    """The squared coefficient of variation, where the share `hidden` of the counts above 0 are ranges.
+def _impute(prior: GammaPrior, observed: Observed, likelihood: Likelihood) -> FittedPrior:
+    # This is imported here so that reading a config does not load numba.
+    from ratemap.smoothers.gamma_censored import count_moments
 
-    Ranges say little of the variance, and a wild one would inflate every hidden count. So as that share grows,
+    cases, variance = observed.low.copy(), np.zeros(len(observed.low))
+    suppressed = np.flatnonzero(observed.suppressed)
+    cases[suppressed], variance[suppressed] = count_moments(likelihood, suppressed, *prior.shape_and_rate)
+    return FittedPrior(prior, cases, variance)
+
+
+def _next_squared_cv(cases: Floats, variance: Floats, means: Floats, squared_cv: float, suppressed: float) -> float:
+    """Update the prior's squared coefficient of variation, when a fraction `suppressed` of non-zero counts are ranges.
+
+    Ranges say little of the variance, and a wild one would inflate every suppressed count. So as that fraction grows,
     Marshall's equation, which a case in a tiny area can sway, gives way to the negative binomial's; and the coefficient
     takes the half-normal prior with sd 1 that the Bayesian models give to sigma.
     """
-    trust = 1 / (1 + squared_cv * means)
-    weights = means ** (hidden - 1) * trust ** (2 * hidden)
-    excess = (cases - means) ** 2 + spread - hidden * cases - (1 - hidden) * means
-    # The log prior's slope is -1/2, which moves the estimate by half its variance.
-    variance = 2 * ((weights * means / trust) ** 2).sum() / (weights @ means**2) ** 2
-    return float(weights @ excess / (weights @ means**2) - hidden * variance / 2)
+    shrinkage = 1 / (1 + squared_cv * means)
+    weights = means ** (suppressed - 1) * shrinkage ** (2 * suppressed)
+    excess = (cases - means) ** 2 + variance - suppressed * cases - (1 - suppressed) * means
+    # The log prior's slope is -1/2, which moves the estimate by half its sampling variance.
+    sampling_variance = 2 * ((weights * means / shrinkage) ** 2).sum() / (weights @ means**2) ** 2
+    return float(weights @ excess / (weights @ means**2) - suppressed * sampling_variance / 2)
 
 
-def fit_prior(observed: Observed, expected: Floats) -> tuple[Prior, Floats, Floats]:
-    """Marshall's (1991) moment estimates, and the mean and variance of each area's count (0 for a shown one).
+def fit_prior(observed: Observed, expected: Floats) -> FittedPrior:
+    """Fit the prior by Marshall's (1991) method of moments.
 
     A suppressed count enters through its moments under the prior, so the two are found by turns.
     """
-    used, weights = observed.informative, expected[observed.informative]
+    used = observed.informative
+    weights = expected[used]
     if not observed.suppressed.any():
         cases = observed.low[used]
         mean = cases.sum() / weights.sum()
         scatter = ((cases - mean * weights) ** 2 / weights).sum() / weights.sum()
-        return Prior(mean, max(scatter - mean / weights.mean(), 0.0)), observed.low, np.zeros(len(expected))
-    counts, hidden = observed.likelihood(expected), observed.suppressed.sum() / (observed.high > 0).sum()
-    prior = Prior((observed.low[used].sum() + 0.5) / weights.sum(), 0.0)
-    for _ in range(_MOST_ROUNDS):
-        cases, spread = _filled(prior, observed, counts)
+        prior = GammaPrior(mean, max(scatter - mean / weights.mean(), 0.0))
+        return FittedPrior(prior, observed.low, np.zeros(len(expected)))
+    likelihood = count_family(expected, None).likelihood(observed)
+    fraction = observed.suppressed.sum() / (observed.high > 0).sum()
+    prior = GammaPrior((observed.low[used].sum() + 0.5) / weights.sum(), 0.0)
+    for _ in range(_MAX_ROUNDS):
+        previous, cases, variance = _impute(prior, observed, likelihood)
         mean = cases[used].sum() / weights.sum()
-        found = _variance_when_hidden(cases[used], spread[used], mean * weights, prior.variance / prior.mean**2, hidden)
-        last, prior = prior, Prior(mean, max(found, 0.0) * mean**2)
-        if np.allclose(prior, last, rtol=1e-7, atol=0):
+        squared_cv = prior.variance / prior.mean**2
+        squared_cv = _next_squared_cv(cases[used], variance[used], mean * weights, squared_cv, fraction)
+        prior = GammaPrior(mean, max(squared_cv, 0.0) * mean**2)
+        if np.allclose(prior, previous, rtol=1e-7, atol=0):
             break
-    return prior, *_filled(prior, observed, counts)
+    return _impute(prior, observed, likelihood)
 
 
 class FilledIn(NamedTuple):
-    """Numbers for a method that cannot take ranges. All are by area, and the errors are 0 for a shown count."""
+    """Each area's imputed count, for a method that cannot take ranges. Both errors are 0 for a reported count."""
 
     cases: Floats
     """The mean of the count, given its cells and the fitted prior."""
     doubt: Floats
     """Its variance."""
     shared: Floats
-    """How far it moves for one standard error in the prior. All areas move together."""
+    """How far that mean moves for one standard error in the prior. All areas move together."""
 
 
 def fill_in(observed: Observed, expected: Floats) -> FilledIn:
+    """Impute each suppressed Poisson count by its posterior mean under an empirical Bayes gamma prior."""
     if not observed.suppressed.any():
         return FilledIn(observed.low, np.zeros(len(expected)), np.zeros(len(expected)))
-    (prior, cases, doubt), used = fit_prior(observed, expected), observed.informative
-    means, squared_cv = prior.mean * expected[used], prior.variance / prior.mean**2
+    prior, cases, variance = fit_prior(observed, expected)
+    used = observed.informative
+    means = prior.mean * expected[used]
     # The information is that of negative binomial counts, less what the ranges hide (Louis 1982).
-    trust = 1 / (1 + squared_cv * means)
-    se_of_level = max(float((means * trust - doubt[used] * trust**2).sum()), 1.0) ** -0.5
-    scores = ((cases[used] - means) ** 2 + doubt[used] - cases[used]) * trust**2 / 2
-    se_of_spread = max(float(scores @ scores), 1.0) ** -0.5
-    higher = Prior(prior.mean * np.exp(se_of_level), prior.variance * np.exp(2 * se_of_level))
-    wider = Prior(prior.mean, prior.variance + se_of_spread * prior.mean**2)
-    counts = observed.likelihood(expected)
-    moves = [np.nan_to_num(_filled(other, observed, counts)[0] - cases) for other in (higher, wider)]
-    return FilledIn(cases, doubt, np.hypot(*moves))
+    shrinkage = 1 / (1 + prior.variance / prior.mean**2 * means)
+    se_of_log_mean = max(float((means * shrinkage - variance[used] * shrinkage**2).sum()), 1.0) ** -0.5
+    scores = ((cases[used] - means) ** 2 + variance[used] - cases[used]) * shrinkage**2 / 2
+    se_of_squared_cv = max(float(scores @ scores), 1.0) ** -0.5
+    higher = GammaPrior(prior.mean * np.exp(se_of_log_mean), prior.variance * np.exp(2 * se_of_log_mean))
+    wider = GammaPrior(prior.mean, prior.variance + se_of_squared_cv * prior.mean**2)
+    likelihood = count_family(expected, None).likelihood(observed)
+    moves = [np.nan_to_num(_impute(other, observed, likelihood).cases - cases) for other in (higher, wider)]
+    return FilledIn(cases, variance, np.hypot(*moves))
 
 
-def posterior_mean(prior: Prior, cases: Floats, expected: Floats) -> Floats:
-    """An area without a count gets the prior's mean."""
+def posterior_mean(prior: GammaPrior, cases: Floats, expected: Floats) -> Floats:
+    """Return each area's posterior mean risk. An area whose count is NaN gets the prior's mean."""
     if prior.variance == 0:
         return np.full(len(cases), prior.mean)
     shape, rate = prior.mean**2 / prior.variance, prior.mean / prior.variance
     return np.where(np.isnan(cases), prior.mean, (shape + cases) / (rate + expected))
 
 
-def posterior_tails(
-    prior: Prior, observed: Observed, expected: Floats, threshold: float
-) -> tuple[Floats, Floats, Floats]:
-    """The 95% limits of each risk, and its probability of exceeding the threshold."""
+def posterior_tails(prior: GammaPrior, observed: Observed, expected: Floats, threshold: float) -> tuple[Floats, ...]:
+    """Return each risk's lower and upper 95% credible limits, and its probability of exceeding the threshold."""
     shape, rate = prior.shape_and_rate
     shapes, rates = shape + np.nan_to_num(observed.low), rate + np.where(observed.informative, expected, 0)
-    levels = np.array([[0.025], [0.975]])
-    limits, p_exceed = gammaincinv(shapes, levels) / rates, 1 - gammainc(shapes, rates * threshold)
-    if len(hidden := np.flatnonzero(observed.suppressed)):
-        from ratemap.smoothers.gamma_hidden import risk_tails
+    limits = gammaincinv(shapes, np.array([[0.025], [0.975]])) / rates
+    tails = np.vstack([limits, 1 - gammainc(shapes, rates * threshold)])
+    if len(suppressed := np.flatnonzero(observed.suppressed)):
+        from ratemap.smoothers.gamma_censored import risk_tails
 
-        found = risk_tails(observed.likelihood(expected), hidden, shape, rate, threshold)
-        limits[:, hidden], p_exceed[hidden] = found[:2], found[2]
-    return limits[0], limits[1], p_exceed
+        likelihood = count_family(expected, None).likelihood(observed)
+        tails[:, suppressed] = risk_tails(likelihood, suppressed, shape, rate, threshold)
+    return tuple(tails)

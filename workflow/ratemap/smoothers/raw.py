@@ -1,4 +1,4 @@
-"""No smoothing."""
+"""The unsmoothed estimates, as a smoother."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from ratemap.smoothers.interface import Fit, Method, Smoother
 
 
 class Raw(Smoother[Method]):
-    """The data as they are. For counts, cases over expected; the likeliest ratio where some cells are hidden."""
+    """The data as they are. For counts, cases over expected; by maximum likelihood if some cells are suppressed."""
 
     title = "Raw data"
-    data = ("gaussian", "poisson", "binomial")
 
     def _smooth(self, data: Floats, out: Floats) -> None:
         out[:] = self.design.values(data)
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
+        """Return the unsmoothed risks with their exact or likelihood-ratio 95% confidence limits."""
         risk, lower, upper = np.where(self.design.has_value, self.design.family.raw(observed), np.nan)
         return Fit(risk, lower, upper)

@@ -1,4 +1,4 @@
-"""Every smoother by name. A module is imported when its method is first asked for."""
+"""Look up smoothers by name. A module is imported when its method is first asked for."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
 from ratemap.errors import suggestion
+from ratemap.families.registry import family_class
 from ratemap.options import distinct_headings, require_distinct
 from ratemap.smoothers.interface import Design, Method, Smoother
 
@@ -33,11 +34,12 @@ SMOOTHERS = {
 
 
 def smoother_class(name: str) -> type[Smoother[Any]]:
+    """Return the class of a method in `SMOOTHERS`, or that of a user's own if the name is `module:function`."""
     return resolve_name(f"{__package__}.{'custom:Custom' if ':' in name else SMOOTHERS[name]}")
 
 
 def parse_method(entry: Any) -> Method:
-    """The options of a `methods` entry, which is a name or a mapping."""
+    """Return the validated options of a `methods` entry, which is a name or a mapping, or raise a ValueError."""
     if isinstance(entry, Method):
         return entry
     given = {"method": entry} if isinstance(entry, str) else entry
@@ -66,17 +68,23 @@ Methods = Annotated[
 
 
 def method_headings(methods: Sequence[Method]) -> dict[str, str]:
+    """Return a distinct heading for each method, by its key."""
     return distinct_headings({method.key: smoother_class(method.method).describe(method) for method in methods})
 
 
-def require_data(methods: Sequence[Method], data: str) -> None:
+def require_data(methods: Sequence[Method], family: str) -> None:
+    """Raise a ValueError if any of the methods cannot smooth data of the named family."""
     for method in methods:
-        if data not in smoother_class(method.method).data:
-            able = [name for name in SMOOTHERS if data in smoother_class(name).data]
-            kind = {"poisson": "counts", "binomial": "shares", "gaussian": "Gaussian data"}[data]
+        if family not in smoother_class(method.method).data:
+            able = [name for name in SMOOTHERS if family in smoother_class(name).data]
+            kind = family_class(family).wording.plural
             raise ValueError(f"{method.method} does not take {kind}. Those that do: {', '.join(able)}")
 
 
 def prepare(entry: Any, design: Design) -> Smoother[Any]:
+    """Return the smoother of a `methods` entry, ready for maps of this design."""
     options = parse_method(entry)
-    return smoother_class(options.method).suited_to(design)(options, design)
+    smoother = smoother_class(options.method)
+    if variant := smoother.variants.get(design.family.name):
+        smoother = resolve_name(f"{__package__}.{variant}")
+    return smoother(options, design)

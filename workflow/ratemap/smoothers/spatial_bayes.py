@@ -9,30 +9,31 @@ from ratemap.errors import InputError
 from ratemap.limits import MAX_DENSE_AREAS
 from ratemap.smoothers.interface import Design, Method, Smoother
 
-_NOTHING = 1e-8
+_NEGLIGIBLE_PRECISION = 1e-8
 
 
 class SpatialBayes(Smoother[Method]):
-    """The posterior mean under the correlated truth, told its `tau`, `sigma` and `range_km`."""
+    """The posterior mean for correlated true values with known `tau`, `sigma` and `range_km`."""
 
     title = "Spatial Bayes"
+    data = ("gaussian",)
     needs_locations = needs_variation = True
 
     def __init__(self, options: Method, design: Design) -> None:
         super().__init__(options, design)
-        tau, sigma, range_km = design.told
-        # An area without a value is one whose value says next to nothing.
-        self._noise = sigma**2 / np.where(design.has_value, design.size, (sigma / tau) ** 2 * _NOTHING)
+        tau, sigma, range_km = design.known_model
+        # An area without a value is treated as one whose value has next to no precision.
+        self._noise = sigma**2 / np.where(design.has_value, design.size, (sigma / tau) ** 2 * _NEGLIGIBLE_PRECISION)
         # The paper's (T^-1 + S^-1)^-1 S^-1 y equals y - S (T + S)^-1 y, which needs no inverse of the
         # numerically singular T. Each step works in place, so one matrix is held.
-        total = cdist(design.geography.xy_km, design.geography.xy_km, "sqeuclidean").T
-        total *= -1 / range_km**2
+        covariance = cdist(design.geography.xy_km, design.geography.xy_km, "sqeuclidean").T
+        covariance *= -1 / range_km**2
         # Products of far tails would be denormal numbers, which are slow and change nothing.
-        total[total < -80] = -np.inf
-        np.exp(total, out=total)
-        total *= tau**2
-        total[np.diag_indices_from(total)] += self._noise
-        factor, failed = lapack.dpotrf(total, overwrite_a=True)
+        covariance[covariance < -80] = -np.inf
+        np.exp(covariance, out=covariance)
+        covariance *= tau**2
+        covariance[np.diag_indices_from(covariance)] += self._noise
+        factor, failed = lapack.dpotrf(covariance, overwrite_a=True)
         if failed:
             raise InputError(
                 f"{options.key}: sigma^2 / size is too small beside tau^2 for spatial_bayes to be computed. "
@@ -42,11 +43,12 @@ class SpatialBayes(Smoother[Method]):
 
     @classmethod
     def objection(cls, options: Method, areas: int) -> str | None:
+        """Refuse a map whose dense covariance matrix would be too large."""
         if areas > MAX_DENSE_AREAS:
             return f"takes at most {MAX_DENSE_AREAS:,} areas, and there are {areas:,}. Remove the method."
         return None
 
     def _smooth(self, data: Floats, out: Floats) -> None:
-        # Row by row: a matrix product rounds differently for different numbers of rows.
+        # This goes row by row, because a matrix product rounds differently for different numbers of rows.
         for values, estimates in zip(np.where(self.design.has_value, data, 0.0), out, strict=True):
             estimates[:] = values - self._noise * blas.dsymv(1.0, self._precision, values)

@@ -1,4 +1,4 @@
-"""Truths that favour no area."""
+"""Simulation scenarios whose true effects have the same distribution in every area."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -11,23 +11,23 @@ from ratemap.arrays import Floats
 TruthName = Literal["independent", "correlated", "constant"]
 Truth = Callable[[np.random.Generator], Floats]
 
-# In units of the range. Together they keep every covariance within 1e-6 of its formula.
+# These are in units of the range. Together they keep every covariance within 1e-6 of its formula.
 _LATTICE_STEP = 0.38
 _KERNEL_RADIUS = 2.8
 
 
 def field_loadings(xy_km: Floats, range_km: float) -> sparse.csr_array:
-    """A sparse A with A A' = exp(-(d / range)^2), so that A z is the field for white noise z.
+    """Return a sparse A with A A' = exp(-(d / range)^2), so that A z is a Gaussian field for white noise z.
 
     That covariance is the convolution of exp(-2 (d / range)^2) with itself, and a lattice sum of a Gaussian
     converges very fast. Nothing is factored, so singular covariances and national maps need no special case.
     """
-    places = (xy_km - xy_km.min(axis=0)) / (range_km * _LATTICE_STEP)
+    positions = (xy_km - xy_km.min(axis=0)) / (range_km * _LATTICE_STEP)
     span = int(np.ceil(_KERNEL_RADIUS / _LATTICE_STEP))
     steps = np.arange(-span, span + 1)
     offsets = (steps[:, None] + 1j * steps).ravel()
-    nodes = (np.rint(places) @ np.array([1, 1j]))[:, None] + offsets
-    distance = np.abs(nodes - (places @ np.array([1, 1j]))[:, None]) * _LATTICE_STEP
+    nodes = (np.rint(positions) @ np.array([1, 1j]))[:, None] + offsets
+    distance = np.abs(nodes - (positions @ np.array([1, 1j]))[:, None]) * _LATTICE_STEP
     near = distance <= _KERNEL_RADIUS
     loading = np.where(near, np.exp(-2 * distance**2), 0)
     loading /= np.linalg.norm(loading, axis=1, keepdims=True)
@@ -36,7 +36,10 @@ def field_loadings(xy_km: Floats, range_km: float) -> sparse.csr_array:
 
 
 def make_truth(name: TruthName, xy_km: Floats, tau: float, range_km: float) -> Truth:
-    """A function that draws one true map."""
+    """Return a function that simulates one map of true effects, which have mean 0 and the sd `tau`.
+
+    They are all 0 (`constant`), `independent`, or `correlated` as exp(-(d / range_km)^2) at the distance d.
+    """
     areas = len(xy_km)
     if name == "constant":
         return lambda _: np.zeros(areas)

@@ -1,6 +1,7 @@
-"""How much a study's risks vary, and over what distance, so that simulated truths can resemble them."""
+"""Estimate how much a study's risks vary, and over what distance, so that simulated scenarios can resemble them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,46 @@ from ratemap.ingest.observed import Observed, observed_in
 from ratemap.smoothers.interface import Design, Fit, GaussianModel, Method, Setting, design_for
 from ratemap.smoothers.registry import prepare, smoother_class
 
-_MOST_PAIRS = 4_000_000
+_MAX_PAIRS = 4_000_000
 _DISTANCE_BINS = 400
 
 
-def estimate_tau(design: Design, observed: Observed) -> float:
-    """The sd of the effects: the posterior median under `iid`, which unlike a moment estimate is never 0."""
-    fit = prepare({"method": "iid", "covariates": []}, design).fit(observed, design.family.usual)
-    return next(float(row.median) for row in fit.parameters if row.parameter == "sigma")
+class Variation(NamedTuple):
+    """How the areas' true effects vary."""
+
+    tau: float
+    """Their standard deviation."""
+    range_km: float
+    """The distance d0 in their correlation, exp(-(d / d0)^2)."""
+    converged: bool
+    """False if the fit that gave `tau` did not converge."""
+
+
+def estimate_variation(
+    design: Design, observed: Observed, tau: float | None = None, range_km: float | None = None
+) -> Variation:
+    """Estimate whichever of `tau` and `range_km` is not given.
+
+    `tau` is the posterior median of sigma under the `iid` model, which unlike a moment estimate is never 0.
+    """
+    converged = True
+    if tau is None:
+        fit = prepare({"method": "iid", "covariates": []}, design).fit(observed, design.family.usual)
+        tau = next(float(row.median) for row in fit.parameters if row.parameter == "sigma")
+        converged = fit.converged
+    return Variation(tau, range_km or estimate_range_km(design, observed, tau), converged)
+
+
+def estimate_tau(design: Design, observed: Observed) -> float:  # TRANSITION
+    """Return `Variation.tau`."""
+    return estimate_variation(design, observed, range_km=1.0).tau
 
 
 def estimate_range_km(design: Design, observed: Observed, tau: float) -> float:
-    """The least-squares fit of exp(-(d / range)^2) to products of residuals, allowing for their noise.
+    """Fit exp(-(d / range)^2) to the products of pairs of residuals by least squares, allowing for their noise.
 
-    It lies from the usual distance between nearest areas, below which the truth would not be correlated, to half of
-    the map's extent. NaN without locations.
+    The range lies between the typical distance of nearest areas, below which effects would not be correlated, and half
+    of the map's extent. It is NaN if the areas have no locations.
     """
     used = observed.informative
     xy_km = design.geography.xy_km[used]
@@ -35,36 +61,41 @@ def estimate_range_km(design: Design, observed: Observed, tau: float) -> float:
     if len(distinct) < 2:
         return 1.0
     family = design.family
-    deviations, information = (own[used] for own in family.deviations(observed, family.level(observed)))
-    spread, noise = tau**2 if design.gaussian else np.expm1(tau**2), 1 / np.maximum(information, 1e-300)
+    deviations, information = (values[used] for values in family.deviations(observed, family.level(observed)))
+    # A count's working residual follows its risk, which is lognormal.
+    signal = np.expm1(tau**2) if family.is_count else tau**2
+    variance = signal + 1 / np.maximum(information, 1e-300)
     # One wild count would otherwise decide the fit.
-    residuals = np.clip(np.nan_to_num(deviations) / np.sqrt(spread + noise), -4, 4)
-    signal = np.sqrt(spread / (spread + noise))
+    residuals = np.clip(np.nan_to_num(deviations) / np.sqrt(variance), -4, 4)
+    loadings = np.sqrt(signal / variance)
 
     spacing = spacing_km(distinct)
     extent = float(np.hypot(*np.ptp(xy_km, axis=0)))
-    rows = np.arange(0, len(residuals), -(-(len(residuals) ** 2) // _MOST_PAIRS))
+    rows = np.arange(0, len(residuals), -(-(len(residuals) ** 2) // _MAX_PAIRS))
     edges = np.geomspace(spacing / 10, extent * 1.01, _DISTANCE_BINS)
-    bins, gain = np.searchsorted(edges, cdist(xy_km[rows], xy_km)).ravel(), np.outer(signal[rows], signal)
-    gain[np.arange(len(rows)), rows] = 0
-    found = np.bincount(bins, (gain * np.outer(residuals[rows], residuals)).ravel(), _DISTANCE_BINS)
-    possible = np.bincount(bins, (gain**2).ravel(), _DISTANCE_BINS)
+    bins = np.searchsorted(edges, cdist(xy_km[rows], xy_km)).ravel()
+    attenuation = np.outer(loadings[rows], loadings)
+    attenuation[np.arange(len(rows)), rows] = 0
+    cross_products = np.bincount(bins, (attenuation * np.outer(residuals[rows], residuals)).ravel(), _DISTANCE_BINS)
+    squares = np.bincount(bins, (attenuation**2).ravel(), _DISTANCE_BINS)
     ranges = np.geomspace(spacing, max(spacing, extent / 2), 200)
     correlation = np.exp(-((edges * np.sqrt(edges[0] / edges[1]) / ranges[:, None]) ** 2))
-    return float(ranges[(correlation**2 @ possible - 2 * correlation @ found).argmin()])
-
-
-def with_variation(design: Design, observed: Observed) -> Design:
-    """For measurements: told the sd and range that they show."""
-    tau = estimate_tau(design, observed)
-    return replace(design, gaussian=GaussianModel(tau, 1.0, estimate_range_km(design, observed, tau)))
+    return float(ranges[(correlation**2 @ squares - 2 * correlation @ cross_products).argmin()])
 
 
 def fit_observed(
     method: Method, counts: pd.DataFrame, setting: Setting, exceed: float, threads: int = 1
 ) -> tuple[Design, Fit]:
-    """One method on one outcome's rows of expected counts. `exceed` is a ratio to the study's level."""
+    """Fit one method to one outcome's rows of expected counts. `exceed` is a ratio to the study's level.
+
+    A method that must be given the variation of the true values gets an estimate of it, and fails if that does.
+    """
     design, observed = design_for(counts, setting), observed_in(counts)
+    converged = True
     if smoother_class(method.method).needs_variation:
-        design = with_variation(design, observed)
-    return design, prepare(method, design).fit(observed, float(design.family.bound(exceed)), threads)
+        tau, range_km, converged = estimate_variation(design, observed)
+        design = replace(design, gaussian=GaussianModel(tau, 1.0, range_km))
+    fit = prepare(method, design).fit(observed, float(design.family.bound(exceed)), threads)
+    if not converged:
+        fit = replace(fit, converged=False, warning="NOT CONVERGED: the fit that estimates how much areas differ.")
+    return design, fit

@@ -1,7 +1,11 @@
-"""Each area's likelihood against a Gaussian: the compiled, area-by-area part of the Laplace engine.
+"""Combine each area's likelihood with a Gaussian: the compiled, area-by-area part of the Laplace engines.
 
-A site is the Gaussian stand-in exp(h e - w e^2 / 2) for one area's likelihood in its effect e. The cavity is the
-posterior of e without that site, and the tilted density is the cavity times the true likelihood.
+The terms are those of expectation propagation. A *site* is the Gaussian stand-in exp(h e - w e^2 / 2) for one area's
+likelihood in its effect e, and an array of sites has the rows w and h. The *cavity* is the posterior of e without
+that site, and the *tilted* density is the cavity times the true likelihood.
+
+These kernels serve any family, through `families.dispatch`. They use NumPy's functions wherever an argument may be out
+of range, so that without compilation they still give inf or NaN, and do not raise.
 """
 
 import math
@@ -10,64 +14,36 @@ import numpy as np
 
 from ratemap._jit import jit, jit_fastmath, jit_inline
 from ratemap.arrays import Floats
-from ratemap.families.binomial_likelihood import TRIALS
-from ratemap.families.dispatch import calling_evaluate, evaluate, left_out, risk_at, terms_of
-from ratemap.families.likelihood import BINOMIAL, GAUSSIAN, POISSON, Likelihood
+from ratemap.families.dispatch import (  # noqa: F401  # TRANSITION
+    HAS_CLOSED_FORM,
+    HAS_LOG_LINK,
+    MAX_FALL,
+    calling_evaluate,
+    closed_form,
+    edge_curvature,
+    evaluate,
+    expand,
+    is_poisson_count,
+    log_likelihoods,
+    risk_at,
+    terms_of,
+    total_and_slopes,
+)
+from ratemap.families.likelihood import Likelihood
 
-# Quadrature stops at this share of the peak density.
-_FAINTEST = 3e-6
-_MOST_NODES = 20_000
-# The rows of what `match_moments` says of each area.
+# Quadrature stops at this fraction of the peak density.
+_NEGLIGIBLE_DENSITY = 3e-6
+_MAX_NODES = 20_000
+# These are the rows of the summary that `match_moments` gives for each area. The last four are the tilted density's.
 CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, RISK = range(6)
-
-
-@jit_inline
-def _at_log_risk(counts: Likelihood, i: int, log_risk: float) -> tuple[float, float, float]:
-    low, t = counts.low[i], log_risk + counts.offset[i]
-    exp_t = math.exp(min(t, 600.0))
-    # The commonest case takes no slice of the terms, which would double its cost.
-    if counts.family == POISSON and low == counts.high[i]:
-        return low * t - exp_t, low - exp_t, exp_t
-    return evaluate(counts.family, low, counts.high[i], terms_of(counts, i), t, exp_t)[:3]
-
-
-@calling_evaluate
-def log_likelihoods(counts: Likelihood, log_risks: Floats) -> Floats:
-    """For rows of log risks; 0 where an area has no count."""
-    values = np.zeros(log_risks.shape)
-    for i, low in enumerate(counts.low):
-        if low >= 0:
-            constant = left_out(counts.family, low, counts.high[i])
-            for row in range(len(values)):
-                values[row, i] = _at_log_risk(counts, i, log_risks[row, i])[0] - constant
-    return values
-
-
-@calling_evaluate
-def total_and_slopes(counts: Likelihood, log_risks: Floats) -> tuple[float, Floats]:
-    """The log likelihood up to a constant, and its gradient."""
-    total, slopes = 0.0, np.zeros(len(log_risks))
-    for i, e in enumerate(log_risks):
-        if counts.low[i] >= 0:
-            value, slopes[i], _ = _at_log_risk(counts, i, e)
-            total += value
-    return total, slopes
-
-
-@calling_evaluate
-def expand(counts: Likelihood, log_risks: Floats) -> Floats:
-    """The sites of a second-order expansion, with which one Gaussian solve is a Newton step."""
-    sites = np.zeros((2, len(log_risks)))
-    for i, e in enumerate(log_risks):
-        if counts.low[i] >= 0:
-            _, slope, bend = _at_log_risk(counts, i, e)
-            sites[0, i], sites[1, i] = bend, slope + bend * e
-    return sites
 
 
 @jit
 def extrapolate(near: Floats, behind: Floats) -> Floats:
-    """The sites one step further on, except where that would take away most of a site's precision."""
+    """Return the sites one step beyond `near`, coming from `behind`, as a start at the next hyperparameters.
+
+    A site stays as it is in `near` if the step would take away half of its precision or more.
+    """
     ahead = near.copy()
     for i in range(near.shape[1]):
         if behind[0, i] < 1.5 * near[0, i]:
@@ -77,7 +53,10 @@ def extrapolate(near: Floats, behind: Floats) -> Floats:
 
 @jit_inline
 def quick_exp(x: float) -> float:
-    """Good to 1e-9 from -8 to 8, and to 1e-5 down to where it stops falling. Unlike math.exp, it vectorises."""
+    """Return exp(x) by a polynomial, which vectorises as math.exp does not.
+
+    It is good to 1e-9 from -8 to 8, and to 1e-5 down to -24, where it stops falling.
+    """
     x = max(x, -24.0) / 32
     value = 1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320))))
     value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * value)))
@@ -89,17 +68,23 @@ def quick_exp(x: float) -> float:
 
 
 @jit_fastmath
-def _sum_near(cases: float, mean: float, pull: float, precision: float, step: float) -> tuple[float, ...]:
-    """The density at the two ends, then the sums of `_sum_outward`, over the 16 nodes that suffice for most counts."""
-    edges = total = first = second = means = slopes = bends = 0.0
+def _sum_poisson(cases: float, mean: float, cavity_slope: float, precision: float, step: float) -> tuple[float, ...]:
+    """Return the density at the two ends of 16 fixed nodes, followed by the sums of `_sum_outward` over those nodes.
+
+    They suffice for most reported Poisson counts, and the loop vectorises.
+    """
+    edges = total = first = second = fitted_sum = score_sum = curvature_sum = 0.0
     for node in range(16):
         offset = (np.int32(node) - 8.5) * step
-        there = mean * quick_exp(offset)
-        density, slope = quick_exp(offset * (cases - pull - 0.5 * precision * offset) - (there - mean)), cases - there
+        fitted = mean * quick_exp(offset)
+        density = quick_exp(offset * (cases - cavity_slope - 0.5 * precision * offset) - (fitted - mean))
+        score = cases - fitted
         total, first, second = total + density, first + density * offset, second + density * offset * offset
-        means, slopes, bends = means + density * there, slopes + density * slope, bends + density * (there - slope**2)
+        fitted_sum += density * fitted
+        score_sum += density * score
+        curvature_sum += density * (fitted - score**2)
         edges += density if abs(offset + step) > 7 * step else 0.0
-    return edges, total, first, second, means, slopes, bends
+    return edges, total, first, second, fitted_sum, score_sum, curvature_sum
 
 
 @calling_evaluate
@@ -108,157 +93,173 @@ def _sum_outward(
     low: float,
     high: float,
     terms: Floats,
-    at: float,
+    mode: float,
     peak: float,
-    pull: float,
+    cavity_slope: float,
     precision: float,
     step: float,
 ) -> tuple[float, ...]:
-    """Sums of the density times: 1, the offset from `at`, its square, the fitted count, and two derivatives."""
-    total = first = second = means = slopes = bends = 0.0
+    """Return six sums over nodes that run outward from `mode` until the tilted density is negligible.
+
+    They are of the density, relative to that at `mode`, times: 1, the distance from `mode`, its square, the fitted
+    value, the score, and minus the second derivative less the squared score. `peak` is the log likelihood at `mode`,
+    and `cavity_slope` is minus the slope there of the log cavity, which has the given `precision`.
+    """
+    total = first = second = fitted_sum = score_sum = curvature_sum = 0.0
     for direction in (step, -step):
         offset = min(direction, 0.0)
-        there, growth = math.exp(at + offset), math.exp(direction)
-        for _ in range(_MOST_NODES):
-            value, slope, bend, fitted = evaluate(family, low, high, terms, at + offset, there)
-            density = math.exp(value - peak - offset * (pull + 0.5 * precision * offset))
+        exp_t = np.exp(mode + offset)
+        growth = np.exp(direction)
+        for _ in range(_MAX_NODES):
+            value, score, neg_hessian, fitted = evaluate(family, low, high, terms, mode + offset, exp_t)
+            density = np.exp(value - peak - offset * (cavity_slope + 0.5 * precision * offset))
             total, first, second = total + density, first + density * offset, second + density * offset * offset
-            means, slopes = means + density * fitted, slopes + density * slope
-            bends += density * (bend - slope * slope)
-            if not density > _FAINTEST:
+            fitted_sum += density * fitted
+            score_sum += density * score
+            curvature_sum += density * (neg_hessian - score * score)
+            if not density > _NEGLIGIBLE_DENSITY:
                 break
-            offset, there = offset + direction, there * growth
-    return total, first, second, means, slopes, bends
+            offset += direction
+            exp_t *= growth
+    return total, first, second, fitted_sum, score_sum, curvature_sum
 
 
 @calling_evaluate
 def tilt(
-    family: int, low: float, high: float, terms: Floats, centre: float, variance: float, at: float
-) -> tuple[float, float, float, float, float, float]:
-    """Integrate over the effect plus its offset, for a cavity N(centre, variance) and a guess `at` the mode.
+    family: int, low: float, high: float, terms: Floats, cavity_mean: float, cavity_variance: float, mode: float
+) -> tuple[float, ...]:
+    """Integrate one area's tilted density over its linear predictor, given a normal cavity and a guess at the mode.
 
-    Returns the log mass; the mean and variance; the mean of the fitted count; and the slope and minus the second
-    derivative of the log mass in the centre. The trapezoid rule converges geometrically on such an integrand.
+    Returns the log of its mass; its mean and variance; the mean of the fitted value; and the slope and minus the second
+    derivative of the log mass in the cavity's mean. The trapezoid rule converges geometrically on such an integrand.
     """
-    if family == GAUSSIAN:
-        bend = terms[1] / (1 + terms[1] * variance)
-        slope = (terms[0] - centre) * bend
-        log_mass = terms[2] + 0.5 * (math.log(bend / terms[1]) - slope * (terms[0] - centre))
-        return log_mass, centre + slope * variance, variance * bend / terms[1], centre + slope * variance, slope, bend
-    precision = 1 / variance
-    mean = math.exp(at)
-    peak, slope, bend, _ = evaluate(family, low, high, terms, at, mean)
+    if HAS_CLOSED_FORM[family]:
+        return closed_form(family, low, high, terms, cavity_mean, cavity_variance)
+    precision = 1 / np.float64(cavity_variance)
+    max_step = MAX_FALL[family]
+    exp_mode = np.exp(mode)
+    peak, score, neg_hessian, _ = evaluate(family, low, high, terms, mode, exp_mode)
     for _ in range(200):
-        move = (slope - (at - centre) * precision) / (bend + precision)
-        if move * move * (bend + precision) < 0.3 and move < 0.7 and (family == POISSON or move > -0.7):
+        move = (score - (mode - cavity_mean) * precision) / (neg_hessian + precision)
+        if move * move * (neg_hessian + precision) < 0.3 and move < 0.7 and (max_step == math.inf or move > -0.7):
             break
         # Newton's step overshoots on the flat side of an exponential, and crawls on the steep side.
-        if family == BINOMIAL:
-            at += min(2.0, max(-2.0, move))
+        if max_step == math.inf:
+            mode += math.log1p(move) if move > 0 else move
         else:
-            at += math.log1p(move) if move > 0 else move
-        mean = math.exp(at)
-        peak, slope, bend, _ = evaluate(family, low, high, terms, at, mean)
+            mode += min(max_step, max(-max_step, move))
+        exp_mode = np.exp(mode)
+        peak, score, neg_hessian, _ = evaluate(family, low, high, terms, mode, exp_mode)
     # A range of counts has a flat top, and edges as sharp as those of a single count.
-    if low < high and family == BINOMIAL:
-        bend = max(bend, min(high, terms[TRIALS] - low) + 1)
-    elif low < high:
-        bend = max(bend, min(high + 1, mean * math.exp(min(50.0, 3 / math.sqrt(bend + precision)))))
-    step = 1 / math.sqrt((bend + precision) / 1.3 + 3.0)
-    pull = (at - centre) * precision
-    total = first = second = means = slopes = bends = 0.0
+    if low < high:
+        neg_hessian = max(neg_hessian, edge_curvature(family, low, high, terms, exp_mode, neg_hessian + precision))
+    step = 1 / np.sqrt((neg_hessian + precision) / 1.3 + 3.0)
+    cavity_slope = (mode - cavity_mean) * precision
+    sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     edges = 1.0
-    if family == POISSON and low == high:
-        edges, total, first, second, means, slopes, bends = _sum_near(low, mean, pull, precision, step)
-    if not edges < 10 * _FAINTEST:
-        sums = _sum_outward(family, low, high, terms, at, peak, pull, precision, step)
-        total, first, second, means, slopes, bends = sums
-    peak -= 0.5 * pull * (at - centre)
-    share = 1 / total
-    shift, slope = first * share, slopes * share
-    spread, bend = second * share - shift * shift, bends * share + slope * slope
-    # The moments lose their digits when the count says little, and the derivatives when it says much.
-    if spread < 0.7 * variance:
-        slope, bend = (at + shift - centre) * precision, (variance - spread) * precision * precision
-    log_mass = peak + math.log(total * step * math.sqrt(precision / (2 * math.pi)))
-    return log_mass, at + shift, spread, means * share, slope, max(bend, 0.0)
+    if is_poisson_count(family, low, high):
+        near = _sum_poisson(low, exp_mode, cavity_slope, precision, step)
+        edges, sums = near[0], near[1:]
+    if not edges < 10 * _NEGLIGIBLE_DENSITY:
+        sums = _sum_outward(family, low, high, terms, mode, peak, cavity_slope, precision, step)
+    total, first, second, fitted_sum, score_sum, curvature_sum = sums
+    peak -= 0.5 * cavity_slope * (mode - cavity_mean)
+    normaliser = 1 / total
+    shift = first * normaliser
+    variance = second * normaliser - shift * shift
+    slope = score_sum * normaliser
+    curvature = curvature_sum * normaliser + slope * slope
+    # The moments lose their digits when the datum says little, and the derivatives when it says much.
+    if variance < 0.7 * cavity_variance:
+        slope = (mode + shift - cavity_mean) * precision
+        curvature = (cavity_variance - variance) * precision * precision
+    log_mass = peak + np.log(total * step * np.sqrt(precision / (2 * math.pi)))
+    return log_mass, mode + shift, variance, fitted_sum * normaliser, slope, max(curvature, 0.0)
 
 
 @calling_evaluate
-def _predicted(counts: Likelihood, i: int, mean: float, variance: float) -> float:
-    """The mean risk for a normal effect. Three Gauss-Hermite nodes are enough for a share."""
-    if counts.family == POISSON:
-        return risk_at(counts, i, mean + 0.5 * variance)
-    reach = math.sqrt(3 * variance)
-    return (4 * risk_at(counts, i, mean) + risk_at(counts, i, mean - reach) + risk_at(counts, i, mean + reach)) / 6
+def _predicted_risk(likelihood: Likelihood, i: int, mean: float, variance: float) -> float:
+    """Return area i's mean risk if its effect is normal: exactly for a log link, else by three Gauss-Hermite nodes."""
+    if HAS_LOG_LINK[likelihood.family]:
+        return risk_at(likelihood, i, mean + 0.5 * variance)
+    reach = np.sqrt(3 * variance)
+    centre = risk_at(likelihood, i, mean)
+    return (4 * centre + risk_at(likelihood, i, mean - reach) + risk_at(likelihood, i, mean + reach)) / 6
 
 
 @calling_evaluate
 def match_moments(
-    counts: Likelihood, sites: Floats, noise: float, mean: Floats, field_variance: Floats, loadings: Floats
+    likelihood: Likelihood, sites: Floats, noise: float, mean: Floats, field_variance: Floats, loadings: Floats
 ) -> tuple[Floats, Floats, float, float]:
-    """One round of expectation propagation, given the Gaussian posterior of x, where e = x + N(0, noise).
+    """Run one round of expectation propagation, given the Gaussian posterior of x, where e = x + N(0, noise).
 
-    Returns sites that give each area its tilted mean and variance; a summary of each area; what to add to the
-    Gaussian's log integral for the log marginal likelihood; and about the squared distance, in sds, still to go.
+    Area i's x has the mean `mean[i]`. Its variance is `field_variance[i]` plus the squares of `loadings[:, i]`, which
+    are its loadings on independent standard normals that all areas share.
+
+    Returns the sites that give each area its tilted mean and variance; a summary of each area, with the rows
+    `CAVITY_MEAN` to `RISK`; what to add to the Gaussian's log integral for the log marginal likelihood; and about the
+    squared distance, in standard deviations, that the posterior has still to move.
     """
-    terms, count = loadings.shape
-    matched, summary = np.zeros((2, count)), np.empty((6, count))
-    correction, alone, swelling, together = 0.0, 0.0, 0.0, np.zeros(terms)
-    for i in range(count):
-        shared = 0.0
-        for t in range(terms):
-            shared += loadings[t, i] ** 2
-        variance, kept = field_variance[i] + shared, 1 / (1 + sites[0, i] * noise)
-        w, h = sites[0, i] * kept, sites[1, i] * kept
+    factors, areas = loadings.shape
+    matched = np.zeros((2, areas))
+    summary = np.empty((6, areas))
+    correction = local_distance = shared_precision_change = 0.0
+    shared_moves = np.zeros(factors)
+    for i in range(areas):
+        shared_variance = 0.0
+        for factor in range(factors):
+            shared_variance += loadings[factor, i] ** 2
+        variance = field_variance[i] + shared_variance
+        # With the noise integrated out, the site acts on x, and dividing by it leaves the cavity of x.
+        attenuation = 1 / (1 + sites[0, i] * noise)
+        w, h = sites[0, i] * attenuation, sites[1, i] * attenuation
         widening = 1 / (1 - w * variance)
-        centre, width = (mean[i] - h * variance) * widening, variance * widening
-        summary[CAVITY_MEAN, i], summary[CAVITY_VARIANCE, i] = centre, width + noise
-        if not counts.low[i] >= 0:
-            summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = 0.0, centre, width + noise
-            summary[RISK, i] = _predicted(counts, i, centre, min(width + noise, 9.0))
+        cavity_mean = (mean[i] - h * variance) * widening
+        cavity_variance = variance * widening + noise
+        summary[CAVITY_MEAN, i], summary[CAVITY_VARIANCE, i] = cavity_mean, cavity_variance
+        if not likelihood.low[i] >= 0:
+            summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = 0.0, cavity_mean, cavity_variance
+            summary[RISK, i] = _predicted_risk(likelihood, i, cavity_mean, min(cavity_variance, 9.0))
             continue
-        offset, old_slope = counts.offset[i], h - w * mean[i]
-        # Far above the count, the search would crawl down an exponential.
-        guess = min(mean[i] + noise * old_slope, max(counts.guess[i] + 4, -offset)) + offset
-        log_mass, at, spread, cases, slope, bend = tilt(
-            counts.family, counts.low[i], counts.high[i], terms_of(counts, i), centre + offset, width + noise, guess
+        low, high, offset = likelihood.low[i], likelihood.high[i], likelihood.offset[i]
+        old_slope = h - w * mean[i]
+        # From far above the count, the search would crawl down an exponential.
+        guess = min(mean[i] + noise * old_slope, max(likelihood.guess[i] + 4, -offset)) + offset
+        log_mass, tilted_mean, tilted_variance, fitted, slope, curvature = tilt(
+            likelihood.family, low, high, terms_of(likelihood, i), cavity_mean + offset, cavity_variance, guess
         )
-        summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = log_mass, at - offset, spread
-        summary[RISK, i] = cases / counts.expected[i]
-        matched[0, i] = bend * (width + noise) / spread
-        matched[1, i] = slope + matched[0, i] * (centre + slope * (width + noise))
-        correction += log_mass + 0.5 * (math.log(widening) - h * mean[i] - centre * old_slope)
-        push, stiffening = (slope - old_slope) * widening, (bend * widening - w) * widening
-        alone += push * push * field_variance[i] + 0.5 * (stiffening * variance) ** 2
-        swelling += stiffening * shared
-        for t in range(terms):
-            together[t] += push * loadings[t, i]
+        summary[LOG_MASS, i], summary[MEAN, i], summary[VARIANCE, i] = log_mass, tilted_mean - offset, tilted_variance
+        summary[RISK, i] = fitted / likelihood.expected[i]
+        matched[0, i] = curvature * cavity_variance / tilted_variance
+        matched[1, i] = slope + matched[0, i] * (cavity_mean + slope * cavity_variance)
+        correction += log_mass + 0.5 * (np.log(widening) - h * mean[i] - cavity_mean * old_slope)
+        slope_change = (slope - old_slope) * widening
+        precision_change = (curvature * widening - w) * widening
+        local_distance += slope_change * slope_change * field_variance[i] + 0.5 * (precision_change * variance) ** 2
+        shared_precision_change += precision_change * shared_variance
+        for factor in range(factors):
+            shared_moves[factor] += slope_change * loadings[factor, i]
     # Errors that lie in many directions at once leave each area's estimate nearly untouched.
-    distance = alone / min(max(count / 50, 1.0), 50.0) + 0.5 * swelling**2
-    for pull in together:
-        distance += pull * pull
+    distance = local_distance / min(max(areas / 50, 1.0), 50.0) + 0.5 * shared_precision_change**2
+    for move in shared_moves:
+        distance += move * move
     return matched, summary, correction, distance
 
 
 @calling_evaluate
-def third_derivatives(counts: Likelihood, summary: Floats) -> Floats:
-    """Of each area's log mass in its cavity's mean. Times the cavity's variance cubed, it is the third cumulant."""
-    found = np.zeros(len(counts.low))
-    for i, low in enumerate(counts.low):
+def third_derivatives(likelihood: Likelihood, summary: Floats) -> Floats:
+    """Return the third derivative of each area's log mass in its cavity's mean, from a summary of `match_moments`.
+
+    Times the cube of the cavity's variance, it is the tilted density's third cumulant. It is 0 without data.
+    """
+    derivatives = np.zeros(len(likelihood.low))
+    for i, low in enumerate(likelihood.low):
         if not low >= 0:
             continue
-        centre, variance = summary[CAVITY_MEAN, i] + counts.offset[i], summary[CAVITY_VARIANCE, i]
-        step = max(0.02, 0.2 * math.sqrt(variance))
+        high, offset, terms = likelihood.high[i], likelihood.offset[i], terms_of(likelihood, i)
+        mean, variance = summary[CAVITY_MEAN, i] + offset, summary[CAVITY_VARIANCE, i]
+        step = max(0.02, 0.2 * np.sqrt(variance))
         for side in (-1.0, 1.0):
-            bend = tilt(
-                counts.family,
-                counts.low[i],
-                counts.high[i],
-                terms_of(counts, i),
-                centre + side * step,
-                variance,
-                summary[MEAN, i] + counts.offset[i],
-            )[5]
-            found[i] -= side * bend / (2 * step)
-    return found
+            tilted = tilt(likelihood.family, low, high, terms, mean + side * step, variance, summary[MEAN, i] + offset)
+            derivatives[i] -= side * tilted[5] / (2 * step)
+    return derivatives
