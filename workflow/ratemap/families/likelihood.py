@@ -1,5 +1,6 @@
 """The form in which compiled code takes a likelihood: flat arrays of data, and the kernels that read them."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,9 +71,20 @@ class Likelihood(NamedTuple):
         """The counts that are known well enough to set a sampler's units, and 0 for the rest."""
         return np.where((self.low == self.high) | (self.low > 9), self.rough_cases, 0.0)
 
+    @property
+    def _by_area(self) -> tuple[Floats, ...]:
+        return self.low, self.high, self.offset, self.expected, self.guess, self.information
+
+    @classmethod
+    def joined(cls, parts: Sequence["Likelihood"]) -> "Likelihood":
+        """Return likelihoods of one family end to end, such as those of several outcomes."""
+        by_area = map(np.concatenate, zip(*(part._by_area for part in parts), strict=True))
+        starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
+        terms = np.concatenate([part.terms[part.starts[0] : part.starts[-1]] for part in parts])
+        return cls._make([parts[0].family, *by_area, starts, terms])
+
     def _select(self, areas: slice | Ints, starts: Ints, terms: Floats) -> "Likelihood":
-        by_area = (self.low, self.high, self.offset, self.expected, self.guess, self.information)
-        return Likelihood._make([self.family, *(values[areas] for values in by_area), starts, terms])
+        return Likelihood._make([self.family, *(values[areas] for values in self._by_area), starts, terms])
 
     def part(self, first: int, end: int) -> "Likelihood":
         """Return the likelihood of the areas from `first` up to `end`, without copying any array."""

@@ -40,7 +40,9 @@ def choose_family(measured_as: str | None, has_trials: bool) -> str:
 def count_family(expected: Floats, cells: AreaCells | None) -> CountFamily:
     """Return the family of counts with these expected values: binomial if the cells have denominators, else Poisson.
 
-    An "area" may be any unit that has one effect, such as an area in one period or one outcome of an area.
+    An "area" may be any unit that has one effect, such as an area in one period.
+    A binomial area without cells is predicted at the proportion of all the others together, so outcomes with different
+    proportions should each have a family, and be combined by `Likelihood.joined`.
     """
     if cells is None or cells.trials is None:
         return family_class("poisson")(expected)
