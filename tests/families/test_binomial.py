@@ -1,4 +1,4 @@
-"""Binomial counts: the likelihood against SciPy's, and each method against closed forms, samplers and known proportions."""
+"""Binomial counts: the likelihood against SciPy's, and the methods against closed forms, samplers and simulations."""
 
 import numpy as np
 import pandas as pd

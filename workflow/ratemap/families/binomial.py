@@ -168,7 +168,7 @@ def _risks(likelihood: Likelihood, effects: Floats) -> Floats:
     for row, i in np.ndindex(effects.shape):
         if not math.isnan(effects[row, i]):
             terms = likelihood.terms[likelihood.starts[i] : likelihood.starts[i + 1]]
-            odds = math.exp(min(effects[row, i] + likelihood.offset[i], 300.0))
+            odds = math.exp(min(float(effects[row, i] + likelihood.offset[i]), 300.0))
             risks[row, i] = _fitted_cases(terms, odds) / likelihood.expected[i]
     return risks
 

@@ -27,4 +27,4 @@ def cells_in(counts: Likelihood) -> Ragged:
 
 def possible_totals(counts: Likelihood) -> Ragged:
     totals = binomial.possible_totals(counts)
-    return Ragged(*(column[counts.low[totals.area] >= 0] for column in totals))
+    return Ragged._make(column[counts.low[totals.area] >= 0] for column in totals)

@@ -44,7 +44,8 @@ class EmpiricalBayes(Probabilistic[Method]):
         if prior.variance == 0:
             # The model's intervals would have no width, and claim a certainty that the data do not give.
             return Fit(risk, parameters=parameters, warning=NO_VARIATION)
-        return Fit(risk, *posterior_tails(prior, observed, expected, threshold), parameters=parameters)
+        lower, upper, p_exceed = posterior_tails(prior, observed, expected, threshold)
+        return Fit(risk, lower, upper, p_exceed, parameters)
 
     def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
         """Return the posterior probabilities of risks above the thresholds, as thresholds x areas."""

@@ -128,8 +128,8 @@ def posterior_mean(prior: GammaPrior, cases: Floats, expected: Floats) -> Floats
     return np.where(np.isnan(cases), prior.mean, (shape + cases) / (rate + expected))
 
 
-def posterior_tails(prior: GammaPrior, observed: Observed, expected: Floats, threshold: float) -> tuple[Floats, ...]:
-    """Return each risk's lower and upper 95% credible limits, and its probability of exceeding the threshold."""
+def posterior_tails(prior: GammaPrior, observed: Observed, expected: Floats, threshold: float) -> Floats:
+    """Return three rows: each risk's 95% credible limits, and its probability of exceeding the threshold."""
     shape, rate = prior.shape_and_rate
     shapes, rates = shape + np.nan_to_num(observed.low), rate + np.where(observed.informative, expected, 0)
     limits = gammaincinv(shapes, np.array([[0.025], [0.975]])) / rates
@@ -139,4 +139,4 @@ def posterior_tails(prior: GammaPrior, observed: Observed, expected: Floats, thr
 
         likelihood = count_family(expected, None).likelihood(observed)
         tails[:, suppressed] = risk_tails(likelihood, suppressed, shape, rate, threshold)
-    return tuple(tails)
+    return tails

@@ -14,7 +14,7 @@ import numpy as np
 
 from ratemap._jit import jit, jit_fastmath, jit_inline
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import (  # noqa: F401  # TRANSITION
+from ratemap.families.dispatch import (
     HAS_CLOSED_FORM,
     HAS_LOG_LINK,
     MAX_FALL,
@@ -22,13 +22,13 @@ from ratemap.families.dispatch import (  # noqa: F401  # TRANSITION
     closed_form,
     edge_curvature,
     evaluate,
-    expand,
     is_poisson_count,
-    log_likelihoods,
     risk_at,
     terms_of,
-    total_and_slopes,
 )
+from ratemap.families.dispatch import expand as expand  # TRANSITION
+from ratemap.families.dispatch import log_likelihoods as log_likelihoods  # TRANSITION
+from ratemap.families.dispatch import total_and_slopes as total_and_slopes  # TRANSITION
 from ratemap.families.likelihood import Likelihood
 
 # Quadrature stops at this fraction of the peak density.
