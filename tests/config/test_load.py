@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 
 import jsonschema
@@ -8,6 +9,7 @@ import yaml
 from ratemap.config.load import read_config_file, validate_config
 from ratemap.config.reference import SCHEMA_FILE, generated_files
 from ratemap.errors import InputError
+from running import command
 from sample_maps import ROOT
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -76,6 +78,14 @@ def test_a_mistake_gets_one_message_with_its_location(old, new, message):
 def test_all_mistakes_are_listed_at_once():
     with pytest.raises(InputError, match=r"^3 problems"):
         load(GOOD.replace("title", "titel").replace("raw", "rwa").replace("size: n", "size: n\n      top: 10"))
+
+
+def test_reading_a_config_loads_no_compiler_plotting_library_or_sampler():
+    code = (
+        "import sys; from ratemap.config.load import *; validate_config(read_config_file('config.yaml'));"
+        "print({'numba', 'matplotlib', 'pymc', 'nutpie'} & set(sys.modules))"
+    )
+    assert command(sys.executable, "-c", code, cwd=ROOT).strip() == "set()"
 
 
 def test_the_schema_and_the_reference_page_are_current():

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from pydantic import field_validator, model_validator
 
 from ratemap.errors import listing
+from ratemap.families import FAMILIES
+from ratemap.families.registry import choose_family
 from ratemap.ingest.measurement_source import MeasurementsSource
 from ratemap.ingest.options import CountsSource
 from ratemap.io.group_options import Groupings
@@ -17,6 +19,9 @@ from ratemap.options import Options, Positive, Text, require_distinct
 if TYPE_CHECKING:
     # A real import would make every analysis rerun when a smoother changes.
     from ratemap.smoothers.interface import Method
+
+COUNT_FAMILIES = tuple(name for name, source in FAMILIES.items() if source == "counts")
+"""The families that a study's `counts` may have, for an analysis that takes them all but no measurements."""
 
 
 class Sources(Options):
@@ -48,9 +53,7 @@ class Sources(Options):
     @property
     def family(self) -> str:
         """The name of the family of the counts or measurements."""
-        if self.measurements:
-            return "gaussian"
-        return "binomial" if self.counts and self.counts.trials else "poisson"
+        return choose_family(self.measurements and "gaussian", bool(self.counts and self.counts.trials))
 
     @property
     def internally_standardised(self) -> bool:
@@ -77,8 +80,8 @@ class Analysis(Options):
 
     NEEDS: ClassVar[str]
     """The key of `Sources` that it cannot do without."""
-    FAMILIES: ClassVar[tuple[str, ...]] = ("poisson", "binomial", "gaussian")
-    """The kinds of data by area that it takes. With `gaussian`, `measurements` will do where it needs `counts`."""
+    FAMILIES: ClassVar[tuple[str, ...]] = tuple(FAMILIES)
+    """The families that it takes; by default all. If one is of `measurements`, those will do in place of `counts`."""
     TABLES: ClassVar[tuple[str, ...]] = ()
     """The CSV files that it always writes in its folder of the results."""
     OTHER_FILES: ClassVar[tuple[str, ...]] = ()

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationInfo, create_model, field_validator, model
 from ratemap.analyses import ANALYSES
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.analyses.loader import analysis_module
+from ratemap.families.registry import family_class
 from ratemap.options import Name, Options, Text, require_distinct
 from ratemap.smoothers.registry import require_data
 
@@ -49,14 +50,14 @@ class Study(_Analysed):
             raise ValueError("the key `areas` is required")
         if self.counts and self.measurements:
             raise ValueError("give either `counts` or `measurements`. For both, make two studies")
+        family = self.family
         for name, analysis in self.analyses.items():
-            if self.family not in analysis.FAMILIES:
-                given = "`measurements`" if self.measurements else "`trials`. Give that column as `population`"
-                raise ValueError(f"`{name}` does not take {given}")
+            if family not in analysis.FAMILIES:
+                raise ValueError(f"`{name}` does not take {family_class(family).wording.refusal}")
             if not getattr(self, "by_area" if analysis.NEEDS == "counts" else analysis.NEEDS):
                 raise ValueError(f"`{name}` needs `{analysis.NEEDS}`")
             analysis.check_against(self)
-            require_data(analysis.count_methods, self.family)
+            require_data(analysis.count_methods, family)
         return self
 
     @property

@@ -38,6 +38,7 @@ _PRELOADED = (
     "PIL.PngImagePlugin",
     "PIL.WebPImagePlugin",
     "pyogrio",
+    "ratemap.families.dispatch",
     "ratemap.smoothers.car.family",
     *(f"ratemap.analyses.{name}.{module}" for name in ANALYSES for module in ("checks", "findings")),
 )
