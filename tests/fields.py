@@ -8,7 +8,7 @@ import pandas as pd
 from ratemap.analyses.variogram.methods.empirical import pair_sums
 from ratemap.analyses.variogram.methods.fit import fit_range
 from ratemap.analyses.variogram.methods.polish import regional_trend
-from ratemap.analyses.variogram.options import Model, Polish
+from ratemap.analyses.variogram.options import Polish, Variogram
 from sample_maps import ROOT
 
 sys.path.append(str(ROOT / "resources"))
@@ -16,7 +16,7 @@ from simulate import HERD_RANGE_KM, gaussian_field, herds, patch_uniforms, regio
 
 
 def simulated(kind, random, trend=True):
-    """The example's 20,099 herds: their status, or a field with nugget 0.5, partial sill 1 and a trend of sd 2.3."""
+    """Return the example's 20,099 herds, and their status or a field (nugget 0.5, partial sill 1, trend of sd 2.3)."""
     table = herds(random, trend=2.0 * trend)
     xy_km = table[["x", "y"]].to_numpy()
     if kind == "0/1":
@@ -26,15 +26,15 @@ def simulated(kind, random, trend=True):
 
 
 def recovery(kind, replicates, radii, trend=True, threads=1):
-    """A row for each replicate, radius (0 for no polish) and estimator."""
+    """Return the fitted variogram model for each replicate, radius (0 for no polish) and estimator."""
     rows = []
     for replicate in range(replicates):
         random = np.random.default_rng(replicate)
         xy_km, values = simulated(kind, random, trend)
         for radius in radii:
-            left = values - (regional_trend(xy_km, values, Polish(radius_km=radius), threads) if radius else 0)
-            sums = pair_sums(xy_km, left, 20, 20, threads)
+            residuals = values - (regional_trend(xy_km, values, Polish(radius_km=radius), threads) if radius else 0)
+            sums = pair_sums(xy_km, residuals, 20, 20, threads)
             for estimator in ("classical", "robust"):
-                fit = fit_range(sums, estimator, Model(), 20, 200, random)
+                fit = fit_range(sums, estimator, Variogram(resamples=200), random)
                 rows.append({"radius": radius, "estimator": estimator, **fit._asdict()})
     return pd.DataFrame(rows)

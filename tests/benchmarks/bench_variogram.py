@@ -13,7 +13,7 @@ import pandas as pd
 from measuring import best_seconds, peak_mb, show
 
 from fields import gaussian_field
-from ratemap.analyses.variogram.methods.empirical import estimate, pair_sums
+from ratemap.analyses.variogram.methods.empirical import empirical_variogram, pair_sums
 from ratemap.analyses.variogram.methods.polish import regional_trend
 from ratemap.analyses.variogram.options import Polish
 from running import write_config
@@ -30,16 +30,16 @@ def against_gstat(folder):
     pd.DataFrame(xy_km, columns=["x", "y"]).assign(z=z).to_csv(folder / "few.csv")
     script = Path(__file__).with_name("gstat.R")
     theirs = pd.read_csv(io.BytesIO(subprocess.check_output(["Rscript", script, folder / "few.csv", "30", "30", "2"])))
-    for name, ours in estimate(pair_sums(xy_km, z, 30, 30).sum(axis=0))._asdict().items():
+    for name, ours in empirical_variogram(pair_sums(xy_km, z, 30, 30).sum(axis=0))._asdict().items():
         np.testing.assert_allclose(ours, theirs[name], rtol=1e-9)
     for threads in (1, 2):
-        (own,), peer = (
-            best_seconds(lambda n=threads: estimate(pair_sums(xy_km, z, 30, 30, n).sum(axis=0)), rounds=5),
-            theirs["seconds"][0],
+        (seconds,) = best_seconds(
+            lambda n=threads: empirical_variogram(pair_sums(xy_km, z, 30, 30, n).sum(axis=0)), rounds=5
         )
+        peer = theirs["seconds"][0]
         show(
-            f"20,000 points, {threads} threads ({own:.3f} s), against gstat ({peer:.1f} s)",
-            f"{peer / own:.0f}x",
+            f"20,000 points, {threads} threads ({seconds:.3f} s), against gstat ({peer:.1f} s)",
+            f"{peer / seconds:.0f}x",
             ">= 20x",
         )
 

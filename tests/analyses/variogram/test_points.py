@@ -1,3 +1,5 @@
+"""Tests of `variogram` from a file of points to its residuals, verdicts and report."""
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -24,6 +26,7 @@ SOURCE = {"path": "herds.csv", "id": "herd", "x": "x", "y": "y", "crs": "km", "s
 
 
 def herds(count=200):
+    """Return a table of simulated herds whose prevalence varies over the map."""
     random = np.random.default_rng(0)
     x, y = random.uniform(100, 140, (2, count))
     ill = random.uniform(size=count) < 0.3 + 0.25 * np.sin(x / 2) * np.sin(y / 2)
@@ -34,16 +37,17 @@ def herds(count=200):
 
 
 def read(table, record=None, csv=None, **options):
+    """Read the table as a file of points, and return its residuals and regression coefficients."""
     table.to_csv("herds.csv", index=False, **csv or {})
     source, record = PointsSource(**SOURCE | options), record or Record()
     return residuals(read_point_table(source, record), source, record)
 
 
-def test_deviance_residuals_with_a_category_come_from_each_groups_own_share():
+def test_deviance_residuals_with_a_category_come_from_each_groups_prevalence():
     table = herds()
     points, coefficients = read(table, covariates=["kind"], categories={"kind": "Beef"})
-    share = table.groupby("kind")["ill"].transform("mean")
-    expected = np.where(table["ill"], np.sqrt(-2 * np.log(share)), -np.sqrt(-2 * np.log(1 - share)))
+    prevalence = table.groupby("kind")["ill"].transform("mean")
+    expected = np.where(table["ill"], np.sqrt(-2 * np.log(prevalence)), -np.sqrt(-2 * np.log(1 - prevalence)))
     np.testing.assert_allclose(points.sort_values("id")["residual"], expected)
     assert coefficients["parameter"].tolist() == ["intercept", "beta[kind=dairy]", "beta[kind=mixed]"]
 
@@ -61,8 +65,8 @@ def test_a_value_is_regressed_on_the_density_of_other_points():
 def test_spelling_and_the_order_of_rows_change_nothing(seed, words, european):
     table, options = herds(30).round(3), {"covariates": ["size"]}
     other = table.assign(ill=np.array(words)[table["ill"]]).sample(frac=1, random_state=seed)
-    found = read(other, csv={"sep": ";", "decimal": ","} if european else {}, **options)[0]
-    pd.testing.assert_frame_equal(found, read(table, **options)[0], check_exact=True)
+    result = read(other, csv={"sep": ";", "decimal": ","} if european else {}, **options)[0]
+    pd.testing.assert_frame_equal(result, read(table, **options)[0], check_exact=True)
 
 
 def test_degrees_become_true_kilometres_and_repeated_places_are_kept():
@@ -118,6 +122,7 @@ def test_a_study_of_points_reports_its_range_and_publishes_no_point(here):
 
 
 def verdicts(xy, response, region="all"):
+    """Return the classical estimator's verdict for each kind of residual and region."""
     points = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "response": response, "region": region})
     points["residual"] = response - response.mean() + np.sin(xy[:, 0]) * (np.ndim(region) > 0)
     points = polish_points(points, Polish(), PointsSource(**SOURCE), Record())
@@ -128,7 +133,7 @@ def verdicts(xy, response, region="all"):
 def test_noise_on_a_small_map_gets_no_range_and_a_real_field_does():
     random = np.random.default_rng(0)
     noise = [verdicts(random.uniform(0, 18, (150, 2)), (random.uniform(size=150) < 0.15) * 1.0) for _ in range(25)]
-    assert sum(found["residual", "all"] == "found" for found in noise) <= 1
+    assert sum(result["residual", "all"] == "found" for result in noise) <= 1
     xy = random.uniform(0, 25, (500, 2))
     assert verdicts(xy, gaussian_field(xy, 4, random))["residual", "all"] == "found"
 
@@ -140,8 +145,8 @@ def test_the_polish_makes_no_range_out_of_a_common_status():
 
 def test_a_region_of_one_status_has_no_range_whatever_the_covariates_leave():
     xy = np.random.default_rng(0).uniform(0, 30, (400, 2))
-    found = verdicts(xy, (xy[:, 0] < 8) * 1.0, np.where(xy[:, 0] < 15, "west", "east"))
-    assert found[:, "east"].tolist() == ["constant"] * 2
+    result = verdicts(xy, (xy[:, 0] < 8) * 1.0, np.where(xy[:, 0] < 15, "west", "east"))
+    assert result[:, "east"].tolist() == ["constant"] * 2
 
 
 def test_a_code_among_the_values_draws_a_warning():

@@ -1,3 +1,5 @@
+"""Tests of the empirical variogram and its fitted range, against gstat and SciPy."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,10 +8,10 @@ from scipy.optimize import curve_fit
 from scipy.spatial.distance import pdist
 
 from fields import HERD_RANGE_KM, gaussian_field, recovery
-from ratemap.analyses.variogram.methods.empirical import estimate, pair_sums
+from ratemap.analyses.variogram.methods.empirical import empirical_variogram, pair_sums
 from ratemap.analyses.variogram.methods.fit import fit_range
 from ratemap.analyses.variogram.methods.residuals import residuals
-from ratemap.analyses.variogram.options import Model
+from ratemap.analyses.variogram.options import Variogram
 from ratemap.io.individual_sources import PointsSource
 from ratemap.io.point_table import read_point_table
 from ratemap.io.record import Record
@@ -19,16 +21,15 @@ PAIRS += [39604, 40297, 42438, 43316, 43829, 44920, 45728, 46388, 47623, 49110, 
 
 
 def fitted(xy, values, cutoff=20, bins=20, **model):
-    return fit_range(
-        pair_sums(xy, values, cutoff, bins), "classical", Model(**model), cutoff, 100, np.random.default_rng(0)
-    )
+    options = Variogram(cutoff_km=cutoff, bins=bins, model=model, resamples=100)
+    return fit_range(pair_sums(xy, values, cutoff, bins), "classical", options, np.random.default_rng(0))
 
 
 @given(st.integers(0, 999), st.sampled_from([1, 5, 40]), st.booleans(), st.sampled_from([1, 2]))
-def test_the_sums_are_those_over_all_pairs(seed, cutoff, whole, threads):
+def test_the_sums_are_those_over_all_pairs(seed, cutoff, rounded, threads):
     random = np.random.default_rng(seed)
     xy, z = random.uniform(0, [20, 8], (150, 2)), random.normal(size=(150, 1))
-    xy = xy.round() if whole else xy
+    xy = xy.round() if rounded else xy
     distances, gaps = pdist(xy), pdist(z)
     bins = np.maximum(np.ceil(distances / (cutoff / 5)) - 1, 0).astype(int)
     expected = [np.bincount(bins, column, 5)[:5] for column in (None, distances, np.sqrt(gaps), gaps**2)]
@@ -40,10 +41,14 @@ def test_cumbria_agrees_with_gstat(data):
     source = PointsSource(path=str(data / "cumbria_fmd_farms/farms.csv"), x="x", y="y", crs="km", status="infected")
     points = residuals(read_point_table(source, Record()), source, Record())[0]
     xy, z = points[["x", "y"]].to_numpy(), points["residual"].to_numpy()
-    found = estimate(pair_sums(xy, z, 30, 30).sum(axis=0))
-    assert found.pairs.tolist() == PAIRS
-    np.testing.assert_allclose(found.robust[[0, 1, 29]], [0.021018148668, 0.027714081361, 0.050622103198], rtol=1e-9)
-    np.testing.assert_allclose(found.classical[[0, 1, 29]], [0.72784398086, 0.77989828118, 0.90664194861], rtol=1e-9)
+    variogram = empirical_variogram(pair_sums(xy, z, 30, 30).sum(axis=0))
+    assert variogram.pairs.tolist() == PAIRS
+    np.testing.assert_allclose(
+        variogram.robust[[0, 1, 29]], [0.021018148668, 0.027714081361, 0.050622103198], rtol=1e-9
+    )
+    np.testing.assert_allclose(
+        variogram.classical[[0, 1, 29]], [0.72784398086, 0.77989828118, 0.90664194861], rtol=1e-9
+    )
     assert fitted(xy, z, 30, 30).range_km == pytest.approx(9.9211, rel=1e-3)
     assert fitted(xy, z, 30, 30, weights="pairs").range_km == pytest.approx(8.1270, rel=1e-3)
 
@@ -64,7 +69,7 @@ def field():
     ],
 )
 def test_the_fit_and_its_least_squares_error_are_scipys(field, shape, curve):
-    bins, ours = estimate(pair_sums(*field, 20, 20).sum(axis=0)), fitted(*field, shape=shape)
+    bins, ours = empirical_variogram(pair_sums(*field, 20, 20).sum(axis=0)), fitted(*field, shape=shape)
     errors = bins.distance_km / np.sqrt(bins.pairs)
     theirs, covariance = curve_fit(
         lambda h, c0, c, a: c0 + c * curve(h / a), bins.distance_km, bins.classical, [0.5, 1, 5], errors

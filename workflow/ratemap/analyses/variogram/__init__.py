@@ -1,1 +1,1 @@
-"""The range of influence between points, after regional polish (Ersbøll and Ersbøll 2010)."""
+"""Estimates the range of spatial correlation among points, after regional polish (Ersbøll and Ersbøll 2010)."""

@@ -17,11 +17,12 @@ from ratemap.figures.basemap import colour_bar
 from ratemap.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, WIDTH, Drawing, facets, new_figure
 from ratemap.io.individual_sources import PointsSource
 
-_VALUES = {"residual": "Before the polish", "polished": "After the polish", "pearson": "Pearson residuals"}
-_MOST_REGIONS = 24
+_RESIDUAL_TITLES = {"residual": "Before the polish", "polished": "After the polish", "pearson": "Pearson residuals"}
+_MAX_REGIONS = 24
 
 
 def _map_panels(table: pd.DataFrame, title: str, count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` equal-aspect panels, arranged to suit the extent of the table's `x` and `y`."""
     aspect = np.clip(np.ptp(table["y"]) / max(np.ptp(table["x"]), 1e-9), 0.1, 5)
     rows, columns = (count, 1) if aspect < 0.45 else (1, count)
     height = min((WIDTH - 0.8) / columns * aspect, 5.2 / rows)
@@ -34,30 +35,32 @@ def _map_panels(table: pd.DataFrame, title: str, count: int) -> tuple[Figure, li
 
 
 def point_map(points: pd.DataFrame, source: PointsSource, title: str) -> Figure:
+    """Draw every point, coloured by its status or value. This shows individuals, so it must not be published."""
     figure, (axes,) = _map_panels(points, title, 1)
-    look = {"s": float(np.clip(20_000 / len(points), 0.05, 12)), "linewidths": 0, "rasterized": True}
+    style = {"s": float(np.clip(20_000 / len(points), 0.05, 12)), "linewidths": 0, "rasterized": True}
     if source.status:
         for value, word, colour in ((0, "Negative", "#b5b5b5"), (1, "Positive", RED)):
-            own = points[points["response"] == value]
-            axes.scatter(own["x"], own["y"], color=colour, label=f"{word} ({len(own):,})", **look)  # type: ignore[arg-type]
-        figure.legend(loc="outside lower center", ncols=2, markerscale=math.sqrt(20 / look["s"]))
+            group = points[points["response"] == value]
+            axes.scatter(group["x"], group["y"], color=colour, label=f"{word} ({len(group):,})", **style)  # type: ignore[arg-type]
+        figure.legend(loc="outside lower center", ncols=2, markerscale=math.sqrt(20 / style["s"]))
     else:
-        colour_bar(figure, axes.scatter("x", "y", c="response", data=points, **look), [axes], str(source.value))  # type: ignore[arg-type]
+        colour_bar(figure, axes.scatter("x", "y", c="response", data=points, **style), [axes], str(source.value))  # type: ignore[arg-type]
     centres = points[points["region"] != "all"].groupby("region")[["x", "y"]].median()
-    for region, x, y in centres.itertuples() if len(centres) <= _MOST_REGIONS else ():
+    for region, x, y in centres.itertuples() if len(centres) <= _MAX_REGIONS else ():
         axes.text(x, y, region, size=6.5, ha="center", bbox={"fc": "w", "alpha": 0.85, "lw": 0, "pad": 1})
     return figure
 
 
 def trend_maps(maps: pd.DataFrame, title: str) -> Figure:
+    """Draw the rasters of `smooth_maps` on one colour scale: the residuals, their trend, and their difference."""
     figure, panels = _map_panels(maps, title, 3)
     headings = {"residual": "Residuals", "trend": "Trend", "polished": "Polished residuals"}
     norm = CenteredNorm(0, float(np.nanquantile(maps[list(headings)].abs(), 0.99)) or 1)
     for axes, (column, heading) in zip(panels, headings.items(), strict=True):
         raster = maps.pivot(index="y", columns="x", values=column)
-        drawn = axes.pcolormesh(raster.columns, raster.index, raster, cmap="RdBu_r", norm=norm, rasterized=True)
+        mesh = axes.pcolormesh(raster.columns, raster.index, raster, cmap="RdBu_r", norm=norm, rasterized=True)
         axes.set(title=heading, facecolor="#dddddd")
-    colour_bar(figure, drawn, panels, "Weighted local mean (grey: under 10 points nearby)", extend="both")
+    colour_bar(figure, mesh, panels, "Weighted local mean (grey: under 10 points nearby)", extend="both")
     return figure
 
 
@@ -81,7 +84,7 @@ def _range_in_words(fit: pd.Series) -> str:
 def variogram_panels(
     empirical: pd.DataFrame, fits: pd.DataFrame, headings: list[str], columns: int, options: Variogram, title: str
 ) -> Figure:
-    """A panel for each row of `fits`."""
+    """Draw a panel for each row of `fits`, with its empirical variogram and any fitted model and range."""
     rows = [fit for _, fit in fits.iterrows()]
     headings = [f"{heading}\n{_range_in_words(fit)}" for heading, fit in zip(headings, rows, strict=True)]
     figure, panels = facets(title, headings, columns, 1.9)
@@ -94,19 +97,21 @@ def variogram_panels(
 
 
 def sweep_plot(sweep: pd.DataFrame, unpolished: float, title: str) -> Figure:
+    """Plot the range against the polish's radius, for one estimator. `unpolished` is the range with no polish."""
     figure = new_figure(title, 3.0, 5.4)
-    axes, regional = figure.add_subplot(xscale="log"), sweep[sweep["polish"] == "regional"]
+    axes = figure.add_subplot(xscale="log")
+    regional = sweep[sweep["polish"] == "regional"]
     for number, (power, rows) in enumerate(regional.groupby("power")):
-        look = {"color": (BLUE, ORANGE, GREEN, RED, INK)[number], "marker": "os^Dv"[number], "ms": 3.5, "lw": 0.9}
-        radii, errors = rows["radius_km"] * 1.02**number, rows["range_se_resampled"].fillna(0)
-        axes.errorbar(radii, rows["range_km"], errors, label=f"Regional polish, power {power:g}", **look)  # type: ignore[arg-type]
+        style = {"color": (BLUE, ORANGE, GREEN, RED, INK)[number], "marker": "os^Dv"[number], "ms": 3.5, "lw": 0.9}
+        # Each power is shifted a little, so that the error bars do not overlap.
+        radii = rows["radius_km"] * 1.02**number
+        errors = rows["range_se_resampled"].fillna(0)
+        axes.errorbar(radii, rows["range_km"], errors, label=f"Regional polish, power {power:g}", **style)  # type: ignore[arg-type]
     grid = sweep[sweep["polish"] == "grid"].iloc[0]
-    for level, words, line in (
-        (unpolished, "No polish", ":"),
-        (grid["range_km"], f"Median polish, {grid['grid_km']:g} km cells", "--"),
-    ):
-        label = f"{words} (no range)" if math.isnan(level) else words
-        axes.axhline(level, color=GREY, linewidth=0.9, linestyle=line, label=label)
+    median_polish = f"Median polish, {grid['grid_km']:g} km cells"
+    for range_km, name, line in ((unpolished, "No polish", ":"), (grid["range_km"], median_polish, "--")):
+        label = f"{name} (no range)" if math.isnan(range_km) else name
+        axes.axhline(range_km, color=GREY, linewidth=0.9, linestyle=line, label=label)
     radii = regional["radius_km"].unique()
     axes.set_xticks(radii, [f"{radius:g}" for radius in radii])
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -119,22 +124,26 @@ def sweep_plot(sweep: pd.DataFrame, unpolished: float, title: str) -> Figure:
 def variogram_figures(
     tables: Mapping[str, pd.DataFrame], options: Variogram, source: PointsSource, title: str
 ) -> Iterator[Drawing]:
-    """`tables` has empirical, parameters and sweep; and points and maps, unless the figures are for publishing."""
+    """Yield the file name and drawing function of each figure.
+
+    `tables` has `empirical`, `parameters` and `sweep`. Unless the figures are for publishing, it also has `points`
+    and `maps`.
+    """
     if "points" in tables:
         yield "points", partial(point_map, tables["points"], source, title)
         if tables["maps"]["residual"].notna().any():
             yield "maps", partial(trend_maps, tables["maps"], title)
-    fits, draw = tables["parameters"], partial(variogram_panels, tables["empirical"], options=options)
-    whole = fits[fits["region"] == "all"].sort_values(
-        "estimator", key=lambda name: name != options.estimator, kind="stable"
-    )
-    headings = [f"{_VALUES[row.values]}, {row.estimator}" for row in whole.itertuples()]
-    yield "polished", partial(draw, whole, headings, whole["values"].nunique(), title=title)
+    fits = tables["parameters"]
+    draw = partial(variogram_panels, tables["empirical"], options=options)
+    whole_map = fits[fits["region"] == "all"]
+    whole_map = whole_map.sort_values("estimator", key=lambda name: name != options.estimator, kind="stable")
+    headings = [f"{_RESIDUAL_TITLES[row.values]}, {row.estimator}" for row in whole_map.itertuples()]
+    yield "polished", partial(draw, whole_map, headings, whole_map["values"].nunique(), title=title)
     values = "pearson" if (fits["values"] == "pearson").any() else "residual"
     regions = fits[(fits["region"] != "all") & (fits["values"] == values) & (fits["estimator"] == options.estimator)]
-    if len(regions := regions.nlargest(_MOST_REGIONS, "points").sort_index()):
-        heading = f"{title}\nBy region: {_VALUES[values]}, {options.estimator} estimator"
+    if len(regions := regions.nlargest(_MAX_REGIONS, "points").sort_index()):
+        heading = f"{title}\nBy region: {_RESIDUAL_TITLES[values]}, {options.estimator} estimator"
         yield "regions", partial(draw, regions, regions["region"].tolist(), 3, title=heading)
     sweep = tables["sweep"][tables["sweep"]["estimator"] == options.estimator]
     if sweep["range_km"][sweep["polish"] == "regional"].notna().any():
-        yield "sweep", partial(sweep_plot, sweep, whole["range_km"].iloc[0], title)
+        yield "sweep", partial(sweep_plot, sweep, whole_map["range_km"].iloc[0], title)

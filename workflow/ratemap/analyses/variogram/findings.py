@@ -1,4 +1,4 @@
-"""The report's section on `variogram`. It has no point's row or location."""
+"""The report's section on `variogram`. It holds no point's row or location."""
 
 from collections.abc import Iterator, Mapping
 
@@ -17,7 +17,7 @@ CAPTIONS = {
     "maps": "The residuals, their regional trend, and what is left.",
     "sweep": "The range after other polishes. Trust a range that stays level as the radius grows.",
 }
-_CURES = {
+_ADVICE = {
     "few": "Raise cutoff_km, or use fewer bins.",
     "flat": "Points near each other are no more alike than points far apart, as far as these data can tell.",
     "short": "Lower cutoff_km, or use more bins.",
@@ -25,40 +25,48 @@ _CURES = {
 }
 
 
-def _range(outcome: str, fit: pd.Series) -> Finding:
+def _range_finding(outcome: str, fit: pd.Series) -> Finding:
+    """Return the finding on the corrected range in one row of parameters.csv, or on why there is no range."""
     if fit["verdict"] != "found":
         lead = f"No range of influence was found: {VERDICTS[fit['verdict']]}."
         correlated = fit["verdict"] in ("short", "no_sill")
-        return Finding(outcome, lead, _CURES.get(fit["verdict"], ""), claims=asserted(points_correlated=correlated))
-    middle, lower, upper = (number(fit[name], 2) for name in ("range_corrected", "corrected_lower", "corrected_upper"))
-    lead = f"Points stop being correlated at about {middle} km."
+        return Finding(outcome, lead, _ADVICE.get(fit["verdict"], ""), claims=asserted(points_correlated=correlated))
+    estimate, lower, upper = (
+        number(fit[name], 2) for name in ("range_corrected", "corrected_lower", "corrected_upper")
+    )
+    lead = f"Points stop being correlated at about {estimate} km."
     text = f"The curve levels off at {number(fit['range_km'], 2)} km."
     if lower or upper:
         limits = f"from {lower or 'near 0'} to {upper + ' km' if upper else 'an unknown length'}"
         text += " Simulation on these points allows for what taking out a trend does to that, "
         text += f"and gives a 95% interval {limits}."
-    share = percent(fit["partial_sill"] / (fit["partial_sill"] + fit["nugget"]))
-    text += f" Nearness accounts for {share} of the variation that is left after the covariates and the trend."
-    lead = lead if middle else "Nearby points are correlated, but how far is not established."
+    proportion = percent(fit["partial_sill"] / (fit["partial_sill"] + fit["nugget"]))
+    text += f" Nearness accounts for {proportion} of the variation that is left after the covariates and the trend."
+    lead = lead if estimate else "Nearby points are correlated, but how far is not established."
     return Finding(outcome, lead, text, claims=asserted(points_correlated=True, range_interval=lower or upper))
 
 
 def findings(outcome: str, fits: pd.DataFrame, sweep: pd.DataFrame) -> Iterator[Finding]:
-    """For one estimator's rows. The last values are those that are quoted."""
+    """Yield the findings on the range with the trend removed, and with it left in.
+
+    `fits` and `sweep` are one estimator's rows of parameters.csv and sweep.csv. The whole map's last row is quoted,
+    which is that of the Pearson residuals if there are any, and otherwise that of the polished ones.
+    """
     before, *_, after = (row for _, row in fits[fits["region"] == "all"].iterrows())
-    yield _range(outcome, after)
-    found = before["verdict"] == "found"
-    lead = f"the curve levels off at {number(before['range_km'], 2)} km" if found else f"{VERDICTS[before['verdict']]}"
-    others = sweep["range_km"].dropna()
+    yield _range_finding(outcome, after)
+    has_range = before["verdict"] == "found"
+    lead = f"the curve levels off at {number(before['range_km'], 2)} km" if has_range else VERDICTS[before["verdict"]]
+    swept_ranges = sweep["range_km"].dropna()
     text = "A trend lengthens that distance, and polishing shortens it."
-    if len(others) > 1:
-        span = f"{number(others.min(), 2)} to {number(others.max(), 2)} km"
+    if len(swept_ranges) > 1:
+        span = f"{number(swept_ranges.min(), 2)} to {number(swept_ranges.max(), 2)} km"
         text = f"Polished in various ways, it levels off at {span}. {text}"
     yield Finding(outcome, f"With the regional trend left in, {lead}.", text, claims=asserted())
 
 
-def _table(fits: pd.DataFrame, estimator: str) -> Listing:
-    """The paper's Table 2."""
+def _range_listing(fits: pd.DataFrame, estimator: str) -> Listing:
+    """Return the regions' unpolished ranges beside the whole map's, as in Table 2 of Ersbøll and Ersbøll (2010)."""
+    fits = pd.concat([fits.query("region != 'all' and values == 'residual'"), fits.query("region == 'all'")])
     rows = [
         {
             "Region": "All regions" if row.region == "all" else row.region,
@@ -68,9 +76,7 @@ def _table(fits: pd.DataFrame, estimator: str) -> Listing:
             "S.E., least squares": number(row.range_se, 2),
             "S.E., resampled": number(row.range_se_resampled, 2),
         }
-        for row in pd.concat(
-            [fits.query("region != 'all' and values == 'residual'"), fits.query("region == 'all'")]
-        ).itertuples()
+        for row in fits.itertuples()
     ]
     note = (
         f"Where each curve levels off, by the {estimator} estimator, with no allowance for a trend or its removal. "
@@ -79,26 +85,24 @@ def _table(fits: pd.DataFrame, estimator: str) -> Listing:
     return Listing("The range of influence", note, rows)
 
 
-def _methods(source: PointsSource, options: Variogram) -> Iterator[str]:
+def _method_sentences(source: PointsSource, options: Variogram) -> Iterator[str]:
     covariates = list(source.covariates)
     if source.density_km:
         covariates.append(f"the density of points within {source.density_km:g} km")
     kind = "deviance residuals of a logistic" if source.status else "residuals of a linear"
     yield f"We took the {kind} regression on {series(covariates, 99) or 'a constant'}."
-    polish, model = options.polish, options.model
+    polish = options.polish
     power = "" if polish.power == 1 else f" to the power {polish.power:g}"
     passes = f", in {polish.passes} passes" if polish.passes > 1 else ""
-    weights = "pairs over squared distance" if model.weights == "distance" else "pairs"
+    weights = "pairs over squared distance" if options.model.weights == "distance" else "pairs"
     yield (
         f"Regional polish (Ersbøll and Ersbøll 2010) subtracted the median within {polish.radius_km:g} km, weighted by "
         f"1/(1 + distance){power}{passes}."
     )
-    estimator = (
-        "robust variogram (Cressie and Hawkins 1980)" if options.estimator == "robust" else "classical variogram"
-    )
+    estimator = f"{options.estimator} variogram{' (Cressie and Hawkins 1980)' if options.estimator == 'robust' else ''}"
     yield (
-        f"The {model.shape} model was fitted to the {estimator} in {options.bins} bins up to {options.cutoff_km:g} km, "
-        f"by least squares weighted by {weights}. Standard errors came "
+        f"The {options.model.shape} model was fitted to the {estimator} in {options.bins} bins up to "
+        f"{options.cutoff_km:g} km, by least squares weighted by {weights}. Standard errors came "
         f"from {options.resamples:,} resamples of spatial blocks."
     )
     if source.status and options.trend_km:
@@ -111,8 +115,9 @@ def _methods(source: PointsSource, options: Variogram) -> Iterator[str]:
 
 
 def section(options: Variogram, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
-    source, fits, sweep = study.options.points, tables["parameters"], tables["sweep"]
-    fits, sweep = (table[table["estimator"] == options.estimator] for table in (fits, sweep))
+    """Return the report's section, from the result tables by name."""
+    source = study.options.points
+    fits, sweep = (tables[name][tables[name]["estimator"] == options.estimator] for name in ("parameters", "sweep"))
     introduction = (
         "The range of influence is the distance at which points stop resembling each other. A regional trend can hide "
         "it, so the trend is taken out first."
@@ -122,6 +127,6 @@ def section(options: Variogram, tables: Mapping[str, pd.DataFrame], study: Study
     section.findings += findings(str(source.status or source.value), fits, sweep)
     quoted = fits.query("region == 'all'")[-1:].query("verdict == 'found'")
     section.warnings += [f"Range of influence: {warning}" for warning in quoted["warning"].dropna()]
-    section.listings.append(_table(fits, options.estimator))
-    section.methods += _methods(source, options)
+    section.listings.append(_range_listing(fits, options.estimator))
+    section.methods += _method_sentences(source, options)
     return section

@@ -11,32 +11,32 @@ Power = Annotated[float, Field(ge=0, le=10)]
 
 
 class Polish(Options):
-    """Takes a regional trend out of the residuals."""
+    """Regional polish, which subtracts a local weighted median from the residuals."""
 
     radius_km: Positive = 10.0
     """The trend is the weighted median within this distance. Make it at least four times the range."""
     power: Power = 1.0
     """Weights are 1 / (1 + distance in km) to this power."""
     passes: Annotated[int, Field(ge=1, le=50)] = 1
-    """How many times to polish."""
+    """The number of times that the polish is applied."""
 
 
 class Sweep(Options):
-    """Other polishes, to see whether the range depends on the choice."""
+    """Other polishes, which show whether the range is sensitive to the choice."""
 
     radii_km: Annotated[list[Positive], Field(max_length=20)] | None = None
-    """By default half, once, twice and four times `polish.radius_km`. `[]` leaves only the grid."""
+    """The radii to try; by default 0.5, 1, 2 and 4 times `polish.radius_km`. `[]` leaves only the median polish."""
     powers: Annotated[list[Power], Field(min_length=1, max_length=5)] = [1.0, 2.0]
-    """Each is tried with each radius."""
+    """The powers of the weights to try with each radius."""
     grid_km: Positive | None = None
     """The side of a cell for median polish by rows and columns; by default twice `polish.radius_km`."""
 
 
 class Model(Options):
-    """The curve that is fitted to the variogram."""
+    """The model that is fitted to the empirical variogram by weighted least squares."""
 
     shape: Literal["exponential", "spherical", "gaussian"] = "exponential"
-    """The range is where it reaches 95% of the partial sill, or all of it for `spherical`."""
+    """The variogram model. The range is where it reaches 95% of the partial sill, or all of it for `spherical`."""
     weights: Literal["distance", "pairs"] = "distance"
     """A bin's weight: its pairs over its squared `distance`, as in gstat, or its `pairs`."""
 
@@ -44,31 +44,39 @@ class Model(Options):
 class Variogram(Analysis):
     """Finds the distance at which the `points` stop being correlated."""
 
-    NEEDS, OF_INDIVIDUALS = "points", ("points.csv", "regression.csv")
-    TABLES, OTHER_FILES = ("points", "regression", "empirical", "parameters", "sweep"), ("figures",)
+    NEEDS = "points"
+    OF_INDIVIDUALS = ("points.csv", "regression.csv")
+    TABLES = ("points", "regression", "empirical", "parameters", "sweep")
+    OTHER_FILES = ("figures",)
 
     polish: Polish = Polish()
-    """How the trend is taken out."""
+    """The regional polish that removes the trend."""
     residuals: Literal["pearson", "deviance"] = "pearson"
-    """For a `status`. `pearson` are taken from a smooth prevalence. `deviance` is the paper's way alone, which can
-    find a range among independent points."""
+    """The residuals of a `status` that the report quotes. `pearson` residuals are taken from a smooth prevalence.
+    `deviance` uses only the paper's method, which can find a range among independent points."""
     cutoff_km: Positive = 20.0
     """The greatest distance between the points of a pair."""
     bins: Annotated[int, Field(ge=4, le=500)] = 20
-    """Equal bins of distance."""
+    """The number of equal bins of distance."""
     model: Model = Model()
-    """The curve."""
+    """The variogram model and its fit."""
     estimator: Literal["classical", "robust"] = "classical"
-    """The one that the report quotes. The tables have both."""
+    """The estimator of semivariance that the report quotes: Matheron's or Cressie and Hawkins's. Tables have both."""
     resamples: Annotated[int, Field(ge=50, le=10_000)] = 400
-    """How often spatial blocks are resampled for the second standard error."""
+    """The number of spatial block bootstrap resamples behind `range_se_resampled`."""
     sweep: Sweep = Sweep()
     """The comparison of polishes."""
 
     @property
     def trend_km(self) -> float | None:
-        """The scale of a status's smooth prevalence."""
+        """Return the knot spacing of a status's smooth prevalence, or None if Pearson residuals are not wanted."""
         return self.cutoff_km if self.residuals == "pearson" else None
 
+    @property
+    def bin_km(self) -> float:
+        """Return the width of a distance bin."""
+        return self.cutoff_km / self.bins
+
     def notes(self, study: Sources) -> list[str]:
+        """Return the jobs that write notes for repairs.csv."""
         return ["points"]

@@ -1,174 +1,196 @@
-"""The result tables, from the points with their residuals."""
+"""Builds the result tables of `variogram` from the table of points that `polish_points` returns."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from ratemap.analyses.variogram.methods.broad import BroadTrend
-from ratemap.analyses.variogram.methods.chance import beats_chance, needs_simulating
-from ratemap.analyses.variogram.methods.correction import Corrected, central, corrected, simulate_sums
-from ratemap.analyses.variogram.methods.empirical import ESTIMATORS, estimate, pair_sums
+from ratemap.analyses.variogram.methods.correction import (
+    CorrectedRange,
+    central_points,
+    correct_range,
+    simulate_pair_sums,
+)
+from ratemap.analyses.variogram.methods.empirical import ESTIMATORS, empirical_variogram, pair_sums
 from ratemap.analyses.variogram.methods.fit import VERDICTS, RangeFit, fit_range
-from ratemap.analyses.variogram.methods.polish import grid_trend, polish_was_idle, regional_trend
+from ratemap.analyses.variogram.methods.independence import MAX_BLOCKS_FOR_TEST, rejects_independence
+from ratemap.analyses.variogram.methods.polish import median_polish_trend, regional_trend, trend_has_one_sign
+from ratemap.analyses.variogram.methods.spline_trend import SplineTrend
 from ratemap.analyses.variogram.options import Polish, Variogram
 from ratemap.arrays import Floats
 from ratemap.streams import stream
 
-# Past this share of the radius, polishing shortens the range by a fifth or more (docs/validation.md).
-_NEAR_RADIUS = 0.25
-_MOST_LATE_RISE = 0.2
+# Past this proportion of the radius, polishing shortens the range by a fifth or more (docs/validation.md).
+_MAX_RANGE_TO_RADIUS = 0.25
+# How far the last quarter of the bins may lie above the fitted sill, as a proportion of the partial sill.
+_MAX_LATE_RISE = 0.2
+_FIT_COLUMNS = ["estimator", *RangeFit._fields[1:], "verdict"]
+_Fits = dict[str, RangeFit]
 
 
 class Run(NamedTuple):
+    """The options of one study's variograms, with the seed and study name that key their random streams."""
+
     options: Variogram
     seed: int
     study: str
     threads: int = 1
 
 
-def _fits(
-    points: pd.DataFrame, values: Floats, run: Run, region: str, of_prevalence: bool = False
-) -> tuple[pd.DataFrame, dict[str, RangeFit]]:
-    options, xy_km, fits = run.options, points[["x", "y"]].to_numpy(), {}
-    sums = pair_sums(xy_km, values, options.cutoff_km, options.bins, run.threads)
+class _FittedVariogram(NamedTuple):
+    """The non-empty bins of an empirical variogram, and the model's fit by each estimator."""
+
+    bins: pd.DataFrame
+    fits: _Fits
+
+
+def _fit_variogram(points: pd.DataFrame, column: str, run: Run, region: str = "all") -> _FittedVariogram:
+    """Fit one column of residuals. On a small map, a range must also pass the Monte Carlo test of independence."""
+    xy_km = points[["x", "y"]].to_numpy()
+    sums = pair_sums(xy_km, points[column].to_numpy(), run.options.cutoff_km, run.options.bins, run.threads)
+    fits = {}
     for estimator in ESTIMATORS:
         random = stream(run.seed, run.study, "variogram", region)
-        fits[estimator] = fit_range(sums, estimator, options.model, options.cutoff_km, options.resamples, random)
-    rising = [name for name, fit in fits.items() if fit.verdict not in ("few", "flat")]
+        fits[estimator] = fit_range(sums, estimator, run.options, random)
+    rising = [estimator for estimator, fit in fits.items() if fit.verdict not in ("few", "flat")]
     if points["response"].nunique() == 1:
         fits = dict.fromkeys(fits, RangeFit("constant"))
-    elif rising and needs_simulating(sums):
-        prevalence = points["prevalence"].to_numpy() if of_prevalence else None
-        beats = beats_chance(xy_km, values, prevalence, options, random)
-        fits |= {name: RangeFit("flat") for name in rising if not beats[name]}
-    bins = pd.DataFrame(estimate(sums.sum(axis=0))._asdict()).astype({"pairs": int})
-    return bins[bins["pairs"] > 0], fits
+    elif rising and len(sums) <= MAX_BLOCKS_FOR_TEST:
+        prevalence = points["prevalence"].to_numpy() if column == "pearson" else None
+        rejected = rejects_independence(xy_km, points[column].to_numpy(), prevalence, run.options, random)
+        fits |= {estimator: RangeFit("flat") for estimator in rising if not rejected[estimator]}
+    bins = pd.DataFrame(empirical_variogram(sums.sum(axis=0))._asdict()).astype({"pairs": int})
+    return _FittedVariogram(bins[bins["pairs"] > 0], fits)
 
 
-def _safest(points: pd.DataFrame) -> str | None:
-    """Of a response with two levels, the values that must show correlation before any others may have a range.
+def _gatekeeper_column(points: pd.DataFrame) -> str | None:
+    """Return the residuals of a binary response that must show correlation before any others may have a range.
 
-    Its local median flips between the levels, and its deviance residuals vary more where it is commoner. Both make
-    structure where there was none.
+    Its local median flips between the two levels, and its deviance residuals vary more where it is commoner. Both make
+    structure where there was none. Other responses need no gatekeeper, and get None.
     """
-    return "pearson" if "pearson" in points else "residual" if points["response"].nunique() == 2 else None
+    if "pearson" in points:
+        return "pearson"
+    return "residual" if points["response"].nunique() == 2 else None
 
 
-def _allowed(fits: dict[str, RangeFit], safest: dict[str, RangeFit] | None, polished: bool) -> dict[str, RangeFit]:
-    """Without correlation, only a trend that was left in can make the variogram rise."""
-    if not safest or safest["classical"].verdict != "flat":
+def _apply_gatekeeper(fits: _Fits, gatekeeper: _FittedVariogram | None, polished: bool) -> _Fits:
+    """Return the fits as flat if the gatekeeper's is, except that a trend that was left in may still give `no_sill`."""
+    if not gatekeeper or gatekeeper.fits["classical"].verdict != "flat":
         return fits
-    false = ("found", "short", "no_sill") if polished else ("found", "short")
-    return {name: RangeFit("flat") if fit.verdict in false else fit for name, fit in fits.items()}
+    spurious = ("found", "short", "no_sill") if polished else ("found", "short")
+    return {estimator: RangeFit("flat") if fit.verdict in spurious else fit for estimator, fit in fits.items()}
 
 
-def _corrections(points: pd.DataFrame, values: str, fits: dict[str, RangeFit], run: Run) -> dict[str, Corrected]:
-    """For the whole map's `polished` or `pearson` values. A status's robust variogram is too unlike a normal one's."""
-    found = [name for name in ESTIMATORS if fits[name].verdict == "found" and (values, name) != ("pearson", "robust")]
-    if not found:
+def _correct_ranges(points: pd.DataFrame, column: str, fits: _Fits, run: Run) -> dict[str, CorrectedRange]:
+    """Return, by estimator, the bias-corrected range of the whole map's `polished` or `pearson` residuals."""
+    # The robust variogram of a 0/1 status is too unlike that of a Gaussian field.
+    eligible = ("classical",) if column == "pearson" else ESTIMATORS
+    estimators = [estimator for estimator in eligible if fits[estimator].verdict == "found"]
+    if not estimators:
         return {}
-    options, random = run.options, stream(run.seed, run.study, "variogram", "correction")
-    some = points.iloc[central(points[["x", "y"]].to_numpy())]
-    xy_km = some[["x", "y"]].to_numpy()
-    broad = BroadTrend(xy_km, options.cutoff_km)
-    trend = broad.of(some["residual"].to_numpy())
+    sample = points.iloc[central_points(points[["x", "y"]].to_numpy())]
+    xy_km = sample[["x", "y"]].to_numpy()
+    spline = SplineTrend(xy_km, run.options.cutoff_km)
+    trend = spline.smooth(sample["residual"].to_numpy())
 
-    def detrended(field: Floats) -> Floats:
-        if values == "pearson":
-            return field - broad.of(field, float((some["prevalence"] * (1 - some["prevalence"])).mean()))
-        return field + trend - regional_trend(xy_km, field + trend, options.polish, run.threads)
+    def detrend(field: Floats) -> Floats:
+        if column == "pearson":
+            return field - spline.smooth(field, float((sample["prevalence"] * (1 - sample["prevalence"])).mean()))
+        return field + trend - regional_trend(xy_km, field + trend, run.options.polish, run.threads)
 
-    simulated = simulate_sums(xy_km, detrended, fits[found[-1]], options, random, run.threads)
-    return {name: corrected(fits[name], name, *simulated, len(some) / len(points), options) for name in found}
+    random = stream(run.seed, run.study, "variogram", "correction")
+    simulated = simulate_pair_sums(xy_km, detrend, fits[estimators[-1]], run.options, random, run.threads)
+    proportion = len(sample) / len(points)
+    return {name: correct_range(fits[name], name, *simulated, proportion, run.options) for name in estimators}
 
 
-def _cautions(fit: dict[str, Any], bins: pd.DataFrame, radius_km: float | None, binary: bool) -> Iterator[str]:
-    if fit["verdict"] != "found":
-        yield f"No range: {VERDICTS[fit['verdict']]}."
-    if radius_km and fit["range_km"] > _NEAR_RADIUS * radius_km:
+def _warnings(fit: RangeFit, estimator: str, bins: pd.DataFrame, radius: float | None, binary: bool) -> Iterator[str]:
+    """Yield the sentences of a fit's `warning`. `radius` is that of the polish in km, if one removed a trend."""
+    if fit.verdict != "found":
+        yield f"No range: {VERDICTS[fit.verdict]}."
+    if radius and fit.range_km > _MAX_RANGE_TO_RADIUS * radius:
         yield "The range is over a quarter of the polish's radius, which has shortened it much. Try a larger radius."
-    late = bins[fit["estimator"]][-max(1, len(bins) // 4) :].mean() - fit["nugget"] - fit["partial_sill"]
-    if late > _MOST_LATE_RISE * fit["partial_sill"]:
+    late_rise = bins[estimator].tail(max(1, len(bins) // 4)).mean() - fit.nugget - fit.partial_sill
+    if late_rise > _MAX_LATE_RISE * fit.partial_sill:
         yield "The variogram goes on rising past the fitted sill: a trend, or a second and longer range, is left."
-    if binary and fit["estimator"] == "robust":
+    if binary and estimator == "robust":
         yield "On a 0/1 status the robust estimator mostly measures how many pairs agree, and is not a variance."
 
 
-def is_small(points: pd.DataFrame, binary: bool, below: int) -> bool:
-    """Whether a variogram of the points would give a small count away."""
-    return len(points) < below or (binary and points["response"].value_counts().min() < below)
+def discloses_small_count(points: pd.DataFrame, binary: bool, suppress_below: int) -> bool:
+    """Return whether the points, or for a binary response those of either status, are fewer than `suppress_below`."""
+    return len(points) < suppress_below or (binary and points["response"].value_counts().min() < suppress_below)
 
 
-def _publishable_regions(points: pd.DataFrame, binary: bool, below: int | None) -> list[tuple[Any, pd.DataFrame]]:
-    """The whole map less the regions that are given must not be small either, so the next smallest may go too."""
-    regions = [(name, own) for name, own in points.groupby("region") if name != "all"]
-    if not below:
+def _publishable_regions(points: pd.DataFrame, binary: bool, suppress_below: int | None) -> dict[str, pd.DataFrame]:
+    """Return the points of each region that may be reported.
+
+    The whole map less the reported regions must not disclose a small count either, so the next smallest may go too.
+    """
+    regions = {str(name): rows for name, rows in points.groupby("region") if name != "all"}
+    if not suppress_below:
         return regions
-    regions = [(name, own) for name, own in regions if not is_small(own, binary, below)]
+    regions = {name: rows for name, rows in regions.items() if not discloses_small_count(rows, binary, suppress_below)}
     while regions:
-        rest = points[~points["region"].isin([name for name, _ in regions])]
-        if rest.empty or not is_small(rest, binary, below):
+        remainder = points[~points["region"].astype(str).isin(list(regions))]
+        if remainder.empty or not discloses_small_count(remainder, binary, suppress_below):
             break
-        regions.pop(min(range(len(regions)), key=lambda at: len(regions[at][1])))
+        del regions[min(regions, key=lambda name: len(regions[name]))]
     return regions
 
 
-def variograms(points: pd.DataFrame, run: Run, binary: bool, below: int | None = None) -> dict[str, pd.DataFrame]:
-    """empirical.csv and parameters.csv. With `below`, a region with a smaller count of either status is left out."""
-    bins, rows, idle, safest = [], [], binary and polish_was_idle(points), _safest(points)
-    kinds = [name for name in ("residual", "polished", "pearson") if name in points]
-    for region, own in [("all", points), *_publishable_regions(points, binary, below)]:
-        found = {name: _fits(own, own[name].to_numpy(), run, str(region), name == "pearson") for name in kinds}
-        for values, (own_bins, fits) in found.items():
-            fits, corrections = _allowed(fits, found[safest][1] if safest else None, values == "polished"), {}
-            if region == "all" and values == kinds[-1] and not (binary and values == "polished"):
-                corrections = _corrections(points, values, fits, run)
-            bins.append(own_bins.assign(values=values, region=region))
-            radius = run.options.polish.radius_km if values == "polished" and not idle else None
-            for estimator, fit in fits.items():
-                row = {"values": values, "region": region, "estimator": estimator, **fit._asdict(), "points": len(own)}
-                row["warning"] = " ".join(_cautions(row, own_bins, radius, binary))
-                rows.append(row | corrections.get(estimator, Corrected())._asdict())
-    columns = [
-        "values",
-        "region",
-        "estimator",
-        *RangeFit._fields[1:],
-        "verdict",
-        "points",
-        "warning",
-        *Corrected._fields,
-    ]
-    rows.sort(key=lambda row: kinds.index(row["values"]))
-    bins.sort(key=lambda table: kinds.index(table["values"].iloc[0]) if len(table) else 0)
-    empirical = pd.concat(bins)
+def variograms(
+    points: pd.DataFrame, run: Run, binary: bool, suppress_below: int | None = None
+) -> dict[str, pd.DataFrame]:
+    """Return the tables `empirical` and `parameters`, for each kind of residual on the whole map and in each region.
+
+    `binary` says that the response is a 0/1 status. With `suppress_below`, regions that would disclose a smaller count
+    are left out. The range is corrected for bias only in the rows that the report may quote.
+    """
+    columns = [column for column in ("residual", "polished", "pearson") if column in points]
+    regions = {"all": points} | _publishable_regions(points, binary, suppress_below)
+    fitted = {(c, region): _fit_variogram(rows, c, run, region) for c in columns for region, rows in regions.items()}
+    gatekeeper = _gatekeeper_column(points)
+    radius = None if binary and trend_has_one_sign(points) else run.options.polish.radius_km
+    parameters = []
+    for (column, region), (bins, fits) in fitted.items():
+        polished = column == "polished"
+        fits = _apply_gatekeeper(fits, fitted[gatekeeper, region] if gatekeeper else None, polished)
+        is_quoted = region == "all" and column == columns[-1] and not (binary and polished)
+        corrections = _correct_ranges(points, column, fits, run) if is_quoted else {}
+        for estimator, fit in fits.items():
+            row = {"values": column, "region": region, "estimator": estimator, "points": len(regions[region])}
+            row["warning"] = " ".join(_warnings(fit, estimator, bins, radius if polished else None, binary))
+            parameters.append(row | fit._asdict() | corrections.get(estimator, CorrectedRange())._asdict())
+    empirical = pd.concat(bins.assign(values=column, region=region) for (column, region), (bins, _) in fitted.items())
+    order = ["values", "region", *_FIT_COLUMNS, "points", "warning", *CorrectedRange._fields]
     return {
-        "empirical": empirical.reindex(columns=["values", "region", "distance_km", "pairs", *ESTIMATORS]),
-        "parameters": pd.DataFrame(rows, columns=columns),
+        "empirical": empirical[["values", "region", "distance_km", "pairs", *ESTIMATORS]],
+        "parameters": pd.DataFrame(parameters, columns=order),
     }
 
 
 def sweep(points: pd.DataFrame, run: Run) -> pd.DataFrame:
-    """The range over the whole map after each other polish."""
-    xy_km, values, options = points[["x", "y"]].to_numpy(), points["residual"].to_numpy(), run.options
-    radii, rows = options.sweep.radii_km, list[dict[str, Any]]()
-    radii = [options.polish.radius_km * factor for factor in (0.5, 1, 2, 4)] if radii is None else sorted(set(radii))
-    name = _safest(points)
-    safest = _fits(points, points[name].to_numpy(), run, "all", name == "pearson")[1] if name else None
+    """Return sweep.csv: the whole map's fit after a regional polish at each radius and power, and a median polish."""
+    xy_km = points[["x", "y"]].to_numpy()
+    residuals = points["residual"].to_numpy()
+    column = _gatekeeper_column(points)
+    gatekeeper = _fit_variogram(points, column, run) if column else None
+    rows = []
 
-    def after(trend: Floats) -> list[dict[str, Any]]:
-        fits = _allowed(_fits(points, values - trend, run, "all")[1], safest, True)
-        return [{"estimator": estimator, **fit._asdict()} for estimator, fit in fits.items()]
+    def add_rows(trend: Floats, **settings: object) -> None:
+        fits = _fit_variogram(points.assign(polished=residuals - trend), "polished", run).fits
+        for estimator, fit in _apply_gatekeeper(fits, gatekeeper, polished=True).items():
+            rows.append({**settings, "estimator": estimator, **fit._asdict()})
 
+    options = run.options
+    default_radii = [options.polish.radius_km * factor for factor in (0.5, 1, 2, 4)]
     for power in sorted(set(options.sweep.powers)):
-        for radius in radii:
+        for radius in default_radii if options.sweep.radii_km is None else sorted(set(options.sweep.radii_km)):
             polish = Polish(radius_km=radius, power=power, passes=options.polish.passes)
-            fits = after(regional_trend(xy_km, values, polish, run.threads))
-            rows += [{"polish": "regional", "radius_km": radius, "power": power, **fit} for fit in fits]
-    cell = options.sweep.grid_km or 2 * options.polish.radius_km
-    fits = after(grid_trend(xy_km, values, cell))
-    rows += [{"polish": "grid", "grid_km": cell, **fit} for fit in fits]
-    return pd.DataFrame(
-        rows, columns=["polish", "radius_km", "power", "grid_km", "estimator", *RangeFit._fields[1:], "verdict"]
-    )
+            trend = regional_trend(xy_km, residuals, polish, run.threads)
+            add_rows(trend, polish="regional", radius_km=radius, power=power)
+    cell_km = options.sweep.grid_km or 2 * options.polish.radius_km
+    add_rows(median_polish_trend(xy_km, residuals, cell_km), polish="grid", grid_km=cell_km)
+    return pd.DataFrame(rows, columns=["polish", "radius_km", "power", "grid_km", *_FIT_COLUMNS])

@@ -1,1 +1,1 @@
-"""The polish, the variogram and its curve."""
+"""The steps of `variogram`: residuals, detrending, the empirical variogram, and the fit of its model."""

@@ -1,4 +1,4 @@
-"""What the covariates leave unexplained."""
+"""Residuals of the points' response from a regression on their covariates."""
 
 import geopandas as gpd
 import numpy as np
@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import expit, log_expit
 
-from ratemap.analyses.variogram.methods.broad import BroadTrend, pearson
+from ratemap.analyses.variogram.methods.spline_trend import SplineTrend, pearson_residuals
 from ratemap.arrays import Floats
 from ratemap.errors import InputError
 from ratemap.geometry.projection import points_in_km
@@ -16,10 +16,12 @@ from ratemap.io.individual_sources import PointsSource
 from ratemap.io.individuals import design_in
 from ratemap.io.record import Record
 
-_CERTAIN_LOGIT = 15
+# A fitted log odds beyond this shows that the covariates separate the positive points from the negative ones.
+_SEPARATION_LOGIT = 15
 
 
-def _logistic(design: Floats, status: Floats) -> Floats:
+def _fit_logistic(design: Floats, status: Floats) -> Floats:
+    """Return the maximum-likelihood coefficients of a logistic regression of the 0/1 status on the design matrix."""
     sign = 2 * status - 1
     return minimize(
         lambda beta: -log_expit(sign * (design @ beta)).mean(),
@@ -34,38 +36,45 @@ def _logistic(design: Floats, status: Floats) -> Floats:
 def residuals(
     points: gpd.GeoDataFrame, source: PointsSource, record: Record, trend_km: float | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The points that have a response, with x and y in km and their `residual`; and the regression's coefficients.
+    """Regress the response on the covariates, and return a table of points and a table of coefficients.
 
-    With `trend_km`, a status also gets a `prevalence` that is smooth at that scale, and its `pearson` residual.
+    The first has the points with a response: `id`, `region`, `response`, `x` and `y` in km, and `residual`, which is
+    the deviance residual of a logistic regression for a status, and the least-squares one for a value. With `trend_km`,
+    a status also gets a `prevalence` that is smooth at that scale, and its `pearson` residual from that prevalence.
+    The second has each `parameter` and its `estimate`, in the covariates' units.
     """
-    xy_km, known, file = points_in_km(points.geometry, source.path, record), points["response"].notna(), source.path
+    file = source.path
+    xy_km = points_in_km(points.geometry, file, record)
+    has_response = points["response"].notna()
     covariates = design_in(points)
-    if reach := source.density_km:
-        others = KDTree(xy_km).query_ball_point(xy_km, reach, return_length=True) - 1
-        covariates["points per km2"] = others / (np.pi * reach**2)
-        check_rank(covariates[known], "point", "", dict.fromkeys(covariates.columns, file), record)
-    covariates, response = covariates[known], points["response"][known].to_numpy()
+    if radius_km := source.density_km:
+        neighbours = KDTree(xy_km).query_ball_point(xy_km, radius_km, return_length=True) - 1
+        covariates["points per km2"] = neighbours / (np.pi * radius_km**2)
+        check_rank(covariates[has_response], "point", "", dict.fromkeys(covariates.columns, file), record)
+    covariates = covariates[has_response]
+    response = points["response"][has_response].to_numpy()
     centre, scale = covariates.mean().to_numpy(), covariates.std().to_numpy()
     design = np.column_stack([np.ones(len(response)), (covariates.to_numpy() - centre) / scale])
     if source.status:
-        beta, sign = _logistic(design, response), 2 * response - 1
-        left = sign * np.sqrt(-2 * log_expit(sign * (design @ beta)))
-        if (certain := abs(design @ beta) > _CERTAIN_LOGIT).any():
+        beta = _fit_logistic(design, response)
+        sign = 2 * response - 1
+        residual = sign * np.sqrt(-2 * log_expit(sign * (design @ beta)))
+        if (separated := abs(design @ beta) > _SEPARATION_LOGIT).any():
             record.warn(
                 file,
-                f"The covariates predict the status of {certain.sum():,} points with certainty, as when a category has "
-                "no positives. Their residuals are 0, and a coefficient is arbitrary.",
+                f"The covariates predict the status of {separated.sum():,} points with certainty, as when a category "
+                "has no positives. Their residuals are 0, and a coefficient is arbitrary.",
             )
     else:
         beta = np.linalg.lstsq(design, response)[0]
-        left = response - design @ beta
-    if left.std() < (1e-3 if source.status else 1e-9) * response.std():
+        residual = response - design @ beta
+    if residual.std() < (1e-3 if source.status else 1e-9) * response.std():
         raise InputError(f"{file}: the covariates explain '{source.status or source.value}' wholly. Leave one out.")
     slopes = beta[1:] / scale
     names = ["intercept", *(f"beta[{name}]" for name in covariates.columns)]
-    table = pd.DataFrame(points[["id", "region", "response"]]).assign(x=xy_km[:, 0], y=xy_km[:, 1])[known]
+    table = pd.DataFrame(points[["id", "region", "response"]]).assign(x=xy_km[:, 0], y=xy_km[:, 1])[has_response]
     coefficients = pd.DataFrame({"parameter": names, "estimate": [beta[0] - slopes @ centre, *slopes]})
     if source.status and trend_km:
-        prevalence = BroadTrend(xy_km[known], trend_km).prevalence(response, design[:, 1:])
-        table = table.assign(prevalence=prevalence, pearson=pearson(response, prevalence))
-    return table.assign(residual=left).reset_index(drop=True), coefficients
+        prevalence = SplineTrend(xy_km[has_response], trend_km).prevalence(response, design[:, 1:])
+        table = table.assign(prevalence=prevalence, pearson=pearson_residuals(response, prevalence))
+    return table.assign(residual=residual).reset_index(drop=True), coefficients
