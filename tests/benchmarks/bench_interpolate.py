@@ -33,8 +33,12 @@ def against_tobler(counties, sites):
             return area_interpolate(counties, layer(zones, counties.crs), ["y"], allocate_total=False)["y"]
 
         np.testing.assert_allclose(ours(), theirs(), rtol=1e-6)
-        own, peer = best_seconds(ours, theirs, rounds=2)
-        show(f"Rings out to {name}: `area` ({own:.2f} s) against tobler ({peer:.1f} s)", f"{peer / own:.0f}x", ">= 5x")
+        seconds, peer = best_seconds(ours, theirs, rounds=2)
+        show(
+            f"Rings out to {name}: `area` ({seconds:.2f} s) against tobler ({peer:.1f} s)",
+            f"{peer / seconds:.0f}x",
+            ">= 5x",
+        )
 
 
 def national(counties, sites, folder):
@@ -49,8 +53,10 @@ def national(counties, sites, folder):
         .intersection(counties.geometry.set_crs(None, allow_override=True).iloc[county], align=False)
         .buffer(0)
     )
-    people = counties["population_2010"].to_numpy()[county] / 23 * np.random.default_rng(0).gamma(2, 0.5, len(county))
-    layer(fine[~fine.is_empty], counties.crs, people=people[~fine.is_empty]).to_parquet(folder / "fine.parquet")
+    population = (
+        counties["population_2010"].to_numpy()[county] / 23 * np.random.default_rng(0).gamma(2, 0.5, len(county))
+    )
+    layer(fine[~fine.is_empty], counties.crs, people=population[~fine.is_empty]).to_parquet(folder / "fine.parquet")
     counties.to_parquet(folder / "counties.parquet")
     sites.to_frame("geometry").to_parquet(folder / "sites.parquet")
     zones = {"around": {"path": "sites.parquet"}, "rings": [10, 25, 50], "unit": "miles"}

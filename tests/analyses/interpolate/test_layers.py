@@ -1,4 +1,4 @@
-"""The layers as users have them, through the check and through the workflow."""
+"""Tests of the layers as users have them, through the check and through the workflow."""
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ def box(left, right):
 
 
 def set_up(folder, zones=None, **options):
-    """Four by two squares with 1 to 8 cases, two zones in degrees, and two periods of fine areas."""
+    """Return a study of 4 x 2 squares with 1 to 8 cases, two zones in degrees, and two periods of fine areas."""
     squares(4, 2).assign(y=range(1, 9)).to_file(folder / "map.gpkg")
     (
         layer([box(0, 15), box(15, 40)], 32616).segmentize(1000).to_crs(4326).to_frame("geometry").assign(id=["a", "b"])
@@ -102,6 +102,6 @@ def test_georgias_nesting_is_near_the_papers(data, tmp_path):
     """The paper has 52.2% and 88.7% for counties, and 81.7% and 96.6% for tracts, around other hospitals."""
     target = "results/georgia/interpolate/nesting.csv"
     ratemap("run", ROOT / "resources/published.yaml", target, "-d", ".", "--config", f"data={data}", cwd=tmp_path)
-    found = read_csv(tmp_path / target).query("zone == 'all'")[["hierarchy", "fit"]]
-    print(found, pd.read_csv(tmp_path / target.replace("nesting", "fit")).round(2).to_string())
-    np.testing.assert_allclose(found, [[0.522, 0.887], [0.817, 0.966]], atol=0.06)
+    measures = read_csv(tmp_path / target).query("zone == 'all'")[["hierarchy", "fit"]]
+    print(measures, pd.read_csv(tmp_path / target.replace("nesting", "fit")).round(2).to_string())
+    np.testing.assert_allclose(measures, [[0.522, 0.887], [0.817, 0.966]], atol=0.06)

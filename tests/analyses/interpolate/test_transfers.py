@@ -1,3 +1,5 @@
+"""Tests of each method of interpolation, against invariants, worked examples, tobler and SciPy."""
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -20,10 +22,10 @@ seeds = st.integers(0, 10**6)
 
 
 def random_study(seed):
-    """Sources, and fine areas that do not nest in them, some with nobody."""
+    """Return sources, and fine areas that do not nest in them and are sometimes empty; and the random generator."""
     random = np.random.default_rng(seed)
     study = {"sources": voronoi(12, random), "cases": random.poisson(6, 12), "fine": voronoi(60, random)}
-    return study | {"people": random.integers(0, 4, 60) * random.uniform(50, 500, 60)}, random
+    return study | {"population": random.integers(0, 4, 60) * random.uniform(50, 500, 60)}, random
 
 
 @given(seeds, st.booleans())
@@ -44,16 +46,16 @@ def test_overlaps_are_those_of_geos_with_holes_parts_and_shared_edges(seed, snap
 @given(seeds, st.integers(2, 30))
 def test_totals_survive_any_partition(seed, zones):
     study, random = random_study(seed)
-    for found in cases_by_method(moved(**study, zones=voronoi(zones, random), methods=CARTOGRAPHIC)).values():
-        assert found.sum() == pytest.approx(study["cases"].sum())
+    for estimates in cases_by_method(moved(**study, zones=voronoi(zones, random), methods=CARTOGRAPHIC)).values():
+        assert estimates.sum() == pytest.approx(study["cases"].sum())
 
 
 @given(seeds)
 def test_zones_equal_to_the_sources_return_the_input_with_exact_poisson_limits(seed):
     study = random_study(seed)[0]
     tables = moved(**study, zones=study["sources"], methods=CARTOGRAPHIC)
-    for found in cases_by_method(tables).values():
-        np.testing.assert_allclose(found, study["cases"], atol=1e-6)
+    for estimates in cases_by_method(tables).values():
+        np.testing.assert_allclose(estimates, study["cases"], atol=1e-6)
     np.testing.assert_allclose(
         cases_by_method(tables, "upper")["area"], stats.gamma.ppf(0.975, study["cases"] + 1), 1e-4
     )
@@ -62,8 +64,8 @@ def test_zones_equal_to_the_sources_return_the_input_with_exact_poisson_limits(s
 def test_a_crescent_keeps_its_cases_though_its_centroid_lies_in_its_neighbour():
     inner = shapely.box(2, 2, 8, 10)
     sources = [shapely.box(0, 0, 10, 10) - inner, inner]
-    found = cases_by_method(moved(sources, [5, 1], sources, sources, [10, 10], methods=CARTOGRAPHIC))
-    assert all(cases.tolist() == [5, 1] for cases in found.values())
+    estimates = cases_by_method(moved(sources, [5, 1], sources, sources, [10, 10], methods=CARTOGRAPHIC))
+    assert all(cases.tolist() == [5, 1] for cases in estimates.values())
 
 
 @settings(max_examples=10)
@@ -74,15 +76,15 @@ def test_splitting_a_zone_leaves_the_sum_unchanged(seed, exposure):
     half = shapely.box(-1, -1, zones[0].centroid.x, 41)
     whole = cases_by_method(moved(**study, zones=zones, methods=methods))
     parts = cases_by_method(moved(**study, zones=[zones[0] & half, zones[0] - half, *zones[1:]], methods=methods))
-    for method, found in parts.items():
-        np.testing.assert_allclose([found[:2].sum(), *found[2:]], whole[method], atol=1e-7)
+    for method, estimates in parts.items():
+        np.testing.assert_allclose([estimates[:2].sum(), *estimates[2:]], whole[method], atol=1e-7)
 
 
 def test_the_papers_check_values():
     square, cut = shapely.box(0, 0, 10, 10), lambda x: [shapely.box(0, 0, x, 10), shapely.box(x, 0, 10, 10)]
     assert cases_by_method(moved([square], [4000], cut(2.5), methods=["area"]))["area"].tolist() == [1000, 3000]
-    people = moved([square], [1], cut(7.98), [square], [292], methods=["area"])["estimates"]["population"]
-    assert people[0] == pytest.approx(233.02, abs=0.005)
+    population = moved([square], [1], cut(7.98), [square], [292], methods=["area"])["estimates"]["population"]
+    assert population[0] == pytest.approx(233.02, abs=0.005)
 
 
 def test_each_method_and_simpsons_measures_on_a_map_worked_by_hand():
@@ -90,7 +92,7 @@ def test_each_method_and_simpsons_measures_on_a_map_worked_by_hand():
     fine = [shapely.box(0, 0, 10, 10), shapely.box(10, 0, 12, 10), shapely.box(12, 0, 20, 10)]
     tables = moved(boxes(2, 1), [4, 10], zones, fine, [50, 80, 20], methods=CARTOGRAPHIC)
     exact = {"centroid": [4, 10], "weighted_centroid": [14, 0], "area": [7, 7], "population_area": [12.25, 1.75]}
-    assert {key: found.round(9).tolist() for key, found in cases_by_method(tables).items()} == exact
+    assert {key: estimates.round(9).tolist() for key, estimates in cases_by_method(tables).items()} == exact
     nesting = tables["nesting"][["hierarchy", "fit"]].to_numpy()
     np.testing.assert_allclose(nesting[:4], [[1 / 2, 1.7 / 2], [1 / 2, 1.3 / 2], [0, 0.7], [2 / 3, 2.875 / 3]])
 
@@ -119,19 +121,28 @@ def test_krigings_standard_errors_are_honest_on_simulated_fields(cases_per_sourc
     parent, draw = (xy // 10 @ [1, 12]).astype(int), make_truth("correlated", xy, 0.35, 25)
     rmse, errors, zeros = [], [], []
     for _ in range(6):
-        people = random.lognormal(0, 0.7, len(fine))
-        truth = dispersion * random.poisson(
-            people / people.mean() * cases_per_source / 9 * np.exp(draw(random)) / dispersion
+        population = random.lognormal(0, 0.7, len(fine))
+        true_cases = dispersion * random.poisson(
+            population / population.mean() * cases_per_source / 9 * np.exp(draw(random)) / dispersion
         )
         zones = [
-            shapely.union_all(fine[own])
-            for own in map(np.flatnonzero, (xy + 10 / 3) // 20 @ [1, 7] == np.arange(49)[:, None])
+            shapely.union_all(fine[members])
+            for members in map(np.flatnonzero, (xy + 10 / 3) // 20 @ [1, 7] == np.arange(49)[:, None])
         ]
-        tables = moved(sources, np.bincount(parent, truth), zones, fine, people, truth, methods=["kriging"], layouts=0)
+        tables = moved(
+            sources,
+            np.bincount(parent, true_cases),
+            zones,
+            fine,
+            population,
+            true_cases,
+            methods=["kriging"],
+            layouts=0,
+        )
         rows = tables["estimates"]
         rmse.append(tables["fit"]["standardised_rmse"].item())
         errors += ((rows["cases"] - rows["true_cases"]) / rows["se"]).tolist()
-        zeros.append((np.bincount(parent, truth) == 0).mean())
+        zeros.append((np.bincount(parent, true_cases) == 0).mean())
         assert (rows["cases"] >= 0).all()
     print(f"{np.mean(zeros):.0%} zeros; left out", np.round(rmse, 2), "zones", np.sqrt(np.mean(np.square(errors))))
     assert 0.85 < min(rmse) <= max(rmse) < 1.15
@@ -141,11 +152,11 @@ def test_krigings_standard_errors_are_honest_on_simulated_fields(cases_per_sourc
 
 def test_agreement_has_scipys_statistics():
     study, random = random_study(0)
-    study["fine"], study["people"] = study["sources"], random.uniform(100, 900, 12)
-    truth = study["cases"] + random.normal(0, 0.01, 12) + 0.05
-    tables = moved(**study, truth=truth, zones=voronoi(7, random), methods=["centroid", "area"], layouts=20)
+    study["fine"], study["population"] = study["sources"], random.uniform(100, 900, 12)
+    true_cases = study["cases"] + random.normal(0, 0.01, 12) + 0.05
+    tables = moved(**study, true_cases=true_cases, zones=voronoi(7, random), methods=["centroid", "area"], layouts=20)
     rows = [tables["estimates"].query(f"method == '{method}'") for method in ("centroid", "area")]
-    errors = [(own["cases"] - own["true_cases"]).abs().to_numpy() for own in rows]
+    errors = [(table["cases"] - table["true_cases"]).abs().to_numpy() for table in rows]
     assert tables["tests"].loc[0, ["t", "p_value"]].tolist() == pytest.approx(list(stats.ttest_rel(*errors)))
     gaps, r = rows[0]["true_rate"] - rows[0]["rate"], stats.pearsonr(rows[0]["true_rate"], rows[0]["rate"])[0]
     exact = [errors[0].mean(), errors[0].max(), r, gaps.mean(), gaps.mean() + 1.96 * np.std(gaps, ddof=1)]
@@ -154,7 +165,7 @@ def test_agreement_has_scipys_statistics():
 
 
 def test_no_case_vanishes_unreported():
-    """Half of one source is in no zone, one zone is off the map, one source has no people and one no count."""
+    """Half of one source is in no zone, one zone is off the map, one source has no population and one no count."""
     zones, record = [shapely.box(0, 0, 35, 10), shapely.box(90, 0, 99, 9)], Record()
     tables = moved(
         boxes(5, 1),
@@ -181,20 +192,20 @@ def test_no_case_vanishes_unreported():
 
 def test_kriging_invents_no_cases_beside_a_peak():
     cases = [5, 300, 20, 0, 0, 0, 900, 3, 1]
-    found = moved(boxes(3, 3), cases, boxes(6, 6, 5.0), methods=["kriging"])["estimates"]["cases"]
-    assert found.min() >= 0
-    assert found.sum() == pytest.approx(sum(cases), rel=0.01)
+    estimates = moved(boxes(3, 3), cases, boxes(6, 6, 5.0), methods=["kriging"])["estimates"]["cases"]
+    assert estimates.min() >= 0
+    assert estimates.sum() == pytest.approx(sum(cases), rel=0.01)
 
 
 def test_a_sliver_brings_neither_a_neighbours_cases_nor_an_estimate():
     zones = [shapely.box(10, 10, 20, 20).buffer(1e-6, join_style="mitre"), shapely.box(29.9999, 0, 40, 30)]
     tables = moved(boxes(3, 3), [100] * 9, zones, boxes(3, 3), [1000] * 9, methods=CARTOGRAPHIC)
-    for found in cases_by_method(tables).values():
-        np.testing.assert_allclose(found, [100, np.nan], rtol=1e-5)
+    for estimates in cases_by_method(tables).values():
+        np.testing.assert_allclose(estimates, [100, np.nan], rtol=1e-5)
     np.testing.assert_allclose(tables["fit"]["in_zones"] + tables["fit"]["outside"], 900)
 
 
-def test_slivers_of_its_neighbours_do_not_people_a_source():
+def test_slivers_of_its_neighbours_give_a_source_no_population():
     fine, record = shapely.transform(np.delete(boxes(3, 3), 4), lambda xy: xy + np.array([0.001, 0])), Record()
     halves = [shapely.box(0, 0, 15, 30), shapely.box(15, 0, 30, 30)]
     tables = moved(boxes(3, 3), [100] * 9, halves, fine, [1000] * 8, record=record, methods=["population_area"])

@@ -1,1 +1,1 @@
-"""Moving counts from the study's areas to other zones (Hallisey et al. 2017)."""
+"""Areal interpolation: moves counts from the study's areas, the sources, to other zones (Hallisey et al. 2017)."""

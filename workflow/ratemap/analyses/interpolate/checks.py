@@ -1,4 +1,4 @@
-"""What could stop `interpolate`."""
+"""Checks of a study's zones, fine areas and counts, made before `interpolate` runs."""
 
 from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.interpolate.layers import read_layers, read_locations
@@ -9,13 +9,13 @@ from ratemap.io.record import Record
 
 
 def check(options: Interpolate, inputs: Inputs, record: Record) -> None:
+    """Read and overlay every layer as a run would, so that any InputError or warning comes before the run."""
     if inputs.hidden_below or not inputs.counts or inputs.expected is None or inputs.outlines is None:
         return
     overlay, fine, _ = read_layers(options, options.needs_cells, inputs.outlines, inputs.areas_file, record)
     locations = read_locations(options, inputs.outlines, record)
-    for outcome in lay_out(
-        inputs.expected, overlay.units, fine, locations, options, inputs.counts.file, record, inputs.counts
-    ):
+    counts = inputs.counts
+    for outcome in lay_out(inputs.expected, overlay.units, fine, locations, options, counts.file, record, counts):
         for method in options.methods:
             if method.method == "kriging":
                 kriging_exposure(method, outcome, overlay.units)

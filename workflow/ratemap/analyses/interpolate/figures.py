@@ -11,14 +11,14 @@ import seaborn as sns
 import shapely
 from matplotlib import colormaps
 from matplotlib.collections import PathCollection
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ratemap.analyses.interpolate.kriging_figures import covariance_plot, kriged_map
 from ratemap.analyses.interpolate.options import Transfer
-from ratemap.figures.basemap import Basemap, outline_path
+from ratemap.figures.basemap import Basemap, colour_bar, outline_path
 from ratemap.figures.quantity import per_words
 from ratemap.figures.style import (
     BLUE,
@@ -41,130 +41,171 @@ from ratemap.options import entry_headings
 
 _COLOURS = (ORANGE, RED, "#56B4E9", BLUE, GREEN, "#CC79A7", GREY)
 _MARKERS = "os^Dv<>"
-_MOST_NAMED_ZONES = 12
-_MOST_ROWS = 20
+_MAX_NAMED_ZONES = 12
+_MAX_ROWS = 20
+# The kriged map's colour scale runs from 1 / limit to limit.
+_MIN_COLOUR_LIMIT, _MAX_COLOUR_LIMIT = 1.25, 8.0
 
 
 def zone_map(outlines: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, facilities: gpd.GeoDataFrame, title: str) -> Figure:
-    basemap, scale = Basemap(outlines, insets=False), km_per_unit(outlines.crs)
+    """Map the zones under the outlines of the sources, with any facilities."""
+    basemap = Basemap(outlines, insets=False)
     figure, (axes,) = basemap.panels(f"{title}: zones", [""], 0.55)
     zones = zones[~zones.is_empty]
-    shapes = shapely.orient_polygons(in_km(zones))
     if zones["within_map"].all():
         fills = colormaps["YlGnBu_r"](np.linspace(0.2, 0.95, len(zones)))
     else:
         fills = colormaps["Set3"](np.arange(len(zones)) % 12)
-    paths = list(map(outline_path, shapes))
+    paths = list(map(outline_path, shapely.orient_polygons(in_km(zones))))
     axes.add_collection(PathCollection(paths, facecolors=fills, edgecolors="w", linewidths=0.5), autolim=False)
     basemap.draw(axes, facecolor="none", edgecolor="#444444")
     keys: list[Patch | Line2D] = [Line2D([], [], color="#444444", linewidth=0.5, label="Areas with the counts")]
-    if len(zones) <= _MOST_NAMED_ZONES:
+    if len(zones) <= _MAX_NAMED_ZONES:
         keys += [Patch(facecolor=fill, label=zone) for fill, zone in zip(fills, zones["zone"], strict=True)]
     if len(facilities):
-        xy, size = facilities.get_coordinates().to_numpy() * scale, 5 if len(facilities) < 30 else 2
-        keys += axes.plot(*xy.T, "o", ms=size, mfc=RED, mec="w", mew=0.4, label="Facility")
+        xy = facilities.get_coordinates().to_numpy() * km_per_unit(outlines.crs)
+        keys += axes.plot(*xy.T, "o", ms=5 if len(facilities) < 30 else 2, mfc=RED, mec="w", mew=0.4, label="Facility")
     figure.legend(handles=keys, loc="outside lower center", ncols=4)
     return figure
 
 
 def count_histogram(cases: pd.Series, title: str) -> Figure:
+    """Plot the distribution of the sources' reported counts."""
     figure = new_figure(title, 2.6, 5)
-    axes, step = figure.add_subplot(), max(1, math.ceil(cases.max() / 40))
+    axes = figure.add_subplot()
+    step = max(1, math.ceil(cases.max() / 40))
     sns.histplot(x=cases, bins=np.arange(-0.5, cases.max() + step, step).tolist(), color=BLUE, edgecolor="w", ax=axes)
     axes.set(xlabel=f"Cases in an area, for the {len(cases):,} areas with a shown count", ylabel="Areas")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 
 def estimate_plot(estimates: pd.DataFrame, headings: Mapping[str, str], title: str) -> Figure:
-    """Cases and rates with their intervals, a row for each zone."""
+    """Plot each method's cases and rates with their 95% confidence intervals, for the 20 zones with most cases."""
     sizes = estimates.groupby("zone", sort=False)["cases"].mean().dropna()
-    zones = sizes.index[sizes.rank(ascending=False, method="first") <= _MOST_ROWS]
+    zones = sizes.index[sizes.rank(ascending=False, method="first") <= _MAX_ROWS]
     if len(zones) < len(sizes):
         title += f"\nThe {len(zones)} of {len(sizes):,} zones with most cases"
     panels = [("cases", "", "Cases")]
     if estimates["rate"].notna().any():
         panels.append(("rate", "rate_", f"Rate {per_words(estimates.dropna(subset='per'))}"))
     figure = new_figure(title, 1.1 + len(zones) * (0.12 + 0.075 * len(headings)))
-    grid, rows = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], np.arange(len(zones))
-    for axes, (column, start, label) in zip(grid, panels, strict=True):
+    panel_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    y = np.arange(len(zones))
+    for axes, (column, prefix, label) in zip(panel_axes, panels, strict=True):
         for number, (key, heading) in enumerate(headings.items()):
-            own = estimates[estimates["method"] == key].set_index("zone").loc[zones]
-            places, colour = rows + 0.75 * ((number + 0.5) / len(headings) - 0.5), _COLOURS[number % 7]
-            axes.hlines(places, own[f"{start}lower"], own[f"{start}upper"], color=colour, linewidth=1)
-            axes.plot(own[column], places, _MARKERS[number % 7], color=colour, markersize=3.2, label=heading)
-        if own[f"true_{column}"].notna().any():
-            axes.vlines(own[f"true_{column}"], rows - 0.42, rows + 0.42, color=INK, linewidth=1, label="Truth")
+            rows = estimates[estimates["method"] == key].set_index("zone").loc[zones]
+            positions = y + 0.75 * ((number + 0.5) / len(headings) - 0.5)
+            colour = _COLOURS[number % 7]
+            axes.hlines(positions, rows[f"{prefix}lower"], rows[f"{prefix}upper"], color=colour, linewidth=1)
+            axes.plot(rows[column], positions, _MARKERS[number % 7], color=colour, markersize=3.2, label=heading)
+        if rows[f"true_{column}"].notna().any():
+            axes.vlines(rows[f"true_{column}"], y - 0.42, y + 0.42, color=INK, linewidth=1, label="Truth")
         axes.set(xlabel=f"{label}, with 95% interval", xlim=(-0.02 * axes.get_xlim()[1], None))
-    grid[0].set_ylim(len(zones) - 0.5, -0.5)
-    grid[0].set_yticks(rows, [wrapped(zone, 1.4, 7) for zone in zones])
+    panel_axes[0].set_ylim(len(zones) - 0.5, -0.5)
+    panel_axes[0].set_yticks(y, [wrapped(zone, 1.4, 7) for zone in zones])
     legend_below(figure)
     return figure
 
 
 def ratio_plot(zones: pd.DataFrame, title: str) -> Figure:
-    figure, rows = new_figure(title, 0.9 + 0.25 * len(zones), 5.6), np.arange(len(zones))
+    """Plot each zone's rate ratio with its 95% confidence interval, from rows of comparisons.csv."""
+    figure = new_figure(title, 0.9 + 0.25 * len(zones), 5.6)
+    y = np.arange(len(zones))
     axes = figure.add_subplot(xscale="log")
     axes.axvline(1, color=GREY, linewidth=0.6)
-    axes.hlines(rows, zones["ratio_lower"], zones["ratio_upper"], color=BLUE, linewidth=1)
-    axes.plot(zones["ratio"].where(zones["ratio"] > 0), rows, "o", color=BLUE, markersize=3.5)
+    axes.hlines(y, zones["ratio_lower"], zones["ratio_upper"], color=BLUE, linewidth=1)
+    axes.plot(zones["ratio"].where(zones["ratio"] > 0), y, "o", color=BLUE, markersize=3.5)
     kind = "standardised rate" if zones["adjusted"].any() else "rate"
     axes.set(xlabel=f"Ratio to the {kind} of {zones['reference'].iloc[0]}, with 95% interval (log scale)")
-    axes.set_yticks(rows, [wrapped(zone, 1.4, 7) for zone in zones["zone"]])
+    axes.set_yticks(y, [wrapped(zone, 1.4, 7) for zone in zones["zone"]])
     axes.set_ylim(len(zones) - 0.5, -0.5)
     axes.xaxis.set(major_locator=MaxNLocator(6), major_formatter=PLAIN, minor_locator=NullLocator())
     return figure
 
 
 def bland_altman(estimates: pd.DataFrame, limits: pd.DataFrame, headings: Mapping[str, str], title: str) -> Figure:
+    """Draw a Bland-Altman plot of each method's rates. `limits` has one outcome's rows of agreement.csv."""
     figure, panels = facets(title, list(headings.values()), 3, 1.7, sharex=True, sharey=True)
     for axes, key in zip(panels, headings, strict=True):
-        own, row = estimates[estimates["method"] == key], limits.set_index("method").loc[key]
+        row = limits.set_index("method").loc[key]
         axes.axhline(row["bias"], color=RED, linewidth=0.8)
         for limit in row[["lower", "upper"]].dropna():
             axes.axhline(limit, color=INK, linewidth=0.6, linestyle="--")
-        true, found = own[["true_rate", "rate"]].to_numpy().T
-        sns.scatterplot(x=(true + found) / 2, y=true - found, color=BLUE, s=12, linewidth=0, ax=axes)
+        true, estimated = estimates.loc[estimates["method"] == key, ["true_rate", "rate"]].to_numpy().T
+        sns.scatterplot(x=(true + estimated) / 2, y=true - estimated, color=BLUE, s=12, linewidth=0, ax=axes)
     figure.supylabel("True less estimated rate")
-    figure.supxlabel(
-        f"Mean of the true and estimated rate {per_words(estimates.dropna(subset='per'))}. "
-        "Solid line: bias. Dashed: 95% limits of agreement."
-    )
+    unit = per_words(estimates.dropna(subset="per"))
+    figure.supxlabel(f"Mean of the true and estimated rate {unit}. Solid line: bias. Dashed: 95% limits of agreement.")
     return figure
 
 
 def ranking_plot(ranking: pd.DataFrame, headings: Mapping[str, str], title: str) -> Figure:
+    """Plot each method's mean absolute error over the random layouts, from one outcome's rows of ranking.csv."""
     title += f"\nOver {ranking['layouts'].iloc[0]:,} random layouts of zones"
-    figure, names = new_figure(title, 0.6 + 0.3 * len(ranking), 5.6), ranking["method"].map(headings).to_numpy()
+    figure = new_figure(title, 0.6 + 0.3 * len(ranking), 5.6)
+    names = ranking["method"].map(headings).to_numpy()
     axes = sns.barplot(x=ranking["mae"].to_numpy(), y=names, width=0.6, color=BLUE, ax=figure.add_subplot())
     axes.errorbar(ranking["mae"], names, xerr=2 * ranking["mae_se"].fillna(0), fmt="none", color=INK, linewidth=1)
     axes.set_xlabel("Mean absolute error in a zone's cases, with 2 standard errors")
     return figure
 
 
+def covariance_plot(bins: pd.DataFrame, title: str) -> Figure:
+    """Plot the observed and fitted semivariograms, from one outcome's and method's rows of covariance.csv."""
+    figure = new_figure(f"{title}\nThe covariance behind kriging", 2.9, 5)
+    axes = figure.add_subplot()
+    axes.plot(bins["distance_km"], bins["observed"], "o", color=BLUE, markersize=3.5, label="Pairs of areas")
+    axes.plot(bins["distance_km"], bins["fitted"], "+-", color=INK, lw=0.9, label="The model, with Poisson noise")
+    axes.set(xlabel="Distance between the areas (km)", ylabel="Semivariance of relative risks")
+    axes.set(xlim=(0, None), ylim=(0, None))
+    legend_below(figure, 2)
+    return figure
+
+
+def kriged_map(outlines: gpd.GeoDataFrame, units: gpd.GeoDataFrame, risks: pd.DataFrame, title: str) -> Figure:
+    """Map the kriged relative risk. `risks` has a `risk` for each `unit`, which is a position in `units`."""
+    basemap = Basemap(outlines, insets=False)
+    log_risks = np.log(risks["risk"].clip(1e-3))
+    figure, (axes,) = basemap.panels(f"{title}\nThe kriged surface", [""], 0.8)
+    limit = float(np.clip(np.exp(log_risks.abs().quantile(0.98)), _MIN_COLOUR_LIMIT, _MAX_COLOUR_LIMIT))
+    paths = list(map(outline_path, shapely.orient_polygons(in_km(units.iloc[risks["unit"]]))))
+    surface = PathCollection(paths, array=np.exp(log_risks), cmap="RdBu_r", norm=LogNorm(1 / limit, limit))
+    surface.set(edgecolor="face", linewidth=0.1, rasterized=True)
+    axes.add_collection(surface, autolim=False)
+    basemap.draw(axes, facecolor="none", edgecolor="#444444")
+    ticks = [0.2, 0.5, 1, 2, 5] if limit > 2 else [0.6, 0.8, 1, 1.25, 1.5]
+    bar = colour_bar(figure, surface, [axes], "Relative risk (log scale)", extend="both", ticks=ticks, format=PLAIN)
+    bar.minorticks_off()
+    return figure
+
+
 def interpolate_figures(
     tables: Mapping[str, pd.DataFrame], shapes: Mapping[str, gpd.GeoDataFrame], methods: Sequence[Transfer], title: str
 ) -> Iterator[Drawing]:
-    """`tables` has the results, counts and kriged; `shapes` has outlines, zones, facilities and units."""
+    """Yield the file name and drawing function of each figure.
+
+    `tables` has the result tables, `counts` and `kriged`. `shapes` has `outlines`, `zones`, `facilities` and `units`.
+    """
     headings = entry_headings(methods)
     yield "zones", partial(zone_map, shapes["outlines"], shapes["zones"], shapes["facilities"], title)
     for outcome, name in file_names(tables["estimates"]["outcome"].unique()).items():
-        own, heading = of_outcome(tables, outcome), f"{title}: {outcome}"
-        if len(shown := own["counts"]["low"][own["counts"]["status"] == "observed"]):
-            yield f"counts_{name}", partial(count_histogram, shown, heading)
-        if own["estimates"]["cases"].notna().any():
-            yield f"estimates_{name}", partial(estimate_plot, own["estimates"], headings, heading)
-        if own["agreement"]["bias"].notna().any():
-            yield f"agreement_{name}", partial(bland_altman, own["estimates"], own["agreement"], headings, heading)
-        if own["comparisons"]["ratio"].count() > 1:
-            yield f"ratios_{name}", partial(ratio_plot, own["comparisons"].dropna(subset="ratio")[:_MOST_ROWS], heading)
-        for key, risks in own["kriged"].groupby("method", sort=False):
-            bins, end = (
-                own["covariance"][own["covariance"]["method"] == key],
-                name if key == "kriging" else f"{name}_{key}",
-            )
-            yield f"covariance_{end}", partial(covariance_plot, bins, heading)
-            yield f"kriged_{end}", partial(kriged_map, shapes["outlines"], shapes["units"], risks, heading)
-        if len(own["ranking"]):
-            yield f"ranking_{name}", partial(ranking_plot, own["ranking"], headings, heading)
+        results = of_outcome(tables, outcome)
+        heading = f"{title}: {outcome}"
+        estimates = results["estimates"]
+        if len(reported := results["counts"].query("status == 'observed'")["low"]):
+            yield f"counts_{name}", partial(count_histogram, reported, heading)
+        if estimates["cases"].notna().any():
+            yield f"estimates_{name}", partial(estimate_plot, estimates, headings, heading)
+        if results["agreement"]["bias"].notna().any():
+            yield f"agreement_{name}", partial(bland_altman, estimates, results["agreement"], headings, heading)
+        if len(ratios := results["comparisons"].dropna(subset="ratio")) > 1:
+            yield f"ratios_{name}", partial(ratio_plot, ratios[:_MAX_ROWS], heading)
+        for key, risks in results["kriged"].groupby("method", sort=False):
+            bins = results["covariance"][results["covariance"]["method"] == key]
+            suffix = name if key == "kriging" else f"{name}_{key}"
+            yield f"covariance_{suffix}", partial(covariance_plot, bins, heading)
+            yield f"kriged_{suffix}", partial(kriged_map, shapes["outlines"], shapes["units"], risks, heading)
+        if len(results["ranking"]):
+            yield f"ranking_{name}", partial(ranking_plot, results["ranking"], headings, heading)

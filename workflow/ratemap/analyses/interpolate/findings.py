@@ -1,4 +1,4 @@
-"""The report's section on `interpolate`. It has results by zone, and no case's location."""
+"""The report's section on `interpolate`. It holds results by zone, and no case's location."""
 
 from collections.abc import Iterator, Mapping
 
@@ -22,6 +22,7 @@ CAPTIONS = {
     "agreement": "Bland-Altman plots of the rates. A good method has its bias near 0, between narrow limits.",
     "counts": "The counts that were moved.",
 }
+# The findings quote the first of these methods that was run.
 _PREFERENCE = ["population_area", "kriging", "weighted_centroid", "area", "centroid"]
 _PHRASES = {
     "centroid": "centroid assignment",
@@ -30,145 +31,134 @@ _PHRASES = {
     "population_area": "combined population and areal weighting",
     "kriging": "overdispersed Poisson area-to-area kriging with a stable covariance",
 }
-_MOST_QUOTED, _MOST_LISTED = 6, 300
+_MAX_QUOTED, _MAX_LISTED = 6, 300
 
 
 def _with_interval(value: float, lower: float, upper: float) -> str:
     return "" if pd.isna(value) else f"{number(value)} ({number(lower)} to {number(upper)})"
 
 
-def comparison_finding(outcome: str, zones: pd.DataFrame) -> Finding:
-    first, others = zones.iloc[0], zones[zones["zone"] != zones["reference"]].dropna(subset="ratio_upper")
-    noun, has_trend = "standardised rate" if first["adjusted"] else "rate", first["p_trend"] <= 0.05
-    lead, text = f"Each zone's {noun} is set against that of {first['reference']}.", ""
+def _comparison_finding(outcome: str, zones: pd.DataFrame) -> Finding:
+    """Return the finding on the zones' rate ratios and any trend, from one outcome's rows of comparisons.csv."""
+    first = zones.iloc[0]
+    others = zones[zones["zone"] != zones["reference"]].dropna(subset="ratio_upper")
+    noun = "standardised rate" if first["adjusted"] else "rate"
+    has_trend = first["p_trend"] <= 0.05
+    lead = f"Each zone's {noun} is set against that of {first['reference']}."
+    text = ""
     if pd.notna(first["p_trend"]):
-        way = ("rises" if first["trend_z"] > 0 else "falls") if has_trend else "shows no clear trend"
-        lead = f"The {noun} {way} with distance from the nearest facility."
-        text = (
-            f"The test of trend gives p = {first['p_trend']:.2g}. It shows no cause: far places differ in other ways. "
-        )
+        direction = ("rises" if first["trend_z"] > 0 else "falls") if has_trend else "shows no clear trend"
+        lead = f"The {noun} {direction} with distance from the nearest facility."
+        text = f"The test of trend gives p = {first['p_trend']:.2g}. "
+        text += "It shows no cause: far places differ in other ways. "
     text += "" if first["adjusted"] else "The rates are not adjusted for age. "
     text += f"Shared-out cases pull a ratio toward 1. The ratios to {first['reference']} are"
-    text += f", for the first {_MOST_QUOTED}:" if len(others) > _MOST_QUOTED else ":"
+    text += f", for the first {_MAX_QUOTED}:" if len(others) > _MAX_QUOTED else ":"
     points = [
         f"{row.zone}: {number(row.ratio)} (95% interval {number(row.ratio_lower)} to {number(row.ratio_upper)})."
-        for row in others[:_MOST_QUOTED].itertuples()
+        for row in others[:_MAX_QUOTED].itertuples()
     ]
     return Finding(outcome, lead, text, points, claims=asserted(zone_trend=has_trend, zone_ratio=points))
 
 
-def findings(outcome: str, own: Mapping[str, pd.DataFrame], options: Interpolate) -> Iterator[Finding]:
+def _ranking_finding(outcome: str, ranking: pd.DataFrame, headings: Mapping[str, str]) -> Finding:
+    """Return the finding that names the most accurate method, and those within two standard errors of it."""
+    best, others = ranking.iloc[0], ranking[1:]
+    tied = others[others["behind"] <= 2 * others["behind_se"].fillna(float("inf"))]
+    layouts = counted(best["layouts"], "random layout")
+    text = f"Over {layouts} of zones, it was off by {number(best['mae'])} cases in a zone, on average."
+    text += f" {series(tied['method'].map(headings))} cannot be told apart from it." if len(tied) else ""
+    lead = f"\u201c{headings[best['method']]}\u201d came closest to the known truth."
+    return Finding(outcome, lead, text, claims=asserted())
+
+
+def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Interpolate) -> Iterator[Finding]:
+    """Yield the findings from one outcome's rows of the result tables, quoting the best method that was run."""
     headings = entry_headings(options.methods)
-    lead = min(options.methods, key=lambda method: _PREFERENCE.index(method.method))
-    rows = own["estimates"][own["estimates"]["method"] == lead.key].dropna(subset="cases")
-    points = [
-        f"{row.zone}: {number(row.cases)} cases (95% interval {number(row.lower)} to {number(row.upper)})"
-        + (
-            f", or a crude {number(row.rate)} {per_words(rows)} ({number(row.rate_lower)} to {number(row.rate_upper)})."
-            if row.rate >= 0
-            else "."
-        )
-        for row in (rows if len(rows) <= _MOST_QUOTED else rows.nlargest(_MOST_QUOTED, "cases")).itertuples()
-    ]
-    whole = own["nesting"].iloc[0]["hierarchy"]
-    text = (
-        f"The cases of {percent(1 - whole)} of the study's areas had to be shared out, which blurs any difference "
-        f"between the zones. By the method \u201c{headings[lead.key]}\u201d"
-    )
-    if lead.method in ("area", "centroid") and whole < 1:
+    quoted = min(options.methods, key=lambda method: _PREFERENCE.index(method.method))
+    rows = tables["estimates"][tables["estimates"]["method"] == quoted.key].dropna(subset="cases")
+    points = []
+    for row in (rows if len(rows) <= _MAX_QUOTED else rows.nlargest(_MAX_QUOTED, "cases")).itertuples():
+        text = f"{row.zone}: {number(row.cases)} cases (95% interval {number(row.lower)} to {number(row.upper)})"
+        if row.rate >= 0:
+            limits = f"{number(row.rate_lower)} to {number(row.rate_upper)}"
+            text += f", or a crude {number(row.rate)} {per_words(rows)} ({limits})"
+        points.append(f"{text}.")
+    nested = tables["nesting"].iloc[0]["hierarchy"]
+    text = f"The cases of {percent(1 - nested)} of the study's areas had to be shared out, which blurs any difference "
+    text += f"between the zones. By the method \u201c{headings[quoted.key]}\u201d"
+    if quoted.method in ("area", "centroid") and nested < 1:
         text = f"This takes people as evenly spread; where they are not, the intervals are too narrow. {text}"
     ending = ":" if points else ", none has an estimate to show."
-    text += ", those with most cases have:" if len(rows) > _MOST_QUOTED else ending
-    zones = counted(own["estimates"]["zone"].nunique(), "zone")
+    text += ", those with most cases have:" if len(rows) > _MAX_QUOTED else ending
+    zones = counted(tables["estimates"]["zone"].nunique(), "zone")
     yield Finding(outcome, f"The cases were moved to {zones}.", text, points, claims=asserted(zone_interval=points))
-    if own["comparisons"]["ratio"].count() > 1:
-        yield comparison_finding(outcome, own["comparisons"])
+    if tables["comparisons"]["ratio"].count() > 1:
+        yield _comparison_finding(outcome, tables["comparisons"])
     missed = rows[(rows["true_cases"] < rows["lower"]) | (rows["true_cases"] > rows["upper"])]
     if len(missed) > 0.1 * len(rows):
-        yield Finding(
-            outcome,
-            f"The known truth lies outside those intervals in {len(missed):,} of {counted(len(rows), 'zone')}.",
-            f"Risk may differ between the zones within an area, which no method can see: {series(missed['zone'])}.",
-            claims=asserted(),
-        )
-    if len(ranking := own["ranking"]) > 1:
-        best, others = ranking.iloc[0], ranking[1:]
-        close = others[others["behind"] <= 2 * others["behind_se"].fillna(float("inf"))]
-        layouts, error = counted(best["layouts"], "random layout"), number(best["mae"])
-        text = f"Over {layouts} of zones, it was off by {error} cases in a zone, on average."
-        text += f" {series(close['method'].map(headings))} cannot be told apart from it." if len(close) else ""
-        yield Finding(
-            outcome, f"\u201c{headings[best['method']]}\u201d came closest to the known truth.", text, claims=asserted()
-        )
+        lead = f"The known truth lies outside those intervals in {len(missed):,} of {counted(len(rows), 'zone')}."
+        text = f"Risk may differ between the zones within an area, which no method can see: {series(missed['zone'])}."
+        yield Finding(outcome, lead, text, claims=asserted())
+    if len(tables["ranking"]) > 1:
+        yield _ranking_finding(outcome, tables["ranking"], headings)
 
 
 def _listings(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -> Iterator[Listing]:
+    """Yield the table of estimates and, if the true cases are known, those that score the methods."""
     estimates = tables["estimates"]
     rows = [
-        {
-            **{"Outcome": row.outcome, "Zone": row.zone, "Method": headings[row.method]},
-            **{"Cases": _with_interval(row.cases, row.lower, row.upper), "True cases": number(row.true_cases)},
-            **{"Population": fixed(row.population), "Rate": _with_interval(row.rate, row.rate_lower, row.rate_upper)},
-            "Covered": percent(row.coverage) if (estimates["coverage"] < 0.99).any() else "",
-        }
-        for row in estimates[:_MOST_LISTED].itertuples()
+        {"Outcome": row.outcome, "Zone": row.zone, "Method": headings[row.method]}
+        | {"Cases": _with_interval(row.cases, row.lower, row.upper), "True cases": number(row.true_cases)}
+        | {"Population": fixed(row.population), "Rate": _with_interval(row.rate, row.rate_lower, row.rate_upper)}
+        | {"Covered": percent(row.coverage) if (estimates["coverage"] < 0.99).any() else ""}
+        for row in estimates[:_MAX_LISTED].itertuples()
     ]
     more = f" These are the first {len(rows)} rows of interpolate/estimates.csv." if len(estimates) > len(rows) else ""
     unit = f" Rates are crude, {per_words(estimates.dropna(subset='per'))}." if estimates["per"].count() else ""
     unit += " Where periods are added up, the population is in person-years." if unit else ""
     yield Listing("Estimates", f"With 95% intervals.{unit}{more}", rows)
     if rows := [
-        {
-            **{"Outcome": row.outcome, "Method": headings[row.method], "Mean error": number(row.mae)},
-            **{"Largest error": number(row.max_error), "r of rates": fixed(row.r, 2)},
-            "Bias of rates": _with_interval(row.bias, row.lower, row.upper),
-        }
+        {"Outcome": row.outcome, "Method": headings[row.method], "Mean error": number(row.mae)}
+        | {"Largest error": number(row.max_error), "r of rates": fixed(row.r, 2)}
+        | {"Bias of rates": _with_interval(row.bias, row.lower, row.upper)}
         for row in tables["agreement"].itertuples()
     ]:
-        yield Listing(
-            "Agreement with the truth in these zones", "Errors are in cases; a bias has its limits of agreement.", rows
-        )
+        note = "Errors are in cases; a bias has its limits of agreement."
+        yield Listing("Agreement with the truth in these zones", note, rows)
     if rows := [
         {"Outcome": row.outcome, "Method": headings[row.method], "Against": headings[row.other]}
         | {"Difference in mean error": number(row.difference), "t": fixed(row.t, 2), "p": number(row.p_value, 2)}
         for row in tables["tests"].itertuples()
     ]:
-        note = (
-            "Below 0, the first method is closer. The zones are few and share their errors, so trust the ranking more."
-        )
+        note = "Below 0, the first method is closer. "
+        note += "The zones are few and share their errors, so trust the ranking more."
         yield Listing("Paired tests of the methods' errors", note, rows)
 
 
 def _diagnostics(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -> Iterator[Listing]:
+    """Yield the tables of where the cases went, and of how well the areas nest in the zones."""
     rows = [
-        {
-            **{"Outcome": row.outcome, "Method": headings[row.method], "Cases": number(row.cases, 4)},
-            **{"In zones": number(row.in_zones, 4), "Outside": number(row.outside), "Range (km)": number(row.range_km)},
-            **{"Dispersion": number(row.dispersion), "Standardised RMSE": fixed(row.standardised_rmse, 2)},
-        }
+        {"Outcome": row.outcome, "Method": headings[row.method], "Cases": number(row.cases, 4)}
+        | {"In zones": number(row.in_zones, 4), "Outside": number(row.outside), "Range (km)": number(row.range_km)}
+        | {"Dispersion": number(row.dispersion), "Standardised RMSE": fixed(row.standardised_rmse, 2)}
         for row in tables["fit"].itertuples()
     ]
-    yield Listing(
-        "Where the cases went", "Kriging need not keep the total. Its standardised RMSE should be near 1.", rows
-    )
+    note = "Kriging need not keep the total. Its standardised RMSE should be near 1."
+    yield Listing("Where the cases went", note, rows)
     rows = [
-        {
-            "Areas": "With the counts" if row.level == "sources" else f"Fine, period {float(row.period):.0f}",
-            "Hierarchy": percent(row.hierarchy),
-            "Fit": percent(row.fit),
-        }
+        {"Areas": "With the counts" if row.level == "sources" else f"Fine, period {float(row.period):.0f}"}
+        | {"Hierarchy": percent(row.hierarchy), "Fit": percent(row.fit)}
         for row in tables["nesting"].drop_duplicates(["level", "period"]).itertuples()
     ]
-    yield Listing(
-        "Nesting", "Hierarchy is the share of areas wholly in one zone, and fit their mean largest share.", rows
-    )
+    note = "Hierarchy is the share of areas wholly in one zone, and fit their mean largest share."
+    yield Listing("Nesting", note, rows)
 
 
-def _methods(options: Interpolate, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    zones = options.zones
+def _method_sentences(options: Interpolate, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     where = "other zones"
-    if zones.around:
-        where = f"bands of distance from the nearest facility ({series(zones.ring_names, 99)})"
+    if options.zones.around:
+        where = f"bands of distance from the nearest facility ({series(options.zones.ring_names, 99)})"
     names = series(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
     yield f"Counts were moved to {where} by {names} (Hallisey et al. 2017)."
     if options.fine:
@@ -183,6 +173,7 @@ def _methods(options: Interpolate, tables: Mapping[str, pd.DataFrame]) -> Iterat
 
 
 def section(options: Interpolate, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    """Return the report's section, from the result tables by name."""
     headings = entry_headings(options.methods)
     introduction = (
         "Counts are known by area, and the zones cut across the areas. Each method guesses differently where in its "
@@ -194,5 +185,5 @@ def section(options: Interpolate, tables: Mapping[str, pd.DataFrame], study: Stu
         section.findings += findings(outcome, of_outcome(tables, outcome), options)
     section.listings += _listings(tables, headings)
     section.diagnostics += _diagnostics(tables, headings)
-    section.methods += _methods(options, tables)
+    section.methods += _method_sentences(options, tables)
     return section

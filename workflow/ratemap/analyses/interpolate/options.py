@@ -10,7 +10,8 @@ from ratemap.errors import listing
 from ratemap.options import Entry, entries
 
 MethodName = Literal["centroid", "weighted_centroid", "area", "population_area", "kriging"]
-_NEED_FINE = ("weighted_centroid", "population_area")
+POPULATION_METHODS = ("weighted_centroid", "population_area")
+"""The methods that place cases by the population of the fine areas."""
 
 
 class Transfer(Entry):
@@ -43,40 +44,40 @@ def _as_list(given: Any) -> Any:
 class Interpolate(Analysis):
     """Moves the counts to other zones."""
 
-    NEEDS, FAMILIES = "counts", ("poisson",)
+    NEEDS = "counts"
+    FAMILIES = ("poisson",)
     TABLES = ("estimates", "fit", "nesting", "agreement", "tests", "ranking", "comparisons", "covariance")
     OTHER_FILES = ("estimates.gpkg", "figures")
 
     zones: ZonesSource
-    """Where to."""
+    """The target zones."""
     fine: Annotated[
         list[FineSource], BeforeValidator(_as_list, json_schema_input_type=FineSource | list[FineSource] | None)
     ] = []
     """Small areas that carry the population: one mapping, or one for each period."""
     population_from: Literal["fine", "counts"] = "fine"
-    """`counts` scales the fine areas' people to each area's `counts.population`, so they only say where people live."""
+    """`counts` scales the fine areas' population to each area's `counts.population`, so they only distribute it."""
     methods: Annotated[list[Transfer], *entries(Transfer)] = []
-    """Of `centroid`, `weighted_centroid`, `area`, `population_area` and `kriging`; by default all that can run."""
+    """Any of `centroid`, `weighted_centroid`, `area`, `population_area` and `kriging`; by default all that can run."""
     locations: LocationsSource | None = None
     """The cases' true locations, to score against in place of `fine.cases`."""
     layouts: Annotated[int, Field(ge=0, le=100_000)] = 200
-    """With a truth, how many random layouts of zones to rank the methods over."""
+    """With true cases, the number of random layouts of zones to rank the methods over."""
     sliver: Annotated[float, Field(ge=0, lt=0.5)] = 0.001
-    """In the measures of nesting, a share of an area this small counts as none."""
+    """In the measures of nesting, a proportion of an area this small counts as none."""
 
     @model_validator(mode="before")
     @classmethod
-    def _all_that_can_run(cls, given: Any) -> Any:
-        if isinstance(given, dict) and "methods" not in given:
-            return given | {
-                "methods": [name for name in get_args(MethodName) if given.get("fine") or name not in _NEED_FINE]
-            }
-        return given
+    def _default_methods(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        methods = [name for name in get_args(MethodName) if given.get("fine") or name not in POPULATION_METHODS]
+        return {"methods": methods} | given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not self.fine and (needy := [method.key for method in self.methods if method.method in _NEED_FINE]):
-            raise ValueError(f"{listing(needy)} cannot run without `fine` areas")
+        if not self.fine and (keys := [method.key for method in self.methods if method.method in POPULATION_METHODS]):
+            raise ValueError(f"{listing(keys)} cannot run without `fine` areas")
         if len({bool(period.cases) for period in self.fine}) > 1:
             raise ValueError("give `cases` for every period of `fine`, or for none")
         if len({bool(period.periods) for period in self.fine}) > 1:
@@ -86,29 +87,35 @@ class Interpolate(Analysis):
         return self
 
     def check_against(self, study: Sources) -> None:
-        has_people = study.counts and study.counts.has_denominators and not study.counts.gives_expected
-        by_people = not self.fine and any(method.exposure == "population" for method in self.methods)
-        if (by_people or self.population_from == "counts") and not has_people:
+        """Raise a ValueError if the options need a population or periods that the counts lack."""
+        has_population = study.counts and study.counts.has_denominators and not study.counts.gives_expected
+        by_population = not self.fine and any(method.exposure == "population" for method in self.methods)
+        if (by_population or self.population_from == "counts") and not has_population:
             raise ValueError("`interpolate` is told to use the population of `counts`, which has none")
         if self.by_cell and not (study.counts and (study.counts.time or study.counts.date)):
             raise ValueError("`fine.periods` needs `counts.time`")
 
     @property
     def by_cell(self) -> bool:
+        """Return whether periods are placed separately, so that parts of an area's count are used."""
         return any(period.periods for period in self.fine)
 
     def notes(self, study: Sources) -> list[str]:
+        """Return the jobs that write notes for repairs.csv."""
         return ["overlay", "estimates"]
 
     @property
-    def has_truth(self) -> bool:
+    def has_true_cases(self) -> bool:
+        """Return whether the true cases are known, so that the methods can be scored."""
         return bool(self.locations or (self.fine and self.fine[0].cases))
 
     @property
     def needs_cells(self) -> bool:
-        return any(one.method == "kriging" and (one.exposure == "area" or not self.fine) for one in self.methods)
+        """Return whether kriging needs the sources cut into grid cells, because its exposure is not the fine areas'."""
+        exposures = [method.exposure for method in self.methods if method.method == "kriging"]
+        return "area" in exposures if self.fine else bool(exposures)
 
     def without_truth(self) -> Self:
-        """For publishing: the truth is a set of small counts."""
+        """Return the options without the true cases, which are small counts that must not be published."""
         fine = [period.model_copy(update={"cases": None}) for period in self.fine]
         return self.model_copy(update={"locations": None, "fine": fine})

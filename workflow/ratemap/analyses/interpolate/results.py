@@ -1,4 +1,4 @@
-"""The result tables."""
+"""Builds the result tables of `interpolate`."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -8,96 +8,90 @@ import pandas as pd
 import shapely
 
 from ratemap.analyses.interpolate.methods.agreement import agreement, paired_tests
-from ratemap.analyses.interpolate.methods.cartographic import SLIVER
+from ratemap.analyses.interpolate.methods.cartographic import SLIVER, ratio_or
 from ratemap.analyses.interpolate.methods.comparisons import compare_zones
 from ratemap.analyses.interpolate.methods.estimates import Interpolator
 from ratemap.analyses.interpolate.methods.layouts import random_layouts, rank_methods
 from ratemap.analyses.interpolate.methods.nesting import nesting
 from ratemap.analyses.interpolate.methods.outcome import Outcome
-from ratemap.analyses.interpolate.options import Interpolate, Transfer
+from ratemap.analyses.interpolate.options import Interpolate
+from ratemap.arrays import Bools, Floats
 from ratemap.errors import counted, listing
 from ratemap.geometry.overlay import Overlay
 from ratemap.io.record import Record
 
-_ESTIMATED = ["cases", "lower", "upper", "se", "rate", "rate_lower", "rate_upper"]
-_RATIOS = ["ratio", "ratio_lower", "ratio_upper"]
-_KRIGING = ["sd", "range_km", "shape", "dispersion", "standardised_rmse"]
-_ALL_OR_NONE = "A centroid method gives a zone all the cases of an area that only partly lies in the zones."
-_WHOLE = 0.99
+_ESTIMATE_COLUMNS = ["cases", "lower", "upper", "se", "rate", "rate_lower", "rate_upper"]
+_RATIO_COLUMNS = ["ratio", "ratio_lower", "ratio_upper"]
+_KRIGING_COLUMNS = ["sd", "range_km", "shape", "dispersion", "standardised_rmse"]
+_CENTROID_NOTE = "A centroid method gives a zone all the cases of an area that only partly lies in the zones."
+_FULL_COVERAGE = 0.99
 
 
 class Run(NamedTuple):
+    """What `interpolate` needs to know of the study, beside its own options."""
+
     per: float
+    """The population that a rate is given for."""
     facilities: int = 0
+    """The number of facilities, and so of points in a random layout of rings."""
     seed: int = 1
     study: str = ""
-    hidden_below: int | None = None
+    suppress_below: int | None = None
+    """For publishing: estimates of fewer cases are left blank."""
 
 
-def _coverage(overlay: Overlay, known: np.ndarray) -> np.ndarray:
-    """The share of each zone's area that lies in sources with a count."""
-    areas = shapely.area(overlay.units.geometry.to_numpy()[: len(known)])
-    whole = areas @ overlay.of_sources if overlay.zones.within_map else shapely.area(overlay.zones.shapes)
-    return np.minimum(np.divide((areas * known) @ overlay.of_sources, whole, np.zeros(len(whole)), where=whole > 0), 1)
+def _coverage(overlay: Overlay, has_count: Bools) -> Floats:
+    """Return the proportion of each zone's area that lies in sources with a count."""
+    areas = shapely.area(overlay.units.geometry.to_numpy()[: len(has_count)])
+    zone_areas = areas @ overlay.of_sources if overlay.zones.within_map else shapely.area(overlay.zones.shapes)
+    return np.minimum(ratio_or((areas * has_count) @ overlay.of_sources, zone_areas, 0), 1)
 
 
-def _zone_estimates(interpolator: Interpolator, overlay: Overlay, per: float) -> tuple[pd.DataFrame, dict[str, float]]:
-    """One outcome's rows of estimates.csv, and each method's cases in the zones that are left empty."""
-    outcome, truth = interpolator.outcome, interpolator.truth(overlay)
-    coverage = _coverage(overlay, outcome.known)
-    people = np.full(len(coverage), np.nan) if outcome.people is None else outcome.people @ overlay.shares
-    to_rate, tables = np.divide(per * outcome.rate_unit[0], people, np.full(len(people), np.nan), where=people > 0), []
-    # A zone that has only slivers of the sources, and of their people, is as good as off the map.
-    empty = (
-        (coverage < SLIVER) & (outcome.known @ overlay.of_sources < SLIVER) & ~(people > 0.1 * SLIVER * people.sum())
-    )
-    blanked = {}
-    for method, estimate in interpolator.apply(overlay).items():
-        blanked[method] = estimate.cases[empty].sum()
-        values = {"cases": estimate.cases, "lower": estimate.lower, "upper": estimate.upper, "population": people}
-        values |= {"rate": estimate.cases * to_rate, "coverage": coverage, "se": estimate.se}
-        values |= {"rate_lower": estimate.lower * to_rate, "rate_upper": estimate.upper * to_rate}
-        values |= {"per": per + 0 * to_rate, "true_cases": truth, "true_rate": truth * to_rate}
-        table = (
-            pd.DataFrame(values)
-            .mask(pd.Series(empty), axis=0)
-            .assign(coverage=coverage, rate_time=outcome.rate_unit[1])
-        )
-        tables.append(pd.DataFrame({"zone": overlay.zones.ids, "outcome": outcome.name, "method": method}).join(table))
-    return pd.concat(tables, ignore_index=True), blanked
-
-
-def _account(
-    interpolator: Interpolator,
-    overlay: Overlay,
-    methods: Sequence[Transfer],
-    estimates: pd.DataFrame,
-    blanked: dict[str, float],
-) -> pd.DataFrame:
-    """One outcome's rows of fit.csv: where the cases went, and any kriging model."""
-    rows, placed = [], estimates.groupby("method")["cases"].sum()
-    for method in methods:
-        row = {"outcome": interpolator.outcome.name, "method": method.key, "cases": interpolator.outcome.cases.sum()}
-        row |= {
-            "in_zones": placed[method.key],
-            "outside": round(interpolator.outside(method, overlay) + blanked[method.key], 6),
+def _outcome_tables(interpolator: Interpolator, overlay: Overlay, per: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one outcome's rows of estimates.csv, and of fit.csv, which accounts for every case."""
+    outcome = interpolator.outcome
+    true_cases = outcome.true_cases_in(overlay)
+    coverage = _coverage(overlay, outcome.has_count)
+    population = np.full(len(coverage), np.nan) if outcome.population is None else outcome.population @ overlay.shares
+    rate_per_case = ratio_or(per * outcome.rate_factor, population, np.nan)
+    # A zone that has only slivers of the sources, and of their population, is as good as off the map.
+    only_slivers = (coverage < SLIVER) & (outcome.has_count @ overlay.of_sources < SLIVER)
+    off_map = only_slivers & ~(population > 0.1 * SLIVER * population.sum())
+    tables, fits = [], []
+    for method, (cases, se, lower, upper) in zip(
+        interpolator.methods, interpolator.estimate(overlay).values(), strict=True
+    ):
+        values = {"cases": cases, "lower": lower, "upper": upper, "population": population}
+        values |= {"rate": cases * rate_per_case, "coverage": coverage, "se": se}
+        values |= {"rate_lower": lower * rate_per_case, "rate_upper": upper * rate_per_case}
+        values |= {
+            "per": np.where(population > 0, per, np.nan),
+            "true_cases": true_cases,
+            "true_rate": true_cases * rate_per_case,
         }
+        table = (
+            pd.DataFrame(values).mask(pd.Series(off_map), axis=0).assign(coverage=coverage, rate_time=outcome.rate_time)
+        )
+        keys = {"outcome": outcome.name, "method": method.key}
+        tables.append(pd.DataFrame({"zone": overlay.zones.ids, **keys}).join(table))
+        outside = round(interpolator.cases_outside(method, overlay) + cases[off_map].sum(), 6)
+        fit = {**keys, "cases": outcome.cases.sum(), "in_zones": table["cases"].sum(), "outside": outside}
         if kriging := interpolator.kriging.get(method.key):
-            row |= kriging.model._asdict() | {"standardised_rmse": kriging.standardised_rmse}
-        rows.append(row)
-    return pd.DataFrame(rows).reindex(columns=["outcome", "method", "cases", "in_zones", "outside", *_KRIGING])
+            fit |= kriging.model._asdict() | {"standardised_rmse": kriging.standardised_rmse}
+        fits.append(fit)
+    return pd.concat(tables), pd.DataFrame(fits, columns=[*keys, "cases", "in_zones", "outside", *_KRIGING_COLUMNS])
 
 
-def _note_gaps(estimates: pd.DataFrame, fits: pd.DataFrame, file: str, record: Record) -> None:
-    for outcome, own in fits[fits["outside"] > 0].groupby("outcome", sort=False):
-        amounts = listing(f"{row.outside:,.4g} by {row.method}" for row in own.itertuples())
-        record.warn(file, f"Some cases of {outcome} fall outside every zone: {amounts}. {_ALL_OR_NONE}")
+def _warn_of_gaps(estimates: pd.DataFrame, fits: pd.DataFrame, file: str, record: Record) -> None:
+    """Warn of cases outside the zones, of zones that the counts do not cover, and of doubtful kriging errors."""
+    for outcome, rows in fits[fits["outside"] > 0].groupby("outcome", sort=False):
+        amounts = listing(f"{row.outside:,.4g} by {row.method}" for row in rows.itertuples())
+        record.warn(file, f"Some cases of {outcome} fall outside every zone: {amounts}. {_CENTROID_NOTE}")
     coverage = estimates.groupby("zone", sort=False)["coverage"].min()
     if len(empty := estimates["zone"][estimates["cases"].isna()].unique()):
-        record.warn(
-            file, f"{counted(len(empty), 'zone covers', 'zones cover')} no area with a count ({listing(empty)})."
-        )
-    if len(partly := coverage.index[~coverage.index.isin(empty) & (coverage < _WHOLE)]):
+        zones_cover = counted(len(empty), "zone covers", "zones cover")
+        record.warn(file, f"{zones_cover} no area with a count ({listing(empty)}).")
+    if len(partly := coverage.index[~coverage.index.isin(empty) & (coverage < _FULL_COVERAGE)]):
         record.warn(file, f"Cases and people are for only the covered part of {listing(partly)}; see `coverage`.")
     for row in fits[(fits["standardised_rmse"] - 1).abs() > 0.3].itertuples():
         record.warn(
@@ -107,53 +101,58 @@ def _note_gaps(estimates: pd.DataFrame, fits: pd.DataFrame, file: str, record: R
         )
 
 
-def _without_small(table: pd.DataFrame, columns: list[str], below: int | None) -> pd.DataFrame:
-    """For publishing. Data agreements often forbid even an estimate of a small count."""
+def _suppress_small(table: pd.DataFrame, columns: list[str], below: int | None) -> pd.DataFrame:
+    """Blank the columns where 0 < `cases` < `below`. Data agreements often forbid even an estimate of a small count."""
     return table.assign(**table[columns].mask((table["cases"] > 0) & (table["cases"] < (below or 0)), axis=0))
 
 
 def _comparisons(interpolator: Interpolator, overlay: Overlay, options: Interpolate, run: Run) -> pd.DataFrame:
-    table = compare_zones(interpolator, overlay, run.per, bool(options.zones.around))
-    table = _without_small(table, ["cases", "rate", *_RATIOS], run.hidden_below)
+    """Return one outcome's rows of comparisons.csv. If the reference zone is suppressed, so is every ratio."""
+    table = compare_zones(interpolator, overlay, run.per, ordered=bool(options.zones.around))
+    table = _suppress_small(table, ["cases", "rate", *_RATIO_COLUMNS], run.suppress_below)
     if table["cases"][table["zone"] == table["reference"]].isna().any():
-        table[_RATIOS] = np.nan
+        table[_RATIO_COLUMNS] = np.nan
     return table
 
 
-def _kriged(interpolators: Sequence[Interpolator]) -> dict[str, pd.DataFrame]:
-    """covariance.csv, and for the figures each unit's risk."""
-    fits = [
-        ({"outcome": one.outcome.name, "method": key}, fit) for one in interpolators for key, fit in one.kriging.items()
-    ]
-    bins = [pd.DataFrame({**keys, **fit.semivariogram}) for keys, fit in fits]
-    risks = [pd.DataFrame({**keys, "risk": fit.unit_risks}).dropna().reset_index(names="unit") for keys, fit in fits]
+def _kriging_tables(interpolators: Sequence[Interpolator]) -> dict[str, pd.DataFrame]:
+    """Return `covariance`, which has the semivariograms, and `kriged`, which has each unit's risk for the figures."""
+    bins, risks = [], []
+    for interpolator in interpolators:
+        for method, kriging in interpolator.kriging.items():
+            keys = {"outcome": interpolator.outcome.name, "method": method}
+            bins.append(pd.DataFrame({**keys, **kriging.semivariogram}))
+            risks.append(pd.DataFrame({**keys, "risk": kriging.unit_risks}).dropna().reset_index(names="unit"))
     return {
-        "covariance": pd.concat(bins) if fits else pd.DataFrame(columns=["outcome", "method", "distance_km"]),
-        "kriged": pd.concat(risks) if fits else pd.DataFrame({"outcome": [], "method": []}),
+        "covariance": pd.concat(bins) if bins else pd.DataFrame(columns=["outcome", "method", "distance_km"]),
+        "kriged": pd.concat(risks) if risks else pd.DataFrame({"outcome": [], "method": []}),
     }
 
 
 def interpolate(
     outcomes: Iterable[Outcome], overlay: Overlay, options: Interpolate, run: Run, record: Record
 ) -> dict[str, pd.DataFrame]:
-    """The tables of interpolate/, by name. Those that need a truth are empty without one."""
-    interpolators, zones = [Interpolator(one, overlay.units, options.methods) for one in outcomes], options.zones
-    tables = [_zone_estimates(one, overlay, run.per) for one in interpolators]
-    fits = pd.concat(
-        _account(one, overlay, options.methods, *table) for one, table in zip(interpolators, tables, strict=True)
-    )
-    estimates = pd.concat([table for table, _ in tables], ignore_index=True)
-    _note_gaps(estimates, fits, zones.around.path if zones.around else str(zones.path), record)
-    on_map, count = estimates.dropna(subset="cases")["zone"].nunique(), options.layouts * options.has_truth
-    sites = max(1, run.facilities) if zones.around else max(2, on_map)
-    layouts = random_layouts(overlay, interpolators[0].outcome, zones.rings_km, sites, run.seed, run.study, count)
+    """Move each outcome's cases to the overlay's zones, and return the result tables by name.
+
+    `agreement`, `tests` and `ranking` score the methods, and have no rows unless the true cases are known.
+    """
+    interpolators = [Interpolator(outcome, overlay.units, options.methods) for outcome in outcomes]
+    tables = [_outcome_tables(interpolator, overlay, run.per) for interpolator in interpolators]
+    estimates, fits = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
+    zones = options.zones
+    _warn_of_gaps(estimates, fits, zones.file, record)
+    layouts: Iterable[Overlay] = []
+    if options.layouts and options.has_true_cases:
+        sites = max(1, run.facilities) if zones.around else max(2, estimates.dropna(subset="cases")["zone"].nunique())
+        outcome = interpolators[0].outcome
+        layouts = random_layouts(overlay, outcome, zones.rings_km, sites, run.seed, run.study, options.layouts)
     return {
-        "estimates": _without_small(estimates, _ESTIMATED, run.hidden_below),
-        "comparisons": pd.concat(_comparisons(one, overlay, options, run) for one in interpolators),
-        **_kriged(interpolators),
+        "estimates": _suppress_small(estimates, _ESTIMATE_COLUMNS, run.suppress_below),
+        "comparisons": pd.concat(_comparisons(interpolator, overlay, options, run) for interpolator in interpolators),
+        **_kriging_tables(interpolators),
         "fit": fits,
         "nesting": nesting(overlay, options.sliver),
         "agreement": agreement(estimates),
         "tests": paired_tests(estimates),
-        "ranking": rank_methods(interpolators, layouts if count else []),
+        "ranking": rank_methods(interpolators, layouts),
     }

@@ -1,1 +1,1 @@
-"""The ways to move counts, and how they are scored."""
+"""The methods of areal interpolation, and their scoring against known cases."""

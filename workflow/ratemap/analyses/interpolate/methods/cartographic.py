@@ -1,4 +1,4 @@
-"""The four methods that share out each source's cases. Each gives sources x zones weights."""
+"""The cartographic methods, which divide each source's cases among the zones by a sources x zones matrix of weights."""
 
 import numpy as np
 import shapely
@@ -7,46 +7,65 @@ from scipy import sparse
 from ratemap.arrays import Floats, sums_by
 from ratemap.geometry.overlay import Overlay
 
-# Shares of a source: the least that is not rounding, and the least that is not two drawings of one border.
-_TOUCH, SLIVER = 1e-6, 1e-3
+SLIVER = 1e-3
+"""An overlap below this proportion of a source is taken to come from two drawings of one border."""
+# An overlap below this proportion of a source is rounding error.
+_MIN_OVERLAP = 1e-6
 
 
-def scaled(factors: Floats, weights: sparse.csr_array) -> sparse.csr_array:
+def ratio_or(numerator: Floats | float, denominator: Floats, default: float) -> Floats:
+    """Return numerator / denominator, with `default` wherever the denominator is not positive."""
+    return np.divide(numerator, denominator, np.full(denominator.shape, default, float), where=denominator > 0)
+
+
+def scale_rows(factors: Floats, weights: sparse.csr_array) -> sparse.csr_array:
+    """Return the matrix with each row multiplied by its factor."""
     return sparse.csr_array(sparse.diags_array(factors * 1.0) @ weights)
 
 
-def to_zone_of(xy: Floats, overlay: Overlay) -> sparse.csr_array:
-    """Wholly to the zone that holds the point, or else to the nearest zone that the source overlaps.
+def point_weights(xy: Floats, overlay: Overlay) -> sparse.csr_array:
+    """Return weights that give each source wholly to the zone that holds its point, a row of `xy`.
 
-    A crescent's centroid can lie in a zone that the source does not touch, and that counts as outside.
+    If no zone holds the point, or the source does not touch that zone (as with a crescent's centroid), the source goes
+    to the nearest zone that it overlaps. A source that overlaps no zone has no weight.
     """
-    points, shares = shapely.points(xy), overlay.of_sources
+    points = shapely.points(xy)
+    overlaps = overlay.of_sources
     zone = overlay.zones.locate(points)
-    zone[shares[np.arange(len(zone)), np.maximum(zone, 0)] < _TOUCH] = -1
-    for source in np.flatnonzero((zone < 0) & (shares.sum(axis=1) > SLIVER)):
-        row = slice(shares.indptr[source], shares.indptr[source + 1])
-        overlapped = np.sort(shares.indices[row][shares.data[row] >= min(SLIVER, shares.data[row].max())])
-        zone[source] = overlapped[shapely.distance(points[source], overlay.zones.shapes[overlapped]).argmin()]
+    zone[overlaps[np.arange(len(zone)), np.maximum(zone, 0)] < _MIN_OVERLAP] = -1
+    for source in np.flatnonzero((zone < 0) & (overlaps.sum(axis=1) > SLIVER)):
+        row = slice(overlaps.indptr[source], overlaps.indptr[source + 1])
+        candidates = np.sort(overlaps.indices[row][overlaps.data[row] >= min(SLIVER, overlaps.data[row].max())])
+        zone[source] = candidates[shapely.distance(points[source], overlay.zones.shapes[candidates]).argmin()]
     placed = np.flatnonzero(zone >= 0)
-    return sparse.csr_array((np.ones(len(placed)), (placed, zone[placed])), shares.shape)
+    return sparse.csr_array((np.ones(len(placed)), (placed, zone[placed])), overlaps.shape)
 
 
-def weighted_centroids(xy: Floats, people: Floats, overlay: Overlay) -> Floats:
-    """From the units' centroids. A source without people keeps its own."""
-    totals = sums_by(overlay.source, people)[:, None]
-    sums = np.column_stack([sums_by(overlay.source, people * axis) for axis in xy.T])
+def weighted_centroids(xy: Floats, population: Floats, overlay: Overlay) -> Floats:
+    """Return each source's population-weighted centroid, from the centroid and population of each unit.
+
+    A source without population keeps its geometric centroid.
+    """
+    totals = sums_by(overlay.source, population)[:, None]
+    sums = np.column_stack([sums_by(overlay.source, population * axis) for axis in xy.T])
     return np.divide(sums, totals, xy[: len(totals)].copy(), where=totals > 0)
 
 
-def by_population(people: Floats, overlay: Overlay) -> sparse.csr_array:
-    """Equations 5 and 6. A source without people goes by area."""
-    totals = sums_by(overlay.source, people)
-    weights = scaled(np.divide(1, totals, np.zeros(len(totals)), where=totals > 0), overlay.by_source(people))
-    return weights + scaled(totals == 0, overlay.of_sources)
+def population_weights(population: Floats, overlay: Overlay) -> sparse.csr_array:
+    """Return the proportion of each source's population in each zone (Hallisey et al. 2017, equations 5 and 6).
+
+    `population` is by unit. A source without population is divided by area.
+    """
+    totals = sums_by(overlay.source, population)
+    weights = scale_rows(ratio_or(1, totals, 0), overlay.by_source(population))
+    return weights + scale_rows(totals == 0, overlay.of_sources)
 
 
-def spread_of(cases: Floats, exposure: Floats) -> float:
-    """The squared coefficient of variation of the sources' risks, beyond Poisson noise."""
+def squared_cv(cases: Floats, exposure: Floats) -> float:
+    """Return a moment estimate of the squared coefficient of variation of the sources' risks.
+
+    It is (Pearson's chi-squared - its degrees of freedom) / total cases, or 0 if that is negative.
+    """
     cases, exposure = cases[exposure > 0], exposure[exposure > 0]
     if not cases.any():
         return 0.0
@@ -54,12 +73,14 @@ def spread_of(cases: Floats, exposure: Floats) -> float:
     return max(0.0, float((((cases - fitted) ** 2 / fitted).sum() - len(cases) + 1) / fitted.sum()))
 
 
-def allocation_variance(cases: Floats, shares: sparse.csr_array, spread: float) -> Floats:
-    """Of each zone's true count, given the sources' counts and the best guess at their shares.
+def allocation_variance(cases: Floats, proportions: sparse.csr_array, risk_squared_cv: float) -> Floats:
+    """Return the variance of each zone's true count, given the sources' counts and their proportions in the zones.
 
-    Cases fall in or out of a zone binomially, and the risks inside and outside differ as much as those of two sources.
+    A source's n cases fall in a zone beta-binomially, with variance n p (1 - p) (1 + (n - 1) rho). The correlation
+    rho = min(2 cv^2 p (1 - p), 1) lets the risks inside and outside the zone differ as much as those of two sources.
     """
-    found = shares.tocoo()
-    (source, zone), unsure = found.coords, found.data * (1 - np.minimum(found.data, 1))
-    alike = np.minimum(2 * spread * unsure, 1) * np.maximum(cases[source] - 1, 0)
-    return sums_by(zone, cases[source] * unsure * (1 + alike), shares.shape[1])
+    entries = proportions.tocoo()
+    source, zone = entries.coords
+    bernoulli_variance = entries.data * (1 - np.minimum(entries.data, 1))
+    inflation = 1 + np.minimum(2 * risk_squared_cv * bernoulli_variance, 1) * np.maximum(cases[source] - 1, 0)
+    return sums_by(zone, cases[source] * bernoulli_variance * inflation, proportions.shape[1])

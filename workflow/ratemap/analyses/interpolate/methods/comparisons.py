@@ -1,4 +1,4 @@
-"""The zones' rates against one another: ratios, and for rings a test of trend.
+"""Compares the zones' rates: rate ratios to a reference zone and, for rings, a test of trend.
 
 Zones share the cases of the sources that they split, so every variance is summed over sources, and not over zones.
 """
@@ -8,76 +8,92 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr
 
-from ratemap.analyses.interpolate.methods import cartographic
+from ratemap.analyses.interpolate.methods.cartographic import population_weights, ratio_or, scale_rows, squared_cv
 from ratemap.analyses.interpolate.methods.estimates import Interpolator
 from ratemap.analyses.interpolate.methods.outcome import Outcome
 from ratemap.arrays import Floats, sums_by
 from ratemap.families.base import Z_95
 from ratemap.geometry.overlay import Overlay
 
-COLUMNS = ["outcome", "method", "zone", "cases", "expected", "rate", "per", "rate_time", "adjusted", "reference"]
-COLUMNS += ["ratio", "ratio_lower", "ratio_upper", "trend_z", "p_trend"]
+_COLUMNS = ["outcome", "method", "zone", "cases", "expected", "rate", "per", "rate_time", "adjusted", "reference"]
+_COLUMNS += ["ratio", "ratio_lower", "ratio_upper", "trend_z", "p_trend"]
+# A zone with fewer expected cases has no rate.
+_MIN_EXPECTED = 1e-3
 
 
 def _trend_z(cases: Floats, expected: Floats, variances: Floats, weights: sparse.csr_array) -> float:
-    """The score test for a slope over the zones' ranks, in which a source has its people's mean rank."""
-    inside = weights.sum(axis=1)
-    cases, expected, variances = cases * inside, expected * inside, variances * inside**2
-    ranks = weights @ np.arange(weights.shape[1]) / np.maximum(inside, 1e-12)
-    ranks -= ranks @ expected / expected.sum()
-    spread = variances @ ranks**2
-    return float(cases @ ranks / np.sqrt(spread)) if spread > 1e-9 else np.nan
+    """Return the z of the score test for a trend over the zones' ranks, from arrays by source.
 
-
-def _expected(outcome: Outcome, people: Floats, overlay: Overlay) -> tuple[Floats, sparse.csr_array]:
-    """Each source's cases at the study's rates, and their shares by zone.
-
-    Periods that are placed apart each have a rate of their own. Otherwise a fall over time, while people move outward,
-    would pass for a fall with distance.
+    A source has the weighted mean rank of its zones, and counts only for its part that lies in them.
     """
-    assert outcome.people is not None
-    by_strata = 1.0 if outcome.expected is None else outcome.expected / np.where(people > 0, people, np.inf)
-    total, placed = np.zeros(len(people)), sparse.csr_array(overlay.of_sources.shape)
-    for share, own in outcome.layers or [(np.ones(len(people)), outcome.people)]:
-        exposure = by_strata * sums_by(overlay.source, own, len(people))
-        expected = exposure * (share * outcome.cases)[exposure > 0].sum() / max(exposure.sum(), 1e-300)
-        total, placed = (
-            total + expected,
-            placed + cartographic.scaled(expected, cartographic.by_population(own, overlay)),
-        )
-    return total, cartographic.scaled(1 / np.where(total > 0, total, np.inf), placed)
+    inside = weights.sum(axis=1)
+    ranks = weights @ np.arange(weights.shape[1]) / np.maximum(inside, 1e-12)
+    scores = inside * (ranks - np.average(ranks, weights=expected * inside)) if expected @ inside > 0 else 0 * ranks
+    variance = variances @ scores**2
+    return float(cases @ scores / np.sqrt(variance)) if variance > 1e-9 else np.nan
+
+
+def _expected_cases(outcome: Outcome, population: Floats, overlay: Overlay) -> tuple[Floats, sparse.csr_array]:
+    """Return each source's expected cases at the study's rates, and their proportions by zone.
+
+    Periods that are placed separately each have their own rate. Otherwise a fall over time, while the population moves
+    outward, would pass for a fall with distance.
+    """
+    standardised_rate = 1.0 if outcome.expected is None else ratio_or(outcome.expected, population, 0)
+    total = np.zeros(len(population))
+    by_zone = sparse.csr_array(overlay.of_sources.shape)
+    for period in outcome.periods:
+        exposure = standardised_rate * sums_by(overlay.source, period.population, len(population))
+        expected = exposure * (period.proportion * outcome.cases)[exposure > 0].sum() / max(exposure.sum(), 1e-300)
+        total += expected
+        by_zone += scale_rows(expected, population_weights(period.population, overlay))
+    return total, scale_rows(ratio_or(1, total, 0), by_zone)
+
+
+def _log_ratio_errors(loadings: sparse.csr_array, allocation_variance: Floats, cases: Floats, reference: int) -> Floats:
+    """Return the delta-method standard error of the log of each zone's rate ratio to the reference zone.
+
+    `loadings` is sources x zones: the sd that each source's count gives to each zone's cases. The other arrays are by
+    zone. A case that is wrongly allocated to one zone may be missing from the other, so the allocation sds are added.
+    """
+    inverse = 1 / np.maximum(cases, 0.5)
+    variances = loadings.power(2).sum(axis=0) * inverse**2
+    covariances = loadings[:, [reference]].toarray()[:, 0] @ loadings * inverse * inverse[reference]
+    sampling_sd = np.sqrt(np.maximum(variances + variances[reference] - 2 * covariances, 0))
+    allocation_sd = np.sqrt(allocation_variance) * inverse
+    return np.hypot(sampling_sd, allocation_sd + allocation_sd[reference]) * (np.arange(len(cases)) != reference)
 
 
 def compare_zones(interpolator: Interpolator, overlay: Overlay, per: float, ordered: bool) -> pd.DataFrame:
-    """Against the first zone if they are ordered, and otherwise the one with most people. Nothing without people."""
+    """Return one outcome's rows of comparisons.csv, of which there are none without a population or with one zone.
+
+    If the zones are `ordered`, as rings are, the reference is the first with a rate, and a trend is tested. Otherwise
+    it is the zone with most expected cases. With strata the rates are indirectly standardised.
+    """
     outcome = interpolator.outcome
-    if outcome.people is None or len(overlay.zones.ids) < 2:
-        return pd.DataFrame(columns=COLUMNS)
-    people = sums_by(overlay.source, outcome.people, len(outcome.cases))
-    expected, by_people = _expected(outcome, people, overlay)
-    cases, weights = outcome.cases * (expected > 0), interpolator.weights("population_area", overlay)
-    found, fair = cases @ weights, expected @ by_people
-    risks = np.divide(found, fair, np.full(len(fair), np.nan), where=fair > 1e-3)
-    at = int((fair > 1e-3).argmax() if ordered else fair.argmax())
-    # Areas also differ for reasons of their own, which a zone of few areas does not average out.
-    variances = expected + cartographic.spread_of(cases, expected) * expected**2 + outcome.doubt
-    inverse = 1 / np.maximum(found, 0.5)
-    own, placing = (
-        cartographic.scaled(np.sqrt(variances * (cases + 0.5) / (expected + 0.5)), weights),
-        interpolator.allocation_variance("population_area", overlay) * inverse**2,
+    if outcome.population is None or len(overlay.zones.ids) < 2:
+        return pd.DataFrame(columns=_COLUMNS)
+    population = sums_by(overlay.source, outcome.population, len(outcome.cases))
+    expected, expected_weights = _expected_cases(outcome, population, overlay)
+    cases = outcome.cases * (expected > 0)
+    weights = interpolator.weights("population_area", overlay)
+    zone_cases = cases @ weights
+    zone_expected = expected @ expected_weights
+    has_rate = zone_expected > _MIN_EXPECTED
+    sir = ratio_or(zone_cases, zone_expected * has_rate, np.nan)
+    reference = int(has_rate.argmax() if ordered else zone_expected.argmax())
+    ratios = sir / sir[reference] if sir[reference] > 0 else np.full(len(sir), np.nan)
+    # The sources' counts are overdispersed, which a zone of few sources does not average out.
+    variances = expected + squared_cv(cases, expected) * expected**2 + outcome.imputation_variance
+    loadings = scale_rows(np.sqrt(variances * (cases + 0.5) / (expected + 0.5)), weights)
+    errors = _log_ratio_errors(loadings, interpolator.error_variance("population_area", overlay), zone_cases, reference)
+    lower, upper = np.where(zone_cases >= 0.5, ratios * np.exp(np.outer([-Z_95, Z_95], errors)), np.nan)
+    z = _trend_z(cases, expected, variances, expected_weights) if ordered else np.nan
+    table = pd.DataFrame({"zone": overlay.zones.ids, "cases": zone_cases, "expected": zone_expected})
+    table["method"] = "population_area" if (overlay.units["kind"] == "piece").any() else "area"
+    table["rate"] = sir * per * outcome.rate_factor * cases.sum() / population.sum()
+    table = table.assign(
+        outcome=outcome.name, per=per, rate_time=outcome.rate_time, adjusted=outcome.expected is not None
     )
-    squares, products = (
-        own.power(2).sum(axis=0) * inverse**2,
-        own[:, [at]].toarray()[:, 0] @ own * inverse * inverse[at],
-    )
-    errors = np.sqrt(np.maximum(squares + squares[at] - 2 * products, 0))
-    errors = np.hypot(errors, np.sqrt(placing) + np.sqrt(placing[at])) * (np.arange(len(fair)) != at)
-    ratios = risks / risks[at] if risks[at] > 0 else np.full(len(risks), np.nan)
-    z = _trend_z(cases, expected, variances, by_people) if ordered else np.nan
-    factor, time = outcome.rate_unit
-    rates = risks * per * factor * cases.sum() / people.sum()
-    method = "population_area" if (overlay.units["kind"] == "piece").any() else "area"
-    columns = [outcome.name, method, overlay.zones.ids, found, fair, rates, per, time, outcome.expected is not None]
-    ends = np.where(found >= 0.5, ratios * np.exp(np.outer([-Z_95, Z_95], errors)), np.nan)
-    columns += [overlay.zones.ids[at], ratios, *ends, z, 2 * ndtr(-abs(z))]
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+    table = table.assign(reference=overlay.zones.ids[reference], ratio=ratios, ratio_lower=lower, ratio_upper=upper)
+    return table.assign(trend_z=z, p_trend=2 * ndtr(-abs(z)))[_COLUMNS]

@@ -1,4 +1,4 @@
-"""Ranking the methods over random layouts of zones, since a few real zones cannot tell them apart."""
+"""Ranks the methods over random layouts of zones, since a few real zones cannot tell them apart."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -20,17 +20,19 @@ _COLUMNS = ["outcome", "method", "layouts", "mae", "mae_se", "behind", "behind_s
 def random_layouts(
     overlay: Overlay, outcome: Outcome, rings_km: Sequence[float], points: int, seed: int, study: str, count: int
 ) -> Iterator[Overlay]:
-    """The same rings around random points or, without rings, the points' Voronoi cells.
+    """Yield `count` overlays of the same units, with rings around random points or, without rings, their Voronoi cells.
 
-    Points fall where people live, as facilities do.
+    The points fall in proportion to the population, as facilities do, or to area if there is no population.
     """
     units = overlay.units
-    shapes, xy, bounds = units.geometry.to_numpy(), centroids(units), units.total_bounds
-    edges, progress = edges_of(shapes), Progress(f"{study}: random layouts", count)
-    chances = edges.areas * (units["kind"] == "source").to_numpy() if outcome.people is None else outcome.people
+    xy = centroids(units)
+    edges = edges_of(units.geometry.to_numpy())
+    progress = Progress(f"{study}: random layouts", count)
+    sizes = edges.areas * (units["kind"] == "source").to_numpy() if outcome.population is None else outcome.population
+    bounds = units.total_bounds
     for number in range(count):
         random = stream(seed, study, "interpolate", number)
-        chosen = random.choice(len(xy), points, p=chances / chances.sum())
+        chosen = random.choice(len(xy), points, p=sizes / sizes.sum())
         sites = xy[chosen] + random.uniform(-0.5, 0.5, (points, 2)) * np.sqrt(edges.areas[chosen, None])
         if rings_km:
             zones = rings_around(sites, rings_km, units.crs, bounds)
@@ -40,26 +42,28 @@ def random_layouts(
         progress.advance()
 
 
+def _ranking(scores: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each method, best first, from one outcome's scores by layout and method."""
+    errors = scores.pivot(index="layout", columns="method", values="mae").round(9)
+    behind = errors.sub(errors[errors.mean().idxmin()], axis=0)
+    is_best = errors.eq(errors.min(axis=1), axis=0)
+    columns = {"mae": errors.mean(), "mae_se": errors.sem(), "behind": behind.mean(), "behind_se": behind.sem()}
+    columns |= {"mean_rank": errors.rank(axis=1).mean(), "best": is_best.div(is_best.sum(axis=1), axis=0).mean()}
+    columns |= {"covered": scores.groupby("method")["covered"].mean(), "layouts": len(errors)}
+    return pd.DataFrame(columns).sort_values("mae", kind="stable").reset_index()
+
+
 def rank_methods(interpolators: Sequence[Interpolator], layouts: Iterable[Overlay]) -> pd.DataFrame:
-    """The table ranking.csv."""
-    scores = []
+    """Return ranking.csv: each method's mean absolute error in the zones' true cases, over the layouts."""
+    rows = []
     for number, overlay in enumerate(layouts):
         for interpolator in interpolators:
-            truth, on_map = interpolator.truth(overlay), interpolator.outcome.known @ overlay.of_sources > 0
-            for method, estimate in interpolator.apply(overlay).items():
-                errors = np.abs(estimate.cases - truth)[on_map]
+            true_cases = interpolator.outcome.true_cases_in(overlay)
+            on_map = interpolator.outcome.has_count @ overlay.of_sources > 0
+            for method, estimate in interpolator.estimate(overlay).items():
+                errors = np.abs(estimate.cases - true_cases)[on_map]
                 covered = (errors <= 1.96 * estimate.se[on_map] + 1e-6).mean()
-                scores.append([interpolator.outcome.name, number, method, errors.mean(), covered])
-    tables = []
-    for outcome, own in pd.DataFrame(scores, columns=["outcome", "layout", "method", "mae", "covered"]).groupby(
-        "outcome", sort=False
-    ):
-        errors = own.pivot(index="layout", columns="method", values="mae").round(9)
-        behind, least = errors.sub(errors[errors.mean().idxmin()], axis=0), errors.eq(errors.min(axis=1), axis=0)
-        columns = {"mae": errors.mean(), "mae_se": errors.sem(), "behind": behind.mean(), "behind_se": behind.sem()}
-        columns |= {"mean_rank": errors.rank(axis=1).mean(), "best": least.div(least.sum(axis=1), axis=0).mean()}
-        table = pd.DataFrame(columns | {"covered": own.groupby("method")["covered"].mean()})
-        tables.append(
-            table.assign(outcome=outcome, layouts=len(errors)).sort_values("mae", kind="stable").reset_index()
-        )
+                rows.append([interpolator.outcome.name, number, method, errors.mean(), covered])
+    scores = pd.DataFrame(rows, columns=["outcome", "layout", "method", "mae", "covered"])
+    tables = [_ranking(group).assign(outcome=outcome) for outcome, group in scores.groupby("outcome", sort=False)]
     return pd.concat(tables)[_COLUMNS] if tables else pd.DataFrame(columns=_COLUMNS)

@@ -1,67 +1,103 @@
-"""One outcome's cases, people and truth, laid on the units."""
+"""Lays one outcome's cases, population and any true cases on the units of an overlay.
+
+The units are the sources, then the parts of the fine areas within each source (of the kind `piece`), then any grid
+cells. An array "by source" or "by unit" follows that order.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ratemap.analyses.interpolate.methods.periods import cases_by_layer
+from ratemap.analyses.interpolate.methods.cartographic import ratio_or
 from ratemap.analyses.interpolate.options import Interpolate
+from ratemap.analyses.interpolate.sources import FineSource
 from ratemap.arrays import Bools, Floats, sums_by
 from ratemap.errors import InputError, counted, listing
+from ratemap.families.units import rate_unit
+from ratemap.geometry.overlay import Overlay
 from ratemap.geometry.zones import Zones
 from ratemap.ingest.cells import Counts
+from ratemap.ingest.expected import by_period
 from ratemap.ingest.observed import observed_in
 from ratemap.ingest.options import for_outcome
 from ratemap.ingest.population import LARGEST_POPULATION_RATIO
 from ratemap.io.record import Record
 from ratemap.smoothers.poisson_gamma import FilledIn, fill_in
-from ratemap.smoothers.units import rate_unit
+
+
+class Period(NamedTuple):
+    """A span of time whose cases are placed by one population."""
+
+    proportion: Floats
+    """The proportion of each source's cases that falls in the span."""
+    population: Floats
+    """The span's population, by unit."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """All that the methods of interpolation know of one outcome."""
+
     name: str
     cases: Floats
-    """By source: a suppressed count is its mean under a fitted prior, and a missing one 0."""
-    doubt: Floats
-    """The variance that suppression adds."""
-    known: Bools
-    people: Floats | None
-    """By unit, and 0 in a source whose count is missing. They lie on the pieces, or without those on the sources."""
-    true_cases: Floats | None = None
-    """By unit."""
-    true_places: np.ndarray | None = None
-    shared: Floats | None = None
-    """By source: the error that suppressed counts share, through their prior."""
-    expected: Floats | None = None
-    """By source, if the counts have strata."""
-    layers: Sequence[tuple[Floats, Floats]] = ()
-    """If periods are placed apart: for each, its share of each source's cases, and its people by unit."""
-    rate_unit: tuple[float, str | None] = (1.0, None)
+    """The count in each source. A suppressed count is imputed by its posterior mean, and a missing one is 0."""
+    imputation_variance: Floats
+    """The posterior variance of each source's count, which is 0 unless it is suppressed."""
+    prior_error: Floats
+    """How far each imputed count moves for one standard error in the fitted prior. All of them move together."""
+    has_count: Bools
+    """Whether each source's count is reported, suppressed or known to be 0, and so not missing."""
+    population: Floats | None
+    """The population by unit, or 0 where the count is missing. It lies on the fine areas, or else on the sources."""
+    periods: Sequence[Period]
+    """The spans that are placed separately: one unless `fine.periods` is given, and none without a population."""
+    expected: Floats | None
+    """The expected cases in each source, if the counts have strata."""
+    true_cases: Floats | None
+    """The true cases by unit, if `fine.cases` is given."""
+    true_locations: np.ndarray | None
+    """The point of each case, if `locations` is given."""
+    rate_factor: float
+    """The factor that turns cases over population into a rate for `rate_time`."""
+    rate_time: str | None
+
+    def true_cases_in(self, overlay: Overlay) -> Floats:
+        """Return each zone's true cases, or NaN if they are not known."""
+        zones = len(overlay.zones.ids)
+        if self.true_locations is not None:
+            return np.bincount(overlay.zones.locate(self.true_locations) + 1, minlength=zones + 1)[1:].astype(float)
+        return np.full(zones, np.nan) if self.true_cases is None else self.true_cases @ overlay.shares
 
 
-def _on_pieces(
-    units: pd.DataFrame, fine: Sequence[pd.DataFrame], options: Interpolate, key: str, outcome: str
+def _fine_amounts(
+    units: pd.DataFrame, fine: Sequence[pd.DataFrame], options: Interpolate, key: str, name: str
 ) -> Floats:
+    """Return, by unit, the fine areas' `population` or `cases` (the `key`) for the named outcome."""
     amounts = np.zeros(len(units))
     for period, (table, source) in enumerate(zip(fine, options.fine, strict=True)):
-        own, column = units[units["period"] == period], for_outcome(outcome, getattr(source, key), source.path)
-        amounts[own.index] = table[f"{key}:{column}"].to_numpy()[own["fine"]] * own["share"]
+        parts = units[units["period"] == period]
+        column = for_outcome(name, getattr(source, key), source.path)
+        amounts[parts.index] = table[f"{key}:{column}"].to_numpy()[parts["fine"]] * parts["share"]
     return amounts
 
 
-def _people(
+def _population(
     rows: pd.DataFrame, units: pd.DataFrame, fine: Sequence[pd.DataFrame], options: Interpolate, record: Record
 ) -> Floats | None:
-    given, source, outcome = rows["population"].to_numpy(), units["source"].to_numpy(), rows["outcome"].iloc[0]
+    """Return the population by unit for one outcome's rows, from the fine areas or else the counts, or None."""
+    given = rows["population"].to_numpy()
+    source = units["source"].to_numpy()
     if not fine:
         return None if np.isnan(given).all() else np.nan_to_num(given)[source] * (units["kind"] == "source").to_numpy()
-    people, file = _on_pieces(units, fine, options, "population", outcome), options.fine[0].path
-    totals = np.bincount(source, people, len(rows))
+    outcome = rows["outcome"].iloc[0]
+    file = options.fine[0].path
+    population = _fine_amounts(units, fine, options, "population", outcome)
+    totals = sums_by(source, population, len(rows))
     if not totals.any():
         raise InputError(f"{file}: nobody lives in the study's areas, by the population column for {outcome}.")
     if len(empty := rows[(totals == 0) & (rows["high"] > 0)]):
@@ -71,48 +107,59 @@ def _people(
             f"({listing(empty['id'])}). Those cases are placed by outline alone, and rates there are too high.",
         )
     if options.population_from == "counts":
-        return people * np.divide(np.nan_to_num(given), totals, np.zeros(len(rows)), where=totals > 0)[source]
-    both = (given > 0) & (totals > 0)
-    ratio = totals[both].sum() / given[both].sum() if both.any() else 1
+        return population * ratio_or(np.nan_to_num(given), totals, 0)[source]
+    in_both = (given > 0) & (totals > 0)
+    ratio = totals[in_both].sum() / given[in_both].sum() if in_both.any() else 1
     if not 1 / LARGEST_POPULATION_RATIO < ratio < LARGEST_POPULATION_RATIO:
         record.warn(
             file,
             f"Its population is {ratio:.3g} times that of the counts of {outcome}, and the zones' rates use it. Set "
             "`years`, or `population_from: counts`.",
         )
-    return people
+    return population
 
 
-def _places(
-    locations: gpd.GeoDataFrame, outcomes: list[str], units: pd.DataFrame, options: Interpolate, record: Record
+def _locate_cases(
+    locations: gpd.GeoDataFrame, outcomes: list[str], units: pd.DataFrame, file: str, record: Record
 ) -> pd.DataFrame:
-    """The locations on the map, with each one's `outcome` and `source`."""
-    file, sources = options.locations.path if options.locations else "", units[units["kind"] == "source"]
+    """Return the `outcome`, `source` and `point` of each case that lies on the map."""
     names = locations["outcome"].replace("", outcomes[0] if len(outcomes) == 1 else "")
     if not names.isin(outcomes).all():
-        raise InputError(
-            f"{file}: each case's `outcome` must be one of {listing(outcomes)}. Name or correct the column."
-        )
+        cure = "Name or correct the column."
+        raise InputError(f"{file}: each case's `outcome` must be one of {listing(outcomes)}. {cure}")
     points = locations.geometry.to_numpy()
-    source = Zones([""] * len(sources), sources["geometry"].to_numpy(), False).locate(points)
+    outlines = units["geometry"][units["kind"] == "source"].to_numpy()
+    source = Zones([""] * len(outlines), outlines, False).locate(points)
     if (source < 0).any():
         record.warn(file, f"Left out of the truth: {counted((source < 0).sum(), 'case')} off the study's map.")
     return pd.DataFrame({"outcome": names, "source": source, "point": points})[source >= 0]
 
 
-def _fill_in(rows: pd.DataFrame, people: Floats | None) -> FilledIn:
-    """Counts without denominators expect the same of every area, so the fine areas' people stand in for them."""
-    observed, expected = observed_in(rows), rows["expected"].fillna(0).to_numpy()
-    if people is not None and np.ptp(expected[observed.informative]) == 0 and rows["population"].isna().all():
-        expected = np.maximum(people / people.mean(), 0.01) * expected
-    filled = fill_in(observed, expected)
-    return filled._replace(cases=np.where(observed.informative, filled.cases, rows["low"].fillna(0)))
+def _impute(rows: pd.DataFrame, population: Floats | None) -> FilledIn:
+    """Impute the suppressed counts. Where the counts have no denominators, the sources' `population` stands in."""
+    observed = observed_in(rows)
+    expected = rows["expected"].fillna(0).to_numpy()
+    if population is not None and np.ptp(expected[observed.informative]) == 0 and rows["population"].isna().all():
+        expected = np.maximum(population / population.mean(), 0.01) * expected
+    imputed = fill_in(observed, expected)
+    return imputed._replace(cases=np.where(observed.informative, imputed.cases, rows["low"].fillna(0)))
 
 
-def _layers(cases: Floats, people: Floats, units: pd.DataFrame) -> list[tuple[Floats, Floats]]:
-    """From layers x sources of cases. A source without any takes its layers alike."""
-    shares = np.divide(cases, cases.sum(axis=0), np.full(cases.shape, 1 / len(cases)), where=cases.any(axis=0))
-    return [(share, people * (units["period"] == at).to_numpy()) for at, share in enumerate(shares)]
+def _case_proportions(counts: Counts, outcome: str, fine: Sequence[FineSource]) -> Floats:
+    """Return entries of `fine` x sources: the proportion of each source's cases in each entry's `periods`.
+
+    Suppressed counts are imputed. A source without cases has equal proportions.
+    """
+    covered = np.array([source.covers(counts.periods) for source in fine])
+    if (not_once := covered.sum(axis=0) != 1).any():
+        raise InputError(
+            f"{counts.file}: each period must be among the `periods` of one entry of `fine`, unlike "
+            f"{listing(np.array(counts.periods)[not_once])}."
+        )
+    table = by_period(counts, outcome)
+    imputed = fill_in(observed_in(table), table["expected"].fillna(0).to_numpy())
+    cases = covered @ np.nan_to_num(imputed.cases).reshape(len(counts.periods), -1)
+    return np.divide(cases, cases.sum(axis=0), np.full(cases.shape, 1 / len(cases)), where=cases.any(axis=0))
 
 
 def lay_out(
@@ -125,44 +172,64 @@ def lay_out(
     record: Record,
     cells: Counts | None = None,
 ) -> Iterator[Outcome]:
-    """For the table that `expected_counts` gives, from the counts in `file`. `cells` has their strata and periods."""
+    """Yield each outcome of `counts`, the table of expected counts that was read from `file`, and warn of its gaps.
+
+    `fine` has a table from `read_fine` for each entry of `options.fine`, and `locations` is from `read_locations`.
+    `cells` supplies the counts' strata and periods.
+    """
     source = units["source"].to_numpy()
-    places = (
-        None if locations is None else _places(locations, counts["outcome"].unique().tolist(), units, options, record)
-    )
+    located = None
+    if locations is not None and options.locations:
+        located = _locate_cases(locations, list(counts["outcome"].unique()), units, options.locations.path, record)
     for name, rows in counts.groupby("outcome", sort=False):
-        known = (rows["low"].notna() | (rows["status"] == "unpopulated")).to_numpy()
-        low, high = rows["low"].fillna(0).to_numpy(), rows["high"].fillna(0).to_numpy()
-        if (high > low).any():
-            hidden = counted((high > low).sum(), "suppressed count")
-            record.warn(file, f"In the zones, its mean under a fitted prior stands in for each of {hidden} of {name}.")
-        if not known.all():
+        has_count = (rows["low"].notna() | (rows["status"] == "unpopulated")).to_numpy()
+        if suppressed := (rows["high"] > rows["low"]).sum():
+            amount = counted(suppressed, "suppressed count")
+            record.warn(file, f"In the zones, its mean under a fitted prior stands in for each of {amount} of {name}.")
+        if not has_count.all():
             record.warn(
                 file,
-                f"The zones leave out the cases and people of {counted((~known).sum(), 'area')} with no count of "
-                f"{name} ({listing(rows['id'][~known])}); see `coverage`.",
+                f"The zones leave out the cases and people of {counted((~has_count).sum(), 'area')} with no count of "
+                f"{name} ({listing(rows['id'][~has_count])}); see `coverage`.",
             )
-        people = _people(rows, units, fine, options, record)
-        cases, doubt, shared = _fill_in(rows, None if people is None else sums_by(source, people, len(rows)))
-        true_cases = true_places = None
-        if places is not None:
-            true_places = places["point"][(places["outcome"] == name) & known[places["source"]]].to_numpy()
-        elif options.has_truth:
-            true_cases = _on_pieces(units, fine, options, "cases", str(name)) * known[source]
-        total = len(true_places) if true_places is not None else None if true_cases is None else true_cases.sum()
-        if total is not None and not 0.99 * low.sum() <= total <= 1.01 * high.sum():
-            record.warn(
-                file,
-                f"It has {cases.sum():,.6g} cases of {name} and the truth has {total:,.6g}, which distorts the scores.",
-            )
-        people = None if people is None else people * known[source]
-        expected = rows["expected"].fillna(0).to_numpy() * known if cells and len(cells.strata) > 1 else None
-        layers = []
-        if cells and people is not None and options.by_cell:
-            layers = _layers(cases_by_layer(cells, str(name), options.fine), people, units)
+        population = _population(rows, units, fine, options, record)
+        cases, variance, prior_error = _impute(
+            rows, None if population is None else sums_by(source, population, len(rows))
+        )
+        true_cases = true_locations = total = None
+        if located is not None:
+            true_locations = located["point"][(located["outcome"] == name) & has_count[located["source"]]].to_numpy()
+            total = len(true_locations)
+        elif options.has_true_cases:
+            true_cases = _fine_amounts(units, fine, options, "cases", str(name)) * has_count[source]
+            total = true_cases.sum()
+        if total is not None and not 0.99 * rows["low"].sum() <= total <= 1.01 * rows["high"].sum():
+            mismatch = f"It has {cases.sum():,.6g} cases of {name} and the truth has {total:,.6g}"
+            record.warn(file, f"{mismatch}, which distorts the scores.")
+        periods = []
+        if population is not None:
+            population = population * has_count[source]
+            periods = [Period(np.ones(len(rows)), population)]
+            if cells and options.by_cell:
+                proportions = enumerate(_case_proportions(cells, str(name), options.fine))
+                periods = [Period(row, population * (units["period"] == i).to_numpy()) for i, row in proportions]
+        expected = rows["expected"].fillna(0).to_numpy() * has_count if cells and len(cells.strata) > 1 else None
         unit = rate_unit(rows) if not fine or options.population_from == "counts" else (1.0, None)
-        yield Outcome(str(name), cases, doubt, known, people, true_cases, true_places, shared, expected, layers, unit)
+        yield Outcome(
+            str(name),
+            cases,
+            variance,
+            prior_error,
+            has_count,
+            population,
+            periods,
+            expected,
+            true_cases,
+            true_locations,
+            *unit,
+        )
 
 
 def centroids(units: gpd.GeoDataFrame) -> Floats:
+    """Return the x and y of each unit's centroid, in the units of the map's coordinate system."""
     return shapely.get_coordinates(shapely.centroid(units.geometry.to_numpy()))

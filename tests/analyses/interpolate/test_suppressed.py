@@ -1,4 +1,4 @@
-"""Moving counts that are hidden."""
+"""Tests of moving counts that are suppressed."""
 
 import geopandas as gpd
 import numpy as np
@@ -26,17 +26,18 @@ def test_238_simulated_deaths_in_georgia_keep_their_total_and_gain_no_gradient_w
     outlines = build_geography(read_areas(source, record).frame, source, record)[1]
     around = {"path": str(folder / "hospitals.csv"), "x": "lon", "y": "lat", "crs": "EPSG:4326"}
     options = Interpolate(zones={"around": around, "rings": [10, 25, 50], "unit": "miles"}, methods=["area"])
-    overlay, people = read_layers(options, False, outlines, "", record).overlay, sources[["pop2000"]].to_numpy()
+    overlay = read_layers(options, False, outlines, "", record).overlay
+    population = sources[["pop2000"]].to_numpy()
     totals, ratios, covered = [], [], []
     for seed in range(20):
-        cases = np.random.default_rng(seed).multinomial(238, people[:, 0] / people.sum())[:, None]
-        table = masked_counts(counts_with(cases, people, most=0), 10)
+        cases = np.random.default_rng(seed).multinomial(238, population[:, 0] / population.sum())[:, None]
+        table = masked_counts(counts_with(cases, population, most=0), 10)
         (outcome,) = lay_out(table, overlay.units, [], None, options, "counts", record)
-        found = Interpolator(outcome, overlay.units, options.methods).apply(overlay)["area"]
-        fair = 238 * outcome.people @ overlay.shares / people.sum()
-        totals.append(found.cases.sum())
-        ratios.append(found.cases / fair)
-        covered.append((found.lower < fair) & (fair < found.upper))
+        estimate = Interpolator(outcome, overlay.units, options.methods).estimate(overlay)["area"]
+        expected = 238 * outcome.population @ overlay.shares / population.sum()
+        totals.append(estimate.cases.sum())
+        ratios.append(estimate.cases / expected)
+        covered.append((estimate.lower < expected) & (expected < estimate.upper))
     print(level, min(totals), max(totals), np.mean(ratios, axis=0), np.mean(covered))
     assert np.abs(np.array(totals) / 238 - 1).max() < 0.15
     np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.1)
