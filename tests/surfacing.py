@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 import shapely
+from numba import njit
 from scipy.optimize import minimize
-from scipy.special import gammaln, logsumexp, wrightomega
+from scipy.special import gammaln, logsumexp, wrightomega, xlogy
 
-from ratemap.analyses.surface.methods.fits import Data
+from ratemap.analyses.surface.methods.count_data import CountData
+from ratemap.analyses.surface.methods.lognormal import FINEST_RULE, log_pmf_terms
+from ratemap.analyses.surface.methods.weighting import Weighting
+from ratemap.analyses.surface.results import fit_surface
 from ratemap.geometry.moments import polygon_moments
 from sample_maps import lattice
 
@@ -14,23 +18,44 @@ NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(61)
 
 
 def square_moments(side, width=10.0):
+    """Return the moments of `side` x `side` squares, each `width` km wide."""
     x, y = lattice(side, side).T * width
     return polygon_moments(shapely.box(x, y, x + width, y + width))
 
 
 def nodes_at(xy):
+    """Return a table of nodes at these coordinates."""
     return pd.DataFrame(np.asarray(xy, float), columns=["x", "y"])
 
 
 def simulate(random, expected, log_risk=0.0, beta=None, sigma=0.0, weekend=2 / 7):
+    """Draw Poisson-lognormal counts. They are split between weekdays and weekends if `beta` is given."""
     mean = expected * np.exp(log_risk + sigma * random.normal(size=len(expected)))
-    share = np.broadcast_to(0.0 if beta is None else weekend, len(expected)).copy()
-    on, off = random.poisson([mean * (1 - share) * np.exp(beta or 0), mean * share / np.exp(beta or 0)]) * 1.0
-    return Data(on + off, expected, off, share, beta is not None)
+    weekend_share = np.broadcast_to(0.0 if beta is None else weekend, len(expected)).copy()
+    weekday_cases, weekend_cases = (
+        random.poisson([mean * (1 - weekend_share) * np.exp(beta or 0), mean * weekend_share / np.exp(beta or 0)]) * 1.0
+    )
+    return CountData(weekday_cases + weekend_cases, expected, weekend_cases, weekend_share, beta is not None)
+
+
+def fit_at(model, data, moments, nodes, kind, bandwidth_km, threads=1):
+    """Fit a surface with a given bandwidth, and with no area downweighted."""
+    return fit_surface(model, data, Weighting(moments, kind, bandwidth_km, np.ones(len(moments))), nodes, threads)
+
+
+@njit
+def _log_pmfs(counts, log_means, variances):
+    return np.array([log_pmf_terms(counts[i], log_means[i], variances[i], FINEST_RULE)[0] for i in range(len(counts))])
+
+
+def log_probability(counts, means, sigma):
+    """Return the Poisson-lognormal log probabilities by the library's compiled quadrature."""
+    counts, means, sigma = (np.array(part, float).ravel() for part in np.broadcast_arrays(counts, means, sigma))
+    return _log_pmfs(counts, np.log(means), sigma**2) + xlogy(counts, counts) - counts - gammaln(counts + 1)
 
 
 def plain_log_probability(counts, means, sigma):
-    """Adaptive Gauss-Hermite quadrature in NumPy, on the paper's 61 nodes."""
+    """Return the same by adaptive Gauss-Hermite quadrature in NumPy, on Brillinger's 61 nodes."""
     v = max(sigma**2, 1e-14)
     at_mode = wrightomega(np.log(v * means) + v * counts) / v
     sd = 1 / np.sqrt(1 / v + at_mode)
@@ -40,20 +65,24 @@ def plain_log_probability(counts, means, sigma):
 
 
 def objective(weights, data, log_probability=plain_log_probability):
-    """The weighted log likelihood of (alpha, beta, sigma), up to a constant."""
+    """Return the weighted log likelihood as a function of (alpha, beta, sigma), up to a constant."""
     used = weights > 0
-    weights, (cases, expected, off, share) = weights[used], (column[used] for column in data[:4])
+    weights = weights[used]
+    cases, expected, weekend_cases, weekend_share = np.array(
+        [data.cases, data.expected, data.weekend_cases, data.weekend_share]
+    )[:, used]
 
     def log_likelihood(alpha, beta, sigma):
-        beta *= data.dated
-        total = (1 - share) * np.exp(beta) + share * np.exp(-beta)
-        split = (cases - 2 * off) * beta - cases * np.log(total)
+        beta *= data.has_weekday_term
+        total = (1 - weekend_share) * np.exp(beta) + weekend_share * np.exp(-beta)
+        split = (cases - 2 * weekend_cases) * beta - cases * np.log(total)
         return weights @ (log_probability(cases, expected * np.exp(alpha) * total, sigma) + split)
 
     return log_likelihood
 
 
 def optimise(log_likelihood, start):
+    """Return the maximiser and the maximum that L-BFGS-B reaches from `start`."""
     bounds = [(-30, 10), (-20, 20), (0, 3)]
-    found = minimize(lambda at: -log_likelihood(*at), start, method="L-BFGS-B", bounds=bounds, tol=1e-12)
-    return found.x, -found.fun
+    result = minimize(lambda theta: -log_likelihood(*theta), start, method="L-BFGS-B", bounds=bounds, tol=1e-12)
+    return result.x, -result.fun

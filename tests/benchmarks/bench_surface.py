@@ -10,14 +10,12 @@ import numpy as np
 from measuring import best_seconds, peak_mb, show
 
 from ratemap.analyses.surface.methods.grid import grid_nodes
-from ratemap.analyses.surface.methods.lognormal import log_probability
-from ratemap.analyses.surface.results import fit_surface
 from ratemap.geometry.moments import polygon_moments
 from ratemap.geometry.projection import in_km
 from ratemap.geometry.weights import log_weights, rescaled
 from running import write_config
 from sample_maps import ROOT, US_COUNTIES
-from surfacing import objective, optimise, plain_log_probability, simulate
+from surfacing import fit_at, log_probability, objective, optimise, plain_log_probability, simulate
 
 
 def against_scipy():
@@ -28,32 +26,30 @@ def against_scipy():
     weights = rescaled(log_weights(moments, "ellipse", nodes[["x", "y"]].to_numpy()[::16], 300))
 
     def ours():
-        return fit_surface("lognormal", data, moments, nodes, "ellipse", 300)
+        return fit_at("lognormal", data, moments, nodes, "ellipse", 300)
 
     for name, function in {"NumPy": plain_log_probability, "our compiled": log_probability}.items():
 
         def theirs(function=function):
             return np.array([optimise(objective(row, data, function), [0, 0, 0.2])[0] for row in weights])
 
-        found, peer = ours()[::16], theirs()
-        gaps = abs(np.column_stack([np.log(found["risk"]), found["weekday"], found["sigma"]]) - peer).max(axis=1)
+        fits, peer = ours()[::16], theirs()
+        gaps = abs(np.column_stack([np.log(fits["risk"]), fits["weekday"], fits["sigma"]]) - peer).max(axis=1)
         assert np.quantile(gaps, 0.9) < 1e-3, gaps
-        own, slow = best_seconds(ours, theirs, rounds=2)
-        ratio = slow * len(nodes) / len(weights) / own
+        fast, slow = best_seconds(ours, theirs, rounds=2)
+        ratio = slow * len(nodes) / len(weights) / fast
         show(
-            f"40 x 40 lognormal, one core ({own:.2f} s), against SciPy on {name} likelihood", f"{ratio:.0f}x", ">= 50x"
+            f"40 x 40 lognormal, one core ({fast:.2f} s), against SciPy on {name} likelihood", f"{ratio:.0f}x", ">= 50x"
         )
 
 
 def national(folder):
-    counties, random = (
-        gpd.read_parquet(US_COUNTIES).query("state not in ['Alaska', 'Hawaii']"),
-        np.random.default_rng(0),
-    )
+    counties = gpd.read_parquet(US_COUNTIES).query("state not in ['Alaska', 'Hawaii']")
+    random = np.random.default_rng(0)
     data = simulate(random, counties["population_2010"].to_numpy() / 100, sigma=0.15)
     shapes = in_km(counties.to_crs(5070))
     moments, grids = polygon_moments(shapes), [grid_nodes(shapes, side, "map") for side in (25, 80)]
-    tasks = [lambda nodes=nodes: fit_surface("lognormal", data, moments, nodes, "ellipse", 30, 2) for nodes in grids]
+    tasks = [lambda nodes=nodes: fit_at("lognormal", data, moments, nodes, "ellipse", 30, 2) for nodes in grids]
     few, many = best_seconds(*tasks, rounds=1)
     show(f"Time for {len(grids[1]) / len(grids[0]):.1f} times the nodes", f"{many / few:.1f}x", "linear")
     counties.assign(y=data.cases).to_parquet(folder / "counties.parquet")

@@ -1,4 +1,4 @@
-"""From dated rows to rates per person-year."""
+"""Tests of the path from dated rows to a surface's rates per person-year."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from ratemap.analyses.surface.checks import check_surface, check_weights
+from ratemap.analyses.surface.checks import check_counts, check_weights
 from ratemap.analyses.surface.methods.areas import surface_areas
 from ratemap.analyses.surface.options import Surface
 from ratemap.analyses.surface.results import surface_tables
@@ -23,12 +23,13 @@ IDS = list("abcd")
 
 
 def daily(first="1986-01-01", last="1986-12-31", freq="D"):
-    """Among 1,000 people, 4 cases on each weekday and 1 on each day of the weekend."""
+    """Return rows with 4 cases on each weekday and 1 on each day of the weekend, in a population of 1,000."""
     rows = pd.MultiIndex.from_product([IDS, pd.date_range(first, last, freq=freq)], names=["id", "day"]).to_frame(False)
     return rows.assign(y=np.where(rows["day"].dt.day_of_week < 5, 4, 1), n=1000)
 
 
 def areas_of(rows, record, weekend=("saturday", "sunday"), below=None, **source):
+    """Read the rows as a file of counts, and return their `surface_areas` and their cells."""
     Path("areas.csv").write_text("\n".join(["id", *IDS]))
     rows.to_csv("counts.csv", index=False)
     source = {"path": "counts.csv", "cases": "y", "population": "n", "date": "day"} | source
@@ -38,9 +39,11 @@ def areas_of(rows, record, weekend=("saturday", "sunday"), below=None, **source)
 
 
 def fitted(rows, method="weekday", record=None, **options):
-    record, surface = record or Record(), Surface(methods=[method], bandwidth_km=5)
+    """Return the surface's fit at one node."""
+    record = record or Record()
+    surface = Surface(methods=[method], bandwidth_km=5)
     areas, counts = areas_of(rows, record, **options)
-    check_surface(areas, surface.methods, counts, record)
+    check_counts(areas, surface.methods, counts, record)
     record.stop_on_problems()
     nodes = nodes_at([[5, 5]]).assign(area=0, inside=True)
     return surface_tables(surface.methods[0], areas, square_moments(2), nodes).nodes.iloc[0]
@@ -49,16 +52,16 @@ def fitted(rows, method="weekday", record=None, **options):
 @pytest.mark.parametrize("method", ["weekday", "lognormal"])
 @pytest.mark.parametrize(("year", "days"), [(1986, 365), (1988, 366)])
 def test_the_population_counts_once_and_each_kind_of_day_has_its_own_share_of_the_year(method, year, days):
-    found = fitted(daily(f"{year}-01-01", f"{year}-12-31"), method)
-    assert (found["rate"], found["weekday"]) == pytest.approx((2 * days, np.log(2)))
+    node = fitted(daily(f"{year}-01-01", f"{year}-12-31"), method)
+    assert (node["rate"], node["weekday"]) == pytest.approx((2 * days, np.log(2)))
 
 
 def test_totals_by_day_of_the_week_equal_the_daily_rows():
     rows = daily()
     rows = rows.groupby(["id", rows["day"].dt.strftime("%a")]).agg(y=("y", "sum"), n=("n", "max"), k=("y", "size"))
     options = {"date": None, "day_of_week": "day", "days": "k"}
-    found = fitted(rows.reset_index(), **options)
-    assert (found["rate"], found["weekday"]) == pytest.approx((730, np.log(2)))
+    node = fitted(rows.reset_index(), **options)
+    assert (node["rate"], node["weekday"]) == pytest.approx((730, np.log(2)))
     with pytest.raises(InputError, match="line 2: '1' is not a day of the week"):
         fitted(rows.reset_index().assign(day=[1, *rows.reset_index()["day"][1:]]), **options)
     with pytest.raises(InputError, match="line 2: each day of the week needs one number of days"):
@@ -68,17 +71,17 @@ def test_totals_by_day_of_the_week_equal_the_daily_rows():
 def test_missing_days_leave_their_time_out_whether_one_area_or_all_lack_them():
     rows, record = daily(), Record()
     july = rows["day"].dt.month == 7
-    found = fitted(rows[~july], record=record)
-    assert (found["rate"], found["weekday"]) == pytest.approx((730, np.log(2)))
+    node = fitted(rows[~july], record=record)
+    assert (node["rate"], node["weekday"]) == pytest.approx((730, np.log(2)))
     assert "No area has a row for 31 dates (1986-07-01" in said(record)
     kept = ~((rows["id"] == "a") & (rows["day"].dt.day_of_week == 0))
     with pytest.raises(InputError, match="52 rows absent for dates"):
         fitted(rows[kept])
     Path("people.csv").write_text("id,n\na,1000\nb,1000\nc,1000\nd,1000")
     table = {"population": None, "population_table": {"path": "people.csv", "id": "id", "population": "n"}}
-    for people in ({}, table):
-        found = fitted(rows[kept], absent="missing", **people)
-        assert (found["rate"], found["weekday"]) == pytest.approx((730, np.log(2)))
+    for population in ({}, table):
+        node = fitted(rows[kept], absent="missing", **population)
+        assert (node["rate"], node["weekday"]) == pytest.approx((730, np.log(2)))
     assert fitted(rows[~july], "poisson", absent="zero")["rate"] == pytest.approx(rows["y"][~july].sum() / 4)
 
 
@@ -87,9 +90,9 @@ def test_weekdays_alone_give_the_weekday_rate_and_no_weekday_effect(absent):
     rows = daily(freq="B")
     with pytest.raises(InputError, match="the rows of y have no days of the weekend"):
         fitted(rows, absent=absent)
-    found = fitted(rows, "lognormal", absent=absent)
-    assert found["rate"] == pytest.approx(4 * 365)
-    assert np.isnan(found["weekday"])
+    node = fitted(rows, "lognormal", absent=absent)
+    assert node["rate"] == pytest.approx(4 * 365)
+    assert np.isnan(node["weekday"])
 
 
 def test_the_weekend_is_an_option():
@@ -107,13 +110,13 @@ def test_a_row_for_each_week_month_or_year_covers_that_long(freq, in_a_year):
 
 
 def test_what_is_published_does_not_depend_on_a_small_count_at_weekends_or_in_all():
-    rows, found = daily(last="1986-03-31"), []
+    rows, tables = daily(last="1986-03-31"), []
     weekend = rows["day"].dt.day_of_week > 4
-    for secret in (2, 7):
+    for small_count in (2, 7):
         rows.loc[(rows["id"] == "a") | ((rows["id"] == "b") & weekend), "y"] = 0
-        rows.loc[[secret, 90 + 3, 90], "y"] = secret, secret, 20 - secret
-        found.append(areas_of(rows, Record(), below=10)[0])
-    pd.testing.assert_frame_equal(*found)
+        rows.loc[[small_count, 90 + 3, 90], "y"] = small_count, small_count, 20 - small_count
+        tables.append(areas_of(rows, Record(), below=10)[0])
+    pd.testing.assert_frame_equal(*tables)
 
 
 def test_scattered_parts_draw_a_warning_and_a_straight_sliver_does_not():
@@ -127,7 +130,7 @@ def yearly_rates(rows, record=None, **source):
     return (areas["cases"] / areas["expected"] * areas["overall"]).to_numpy()
 
 
-def on(dates, cases):
+def rows_on(dates, cases):
     return pd.DataFrame([(name, date, cases, 1000) for name in IDS for date in dates], columns=["id", "day", "y", "n"])
 
 
@@ -140,15 +143,18 @@ def test_rows_that_take_turns_share_one_population():
 
 
 def test_person_years_from_a_second_table_are_not_divided_by_the_years_again():
-    rows, people = daily("1985-01-01", "1987-12-31").assign(y=1), {"path": "people.csv", "id": "id", "population": "n"}
+    rows, population = (
+        daily("1985-01-01", "1987-12-31").assign(y=1),
+        {"path": "people.csv", "id": "id", "population": "n"},
+    )
     for column, values, options in (
         ("estimate", [1985, 1986, 1987], {"sum_over": ["estimate"]}),
         ("estimate", [1985], {"years": 3}),
         ("sex", ["f", "m"], {"sum_over": ["sex"]}),
     ):
-        on(values, 0).rename(columns={"day": column}).to_csv("people.csv", index=False)
-        found = yearly_rates(rows, population=None, population_table=people | options)
-        assert found == pytest.approx(365 / 2 if column == "sex" else 365)
+        rows_on(values, 0).rename(columns={"day": column}).to_csv("people.csv", index=False)
+        rates = yearly_rates(rows, population=None, population_table=population | options)
+        assert rates == pytest.approx(365 / 2 if column == "sex" else 365)
 
 
 def test_reference_rates_are_for_a_year():
@@ -175,7 +181,7 @@ def test_reference_rates_are_for_a_year():
     ids=range(10),
 )
 def test_the_period_is_told_from_the_dates_or_given(dates, days, options):
-    assert yearly_rates(on(dates, 3), **options) == pytest.approx(3 * 365 / days)
+    assert yearly_rates(rows_on(dates, 3), **options) == pytest.approx(3 * 365 / days)
 
 
 @pytest.mark.parametrize(
@@ -190,13 +196,13 @@ def test_the_period_is_told_from_the_dates_or_given(dates, days, options):
 )
 def test_a_doubtful_period_stops_the_run(dates, message):
     with pytest.raises(InputError, match=message):
-        yearly_rates(on(dates, 3))
+        yearly_rates(rows_on(dates, 3))
 
 
 def test_sparse_days_keep_all_their_time_and_a_stray_date_draws_a_warning():
-    sparse, record = on(["2021-03-02", "2021-03-11", "2021-03-31"], 10), Record()
+    sparse, record = rows_on(["2021-03-02", "2021-03-11", "2021-03-31"], 10), Record()
     assert yearly_rates(sparse, absent="zero", period="day") == pytest.approx(365)
-    yearly_rates(pd.concat([daily(), on([pd.Timestamp("1968-01-01")], 1)]), record, absent="zero")
+    yearly_rates(pd.concat([daily(), rows_on([pd.Timestamp("1968-01-01")], 1)]), record, absent="zero")
     assert "No row lies between 1968-01-01 and 1986-01-01" in said(record)
 
 
@@ -204,7 +210,7 @@ def test_far_cases_do_not_make_a_place_without_any_look_certain():
     rows = daily(last="1986-01-28")
     areas = areas_of(rows.assign(y=rows["y"] * (rows["id"] == "d")), Record())[0]
     nodes, surface = nodes_at([[0, 0]]).assign(area=0, inside=True), Surface(methods=["weekday"], bandwidth_km=2.5)
-    found = surface_tables(surface.methods[0], areas, square_moments(2), nodes).nodes.iloc[0]
-    assert found["risk"] < 1e-3
+    node = surface_tables(surface.methods[0], areas, square_moments(2), nodes).nodes.iloc[0]
+    assert node["risk"] < 1e-3
     # No cases among three areas' expected 66 allow a risk of 3 / 66.
-    assert found["upper"] > 3 / 66
+    assert node["upper"] > 3 / 66

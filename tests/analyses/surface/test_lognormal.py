@@ -1,17 +1,18 @@
+"""Tests of the Poisson-lognormal quadrature and fit, against direct integration and a general optimiser."""
+
 import itertools
 
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from ratemap.analyses.surface.methods.fits import Data
-from ratemap.analyses.surface.methods.lognormal import log_probability
-from ratemap.analyses.surface.results import fit_surface
+from ratemap.analyses.surface.methods.count_data import CountData
 from ratemap.geometry.weights import log_weights, rescaled
-from surfacing import nodes_at, objective, optimise, simulate, square_moments
+from surfacing import fit_at, log_probability, nodes_at, objective, optimise, simulate, square_moments
 
 
 def integrated(count, mean, sigma):
+    """Return the Poisson-lognormal log probability by SciPy's adaptive integration."""
     if sigma == 0:
         return stats.poisson.logpmf(count, mean)
 
@@ -36,15 +37,16 @@ def test_log_probabilities_match_direct_integration():
 
 
 def test_the_cases_that_defeat_61_fixed_nodes():
-    found = log_probability([20_000, 2_000], [18_000, 1_800], [0.1, 0.3])
-    np.testing.assert_allclose(found, [-9.074354, -7.379680], atol=1e-6)
+    values = log_probability([20_000, 2_000], [18_000, 1_800], [0.1, 0.3])
+    np.testing.assert_allclose(values, [-9.074354, -7.379680], atol=1e-6)
 
 
 def assert_no_start_does_better(data, moments, places, bandwidth):
-    found = fit_surface("lognormal", data, moments, nodes_at(places), "ellipse", bandwidth)
-    fitted = found["converged"] & (found["risk"] > 0)
+    """Compare each node with L-BFGS-B from three starts, and return the proportion of nodes that were fitted."""
+    fits = fit_at("lognormal", data, moments, nodes_at(places), "ellipse", bandwidth)
+    fitted = fits["converged"] & (fits["risk"] > 0)
     for weights, row in zip(
-        rescaled(log_weights(moments, "ellipse", places, bandwidth))[fitted], found[fitted].itertuples(), strict=True
+        rescaled(log_weights(moments, "ellipse", places, bandwidth))[fitted], fits[fitted].itertuples(), strict=True
     ):
         ours, likelihood = [np.log(row.risk), np.nan_to_num(row.weekday), row.sigma], objective(weights, data)
         theirs, best = max((optimise(likelihood, [0, 0, s]) for s in (0.003, 0.1, 1.5)), key=lambda pair: pair[1])
@@ -67,8 +69,8 @@ def test_each_node_matches_a_general_optimiser_from_several_starts(size, beta, s
 def test_the_higher_of_two_peaks_is_found(outlier, wide):
     """Three large areas agree, which makes a peak at sigma = 0. One small outlier makes another."""
     cases, expected = np.array([5000, 5000, 5000, outlier], float), np.array([5000, 5000, 5000, 1.0])
-    data, moments = Data(cases, expected, np.zeros(4), np.zeros(4), False), square_moments(2)
+    data, moments = CountData(cases, expected, np.zeros(4), np.zeros(4), False), square_moments(2)
     peaks = [optimise(objective(np.ones(4), data), [0, 0, start])[0][2] for start in (0.001, 1.5)]
     assert peaks[0] < 0.01 < 0.3 < peaks[1]
     assert assert_no_start_does_better(data, moments, np.array([[10.0, 10.0]]), 1e6) == 1
-    assert (fit_surface("lognormal", data, moments, nodes_at([[10, 10]]), "ellipse", 1e6)["sigma"][0] > 0.3) == wide
+    assert (fit_at("lognormal", data, moments, nodes_at([[10, 10]]), "ellipse", 1e6)["sigma"][0] > 0.3) == wide

@@ -1,3 +1,5 @@
+"""Tests of `surface` through the whole workflow."""
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from sample_maps import ROOT, squares
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    """Simulated counts that rise to the north. One area has no count, and one has its count suppressed."""
+    """Run a study of simulated counts that rise to the north. One count is missing, and one is suppressed."""
     folder, grid = tmp_path_factory.mktemp("surface"), squares(5, 5)
     cases = np.random.default_rng(0).poisson(20 * 1.6 ** (grid.index // 5)).astype(str)
     grid.assign(y=["*", "", *cases[2:]], n=2000).to_file(folder / "map.gpkg")
@@ -35,10 +37,10 @@ def test_the_geotiff_has_the_tables_values_at_the_tables_places(results):
         )
 
 
-def test_indicator_weights_give_each_areas_own_rate_and_flag_the_area_without_a_count(results):
+def test_indicator_weights_give_each_areas_unsmoothed_rate_and_flag_the_area_without_a_count(results):
     grid = read_csv(results / "surface/grid.csv").query("method == 'lognormal'")
-    own = pd.to_numeric(gpd.read_file(results.parents[1] / "map.gpkg").set_index("id")["y"], errors="coerce") / 2
-    np.testing.assert_allclose(grid.groupby("id")["rate"].max(skipna=False)[1:], own[1:])
+    unsmoothed = pd.to_numeric(gpd.read_file(results.parents[1] / "map.gpkg").set_index("id")["y"], errors="coerce") / 2
+    np.testing.assert_allclose(grid.groupby("id")["rate"].max(skipna=False)[1:], unsmoothed[1:])
     assert (grid["converged"] == (grid["id"] != "01002")).all()
     assert "NOT CONVERGED at 9 of 225 nodes" in read_csv(results / "surface/fit.csv")["warning"][1]
     assert "suppressed cases filled in" in (results / "repairs.csv").read_text()

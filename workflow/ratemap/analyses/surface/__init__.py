@@ -1,1 +1,1 @@
-"""Smooth surfaces from counts by area, by locally weighted likelihood (Brillinger 1989)."""
+"""Smooth surfaces of rates or measurements by area, by locally weighted likelihood (Brillinger 1989)."""

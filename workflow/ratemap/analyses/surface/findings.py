@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ratemap.analyses.surface.methods.choice import lead_method
-from ratemap.analyses.surface.options import Surface, SurfaceMethod
+from ratemap.analyses.surface.options import Surface, SurfaceMethod, quoted_method
 from ratemap.errors import counted
 from ratemap.families.base import Z_95
 from ratemap.io.results import of_outcome
@@ -40,74 +39,72 @@ _WEIGHTS = {
 }
 
 
-def _ends(
+def _extremes_finding(
     outcome: str, nodes: pd.DataFrame, fit: pd.Series, method: SurfaceMethod, names: Mapping[str, str]
 ) -> Finding:
-    per, noun = nodes["per"].iloc[0], "value" if method.method == "normal" else "rate"
+    """Return the finding on the surface's highest and lowest places, its covariates and its outliers."""
+    per = nodes["per"].iloc[0]
+    noun = "value" if method.takes_measurements else "rate"
     values = nodes["rate"].fillna(nodes["risk"])
     unit = f" per {per:,.10g}{' a year' if fit['yearly'] else ''}" if per > 0 else " times the expected rate"
-    unit = f" {fit['unit'] if pd.notna(fit['unit']) else ''}".rstrip() if method.method == "normal" else unit
+    unit = f" {fit['unit'] if pd.notna(fit['unit']) else ''}".rstrip() if method.takes_measurements else unit
     points = []
-    for end, at in (("highest", values.idxmax()), ("lowest", values.idxmin())):
+    for end, node in (("highest", values.idxmax()), ("lowest", values.idxmin())):
         lower, upper = number(fit[f"{end}_lower"]), number(fit[f"{end}_upper"])
-        own = f" Its own data allow a {noun} from {lower} to {upper}." if upper and not method.covariates else ""
-        points.append(f"{end.capitalize()} in {names[nodes['id'][at]]}: {number(values[at])}.{own}")
+        limits = f" Its own data allow a {noun} from {lower} to {upper}." if upper and not method.covariates else ""
+        points.append(f"{end.capitalize()} in {names[nodes['id'][node]]}: {number(values[node])}.{limits}")
     lead = f"The smoothed {noun} runs from {number(values.min())} to {number(values.max())}{unit}."
-    text = (
-        f"This is by the method \u201c{method.title}\u201d. Smoothing flattens real peaks, and the ends of any map are "
-        f"partly chance, so neither end estimates its area's own {noun}."
-    )
+    text = f"This is by the method \u201c{method.title}\u201d."
     if number(values.min()) == number(values.max()):
-        lead, points = (
-            f"The smoothed {noun} is {number(values.min())}{unit} everywhere: no broad pattern was found.",
-            [],
-        )
-        text = text.partition(" Smoothing flattens")[0]
+        lead = f"The smoothed {noun} is {number(values.min())}{unit} everywhere: no broad pattern was found."
+        points = []
+    else:
+        text += " Smoothing flattens real peaks, and the ends of any map are partly chance, so neither end estimates "
+        text += f"its area's own {noun}."
     if method.covariates:
         text += " It is the rate for average covariates, and so an extrapolation where they are far from average."
     for name in method.covariates:
-        ends = (number(end) for end in nodes[f"beta[{name}]"].quantile([0.5, 0, 1]))
-        points.append(
-            "For one unit of {}, the log rate changes by about {} ({} to {} over the map).".format(name, *ends)
-        )
+        beta, low, high = map(number, nodes[f"beta[{name}]"].quantile([0.5, 0, 1]))
+        points.append(f"For one unit of {name}, the log rate changes by about {beta} ({low} to {high} over the map).")
     if fit["resisted"]:
         text += f" {counted(fit['resisted'], 'area lies', 'areas lie')} too far from the others to count much"
         text += f"{': ' if fit['resisted'] == 1 else ', such as '}{names[fit['resisted_id']]}."
     return Finding(outcome, lead, text, points, claims=asserted(surface_end=points and not method.covariates))
 
 
-def _weekdays(outcome: str, nodes: pd.DataFrame) -> Finding:
-    clear = abs((nodes["weekday"] / nodes["weekday_se"]).median()) > Z_95
-    least, usual, most = np.exp(2 * nodes["weekday"].quantile([0, 0.5, 1]))
-    lead = f"In a typical place, a weekday has {fixed(usual, 2)} times the cases of a day of the weekend."
-    text = (
-        f"Over the map, the estimate of that ratio runs from {fixed(least, 2)} to {fixed(most, 2)}. The surface is the "
-        "geometric mean of the two daily rates, so it differs from cases over people."
-    )
-    lead = lead if clear else "In a typical place, weekdays and weekends do not clearly differ."
-    return Finding(outcome, lead, text, claims=asserted(weekday_effect=clear))
+def _weekday_finding(outcome: str, nodes: pd.DataFrame) -> Finding:
+    """Return the finding on the ratio of weekday to weekend rates, which is tested by the nodes' median z."""
+    significant = abs((nodes["weekday"] / nodes["weekday_se"]).median()) > Z_95
+    lowest, median, highest = np.exp(2 * nodes["weekday"].quantile([0, 0.5, 1]))
+    lead = f"In a typical place, a weekday has {fixed(median, 2)} times the cases of a day of the weekend."
+    text = f"Over the map, the estimate of that ratio runs from {fixed(lowest, 2)} to {fixed(highest, 2)}. "
+    text += "The surface is the geometric mean of the two daily rates, so it differs from cases over people."
+    lead = lead if significant else "In a typical place, weekdays and weekends do not clearly differ."
+    return Finding(outcome, lead, text, claims=asserted(weekday_effect=significant))
 
 
 def findings(
     outcome: str, tables: Mapping[str, pd.DataFrame], options: Surface, names: Mapping[str, str]
 ) -> Iterator[Finding]:
-    """For one outcome's rows."""
-    grid, method = tables["grid"][tables["grid"]["converged"]], lead_method(options.methods, tables["grid"])
+    """Yield the findings from one outcome's rows of `grid` and `fit`. `names` maps an area's id to its name."""
+    grid = tables["grid"][tables["grid"]["converged"]]
+    method = quoted_method(options.methods, grid["method"].unique())
     if not method:
         return
-    nodes, fit = grid[grid["method"] == method.key], tables["fit"].set_index("method").loc[method.key]
-    yield _ends(outcome, nodes, fit, method, names)
+    nodes = grid[grid["method"] == method.key]
+    fit = tables["fit"].set_index("method").loc[method.key]
+    yield _extremes_finding(outcome, nodes, fit, method, names)
     if nodes["weekday"].notna().any():
-        yield _weekdays(outcome, nodes)
+        yield _weekday_finding(outcome, nodes)
     # Smoothing uses up some of the degrees of freedom, so the test takes only half as many.
-    freedom = fit["areas_used"] / 2
-    if (sigma := nodes["sigma"].median()) >= 0.01 and chdtrc(freedom, freedom * fit["dispersion"]) <= 0.05:
+    df = fit["areas_used"] / 2
+    if (sigma := nodes["sigma"].median()) >= 0.01 and chdtrc(df, df * fit["dispersion"]) <= 0.05:
         lead = f"Beyond chance, areas differ from the surface by about {percent(sigma)}."
         text = "That stands for causes that the model does not have."
         yield Finding(outcome, lead, text, claims=asserted(scatter_beyond_chance=True))
 
 
-def _methods(options: Surface, fit: pd.DataFrame) -> Iterator[str]:
+def _method_sentences(options: Surface, fit: pd.DataFrame) -> Iterator[str]:
     models = series(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
     yield (
         f"Surfaces were fitted on a {options.grid} by {options.grid} grid by locally weighted likelihood (Brillinger "
@@ -119,13 +116,14 @@ def _methods(options: Surface, fit: pd.DataFrame) -> Iterator[str]:
         if method.resistant:
             yield f"In {method.key}, an area lost its weight between 2.5 and 5 robust sds from the others' surface."
     for (kind, chosen), rows in fit.groupby(["weights", "chosen"], sort=False):
-        widths = series(map(number, rows["bandwidth_km"].dropna().unique()))
+        bandwidths = series(map(number, rows["bandwidth_km"].dropna().unique()))
         choice = " chosen by leave-one-out cross-validation" if chosen else ""
-        how = f", with a bandwidth of {widths} km{choice}" if widths else ""
-        yield f"Weights came from {_WEIGHTS[str(kind)]}{how}."
+        detail = f", with a bandwidth of {bandwidths} km{choice}" if bandwidths else ""
+        yield f"Weights came from {_WEIGHTS[str(kind)]}{detail}."
 
 
 def section(options: Surface, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    """Return the report's section, from the result tables by name."""
     introduction = (
         "A rate does not jump at a border. These maps give a rate for every place, from the areas around it. They show "
         "broad patterns: a small area's own high rate is smoothed away."
@@ -133,27 +131,26 @@ def section(options: Surface, tables: Mapping[str, pd.DataFrame], study: StudyRe
     section = Section("Smooth surfaces", introduction, captions=CAPTIONS)
     if not study.options.by_area:
         section.main_figures = ("weights",)
-        section.findings.append(
-            Finding("Weights", "The study has no counts, so only the areas' weights are drawn.", claims=asserted())
-        )
+        lead = "The study has no counts, so only the areas' weights are drawn."
+        section.findings.append(Finding("Weights", lead, claims=asserted()))
         return section
     section.main_figures = ("surface", "rate", "uncertainty", "weekday", "raw")
-    grid, fit, areas = tables["grid"], tables["fit"], study.tables["geometry/areas"]
-    titles, names = entry_headings(options.methods), dict(zip(areas["id"], area_names(areas), strict=True))
-    for outcome in grid["outcome"].unique():
+    fit = tables["fit"]
+    areas = study.tables["geometry/areas"]
+    titles = entry_headings(options.methods)
+    names = dict(zip(areas["id"], area_names(areas), strict=True))
+    for outcome in tables["grid"]["outcome"].unique():
         section.findings += findings(outcome, of_outcome(tables, outcome), options, names)
     section.warnings += [
         f"{outcome}, surface by {series(titles[key] for key in rows['method'])}: {warning}"
         for (outcome, warning), rows in fit.groupby(["outcome", "warning"], sort=False)
     ]
     rows = [
-        {
-            **{"Outcome": row.outcome, "Method": titles[row.method], "Weights": row.weights},
-            **{"Bandwidth (km)": number(row.bandwidth_km), "Nodes": fixed(row.nodes)},
-            **{"Not converged": fixed(row.not_converged), "Areas at a node": number(row.areas, 2)},
-        }
+        {"Outcome": row.outcome, "Method": titles[row.method], "Weights": row.weights}
+        | {"Bandwidth (km)": number(row.bandwidth_km), "Nodes": fixed(row.nodes)}
+        | {"Not converged": fixed(row.not_converged), "Areas at a node": number(row.areas, 2)}
         for row in fit.itertuples()
     ]
     section.diagnostics.append(Listing("Surfaces", "The areas at a node are the median effective number.", rows))
-    section.methods += _methods(options, fit)
+    section.methods += _method_sentences(options, fit)
     return section

@@ -1,1 +1,1 @@
-"""The local fits and their weights."""
+"""The steps of `surface`: the areas' data, the grid, the weights, and the local fits."""

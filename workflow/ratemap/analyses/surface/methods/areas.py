@@ -1,4 +1,4 @@
-"""Each area's cases and expected cases, on weekdays and at weekends: what a surface is fitted to."""
+"""Builds the table that a surface is fitted to: each area's observed and expected cases, in all and at weekends."""
 
 from collections.abc import Sequence
 
@@ -16,36 +16,51 @@ from ratemap.io.record import Record
 from ratemap.smoothers.poisson_gamma import fill_in
 
 
-def _by_day_of_week(counts: Counts, outcome: str, risks: Floats) -> Floats:
-    """(cases, time) x areas x 7. A hidden cell has its mean at the area's risk, and an area without rows every day."""
+def _by_day_of_week(counts: Counts, outcome: str, risks: Floats) -> tuple[Floats, Floats]:
+    """Return the cases and the time at risk, each as areas x 7 days of the week.
+
+    A suppressed cell takes its conditional mean at the area's relative risk. An area without rows has every day's time.
+    """
     cells = counts.outcomes[outcome].as_possible()
-    used, cases, days = cells.counted, cells.low.copy(), np.equal.outer(counts.day_of_week, range(7)) * 1.0
-    if (hidden := used & cells.hidden).any():
+    cases = cells.low.copy()
+    day_indicators = np.equal.outer(counts.day_of_week, range(7)) * 1.0
+    if (suppressed := cells.counted & cells.hidden).any():
         means = fitted_cells(cells) * risks[cells.area, None, None, None]
-        cases[hidden] = moments_between(cells.low[hidden], cells.high[hidden], np.nan_to_num(means[hidden]))[0]
-    week = np.array([cells.by_area(values.sum(axis=(1, 3), where=used)) @ days for values in (cases, cells.exposure)])
-    week[1, ~week[1].any(axis=1)] = np.array(counts.days) @ days
-    return week
+        bounds = cells.low[suppressed], cells.high[suppressed]
+        cases[suppressed] = moments_between(*bounds, np.nan_to_num(means[suppressed]))[0]
+    cases, time = (cells.by_area(values.sum(axis=(1, 3), where=cells.counted)) for values in (cases, cells.exposure))
+    time[~time.any(axis=1)] = counts.days
+    return cases @ day_indicators, time @ day_indicators
 
 
-def _weekend_shares(week: Floats, weekend: Sequence[str], shown: Floats, below: int | None) -> tuple[Floats, Floats]:
-    """Of each area's cases, and of its time. For publishing, a split that holds a small count is never used."""
-    at_weekend, whole = week[..., np.isin(DAY_NAMES, weekend)].sum(axis=2), week.sum(axis=2)
-    time, known = at_weekend[1] / whole[1], whole[0] > 0
-    if below:
-        parts = np.array([at_weekend[0], whole[0] - at_weekend[0]])
-        known &= ~np.isnan(shown) & ~((parts > 0) & (parts < below)).any(axis=0)
-    expected = (whole[0] * time)[known].sum()
-    usual = np.minimum(time * (at_weekend[0, known].sum() / expected if expected > 0 else 1), 1)
-    return np.divide(at_weekend[0], whole[0], np.where(time == 1, 1, usual), where=known), time
+def _weekend_proportions(
+    cases: Floats, time: Floats, weekend: Sequence[str], reported: Floats, suppress_below: int | None
+) -> tuple[Floats, Floats]:
+    """Return the proportion of each area's cases, and of its time at risk, that falls at weekends.
+
+    `cases` and `time` are areas x 7. An area without cases takes the other areas' pooled ratio of weekend cases to
+    time. For publishing, so does one whose total is not `reported`, or whose split has a count under `suppress_below`.
+    """
+    is_weekend = np.isin(DAY_NAMES, weekend)
+    time_proportion = time[:, is_weekend].sum(axis=1) / time.sum(axis=1)
+    at_weekend, totals = cases[:, is_weekend].sum(axis=1), cases.sum(axis=1)
+    usable = totals > 0
+    if suppress_below:
+        parts = np.array([at_weekend, totals - at_weekend])
+        usable &= ~np.isnan(reported) & ~((parts > 0) & (parts < suppress_below)).any(axis=0)
+    expected = (totals * time_proportion)[usable].sum()
+    typical = np.minimum(time_proportion * (at_weekend[usable].sum() / expected if expected > 0 else 1), 1)
+    return np.divide(at_weekend, totals, np.where(time_proportion == 1, 1, typical), where=usable), time_proportion
 
 
 def surface_areas(
-    table: pd.DataFrame, counts: Counts, weekend: Sequence[str], per: float, below: int | None, record: Record
+    table: pd.DataFrame, counts: Counts, weekend: Sequence[str], per: float, suppress_below: int | None, record: Record
 ) -> pd.DataFrame:
-    """The table of `expected_counts`, as a row for each outcome and area.
+    """Return a row for each outcome and area, from the table of `expected_counts`.
 
-    `cases` has suppressed counts filled in, and `overall` is the rate that a relative risk of 1 stands for.
+    `cases` has suppressed counts imputed, with their posterior variance `doubt` and the error `shared` through their
+    prior. `weekend_cases` are the cases at weekends, and `weekend_share` is the weekends' proportion of the time.
+    `overall` is the rate that a relative risk of 1 stands for, and is for one year if `yearly`.
     """
     years = counts.years or 1.0
     if np.isnan(years) and counts.has_people:
@@ -55,34 +70,36 @@ def surface_areas(
         )
     tables = []
     for outcome, rows in table.groupby("outcome", sort=False):
-        observed, expected = observed_in(rows), rows["expected"].fillna(0).to_numpy()
-        (cases, doubt, shared), used = fill_in(observed, expected), observed.informative
-        if hidden := int(observed.suppressed.sum()):
+        observed = observed_in(rows)
+        used = observed.informative
+        expected = rows["expected"].fillna(0).to_numpy()
+        cases, variance, prior_error = fill_in(observed, expected)
+        if suppressed := int(observed.suppressed.sum()):
             record.warn(
                 counts.file,
-                f"For the surface of {outcome}, {counted(hidden, 'area has its', 'areas have their')} suppressed "
+                f"For the surface of {outcome}, {counted(suppressed, 'area has its', 'areas have their')} suppressed "
                 "cases filled in by their mean under a fitted prior. The standard errors allow for that, but the "
                 "surface is flatter there, and sigma and any weekday effect are too small.",
             )
-        shares = np.zeros((2, len(rows)))
+        proportions = np.zeros((2, len(rows)))
         if counts.day_of_week:
             week = _by_day_of_week(counts, str(outcome), cases / np.where(used, expected, np.nan))
-            shares[:] = _weekend_shares(week, weekend, observed.shown, below)
+            proportions[:] = _weekend_proportions(*week, weekend, observed.shown, suppress_below)
         population = rows["population"].to_numpy()
         overall = per * expected[used].sum() / population[used].sum() / years
         columns = {"cases": cases, "population": population, "expected": np.where(used, expected, np.nan)}
-        columns |= {"weekend_cases": cases * shares[0], "weekend_share": shares[1], "overall": overall}
-        columns |= {"doubt": doubt, "shared": shared}
-        columns |= {"per": np.nan if np.isnan(overall) else per, "yearly": counts.years is not None}
+        columns |= {"weekend_cases": cases * proportions[0], "weekend_share": proportions[1], "overall": overall}
+        columns |= {"doubt": variance, "shared": prior_error, "per": np.nan if np.isnan(overall) else per}
         tables.append(rows[["id", "outcome", "status", "low", "high"]].assign(**columns))
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True).assign(yearly=counts.years is not None)
 
 
 def measured_areas(table: pd.DataFrame) -> pd.DataFrame:
-    """The same for measurements, which are fitted as they are."""
+    """Return the table of measurements, which are fitted as they are, with the columns `per` and `yearly`."""
     return table.assign(per=np.nan, yearly=False)
 
 
 def has_both_kinds_of_day(areas: pd.DataFrame) -> bool:
-    share = areas["weekend_share"][areas["cases"].notna()]
-    return bool((share > 0).any() and (share < 1).any())
+    """Return whether one outcome's rows of `surface_areas` have time at risk on both weekdays and weekends."""
+    proportion = areas["weekend_share"][areas["cases"].notna()]
+    return bool((proportion > 0).any() and (proportion < 1).any())

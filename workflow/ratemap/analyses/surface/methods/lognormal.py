@@ -1,196 +1,220 @@
-"""The Poisson-lognormal distribution, and its locally weighted fit.
+"""The Poisson-lognormal distribution, by adaptive Gauss-Hermite quadrature, and its locally weighted fit.
 
-The parameters are alpha, beta and the variance v = sigma^2, in which the likelihood is smooth at 0. For a given v it
-has one maximum, so each node climbs a ladder of variances, and refines every peak that it passes.
+The parameters `theta` are the log risk alpha, the weekday effect beta, and the variance v = sigma^2 of the areas'
+effects, in which the likelihood is smooth at 0. For a given v it has one maximum, but its profile in v may have
+several. So each node scans a geometric grid of variances, and refines every local maximum that it passes.
 """
 
 import math
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from ratemap._jit import jit
 from ratemap.arrays import Floats
 
-MOST_SIGMA = 3.0
-_MOST_STEPS = 60
-# The wider the effect's posterior, the less like a normal it is. Up to each sd, so many nodes give 1e-7.
-_WIDTHS = np.array([0.02, 0.06, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, np.inf])
-_ORDERS = np.array([4, 6, 8, 12, 18, 26, 40, 64, 100, 160])
-_ROUGH = 1
-_NODES, _WEIGHTS = np.zeros((2, len(_ORDERS), _ORDERS[-1] // 2))
-for _rule, _order in enumerate(_ORDERS):
-    _found = np.array(np.polynomial.hermite_e.hermegauss(_order))[:, _order // 2 :]
-    _NODES[_rule, : _order // 2], _WEIGHTS[_rule, : _order // 2] = _found[0], _found[1] / (2 * _found[1].sum())
+MAX_SIGMA = 3.0
+_MAX_VARIANCE = MAX_SIGMA**2
+_MAX_STEPS = 60
+# The wider an effect's posterior, the less it is like a normal. Up to each sd, that order gives an error of 1e-7.
+_RULE_SDS = np.array([0.02, 0.06, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, np.inf])
+_RULE_ORDERS = np.array([4, 6, 8, 12, 18, 26, 40, 64, 100, 160])
+_COARSE_RULE, FINEST_RULE = 1, len(_RULE_ORDERS) - 1
+# The rules are symmetric, so only their positive nodes are stored.
+_NODES, _WEIGHTS = np.zeros((2, len(_RULE_ORDERS), _RULE_ORDERS[-1] // 2))
+for _rule, _order in enumerate(_RULE_ORDERS):
+    _nodes, _weights = np.array(np.polynomial.hermite_e.hermegauss(_order))[:, _order // 2 :]
+    _NODES[_rule, : _order // 2], _WEIGHTS[_rule, : _order // 2] = _nodes, _weights / (2 * _weights.sum())
 
 
 @jit
-def _terms(count: float, log_mean: float, v: float, finest: int) -> tuple[float, float, float, float, float]:
-    """The log probability, less that of a Poisson count at its own mean, and four derivatives in the log mean."""
-    log_count, shift = math.log(count) if count > 0 else 0.0, 0.0
-    if v > 0:
-        # The mode has v x mean = W(exp(target)), for Lambert's W. Newton's steps are in its logarithm.
-        target = log_mean + v * count + math.log(v)
-        root = math.log(target - math.log(target)) if target > 1 else target - math.log1p(math.exp(target))
-        for _ in range(20):
-            grown = math.exp(root)
-            step = (root + grown - target) / (1 + grown)
-            root -= step
-            if abs(step) < 1e-8:
-                break
-        shift = root - math.log(v) - log_mean
-    mean = math.exp(log_mean + shift)
-    value = count * (log_mean + shift - log_count) + count - mean
+def _effect_mode(count: float, log_mean: float, v: float) -> float:
+    """Return the posterior mode of an area's effect, for v > 0."""
+    # At the mode, v x mean = W(exp(target)) for Lambert's W. Newton's method solves for the logarithm of that.
+    target = log_mean + v * count + math.log(v)
+    root = math.log(target - math.log(target)) if target > 1 else target - math.log1p(math.exp(target))
+    for _ in range(20):
+        w = math.exp(root)
+        step = (root + w - target) / (1 + w)
+        root -= step
+        if abs(step) < 1e-8:
+            break
+    return root - math.log(v) - log_mean
+
+
+@jit
+def log_pmf_terms(count: float, log_mean: float, v: float, max_rule: int) -> tuple[float, float, float, float, float]:
+    """Return the log probability of a count that is Poisson with mean exp(log_mean + N(0, v)), and four derivatives.
+
+    The derivatives are in `log_mean`. The log probability is less that of the saturated Poisson model. `max_rule`
+    limits the order of the quadrature.
+    """
+    mode = _effect_mode(count, log_mean, v) if v > 0 else 0.0
+    mean = math.exp(log_mean + mode)
+    value = count * (log_mean + mode - (math.log(count) if count > 0 else 0.0)) + count - mean
     if v == 0:
         return value, count - mean, -mean, -mean, -mean
-    sd, noisy, rule = math.sqrt(v / (1 + v * mean)), v * mean < 1, 0
-    while sd > _WIDTHS[rule] and rule < finest:
+    sd = math.sqrt(v / (1 + v * mean))
+    rule = 0
+    while sd > _RULE_SDS[rule] and rule < max_rule:
         rule += 1
-    # The derivatives follow from the cumulants of the mean count or of the effect, whichever cancels less.
+    # The derivatives follow from the posterior cumulants of the mean count or of the effect, whichever cancels less.
+    by_mean_count = v * mean < 1
     total = m1 = m2 = m3 = m4 = 0.0
-    for node in range(_ORDERS[rule] // 2):
+    for node in range(_RULE_ORDERS[rule] // 2):
         x = sd * _NODES[rule, node]
-        grown = math.expm1(x)
+        expm1_x = math.expm1(x)
         for _ in range(2):
-            weight = _WEIGHTS[rule, node] * math.exp(-mean * (grown - x - x * x / 2))
-            u = mean * grown if noisy else x / v
-            total, m1, m2 = total + weight, m1 + weight * u, m2 + weight * u * u
-            m3, m4 = m3 + weight * u**3, m4 + weight * u**4
-            x, grown = -x, -grown / (1 + grown)
+            weight = _WEIGHTS[rule, node] * math.exp(-mean * (expm1_x - x - x * x / 2))
+            u = mean * expm1_x if by_mean_count else x / v
+            total += weight
+            m1, m2, m3, m4 = m1 + weight * u, m2 + weight * u * u, m3 + weight * u**3, m4 + weight * u**4
+            x, expm1_x = -x, -expm1_x / (1 + expm1_x)
     m1, m2, m3, m4 = m1 / total, m2 / total, m3 / total, m4 / total
-    k2, k3 = m2 - m1 * m1, m3 - 3 * m1 * m2 + 2 * m1**3
+    k2 = m2 - m1 * m1
+    k3 = m3 - 3 * m1 * m2 + 2 * m1**3
     k4 = m4 - 4 * m1 * m3 + 6 * m1 * m1 * m2 - 3 * m1**4 - 3 * k2 * k2
-    value += math.log(total / math.sqrt(1 + v * mean)) - shift * shift / (2 * v)
-    if noisy:
+    value += math.log(total / math.sqrt(1 + v * mean)) - mode * mode / (2 * v)
+    if by_mean_count:
         k1 = mean + m1
         return value, count - k1, k2 - k1, 3 * k2 - k1 - k3, 7 * k2 - k1 - 6 * k3 + k4
-    return value, shift / v + m1, k2 - 1 / v, k3, k4
+    return value, mode / v + m1, k2 - 1 / v, k3, k4
 
 
 @jit
-def _log_ratios(counts: Floats, log_means: Floats, variances: Floats) -> Floats:
-    return np.array([_terms(counts[i], log_means[i], variances[i], len(_ORDERS))[0] for i in range(len(counts))])
+def _log_likelihood(
+    areas: Floats, theta: Floats, rule: int, power: int, gradient: Floats, neg_hessian: Floats
+) -> float:
+    """Return the log likelihood at theta with each weight raised to `power`, and fill in its two derivatives.
 
-
-def log_probability(counts: Floats, means: Floats, sigma: Floats | float) -> Floats:
-    """Of counts that are Poisson with mean `means` x exp(sigma z), by adaptive Gauss-Hermite quadrature."""
-    counts, means, sigma = (np.array(part, float).ravel() for part in np.broadcast_arrays(counts, means, sigma))
-    return _log_ratios(counts, np.log(means), sigma**2) + xlogy(counts, counts) - counts - gammaln(counts + 1)
-
-
-@jit
-def _evaluate(areas: Floats, at: Floats, finest: int, power: int, gradient: Floats, curvature: Floats) -> float:
-    """The log likelihood at (alpha, beta, v), with weights to the power. Fills in its gradient and negated Hessian.
-
-    A row of `areas` is the weight, cases, weekend cases, log expected cases and weekend share of the time. An area's
-    total is Poisson-lognormal, and its split between the kinds of day is binomial.
+    A row of `areas` holds the weight, cases, weekend cases, log expected cases and weekend proportion of the time. An
+    area's total is Poisson-lognormal, and its split between weekdays and weekends is binomial.
     """
+    # These sum the gradient (g) and the negative Hessian in alpha (a), beta (b) and v.
     value = ga = gb = gv = aa = ab = av = bb = bv = vv = 0.0
-    up, share, log_total, lean = math.exp(at[1]), np.nan, 0.0, 0.0
+    exp_beta = math.exp(theta[1])
+    weekend_share = log_factor = slope = np.nan
     for area in range(len(areas)):
         weight, count, weekend = areas[area, 0] ** power, areas[area, 1], areas[area, 2]
-        if areas[area, 4] != share:
-            share = areas[area, 4]
-            total = (1 - share) * up + share / up
-            log_total, lean = math.log(total), ((1 - share) * up - share / up) / total
-        f0, f1, f2, f3, f4 = _terms(count, at[0] + areas[area, 3] + log_total, at[2], finest)
-        # The probability obeys the heat equation, which turns these into derivatives in v.
-        across = f3 / 2 + f1 * f2
-        value += weight * (f0 + (count - 2 * weekend) * at[1] - count * log_total)
+        if areas[area, 4] != weekend_share:
+            # Beta multiplies the mean of the total by `factor`, and `slope` is the derivative of its log in beta.
+            weekend_share = areas[area, 4]
+            factor = (1 - weekend_share) * exp_beta + weekend_share / exp_beta
+            log_factor = math.log(factor)
+            slope = ((1 - weekend_share) * exp_beta - weekend_share / exp_beta) / factor
+        f0, f1, f2, f3, f4 = log_pmf_terms(count, theta[0] + areas[area, 3] + log_factor, theta[2], rule)
+        # The probability obeys the heat equation, which turns derivatives in the log mean into derivatives in v.
+        mixed = f3 / 2 + f1 * f2
+        value += weight * (f0 + (count - 2 * weekend) * theta[1] - count * log_factor)
         ga, gv = ga + weight * f1, gv + weight * (f2 + f1 * f1) / 2
-        gb += weight * ((f1 - count) * lean + count - 2 * weekend)
-        aa, ab, av = aa - weight * f2, ab - weight * f2 * lean, av - weight * across
-        bb += weight * ((count - f1) * (1 - lean * lean) - f2 * lean * lean)
-        bv -= weight * across * lean
-        vv -= weight * (f4 / 4 + (f2 * f2 + f1 * f3) / 2 + f1 * across)
+        gb += weight * ((f1 - count) * slope + count - 2 * weekend)
+        aa, ab, av = aa - weight * f2, ab - weight * f2 * slope, av - weight * mixed
+        bb += weight * ((count - f1) * (1 - slope * slope) - f2 * slope * slope)
+        bv -= weight * mixed * slope
+        vv -= weight * (f4 / 4 + (f2 * f2 + f1 * f3) / 2 + f1 * mixed)
     gradient[0], gradient[1], gradient[2] = ga, gb, gv
-    curvature[0, 0], curvature[0, 1], curvature[0, 2] = aa, ab, av
-    curvature[1, 0], curvature[1, 1], curvature[1, 2] = ab, bb, bv
-    curvature[2, 0], curvature[2, 1], curvature[2, 2] = av, bv, vv
+    neg_hessian[0, 0], neg_hessian[0, 1], neg_hessian[0, 2] = aa, ab, av
+    neg_hessian[1, 0], neg_hessian[1, 1], neg_hessian[1, 2] = ab, bb, bv
+    neg_hessian[2, 0], neg_hessian[2, 1], neg_hessian[2, 2] = av, bv, vv
     return value
 
 
 @jit
-def _solve(curvature: Floats, a: float, b: float, dated: bool) -> tuple[float, float]:
-    """With the block of alpha and beta, or of alpha alone."""
-    aa, ab, bb = curvature[0, 0], curvature[0, 1], curvature[1, 1]
-    if not dated:
+def _solve(neg_hessian: Floats, a: float, b: float, by_day: bool) -> tuple[float, float]:
+    """Solve for the right-hand side (a, b) with the block of alpha and beta or, unless `by_day`, of alpha alone."""
+    aa, ab, bb = neg_hessian[0, 0], neg_hessian[0, 1], neg_hessian[1, 1]
+    if not by_day:
         return a / aa, 0.0
     return (bb * a - ab * b) / (aa * bb - ab * ab), (aa * b - ab * a) / (aa * bb - ab * ab)
 
 
 @jit
-def _refine(areas: Floats, at: Floats, floor: float, dated: bool, gradient: Floats, curvature: Floats) -> float:
-    """Newton's steps from `at`, in log(v + floor). Returns the maximum, or NaN if it was not reached."""
-    value, trial = _evaluate(areas, at, len(_ORDERS), 1, gradient, curvature), at.copy()
-    for _ in range(_MOST_STEPS):
-        da, db = _solve(curvature, gradient[0], gradient[1], dated)
-        ra, rb = _solve(curvature, curvature[0, 2], curvature[1, 2], dated)
-        slope, scale = gradient[2] - curvature[0, 2] * da - curvature[1, 2] * db, at[2] + floor
-        bend = (curvature[2, 2] - curvature[0, 2] * ra - curvature[1, 2] * rb) * scale - slope
-        stride = slope / max(bend, abs(slope), 1e-300)
-        dv = min(max(at[2] + scale * math.expm1(stride), 0.0), MOST_SIGMA**2) - at[2]
+def _refine(areas: Floats, theta: Floats, offset: float, by_day: bool, gradient: Floats, neg_hessian: Floats) -> float:
+    """Move theta to a local maximum by damped Newton steps in log(v + offset), and return the maximum or else NaN."""
+    value = _log_likelihood(areas, theta, FINEST_RULE, 1, gradient, neg_hessian)
+    trial = theta.copy()
+    for _ in range(_MAX_STEPS):
+        # (da, db) is the Newton step at a fixed v, and (ra, rb) is how fast the best alpha and beta fall as v rises.
+        da, db = _solve(neg_hessian, gradient[0], gradient[1], by_day)
+        ra, rb = _solve(neg_hessian, neg_hessian[0, 2], neg_hessian[1, 2], by_day)
+        profile_gradient = gradient[2] - neg_hessian[0, 2] * da - neg_hessian[1, 2] * db
+        scale = theta[2] + offset
+        curvature = (neg_hessian[2, 2] - neg_hessian[0, 2] * ra - neg_hessian[1, 2] * rb) * scale - profile_gradient
+        log_step = profile_gradient / max(curvature, abs(profile_gradient), 1e-300)
+        dv = min(max(theta[2] + scale * math.expm1(log_step), 0.0), _MAX_VARIANCE) - theta[2]
         da, db = da - ra * dv, db - rb * dv
         size = max(abs(da), abs(db), abs(dv) / scale / 100)
         fraction = 1 / max(1.0, size)
         while True:
-            trial[0], trial[1] = at[0] + fraction * da, at[1] + fraction * db
-            trial[2] = max(at[2] + fraction * dv, 0.0)
+            trial[0], trial[1] = theta[0] + fraction * da, theta[1] + fraction * db
+            trial[2] = max(theta[2] + fraction * dv, 0.0)
             if size < 1e-6:
-                at[:] = trial
+                theta[:] = trial
                 return value
-            found = _evaluate(areas, trial, len(_ORDERS), 1, gradient, curvature)
-            # The slack is the quadrature's own error.
-            if found >= value - 1e-6 * (1 + abs(value) * 1e-3):
+            trial_value = _log_likelihood(areas, trial, FINEST_RULE, 1, gradient, neg_hessian)
+            # The tolerance is the error of the quadrature.
+            if trial_value >= value - 1e-6 * (1 + abs(value) * 1e-3):
                 break
             fraction /= 2
             if not fraction * size > 1e-9:
                 return np.nan
-        at[:], value = trial, found
+        theta[:], value = trial, trial_value
     return np.nan
 
 
 @jit
-def _fit_node(areas: Floats, best: Floats, dated: bool, gradient: Floats, curvature: Floats) -> bool:
-    """From the Poisson fit in `best` to the highest maximum. False if any peak could not be refined."""
-    floor, at, last = 1 / (1 + areas[:, 1].max()), best.copy(), best.copy()
-    highest, rising, height = -np.inf, True, -np.inf
+def _fit_node(areas: Floats, best: Floats, by_day: bool, gradient: Floats, neg_hessian: Floats) -> bool:
+    """Move `best` from the Poisson fit to the global maximum.
+
+    Returns False if a local maximum could not be refined, or if the best variance is at its upper bound.
+    """
+    # A variance well below this cannot be told from 0, even in the largest count.
+    offset = 1 / (1 + areas[:, 1].max())
+    theta, previous = best.copy(), best.copy()
+    best_value = profile = -np.inf
+    rising = True
     while True:
-        last_height = height
-        for _ in range(_MOST_STEPS):
-            height = _evaluate(areas, at, _ROUGH, 1, gradient, curvature)
-            da, db = _solve(curvature, gradient[0], gradient[1], dated)
-            size, gain = max(1.0, abs(da), abs(db)), gradient[0] * da + gradient[1] * db
-            at[0], at[1] = at[0] + da / size, at[1] + db / size
-            if not (gain > 0.1 or max(abs(da), abs(db)) > 0.2):
+        previous_profile = profile
+        for _ in range(_MAX_STEPS):
+            profile = _log_likelihood(areas, theta, _COARSE_RULE, 1, gradient, neg_hessian)
+            da, db = _solve(neg_hessian, gradient[0], gradient[1], by_day)
+            size = max(1.0, abs(da), abs(db))
+            theta[0], theta[1] = theta[0] + da / size, theta[1] + db / size
+            decrement = gradient[0] * da + gradient[1] * db
+            if not (decrement > 0.1 or max(abs(da), abs(db)) > 0.2):
                 break
-        slope, height = gradient[2] - curvature[0, 2] * da - curvature[1, 2] * db, height + gain / 2
-        ra, rb = _solve(curvature, curvature[0, 2], curvature[1, 2], dated)
-        top = at[2] == MOST_SIGMA**2
-        if (rising and (slope <= 0 or height < last_height)) or (top and slope > 0):
-            peak = at.copy() if height > last_height else last.copy()
-            value = _refine(areas, peak, floor, dated, gradient, curvature)
+        profile += decrement / 2
+        profile_gradient = gradient[2] - neg_hessian[0, 2] * da - neg_hessian[1, 2] * db
+        ra, rb = _solve(neg_hessian, neg_hessian[0, 2], neg_hessian[1, 2], by_day)
+        at_bound = theta[2] == _MAX_VARIANCE
+        if (rising and (profile_gradient <= 0 or profile < previous_profile)) or (at_bound and profile_gradient > 0):
+            peak = theta.copy() if profile > previous_profile else previous.copy()
+            value = _refine(areas, peak, offset, by_day, gradient, neg_hessian)
             if np.isnan(value):
                 return False
-            if value > highest:
-                highest, best[:] = value, peak
-        if top:
-            return highest > -np.inf and best[2] < MOST_SIGMA**2 * 0.999
-        rising, last[:] = slope > 0 or height > last_height > -np.inf, at
-        dv = min(4 * at[2] + 3 * floor, MOST_SIGMA**2) - at[2]
+            if value > best_value:
+                best[:], best_value = peak, value
+        if at_bound:
+            return best_value > -np.inf and best[2] < _MAX_VARIANCE * 0.999
+        rising = profile_gradient > 0 or profile > previous_profile > -np.inf
+        previous[:] = theta
+        next_variance = min(4 * theta[2] + 3 * offset, _MAX_VARIANCE)
         # Alpha levels off as v grows, so the tangent is followed only part of the way.
-        reach = min(dv, at[2] + floor, 1 / max(abs(ra), 1e-9))
-        at[0], at[1], at[2] = at[0] - ra * reach, at[1] - rb * reach, min(4 * at[2] + 3 * floor, MOST_SIGMA**2)
+        dv = min(next_variance - theta[2], theta[2] + offset, 1 / max(abs(ra), 1e-9))
+        theta[0], theta[1], theta[2] = theta[0] - ra * dv, theta[1] - rb * dv, next_variance
 
 
 @jit
-def fit_nodes(weights: Floats, table: Floats, estimates: Floats, dated: bool, bread: Floats, meat: Floats) -> None:
-    """Move each row of `estimates` from the Poisson fit to (alpha, beta, v), or to NaN, and fill in its sandwich.
+def fit_nodes(weights: Floats, table: Floats, estimates: Floats, by_day: bool) -> tuple[Floats, Floats]:
+    """Move each node's row of `estimates` from the Poisson fit to the maximum (alpha, beta, v), or to NaN on failure.
 
-    A row of `table` is one of `_evaluate`'s, without the weight.
+    `weights` is nodes x areas. A row of `table` holds an area's cases, weekend cases, log expected cases and weekend
+    proportion of the time. Beta is fitted only if `by_day`. Returns the bread and the meat of the sandwich estimator,
+    each nodes x 3 x 3: the negative Hessians with the weights, and with their squares.
     """
-    areas, gradient = np.empty((len(table), 5)), np.empty(3)
-    for node in range(len(weights)):
+    bread, meat = np.zeros((len(weights), 3, 3)), np.zeros((len(weights), 3, 3))
+    areas = np.empty((len(table), 5))
+    gradient = np.empty(3)
+    for node, theta in enumerate(estimates):
         used = 0
         for area in range(len(table)):
             if weights[node, area] > 0:
@@ -198,9 +222,9 @@ def fit_nodes(weights: Floats, table: Floats, estimates: Floats, dated: bool, br
                 for column in range(4):
                     areas[used, column + 1] = table[area, column]
                 used += 1
-        at = estimates[node]
-        if np.isfinite(at.sum()) and _fit_node(areas[:used], at, dated, gradient, bread[node]):
-            _evaluate(areas[:used], at, len(_ORDERS), 1, gradient, bread[node])
-            _evaluate(areas[:used], at, len(_ORDERS), 2, gradient, meat[node])
+        if np.isfinite(theta.sum()) and _fit_node(areas[:used], theta, by_day, gradient, bread[node]):
+            _log_likelihood(areas[:used], theta, FINEST_RULE, 1, gradient, bread[node])
+            _log_likelihood(areas[:used], theta, FINEST_RULE, 2, gradient, meat[node])
         else:
-            at[:] = np.nan
+            theta[:] = np.nan
+    return bread, meat
