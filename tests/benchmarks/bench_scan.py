@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from hidden_cells import table_with
 from ratemap.analyses.scan.options import Scan
 from ratemap.analyses.scan.results import scan_outcome
+from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting
 from sample_maps import north_carolina
 
@@ -43,14 +44,14 @@ cat("\\n", seconds[["elapsed"]], format(found$clusters[[1]]$test_statistic, digi
 """
 
 
-def ours(geography, cases, people, **options):
-    """A function that gives the likeliest llr. Like the peers, it does no bootstrap unless asked."""
-    table, options = table_with(cases[:, None], people[:, None], most=0), Scan(**{"bootstraps": 0} | options)
-    return lambda: scan_outcome(options, table, {}, Setting(geography), "simulated").clusters["llr"][0]
+def ours(geography, cases, population, **options):
+    """Return a function that scans and gives the greatest LLR. Like the peers, it does no bootstrap unless asked."""
+    table, options = table_with(cases[:, None], population[:, None], most=0), Scan(**{"bootstraps": 0} | options)
+    return lambda: scan_outcome(options, table, {}, Setting(geography), "simulated", Record()).clusters["llr"][0]
 
 
 def with_one_cluster():
-    """Too faint to make the counts overdispersed, which would have ratemap simulate twice."""
+    """Return counts with a cluster too faint to make them overdispersed, which would double the simulation."""
     design, _ = counties(exact=False)
     near = np.hypot(*(design.geography.xy_km - design.geography.xy_km[1500]).T).argsort()[:30]
     risks = np.where(np.isin(np.arange(len(design.size)), near), 1.1, 1.0)
@@ -73,26 +74,26 @@ def circles(folder):
                 folder / f"{name}.txt", sep=" ", header=False, index=False
             )
         (folder / "run.prm").write_text("\n".join(SATSCAN_SETTINGS.split()).replace("_", " "))
-        mine, theirs = best_seconds(
+        seconds, theirs = best_seconds(
             scan, lambda: subprocess.run([program, "run.prm"], cwd=folder, check=True, capture_output=True), rounds=2
         )
         llr = re.search(r"Log likelihood ratio\.*: (\S+)", (folder / "out.txt").read_text())[1]
         assert scan() == pytest.approx(float(llr), abs=1e-4)
-        show(f"US counties ({mine:.2f} s) against SaTScan ({theirs:.1f} s)", f"{theirs / mine:.1f}x", ">= 10x")
+        show(f"US counties ({seconds:.2f} s) against SaTScan ({theirs:.1f} s)", f"{theirs / seconds:.1f}x", ">= 10x")
     else:
         print("SaTScan is not installed.")
-    mine, bym2 = best_seconds(scan, lambda: fit(*varied))
-    show(f"US counties ({mine:.2f} s) in fits of bym2", f"{mine / bym2:.1f}")
-    (whole,) = best_seconds(ours(geography, varied[1], design.size, bootstraps=200), rounds=1)
-    show("Overdispersed counts, with the second p-value and membership", f"{whole:.1f} s")
+    seconds, bym2 = best_seconds(scan, lambda: fit(*varied))
+    show(f"US counties ({seconds:.2f} s) in fits of bym2", f"{seconds / bym2:.1f}")
+    (full_seconds,) = best_seconds(ours(geography, varied[1], design.size, bootstraps=200), rounds=1)
+    show("Overdispersed counts, with the second p-value and membership", f"{full_seconds:.1f} s")
     show("Memory of that", f"{peak_mb(sys.executable, __file__, 'memory'):.0f} MB", "< 1000 MB")
 
 
 def flexible(folder):
     geography, table = north_carolina()
-    cases, people = table["low"].to_numpy(), table["population"].to_numpy()
-    scan = ours(geography, cases, people, shape="flexible")
-    (mine,) = best_seconds(scan)
+    cases, population = table["low"].to_numpy(), table["population"].to_numpy()
+    scan = ours(geography, cases, population, shape="flexible")
+    (seconds,) = best_seconds(scan)
     if (
         not shutil.which("Rscript")
         or subprocess.run(["Rscript", "-e", "library(smerc)"], capture_output=True).returncode
@@ -104,11 +105,14 @@ def flexible(folder):
         show(f"Flexible shapes on the US counties ({national:.2f} s) in fits of bym2", f"{national / bym2:.1f}")
         return
     x, y = geography.xy_km.T
-    pd.DataFrame({"x": x, "y": y, "cases": cases, "people": people}).to_csv(folder / "areas.csv", index=False)
+    pd.DataFrame({"x": x, "y": y, "cases": cases, "people": population}).to_csv(folder / "areas.csv", index=False)
     pd.DataFrame(geography.links).to_csv(folder / "links.csv", index=False)
     theirs, llr = map(float, subprocess.check_output(["Rscript", "-e", SMERC], cwd=folder, text=True).split()[-2:])
     assert scan() == pytest.approx(llr, abs=1e-4)
-    show(f"Flexible shapes on North Carolina ({mine:.2f} s) against smerc ({theirs:.0f} s)", f"{theirs / mine:.0f}x")
+    show(
+        f"Flexible shapes on North Carolina ({seconds:.2f} s) against smerc ({theirs:.0f} s)",
+        f"{theirs / seconds:.0f}x",
+    )
 
 
 if __name__ == "__main__":

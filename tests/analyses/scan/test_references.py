@@ -8,7 +8,7 @@ from scanning import scan_files
 FLEXIBLE = {"shape": "flexible", "nearest": 10}
 
 
-def agree(tables, folder, peer, run):
+def assert_matches_peer(tables, folder, peer, run):
     theirs = pd.read_csv(folder / f"reference/{peer}_clusters.csv").query("run == @run")
     ours = tables.clusters.head(len(theirs))
     assert ours["llr"].tolist() == pytest.approx(theirs["llr"].tolist(), abs=1e-4)
@@ -32,14 +32,16 @@ def agree(tables, folder, peer, run):
 def test_new_yorks_ten_clusters_are_smercs(data, run, x, y, cases, options):
     folder = data / "new_york_leukaemia"
     areas = {"path": "counts.csv", "id": "id", "x": x, "y": y, "crs": "km", "neighbours": {"path": "neighbours.csv"}}
-    agree(scan_files(folder, areas, {"cases": cases, "population": "population"}, **options), folder, "smerc", run)
+    assert_matches_peer(
+        scan_files(folder, areas, {"cases": cases, "population": "population"}, **options), folder, "smerc", run
+    )
 
 
 @pytest.mark.parametrize("percent", [10, 50])
 def test_the_north_easts_ten_clusters_are_smercs_and_its_counts_are_overdispersed(data, percent):
     folder, areas = data / "northeast_breast", {"path": "counts.csv", "id": "id", "x": "x", "y": "y", "crs": "m"}
     tables = scan_files(folder, areas, {"cases": "cases", "population": "population"}, max_share=percent / 100)
-    agree(tables, folder, "smerc", f"circular_xy_{percent}")
+    assert_matches_peer(tables, folder, "smerc", f"circular_xy_{percent}")
     assert tables.fit["overdispersed"].all()
     assert (tables.clusters["p_overdispersed"] > tables.clusters["p_value"]).all()
 
@@ -68,7 +70,7 @@ def test_new_mexicos_clusters_are_satscans(data, run, options):
         ({}, 6.182310, ["1987", "1988"]),
     ],
 )
-def test_new_mexicos_likeliest_cylinder(data, options, llr, years):
+def test_new_mexicos_most_likely_cylinder(data, options, llr, years):
     first = new_mexico(data, replicates=19, **options).clusters.iloc[0]
     assert first["llr"] == pytest.approx(llr, abs=1e-4)
     assert first[["first", "last"]].tolist() == years
@@ -81,5 +83,5 @@ def test_new_mexicos_likeliest_cylinder(data, options, llr, years):
 def test_new_yorks_binomial_clusters_are_smercs(data, x, y, options, llr):
     areas = {"path": "counts.csv", "id": "id", "x": x, "y": y, "crs": "km", "neighbours": {"path": "neighbours.csv"}}
     counts = {"cases": "cases_floor", "trials": "population"}
-    found = scan_files(data / "new_york_leukaemia", areas, counts, replicates=19, **options).clusters
-    assert found["llr"][:2].tolist() == pytest.approx(llr, abs=1e-4)
+    clusters = scan_files(data / "new_york_leukaemia", areas, counts, replicates=19, **options).clusters
+    assert clusters["llr"][:2].tolist() == pytest.approx(llr, abs=1e-4)

@@ -1,9 +1,9 @@
-"""What could stop `scan`."""
+"""Checks of a study's map and counts, made before `scan` runs."""
 
 import numpy as np
 
 from ratemap.analyses.inputs import Inputs
-from ratemap.analyses.scan.methods.windows import windows_for
+from ratemap.analyses.scan.methods.windows import build_windows
 from ratemap.analyses.scan.options import Scan
 from ratemap.errors import InputError
 from ratemap.ingest.observed import observed_in
@@ -12,17 +12,16 @@ from ratemap.limits import MAX_SCAN_WORK
 
 
 def check(options: Scan, inputs: Inputs, record: Record) -> None:
-    counts, geography = inputs.counts, inputs.geography
+    """Raise an InputError if the scan lacks locations, neighbours or ordered periods, or would take too long."""
+    counts = inputs.counts
+    geography = inputs.geography
     if inputs.hidden_below or not counts or not geography or inputs.expected is None:
         return
+    file = inputs.areas_file
     if np.isnan(geography.xy_km).any():
-        raise InputError(
-            f"{inputs.areas_file}: `scan` needs to know where the areas are. Give outlines, or `x` and `y`."
-        )
+        raise InputError(f"{file}: `scan` needs to know where the areas are. Give outlines, or `x` and `y`.")
     if options.shape == "flexible" and not len(geography.links):
-        raise InputError(
-            f"{inputs.areas_file}: `shape: flexible` joins neighbours, and no area has one. Set `areas.neighbours`."
-        )
+        raise InputError(f"{file}: `shape: flexible` joins neighbours, and no area has one. Set `areas.neighbours`.")
     if options.over_time and not counts.periods:
         raise InputError(
             f"{counts.file}: `scan` cannot tell the order of the periods. Write them as years or as dates of a regular "
@@ -32,7 +31,7 @@ def check(options: Scan, inputs: Inputs, record: Record) -> None:
         raise InputError(f"{counts.file}: `prospective` needs several periods. Name them as `counts.time` or `date`.")
     outcome, rows = next(iter(inputs.expected.groupby("outcome", sort=False)))
     expected = np.where(observed_in(rows).informative, rows["expected"], 0)
-    windows = len(windows_for(options, geography, expected, f"{counts.file}, {outcome}").areas)
+    windows = len(build_windows(options, geography, expected, f"{counts.file}, {outcome}").areas)
     spans = len(options.spans(len(counts.periods))) if options.over_time else 1
     if windows * spans * options.replicates > MAX_SCAN_WORK:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The map of clusters, over how often each area is in one."""
+"""The map of the significant clusters, drawn over each area's bootstrap membership."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
-from ratemap.analyses.scan.methods.significance import LEVEL
+from ratemap.analyses.scan.methods.significance import SIGNIFICANCE_LEVEL, significant_clusters
 from ratemap.figures.basemap import Basemap, outline_path
 from ratemap.figures.risk_maps import choropleth
 from ratemap.figures.style import INK, Drawing
@@ -24,19 +24,22 @@ MEMBERSHIP_COLOURS = ("#f7f7f7", "#feebe2", "#fcc5c0", "#fa9fb5", "#f768a1", "#c
 
 
 def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, title: str) -> Figure:
-    clusters = clusters[clusters["p_value"] <= LEVEL]
-    heading = f"Clusters with p \u2264 {LEVEL:g}" if len(clusters) else f"No cluster has p \u2264 {LEVEL:g}"
+    """Outline and number one outcome's significant clusters. Those of low rates are dashed."""
+    clusters = significant_clusters(clusters)
+    heading = f"{'Clusters with' if len(clusters) else 'No cluster has'} p \u2264 {SIGNIFICANCE_LEVEL:g}"
     if (clusters["direction"] == "low").any():
         heading += "; a dashed one is of low rates"
     if len(clusters) and areas["membership"].notna().any():
-        look = {"cmap": ListedColormap(MEMBERSHIP_COLOURS), "norm": BoundaryNorm([0, *MEMBERSHIP_BREAKS, 1], 6)}
-        label, values = "Share of resampled maps in which the area is in a cluster", areas["membership"].to_numpy()
-        form = PercentFormatter(1, decimals=0)
-        figure = choropleth(basemap, {heading: areas}, {heading: values}, title, label, look, format=form)
+        style = {"cmap": ListedColormap(MEMBERSHIP_COLOURS), "norm": BoundaryNorm([0, *MEMBERSHIP_BREAKS, 1], 6)}
+        label = "Share of resampled maps in which the area is in a cluster"
+        values = areas["membership"].to_numpy()
+        formatter = PercentFormatter(1, decimals=0)
+        figure = choropleth(basemap, {heading: areas}, {heading: values}, title, label, style, format=formatter)
     else:
         figure = basemap.panels(title, [heading], 0.1)[0]
         basemap.draw(figure.axes[0])
-    axes, halo = figure.axes[0], [withStroke(linewidth=2, foreground="w")]
+    axes = figure.axes[0]
+    halo = [withStroke(linewidth=2, foreground="w")]
     for row in clusters.itertuples():
         shape = basemap.around((areas["cluster"] == row.cluster).to_numpy())
         line = "-" if row.direction == "high" else (0, (3, 1.5))
@@ -47,8 +50,8 @@ def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, 
 
 
 def scan_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
-    """`tables` are those of scan/, by name."""
+    """Yield the file name and drawing function of each outcome's map, from the result tables by name."""
     basemap = Basemap(outlines)
     for outcome, name in file_names(tables["areas"]["outcome"].unique()).items():
-        own = of_outcome(tables, outcome)
-        yield f"clusters_{name}", partial(_cluster_map, basemap, own["clusters"], own["areas"], f"{title}: {outcome}")
+        rows = of_outcome(tables, outcome)
+        yield f"clusters_{name}", partial(_cluster_map, basemap, rows["clusters"], rows["areas"], f"{title}: {outcome}")

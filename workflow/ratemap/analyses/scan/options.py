@@ -9,37 +9,40 @@ from ratemap.analyses.declaration import Analysis, Sources
 
 
 class Scan(Analysis):
-    """Finds the groups of nearby areas, and with `counts.time` the periods, whose cases are least like chance."""
+    """Finds clusters of nearby areas, and with `counts.time` of periods, by Kulldorff's scan statistic."""
 
-    NEEDS, FAMILIES = "counts", ("poisson", "binomial")
-    TABLES, OTHER_FILES = ("clusters", "areas", "fit"), ("areas.gpkg", "figures")
+    NEEDS = "counts"
+    FAMILIES = ("poisson", "binomial")
+    TABLES = ("clusters", "areas", "fit")
+    OTHER_FILES = ("areas.gpkg", "figures")
 
     shape: Literal["circle", "flexible"] = "circle"
     """`circle`: an area with its nearest others. `flexible`: any connected set among an area's `nearest`."""
     nearest: Annotated[int, Field(ge=2, le=20)] = 10
     """For `flexible`: how many areas a window may be chosen from, its centre included."""
     max_share: Annotated[float, Field(gt=0, le=0.5)] = 0.5
-    """The greatest share of the expected cases in a window."""
+    """The greatest proportion of the expected cases in a window."""
     direction: Literal["high", "low", "both"] = "high"
     """Which clusters to look for."""
     replicates: Annotated[int, Field(ge=19, le=99_999)] = 999
-    """Simulated maps behind each p-value."""
+    """The number of Monte Carlo replicates behind each p-value."""
     bootstraps: Annotated[int, Field(ge=0, le=10_000)] = 200
-    """Resampled maps behind `membership`; 0 leaves it empty."""
+    """The number of bootstrap maps behind `membership`; 0 leaves it empty."""
     clusters: Annotated[int, Field(ge=1, le=1000)] = 10
-    """The most to report. No two share an area."""
+    """The most clusters to report. No two share an area."""
     over_time: bool | None = None
     """Whether windows are cylinders in space and time. By default they are if the study has `counts.time`, or if
     `prospective` is set."""
     prospective: bool = False
     """Keep only the cylinders that reach the last period."""
     max_duration: Annotated[float, Field(gt=0, le=1)] = 0.5
-    """The greatest share of the periods in a cylinder."""
+    """The greatest proportion of the periods in a cylinder."""
     scale_periods: bool = True
     """Scale each period's expected counts to its own cases. Without this, a rising trend passes for a cluster."""
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the block with `over_time` set: by default it is on for a prospective scan or with `counts.time`."""
         has_time = bool(block.get("prospective") or (study.get("counts") and study["counts"].time))
         return block | {"over_time": has_time} if block.get("over_time") is None else block
 
@@ -50,16 +53,19 @@ class Scan(Analysis):
         return self
 
     def check_against(self, study: Sources) -> None:
+        """Raise a ValueError unless the counts have a population or expected counts."""
         study.require_denominators()
 
     def notes(self, study: Sources) -> list[str]:
+        """Return the jobs that write notes for repairs.csv."""
         return ["clusters"]
 
-    def longest(self, periods: int) -> int:
+    def max_periods(self, periods: int) -> int:
+        """Return how many of the study's `periods` a cylinder may span."""
         return max(1, int(self.max_duration * periods + 1e-9))
 
     def spans(self, periods: int) -> list[tuple[int, int]]:
-        """The first and last period of each cylinder."""
-        longest = self.longest(periods)
+        """Return the positions of the first and last period of each cylinder, in a study with so many `periods`."""
+        longest = self.max_periods(periods)
         lasts = [periods - 1] if self.prospective else range(periods)
         return [(first, last) for last in lasts for first in range(max(0, last - longest + 1), last + 1)]

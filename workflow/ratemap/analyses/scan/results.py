@@ -1,179 +1,144 @@
-"""The tables of `scan`."""
+"""Runs the scan on each outcome, and builds its result tables."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ratemap._jit.vectors import WIDTH
 from ratemap.analyses.scan.methods.kernel import log_likelihood_ratio
-from ratemap.analyses.scan.methods.maps import Maps
+from ratemap.analyses.scan.methods.null_model import NullModel
 from ratemap.analyses.scan.methods.search import Cluster, Scanner
-from ratemap.analyses.scan.methods.significance import LEVEL, critical_value, monte_carlo_p, p_values
-from ratemap.analyses.scan.methods.windows import windows_for
+from ratemap.analyses.scan.methods.significance import SIGNIFICANCE_LEVEL, critical_value, monte_carlo_p, p_values
+from ratemap.analyses.scan.methods.simulation import Simulation
+from ratemap.analyses.scan.methods.windows import build_windows
 from ratemap.analyses.scan.options import Scan
-from ratemap.arrays import Floats
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.expected import by_period
 from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
-from ratemap.progress import Progress
+from ratemap.io.results import concat_tables
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.variation import estimate_tau
-from ratemap.streams import stream
+from ratemap.smoothers.variation import estimate_variation
 
-# A larger block shares the work on the windows among more maps, but takes more memory.
-_MOST_SETS, _BLOCK_CELLS = 8, 4_000_000
-_CLUSTER_COLUMNS = [
-    "direction",
-    "areas",
-    "first",
-    "last",
-    "cases",
-    "expected",
-    "relative_risk",
-    "llr",
-    "periods",
-    "hidden_areas",
-]
+_CLUSTER_COLUMNS = ["outcome", "cluster", "direction", "areas", "first", "last", "cases", "expected", "relative_risk"]
+_CLUSTER_COLUMNS += ["llr", "p_value", "p_monte_carlo", "p_overdispersed", "periods", "hidden_areas"]
 
 
 class ScanTables(NamedTuple):
+    """The tables clusters.csv, areas.csv and fit.csv."""
+
     clusters: pd.DataFrame
     areas: pd.DataFrame
     fit: pd.DataFrame
 
 
-@dataclass(frozen=True)
-class _Simulation:
-    maps: Maps
-    scanner: Scanner
-    place: tuple[Any, ...]
-    threads: int
-
-    def run(
-        self, name: str, count: int, shares: Callable[[np.random.Generator], Floats], use: Callable[[Floats], Floats]
-    ) -> list[Floats]:
-        """What `use` makes of each block of maps. Each map has its own stream, so the threads change nothing."""
-        size = WIDTH * int(np.clip(_BLOCK_CELLS // (WIDTH * self.maps.cases.size), 1, _MOST_SETS))
-
-        def block(first: int) -> Floats:
-            streams = (stream(*self.place, name, number) for number in range(first, min(first + size, count)))
-            found = use(np.array([self.maps.draw(shares(random), random) for random in streams]))
-            progress.advance()
-            return found
-
-        progress = Progress(f"{self.place[-1]}: scanning {name} maps", -(-count // size))
-        with ThreadPoolExecutor(self.threads) as pool:
-            return list(pool.map(block, range(0, count, size)))
-
-    def null(self, count: int) -> Floats:
-        """Two rows: each map's greatest llr, and its dispersion."""
-
-        def use(maps: Floats) -> Floats:
-            return np.array([self.scanner.likeliest(maps).llr, list(map(self.maps.dispersion, maps))])
-
-        return np.hstack(self.run("null", count, lambda _: self.maps.expected, use))
-
-    def overdispersed(self, count: int, tau: float) -> Floats:
-        """The greatest llr of maps whose areas, and their periods, differ independently."""
-        expected, passing = self.maps.expected, self.maps.passing_sd
-
-        def shares(random: np.random.Generator) -> Floats:
-            effects = random.normal(0, tau, expected.shape[1]) + random.normal(0, passing, expected.shape)
-            return self.maps.tilted(expected, np.exp(effects))
-
-        return np.hstack(self.run("overdispersed", count, shares, lambda maps: self.scanner.likeliest(maps).llr))
-
-    def membership(self, count: int, most: int, critical: float) -> Floats:
-        """The share of resampled maps in which each area lies in a significant cluster (Oliveira et al. 2018).
-
-        The rows are for low clusters and for high ones.
-        """
-
-        def use(maps: Floats) -> Floats:
-            inside = np.zeros((2, maps.shape[2]))
-            for _, cluster in self.scanner.clusters(maps, most, critical):
-                inside[int(cluster.high), cluster.members] += 1
-            return inside
-
-        return np.sum(self.run("bootstrap", count, lambda _: self.maps.cases, use), axis=0) / count
-
-
-def _cluster_row(cluster: Cluster, maps: Maps, periods: Sequence[str | None]) -> tuple[Any, ...]:
-    inside, total = np.s_[cluster.first : cluster.last + 1, cluster.members], maps.cases.sum()
-    cases, expected = maps.cases[inside].sum(), maps.expected[inside].sum()
+def _cluster_row(cluster: Cluster, model: NullModel, labels: Sequence[str | None]) -> dict[str, Any]:
+    """Describe a cluster for clusters.csv. Its LLR is computed again, since the search is in single precision."""
+    inside = np.s_[cluster.first : cluster.last + 1, cluster.members]
+    cases, expected, total = model.cases[inside].sum(), model.expected[inside].sum(), model.cases.sum()
     risk = cases / expected * (total - expected) / (total - cases) if cases < total * (1 - 1e-12) else np.inf
-    hidden = maps.observed.suppressed.reshape(maps.cases.shape)[inside].any(axis=0).sum()
+    denominators = model.distribution.denominators
     # A cylinder may reach into periods in which its areas have no count.
-    first, last = (counted := cluster.first + np.flatnonzero(maps.expected[inside].any(axis=1)))[[0, -1]]
-    opening = "high" if cluster.high else "low", len(cluster.members), periods[first], periods[last]
-    llr = log_likelihood_ratio(cases, expected, total, maps.trials[inside].sum(), maps.trials.sum())
-    return *opening, cases, expected, risk, llr, len(counted), hidden
+    periods = cluster.first + np.flatnonzero(model.expected[inside].any(axis=1))
+    row = {"direction": "high" if cluster.high else "low", "areas": len(cluster.members), "periods": len(periods)}
+    row |= {"first": labels[periods[0]], "last": labels[periods[-1]], "cases": cases, "expected": expected}
+    row["llr"] = log_likelihood_ratio(cases, expected, total, denominators[inside].sum(), denominators.sum())
+    row["hidden_areas"] = model.observed.suppressed.reshape(model.cases.shape)[inside].any(axis=0).sum()
+    return row | {"relative_risk": risk}
+
+
+def _area_columns(
+    clusters: list[Cluster], simulation: Simulation, pooled: pd.DataFrame, options: Scan, critical_llr: float
+) -> pd.DataFrame:
+    """Return the columns of areas.csv that follow `outcome`."""
+    areas = pd.DataFrame(index=range(len(pooled)))
+    numbers = {area: number for number, cluster in enumerate(clusters, 1) for area in cluster.members}
+    areas["cluster"] = pd.Series(numbers, dtype="Int64")
+    scanned = areas.index.isin(simulation.scanner.windows.scanned())
+    areas["membership"] = np.nan
+    if options.bootstraps:
+        membership = simulation.membership(options.bootstraps, options.clusters, critical_llr)
+        # For an area in a significant cluster, only clusters of the same direction count.
+        for cluster in clusters:
+            if cluster.llr > critical_llr:
+                membership[int(not cluster.high), cluster.members] = 0
+        areas["membership"] = np.where(scanned, membership.max(axis=0), np.nan)
+    areas["cases"] = pooled["low"].where(pooled["status"] == "observed").to_numpy()
+    expected = simulation.model.expected.sum(axis=0)
+    areas["expected"] = np.where(expected > 0, expected, np.nan)
+    return areas.join(pooled[["status", "cases_low", "cases_high"]].reset_index(drop=True)).assign(scanned=scanned)
 
 
 def scan_outcome(
-    options: Scan, pooled: pd.DataFrame, periods: dict[str, pd.DataFrame], setting: Setting, file: str, threads: int = 1
+    options: Scan,
+    pooled: pd.DataFrame,
+    periods: dict[str, pd.DataFrame],
+    setting: Setting,
+    file: str,
+    record: Record,
+    threads: int = 1,
 ) -> ScanTables:
-    """`pooled` has the outcome's expected counts, and `periods` the same for each period, or nothing."""
-    outcome, geography = str(pooled["outcome"].iloc[0]), setting.geography
-    labels: list[str | None] = [*periods] if periods else [None]
-    maps = Maps.of([*periods.values()] or [pooled], options.scale_periods)
-    windows = windows_for(options, geography, maps.expected.sum(axis=0), f"{file}, {outcome}")
-    scanner = Scanner(windows, maps.expected, options.spans(len(labels)), options.direction, maps.trials)
-    simulation = _Simulation(maps, scanner, (setting.seed, "scan", outcome), threads)
-    found = [cluster for _, cluster in scanner.clusters(maps.cases[None], options.clusters)]
-    clusters = pd.DataFrame([_cluster_row(one, maps, labels) for one in found], columns=_CLUSTER_COLUMNS)
-    llr, (maxima, dispersions) = np.array([one.llr for one in found]), simulation.null(options.replicates)
-    dispersion, tau, p_overdispersed = maps.dispersion(maps.cases), np.nan, np.full(len(found), np.nan)
-    if (p_dispersion := monte_carlo_p(np.array([dispersion]), dispersions)[0]) <= LEVEL:
-        observed = observed_in(pooled)
-        tau = estimate_tau(replace(design_for(pooled, setting), shown=observed.informative), observed)
-        p_overdispersed = p_values(llr, simulation.overdispersed(options.replicates, tau), maps.mostly_shown)
-    tests = {"p_value": p_values(llr, maxima, maps.mostly_shown), "p_monte_carlo": monte_carlo_p(llr, maxima)}
-    clusters = clusters.assign(
-        **tests, p_overdispersed=p_overdispersed, **{name: clusters.pop(name) for name in _CLUSTER_COLUMNS[-2:]}
-    )
-    clusters.insert(0, "cluster", np.arange(len(found)) + 1)
-    clusters.insert(0, "outcome", outcome)
+    """Scan one outcome, whose expected counts are `pooled` over all periods and were read from `file`.
 
-    areas = pd.DataFrame({"id": geography.ids, "name": geography.names, "outcome": outcome})
-    areas["cluster"] = pd.Series({area: at + 1 for at, one in enumerate(found) for area in one.members}, dtype="Int64")
-    critical, used = critical_value(maxima), maps.expected.any(axis=0)
-    scanned = np.isin(np.arange(len(geography)), windows.scanned())
-    areas["membership"] = np.nan
-    if options.bootstraps:
-        shares = simulation.membership(options.bootstraps, options.clusters, critical)
-        # An area of a significant cluster is asked about clusters of that direction.
-        for one in (one for one in found if one.llr > critical):
-            shares[int(not one.high), one.members] = 0
-        areas["membership"] = np.where(scanned, shares.max(axis=0), np.nan)
-    areas["cases"] = pooled["low"].where(pooled["status"] == "observed").to_numpy()
-    areas["expected"] = np.where(used, maps.expected.sum(axis=0), np.nan)
-    areas = areas.assign(**{name: pooled[name].to_numpy() for name in ("status", "cases_low", "cases_high")})
-    areas["scanned"] = scanned
+    `periods` has the same table for each period by its label, and is empty for a purely spatial scan. If the counts are
+    significantly overdispersed, each cluster also gets a p-value against maps with independent area effects.
+    """
+    outcome = str(pooled["outcome"].iloc[0])
+    labels: list[str | None] = [*periods] if periods else [None]
+    model = NullModel([*periods.values()] or [pooled], options.scale_periods)
+    windows = build_windows(options, setting.geography, model.expected.sum(axis=0), f"{file}, {outcome}")
+    spans = options.spans(len(labels))
+    scanner = Scanner(windows, model.expected, spans, options.direction, model.distribution.denominators)
+    clusters = [cluster for _, cluster in scanner.clusters(model.cases[None], options.clusters)]
+    llr = np.array([cluster.llr for cluster in clusters])
+
+    simulation = Simulation(model, scanner, setting.seed, outcome, threads)
+    null_maxima, null_dispersions = simulation.null(options.replicates)
+    table = pd.DataFrame([_cluster_row(cluster, model, labels) for cluster in clusters], columns=_CLUSTER_COLUMNS)
+    table = table.assign(outcome=outcome, cluster=np.arange(len(clusters)) + 1, p_overdispersed=np.nan)
+    table["p_value"] = p_values(llr, null_maxima, model.mostly_reported)
+    table["p_monte_carlo"] = monte_carlo_p(llr, null_maxima)
+    dispersion = model.dispersion(model.cases)
+    (p_dispersion,) = monte_carlo_p(np.array([dispersion]), null_dispersions)
+    tau = np.nan
+    if overdispersed := p_dispersion <= SIGNIFICANCE_LEVEL:
+        observed = observed_in(pooled)
+        design = replace(design_for(pooled, setting), shown=observed.informative)
+        # The area effects are independent, so any range will do, and giving one spares its estimation.
+        tau, _, converged = estimate_variation(design, observed, range_km=1.0)
+        if not converged:
+            record.warn(file, f"The fit of tau for {outcome} did not converge, so `p_overdispersed` is doubtful.")
+        maxima = simulation.overdispersed(options.replicates, tau)
+        table["p_overdispersed"] = p_values(llr, maxima, model.mostly_reported)
+
+    critical_llr = critical_value(null_maxima)
+    areas = pd.DataFrame({"id": setting.geography.ids, "name": setting.geography.names, "outcome": outcome})
+    areas = areas.join(_area_columns(clusters, simulation, pooled, options, critical_llr))
     fit = {"outcome": outcome, "windows": int(windows.counts.sum()), "periods": len(labels)}
-    fit |= {"replicates": options.replicates, "critical_llr": critical, "dispersion": dispersion / dispersions.mean()}
-    fit |= {"p_dispersion": p_dispersion, "overdispersed": p_dispersion <= LEVEL, "tau": tau}
-    return ScanTables(clusters, areas, pd.DataFrame([fit]))
+    fit |= {"replicates": options.replicates, "critical_llr": critical_llr}
+    fit |= {"dispersion": dispersion / null_dispersions.mean(), "p_dispersion": p_dispersion}
+    return ScanTables(table, areas, pd.DataFrame([fit | {"overdispersed": overdispersed, "tau": tau}]))
 
 
 def scan(
     options: Scan, table: pd.DataFrame, counts: Counts, masked: bool, setting: Setting, record: Record, threads: int = 1
 ) -> ScanTables:
-    """For the table that `expected_counts` gives, which is `masked` for publishing. The `counts` never are."""
-    over_time, tables = options.over_time and len(counts.periods) > 1, []
+    """Scan each outcome in the table of expected counts, over the periods of `counts` if the options ask for that.
+
+    `masked` says that the table is masked for publishing. The `counts` never are, so the periods are then pooled.
+    """
+    over_time = options.over_time and len(counts.periods) > 1
     if over_time and masked:
         record.warn(
             counts.file,
             "For publishing, the scan pools the periods: a cluster's cases in some of them could give away a small "
             "count. Its clusters may differ from those of the scan over time.",
         )
-    for outcome, rows in table.groupby("outcome", sort=False):
+    tables = []
+    for outcome, pooled in table.groupby("outcome", sort=False):
         groups = by_period(counts, str(outcome)).groupby("period", sort=False) if over_time and not masked else ()
-        periods = {str(period): own for period, own in groups}
-        tables.append(scan_outcome(options, rows, periods, setting, counts.file, threads))
-    return ScanTables(*(pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)))
+        periods = {str(period): rows for period, rows in groups}
+        tables.append(scan_outcome(options, pooled, periods, setting, counts.file, record, threads))
+    return concat_tables(tables)

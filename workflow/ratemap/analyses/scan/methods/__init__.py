@@ -1,1 +1,1 @@
-"""The windows, the search over them, and the simulated maps."""
+"""The parts of the scan: its windows, the search over them, the null model, and the p-values."""
