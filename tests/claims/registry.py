@@ -1,4 +1,4 @@
-"""Each kind of claim that a finding can assert, with studies in which it is false and studies in which it is true."""
+"""The registry of simulations that measure the error rate of each kind of claim that a finding can assert."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,23 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Trial(NamedTuple):
+class Simulation(NamedTuple):
+    """A simulated study that tests a claim, and how many times it is run."""
+
     study: Callable
-    """From a random generator, whether to hide counts of 1 to 9, and whether the effect is there: findings."""
+    """A function of a random generator, whether to suppress counts of 1 to 9, and whether the effect is there."""
     runs: int
     missed: Callable | None
-    """For an interval, which is always quoted: whether it missed, from the study's findings and its facts."""
+    """For a claim that is an interval: the proportion of its intervals that missed, as a function of the facts."""
 
 
-TRIALS: dict[str, list[Trial]] = {}
+SIMULATIONS: dict[str, list[Simulation]] = {}
 
 
 def simulates(*claims, runs=200, **intervals):
-    """The study returns its findings; or those, and the facts that `intervals` judge."""
+    """Register the decorated study for these claims.
+
+    It returns its findings, or a tuple of those and of facts. Each keyword names a claim that is an interval, and gives
+    the function of the facts that says whether the interval missed.
+    """
 
     def register(study):
         for name, missed in (dict.fromkeys(claims) | intervals).items():
-            TRIALS.setdefault(name, []).append(Trial(study, runs, missed))
+            SIMULATIONS.setdefault(name, []).append(Simulation(study, runs, missed))
         return study
 
     return register
@@ -31,24 +37,28 @@ def simulates(*claims, runs=200, **intervals):
 
 @cache
 def _run(study, number, effect):
-    found = study(np.random.default_rng([21, number, effect]), number % 2 == 1, effect)
-    findings, facts = found if isinstance(found, tuple) else (found, None)
+    result = study(np.random.default_rng([21, number, effect]), number % 2 == 1, effect)
+    findings, facts = result if isinstance(result, tuple) else (result, None)
     return {claim for finding in findings for claim in finding.claims}, facts
 
 
-def rates(claim, trial):
-    """How often it is said wrongly, and how often rightly where it is true. The latter has a quarter of the runs."""
-    if trial.missed:
-        runs = [_run(trial.study, number, True) for number in range(trial.runs)]
-        missed = np.array([(claim in said, trial.missed(facts) if claim in said else 0) for said, facts in runs], float)
-        return missed[:, 1].mean(), (missed[:, 0] - missed[:, 1]).mean()
-    said = [
-        np.mean([claim in _run(trial.study, number, effect)[0] for number in range(runs)])
-        for effect, runs in ((False, trial.runs), (True, trial.runs // 4))
-    ]
-    return said[0], said[1]
+def claim_rates(claim, simulation):
+    """Return how often the claim is made wrongly, and how often rightly where it is true.
+
+    For a test these are its false positive rate and its power, which takes a quarter as many runs. For an interval they
+    are the proportions of runs in which it is quoted and misses, and in which it is quoted and covers.
+    """
+    if simulation.missed:
+        runs = [_run(simulation.study, number, True) for number in range(simulation.runs)]
+        missed = [simulation.missed(facts) for asserted, facts in runs if claim in asserted]
+        return sum(missed) / len(runs), (len(missed) - sum(missed)) / len(runs)
+    false_positive_rate, power = (
+        np.mean([claim in _run(simulation.study, number, effect)[0] for number in range(runs)])
+        for effect, runs in ((False, simulation.runs), (True, simulation.runs // 4))
+    )
+    return false_positive_rate, power
 
 
-def outside(truth, lower, upper):
-    """The share of intervals that miss. An empty limit is no limit."""
-    return float(np.mean((np.asarray(lower) > truth) | (np.asarray(upper) < truth)))
+def outside(true_value, lower, upper):
+    """Return the proportion of intervals that miss the true value. A NaN limit is no limit."""
+    return float(np.mean((np.asarray(lower) > true_value) | (np.asarray(upper) < true_value)))
