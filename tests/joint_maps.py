@@ -1,5 +1,7 @@
 """Maps of several outcomes, and the joint models written out with dense matrices."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
@@ -44,3 +46,27 @@ def fit_jointly(method, table, geography, covariates=None, draws=500, threads=1)
 
 def numerical_jacobian(function, x):
     return np.array([(function(x + step) - function(x - step)) / 2e-5 for step in 1e-5 * np.eye(len(x))]).T
+
+
+class ConditionalPrior(NamedTuple):
+    """The prior of the linear predictor, cell after cell, given the hyperparameters."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    log_mass: float
+    """The log integral of the density over the other coordinates, which is the hyperparameters' log prior."""
+
+
+def conditional_prior(density, x_hyper, estimates):
+    """Return what a `LatentDensity` implies. Its other coordinates are normal, and the predictor is linear in them."""
+
+    def at(x_rest):
+        state = density.at(np.r_[x_hyper, x_rest], estimates)
+        return state.log_density, state.predictor.ravel(), state.gradients(0 * estimates)[0][len(x_hyper) :]
+
+    units = np.eye(density.size - len(x_hyper))
+    log_density, predictor, score = at(0 * units[0])
+    _, predictors, scores = map(np.array, zip(*map(at, units), strict=True))
+    covariance, jacobian = np.linalg.inv(score - scores), (predictors - predictor).T
+    log_mass = log_density + (score @ covariance @ score + np.linalg.slogdet(covariance)[1]) / 2
+    return ConditionalPrior(predictor + jacobian @ covariance @ score, jacobian @ covariance @ jacobian.T, log_mass)

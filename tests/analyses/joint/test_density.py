@@ -1,13 +1,17 @@
 """Each sampled density against the model as the papers write it, with dense matrices and a numerical Jacobian."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.linalg import sqrtm
 
 from joint_maps import mixed_covariance, numerical_jacobian
-from ratemap.analyses.joint.methods.model import JointModel
+from ratemap.analyses.joint.methods.model import joint_model
 from ratemap.analyses.joint.options import JointMethod
+from ratemap.inference.model.multivariate import correlation_matrices
+from ratemap.inference.sampling.posterior import PosteriorDensity
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 from sample_maps import points
@@ -40,18 +44,28 @@ def model_of(method, listed="abc"):
         design = Design(GEOGRAPHY, np.full(7, np.nanmean(low)), covariates={"x": COVARIATE})
         data[name] = design, Observed(low, np.where(low == 1, 5, low))
     priors = PRIORS | ({"lkj": 2} if method["method"] == "mcar" else {})
-    return JointModel(JointMethod(**method, covariates={"b": ["x"]}, priors=priors), data), data
+    model = joint_model(JointMethod(**method, covariates={"b": ["x"]}, priors=priors), data)
+    return model, PosteriorDensity(model.latent, model.likelihood), data
 
 
-def natural(model, x):
-    """The model's own unknowns: its parameters, and the effects of each outcome."""
-    _, beta, trend, effects = model._forward(x, np.zeros(model.size))
-    named = model._named(beta, effects)
-    phi = {}
-    for outcome, log_risk in zip(model.outcomes, trend + effects, strict=True):
-        phi[outcome] = log_risk - named[outcome, "intercept"] - named.get((outcome, "beta[x]"), 0) * COVARIATE
-    scale = "sigma" if model.method.method == "gmcar" else "tau"
-    return {key: value for key, value in named.items() if not key[1].startswith(("correlation", scale))}, phi
+def unknowns_at(method, model, density, x):
+    """Return the parameters on the scale of their priors, by (outcome, name), and each outcome's random effects."""
+    state, outcomes = density.state(x), list(model.regressions)
+    named = dict(zip(model.latent.coefficients.names, state.coefficients, strict=True))
+    given = {tuple(name.split(" of ")[::-1]): value for name, value in named.items()}
+    values = dict(zip((each.name for each in model.latent.effects.hyperparameters), state.hyperparameters, strict=True))
+    skipped = ("partial", "sigma" if method["method"] == "gmcar" else "tau")
+    for name, value in model.latent.effects.with_precisions(values).items():
+        if not name.startswith(skipped):
+            given["", name] = value
+    if method["method"] == "mcar":
+        r = correlation_matrices(values, 3)
+        given |= {("", f"r[{outcomes[i]}, {outcomes[j]}]"): r[i, j] for i, j in combinations(range(3), 2)}
+    phi = {
+        outcome: predictor - given[outcome, "intercept"] - given.get((outcome, "beta[x]"), 0) * COVARIATE
+        for outcome, predictor in zip(outcomes, state.predictor, strict=True)
+    }
+    return given, phi
 
 
 def dense_covariance(method, names, given):
@@ -104,38 +118,40 @@ def dense_log_posterior(method, data, given, phi):
 def test_the_density_is_that_of_a_dense_multivariate_normal(method):
     """The sampled vector has a spare number for each field's level. Given the unknowns, the spares are normal, so
     Laplace's formula integrates them out exactly."""
-    (model, data), random, gaps = model_of(method), np.random.default_rng(0), []
+    model, density, data = model_of(method)
+    random, gaps = np.random.default_rng(0), []
 
     def unknowns(x):
-        given, phi = natural(model, x)
+        given, phi = unknowns_at(method, model, density, x)
         return np.concatenate([list(given.values()), *phi.values()])
 
     for _ in range(3):
-        x = model.start(random) + random.normal(0, 0.2, model.size)
-        slopes = numerical_jacobian(unknowns, x)
-        spare = np.linalg.svd(slopes)[2][len(slopes) :].T
-        value, gradient = model.evaluate(x)
+        x = density.start(random)
+        x += random.normal(0, 0.2, len(x))
+        jacobian = numerical_jacobian(unknowns, x)
+        spare = np.linalg.svd(jacobian)[2][len(jacobian) :].T
+        value, gradient = density.evaluate(x)
         if spare.size:
-            bend = -spare.T @ numerical_jacobian(
-                lambda t, x=x, s=spare: model.evaluate(x + s @ t)[1], np.zeros(len(spare.T))
-            )
-            value += (spare.T @ gradient) @ np.linalg.solve(bend, spare.T @ gradient) / 2 - np.linalg.slogdet(bend)[
-                1
-            ] / 2
-        value -= np.linalg.slogdet(slopes @ slopes.T)[1] / 2
-        gaps.append(value - dense_log_posterior(method, data, *natural(model, x)))
+            neg_hessian = spare.T @ np.column_stack([gradient - density.evaluate(x + step)[1] for step in spare.T])
+            score = spare.T @ gradient
+            value += (score @ np.linalg.solve(neg_hessian, score) - np.linalg.slogdet(neg_hessian)[1]) / 2
+        value -= np.linalg.slogdet(jacobian @ jacobian.T)[1] / 2
+        gaps.append(value - dense_log_posterior(method, data, *unknowns_at(method, model, density, x)))
     assert np.ptp(gaps) < 1e-5
 
 
 @pytest.mark.parametrize("method", METHODS, ids=str)
 def test_the_gradient_is_the_densitys(method):
-    model, random = model_of(method)[0], np.random.default_rng(1)
-    x = model.start(random) + random.normal(0, 0.2, model.size)
-    np.testing.assert_allclose(model.evaluate(x)[1], numerical_jacobian(lambda x: model.evaluate(x)[0], x), 1e-6, 1e-6)
+    density, random = model_of(method)[1], np.random.default_rng(1)
+    x = density.start(random)
+    x += random.normal(0, 0.2, len(x))
+    expected = numerical_jacobian(lambda x: density.evaluate(x)[0], x)
+    np.testing.assert_allclose(density.evaluate(x)[1], expected, 1e-6, 1e-6)
 
 
 def test_the_order_in_which_outcomes_are_listed_is_nothing_to_mcar():
-    one, other = (model_of({"method": "mcar"}, listed)[0] for listed in ("abc", "cab"))
-    x = one.start(np.random.default_rng(0))
-    assert one.evaluate(x)[0] == other.evaluate(x)[0]
-    assert natural(one, x)[0]["", "r[a, c]"] == natural(other, x)[0]["", "r[c, a]"]
+    method = {"method": "mcar"}
+    forward, rotated = (model_of(method, listed)[:2] for listed in ("abc", "cab"))
+    x = forward[1].start(np.random.default_rng(0))
+    assert forward[1].evaluate(x)[0] == rotated[1].evaluate(x)[0]
+    assert unknowns_at(method, *forward, x)[0] == unknowns_at(method, *rotated, x)[0]

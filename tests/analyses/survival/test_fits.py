@@ -5,7 +5,7 @@ import pytest
 from cohorts import cohort, fitted, survival
 from joint_maps import grid_map
 from ratemap.analyses.survival.checks import require_publishable
-from ratemap.analyses.survival.methods.fixed import Fixed
+from ratemap.analyses.survival.methods.fixed import FixedEffects
 from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.analyses.survival.results import masked
 from ratemap.errors import InputError
@@ -86,7 +86,7 @@ def test_a_small_group_is_not_published_and_one_without_events_has_no_maximum():
         with pytest.raises(InputError, match="one group of 'stage' has too few"):
             require_publishable(subjects.assign(**{"covariate:stage=IV": marks * 1.0}), 10, "people.csv")
     for table, endless in ((subjects, False), (subjects.assign(**{"covariate:rare": rare * 1.0}), True)):
-        fixed = Fixed(method, table, len(FRAILTY))
+        fixed = FixedEffects(method, table, len(FRAILTY))
         assert fixed.at_boundary(fixed.maximise(False)[0]) == endless
 
 

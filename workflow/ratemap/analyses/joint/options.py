@@ -26,6 +26,11 @@ class JointPriors(ModelPriors):
     lkj: Positive | None = None
     """Only for `mcar`: the shape of the LKJ prior on its correlations; by default 1, which is uniform."""
 
+    @property
+    def of_eta(self) -> tuple[float, float]:
+        """The mean and standard deviation of each eta's normal prior."""
+        return self.eta.normal if self.eta else (0.0, 10.0)
+
 
 class JointMethod(Entry):
     """An entry of `joint.methods`. The name alone will do."""

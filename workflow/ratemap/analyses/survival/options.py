@@ -108,6 +108,11 @@ class SurvivalMethod(Entry):
         return min({"iid": 1, "none": 2}.get(frailty, 0) for frailty in (self.frailty, self.cure_frailty))
 
     @property
+    def earlier_sign(self) -> int:
+        """The sign of an effect that makes events come earlier: -1 under accelerated failure time, and otherwise 1."""
+        return -1 if self.method == "aft" else 1
+
+    @property
     def ratio(self) -> str:
         return {"po": "odds ratio", "aft": "time ratio"}.get(self.method, "hazard ratio")
 

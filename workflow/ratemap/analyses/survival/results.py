@@ -1,13 +1,13 @@
-"""One survival model's rows of the result tables."""
+"""Fit one survival model, and return its rows of the result tables."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ratemap import progress
-from ratemap.analyses.survival.methods.fixed import Fixed
+from ratemap.analyses.survival.methods.fixed import FixedEffects
 from ratemap.analyses.survival.methods.likelihood import log_likelihood
 from ratemap.analyses.survival.methods.model import SurvivalModel
 from ratemap.analyses.survival.methods.nonparametric import nonparametric_survival
@@ -16,89 +16,103 @@ from ratemap.arrays import Floats, Ints, sums_by
 from ratemap.geometry.geography import Geography
 from ratemap.inference.model.components import INTRINSIC_MODELS, pieces_caution
 from ratemap.inference.options import Sampling
-from ratemap.inference.parameter import LEVELS, Parameter
+from ratemap.inference.parameter import LEVELS
 from ratemap.inference.sampling.chains import Chains, summarise
 from ratemap.io.individuals import design_in, groups_in
 
-_CRITERIA_DRAWS, _CURVE_DRAWS, _CURVE_SUBJECTS, _CURVE_TIMES = 2000, 200, 2000, 40
-# If a larger share may be event-free at the end of follow-up and yet not cured, the curve has no plateau.
-_MOST_UNDECIDED = 0.15
-# The end of follow-up is where so many of the censored, or this share, are still followed.
-_LAST_FOLLOWED, _LAST_SHARE = 10, 0.05
+_CRITERIA_DRAWS = 2000
+_CURVE_DRAWS = 200
+_CURVE_SUBJECTS = 2000
+_CURVE_TIMES = 40
+# If a larger proportion may be event-free at the end of follow-up and yet not cured, the curve has no plateau.
+_MAX_UNDECIDED = 0.15
+# Follow-up ends when only so many of the censored subjects are still followed, or this proportion if that is more.
+_LAST_FOLLOWED = 10
+_LAST_PROPORTION = 0.05
 
-CURE_COLUMNS = ("cure_fraction", "cure_lower", "cure_upper", "p_fewer_cured")
-
-Draws = list[tuple[Floats, Floats]]
+CURE_COLUMNS = ["cure_fraction", "cure_lower", "cure_upper", "p_fewer_cured"]
 
 
 class SurvivalTables(NamedTuple):
+    """One method's rows of each table in survival/."""
+
     areas: pd.DataFrame
     parameters: pd.DataFrame
     fit: pd.DataFrame
     curves: pd.DataFrame
 
 
-def _thinned(fixed: Fixed, chains: Chains, most: int) -> Draws:
-    theta, effects = (chains.draws[name].reshape(-1, chains.draws[name].shape[2]) for name in ("theta", "effects"))
-    return [
-        (theta[at], effects[at].reshape(fixed.effects_shape).astype(float))
-        for at in range(0, len(theta), -(-len(theta) // most))
-    ]
+class _Draw(NamedTuple):
+    """One value of the fixed parameters and of the areas' effects."""
+
+    theta: Floats
+    effects: Floats
 
 
-def _criteria(fixed: Fixed, draws: Draws) -> tuple[dict[str, float], Floats]:
-    """Also each area's part of WAIC. One draw at a time, so that memory does not grow with subjects times draws."""
+def _thinned(fixed: FixedEffects, chains: Chains, most: int) -> list[_Draw]:
+    """Return at most so many evenly spaced draws."""
+    thetas = np.concatenate(chains.draws["theta"])
+    effects = chains.draws["effects"].reshape(-1, *fixed.effects_shape)
+    return [_Draw(thetas[at], effects[at].astype(float)) for at in range(0, len(thetas), -(-len(thetas) // most))]
 
-    def each(theta: Floats, effects: Floats) -> Floats:
-        fixed.log_likelihood(theta, effects, np.zeros(effects.shape))
-        return fixed.each + fixed.constants
 
-    at_mean = each(*(np.mean(part, axis=0) for part in zip(*draws, strict=True)))
+def _mean_draw(draws: list[_Draw]) -> _Draw:
+    return _Draw._make(np.mean(part, axis=0) for part in zip(*draws, strict=True))
+
+
+def _criteria(fixed: FixedEffects, draws: list[_Draw]) -> tuple[dict[str, float], Floats]:
+    """Return WAIC and DIC with their effective numbers of parameters, and each area's part of WAIC.
+
+    The draws are taken one at a time, so that memory does not grow with subjects times draws.
+    """
+    at_mean = fixed.log_likelihood(*_mean_draw(draws)).by_subject
     ratios, sums, squares = np.zeros((3, len(at_mean)))
     for draw in draws:
-        gaps = each(*draw) - at_mean
-        ratios, sums, squares = ratios + np.exp(gaps), sums + gaps, squares + gaps**2
-    p_waic, p_dic = (squares - sums**2 / len(draws)) / (len(draws) - 1), -2 * sums.sum() / len(draws)
-    waic = sums_by(fixed.data[3], -2 * (at_mean + np.log(ratios / len(draws)) - p_waic), fixed.areas)
+        differences = fixed.log_likelihood(*draw).by_subject - at_mean
+        ratios += np.exp(differences)
+        sums += differences
+        squares += differences**2
+    at_mean += fixed.log_jacobians
+    p_waic = (squares - sums**2 / len(draws)) / (len(draws) - 1)
+    p_dic = -2 * sums.sum() / len(draws)
+    waic = sums_by(fixed.data.area, -2 * (at_mean + np.log(ratios / len(draws)) - p_waic), fixed.effects_shape[1])
     return {"waic": waic.sum(), "dic": 2 * (p_dic - at_mean.sum()), "p_waic": p_waic.sum(), "p_dic": p_dic}, waic
 
 
-def _sample_of(rows: Ints) -> Ints:
+def _subsample(rows: Ints) -> Ints:
     return np.random.default_rng(0).permutation(rows)[:_CURVE_SUBJECTS]
 
 
-def _mean_survival(fixed: Fixed, draws: Draws, times: Floats, some: Ints) -> Floats:
-    """Draws x times: the mean of some subjects' own curves, as the Kaplan-Meier curve would estimate it."""
-    link, kind, knots, area, _, design, cure_design = fixed.data
-    rows, ends = np.sort(some).repeat(len(times)), np.tile(np.log(times) - fixed.log_unit, len(some))
-    data = (
-        link,
-        kind,
-        knots,
-        area[rows],
-        np.column_stack([ends, np.full(len(rows), np.inf)]),
-        design[rows],
-        cure_design[rows],
+def _mean_survival(fixed: FixedEffects, draws: list[_Draw], times: Floats, members: Ints) -> Floats:
+    """Return the mean of some subjects' survival curves, as draws x times. It is what Kaplan-Meier estimates."""
+    rows = np.sort(members).repeat(len(times))
+    log_times = np.tile(np.log(times) - fixed.log_unit, len(members))
+    # The likelihood of a subject who is censored at a time is the survival function there.
+    censored = fixed.data._replace(
+        area=fixed.data.area[rows],
+        log_times=np.column_stack([log_times, np.full(len(rows), np.inf)]),
+        design=fixed.data.design[rows],
+        cure_design=fixed.data.cure_design[rows],
     )
-    each, curves = np.empty(len(rows)), []
-    for theta, effects in draws:
-        log_likelihood(data, theta, effects, np.empty(fixed.size), np.zeros(effects.shape), each)
-        curves.append(np.exp(each).reshape(-1, len(times)).mean(axis=0))
-    return np.array(curves)
+    log_survivals = (log_likelihood(censored, *draw)[-1].reshape(-1, len(times)) for draw in draws)
+    return np.array([np.exp(log_survival).mean(axis=0) for log_survival in log_survivals])
 
 
-def _undecided(fixed: Fixed, subjects: pd.DataFrame, draws: Draws, rows: Ints) -> float:
-    """The 90% point of the share of those subjects that is event-free at the end of their follow-up, yet not cured."""
+def _undecided(fixed: FixedEffects, subjects: pd.DataFrame, draws: list[_Draw], rows: Ints) -> float:
+    """Return the posterior 90% point of the proportion of `rows` that ends follow-up event-free and yet not cured."""
     left, right = subjects[["left", "right"]].to_numpy()[rows].T
-    censored, some = np.sort(left[np.isinf(right) & (left > 0)]), _sample_of(rows)
-    if len(censored) < _LAST_FOLLOWED:
+    censoring_times = np.sort(left[np.isinf(right) & (left > 0)])
+    if len(censoring_times) < _LAST_FOLLOWED:
         return 1.0
-    end = censored[-max(_LAST_FOLLOWED, int(_LAST_SHARE * len(censored)))]
-    cured = [fixed.cure_fractions(*draw)[some].mean() for draw in draws]
-    return float(np.quantile(_mean_survival(fixed, draws, np.array([end]), some)[:, 0] - cured, 0.9))
+    end = censoring_times[-max(_LAST_FOLLOWED, int(_LAST_PROPORTION * len(censoring_times)))]
+    members = _subsample(rows)
+    cured = [fixed.cure_fractions(*draw)[members].mean() for draw in draws]
+    return float(np.quantile(_mean_survival(fixed, draws, np.array([end]), members)[:, 0] - cured, 0.9))
 
 
-def _cautions(fixed: Fixed, subjects: pd.DataFrame, draws: Draws, failure: str, geography: Geography) -> Iterator[str]:
+def _warnings(
+    fixed: FixedEffects, subjects: pd.DataFrame, draws: list[_Draw], failure: str, geography: Geography
+) -> Iterator[str]:
     if failure:
         yield f"NOT CONVERGED: {failure}."
     if not fixed.method.ignores_neighbours and not len(geography.links):
@@ -108,10 +122,10 @@ def _cautions(fixed: Fixed, subjects: pd.DataFrame, draws: Draws, failure: str, 
     if fixed.method.method != "cure":
         return
     groups = [("", np.arange(len(subjects)))]
-    for name, rows in groups_in(design_in(subjects)[fixed.of_cure.names]):
+    for name, rows in groups_in(design_in(subjects)[fixed.cure_covariates.names]):
         groups.append((f" in one group of '{name}'", np.flatnonzero(rows)))
     for which, members in groups:
-        if _undecided(fixed, subjects, draws, members) > _MOST_UNDECIDED:
+        if _undecided(fixed, subjects, draws, members) > _MAX_UNDECIDED:
             yield (
                 f"The follow-up cannot identify the cure fraction{which}: it ends before the survival curve has "
                 "clearly levelled off, so the fraction rests on the Weibull's tail and the prior."
@@ -119,50 +133,52 @@ def _cautions(fixed: Fixed, subjects: pd.DataFrame, draws: Draws, failure: str, 
             return
 
 
-def _parameters(model: SurvivalModel, chains: Chains, at_maximum: dict[str, float]) -> pd.DataFrame:
-    found = [summarise(name, chains.draws["parameters"][..., at]) for at, name in enumerate(model.names)]
-    table, method = pd.DataFrame(found, columns=list(Parameter._fields)), model.fixed.method
-    of_cure = "odds ratio of cure" if method.latent == "bernoulli" else "ratio of causes, inverted"
-    kinds = table["parameter"].str.partition("[")[0].map({"beta": method.ratio, "cure_beta": of_cure})
+def _parameters(model: SurvivalModel, chains: Chains, max_likelihood: dict[str, float]) -> pd.DataFrame:
+    """Return the parameters' posterior summaries, with each coefficient's ratio and any maximum likelihood estimate."""
+    method = model.fixed.method
+    table = pd.DataFrame([summarise(name, chains.draws["parameters"][..., at]) for at, name in enumerate(model.names)])
+    cure_ratio = "odds ratio of cure" if method.latent == "bernoulli" else "ratio of causes, inverted"
+    kinds = table["parameter"].str.partition("[")[0].map({"beta": method.ratio, "cure_beta": cure_ratio})
     ratios = np.exp(table[["median", "lower", "upper"]].where(kinds.notna(), axis=0).clip(upper=700))
     table[["ratio", "ratio_lower", "ratio_upper"]] = ratios
-    return table.assign(ratio_of=kinds, ml=table["parameter"].map(at_maximum))
+    return table.assign(ratio_of=kinds, ml=table["parameter"].map(max_likelihood))
 
 
-def _cure_columns(fixed: Fixed, chains: Chains, effects: Floats) -> dict[str, Any]:
-    cured = fixed.cure_by_area(np.concatenate(chains.draws["theta"]), effects)
-    columns = dict(zip(CURE_COLUMNS, np.quantile(cured, LEVELS, axis=0), strict=False))
-    return columns | {"p_fewer_cured": (effects < 0).mean(axis=0)}
-
-
-def _areas(fixed: Fixed, subjects: pd.DataFrame, geography: Geography, chains: Chains) -> pd.DataFrame:
+def _areas(fixed: FixedEffects, subjects: pd.DataFrame, geography: Geography, chains: Chains) -> pd.DataFrame:
+    """Return each area's posterior summaries and counts. The columns of effects that the model lacks are NaN."""
     method = fixed.method
-    frailty, shape, *cure = np.moveaxis(chains.draws["effects"].reshape(-1, *fixed.effects_shape), 1, 0)
-    columns: dict[str, Any] = {"frailty": frailty.mean(axis=0, dtype=float)}
-    columns |= dict(zip(("lower", "upper"), np.quantile(frailty, [0.025, 0.975], axis=0), strict=True))
-    columns["p_exceed"] = (frailty > 0).mean(axis=0)
-    columns["p_worse"] = (frailty < 0).mean(axis=0) if method.method == "aft" else columns["p_exceed"]
+    frailty, log_shape, *cure = np.moveaxis(chains.draws["effects"].reshape(-1, *fixed.effects_shape), 1, 0)
     table = pd.DataFrame({"id": geography.ids, "name": geography.names, "method": method.key})
-    table = table.assign(**dict.fromkeys(columns, np.nan) if method.frailty == "none" else columns)
-    table["log_shape"] = np.nan if method.shape == "common" else shape.mean(axis=0, dtype=float)
-    table = table.assign(**_cure_columns(fixed, chains, cure[0]) if cure else dict.fromkeys(CURE_COLUMNS, np.nan))
-    counts = {"subjects": subjects["area"], "events": subjects["area"][np.isfinite(subjects["right"])]}
-    table = table.assign(**{name: np.bincount(areas, minlength=len(geography)) for name, areas in counts.items()})
-    return table.astype(dict.fromkeys(counts, "Int64")).assign(converged=not chains.failure)
+    table[["frailty", "lower", "upper", "p_exceed", "p_worse", "log_shape", *CURE_COLUMNS]] = np.nan
+    if method.frailty != "none":
+        table["frailty"] = frailty.mean(axis=0, dtype=float)
+        table["lower"], table["upper"] = np.quantile(frailty, [0.025, 0.975], axis=0)
+        table["p_exceed"] = (frailty > 0).mean(axis=0)
+        table["p_worse"] = (method.earlier_sign * frailty > 0).mean(axis=0)
+    if method.shape != "common":
+        table["log_shape"] = log_shape.mean(axis=0, dtype=float)
+    if cure:
+        cured = fixed.cure_by_area(np.concatenate(chains.draws["theta"]), cure[0])
+        table[CURE_COLUMNS] = np.column_stack([*np.quantile(cured, LEVELS, axis=0), (cure[0] < 0).mean(axis=0)])
+    for name, areas in {"subjects": subjects["area"], "events": subjects["area"][subjects["right"] < np.inf]}.items():
+        table[name] = pd.array(np.bincount(areas, minlength=len(geography)), "Int64")
+    return table.assign(converged=not chains.failure)
 
 
-def _curves(fixed: Fixed, subjects: pd.DataFrame, draws: Draws) -> pd.DataFrame:
-    left, right = subjects["left"].to_numpy(), subjects["right"].to_numpy()
-    # Rounded, so that the end gives away nobody's time.
+def _curves(fixed: FixedEffects, subjects: pd.DataFrame, draws: list[_Draw]) -> pd.DataFrame:
+    """Return the subjects' mean survival curve with its 95% credible band, and the nonparametric estimate."""
+    left, right = subjects[["left", "right"]].to_numpy().T
+    # The last time is rounded, so that it gives away nobody's own.
     end = float(f"{np.quantile(np.where(np.isinf(right), left, right), 0.99):.2g}") or right.min()
-    times, some = end * np.linspace(0, 1, _CURVE_TIMES + 1) ** 1.5, _sample_of(np.arange(len(left)))
-    curves = _mean_survival(fixed, draws, times[1:], some)
-    if len(some) < len(left):
-        # The sample gives the curve's spread. Its own error is taken out by all subjects' curve at the draws' mean.
-        centre = [(np.mean([one for one, _ in draws], axis=0), np.mean([one for _, one in draws], axis=0))]
+    times = end * np.linspace(0, 1, _CURVE_TIMES + 1) ** 1.5
+    members = _subsample(np.arange(len(left)))
+    curves = _mean_survival(fixed, draws, times[1:], members)
+    if len(members) < len(left):
+        # The subsample gives the curve's spread. All subjects' curve at the posterior mean corrects its sampling error.
+        centre = [_mean_draw(draws)]
         parts = np.array_split(np.arange(len(left)), -(-len(left) // _CURVE_SUBJECTS))
         whole = sum(len(part) * _mean_survival(fixed, centre, times[1:], part) for part in parts) / len(left)
-        curves = np.clip(curves + whole - _mean_survival(fixed, centre, times[1:], some), 0, 1)
+        curves = np.clip(curves + whole - _mean_survival(fixed, centre, times[1:], members), 0, 1)
     curves = np.column_stack([np.ones(len(draws)), curves])
     lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
     name, observed = nonparametric_survival(left, right, times)
@@ -178,21 +194,21 @@ def fit_survival(
     random: np.random.Generator,
     threads: int = 1,
 ) -> SurvivalTables:
-    """For the table of `read_subjects`."""
-    fixed = Fixed(method, subjects, len(geography))
+    """Sample one survival model of the table that `read_subjects` gives, and return its rows of the result tables."""
+    fixed = FixedEffects(method, subjects, len(geography))
     model = SurvivalModel(fixed, geography.adjacency)
     chains = model.sample(method.sampling or Sampling(), random, threads)
-    theta, maximum = fixed.maximise(False, fixed.maximise(True)[0])
+    theta, maximum = fixed.maximise(with_prior=False, start=model.mode)
     draws = _thinned(fixed, chains, _CURVE_DRAWS)
     criteria, waic = _criteria(fixed, _thinned(fixed, chains, _CRITERIA_DRAWS))
-    warning = " ".join(_cautions(fixed, subjects, draws, chains.failure, geography))
+    warning = " ".join(_warnings(fixed, subjects, draws, chains.failure, geography))
     if warning:
         progress.logger.warning("warning: %s: %s", method.key, warning)
     fit = {"outcome": outcome, "method": method.key, **criteria}
     fit |= {"max_log_likelihood": maximum, **chains.diagnostics, "converged": not chains.failure, "warning": warning}
     fit |= {"subjects": len(subjects), "events": int(np.isfinite(subjects["right"]).sum())}
-    exists = np.isfinite(maximum) and not fixed.at_boundary(theta)
-    parameters = _parameters(model, chains, fixed.named(theta) if exists else {})
+    has_maximum = np.isfinite(maximum) and not fixed.at_boundary(theta)
+    parameters = _parameters(model, chains, fixed.named(theta) if has_maximum else {})
     parameters.insert(0, "method", method.key)
     parameters.insert(0, "outcome", outcome)
     areas = _areas(fixed, subjects, geography, chains).assign(waic=waic)
@@ -201,13 +217,17 @@ def fit_survival(
 
 
 def masked(tables: SurvivalTables, below: int) -> SurvivalTables:
-    """For publishing: without the areas that have a small count, or a curve whose steps count events."""
+    """Return the tables for publishing.
+
+    An area is blanked if its subjects, its events or its subjects without one number from 1 to `below` - 1. The
+    nonparametric curve is blanked too, since its steps count events.
+    """
     areas = tables.areas.copy()
     counts = areas[["subjects", "events"]].assign(others=areas["subjects"] - areas["events"])
-    small = ((counts > 0) & (counts < below)).any(axis=1).to_numpy(bool)
-    areas.loc[small, areas.columns.difference(["id", "name", "outcome", "method", "converged"])] = np.nan
-    # The totals would give the hidden areas' sum away.
-    fit = tables.fit.assign(subjects=np.nan, events=np.nan) if small.any() else tables.fit
+    is_small = ((counts > 0) & (counts < below)).any(axis=1).to_numpy(bool)
+    areas.loc[is_small, areas.columns.difference(["id", "name", "outcome", "method", "converged"])] = np.nan
+    # The totals would give the suppressed areas' sum away.
+    fit = tables.fit.assign(subjects=np.nan, events=np.nan) if is_small.any() else tables.fit
     # Unlike a posterior's summaries, these are exact functions of the subjects' times.
-    parameters, fit = tables.parameters.assign(ml=np.nan), fit.assign(max_log_likelihood=np.nan)
-    return SurvivalTables(areas, parameters, fit, tables.curves.assign(observed=np.nan))
+    fit = fit.assign(max_log_likelihood=np.nan)
+    return SurvivalTables(areas, tables.parameters.assign(ml=np.nan), fit, tables.curves.assign(observed=np.nan))

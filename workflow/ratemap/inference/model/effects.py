@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from ratemap.arrays import Floats
-from ratemap.inference.model.priors import Priors, ScalePrior, SharePrior
+from ratemap.inference.model.priors import ModelPriors, ScalePrior, SharePrior
 
 Values = Mapping[str, Any]
 """The hyperparameters' values, by name."""
@@ -94,6 +94,8 @@ class Unbounded:
     name: str
     mean: float
     sd: float
+    per: str = ""
+    """The name of the `Scale` of the effect that it multiplies, if any, which must be listed before it."""
     start: float = 0.0
 
     def value(self, x: Floats) -> Floats:
@@ -139,11 +141,16 @@ class Term(NamedTuple):
 
     kind: Kind
     loadings: Callable[[Values], Any]
-    """A function from the hyperparameters' values to a matrix of cells x fields."""
+    """A function from the hyperparameters' values to a matrix of cells x fields. Unless the term has a `gradient`, it
+    must also take values of shape (n, 1, 1) and broadcast over them, for the sampler's finite differences."""
     rhos: Sequence[str] = ()
-    """For a proper CAR, the name of each field's rho."""
-    lagged_loadings: Sequence[Callable[[Values], Any]] = ()
-    """The loadings of W @ fields, W @ W @ fields and so on, as in the GMCAR. Only the sampler fits these."""
+    """For a proper CAR, the name of each field's rho. Without any, rho is 0, and only the sampler fits the term."""
+    lags: int = 0
+    """How many further blocks of rows the loadings have: for W @ fields, W @ W @ fields and so on, as in the GMCAR.
+    Only the sampler fits a term with lags."""
+    gradient: Callable[[Values, Floats], Mapping[str, float]] | None = None
+    """An optional function that takes the values and a gradient in the loadings to that in the hyperparameters, by
+    name. It spares the sampler its finite differences, and the term must then be the model's only one."""
 
 
 class Effects(NamedTuple):
@@ -208,12 +215,12 @@ def convolution_terms(loadings: Floats, sigma: str, rho: str, kind: Kind = "scal
     return [structured, unstructured]
 
 
-def scaled(kind: Kind, loadings: Floats, sigma: str, priors: Priors, usual: float = 0.3) -> Effects:
+def scaled(kind: Kind, loadings: Floats, sigma: str, priors: ModelPriors, usual: float = 0.3) -> Effects:
     """Return one term with fixed loadings, whose only hyperparameter is the standard deviation named `sigma`."""
     return Effects([Scale(sigma, *priors.scale(sigma), usual)], [Term(kind, ScaledLoadings(loadings, sigma))])
 
 
-def area_effects(model: str, pattern: Floats, priors: Priors, suffix: str = "") -> Effects:
+def area_effects(model: str, pattern: Floats, priors: ModelPriors, suffix: str = "") -> Effects:
     """Return the area effects of `iid`, `icar`, `bym`, `car`, `leroux`, `dean` or `bym2`.
 
     Each of an area's cells takes the effect in proportion to its entry in `pattern`. A pattern of cells x fields gives

@@ -1,4 +1,4 @@
-"""Running nutpie's chains and judging them. Import this only in a job that samples."""
+"""Run nutpie's chains on a log density, and judge their convergence. Import this only in a job that samples."""
 
 import multiprocessing
 import os
@@ -26,9 +26,11 @@ with warnings.catch_warnings():
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-# The limits of Vehtari et al. (2021).
-MOST_RHAT, LEAST_ESS = 1.01, 400
-MOST_DIVERGENT_SHARE = 0.001
+# The limits on R-hat and the effective sample size are those of Vehtari et al. (2021).
+_MAX_RHAT = 1.01
+_MIN_ESS = 400
+_MAX_DIVERGENT_PROPORTION = 0.001
+_ELEMENTS_IN_TASK = 200
 _forked_work: Callable[[Any], Any]
 
 
@@ -38,7 +40,8 @@ def _end_with_parent(parent: int) -> None:
     os._exit(1)
 
 
-def _adopt(work: Callable[[Any], Any], parent: int) -> None:
+def _start_worker(work: Callable[[Any], Any], parent: int) -> None:
+    """Keep the work in a forked process, since it may not be picklable, and see that the process is never orphaned."""
     global _forked_work
     _forked_work = work
     threading.Thread(target=_end_with_parent, args=[parent], daemon=True).start()
@@ -48,103 +51,116 @@ def _call_forked(task: Any) -> Any:
     return _forked_work(task)
 
 
-def _in_processes(work: Callable[[Any], Any], tasks: Iterable[Any], processes: int) -> list[Any]:
-    """For work that holds the interpreter's lock. Forking is safe only on Linux; elsewhere the tasks take turns."""
+def _map_in_processes(work: Callable[[Any], Any], tasks: Iterable[Any], processes: int) -> list[Any]:
+    """Return the result of each task, for work that holds the interpreter's lock.
+
+    Forking is safe only on Linux, so elsewhere the tasks take turns.
+    """
     if processes == 1 or sys.platform != "linux":
         return list(map(work, tasks))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-        with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _adopt, (work, os.getpid())) as pool:
+        context = multiprocessing.get_context("fork")
+        with ProcessPoolExecutor(processes, context, _start_worker, (work, os.getpid())) as pool:
             return list(pool.map(_call_forked, tasks))
 
 
-def _diagnose(draws: Floats) -> tuple[Floats, Floats]:
-    """Bulk ESS and R-hat of each element."""
+def _ess_and_rhat(draws: Floats) -> Floats:
+    """Return the bulk effective sample size and R-hat, as two rows, for chains x draws x any further axes."""
     with np.errstate(invalid="ignore", divide="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "More chains", UserWarning)
         chains = arviz.convert_to_dataset(draws)
-        return arviz.ess(chains)["x"].to_numpy(), arviz.rhat(chains)["x"].to_numpy()
+        return np.array([arviz.ess(chains)["x"], arviz.rhat(chains)["x"]])
 
 
 def summarise(name: str, draws: Floats) -> Parameter:
-    """From chains x draws."""
-    draws = draws.astype(np.float64)
-    return Parameter(name, draws.mean(), draws.std(ddof=1), *np.quantile(draws, LEVELS), *map(float, _diagnose(draws)))
+    """Return a parameter's posterior summaries and convergence diagnostics, from its chains x draws."""
+    return Parameter(name, draws.mean(), draws.std(ddof=1), *np.quantile(draws, LEVELS), *_ess_and_rhat(draws))
 
 
 @dataclass(frozen=True)
 class Chains:
+    """The draws of several chains after their warm-up."""
+
     draws: Mapping[str, Floats]
-    """Chains x draws x the variable's shape."""
+    """Each vector's draws by name, as chains x draws x elements."""
     divergences: int
     threads: int = field(default=1, compare=False)
 
     @cached_property
     def diagnostics(self) -> dict[str, float]:
-        """The worst over every element of every variable that is not constant."""
-        flat = [draws.reshape(*draws.shape[:2], -1) for draws in self.draws.values()]
-        parts = [draws[..., first : first + 200] for draws in flat for first in range(0, draws.shape[2], 200)]
-        processes = self.threads if len(parts) > 2 * len(flat) else 1
-        found = _in_processes(lambda at: _diagnose(parts[at]), range(len(parts)), processes)
-        ess, rhat = (np.concatenate(values) for values in zip(*found, strict=True))
+        """The greatest `rhat` and least bulk `ess` of the elements that are not constant, and the `divergences`."""
+        parts = []
+        for draws in self.draws.values():
+            flat = np.atleast_3d(draws)
+            parts += np.split(flat, range(_ELEMENTS_IN_TASK, flat.shape[2], _ELEMENTS_IN_TASK), axis=2)
+        processes = self.threads if len(parts) > 2 * len(self.draws) else 1
+        ess, rhat = np.hstack(_map_in_processes(lambda at: _ess_and_rhat(parts[at]), range(len(parts)), processes))
         varies = np.concatenate([np.ptp(part, axis=(0, 1)) != 0 for part in parts])
         return {"rhat": float(rhat[varies].max()), "ess": float(ess[varies].min()), "divergences": self.divergences}
 
     @property
     def failure(self) -> str:
-        """Why the chains have not converged, if they have not."""
+        """Why the chains have not converged, or an empty string if they have."""
         chains, length = next(iter(self.draws.values())).shape[:2]
-        rhat, ess, reasons = self.diagnostics["rhat"], self.diagnostics["ess"], []
-        if not (rhat <= MOST_RHAT and ess >= LEAST_ESS):
+        rhat = self.diagnostics["rhat"]
+        ess = self.diagnostics["ess"]
+        reasons = []
+        if not (rhat <= _MAX_RHAT and ess >= _MIN_ESS):
             reasons.append(f"R-hat {rhat:.3f} and ESS {ess:.0f} (raise `sampling.draws`)")
-        if self.divergences > MOST_DIVERGENT_SHARE * chains * length:
+        if self.divergences > _MAX_DIVERGENT_PROPORTION * chains * length:
             reasons.append(f"{self.divergences} divergences (raise `sampling.target_accept`)")
         return "; ".join(reasons)
 
 
 def run_chains(compiled: Any, keep: Iterable[str], options: Mapping[str, Any], seed: int, threads: int) -> Chains:
-    """For one of nutpie's models, and the options of `Sampling`. The draws do not depend on `threads`."""
+    """Return the draws of the variables `keep` of one of nutpie's models, for the options of `Sampling`."""
     trace = nutpie.sample(compiled, **options, cores=threads, seed=seed, save_warmup=False, progress_bar=False)
     draws = {name: trace.posterior[name].to_numpy() for name in keep}
     return Chains(draws, int(trace.sample_stats["diverging"].sum()), threads)
 
 
 class Density(ABC):
-    """A posterior with its gradient written out. Its kernels are cached, where PyMC would compile for each run."""
+    """A posterior density of unconstrained coordinates with its gradient written out, so that no model is compiled."""
 
-    size: int
+    @abstractmethod
+    def start(self, random: np.random.Generator) -> Floats:
+        """Return random coordinates from which a chain can start."""
 
     @abstractmethod
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
-        """The log density of an unconstrained vector, up to a constant, and its gradient."""
+        """Return the log density at `x`, up to a constant, and its gradient."""
 
     @abstractmethod
-    def expand(self, x: Floats) -> dict[str, Any]:
-        """The vectors to keep of a draw."""
-
-    @abstractmethod
-    def start(self, random: np.random.Generator) -> Floats: ...
+    def expand(self, x: Floats) -> dict[str, Floats]:
+        """Return the vectors to keep of the draw `x`, by name."""
 
     def sample(self, options: Sampling, random: np.random.Generator, threads: int) -> Chains:
+        """Run the chains of NUTS (Hoffman and Gelman 2014). The draws do not depend on `threads`."""
         seeds = random.integers(2**63, size=options.chains).tolist()
         first = self.start(random)
+        # Evaluating here loads the kernels once, before any process is forked.
         self.evaluate(first)
         kept = self.expand(first)
         compiled = from_pyfunc(
-            self.size,
-            lambda: self._guarded,
+            len(first),
+            lambda: self._evaluate_or_diverge,
             lambda *_: self.expand,
             [values.dtype for values in kept.values()],
             [values.shape for values in kept.values()],
             list(kept),
             make_initial_point_fn=lambda seed: self.start(np.random.default_rng(seed)),
         )
-        one = options.model_dump() | {"chains": 1}
-        chains = _in_processes(lambda seed: run_chains(compiled, kept, one, seed, 1), seeds, min(threads, len(seeds)))
+        one_chain = options.model_dump() | {"chains": 1}
+        processes = min(threads, len(seeds))
+        chains = _map_in_processes(lambda seed: run_chains(compiled, kept, one_chain, seed, 1), seeds, processes)
         draws = {name: np.concatenate([chain.draws[name] for chain in chains]) for name in kept}
         return Chains(draws, sum(chain.divergences for chain in chains), threads)
 
-    def _guarded(self, x: Floats) -> tuple[float, Floats]:
-        """A step far out may overflow, which the sampler takes as a divergence."""
-        with np.errstate(all="ignore"):
+    @np.errstate(all="ignore")
+    def _evaluate_or_diverge(self, x: Floats) -> tuple[float, Floats]:
+        """Return `evaluate`, or a density of 0 where a long step overflows, which NUTS takes as a divergence."""
+        try:
             return self.evaluate(x)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return -np.inf, np.zeros(len(x))

@@ -1,62 +1,83 @@
-"""Kernels that take a sampler's unconstrained numbers to standard deviations and shares, under their priors."""
+"""Transform the sampler's unconstrained coordinates to a model's hyperparameters, under their priors.
+
+The coordinate of a standard deviation is its log, and that of a bounded parameter is its logit within the bounds.
+That of an unbounded parameter is its product with the standard deviation that its `per` names: the data identify this
+product, whereas the parameter itself would have a funnel where the standard deviation is small.
+"""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ratemap._jit import jit
-from ratemap.arrays import Floats
-from ratemap.inference.linalg.graph import LOGIT_REACH
-from ratemap.inference.model.priors import ScalePrior, SharePrior
+from ratemap.arrays import Floats, Ints
+from ratemap.inference.model.effects import Hyperparameter, Scale, Share
 
-# The rows of what `shares` gives.
-SHARE, REST, SLOPE = range(3)
+_SCALE, _BOUNDED, _UNBOUNDED = range(3)
 
 
-def scale_terms(prior: ScalePrior, power: int) -> Floats:
-    """Any of the priors, for sigma to the power, is a log sigma - b sigma^c in log sigma."""
-    if prior.half_normal:
-        return np.array([power, 0.5 / prior.half_normal**2, 2.0 * power])
-    shape, rate = prior.shape_and_rate
-    return np.array([shape * power, rate, power], float)
+class Hyperpriors(NamedTuple):
+    """The priors of a model's hyperparameters, as compiled code takes them."""
+
+    kinds: Ints
+    constants: Floats
+    """The four numbers that define each prior, as hyperparameters x 4."""
+    divisors: Floats
+    """A square matrix, with 1 where the row's hyperparameter is its coordinate divided by the column's."""
 
 
-def share_terms(prior: SharePrior) -> Floats:
-    return np.array([*prior.bounds, *prior.shapes], float)
-
-
-@jit
-def scales(logs: Floats, terms: Floats, gradient: Floats) -> float:
-    """The log prior of some log sigmas. Adds its gradient."""
-    total = 0.0
-    for at in range(len(logs)):
-        pull = terms[1] * math.exp(terms[2] * logs[at])
-        total += terms[0] * logs[at] - pull
-        gradient[at] += terms[0] - terms[2] * pull
-    return total
-
-
-@jit
-def shares(logits: Floats, terms: Floats, gradient: Floats) -> tuple[float, Floats]:
-    """The log prior; and each share, 1 less it, and its slope in the logit. Adds the prior's gradient."""
-    low, high, a, b = terms[0], terms[1], terms[2], terms[3]
-    total, found = 0.0, np.empty((3, len(logits)))
-    for at in range(len(logits)):
-        up, down = 1 / (1 + math.exp(-logits[at])), 1 / (1 + math.exp(logits[at]))
-        total += a * math.log(up) + b * math.log(down)
-        gradient[at] += a * down - b * up
-        found[SHARE, at], found[REST, at] = low + (high - low) * up, 1 - high + (high - low) * down
-        found[SLOPE, at] = (high - low) * up * down
-    return total, found
+def hyperpriors_of(hyperparameters: Sequence[Hyperparameter]) -> Hyperpriors:
+    """Return the priors of these hyperparameters, in their order."""
+    rows = []
+    for parameter in hyperparameters:
+        if isinstance(parameter, Scale):
+            rows.append([_SCALE, parameter.power, *parameter.prior.log_density_terms])
+        elif isinstance(parameter, Share):
+            rows.append([_BOUNDED, *parameter.prior.bounds, *parameter.prior.shapes])
+        else:
+            rows.append([_UNBOUNDED, parameter.mean, parameter.sd, 0, 0])
+    table = np.array(rows, float)
+    names = [parameter.name for parameter in hyperparameters]
+    divisors = np.equal.outer([getattr(parameter, "per", "") for parameter in hyperparameters], names)
+    return Hyperpriors(table[:, 0].astype(np.int64), table[:, 1:].copy(), divisors.astype(float))
 
 
 @jit
-def log_determinant(series: Floats, constraints: int, rho: float, rest: float) -> tuple[float, float]:
-    """log det(D - rho W) and its slope in rho, from `Field.determinant_series`, by Clenshaw's recurrence."""
-    x = min(max(math.log(rho / rest) / LOGIT_REACH, -1.0), 1.0)
-    value = before = slope = slope_before = 0.0
-    for term in range(len(series) - 1, 0, -1):
-        slope, slope_before = 2 * value + 2 * x * slope - slope_before, slope
-        value, before = series[term] + 2 * x * value - before, value
-    inner = (value + x * slope - slope_before) / (LOGIT_REACH * rho * rest) if abs(x) < 1 else 0.0
-    return series[0] + x * value - before + constraints * math.log(rest), inner - constraints / rest
+def constrain(priors: Hyperpriors, x: Floats, gradient: Floats) -> tuple[float, Floats, Floats]:
+    """Return the log prior of the coordinates `x`, the hyperparameters, and the derivative of each in its coordinate.
+
+    The log prior's gradient is added to `gradient`, except for what a divisor contributes by changing its quotient.
+    The log prior is -inf for coordinates so far out that the rest of the density could overflow.
+    """
+    log_prior = 0.0
+    values = np.empty(len(x))
+    derivatives = np.ones(len(x))
+    for at, kind in enumerate(priors.kinds):
+        if not abs(x[at]) < 30:
+            return -np.inf, values, derivatives
+        if kind == _SCALE:
+            power, shape, rate, quadratic = priors.constants[at]
+            values[at] = derivatives[at] = math.exp(x[at])
+            raised = math.exp(power * x[at])
+            log_prior += shape * power * x[at] - raised * (rate + quadratic * raised)
+            gradient[at] += power * (shape - raised * (rate + 2 * quadratic * raised))
+        elif kind == _BOUNDED:
+            low, high, a, b = priors.constants[at]
+            proportion = 1 / (1 + math.exp(-x[at]))
+            complement = 1 / (1 + math.exp(x[at]))
+            values[at] = low + (high - low) * proportion
+            derivatives[at] = (high - low) * proportion * complement
+            log_prior += a * math.log(proportion) + b * math.log(complement)
+            gradient[at] += a * complement - b * proportion
+        else:
+            mean, sd, _, _ = priors.constants[at]
+            for divisor in range(at):
+                if priors.divisors[at, divisor]:
+                    derivatives[at] /= values[divisor]
+                    gradient[divisor] -= 1
+            values[at] = x[at] * derivatives[at]
+            log_prior += math.log(derivatives[at]) - ((values[at] - mean) / sd) ** 2 / 2
+            gradient[at] -= (values[at] - mean) / sd**2 * derivatives[at]
+    return log_prior, values, derivatives

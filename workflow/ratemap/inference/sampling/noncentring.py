@@ -1,25 +1,134 @@
-"""Sampling an area's effect in units of what its own data would leave of it.
+"""Sample each area's value of each field in units of its approximate posterior: partial non-centring.
 
-An effect s x e, with e of variance about c, is seen as `target` with precision y. Sampling e suits little data, and
-sampling the effect suits much. With k = y c and g = 1 + k s^2, e = u / sqrt(g) + k s target / g suits both. The
-target and k are only rough, which changes the sampler's speed and not its posterior.
+Sampling a field in units of its prior suits areas with few cases, and sampling the linear predictor suits those with
+many. Suppose that an area's value u has the prior precision d, and that the residuals left by the earlier fields give
+it the score g and the information h. Then u = (x + g / sqrt(d + h)) / sqrt(d + h) makes the sampled x nearly standard
+normal in both cases. These quantities are rough, which affects the sampler's speed and not its posterior.
 """
 
 import math
+from typing import NamedTuple
 
-from ratemap._jit import jit_inline
+import numpy as np
+
+from ratemap._jit import jit_calling, jit_fastmath
+from ratemap.arrays import Bools, Floats
+from ratemap.inference.sampling.field_priors import FieldPriors, add_neighbours, less_levels
+
+_compiled = jit_calling(add_neighbours, kind=jit_fastmath)
 
 
-@jit_inline
-def pin(u: float, s: float, k: float, target: float) -> tuple[float, float]:
-    """e, and its slope in u."""
-    shrink = 1 / math.sqrt(1 + k * s * s)
-    return (u + k * s * target * shrink) * shrink, shrink
+class Noncentring(NamedTuple):
+    """How much of the data's information sets the units of each field."""
+
+    information: Floats
+    """The precision of each cell's unsmoothed estimate, as cells x areas."""
+    informative: Bools
+    """Which cells count for each field, as cells x fields."""
+    damping: Floats
+    """The proportion of those cells' information that the later fields do not absorb, as fields x areas."""
 
 
-@jit_inline
-def unpin(e_bar: float, u: float, s: float, k: float, target: float, shrink: float) -> tuple[float, float]:
-    """From the density's slope in e, its slopes in s (with the Jacobian's) and in the target."""
-    inverse = shrink * shrink
-    in_s = k * inverse * (target * (2 * inverse - 1) - u * s * shrink)
-    return e_bar * in_s - k * s * inverse, e_bar * k * s * inverse
+def noncentring_for(priors: FieldPriors, loadings: Floats, informative: Bools, information: Floats) -> Noncentring:
+    """Return the non-centring for typical loadings of cells x fields."""
+    damping = np.empty(priors.precision.shape)
+    for k in range(len(damping)):
+        overlaps = (loadings[:, k:].T * loadings[:, k] * informative[:, k]) @ information
+        absorbed = (overlaps[1:] ** 2 / priors.precision[k + 1 :]).sum(axis=0)
+        damping[k] = 1 / (1 + absorbed / np.maximum(overlaps[0], 1e-300))
+    return Noncentring(np.ascontiguousarray(information), informative, damping)
+
+
+@_compiled
+def _lagged(priors: FieldPriors, k: int, field: Floats, count: int) -> Floats:
+    """Return `count` rows: field `k` under its constraints, W times that, W² times that, and so on."""
+    lagged = np.zeros((count, len(field)))
+    for area, value in enumerate(less_levels(field, priors.group[k], priors.level_weights[k], priors.level_removal[k])):
+        lagged[0, area] = value
+    for lag in range(1, count):
+        add_neighbours(priors, lagged[lag - 1], lagged[lag])
+    return lagged
+
+
+@_compiled
+def subtract_fields(
+    plan: Noncentring, priors: FieldPriors, loadings: Floats, x: Floats, residuals: Floats
+) -> tuple[Floats, Floats]:
+    """Return the fields at the coordinates `x` and each value's derivative in its coordinate, as fields x areas.
+
+    `residuals` is cells x areas: the unsmoothed estimates less the linear predictor so far. Each field's contribution
+    is subtracted from it in turn.
+    """
+    cells, areas = residuals.shape
+    fields = np.zeros(x.shape)
+    sds = np.empty(x.shape)
+    for k in range(len(x)):
+        information = np.zeros(areas)
+        score = np.zeros(areas)
+        for cell in range(cells):
+            loading = loadings[cell, k]
+            for area in range(areas if plan.informative[cell, k] else 0):
+                information[area] += plan.information[cell, area] * loading * loading
+                score[area] += plan.information[cell, area] * loading * residuals[cell, area]
+        for area in range(areas):
+            sd = sds[k, area] = 1 / math.sqrt(priors.precision[k, area] + plan.damping[k, area] * information[area])
+            fields[k, area] = sd * (x[k, area] + sd * plan.damping[k, area] * score[area])
+        lagged = _lagged(priors, k, fields[k], len(loadings) // cells)
+        for row, loading in enumerate(loadings[:, k]):
+            lag, cell = divmod(row, cells)
+            for area in range(areas if loading else 0):
+                residuals[cell, area] -= loading * lagged[lag, area]
+    return fields, sds
+
+
+@_compiled
+def subtract_fields_gradient(
+    plan: Noncentring,
+    priors: FieldPriors,
+    loadings: Floats,
+    x: Floats,
+    residuals: Floats,
+    fields: Floats,
+    sds: Floats,
+    d_residuals: Floats,
+    d_fields: Floats,
+) -> Floats:
+    """Run `subtract_fields` backwards, and return the log density's gradient in the loadings.
+
+    It starts from the gradients in the final residuals and in the fields, and replaces them by those in the initial
+    residuals and in `x`. They include the log Jacobian, sum(log(sds)). `residuals` returns to its initial value.
+    """
+    cells, areas = residuals.shape
+    d_loadings = np.zeros(loadings.shape)
+    for k in range(len(x) - 1, -1, -1):
+        lagged = _lagged(priors, k, fields[k], len(loadings) // cells)
+        d_lagged = np.zeros(lagged.shape)
+        for row, loading in enumerate(loadings[:, k]):
+            lag, cell = divmod(row, cells)
+            total = 0.0
+            for area in range(areas if loading else 0):
+                residuals[cell, area] += loading * lagged[lag, area]
+                d_lagged[lag, area] -= loading * d_residuals[cell, area]
+                total -= lagged[lag, area] * d_residuals[cell, area]
+            d_loadings[row, k] = total
+        for lag in range(len(lagged) - 1, 0, -1):
+            add_neighbours(priors, d_lagged[lag], d_lagged[lag - 1])
+        d_field = less_levels(d_lagged[0], priors.group[k], priors.level_removal[k], priors.level_weights[k])
+        d_score = np.empty(areas)
+        d_information = np.empty(areas)
+        for area in range(areas):
+            sd = sds[k, area]
+            d_value = d_field[area] + d_fields[k, area]
+            d_fields[k, area] = d_value * sd
+            d_score[area] = d_value * sd * sd * plan.damping[k, area]
+            d_information[area] = d_score[area] * (sd * x[k, area] / 2 - fields[k, area])
+            d_information[area] -= sd * sd * plan.damping[k, area] / 2
+        for cell in range(cells):
+            loading = loadings[cell, k]
+            total = 0.0
+            for area in range(areas if plan.informative[cell, k] else 0):
+                weight = plan.information[cell, area]
+                total += weight * (2 * loading * d_information[area] + residuals[cell, area] * d_score[area])
+                d_residuals[cell, area] += weight * loading * d_score[area]
+            d_loadings[cell, k] += total
+    return d_loadings

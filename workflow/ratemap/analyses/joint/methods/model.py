@@ -1,131 +1,120 @@
-"""cases ~ Poisson(expected x exp(intercept + x'beta + phi)) for each outcome, with the phis of multicar.py."""
+"""Describe the joint models, in which an area's cells are its outcomes (Banerjee 2016).
+
+Each outcome's linear predictor is intercept + x'beta + phi. The models differ in how they mix independent proper CAR
+fields, one for each outcome, into the effects phi.
+"""
 
 from collections.abc import Mapping
-from itertools import combinations
-from typing import Any
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ratemap.analyses.joint.options import JointMethod
 from ratemap.arrays import Floats
-from ratemap.inference.laplace.sites import total_and_slopes
+from ratemap.families.likelihood import Likelihood
+from ratemap.inference.model.effects import Effects, Scale, Share, Term, Unbounded, Values
+from ratemap.inference.model.latent import Coefficients, LatentGaussianModel
+from ratemap.inference.model.multivariate import mcar_effects
 from ratemap.inference.model.regression import Regression
-from ratemap.inference.sampling.chains import Density
-from ratemap.inference.sampling.hyperpriors import SHARE, scale_terms, share_terms
-from ratemap.inference.sampling.mixing import Bridged, Contrasts, Mixing, OrderFree
-from ratemap.inference.sampling.multicar import Hyperpriors, MultiCar
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 
-_ETAS = {"full": 2, "separable": 1, "nonspatial": 1, "unlinked": 0}
-_RHOS = {"separable": 1, "nonspatial": 0}
+# How many of eta0 and eta1 each form of the GMCAR has.
+_ETA_COUNTS = {"full": 2, "separable": 1, "nonspatial": 1, "unlinked": 0}
 
 
-def _mixing(method: JointMethod, listed: list[str], outcomes: list[str]) -> Mixing:
+class JointModel(NamedTuple):
+    """A joint model with its data."""
+
+    latent: LatentGaussianModel
+    likelihood: Likelihood
+    regressions: Mapping[str, Regression]
+    """Each outcome's covariates, in the order of the model's cells."""
+    listed: list[str]
+    """The outcomes, in the order in which their parameters are reported."""
+
+
+def field_names(method: JointMethod, outcomes: list[str]) -> list[str]:
+    """Return the names of a model's CAR fields, which are those of the outcomes except in the smoothed ANOVA."""
+    return ["area", *(f"contrast {at}" for at in range(1, len(outcomes)))] if method.method == "sanova" else outcomes
+
+
+def _as_row(values: Values, names: list[str]) -> Floats:
+    """Return the named values as a matrix of one row, or as a stack of such matrices if the values are stacks."""
+    stacked = np.array([values[name] for name in names])
+    return stacked.T.reshape(*stacked.shape[1:2], 1, len(names))
+
+
+def _gmcar_effects(method: JointMethod, outcomes: list[str], sigmas: list[str], rhos: list[str]) -> Effects:
+    """Return the GMCAR term and its etas (Jin, Carlin and Banerjee 2005).
+
+    An outcome's effects are its own field plus the sum of (eta0 I + eta1 W) phi over the outcomes before it.
+    """
+    count = len(outcomes)
+    lags = count - 1 if method.form == "full" else 0
+    etas = []
+    links = []
+    for power, (later, earlier) in product(range(_ETA_COUNTS[method.form]), np.argwhere(np.tri(count, k=-1))):
+        pair = f"[{outcomes[later]}, {outcomes[earlier]}]" if count > 2 else ""
+        etas.append(Unbounded(f"eta{power}{pair}", *method.priors.of_eta, per=sigmas[earlier]))
+        link = np.outer(np.eye(count)[later], np.eye(count)[earlier])
+        # Multiplying by W moves each block of the loadings' rows to the next lag.
+        links.append(np.kron(np.eye(lags + 1, k=-power), link).ravel())
+    names = [eta.name for eta in etas]
+    link_basis = np.array(links)
+    unlinked = np.eye((lags + 1) * count, count)
+
+    def loadings(values: Values) -> Floats:
+        own_fields = total = unlinked * _as_row(values, sigmas)
+        bridge = (_as_row(values, names) @ link_basis).reshape(*total.shape[:-1], -1)
+        for _ in range(count - 1):
+            total = own_fields + bridge @ total
+        return total
+
+    return Effects(etas, [Term("car", loadings, rhos, lags=lags)])
+
+
+def _effects(method: JointMethod, listed: list[str], outcomes: list[str]) -> Effects:
+    """Return a method's random effects, for cells in the order of `outcomes`."""
+    fields = field_names(method, outcomes)
+    sigmas = [f"sigma[{name}]" for name in fields]
+    rhos = ["rho" if method.form == "separable" else f"rho[{name}]" for name in fields if method.form != "nonspatial"]
+    hyperparameters: list[Scale | Share] = [Scale(name, *method.scale_prior) for name in sigmas]
+    hyperparameters += [Share(name, method.priors.share, 0.5) for name in dict.fromkeys(rhos)]
     if method.method == "mcar":
-        return OrderFree(len(outcomes), method.priors.lkj or 1.0)
+        # Where the outcomes share a smooth pattern, any one of the fields might carry it.
+        starts = [dict.fromkeys(rhos, -0.5) | {name: 2.5} for name in rhos if method.form == "full"]
+        return Effects(hyperparameters, [], starts).plus(mcar_effects(sigmas, rhos, method.priors.lkj or 1.0))
+    if method.method == "gmcar" and method.form != "unlinked":
+        return Effects(hyperparameters, []).plus(_gmcar_effects(method, outcomes, sigmas, rhos))
+    mixing = np.eye(len(outcomes))
     if method.method == "sanova":
-        return Contrasts(method.contrast_matrix(listed)[[listed.index(name) for name in outcomes]])
-    if method.method == "gmcar" and _ETAS[method.form]:
-        return Bridged(
-            len(outcomes), _ETAS[method.form], method.priors.eta.normal if method.priors.eta else (0.0, 10.0)
-        )
-    return Mixing(len(outcomes))
+        mixing = method.contrast_matrix(listed)[[listed.index(name) for name in outcomes]]
+    return Effects(hyperparameters, [Term("car", lambda values: mixing * _as_row(values, sigmas), rhos)])
 
 
-class JointModel(Density):
-    """The sampled vector has the coefficients, and then the fields' part."""
-
-    def __init__(self, method: JointMethod, data: Mapping[str, tuple[Design, Observed]]) -> None:
-        self.method, self.listed = method, list(method.order or data)
-        self._pairs = list(combinations([name for name in data if name in self.listed], 2))
-        # An outcome is sampled given those before it, so for speed the commonest comes first.
-        common_first = sorted(self.listed, key=lambda name: (-np.nansum(data[name][1].low), name))
-        self.outcomes = self.listed[::-1] if method.method == "gmcar" else common_first
-        designs, observed = zip(*(data[name] for name in self.outcomes), strict=True)
-        size, self.shape = np.array([one.size for one in designs]), (len(self.outcomes), len(designs[0].size))
-        self.counts = Observed.joined(list(observed)).likelihood(size.ravel())
-
-        available = designs[0].covariates
-        self.regressions = [
-            Regression(
-                {name: available[name] for name in method.covariates_of(outcome, available)},
-                self.shape[1],
-                method.priors,
-            )
-            for outcome in self.outcomes
-        ]
-        self._design = np.ascontiguousarray(block_diag(*(one.matrix for one in self.regressions)))
-        self._prior_mean, self._prior_sd = np.concatenate([one.priors for one in self.regressions]).T.copy()
-        self._intercepts = np.cumsum([0, *(len(one.matrix) for one in self.regressions)])[:-1]
-
-        cases, rough = self.counts.sure_cases.reshape(self.shape), self.counts.rough_cases.reshape(self.shape)
-        self._target = np.log(np.divide(cases, size, np.ones(self.shape), where=cases > 0))
-        self._overall = np.log((np.nansum(rough, axis=1) + 0.5) / size.sum(axis=1, where=rough >= 0))
-        self._mixing = _mixing(method, self.listed, self.outcomes)
-        rhos = _RHOS.get(method.form, len(self.outcomes))
-        priors = Hyperpriors(scale_terms(*method.scale_prior), share_terms(method.priors.share), rhos)
-        self.fields = MultiCar(designs[0].geography.adjacency, self._mixing, priors, cases)
-        self._split, self.size = len(self._design), len(self._design) + self.fields.size
-
-    def start(self, random: np.random.Generator) -> Floats:
-        beta = random.uniform(-0.05, 0.05, self._split) / self._design.std(axis=1).clip(1)
-        beta[self._intercepts] += self._overall
-        return np.concatenate([beta, self.fields.start(random)])
-
-    def _forward(self, x: Floats, gradient: Floats) -> tuple[float, Floats, Floats, Floats]:
-        """The fields' log prior, the coefficients, the trend, and the effects less their levels."""
-        trend = (x[: self._split] @ self._design).reshape(self.shape)
-        density, effects = self.fields.forward(x[self._split :], self._target - trend, gradient[self._split :])
-        beta = x[: self._split].copy()
-        beta[self._intercepts] -= self.fields.level
-        return density, beta, trend, effects
-
-    def evaluate(self, x: Floats) -> tuple[float, Floats]:
-        gradient = np.zeros(self.size)
-        if not self.fields.is_tame(x[self._split :]):
-            return -np.inf, gradient
-        density, beta, trend, effects = self._forward(x, gradient)
-        likelihood, slopes = total_and_slopes(self.counts, (trend + effects).ravel())
-        standard = (beta - self._prior_mean) / self._prior_sd
-        pull, targets_bar = standard / self._prior_sd, slopes.copy()
-        self.fields.backward(targets_bar.reshape(self.shape), pull[self._intercepts], gradient[self._split :])
-        gradient[: self._split] = self._design @ (slopes - targets_bar) - pull
-        return density + likelihood - standard @ standard / 2, gradient
-
-    def _named(self, beta: Floats, effects: Floats) -> dict[tuple[str, str], float]:
-        """By the outcome that it belongs to, if it belongs to one, and its name."""
-        method, fields, found = self.method, self.fields, dict[tuple[str, str], float]()
-        for outcome in self.listed:
-            at = self.outcomes.index(outcome)
-            own = self.regressions[at]
-            values = own.to_users_scale @ beta[self._intercepts[at] :][: len(own.names)]
-            found |= {(outcome, name): value for name, value in zip(own.names, values, strict=True)}
-        parts = [(name, name, self.outcomes.index(name)) for name in self.listed]
-        if method.method == "sanova":
-            parts = [("", f"contrast {at}" if at else "area", at) for at in range(len(parts))]
-        for outcome, name, at in parts:
-            if method.form != "nonspatial":
-                found[("", "rho") if method.form == "separable" else (outcome, f"rho[{name}]")] = fields.rho[SHARE, at]
-            found[outcome, f"sigma[{name}]"] = fields.sds[at]
-            if method.scale_prior[1] < 0:
-                found[outcome, f"tau[{name}]"] = fields.sds[at] ** -2
-        if isinstance(self._mixing, Bridged):
-            for kind, later, earlier in zip(*self._mixing.places, strict=True):
-                pair = f"[{self.outcomes[later]}, {self.outcomes[earlier]}]" if len(self.outcomes) > 2 else ""
-                found["", f"eta{kind}{pair}"] = fields.bridges[kind, later, earlier]
-        matrices: dict[str, Any] = {"correlation": np.corrcoef(effects)} if type(self._mixing) is not Mixing else {}
-        if isinstance(self._mixing, OrderFree):
-            matrices["r"] = self._mixing.correlations(fields.extra)
-        for name, matrix in matrices.items():
-            for a, b in self._pairs:
-                found["", f"{name}[{a}, {b}]"] = matrix[self.outcomes.index(a), self.outcomes.index(b)]
-        return found
-
-    def expand(self, x: Floats) -> dict[str, Any]:
-        _, beta, trend, effects = self._forward(x, np.zeros(self.size))
-        named = self._named(beta, effects)
-        self.names = list(named)
-        # Single precision halves the memory, and is far finer than the sampler's own error.
-        return {"parameters": np.array(list(named.values())), "log_risk": (trend + effects).ravel().astype(np.float32)}
+def joint_model(method: JointMethod, data: Mapping[str, tuple[Design, Observed]]) -> JointModel:
+    """Return the model that a method makes of each outcome's design and counts."""
+    listed = list(method.order or data)
+    # The sampler is quickest with the commonest outcome first, and the order of the listing must not move any digit.
+    outcomes = sorted(listed, key=lambda name: (-np.nansum(data[name][1].low), name))
+    if method.method == "gmcar":
+        outcomes = listed[::-1]
+    regressions = {}
+    likelihoods = []
+    for name in outcomes:
+        design, observed = data[name]
+        covariates = {key: design.covariates[key] for key in method.covariates_of(name, design.covariates)}
+        regressions[name] = Regression(covariates, len(design.size), method.priors)
+        likelihoods.append(design.family.likelihood(observed))
+    by_area = np.arange(len(outcomes) * len(design.size)).reshape(len(outcomes), -1).T
+    coefficients = Coefficients(
+        [f"{name} of {outcome}" for outcome, regression in regressions.items() for name in regression.names],
+        block_diag(*(regression.matrix for regression in regressions.values())).T[by_area],
+        np.concatenate([regression.priors for regression in regressions.values()]),
+        block_diag(*(regression.to_users_scale for regression in regressions.values())),
+    )
+    latent = LatentGaussianModel(design.geography.adjacency, _effects(method, listed, outcomes), coefficients)
+    return JointModel(latent, Likelihood.joined(likelihoods).take(by_area.ravel()), regressions, listed)

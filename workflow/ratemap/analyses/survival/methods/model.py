@@ -1,114 +1,155 @@
-"""The posterior of a survival model, in units that the fit without frailties suggests."""
+"""The posterior density of a survival model: its fixed effects' likelihood, with latent Gaussian effects of area."""
 
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ratemap.analyses.survival.methods.fixed import Fixed
+from ratemap.analyses.survival.methods.fixed import FixedEffects
+from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.arrays import Floats
+from ratemap.inference.model.components import LEVEL_SD, piece_levels
+from ratemap.inference.model.effects import Effects, area_effects
+from ratemap.inference.model.latent import Coefficients, LatentGaussianModel
+from ratemap.inference.model.multivariate import correlation_matrices, mcar_effects
 from ratemap.inference.sampling.chains import Density
-from ratemap.inference.sampling.convolution import Convolution
-from ratemap.inference.sampling.hyperpriors import SHARE, scale_terms, share_terms
-from ratemap.inference.sampling.mixing import Mixing, OrderFree
-from ratemap.inference.sampling.multicar import Hyperpriors, MultiCar
+from ratemap.inference.sampling.latent_density import LatentDensity, LatentState
 
-_STEP = 1e-4
-_ROWS = ("frailty", "shape", "cure")
+_HESSIAN_STEP = 1e-4
+# This step is wide because a piecewise hazard has kinks.
+_EFFECT_STEP = 0.05
+# What follows the names of the parameters of each row of the areas' effects.
+_SUFFIXES = ("", "[shape]", "[cure]")
+
+
+class _AreaEffects(NamedTuple):
+    """One latent Gaussian model within a survival model."""
+
+    density: LatentDensity
+    rows: slice
+    """Its rows of the areas' effects."""
+    coordinates: slice
+    """Its part of the sampled vector."""
+
+
+def _effects_by_row(method: SurvivalMethod) -> list[tuple[slice, Effects]]:
+    """Return the random effects of the frailty, the log shape and the cure fraction, with the rows that each fills."""
+    kinds = [method.frailty, method.shape, method.cure_frailty]
+    parts = [
+        (slice(row, row + 1), area_effects("car" if kind == "bivariate" else kind, np.ones(1), method.priors))
+        for row, kind in enumerate(kinds)
+        if kind not in ("none", "common")
+    ]
+    if method.shape == "bivariate":
+        frailty = parts[0][1].hyperparameters
+        shape = [replace(parameter, name=f"{parameter.name}[shape]") for parameter in frailty]
+        mixed = mcar_effects(["sigma", "sigma[shape]"], ["rho", "rho[shape]"], lkj=1.0)
+        parts[:2] = [(slice(0, 2), Effects([*frailty, *shape], []).plus(mixed))]
+    return parts
+
+
+def _latent_model(adjacency: sparse.csr_array, effects: Effects, cells: int) -> LatentGaussianModel:
+    """Return the model of these effects as `rates` has it, but without an intercept, which the baseline provides."""
+    coefficients = Coefficients([], np.empty((adjacency.shape[0], cells, 0)), np.empty((0, 2)), np.empty((0, 0)))
+    if effects.intrinsic:
+        coefficients = coefficients.with_unreported(piece_levels(adjacency).T[:, None], LEVEL_SD)
+    return LatentGaussianModel(adjacency, effects, coefficients, component_means=False)
 
 
 class SurvivalModel(Density):
-    """The sampled vector has the fixed parameters, and then each part of the areas' effects."""
+    """A survival model's posterior density.
 
-    def __init__(self, fixed: Fixed, adjacency: sparse.csr_array) -> None:
-        self.fixed, method = fixed, fixed.method
-        self._mode = fixed.maximise(True)[0]
-        self._whiten = self._root_of_covariance()
-        information, self._target, self._response = self._rough_effects()
-        priors = Hyperpriors(scale_terms(*method.priors.scale("sigma")), share_terms(method.priors.share), 1)
-        parts: list[tuple[slice, MultiCar | Convolution]] = []
-        self._bivariate = OrderFree(2, 1.0)
-        if method.shape == "bivariate":
-            parts.append(
-                (slice(0, 2), MultiCar(adjacency, self._bivariate, priors._replace(rhos=2), information, False))
-            )
-        singles = ["none" if parts else method.frailty, method.shape, method.cure_frailty]
-        for row, kind in enumerate(singles):
-            rows = slice(row, row + 1)
-            if kind == "car":
-                parts.append((rows, MultiCar(adjacency, Mixing(1), priors, information[rows], False)))
-            elif kind in ("iid", "icar", "bym2"):
-                parts.append((rows, Convolution(kind, adjacency, priors, information[rows])))
-        ends = np.cumsum([fixed.size, *(part.size for _, part in parts)]).tolist()
-        self._parts = [(rows, slice(*ends[at : at + 2]), part) for at, (rows, part) in enumerate(parts)]
-        self.size, self._no_levels = ends[-1], np.zeros(2)
+    The sampled vector starts with the fixed parameters, whitened by their posterior in the model without frailties.
+    The coordinates of each latent Gaussian model follow.
+    """
 
-    def _root_of_covariance(self) -> Floats:
-        """Upper triangular, so that the first number moves the intercept alone, which the frailties make vaguer."""
-        slope = self.fixed.without_frailties
-        bend = np.array(
-            [slope(self._mode - step)[1] - slope(self._mode + step)[1] for step in _STEP * np.eye(self.fixed.size)]
-        )
-        values, vectors = np.linalg.eigh(np.nan_to_num(bend + bend.T) / (4 * _STEP))
-        covariance = (vectors / np.maximum(values, 0.25)) @ vectors.T
+    def __init__(self, fixed: FixedEffects, adjacency: sparse.csr_array) -> None:
+        self.fixed = fixed
+        self.mode, _ = fixed.maximise(with_prior=True)
+        self._whitening = self._covariance_root()
+        information, self._estimates, self._response = self._unsmoothed_effects()
+        self._parts = []
+        start = fixed.size
+        for rows, effects in _effects_by_row(fixed.method):
+            model = _latent_model(adjacency, effects, rows.stop - rows.start)
+            density = LatentDensity(model, self._estimates[rows], information[rows], excess_levels=False)
+            self._parts.append(_AreaEffects(density, rows, slice(start, start + density.size)))
+            start += density.size
+
+    def _covariance_root(self) -> Floats:
+        """Return a square root of the fixed parameters' approximate posterior covariance without frailties.
+
+        It is upper triangular, so that the first coordinate moves only the intercept, which the frailties make vaguer.
+        """
+        density = self.fixed.without_frailties
+        steps = _HESSIAN_STEP * np.eye(self.fixed.size)
+        differences = np.array([density(self.mode - step)[1] - density(self.mode + step)[1] for step in steps])
+        neg_hessian = np.nan_to_num(differences + differences.T) / (4 * _HESSIAN_STEP)
+        eigenvalues, vectors = np.linalg.eigh(neg_hessian)
+        covariance = (vectors / np.maximum(eigenvalues, 0.25)) @ vectors.T
         return np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1].copy()
 
-    def _rough_effects(self) -> tuple[Floats, Floats, Floats]:
-        """What each area's own subjects say of its effects and how strongly, and how the parameters move that."""
-        fixed = self.fixed
-        scores, information = np.zeros((2, *fixed.effects_shape))
-        response = np.zeros((len(scores), fixed.size))
-        gradient = fixed.log_likelihood(self._mode, np.zeros(scores.shape), scores)[1]
-        for row in range(len(scores)):
-            # A wide step, since a piecewise hazard has kinks.
-            effects, moved = np.zeros((2, *scores.shape))
-            effects[row] = 0.05
-            change = gradient - fixed.log_likelihood(self._mode, effects, moved)[1]
-            information[row] = np.maximum(scores[row] - moved[row], 0) / 0.05
-            response[row] = change / 0.05 / max(information[row].sum(), 1e-9)
-        return information, np.clip(scores / np.maximum(information, 1e-9), -2, 2), response @ self._whiten
+    def _unsmoothed_effects(self) -> tuple[Floats, Floats, Floats]:
+        """Return the information on each area's effects and their one-step estimates, from its own subjects alone.
+
+        The third array, of rows x fixed coordinates, is how much each coordinate lowers the estimates of each row.
+        """
+        shape = self.fixed.effects_shape
+        at_mode = self.fixed.log_likelihood(self.mode, np.zeros(shape))
+        information = np.zeros(shape)
+        response = np.zeros((shape[0], self.fixed.size))
+        for row in range(shape[0]):
+            effects = np.zeros(shape)
+            effects[row] = _EFFECT_STEP
+            moved = self.fixed.log_likelihood(self.mode, effects)
+            information[row] = np.maximum(at_mode.d_effects[row] - moved.d_effects[row], 0) / _EFFECT_STEP
+            response[row] = (at_mode.d_theta - moved.d_theta) / _EFFECT_STEP / max(information[row].sum(), 1e-9)
+        estimates = np.clip(at_mode.d_effects / np.maximum(information, 1e-9), -2, 2)
+        return information, estimates, response @ self._whitening
 
     def start(self, random: np.random.Generator) -> Floats:
-        parts = [part.start(random) * 0.5 for _, _, part in self._parts]
-        for x, (rows, _, _) in zip(parts, self._parts, strict=True):
-            x[: rows.stop - rows.start] -= 1
+        """Return random coordinates from which a chain can start."""
+        parts = [part.density.start(random) for part in self._parts]
         return np.concatenate([random.uniform(-1, 1, self.fixed.size), *parts])
 
-    def _forward(self, x: Floats, gradient: Floats) -> tuple[float, Floats, Floats]:
-        own, effects, density = x[: self.fixed.size], np.zeros(self._target.shape), 0.0
-        target = self._target - (self._response @ own)[:, None]
-        for rows, place, part in self._parts:
-            value, effects[rows] = part.forward(x[place], target[rows], gradient[place])
-            density += value
-        return density, self._mode + self._whiten @ own, effects
+    def _unknowns(self, x: Floats) -> tuple[Floats, Floats, list[LatentState]]:
+        """Return the fixed parameters at `x`, the areas' effects, and the state of each latent Gaussian model."""
+        x_fixed = x[: self.fixed.size]
+        estimates = self._estimates - self._response.dot(x_fixed)[:, None]
+        effects = np.zeros(estimates.shape)
+        states = []
+        for density, rows, coordinates in self._parts:
+            states.append(density.at(x[coordinates], estimates[rows]))
+            effects[rows] = states[-1].predictor
+        return self.mode + self._whitening.dot(x_fixed), effects, states
 
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
-        gradient, effects_bar = np.zeros(self.size), np.zeros(self._target.shape)
-        if not all(part.is_tame(x[place]) for _, place, part in self._parts):
-            return -np.inf, gradient
-        density, theta, effects = self._forward(x, gradient)
-        value, theta_bar = self.fixed.log_likelihood(theta, effects, effects_bar)
-        value += self.fixed.log_prior(theta, theta_bar)
-        gradient[: len(theta)] = theta_bar @ self._whiten
-        for rows, place, part in self._parts:
-            part.backward(effects_bar[rows], self._no_levels, gradient[place])
-            gradient[: len(theta)] -= effects_bar[rows].sum(axis=1) @ self._response[rows]
-        return density + value, gradient
+        """Return the log posterior density at `x`, up to a constant, and its gradient."""
+        theta, effects, states = self._unknowns(x)
+        log_density, d_theta, d_effects, _ = self.fixed.log_likelihood(theta, effects)
+        log_density += self.fixed.log_prior(theta, d_theta)
+        gradient = np.empty(len(x))
+        gradient[: len(theta)] = d_theta.dot(self._whitening)
+        for (_, rows, coordinates), state in zip(self._parts, states, strict=True):
+            log_density += state.log_density
+            gradient[coordinates], d_estimates = state.gradients(d_effects[rows])
+            gradient[: len(theta)] -= d_estimates.sum(axis=1).dot(self._response[rows])
+        return log_density, gradient
 
-    def expand(self, x: Floats) -> dict[str, Any]:
-        _, theta, effects = self._forward(x, np.zeros(self.size))
-        named, method = self.fixed.named(theta, effects), self.fixed.method
-        for rows, _, part in self._parts:
-            for at, row in enumerate(_ROWS[rows]):
-                end = "" if row == "frailty" else f"[{row}]"
-                named |= {f"sigma{end}": part.sds[at], f"variance{end}": part.sds[at] ** 2}
-                if row == "shape" or (method.cure_frailty if row == "cure" else method.frailty) in ("car", "bym2"):
-                    named[f"rho{end}"] = part.rho[SHARE, at]
-            if isinstance(part, MultiCar) and len(part.extra):
-                named["r[frailty, shape]"] = self._bivariate.correlations(part.extra)[0, 1]
+    def expand(self, x: Floats) -> dict[str, Floats]:
+        """Return the reported parameters, the fixed ones as `theta`, and the areas' effects. This also sets `names`."""
+        theta, effects, states = self._unknowns(x)
+        named = self.fixed.named(theta, effects)
+        for (density, rows, _), state in zip(self._parts, states, strict=True):
+            values = dict(zip(density.names, state.hyperparameters, strict=True))
+            for suffix, suffix_in_model in zip(_SUFFIXES[rows], _SUFFIXES, strict=False):
+                named[f"sigma{suffix}"] = values[f"sigma{suffix_in_model}"]
+                named[f"variance{suffix}"] = named[f"sigma{suffix}"] ** 2
+                if "rho" in values:
+                    named[f"rho{suffix}"] = values[f"rho{suffix_in_model}"]
+            if "sigma[shape]" in values:
+                named["r[frailty, shape]"] = correlation_matrices(values, 2)[0, 1]
         self.names = list(named)
-        return {
-            "parameters": np.array(list(named.values())),
-            "theta": theta,
-            "effects": effects.ravel().astype(np.float32),
-        }
+        parameters = np.array(list(named.values()))
+        return {"parameters": parameters, "theta": theta, "effects": effects.ravel().astype(np.float32)}
