@@ -6,15 +6,15 @@ import time
 import numpy as np
 import pandas as pd
 from measuring import best_seconds, peak_mb, show
-from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from car_maps import draw_effects, rook_lattice
-from ratemap.inference.linalg.graph import Field
-from ratemap.inference.model.single_field import Model
+from ratemap.inference.model.priors import Priors
+from ratemap.inference.model.regression import Regression
+from ratemap.inference.model.single_field import single_field_model
 from ratemap.inference.options import Sampling
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.registry import parse_method, prepare
+from ratemap.smoothers.registry import prepare
 from sample_maps import US_COUNTIES, geography_of, north_carolina
 
 
@@ -42,71 +42,58 @@ def fit(design, cases):
     return fitted
 
 
-def plain_model(design, cases):
-    """BYM2 as it is usually written in PyMC, with areas in the engine's order."""
-    import pymc as pm
-    import pytensor.tensor as pt
+def pymc_sampler(design, cases):
+    """Return a function of `Sampling` that gives the chains of BYM2 as it is usually written in PyMC."""
+    from pymc_oracle import bym2, sampler_of
+    from ratemap.inference.sampling.chains import Chains
 
-    field = Field(design.geography.adjacency)
-    ends, others = sparse.triu(field.adjacency).nonzero()
-    with pm.Model() as model:
-        u = pt.zeros(len(field))
-        if field.lone.any():
-            u = pt.set_subtensor(u[field.lone.nonzero()], pm.Normal("lone", shape=int(field.lone.sum())))
-        for piece in np.flatnonzero(field.component_size > 1):
-            inside = np.flatnonzero(field.component == piece)
-            u = pt.set_subtensor(u[inside], pm.ZeroSumNormal(f"u{piece}", 1000, shape=len(inside)))
-        pm.Potential("icar", -0.5 * ((u[ends] - u[others]) ** 2).sum())
-        sigma, rho, v = pm.HalfNormal("sigma", 1), pm.Uniform("rho"), pm.Normal("v", shape=len(field))
-        effects = sigma * (pt.sqrt(rho / field.icar_scale) * u + pt.sqrt(1 - rho) * v)
-        log_risk = pm.Deterministic("log_risk", pm.Normal("beta", 0, 10) + effects)
-        pm.Poisson("cases", design.size[field.order] * pt.exp(log_risk), observed=cases[field.order])
-    return model, {}
+    model = bym2(design.geography.adjacency, design.size, cases, cases)
+    sample = sampler_of(model, ["log_risk", "intercept", "sigma", "rho"])
+    return lambda options: Chains(sample(**options.model_dump(), seed=1, cores=2), 0)
 
 
-def own_model(design, cases):
-    from ratemap.inference.sampling.nuts import build_model, model_data
+def nuts_sampler(design, cases):
+    """Return a function of `Sampling` that gives the chains of the `nuts` engine."""
+    from ratemap.inference.sampling.posterior import PosteriorDensity
 
-    model = Model("bym2", parse_method("bym2").priors, design.geography.adjacency, design.family, {})
-    counts = model.counts(design.observe(cases))
-    return build_model(model, counts, model_data(model, counts)), model_data(model, counts)
+    priors = Priors()
+    model = single_field_model("bym2", priors, design.geography.adjacency, Regression({}, len(cases), priors))
+    density = PosteriorDensity(model, design.family.likelihood(design.observe(cases)))
+    return lambda options: density.sample(options, np.random.default_rng(1), 2)
 
 
-def sampler_seconds(write_model, design, cases, draws):
-    """Two chains on two cores until the least bulk ESS is 400, less the share of draws that went past it."""
-    from ratemap.inference.sampling.sampler import Sampler
-
-    model, data = write_model(design, cases)
-    sampler = Sampler(model, ["log_risk", "beta", "sigma", "rho"], Sampling(chains=2, draws=10, tune=10))
-    sampler.run(data, np.random.default_rng(1), 2)
+def sampler_seconds(make_sampler, design, cases, draws):
+    """Time two chains on two cores until the least bulk ESS is 400, less the proportion of draws that went past it."""
+    sample = make_sampler(design, cases)
+    sample(Sampling(chains=2, draws=10, tune=10))
     while True:
-        sampler.options = Sampling(chains=2, draws=draws, target_accept=0.8)
         started = time.perf_counter()
-        chains = sampler.run(data, np.random.default_rng(1), 2)
+        chains = sample(Sampling(chains=2, draws=draws, target_accept=0.8))
         seconds, ess = time.perf_counter() - started, chains.diagnostics["ess"]
         if ess >= 400:
             break
         draws = int(draws * 500 / ess)
-    risks, fitted = np.exp(chains.draws["log_risk"]).mean(axis=(0, 1)), fit(design, cases)
-    assert (abs(Field(design.geography.adjacency).restore(risks) - fitted.risk) / fitted.sd).max() < 0.2
+    risks = np.exp(chains.draws.get("log_risk", chains.draws.get("predictor"))).mean(axis=(0, 1), dtype=float)
+    fitted = fit(design, cases)
+    assert (abs(risks - fitted.risk) / fitted.sd).max() < 0.2
     return seconds * (1000 + draws * 400 / ess) / (1000 + draws)
 
 
 def main():
-    peers = {"plain PyMC": plain_model, "`nuts`": own_model}
+    peers = {"plain PyMC": pymc_sampler, "`nuts`": nuts_sampler}
     geography, table = north_carolina()
     design, cases = Design(geography, table["expected"].to_numpy()), table["low"].to_numpy()
     maps = np.random.default_rng(1).poisson(design.size * fit(design, cases).risk, (1000, 100))
-    (ours,) = best_seconds(lambda: prepare("bym2", design).smooth(maps, threads=2))
+    (laplace,) = best_seconds(lambda: prepare("bym2", design).smooth(maps, threads=2))
     for name, peer in peers.items():
-        theirs = sampler_seconds(peer, design, cases, 2000)
-        show(f"1,000 refits ({ours:.1f} s) in runs of {name} ({theirs:.1f} s)", f"{ours / theirs:.1f}", "<= 3")
+        sampled = sampler_seconds(peer, design, cases, 2000)
+        show(f"1,000 refits ({laplace:.1f} s) in runs of {name} ({sampled:.1f} s)", f"{laplace / sampled:.1f}", "<= 3")
 
     design, cases = counties()
-    (ours,) = best_seconds(lambda: fit(design, cases))
+    (laplace,) = best_seconds(lambda: fit(design, cases))
     for name, peer in peers.items():
-        theirs = sampler_seconds(peer, design, cases, 6000)
-        show(f"US counties ({ours:.2f} s) against {name} ({theirs:.0f} s)", f"{theirs / ours:.0f}x", ">= 50x")
+        sampled = sampler_seconds(peer, design, cases, 6000)
+        show(f"US counties ({laplace:.2f} s) against {name} ({sampled:.0f} s)", f"{sampled / laplace:.0f}x", ">= 50x")
     show("Memory on US counties", f"{peak_mb(sys.executable, __file__, 'counties'):.0f} MB", "< 1000 MB")
 
 

@@ -16,8 +16,9 @@ from scipy.linalg import sqrtm
 from threadpoolctl import threadpool_limits
 
 from joint_maps import car_covariance, grid_map
-from ratemap.analyses.joint.methods.model import JointModel
+from ratemap.analyses.joint.methods.model import joint_model
 from ratemap.analyses.joint.options import JointMethod
+from ratemap.inference.sampling.posterior import PosteriorDensity
 from ratemap.ingest.observed import Observed
 from ratemap.io.results import read_csv
 from ratemap.smoothers.interface import Design
@@ -25,19 +26,20 @@ from running import write_config
 from sample_maps import US_COUNTIES, geography_of
 
 
-def own_model(geography, cases, expected):
+def gmcar_density(geography, cases, expected):
     data = {
         name: (Design(geography, size), Observed(row, row))
         for name, row, size in zip("ba", cases, expected, strict=True)
     }
-    return JointModel(JointMethod(method="gmcar", order=["a", "b"]), data)
+    model = joint_model(JointMethod(method="gmcar", order=["a", "b"]), data)
+    return PosteriorDensity(model.latent, model.likelihood)
 
 
 def gradient_cost():
     seconds = []
     for columns in (50, 500):
         counts = np.full((2, 50 * columns), 20.0)
-        model = own_model(grid_map(columns, 50), counts, counts)
+        model = gmcar_density(grid_map(columns, 50), counts, counts)
         x = model.start(np.random.default_rng(0))
         seconds.append(min(timeit.repeat(lambda model=model, x=x: model.evaluate(x), number=20, repeat=5)))
     show("A gradient's time for 10 times the areas", f"{seconds[1] / seconds[0]:.1f}x", "linear")

@@ -17,10 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from cohorts import cohort, leukaemia
 from joint_maps import grid_map
-from ratemap.analyses.survival.methods.fixed import Fixed
+from ratemap.analyses.survival.methods.fixed import FixedEffects
 from ratemap.analyses.survival.methods.model import SurvivalModel
 from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.inference.options import Sampling
+from ratemap.inference.sampling.chains import Chains
 from ratemap.io.results import read_csv
 from running import write_config
 
@@ -31,32 +32,30 @@ METHOD = SurvivalMethod(method="po", frailty="icar")
 
 
 def centred_sampler(fixed, geography):
-    """With the same priors, scaled covariates and scaled times as ours."""
-    from ratemap.inference.sampling.sampler import Sampler, pymc
+    """Return a sampler of the model in PyMC, with the library's priors, standardised covariates and scaled times."""
+    from pymc_oracle import pm, sampler_of
 
-    (area, times, design), (one, other), size = fixed.data[3:6], geography.links.T, len(geography)
-    with pymc.Model() as model:
-        a, log_shape, beta = (
-            pymc.Normal("a", 0, 10),
-            pymc.Normal("log_shape", 0, 1.5),
-            pymc.Normal("beta", 0, 10, shape=4),
+    area, times, design = fixed.data.area, fixed.data.log_times, fixed.data.design
+    (first, second), size = geography.links.T, len(geography)
+    with pm.Model() as model:
+        a, log_shape, beta = (pm.Normal("a", 0, 10), pm.Normal("log_shape", 0, 1.5), pm.Normal("beta", 0, 10, shape=4))
+        sigma, frailty = pm.HalfNormal("sigma", 1), pm.ZeroSumNormal("frailty", 1000, shape=size)
+        pm.Potential(
+            "icar", -((frailty[first] - frailty[second]) ** 2).sum() / (2 * sigma**2) - (size - 1) * pm.math.log(sigma)
         )
-        sigma, frailty = pymc.HalfNormal("sigma", 1), pymc.ZeroSumNormal("frailty", 1000, shape=size)
-        pymc.Potential(
-            "icar", -((frailty[one] - frailty[other]) ** 2).sum() / (2 * sigma**2) - (size - 1) * pymc.math.log(sigma)
-        )
-        log_odds = a + pymc.math.exp(log_shape) * times[:, 0] + design @ beta + frailty[area]
-        died, hazard = np.isfinite(times[:, 1]), pymc.math.log1pexp(log_odds)
-        pymc.Potential("times", (died * (log_shape + log_odds - hazard) - hazard).sum())
-    return Sampler(model, ["a", "log_shape", "beta", "sigma", "frailty"], SAMPLING)
+        log_odds = a + pm.math.exp(log_shape) * times[:, 0] + design @ beta + frailty[area]
+        died, hazard = np.isfinite(times[:, 1]), pm.math.log1pexp(log_odds)
+        pm.Potential("times", (died * (log_shape + log_odds - hazard) - hazard).sum())
+    sample = sampler_of(model, ["a", "log_shape", "beta", "sigma", "frailty"])
+    return lambda random: Chains(sample(**SAMPLING.model_dump(), seed=int(random.integers(2**63)), cores=2), 0)
 
 
 def against_centred(data):
     (subjects, geography), random, rates, betas = leukaemia(data), np.random.default_rng(0), [], []
-    fixed = Fixed(METHOD, subjects, len(geography))
-    ours, theirs = SurvivalModel(fixed, geography.adjacency), centred_sampler(fixed, geography)
-    ours.evaluate(ours.start(random))
-    for run, name in ((lambda: ours.sample(SAMPLING, random, 2), "theta"), (lambda: theirs.run({}, random, 2), "beta")):
+    fixed = FixedEffects(METHOD, subjects, len(geography))
+    model, peer = SurvivalModel(fixed, geography.adjacency), centred_sampler(fixed, geography)
+    model.evaluate(model.start(random))
+    for run, name in ((lambda: model.sample(SAMPLING, random, 2), "theta"), (lambda: peer(random), "beta")):
         started, runs = time.perf_counter(), [run() for _ in range(ROUNDS)]
         seconds = time.perf_counter() - started
         rates.append(sum(chains.diagnostics["ess"] for chains in runs) / seconds)
@@ -73,7 +72,9 @@ def registry(folder):
     geography, random = grid_map(40, 25), np.random.default_rng(0)
     frailty = 0.2 * np.sin(geography.xy_km / 3).sum(axis=1) + random.normal(0, 0.1, 1000)
     subjects = cohort(METHOD, frailty, 100_000, random, kinds=(0,))
-    models = [SurvivalModel(Fixed(METHOD, some, 1000), geography.adjacency) for some in (subjects[::10], subjects)]
+    models = [
+        SurvivalModel(FixedEffects(METHOD, some, 1000), geography.adjacency) for some in (subjects[::10], subjects)
+    ]
     seconds = best_seconds(*(partial(model.evaluate, model.start(random)) for model in models), rounds=200)
     show("A gradient's time for 10 times the subjects", f"{seconds[1] / seconds[0]:.1f}x", "linear")
     subjects.to_parquet(folder / "subjects.parquet")
