@@ -1,1 +1,1 @@
-"""Figures drawn from result tables. Nothing here computes a statistic."""
+"""The shared style, base maps and common plots. Figures are drawn from result tables, and fit no model."""

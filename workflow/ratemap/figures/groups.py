@@ -1,4 +1,4 @@
-"""Plots that compare groups of areas, and that check a model."""
+"""Plots that compare groups of areas, and that check a model's predictions."""
 
 from collections.abc import Mapping
 
@@ -8,20 +8,26 @@ from scipy.stats import binom
 
 from ratemap.figures.style import BLUE, GREY, PLAIN, facets, legend_below, new_figure, wrapped
 
-_MARKERS, _BINS = "osD^v", 20
+_MARKERS = "osD^v"
+_BINS = 20
 
 
 def groups_plot(rows: pd.DataFrame, series: pd.Series, label: str, title: str) -> Figure:
-    """For one grouping's rows of groups.csv. `series` names each row's method, or range of ages."""
-    groups, names = rows["group"].unique().tolist(), series.unique()
+    """Return a forest plot of the groups' rates and rate ratios, for one grouping's rows of groups.csv.
+
+    `series` names each row's method or range of ages, and `label` is the title of the axis of rates.
+    """
+    groups = rows["group"].unique().tolist()
+    names = series.unique()
     figure = new_figure(title, 1.0 + len(groups) * max(0.16, 0.06 + 0.08 * len(names)))
     rates, ratios = figure.subplots(1, 2, sharey=True)
-    for at, name in enumerate(names):
-        own = rows[series == name]
-        places = own["group"].map(groups.index) + 0.7 * ((at + 0.5) / len(names) - 0.5)
+    for index, name in enumerate(names):
+        series_rows = rows[series == name]
+        colour = f"C{index}"
+        y = series_rows["group"].map(groups.index) + 0.7 * ((index + 0.5) / len(names) - 0.5)
         for axes, column in ((rates, "rate"), (ratios, "ratio")):
-            axes.hlines(places, own[f"{column}_lower"], own[f"{column}_upper"], color=f"C{at}", linewidth=1)
-            axes.plot(own[column], places, _MARKERS[at % len(_MARKERS)], ms=3.5, color=f"C{at}", label=name)
+            axes.hlines(y, series_rows[f"{column}_lower"], series_rows[f"{column}_upper"], color=colour, linewidth=1)
+            axes.plot(series_rows[column], y, _MARKERS[index % len(_MARKERS)], ms=3.5, color=colour, label=name)
     ratios.axvline(1, color=GREY, linewidth=0.6, zorder=0)
     rates.set_yticks(range(len(groups)), [wrapped(group, 1.6, 7) for group in groups])
     rates.set(ylim=(len(groups) - 0.5, -0.5), xlabel=f"{label}, with 95% interval", ylabel=rows["by"].iloc[0])
@@ -33,7 +39,10 @@ def groups_plot(rows: pd.DataFrame, series: pd.Series, label: str, title: str) -
 
 
 def transforms_plot(panels: Mapping[str, pd.Series], title: str) -> Figure:
-    """Each panel's leave-one-out transforms, which are uniform under a model that predicts well."""
+    """Return a histogram, for each heading, of leave-one-out probability integral transforms (PIT).
+
+    They are uniform under a model that predicts well.
+    """
     figure, all_axes = facets(title, list(panels), 3, 1.9)
     for axes, values in zip(all_axes, panels.values(), strict=True):
         band = binom(values.count(), 1 / _BINS).ppf((0.025, 0.975))

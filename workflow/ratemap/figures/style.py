@@ -1,4 +1,4 @@
-"""The look that all figures share, and saving them."""
+"""The style that all figures share, and the saving of figures."""
 
 import math
 import sys
@@ -12,24 +12,30 @@ from typing import Any
 
 import matplotlib as mpl
 import pandas as pd
-from fontTools.subset import Options
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ratemap.figures.fonts import give_fonts
+from ratemap.figures.fonts import add_fallback_fonts
 from ratemap.io.results import whole_file
 from ratemap.progress import Progress
 
-# A figure's file name, and the function that draws it.
 Drawing = tuple[str, Callable[[], Figure]]
+"""A figure's file name without its extension, and the function that draws it."""
 
-# A journal's full page width, in inches.
 WIDTH = 7.2
-# From the colour-blind-safe set of Okabe and Ito.
-BLUE, ORANGE, RED, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
-INK, GREY, PALE = "#222222", "#8c8c8c", "#f4f4f1"
+"""A journal's full page width, in inches."""
+# These are from the colour-blind-safe set of Okabe and Ito.
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+RED = "#D55E00"
+GREEN = "#009E73"
+# These are for text, for lines of reference, and for areas without a value.
+INK = "#222222"
+GREY = "#8c8c8c"
+PALE = "#f4f4f1"
 PLAIN = FuncFormatter(lambda value, _: f"{value:.2g}" if value < 1 else f"{value:,.{4 if value < 1e4 else 12}g}")
+"""A formatter of tick labels with thousands separators, for use in place of powers of ten."""
 
 _SETTINGS: Any = {
     "font.size": 8,
@@ -56,19 +62,17 @@ _SETTINGS: Any = {
     # A user's "$" is a dollar sign.
     "text.parse_math": False,
 }
-# A PDF places each glyph itself, and to cut these tables down would take as long as all the drawing.
-getattr(Options, "_drop_tables_default", []).extend(["GDEF", "GPOS", "GSUB", "MATH", "kern"])
 _FORMATS: Any = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {"metadata": {"CreationDate": None}}}
 
 
 def wrapped(text: str, inches: float, points: float = 8) -> str:
-    """The text broken into lines that fit the width."""
-    letters = max(8, int(inches * 72 / (0.58 * points)))
-    return "\n".join(textwrap.fill(line, letters) for line in text.splitlines())
+    """Return the text broken into lines that fit a width in inches, at a font size in points."""
+    characters = max(8, int(inches * 72 / (0.58 * points)))
+    return "\n".join(textwrap.fill(line, characters) for line in text.splitlines())
 
 
 def new_figure(title: str, height: float, width: float = WIDTH) -> Figure:
-    """An empty figure; `height` is what the panels and legend need below the title."""
+    """Return an empty figure with a title. `height` is the inches that the panels and legend need below the title."""
     title = wrapped(title, width, 10.5)
     figure = Figure(figsize=(width, height + 0.15 + 0.17 * len(title.splitlines())), layout="constrained")
     figure.suptitle(title)
@@ -78,7 +82,10 @@ def new_figure(title: str, height: float, width: float = WIDTH) -> Figure:
 def facets(
     title: str, headings: Sequence[str], columns: int, height: float, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A panel of that height under each heading. `shared` may have `sharex` and `sharey`."""
+    """Return a figure and its panels, each `height` inches tall under a heading.
+
+    `shared` may have `sharex` and `sharey`.
+    """
     columns = min(columns, len(headings))
     rows = math.ceil(len(headings) / columns)
     figure = new_figure(title, rows * height + 0.5, WIDTH if columns > 1 else 4.8)
@@ -90,55 +97,57 @@ def facets(
     return figure, figure.axes
 
 
-def legend_below(figure: Figure, columns: int = 3, **look: Any) -> None:
-    """One legend for all panels, with each label once."""
-    keys: dict[str, Any] = {}
+def legend_below(figure: Figure, columns: int = 3, **style: Any) -> None:
+    """Replace the panels' legends by one under the figure, with each label once. `style` goes to `Figure.legend`."""
+    handles: dict[str, Any] = {}
     for axes in figure.axes:
-        keys |= {label: key for key, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+        handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
         axes.legend_ = None
-    figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, **look)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, **style)
 
 
 def flagged(headings: Mapping[str, str], fits: pd.DataFrame) -> dict[str, str]:
-    """The headings of the methods in a table with `converged`, saying which have not."""
+    """Return the headings of the methods that are in `fits`, marking any with a row that is not `converged`."""
     converged = fits.groupby("method")["converged"].all()
-    return {
-        key: text if converged[key] else f"{text} (NOT CONVERGED)" for key, text in headings.items() if key in converged
-    }
+    fitted = {key: text for key, text in headings.items() if key in converged}
+    return {key: text if converged[key] else f"{text} (NOT CONVERGED)" for key, text in fitted.items()}
 
 
-def _save(drawings: Sequence[Drawing], folder: Path, task: str) -> None:
+def _save(drawings: Sequence[Drawing], folder: str | Path, task: str) -> None:
+    """Draw and write some figures in this process, in the shared style."""
     progress = Progress(task, len(drawings))
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         # The study has one plain warning for letters that no font has.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for name, draw in drawings:
             figure = draw()
-            give_fonts(figure)
+            add_fallback_fonts(figure)
             # With a layout engine, each save would solve the layout and draw twice.
             if engine := figure.get_layout_engine():
                 engine.execute(figure)
             figure.set_layout_engine(None)
             for ending, settings in _FORMATS.items():
-                with whole_file(folder / f"{name}.{ending}") as partial:
+                with whole_file(Path(folder, f"{name}.{ending}")) as partial:
                     figure.savefig(partial, **settings)
             progress.advance()
 
 
 def save_figures(drawings: Iterable[Drawing], folder: str | Path, task: str, threads: int = 1) -> None:
-    """Write each as PNG and PDF. The PDF has no date, so that equal results give equal files.
+    """Draw each figure and write it as PNG and PDF, reporting progress under the name `task`.
 
-    Drawing holds Python's lock, so on Linux the work is shared among forks.
+    The PDF has no date, so that equal results give equal files. Drawing holds Python's global lock, so on Linux the
+    work is divided among `threads` forked processes.
     """
-    drawings, folder, threads = list(drawings), Path(folder), threads if sys.platform == "linux" else 1
-    folder.mkdir(parents=True, exist_ok=True)
-    own, *shares = (drawings[at::threads] for at in range(threads))
-    forks = [get_context("fork").Process(target=_save, args=(share, folder, task)) for share in shares]
+    drawings = list(drawings)
+    processes = threads if sys.platform == "linux" else 1
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    first_batch, *batches = (drawings[start::processes] for start in range(processes))
+    forks = [get_context("fork").Process(target=_save, args=(batch, folder, task)) for batch in batches]
     for fork in forks:
         fork.start()
-    _save(own, folder, task)
-    for fork, share in zip(forks, shares, strict=True):
+    _save(first_batch, folder, task)
+    for fork, batch in zip(forks, batches, strict=True):
         fork.join()
         if fork.exitcode:
-            # Here its error, if it comes again, reaches the job's log.
-            _save(share, folder, task)
+            # The batch is tried again in this process, so that its error reaches the job's log.
+            _save(batch, folder, task)
