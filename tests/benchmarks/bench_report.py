@@ -11,7 +11,7 @@ from browsing import chromium, opened
 from running import ratemap, write_config
 from sample_maps import US_COUNTIES
 
-# Each waits until the browser has drawn the change.
+# Both scripts wait until the browser has drawn the change.
 SWITCH = """async ([id, event, values]) => {
   const [control, times] = [document.getElementById(id), []];
   for (const value of values) {
@@ -27,7 +27,8 @@ DRAWN = "new Promise((done) => requestAnimationFrame(() => setTimeout(() => done
 
 
 def make_report(folder):
-    counties, random = gpd.read_parquet(US_COUNTIES), np.random.default_rng(0)
+    counties = gpd.read_parquet(US_COUNTIES)
+    random = np.random.default_rng(0)
     rows = counties[["fips"]].assign(population=counties["population_2010"])
     rows = rows.merge(pd.DataFrame({"year": range(2000, 2020)}), how="cross")
     levels, slopes = (random.normal(0, sd, len(counties)).repeat(20) for sd in (0.2, 0.01))
@@ -44,7 +45,7 @@ def measure(report):
     print(f"3,142 counties x 20 periods, two methods: {report.stat().st_size / 1e6:.1f} MB")
     with chromium() as browser, opened(browser, report) as page:
         print(f"First map after {page.evaluate(DRAWN) / 1000:.2f} s")
-        layers = page.eval_on_selector_all("#layer option", "all => all.map(one => one.value)")
+        layers = page.eval_on_selector_all("#layer option", "all => all.map(option => option.value)")
         for name, event, values in (("layer", "change", 3 * layers), ("period", "input", list(range(20)))):
             times = page.evaluate(SWITCH, [name, event, values])
             print(f"To switch a {name}: a median of {np.median(times):.0f} ms, at most {max(times):.0f} ms")

@@ -19,7 +19,7 @@ from sample_maps import squares
 
 MARKUP = "</script><img src=x onerror=alert(1)> $x^$ {{ 1 }}"
 FORMULA = "=1+Évora"
-OWN = "def shrunk(cases, expected):\n    return (cases + 2) / (expected + 2)\n"
+CUSTOM_SMOOTHER = "def shrunk(cases, expected):\n    return (cases + 2) / (expected + 2)\n"
 STUDY = {
     "title": "Simulated <b>$1$</b>",
     "areas": {"path": "map.gpkg", "id": "id", "name": "name"},
@@ -33,25 +33,30 @@ STUDY = {
     "audit": {"methods": ["raw", "own:shrunk"], "outcomes": ["flu"], "truths": ["independent"], "replicates": 300},
     "publish": {"suppress_below": 10},
 }
-HOT, ABSENT = 14, 35
+HOT = 14
+ABSENT = 35
 SMALL = [0, 1, 2, 8, 20]
 
 
-def set_up(folder, hidden=0):
-    """Only the small counts, and the few cases that match no area, depend on `hidden`."""
-    grid, random, secret = squares(6, 6), np.random.default_rng(0), np.random.default_rng(hidden)
+def set_up(folder, small_count_seed=0):
+    """Write the study. Only the small counts, and the few cases that match no area, depend on `small_count_seed`."""
+    grid = squares(6, 6)
+    random = np.random.default_rng(0)
+    small_count_random = np.random.default_rng(small_count_seed)
     grid.loc[[HOT, 30], "name"] = MARKUP, FORMULA
-    people = random.integers(2000, 9000, (36, 2))
-    people[SMALL] //= 8
-    cases = random.poisson(people * [0.002, 0.006] * np.where(np.arange(36) == HOT, 3, 1)[:, None])
-    cases[SMALL] = [secret.multinomial(total, [0.5, 0.5]) for total in secret.integers(1, 10, len(SMALL))]
+    population = random.integers(2000, 9000, (36, 2))
+    population[SMALL] //= 8
+    cases = random.poisson(population * [0.002, 0.006] * np.where(np.arange(36) == HOT, 3, 1)[:, None])
+    cases[SMALL] = [
+        small_count_random.multinomial(total, [0.5, 0.5]) for total in small_count_random.integers(1, 10, len(SMALL))
+    ]
     rows = pd.MultiIndex.from_product([grid["id"], ["0-49", "50+"]], names=["id", "age"]).to_frame(index=False)
-    rows = rows.assign(y=cases.ravel(), z=random.poisson(people / 20).ravel(), n=people.ravel())[: 2 * ABSENT]
-    rows.loc[len(rows)] = "99999", "50+", 3 + hidden, 0, 100
+    rows = rows.assign(y=cases.ravel(), z=random.poisson(population / 20).ravel(), n=population.ravel())[: 2 * ABSENT]
+    rows.loc[len(rows)] = "99999", "50+", 3 + small_count_seed, 0, 100
     write_config(folder, STUDY)
     grid.to_file(folder / "map.gpkg")
     rows.to_csv(folder / "counts.csv", index=False)
-    (folder / "own.py").write_text(OWN)
+    (folder / "own.py").write_text(CUSTOM_SMOOTHER)
     return folder
 
 
@@ -73,10 +78,10 @@ def test_the_hot_area_holds_up_and_an_area_without_a_count_is_not_ranked(results
 
 
 def test_nothing_that_is_published_depends_on_a_small_count(results, tmp_path):
-    ratemap("run", "config.yaml", "results/mine/publish", cwd=set_up(tmp_path, hidden=1))
+    ratemap("run", "config.yaml", "results/mine/publish", cwd=set_up(tmp_path, small_count_seed=1))
     assert (tmp_path / "counts.csv").read_text() != (results.parents[1] / "counts.csv").read_text()
-    ours, theirs = results / "publish", tmp_path / "results/mine/publish"
-    files = [file.relative_to(ours) for file in ours.rglob("[!.]*.*")]
+    published, republished = results / "publish", tmp_path / "results/mine/publish"
+    files = [file.relative_to(published) for file in published.rglob("[!.]*.*")]
     assert {
         "report.html",
         "estimates.csv",
@@ -88,30 +93,31 @@ def test_nothing_that_is_published_depends_on_a_small_count(results, tmp_path):
     } < {f.name for f in files}
     for file in files:
         if file.suffix != ".gpkg":
-            assert (ours / file).read_bytes() == (theirs / file).read_bytes(), file
+            assert (published / file).read_bytes() == (republished / file).read_bytes(), file
             continue
-        for layer in gpd.list_layers(ours / file)["name"]:
-            assert gpd.read_file(ours / file, layer=layer).equals(gpd.read_file(theirs / file, layer=layer))
+        for layer in gpd.list_layers(published / file)["name"]:
+            assert gpd.read_file(published / file, layer=layer).equals(gpd.read_file(republished / file, layer=layer))
 
 
 def test_the_published_table_keeps_large_counts_and_still_maps_every_area(results):
-    full, shared = (read_csv(folder / "rates/estimates.csv") for folder in (results, results / "publish"))
+    full, masked = (read_csv(folder / "rates/estimates.csv") for folder in (results, results / "publish"))
     small = full["cases"].between(1, 9)
     assert small.sum() == 2 * len(SMALL)
-    pd.testing.assert_series_equal(shared["cases"], full["cases"].mask(small))
-    assert shared.loc[small & (shared["method"] == "raw"), ["risk", "rate", "upper"]].isna().all(axis=None)
-    model = shared["method"] == "bym2"
-    assert (abs(shared["risk"] - full["risk"]) / full["sd"])[model & ~small].max() < 0.5
-    assert shared["risk"][model].notna().all()
+    pd.testing.assert_series_equal(masked["cases"], full["cases"].mask(small))
+    assert masked.loc[small & (masked["method"] == "raw"), ["risk", "rate", "upper"]].isna().all(axis=None)
+    model = masked["method"] == "bym2"
+    assert (abs(masked["risk"] - full["risk"]) / full["sd"])[model & ~small].max() < 0.5
+    assert masked["risk"][model].notna().all()
 
 
 @pytest.mark.slow
 def test_changing_the_users_function_reruns_it_and_blocks_change_nothing(results, tmp_path):
-    folder, table = shutil.copytree(results.parents[1], tmp_path / "copy"), "results/mine/audit/hotspots.csv"
+    folder = shutil.copytree(results.parents[1], tmp_path / "copy")
+    table = "results/mine/audit/hotspots.csv"
     write_config(folder, STUDY | {"audit": STUDY["audit"] | {"block_size": 170}})
     ratemap("run", "config.yaml", table, "-c1", cwd=folder)
     assert (folder / table).read_bytes() == (results / "audit/hotspots.csv").read_bytes()
-    (folder / "own.py").write_text(OWN.replace("(cases + 2)", "(cases[99] + 2)"))
+    (folder / "own.py").write_text(CUSTOM_SMOOTHER.replace("(cases + 2)", "(cases[99] + 2)"))
     assert "own.py, line 2: method own:shrunk failed" in ratemap("run", "config.yaml", table, cwd=folder, fails=True)
 
 
@@ -155,11 +161,11 @@ def test_nothing_serious_bars_a_reader_with_a_disability(page, results):
 def test_the_tip_the_card_and_the_table_have_the_numbers_of_the_csv(page, results, outcome, method, heading):
     page.select_option("#outcome", outcome)
     page.select_option("#method", heading)
-    area, shape = estimates(results, outcome, method).loc[9], page.locator("#shapes path").nth(9)
-    shape.click()
+    area = estimates(results, outcome, method).loc[9]
+    page.locator("#shapes path").nth(9).click()
     assert page.text_content("#tip strong") == page.text_content("#card-title") == f"{area['name']} ({area['id']})"
-    words = page.locator("#tip span").all_text_contents()
-    tip = dict(zip(words[::2], words[1::2], strict=True))
+    tip_texts = page.locator("#tip span").all_text_contents()
+    tip = dict(zip(tip_texts[::2], tip_texts[1::2], strict=True))
     card = dict(zip(*(page.locator(f"#card {tag}").all_text_contents() for tag in ("dt", "dd")), strict=True))
     row = table_rows(page).set_index("Id").loc[area["id"]].drop("Area")
     assert tip.items() <= row.to_dict().items() <= card.items()
@@ -179,8 +185,8 @@ def test_the_map_the_table_and_the_ranks_highlight_together(page, results):
     ranked = estimates(results, "flu", "bym2").sort_values("risk")
     lowest = ranked.index[0]
     page.locator("#ranks").click(position={"x": 54, "y": 100})
-    assert page.get_attribute("#chosen", "d") == page.locator("#shapes path").nth(lowest).get_attribute("d")
-    assert page.text_content("#areas tr.chosen th") == ranked["name"][lowest]
+    assert page.get_attribute("#selected", "d") == page.locator("#shapes path").nth(lowest).get_attribute("d")
+    assert page.text_content("#areas tr.selected th") == ranked["name"][lowest]
     page.locator("#shapes path").nth(HOT).hover()
     assert page.get_attribute("#ranks .hovered", "data-area") == ranked["id"][HOT]
     page.locator("#areas tbody tr").first.hover()
@@ -189,9 +195,10 @@ def test_the_map_the_table_and_the_ranks_highlight_together(page, results):
 
 
 def test_each_area_has_the_colour_that_the_legend_gives_its_value(page, results):
-    areas, shapes = estimates(results, "flu", "bym2"), page.locator("#shapes path").all()
-    unsure = areas.index[(areas["lower"] <= 1) & (areas["upper"] >= 1)]
-    assert page.get_attribute("#unsure", "d") == "".join(shapes[area].get_attribute("d") for area in unsure)
+    areas = estimates(results, "flu", "bym2")
+    shapes = page.locator("#shapes path").all()
+    inconclusive = areas.index[(areas["lower"] <= 1) & (areas["upper"] >= 1)]
+    assert page.get_attribute("#inconclusive", "d") == "".join(shapes[area].get_attribute("d") for area in inconclusive)
     assert page.locator("#missing-marks path").count() == 1
     page.select_option("#layer", "p_exceed")
     assert page.locator("#legend li").all_text_contents()[0] == "Under 5%"
@@ -212,12 +219,12 @@ def test_the_table_sorts_pages_and_searches(page, results):
     page.press("#next", "Enter")
     assert table_rows(page)["Cases"].tolist()[-2:] == [f"{cases.max():.0f}", ""]
     page.click("#previous")
-    expect(page.locator("#shown")).to_have_text("Areas 13 to 24 of 36")
+    expect(page.locator("#page-status")).to_have_text("Areas 13 to 24 of 36")
     page.fill("#search", "EVORA County, PT")
     assert table_rows(page)["Area"].tolist() == [FORMULA]
-    assert page.get_attribute("#chosen", "d") == page.locator("#shapes path").nth(30).get_attribute("d")
+    assert page.get_attribute("#selected", "d") == page.locator("#shapes path").nth(30).get_attribute("d")
     page.fill("#search", "nowhere")
-    expect(page.locator("#shown")).to_have_text("No area matches.")
+    expect(page.locator("#page-status")).to_have_text("No area matches.")
 
 
 def test_the_keyboard_alone_works_the_controls_the_map_the_card_and_the_sections(page):
@@ -239,11 +246,11 @@ def test_the_keyboard_alone_works_the_controls_the_map_the_card_and_the_sections
     page.keyboard.press("Escape")
     expect(page.locator("#card")).to_be_hidden()
     tab_to("#map")
-    places = []
+    transforms = []
     for key in ("+", "ArrowRight", "0"):
         page.keyboard.press(key)
-        places.append(page.get_attribute("#zoomed", "transform"))
-    assert (len(set(places)), places[1][-8:], places[2]) == (3, "scale(2)", "translate(0,0) scale(1)")
+        transforms.append(page.get_attribute("#zoomed", "transform"))
+    assert (len(set(transforms)), transforms[1][-8:], transforms[2]) == (3, "scale(2)", "translate(0,0) scale(1)")
     tab_to("[data-opens=inputs]")
     page.keyboard.press("Enter")
     expect(page.locator("#inputs .warning")).to_be_in_viewport()
@@ -265,7 +272,9 @@ def test_the_address_keeps_the_view(page):
 
     def view():
         texts = [page.text_content(f"#{name}") for name in ("map-title", "table-title", "card-title")]
-        return texts, [round(float(one)) for one in re.findall(r"-?[\d.]+", page.get_attribute("#zoomed", "transform"))]
+        return texts, [
+            round(float(text)) for text in re.findall(r"-?[\d.]+", page.get_attribute("#zoomed", "transform"))
+        ]
 
     before = view()
     page.reload()
@@ -276,22 +285,23 @@ def test_the_address_keeps_the_view(page):
 
 
 def download(page, kind, folder):
-    with page.expect_download() as coming:
+    with page.expect_download() as pending:
         page.press(f"#save-{kind}", "Enter")
-    coming.value.save_as(folder / coming.value.suggested_filename)
-    return folder / coming.value.suggested_filename
+    pending.value.save_as(folder / pending.value.suggested_filename)
+    return folder / pending.value.suggested_filename
 
 
 def test_the_downloads_hold_the_view_and_keep_text_as_text(page, results, tmp_path):
-    table, areas = pd.read_csv(download(page, "csv", tmp_path), dtype={"Id": str}), estimates(results, "flu", "bym2")
+    table = pd.read_csv(download(page, "csv", tmp_path), dtype={"Id": str})
+    areas = estimates(results, "flu", "bym2")
     assert table["Id"].tolist() == areas["id"].tolist()
     assert table["Area"][[HOT, 30]].tolist() == [MARKUP, f"'{FORMULA}"]
     np.testing.assert_allclose(table[["Cases", "Relative risk"]], areas[["cases", "risk"]], rtol=1e-4)
     picture = ElementTree.parse(download(page, "svg", tmp_path)).getroot()
-    texts = [one.text for one in picture.findall(".//{*}text")]
+    texts = [element.text for element in picture.findall(".//{*}text")]
     assert texts[0] == page.title()
     assert set(page.locator("#legend li").all_text_contents()) < set(texts)
-    fills = [one.get("fill") for one in picture.find(".//*[@id='shapes']")]
+    fills = [element.get("fill") for element in picture.find(".//*[@id='shapes']")]
     assert fills == [shape.get_attribute("fill") for shape in page.locator("#shapes path").all()]
     with Image.open(download(page, "png", tmp_path)) as image:
         assert set(fills) < {
@@ -316,7 +326,7 @@ def test_the_methods_cite_what_was_used(page):
     assert cited == "Abrams Assunção Benjamini Fay Gelman Kulldorff Marshall Minka Oliveira Riebler Rue"
 
 
-def test_the_list_with_a_stated_error_stands_first_and_is_the_only_word_on_high_areas(page):
+def test_the_list_with_a_measured_fdr_stands_first_and_is_the_only_finding_on_high_areas(page):
     lead = "1 of 35 areas can be named as having a rate above the expected rate."
     assert page.locator(".headline strong").first.text_content() == lead
     page.locator(".headline button").first.click()
@@ -333,7 +343,7 @@ def test_a_cluster_is_outlined_on_its_own_outcomes_map(page):
 
 def test_every_figure_is_there(page, results):
     widths = page.eval_on_selector_all(
-        "figure img", "all => Promise.all(all.map(one => one.decode().then(() => one.width)))"
+        "figure img", "all => Promise.all(all.map(image => image.decode().then(() => image.width)))"
     )
     assert len(widths) == len(list(results.glob("[!.]*/figures/*.png")))
 
@@ -348,5 +358,5 @@ def test_the_index_leads_to_the_published_report_which_holds_no_small_count(page
     data = json.loads(page.text_content("#data"))
     columns = {layer["column"] for view in data["views"] for layer in view["layers"] if layer["key"] == "cases"}
     assert min(value for column in columns for value in data["columns"][column] if value) >= 10
-    expect(page.locator("#hidden-marks path")).to_have_count(len(SMALL))
+    expect(page.locator("#suppressed-marks path")).to_have_count(len(SMALL))
     assert pd.read_csv(download(page, "csv", tmp_path))["Cases"][SMALL].isna().all()

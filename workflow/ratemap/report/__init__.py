@@ -1,1 +1,1 @@
-"""The one-page report of a study. Each analysis gives a `Section`, and page.py puts them together."""
+"""The one-page report of a study. Each analysis gives a `Section`, and `page` puts them together."""

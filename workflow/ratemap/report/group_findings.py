@@ -1,4 +1,4 @@
-"""In plain words: how groups of areas compare, and how well a model predicts."""
+"""Findings on how groups of areas compare, on areas against a benchmark, and on a model's predictive checks."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,8 +6,8 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from ratemap.errors import counted
-from ratemap.figures.quantity import per_words
-from ratemap.report.layers import Layer, classes
+from ratemap.figures.quantity import Quantity, per_words
+from ratemap.report.layers import Layers, classes
 from ratemap.report.parts import Finding, Listing, asserted
 from ratemap.report.words import fixed, number
 
@@ -23,10 +23,11 @@ INDEX_METHODS = (
     "The slope and relative indices of inequality come from the population-weighted regression of the groups' rates on "
     "the middles of their ranks (Mackenbach and Kunst 1997)."
 )
+_NO_CAUSE = "It compares these areas as they are, and shows no cause, nor any person's risk."
 _SIDES = {"above": ("Above", "#b2182b"), "below": ("Below", "#2166ac"), "unclear": ("Not clearly different", "#f0f0f0")}
-_MOST_QUOTED = 6
-# Of a model's several checks, one must be this far out.
-_POOR_FIT = 0.01
+_MAX_QUOTED = 6
+# A model has several checks, so one fails only if its p-value is below this stricter level.
+_CHECK_LEVEL = 0.01
 
 
 def _interval(row: pd.Series, name: str) -> str:
@@ -36,25 +37,29 @@ def _interval(row: pd.Series, name: str) -> str:
 
 
 def _unit(row: pd.Series) -> str:
-    return f" {per_words(row)}" if pd.notna(row["per"]) else " times the expected"
+    """Return the unit of a row's rates, as it follows a number."""
+    unit = per_words(row) if pd.notna(row["per"]) else "times the expected"
+    return unit if unit == "%" else f" {unit}"
 
 
-def _named(group: str, word: str) -> str:
+def _group_label(group: str, word: str) -> str:
+    """Return a group's name, with a word before it if the name is only a number."""
     return group if any(map(str.isalpha, group)) else f"{word} {group}"
 
 
-def _quote(row: pd.Series) -> str:
-    text = f"{_named(row['group'], 'Group')}: {number(row['rate'])}{_unit(row)}"
+def _describe_group(row: pd.Series) -> str:
+    text = f"{_group_label(row['group'], 'Group')}: {number(row['rate'])}{_unit(row)}"
     if row["group"] == row["reference"] or pd.isna(row["ratio"]):
         return f"{text} ({_interval(row, 'rate')})."
-    reference = _named(row["reference"], "group")
+    reference = _group_label(row["reference"], "group")
     return f"{text}, or {number(row['ratio'])} times that of {reference} ({_interval(row, 'ratio')})."
 
 
-def _gradient(index: pd.Series, subject: str) -> str:
+def _describe_gradient(index: pd.Series, subject: str) -> str:
+    """Return sentences on the slope and relative indices of inequality, ending in a space."""
     order = f"from {index['first']} to {index['last']}"
-    way = "rises" if index["sii_lower"] > 0 else "falls" if index["sii_upper"] < 0 else "has no clear slope"
-    text = f"On a straight line through the groups {order}, the {subject} {way}. The slope index of inequality is "
+    trend = "rises" if index["sii_lower"] > 0 else "falls" if index["sii_upper"] < 0 else "has no clear slope"
+    text = f"On a straight line through the groups {order}, the {subject} {trend}. The slope index of inequality is "
     text += f"{number(index['sii'])}{_unit(index)} ({_interval(index, 'sii')})"
     if pd.isna(index["rii"]):
         return f"{text}. "
@@ -64,61 +69,71 @@ def _gradient(index: pd.Series, subject: str) -> str:
 def group_findings(
     outcome: str, groups: pd.DataFrame, indices: pd.DataFrame, subject: str, source: str
 ) -> Iterator[Finding]:
-    """For the rows of one method, range of ages and period. `subject` is what differs, such as 'rate'."""
+    """Yield a finding for each grouping, from the groups and indices of one method, range of ages and period.
+
+    `subject` is what differs, such as 'rate', and `source` names the method.
+    """
     for by, rows in groups.dropna(subset="rate").groupby("by", sort=False):
-        differ, own = rows["p_differ"].iloc[0] <= 0.05, indices[indices["by"] == by].dropna(subset="sii")
+        differ = rows["p_differ"].iloc[0] <= 0.05
+        gradients = indices[indices["by"] == by].dropna(subset="sii")
         verb = "differs" if differ else "does not clearly differ"
-        text = "".join(_gradient(index, subject) for _, index in own.iterrows())
-        claims = asserted(groups_differ=differ, gradient=(own["sii_lower"] * own["sii_upper"] > 0).any())
-        text += (
-            f"This goes by {source}. It compares these areas as they are, and shows no cause, nor any person's risk."
-        )
-        if len(rows) > _MOST_QUOTED:
+        text = "".join(_describe_gradient(index, subject) for _, index in gradients.iterrows())
+        claims = asserted(groups_differ=differ, gradient=(gradients["sii_lower"] * gradients["sii_upper"] > 0).any())
+        text += f"This goes by {source}. {_NO_CAUSE}"
+        if len(rows) > _MAX_QUOTED:
             ranked = rows.sort_values("rate", ascending=False)
-            rows = ranked.iloc[[0, 1, -2, -1]] if own.empty else rows.iloc[[0, -1]]
+            rows = ranked.iloc[[0, 1, -2, -1]] if gradients.empty else rows.iloc[[0, -1]]
             text += f" Of the {len(ranked):,} groups, those at the ends are:"
         lead = f"The {subject} {verb} between the groups of {by}."
-        yield Finding(outcome, lead, text, [_quote(row) for _, row in rows.iterrows()], claims=claims)
+        yield Finding(outcome, lead, text, [_describe_group(row) for _, row in rows.iterrows()], claims=claims)
 
 
-def sides(areas: pd.DataFrame) -> pd.Series:
-    found = pd.Series("unclear", areas.index).where(areas["ratio"].notna())
-    return found.mask(areas["ratio_lower"] > 1, "above").mask(areas["ratio_upper"] < 1, "below")
+def _sides(areas: pd.DataFrame) -> pd.Series:
+    """Return whether each area's 95% interval is `above`, `below` or `unclear` against its benchmark, or NaN."""
+    sides = pd.Series("unclear", areas.index).where(areas["ratio"].notna())
+    return sides.mask(areas["ratio_lower"] > 1, "above").mask(areas["ratio_upper"] < 1, "below")
 
 
-def benchmark_words(areas: pd.DataFrame, column: str | None) -> str:
+def _describe_benchmark(areas: pd.DataFrame, column: str | None) -> str:
     first = areas.iloc[0]
     if column:
-        return f"the rate of its own group of {column}"
+        return f"the {Quantity.of(areas).noun} of its own group of {column}"
     rate = f"{number(first['benchmark_rate'])}{_unit(first)}"
     return f"the whole study's {rate}" if first["benchmark"] == "study" else rate
 
 
 def benchmark_finding(outcome: str, areas: pd.DataFrame, column: str | None, subject: str, source: str) -> Finding:
-    found, benchmark = sides(areas), benchmark_words(areas, column)
-    above, below = ((found == side).sum() for side in ("above", "below"))
+    """Return a finding on the number of areas above their benchmark, which a binomial test compares with chance.
+
+    `column` names the grouping if each area's benchmark is its group's rate. `subject` is what is compared, such as
+    'rate', and `source` names the method.
+    """
+    sides = _sides(areas)
+    benchmark = _describe_benchmark(areas, column)
+    above, below = ((sides == side).sum() for side in ("above", "below"))
     # Each comparison errs 1 time in 40 in each direction, so among many areas a few intervals mean nothing.
-    beyond_chance = above > 0 and bdtrc(above - 1, found.count(), 0.025) <= 0.05
-    areas_in_all = counted(found.count(), "area")
-    lead = f"The {subject} is above {benchmark} in {above:,} of {areas_in_all}."
+    beyond_chance = above > 0 and bdtrc(above - 1, sides.count(), 0.025) <= 0.05
+    all_areas = counted(sides.count(), "area")
+    lead = f"The {subject} is above {benchmark} in {above:,} of {all_areas}."
     text = f"This goes by the 95% intervals of {source}, which put {below:,} below it."
     if not beyond_chance:
         lead = f"No more areas have their {subject} above {benchmark} than chance could put there."
-        text = f"The 95% intervals of {source} lie above it in {above:,} of {areas_in_all}, and below in {below:,}."
+        text = f"The 95% intervals of {source} lie above it in {above:,} of {all_areas}, and below in {below:,}."
     if above or below:
         text += " Of the areas that do not differ from it, about 1 in 40 would fall on each side by chance."
     return Finding(outcome, lead, text, claims=asserted(above_benchmark=beyond_chance))
 
 
-def benchmark_layers(areas: pd.DataFrame, column: str | None) -> dict[str, tuple[Layer, pd.Series]]:
-    benchmark = (
-        benchmark_words(areas, column) if column or areas["benchmark"].iloc[0] != "study" else "the whole study's"
-    )
+def benchmark_layers(areas: pd.DataFrame, column: str | None) -> Layers:
+    """Return the map's layer of whether each area is above or below its benchmark."""
+    is_study = not column and areas["benchmark"].iloc[0] == "study"
+    benchmark = "the whole study's" if is_study else _describe_benchmark(areas, column)
     help = f"Whether the area's 95% interval lies wholly above or below {benchmark}."
-    return {"benchmark": classes("Against the benchmark", help, _SIDES, sides(areas))}
+    return {"benchmark": classes("Against the benchmark", help, _SIDES, _sides(areas))}
 
 
 def check_listing(checks: pd.DataFrame, names: Mapping[str, str]) -> Listing:
+    """Return the table of posterior predictive checks. `names` gives each method's heading."""
     rows = [
         {"Outcome": row.outcome, "Model": names.get(row.method, row.method), "Check": row.check}
         | {"Data": number(row.observed, 5 if row.check == "elpd_loo" else 3), "Its standard error": number(row.se)}
@@ -131,8 +146,9 @@ def check_listing(checks: pd.DataFrame, names: Mapping[str, str]) -> Listing:
 
 
 def check_warnings(checks: pd.DataFrame, names: Mapping[str, str]) -> list[str]:
+    """Return a warning for each posterior predictive check whose p-value is below 0.01."""
     return [
         f"{row.outcome}, {names.get(row.method, row.method)}: the check \u201c{row.check}\u201d fails "
         f"(p = {fixed(row.p_value, 3)}), so the model does not describe these counts well. See the diagnostics."
-        for row in checks[checks["p_value"] < _POOR_FIT].itertuples()
+        for row in checks[checks["p_value"] < _CHECK_LEVEL].itertuples()
     ]

@@ -11,68 +11,81 @@ import pandas as pd
 from ratemap.figures.quantity import RISK, Quantity, round_step
 from ratemap.report.words import number
 
-# ColorBrewer's red and blue, which colour-blind readers can tell apart.
-_SEVEN = ("#2166ac", "#67a9cf", "#c4dcec", "#eeeacb", "#fbcdb3", "#ef8a62", "#b2182b")
+# These are ColorBrewer's red and blue, which colour-blind readers can tell apart.
+_SEVEN_COLOURS = ("#2166ac", "#67a9cf", "#c4dcec", "#eeeacb", "#fbcdb3", "#ef8a62", "#b2182b")
 FIVE_COLOURS = ("#2166ac", "#a6cee3", "#eeeacb", "#f4a582", "#b2182b")
 _REDS = ("#fee5d9", "#fcbba1", "#fc9272", "#fb6a4a", "#de2d26", "#a50f15")
 _BLUES = ("#08519c", "#3182bd", "#6baed6", "#9ecae1", "#c6dbef", "#eff3ff")
 _RISK_STEPS = ((1.02, 1.05, 1.1), (1.05, 1.1, 1.25), (1.1, 1.25, 1.5), (1.1, 1.5, 2), (1.25, 2, 4))
-_INVERSES = {1.02: 0.98, 1.05: 0.95, 1.1: 0.9, 1.25: 0.8, 1.5: 0.7, 2: 0.5, 4: 0.25}
+_ROUND_RECIPROCALS = {1.02: 0.98, 1.05: 0.95, 1.1: 0.9, 1.25: 0.8, 1.5: 0.7, 2: 0.5, 4: 0.25}
 
 
 class Layer(NamedTuple):
+    """How one column of values by area appears in the report's table, map and cards.
+
+    The page's scripts read these fields by name.
+    """
+
     title: str
     form: str = "number"
-    """`number`, `count`, `percent` or `class`, whose values are positions in `labels`."""
+    """How values are written: `number`, `count`, `percent`, or `class`, whose values are positions in `labels`."""
     help: str = ""
     colours: Sequence[str] = ()
-    """Empty for a column that is only in the table."""
+    """The colour of each class on the map. It is empty for a column that is only in the table."""
     labels: Sequence[str] = ()
     breaks: Sequence[float] = ()
+    """The increasing limits between the classes. A value on a limit belongs to the class above."""
     optional: bool = False
-    """In the table only while it is on the map."""
+    """Whether the table has this column only while it is on the map."""
     digits: int = 3
-    """Significant ones, for a `number`."""
+    """The significant digits of a `number`."""
     centre: float | None = None
-    """For the estimate, which has the key `risk`: the study's level. An interval that holds it stripes the area."""
+    """The study's level, for the estimate (the layer `risk`). An area whose interval holds it is striped."""
     phrase: str = "an estimate of {}"
-    """For the same, what an area's card says that it has."""
+    """What an area's card says that the area has, for the estimate. `{}` stands for its value."""
     remark: str = ""
-    """A sentence for the card, around the area's value."""
+    """A sentence for the area's card, in which `{}` stands for its value."""
     marks: Sequence[str] = ()
-    """For the layer `status`: whether each class is marked on the map as `hidden` or `missing`."""
+    """How the map marks each class of the layer `status`: as `suppressed`, as `missing`, or not at all."""
 
 
-def _roundest(value: float, reach: float) -> float:
-    power = 10.0 ** math.ceil(math.log10(abs(value) + reach))
-    steps = (factor * power / 10**decade for decade in range(16) for factor in (1, 0.5))
-    return next(
-        (float(f"{near:.12g}") for step in steps if abs((near := round(value / step) * step) - value) <= reach), value
-    )
+Layers = dict[str, tuple[Layer, pd.Series]]
+"""Layers by key, each with its values in the order of the areas."""
+
+
+def _roundest(value: float, tolerance: float) -> float:
+    """Return the roundest number within the tolerance of the value."""
+    power = 10.0 ** math.ceil(math.log10(abs(value) + tolerance))
+    for step in (factor * power / 10**decade for decade in range(16) for factor in (1, 0.5)):
+        if abs((rounded := round(value / step) * step) - value) <= tolerance:
+            return float(f"{rounded:.12g}")
+    return value
 
 
 def round_limits(limits: Sequence[float]) -> list[float]:
-    """Each moved to the roundest number within a third of the way to the next."""
+    """Move each of the positive, increasing limits to the roundest number within a third of its smaller gap."""
     gaps = np.diff([0, *limits, np.inf])
     return [_roundest(limit, gap / 3) for limit, gap in zip(limits, np.minimum(gaps[:-1], gaps[1:]), strict=True)]
 
 
 def class_labels(limits: Sequence[str]) -> list[str]:
+    """Return the legend's labels for the classes that these formatted limits divide, one more than the limits."""
     return [f"Under {limits[0]}", *(f"{low} to {high}" for low, high in pairwise(limits)), f"{limits[-1]} or more"]
 
 
 def risk_breaks(risks: pd.Series) -> list[float]:
-    """Even on a log scale around 1, and about as wide as four fifths of the risks."""
+    """Return six class limits that are symmetric around 1 on a log scale, and span about 80% of the relative risks."""
     positive = risks[risks > 0]
-    reach = np.maximum(positive, 1 / positive).quantile(0.8) if len(positive) else 1
-    steps = min(_RISK_STEPS, key=lambda steps: abs(np.log(steps[-1] / reach)))
-    return [*(_INVERSES[step] for step in steps[::-1]), *steps]
+    typical_ratio = np.maximum(positive, 1 / positive).quantile(0.8) if len(positive) else 1
+    steps = min(_RISK_STEPS, key=lambda steps: abs(np.log(steps[-1] / typical_ratio)))
+    return [*(_ROUND_RECIPROCALS[step] for step in steps[::-1]), *steps]
 
 
 def risk_layer(breaks: Sequence[float]) -> Layer:
+    """Return the layer of relative risks, with the six limits from `risk_breaks`."""
     help = "1 is the rate expected for an area's people, and 2 is twice that."
     phrase = "a rate {} times the one expected for its people"
-    return Layer("Relative risk", "number", help, _SEVEN, _labels(breaks), breaks, centre=1, phrase=phrase)
+    return Layer("Relative risk", "number", help, _SEVEN_COLOURS, _labels(breaks), breaks, centre=1, phrase=phrase)
 
 
 def _labels(limits: Sequence[float]) -> list[str]:
@@ -80,65 +93,70 @@ def _labels(limits: Sequence[float]) -> list[str]:
 
 
 def value_layer(quantity: Quantity, values: pd.Series) -> Layer:
-    """For shares or measurements: even steps around the study's average, about as wide as four fifths of them."""
+    """Return the layer of proportions or measurements, whose classes around the average span about 80% of them."""
     help = f"The whole study has {quantity.above(1)}."
     layer = Layer(quantity.label, "number", help, digits=quantity.digits, centre=quantity.average)
     layer = layer._replace(phrase=f"a {quantity.noun} of {quantity.with_unit('{}')}")
     if quantity.link == "log":
         limits = round_limits([ratio * quantity.average for ratio in risk_breaks(values / quantity.average)])
-        return layer._replace(colours=_SEVEN, labels=_labels(limits), breaks=limits)
+        return layer._replace(colours=_SEVEN_COLOURS, labels=_labels(limits), breaks=limits)
     step = round_step(max((values - quantity.average).abs().quantile(0.8), 1e-6 * abs(quantity.average), 1e-12) / 2.5)
     centre = round(2 * quantity.average / step) * step / 2
     limits = [float(f"{centre + steps * step:.10g}") for steps in np.arange(-2.5, 3)]
-    most = 100 if quantity.unit == "%" and quantity.link == "logit" else np.inf
-    kept = [at for at, limit in enumerate(limits) if limit < most and (limit > 0 or quantity.link == "plain")]
-    limits, colours = limits[kept[0] : kept[-1] + 1], _SEVEN[kept[0] : kept[-1] + 2]
-    return layer._replace(colours=colours, labels=_labels(limits), breaks=limits)
+    lowest, highest = quantity.bounds
+    kept = [index for index, limit in enumerate(limits) if lowest < limit < highest]
+    limits = limits[kept[0] : kept[-1] + 1]
+    return layer._replace(colours=_SEVEN_COLOURS[kept[0] : kept[-1] + 2], labels=_labels(limits), breaks=limits)
 
 
 def rate_layer(breaks: Sequence[float], overall: float, unit: str) -> Layer:
+    """Return the layer of rates, whose limits are those of the relative risk times the `overall` rate, rounded."""
     limits = round_limits([limit * overall for limit in breaks])
     help = f"The relative risk as a rate. The expected rate for the whole study is {number(overall)}."
-    return Layer(f"Rate {unit}", "number", help, _SEVEN, _labels(limits), limits, centre=overall)
+    return Layer(f"Rate {unit}", "number", help, _SEVEN_COLOURS, _labels(limits), limits, centre=overall)
 
 
 def change_layer(title: str, help: str, changes: pd.Series) -> Layer:
-    """For per cents, in even steps about as wide as four fifths of them: around 0, unless nearly all have one sign."""
+    """Return a layer of percent changes in equal classes that span about 80% of them.
+
+    The classes diverge at 0, unless nearly all the changes have one sign.
+    """
     low, middle, high = changes.quantile([0.1, 0.5, 0.9]).fillna(0)
     step = round_step(max(high - low, 0.01) / 4)
-    places = round(middle / step) + np.arange(-2, 3)
+    multiples = round(middle / step) + np.arange(-2, 3)
     colours: Sequence[str] = _REDS if middle > 0 else _BLUES
-    if places[0] * places[-1] <= 0:
-        step, places, colours = round_step(max(-low, high, 0.01) / 2.5), np.arange(-2.5, 3), _SEVEN
-    limits = [float(f"{place * step:.10g}") for place in places]
+    if multiples[0] * multiples[-1] <= 0:
+        step = round_step(max(-low, high, 0.01) / 2.5)
+        multiples = np.arange(-2.5, 3)
+        colours = _SEVEN_COLOURS
+    limits = [float(f"{multiple * step:.10g}") for multiple in multiples]
     labels = class_labels([f"{limit:+,.10g}%".replace("-", "\u2212") for limit in limits])
     return Layer(title, "number", help, colours, labels, limits)
 
 
 def exceedance_layer(threshold: float, quantity: Quantity = RISK) -> Layer:
-    breaks, noun = (0.05, 0.2, 0.8, 0.95), "relative risk" if quantity.is_risk else quantity.noun
+    """Return the layer of the probability that an area exceeds `threshold` times the reference level."""
+    breaks = (0.05, 0.2, 0.8, 0.95)
+    noun = "relative risk" if quantity.is_risk else quantity.noun
+    title = f"Chance of a {noun.split()[-1]} above {quantity.above(threshold)}"
     help = f"How sure the method is that the true {noun} is above {quantity.above(threshold)}."
     labels = class_labels([f"{limit:.0%}" for limit in breaks])
-    return Layer(
-        f"Chance of a {noun.split()[-1]} above {quantity.above(threshold)}",
-        "percent",
-        help,
-        FIVE_COLOURS,
-        labels,
-        breaks,
-    )
+    return Layer(title, "percent", help, FIVE_COLOURS, labels, breaks)
 
 
 def classes(
-    title: str, help: str, looks: Mapping[Any, tuple[str, str]], values: pd.Series, remark: str = ""
+    title: str, help: str, styles: Mapping[Any, tuple[str, str]], values: pd.Series, remark: str = ""
 ) -> tuple[Layer, pd.Series]:
-    """`looks` has the words and colour for each value."""
-    labels, colours = zip(*looks.values(), strict=True)
-    positions = values.map({value: position for position, value in enumerate(looks)})
+    """Return a categorical layer, and the values as positions in it. `styles` has each value's label and colour."""
+    labels, colours = zip(*styles.values(), strict=True)
+    positions = values.map({value: position for position, value in enumerate(styles)})
     return Layer(title, "class", help, colours, labels, remark=remark), positions
 
 
-def status_layer(title: str, words: Mapping[str, str], statuses: pd.Series) -> tuple[Layer, pd.Series]:
-    """`words` are for those of `observed`, `suppressed`, `missing` and `unpopulated` that can occur."""
-    marks = [{"observed": "", "suppressed": "hidden"}.get(status, "missing") for status in words]
-    return Layer(title, "class", labels=list(words.values()), marks=marks), statuses.map(list(words).index)
+def status_layer(title: str, labels: Mapping[str, str], statuses: pd.Series) -> tuple[Layer, pd.Series]:
+    """Return the layer that marks areas without reported data, and the statuses as positions in it.
+
+    `labels` has a label for each of `observed`, `suppressed`, `missing` and `unpopulated` that can occur.
+    """
+    marks = [{"observed": "", "suppressed": "suppressed"}.get(status, "missing") for status in labels]
+    return Layer(title, "class", labels=list(labels.values()), marks=marks), statuses.map(list(labels).index)

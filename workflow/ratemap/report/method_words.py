@@ -1,7 +1,8 @@
-"""Each method as a paper would describe it."""
+"""Sentences that describe each method as the methods section of a paper would."""
 
 from collections.abc import Mapping, Sequence
 
+from ratemap.families.wording import Wording
 from ratemap.inference.model.priors import HYPERPARAMETERS, ModelPriors, ScalePrior, SharePrior
 from ratemap.ingest.measurement_source import MeasurementsSource
 from ratemap.ingest.options import CountsSource
@@ -12,7 +13,7 @@ from ratemap.smoothers.headbang import HeadbangOptions
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import smoother_class
 
-_PHRASES = {
+_METHOD_PHRASES = {
     "raw": "the raw values",
     "eb": "global empirical Bayes with a conjugate prior fitted by moments (Marshall 1991)",
     "eb_local": "local empirical Bayes (Marshall 1991)",
@@ -33,27 +34,28 @@ _EFFECTS = {"sigma": "effects", "sigma_iid": "independent effects", "sigma_time"
 _EFFECTS |= {"sigma_interaction": "interactions", "sigma_slope": "slopes"}
 
 
-def _phrase(method: Method, covariates: Sequence[str]) -> str:
+def _describe_method(method: Method, covariates: Sequence[str]) -> str:
+    """Return a noun phrase for one method, with its citation and the covariates that it uses."""
     if isinstance(method, HeadbangOptions):
-        kind, source = ("weighted", "Mungiole, Pickle and Simonson 1999")
-        if not method.weighted:
-            kind, source = "unweighted", "Gelman, Price and Lin 2000"
-        return (
-            f"{kind} headbanging with {method.neighbours} neighbours and up to {method.max_triples} triples ({source})"
-        )
+        phrase = f"headbanging with {method.neighbours} neighbours and up to {method.max_triples} triples"
+        if method.weighted:
+            return f"weighted {phrase} (Mungiole, Pickle and Simonson 1999)"
+        return f"unweighted {phrase} (Gelman, Price and Lin 2000)"
     if ":" in method.method:
         return f"our own function {method.method}"
     used = method.covariates_among(covariates)
-    phrase = _PHRASES.get(method.method, smoother_class(method.method).title)
+    phrase = _METHOD_PHRASES.get(method.method, smoother_class(method.method).title)
     return phrase + (f" with {series(used, 99)} as covariate{'s' if len(used) > 1 else ''}" if used else "")
 
 
 def name_methods(methods: Sequence[Method], covariates: Sequence[str]) -> str:
-    *others, last = dict.fromkeys(_phrase(method, covariates) for method in methods)
+    """Return the distinct methods as a list in prose, each with its citation and the `covariates` that it uses."""
+    *others, last = dict.fromkeys(_describe_method(method, covariates) for method in methods)
     return "; ".join([*others, f"and {last}"]) if len(others) > 1 else " and ".join([*others, last])
 
 
 def describe_measurements(source: MeasurementsSource) -> str:
+    """Return sentences on the model for measurements, and on the level that areas are compared with."""
     errors = "as given" if source.se else "from its sample's size" if source.size else "from its limits"
     scale = ", and standardised," if source.scale == "plain" else f" on the {source.scale} scale"
     average = "a supplied value" if source.average is not None else "the values' random-effects mean"
@@ -63,10 +65,11 @@ def describe_measurements(source: MeasurementsSource) -> str:
     )
 
 
-def describe_expected(counts: CountsSource) -> str:
-    if counts.trials:
+def describe_expected(counts: CountsSource, wording: Wording) -> str:
+    """Return a sentence on how the expected counts were obtained, or the family's own sentence in its place."""
+    if wording.model_note:
         strata = f" common to the area's strata of {series(counts.strata, 99)}" if counts.strata else ""
-        return f"Cases were binomial, with an odds ratio against the whole study{strata}."
+        return wording.model_note.format(strata=strata)
     if counts.gives_expected:
         return "Expected counts were supplied with the data."
     source = "reference rates" if counts.reference else f"the study-wide rate{'s' if counts.strata else ''}"
@@ -75,34 +78,37 @@ def describe_expected(counts: CountsSource) -> str:
 
 
 def standard_words(standard: str | StandardTable) -> str:
+    """Return a standard population's name for a sentence, such as 'the US 2000 standard'."""
     return f"{_STANDARDS[standard] if isinstance(standard, str) else 'a custom'} standard"
 
 
 def scale_words(prior: ScalePrior) -> str:
+    """Return the prior of a standard deviation or precision as text, such as 'half-normal(1)'."""
     if prior.half_normal:
         return f"half-normal({prior.half_normal:g})"
     return "gamma({:g}, rate {:g})".format(*prior.gamma) if prior.gamma else f"exponential(rate {prior.exponential:g})"
 
 
 def describe_priors(priors: ModelPriors, parameters: Sequence[str], covariates: bool) -> list[str]:
+    """Return a phrase for the prior of the intercept, of the coefficients if there are any, and of each parameter."""
     intercept, beta = ("normal({:g}, sd {:g})".format(*prior) for prior in priors.coefficients(1))
     parts = [f"{intercept} for the intercept"]
     if covariates:
         parts.append(f"{beta} for the coefficients{' of standardised covariates' if priors.standardised else ''}")
     for name in parameters:
         if name.startswith("rho"):
-            share = getattr(priors, name) or SharePrior(uniform=(0, 1))
-            first, second = share.beta or share.bounds
-            parts.append(f"{'beta' if share.beta else 'uniform'}({first:g}, {second:g}) for {name}")
+            rho_prior = getattr(priors, name) or SharePrior(uniform=(0, 1))
+            first, second = rho_prior.beta or rho_prior.bounds
+            parts.append(f"{'beta' if rho_prior.beta else 'uniform'}({first:g}, {second:g}) for {name}")
         else:
             prior, power = priors.scale(name)
-            which = "precision" if power < 0 else "standard deviation"
-            parts.append(f"{scale_words(prior)} for the {_EFFECTS[name]}' {which}")
+            parameter = "precision" if power < 0 else "standard deviation"
+            parts.append(f"{scale_words(prior)} for the {_EFFECTS[name]}' {parameter}")
     return parts
 
 
 def describe_models(methods: Sequence[Method], covariates: Sequence[str]) -> list[str]:
-    """Sentences on the Bayesian methods' priors and engines."""
+    """Return sentences on the priors and engines of the Bayesian models among the methods."""
     sentences = []
     models = [method for method in methods if isinstance(method, CarOptions)]
     for model in models:
@@ -112,7 +118,7 @@ def describe_models(methods: Sequence[Method], covariates: Sequence[str]) -> lis
 
 
 def describe_engines(engines: Mapping[str, str]) -> list[str]:
-    """For each model's engine, by its label."""
+    """Return a sentence for each engine that was used. `engines` gives each model's engine by its label."""
     sentences = []
     if approximated := [key for key, engine in engines.items() if engine == "laplace"]:
         sentences.append(

@@ -17,44 +17,53 @@ from ratemap.smoothers.interface import Method
 
 @dataclass(frozen=True)
 class StudyResults:
+    """A study's stored results, from which each analysis writes its section."""
+
     title: str
     tables: Mapping[str, pd.DataFrame]
-    """By path within the study's folder, such as `geometry/areas`."""
+    """The result tables by their path in the study's folder, without the extension, such as `geometry/areas`."""
     figures: Mapping[str, Sequence[Path]]
     """The PNG files of each analysis."""
     run: Mapping[str, Any]
+    """The content of run.json."""
     options: Any
     """The study's config."""
     hidden_below: int | None = None
-    """Set in the report for publishing."""
+    """The count below which counts are suppressed, in the report for publishing, and otherwise None."""
     periods: Sequence[str] = ()
-    """Those of the counts, in order."""
+    """The labels of the counts' periods, in order."""
 
     @property
     def outcomes(self) -> list[str]:
-        """Of the counts or measurements."""
+        """Return the names of the outcomes in the study's counts or measurements, if it has any."""
         return self.tables["ledger"]["outcome"].unique().tolist() if "ledger" in self.tables else []
 
 
 def asserted(**claims: object) -> list[str]:
-    """The kinds of claim whose condition holds. Each kind has a simulation in tests/claims, and a row in
-    docs/validation.md with its error rate. A finding that only describes the results asserts none."""
+    """Return the kinds of claim whose condition holds. A finding that only describes the results makes none.
+
+    Each kind has a simulation in tests/claims, and a row in docs/validation.md with its error rate.
+    """
     return [name for name, holds in claims.items() if holds]
 
 
 class Finding(NamedTuple):
+    """One result about an outcome, in plain words."""
+
     outcome: str
     lead: str
+    """The result in one sentence, which may become a headline."""
     text: str = ""
     points: Sequence[str] = ()
+    """The items of a list under the text."""
     claims: Sequence[str] = ()
-    """What it asserts that chance could make false. Every finding gives this, by `asserted`."""
+    """The kinds of claim that it makes, which chance could make false. Every finding gives them by `claims_made`."""
     question: str = ""
-    """What it answers, if another analysis may answer that too. Only the first one's answer is kept."""
+    """The question that it answers, if another analysis may answer that too. Only one analysis's answer is kept."""
     tested: bool = False
-    """Whether its error was measured on this map. It then stands first, and in place of other answers."""
+    """Whether its error rate was measured on this map. It then stands first, and replaces other answers."""
     answers: bool = True
-    """False if it only says that its question cannot be answered."""
+    """Whether it gives an answer, and does not merely say that its question cannot be answered."""
 
 
 class Listing(NamedTuple):
@@ -70,13 +79,14 @@ class View(NamedTuple):
 
     outcome: str
     method: Method | str
-    """A smoother, or another model's heading."""
+    """The options of a smoother, or the heading of another model."""
     layers: Mapping[str, tuple[Layer, pd.Series]]
+    """The layers by key, each with its values. The estimate and its limits are `risk`, `lower` and `upper`."""
     warning: str = ""
     overall: pd.Series | None = None
     """The whole study's value by period. A layer may then have one period's areas after another's."""
     times: Sequence[float] = ()
-    """Where those periods lie in time."""
+    """The position in time of each of those periods."""
 
 
 class Outline(NamedTuple):
@@ -86,11 +96,13 @@ class Outline(NamedTuple):
     label: str
     areas: Bools
     high: bool
-    """Whether their rate is high or low."""
+    """Whether their rate is high, rather than low."""
 
 
 @dataclass
 class Section:
+    """Everything that one analysis adds to the report."""
+
     title: str
     introduction: str
     warnings: list[str] = field(default_factory=list)
@@ -99,13 +111,13 @@ class Section:
     outlines: list[Outline] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
     captions: Mapping[str, str] = field(default_factory=dict)
-    """By the start of a figure's file name, in the order of showing."""
+    """The figures' captions in order, by the part of the file name before any underscore. Others are not shown."""
     main_figures: Sequence[str] = ()
-    """Those that come first, by that start or the whole name. The section opens with the very first."""
+    """The figures that come first, by that prefix or the whole name. The section opens with the very first."""
     diagnostics: list[Listing] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
-    """Sentences for a paper. What they cite as in references.py is listed below them."""
+    """Sentences for a paper's methods. The works that they cite, in the words of `REFERENCES`, are listed below."""
     uses: Sequence[str] = ()
-    """Of `neighbours` and `expected`, those that the methods should explain first."""
+    """Which of `neighbours` and `expected` (counts) the analysis uses, so that the methods explain them first."""
     size: str = ""
-    """What it analysed, if not areas."""
+    """What it analysed if that is not areas, such as '900 subjects'."""

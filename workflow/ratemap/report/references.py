@@ -71,5 +71,6 @@ REFERENCES = {
 
 
 def cited_in(sentences: Iterable[str]) -> list[str]:
+    """Return the full reference of each work that the sentences cite, in alphabetical order."""
     text = " ".join(sentences)
     return [reference for citation, reference in REFERENCES.items() if citation in text]

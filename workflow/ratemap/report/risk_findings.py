@@ -1,4 +1,4 @@
-"""In plain words: where rates are high, and how sure that is."""
+"""Findings on where rates are high, how precise they are, and what they are associated with."""
 
 from collections.abc import Collection, Iterator, Mapping
 
@@ -13,119 +13,132 @@ from ratemap.report.words import area_names, number, series
 from ratemap.smoothers.comparison import close_models, compare_models
 
 WHERE_HIGH = "where rates are high"
-_PRECISE = {
-    "raw": "within the National Center for Health Statistics' limits for a rate: 10 cases, and a narrow interval",
-    "counts": "as precise as a rate based on 20 cases",
-    "shares": "within the National Center for Health Statistics' limits for a share: 30 trials, and a narrow interval",
-}
-_FALSE_SHARE = 0.05
-_MOST_NAMED = 5
-_UNSHOWN = {
+"""The question that `rates` and `hotspots` can both answer."""
+_FDR = 0.05
+_MAX_NAMED = 5
+_STATUS_PHRASES = {
     "suppressed": "a count that is wholly or partly hidden",
     "missing": "no count",
     "unpopulated": "no population",
 }
 
 
-def precise_words(rows: pd.DataFrame, quantity: Quantity) -> str:
-    """What `reliable` means for one method's rows; nothing for measurements."""
-    return _PRECISE.get("raw" if quantity.is_risk and rows["p_exceed"].isna().all() else quantity.data, "")
+def reliability_rule(rows: pd.DataFrame, quantity: Quantity) -> str:
+    """Return what `reliable` means for one method's rows, or an empty string if the family has no such rule."""
+    return quantity.wording.precise_raw if rows["p_exceed"].isna().all() else quantity.wording.precise
 
 
 def lead_method(estimates: pd.DataFrame, fits: pd.DataFrame, nonspatial: Collection[str]) -> str:
-    """The method that the findings quote: the first listed spatial model that is not clearly worse than the best.
+    """Return the label of the method that the findings quote.
 
-    WAIC hardly tells models with an effect for each area apart, and one without neighbours is too sure of covariates.
+    It is the first listed spatial model that is not clearly worse than the best. WAIC hardly distinguishes models with
+    an effect for each area, and those in `nonspatial` give intervals for covariates that are too narrow, so they come
+    last. Without a model to compare, it is the first method that has a WAIC, or else exceedance probabilities, or else
+    intervals, among those that converged if any did.
     """
     close = close_models(compare_models(estimates, fits))
     if models := [key for key in fits["method"] if key in close]:
         return min(models, key=nonspatial.__contains__)
-    trusted = fits[fits["converged"]] if fits["converged"].any() else fits
-    has = estimates.groupby("method")[["waic", "p_exceed", "upper"]].count().loc[trusted["method"]] > 0
-    return next((str(has[column].idxmax()) for column in has if has[column].any()), trusted["method"].iloc[0])
+    candidates = fits[fits["converged"]] if fits["converged"].any() else fits
+    gives = estimates.groupby("method")[["waic", "p_exceed", "upper"]].count().loc[candidates["method"]] > 0
+    best = (str(gives[column].idxmax()) for column in gives if gives[column].any())
+    return next(best, candidates["method"].iloc[0])
 
 
 def amount(value: float, quantity: Quantity) -> str:
+    """Format an estimate with its unit, such as '1.29 times the expected rate' or '12.5%'."""
     text = number(value, quantity.digits)
-    return f"{text} times the expected rate" if quantity.is_risk else quantity.with_unit(text)
+    return f"{text} times {quantity.wording.reference}" if quantity.is_risk else quantity.with_unit(text)
 
 
 def level_words(exceed: float, quantity: Quantity) -> str:
-    """What an area is high for being above."""
+    """Return the threshold that a high area exceeds, `exceed` times the reference level, as a phrase."""
+    reference = quantity.wording.reference
     if quantity.is_risk:
-        return "the expected rate" if exceed == 1 else f"{exceed:g} times the expected rate"
-    whole = "the study's" if quantity.data == "shares" else "the average of"
-    return f"{whole} {quantity.above(1)}" if exceed == 1 else quantity.above(exceed)
+        return reference if exceed == 1 else f"{exceed:g} times {reference}"
+    return f"{reference} {quantity.above(1)}" if exceed == 1 else quantity.above(exceed)
 
 
-def _quote(area: pd.Series, quantity: Quantity) -> str:
+def _describe_area(area: pd.Series, quantity: Quantity) -> str:
     text = f"{area['label']}: {amount(area['risk'], quantity)}"
     if pd.notna(area["upper"]):
         text += f" (95% interval {number(area['lower'], quantity.digits)} to {number(area['upper'], quantity.digits)})"
     if area["status"] != "observed":
-        text += "; this is a prediction" if quantity.data == "measurements" else f"; it has {_UNSHOWN[area['status']]}"
-    is_imprecise = quantity.data in _PRECISE and not area.get("reliable", True)
+        text += f"; it has {_STATUS_PHRASES[area['status']]}" if quantity.is_count else "; this is a prediction"
+    is_imprecise = quantity.wording.precise and not area.get("reliable", True)
     return text + ("; an imprecise estimate." if is_imprecise else ".")
 
 
-def quote_highest(areas: pd.DataFrame, quantity: Quantity, most: int = _MOST_NAMED) -> list[str]:
-    """A sentence for each of the highest, from the columns of an estimate as shown and each area's `label`."""
-    return [_quote(area, quantity) for _, area in areas.nlargest(most, "risk").iterrows()]
+def quote_highest(areas: pd.DataFrame, quantity: Quantity, most: int = _MAX_NAMED) -> list[str]:
+    """Return a sentence for each of the areas with the highest `risk`.
+
+    `areas` has each area's `label`, its `status`, and `risk`, `lower` and `upper` in the units that are shown.
+    """
+    return [_describe_area(area, quantity) for _, area in areas.nlargest(most, "risk").iterrows()]
 
 
 def _high_areas(outcome: str, areas: pd.DataFrame, source: str, exceed: float, quantity: Quantity) -> Finding:
-    """A model's interval alone would name some areas on most maps, and the neighbours of a lone high one."""
-    level, bound = f"above {level_words(exceed, quantity)}", exceed * quantity.average
+    """Return a finding that names the areas whose observed data pass at an FDR of 5%, and whose interval agrees.
+
+    A model's interval alone would name some areas on most maps, and the neighbours of a single high area.
+    """
+    level = f"above {level_words(exceed, quantity)}"
+    threshold = exceed * quantity.average
     if areas["upper"].isna().all() and areas["risk"].nunique() > 1:
         lead = f"The highest estimates of {source} come with no measure of how sure they are."
         return Finding(outcome, lead, "", quote_highest(areas, quantity), claims=asserted())
     if areas["upper"].isna().all():
         return Finding(outcome, f"No area stands out under {source}.", claims=asserted())
-    high = listed(areas["p_own_high"].to_numpy(float), _FALSE_SHARE) & (areas["lower"] > bound)
-    low = listed(areas["p_own_low"].to_numpy(float), _FALSE_SHARE) & (areas["upper"] < bound) & (exceed == 1)
+    interval_above, interval_below = areas["lower"] > threshold, areas["upper"] < threshold
+    high = listed(areas["p_own_high"].to_numpy(float), _FDR) & interval_above
+    low = listed(areas["p_own_low"].to_numpy(float), _FDR) & interval_below & (exceed == 1)
     claims = asserted(high_areas=high.any(), low_areas=low.any())
     rule = (
         f"An area is named if its own data stand out among so many areas, and its 95% interval by {source} agrees. "
-        f"On average, at most {_FALSE_SHARE:.0%} of such a list is wrong."
+        f"On average, at most {_FDR:.0%} of such a list is wrong."
     )
     if low.any():
         rule += f" The same rule puts {counted(low.sum(), 'area')} below it."
     rule += f" An area with little data could have a high {quantity.noun}, and not be named."
-    above, below = (areas["lower"] > bound).sum(), (areas["upper"] < bound).sum()
+    above, below = interval_above.sum(), interval_below.sum()
     if above > high.sum() or (exceed == 1 and below > low.sum()):
         rule += f" The intervals alone, which allow for no such search, put {above:,} above and {below:,} below."
     if not high.any():
         return Finding(outcome, f"No single area stands out {level}.", rule, claims=claims)
     verb = "stands" if high.sum() == 1 else "stand"
     lead = f"{high.sum():,} of {counted(areas['risk'].count(), 'area')} {verb} out {level}."
-    rule += " The highest are:" if high.sum() > _MOST_NAMED else ""
+    rule += " The highest are:" if high.sum() > _MAX_NAMED else ""
     return Finding(outcome, lead, rule, quote_highest(areas[high], quantity), claims=claims)
 
 
-def _sureness(outcome: str, areas: pd.DataFrame, quantity: Quantity) -> Finding:
+def _reliability(outcome: str, areas: pd.DataFrame, quantity: Quantity) -> Finding:
+    """Return a finding on how many estimates meet the family's rule of reliability."""
     estimated = areas[areas["risk"].notna() & (areas["status"] != "unpopulated")]
     precise = int(estimated["reliable"].astype(bool).sum())
-    text = f"That means {precise_words(areas, quantity)}."
+    text = f"That means {reliability_rule(areas, quantity)}."
     if precise < len(estimated):
         text += " Quote the others only with their intervals." if areas["upper"].notna().any() else ""
-    statuses = areas["status"].value_counts()
-    if unshown := [
-        f"{counted(statuses[key], 'area has', 'areas have')} {_UNSHOWN[key]}" for key in _UNSHOWN if key in statuses
-    ]:
-        text += f" {series(unshown)}."
+    tally = {phrase: (areas["status"] == status).sum() for status, phrase in _STATUS_PHRASES.items()}
+    if clauses := [f"{counted(count, 'area has', 'areas have')} {phrase}" for phrase, count in tally.items() if count]:
+        text += f" {series(clauses)}."
     lead = f"{precise:,} of {len(estimated):,} estimates are precise enough to quote alone."
     return Finding(outcome, lead, text, claims=asserted(), question="how precise")
 
 
 def covariate_findings(
-    outcome: str, parameters: pd.DataFrame, quantity: Quantity, doubt: str = ""
+    outcome: str, parameters: pd.DataFrame, quantity: Quantity, caveat: str = ""
 ) -> Iterator[Finding]:
-    """With a `doubt` about the intervals, no association is asserted."""
-    points, clear = [], list[str]()
+    """Yield one finding on the coefficients `beta[...]` among one method's parameters, if it has any.
+
+    With a `caveat` about the intervals, no association is claimed.
+    """
+    points = []
+    associated = []
     for row in parameters[parameters["parameter"].str.startswith("beta[")].itertuples():
-        # In a unit that shows the effect: a ratio per dollar would read 1.000.
-        is_plain, reach = quantity.link == "plain", max(abs(row.lower), abs(row.upper))
-        unit = 1.0 if is_plain else 10.0 ** np.floor(np.log10(0.5 / reach) + 0.5)
+        covariate = row.parameter.removeprefix("beta[").removesuffix("]")
+        is_plain = quantity.link == "plain"
+        # The covariate's step is chosen to show the effect, since a ratio per dollar would read 1.000.
+        unit = 1.0 if is_plain else 10.0 ** np.floor(np.log10(0.5 / max(abs(row.lower), abs(row.upper))) + 0.5)
         unit = 1.0 if 0.1 <= unit <= 10 else unit
         ends = (row.median, row.lower, row.upper)
         middle, lower, upper = (number(end) if is_plain else number(np.exp(unit * end), 4) for end in ends)
@@ -135,19 +148,21 @@ def covariate_findings(
             "logit": f"the odds are {middle} times as high",
         }[quantity.link]
         verdict = "" if row.lower * row.upper > 0 else ", so there may be no association"
-        clear += [] if verdict else [row.parameter[5:-1]]
-        points.append(
-            f"Where {row.parameter[5:-1]} is higher by {unit:,.10g}, {change} "
-            f"(95% interval {lower} to {upper}){verdict}."
-        )
+        if not verdict:
+            associated.append(covariate)
+        interval = f"95% interval {lower} to {upper}"
+        points.append(f"Where {covariate} is higher by {unit:,.10g}, {change} ({interval}){verdict}.")
     if points:
-        is_clear = clear and not doubt
-        lead = f"The {quantity.noun} goes with {series(clear)}." if is_clear else "No covariate's link is established."
-        text = doubt or "A link between areas shows no cause, and need not hold for people."
+        is_clear = associated and not caveat
+        lead = "No covariate's link is established."
+        if is_clear:
+            lead = f"The {quantity.noun} goes with {series(associated)}."
+        text = caveat or "A link between areas shows no cause, and need not hold for people."
         yield Finding(outcome, lead, text, points, claims=asserted(association=is_clear))
 
 
-def _alike(outcome: str, moran: pd.Series, areas: int, quantity: Quantity) -> Finding:
+def _autocorrelation(outcome: str, moran: pd.Series, areas: int, quantity: Quantity) -> Finding:
+    """Return a finding on one test of Moran's I, for a map of so many areas."""
     clear = moran["p_value"] <= 0.05
     alike = "are more alike than chance would make them" if clear else "are not clearly alike"
     test = f"Moran's I is {number(moran['moran_i'], 2)} (p = {moran['p_value']:.3g})."
@@ -157,11 +172,14 @@ def _alike(outcome: str, moran: pd.Series, areas: int, quantity: Quantity) -> Fi
     return Finding(outcome, lead, test, claims=asserted(neighbours_alike=clear))
 
 
-def _doubt(fits: pd.DataFrame, key: str, nonspatial: Collection[str]) -> str:
-    """About the covariates' intervals, from a model without neighbours on a map that has them."""
+def _independence_caveat(fits: pd.DataFrame, key: str, nonspatial: Collection[str]) -> str:
+    """Return a caveat on the covariates' intervals if the leading model is non-spatial on a map with neighbours.
+
+    There is none if it leads a spatial model that converged, and its residuals show no autocorrelation.
+    """
     moran_p = fits.set_index("method").loc[key, "moran_p"]
-    beat_a_spatial_one = (fits["waic"].notna() & fits["converged"] & ~fits["method"].isin(nonspatial)).any()
-    if key not in nonspatial or pd.isna(moran_p) or (beat_a_spatial_one and moran_p > 0.05):
+    beat_spatial_model = (fits["waic"].notna() & fits["converged"] & ~fits["method"].isin(nonspatial)).any()
+    if key not in nonspatial or pd.isna(moran_p) or (beat_spatial_model and moran_p > 0.05):
         return ""
     return (
         "The model takes the areas as independent. Where neighbours are alike, its intervals are far too narrow: "
@@ -171,15 +189,20 @@ def _doubt(fits: pd.DataFrame, key: str, nonspatial: Collection[str]) -> str:
 
 def rate_findings(
     outcome: str,
-    own: Mapping[str, pd.DataFrame],
+    tables: Mapping[str, pd.DataFrame],
     headings: Mapping[str, str],
     exceed: float,
     nonspatial: Collection[str],
 ) -> list[Finding]:
-    """`own` has the outcome's rows of `estimates`, `fit`, `parameters` and any `autocorrelation`."""
-    key, quantity = lead_method(own["estimates"], own["fit"], nonspatial), Quantity.of(own["estimates"])
-    areas = quantity.shown(own["estimates"][own["estimates"]["method"] == key])
-    areas, source = areas.assign(label=area_names(areas)), f"the method \u201c{headings[key]}\u201d"
+    """Return the findings on one outcome's estimates, according to the leading method.
+
+    `tables` has the outcome's rows of `estimates`, `fit`, `parameters` and any `autocorrelation`. `headings` gives each
+    method's heading, and `nonspatial` has the labels of the models that ignore neighbours.
+    """
+    key = lead_method(tables["estimates"], tables["fit"], nonspatial)
+    quantity = Quantity.of(tables["estimates"])
+    areas = quantity.shown(tables["estimates"][tables["estimates"]["method"] == key]).assign(label=area_names)
+    source = f"the method \u201c{headings[key]}\u201d"
     if not areas["converged"].all():
         lead = "No method converged, so nothing can be said yet."
         return [Finding(outcome, lead, "See the warnings.", claims=asserted(), question=WHERE_HIGH, answers=False)]
@@ -187,11 +210,11 @@ def rate_findings(
         lead = "Too few counts are shown for this method to compare the areas."
         return [Finding(outcome, lead, "Add `eb` or `bym2`.", claims=asserted(), question=WHERE_HIGH, answers=False)]
     findings = [_high_areas(outcome, areas, source, exceed, quantity)._replace(question=WHERE_HIGH)]
-    if quantity.data in _PRECISE:
-        findings.append(_sureness(outcome, areas, quantity))
-    if "autocorrelation" in own:
-        tests = own["autocorrelation"].dropna(subset="p_value")
-        findings += [_alike(outcome, moran, len(areas), quantity) for _, moran in tests.iterrows()]
-    parameters, doubt = own["parameters"][own["parameters"]["method"] == key], _doubt(own["fit"], key, nonspatial)
-    effects = covariate_findings(outcome, parameters, quantity, doubt)
+    if quantity.wording.precise:
+        findings.append(_reliability(outcome, areas, quantity))
+    if "autocorrelation" in tables:
+        tests = tables["autocorrelation"].dropna(subset="p_value")
+        findings += [_autocorrelation(outcome, moran, len(areas), quantity) for _, moran in tests.iterrows()]
+    parameters = tables["parameters"][tables["parameters"]["method"] == key]
+    effects = covariate_findings(outcome, parameters, quantity, _independence_caveat(tables["fit"], key, nonspatial))
     return findings + [finding._replace(question="covariates") for finding in effects]

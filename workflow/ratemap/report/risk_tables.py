@@ -6,85 +6,94 @@ import pandas as pd
 
 from ratemap.figures.quantity import RISK, Quantity, per_words
 from ratemap.report import layers
-from ratemap.report.layers import Layer
+from ratemap.report.layers import Layer, Layers
 from ratemap.report.parts import Listing, Section, View
-from ratemap.report.risk_findings import precise_words
+from ratemap.report.risk_findings import reliability_rule
 from ratemap.report.words import fixed, number
 from ratemap.smoothers.interface import Method
 
-_STATUSES = {"observed": "Shown", "suppressed": "Suppressed", "missing": "Missing", "unpopulated": "No population"}
+_STATUS_LABELS = {"observed": "Shown", "suppressed": "Suppressed", "missing": "Missing", "unpopulated": "No population"}
 
 
-def _measured_layers(rows: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
-    found = {"value": (Layer("Measured", digits=Quantity.of(rows).digits), rows["value"])}
-    found["se"] = Layer("Its standard error"), rows["se"]
+def _measurement_layers(rows: pd.DataFrame) -> Layers:
+    columns = {"value": (Layer("Measured", digits=Quantity.of(rows).digits), rows["value"])}
+    columns["se"] = Layer("Its standard error"), rows["se"]
     if (rows["status"] != "observed").any():
-        words = {"observed": "Measured", "suppressed": "Withheld", "missing": "None; predicted"}
-        found["status"] = layers.status_layer("Value", words, rows["status"])
-    return found
+        labels = {"observed": "Measured", "suppressed": "Withheld", "missing": "None; predicted"}
+        columns["status"] = layers.status_layer("Value", labels, rows["status"])
+    return columns
 
 
-def count_layers(rows: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
-    """What the source gave."""
-    if "se" in rows:
-        return _measured_layers(rows)
-    found = {"cases": (Layer("Cases", "count"), rows["cases"])}
+def count_layers(rows: pd.DataFrame) -> Layers:
+    """Return the layers of the observed data: counts with their expected values, or measurements with their errors."""
+    if not Quantity.of(rows).is_count:
+        return _measurement_layers(rows)
+    columns = {"cases": (Layer("Cases", "count"), rows["cases"])}
     if (rows["status"] != "observed").any():
-        found["status"] = layers.status_layer("Count", _STATUSES, rows["status"])
-        hidden = rows["status"] == "suppressed"
-        found["cases_low"] = Layer("At least", "count", optional=True), rows["cases_low"].where(hidden)
-        found["cases_high"] = Layer("At most", "count", optional=True), rows["cases_high"].where(hidden)
-    found["expected"] = Layer("Expected"), rows["expected"]
-    return found
+        columns["status"] = layers.status_layer("Count", _STATUS_LABELS, rows["status"])
+        suppressed = rows["status"] == "suppressed"
+        columns["cases_low"] = Layer("At least", "count", optional=True), rows["cases_low"].where(suppressed)
+        columns["cases_high"] = Layer("At most", "count", optional=True), rows["cases_high"].where(suppressed)
+    columns["expected"] = Layer("Expected"), rows["expected"]
+    return columns
 
 
-def estimate_layers(rows: pd.DataFrame, together: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
-    """One method's estimate and interval, in classes that suit the rows of all methods `together`."""
-    quantity = Quantity.of(together)
-    shown = quantity.shown(rows)
-    if quantity.is_risk:
-        found = {"risk": (layers.risk_layer(layers.risk_breaks(together["risk"])), rows["risk"])}
-    else:
-        found = {"risk": (layers.value_layer(quantity, quantity.shown(together)["risk"]), shown["risk"])}
-    return found | {
-        end: (Layer(f"{end.capitalize()} 95%", digits=quantity.digits), shown[end]) for end in ("lower", "upper")
+def estimate_layers(rows: pd.DataFrame, all_methods: pd.DataFrame) -> Layers:
+    """Return the layers of one method's estimate and 95% interval, in classes that suit the rows of `all_methods`."""
+    quantity = Quantity.of(all_methods)
+    displayed = quantity.shown(rows)
+    values = quantity.shown(all_methods)["risk"]
+    layer = layers.risk_layer(layers.risk_breaks(values)) if quantity.is_risk else layers.value_layer(quantity, values)
+    ends = {
+        end: (Layer(f"{end.capitalize()} 95%", digits=quantity.digits), displayed[end]) for end in ("lower", "upper")
     }
+    return {"risk": (layer, displayed["risk"])} | ends
 
 
-def risk_layers(rows: pd.DataFrame, together: pd.DataFrame, exceed: float) -> dict[str, tuple[Layer, pd.Series]]:
-    found, quantity = count_layers(rows) | estimate_layers(rows, together), Quantity.of(together)
+def risk_layers(rows: pd.DataFrame, all_methods: pd.DataFrame, exceed: float) -> Layers:
+    """Return all the layers of one method: data, estimate, rate, exceedance probability and reliability.
+
+    `rows` are its rows of a table of estimates, and `all_methods` those of every method for the same outcome.
+    """
+    quantity = Quantity.of(all_methods)
+    columns = count_layers(rows) | estimate_layers(rows, all_methods)
     if quantity.is_risk and (rows["rate"] > 0).any():
         overall = (rows["rate"] / rows["risk"]).median()
-        found["rate"] = layers.rate_layer(found["risk"][0].breaks, overall, per_words(rows)), rows["rate"]
-    if quantity.data == "shares":
-        found["expected"] = Layer("Trials", "count"), rows["population"]
-    found["p_exceed"] = layers.exceedance_layer(exceed, quantity), rows["p_exceed"]
-    help = f"Whether the estimate is {precise_words(rows, quantity)}."
-    looks = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
-    found["reliable"] = layers.classes("Reliable", help, looks, rows["reliable"])
-    return found
+        columns["rate"] = layers.rate_layer(columns["risk"][0].breaks, overall, per_words(rows)), rows["rate"]
+    if quantity.wording.denominator_label:
+        columns["expected"] = Layer(quantity.wording.denominator_label, "count"), rows["population"]
+    columns["p_exceed"] = layers.exceedance_layer(exceed, quantity), rows["p_exceed"]
+    help = f"Whether the estimate is {reliability_rule(rows, quantity)}."
+    styles = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
+    columns["reliable"] = layers.classes("Reliable", help, styles, rows["reliable"])
+    return columns
 
 
 def add_views(
     section: Section,
-    own: Mapping[str, pd.DataFrame],
+    tables: Mapping[str, pd.DataFrame],
     methods: Mapping[str, Method | str],
     headings: Mapping[str, str],
     lead: str,
     exceed: float,
 ) -> None:
-    """A view of each method that fitted one outcome, the lead first, and their warnings. `own` has its rows."""
-    estimates, warnings = own["estimates"], own["fit"].set_index("method")["warning"].fillna("")
+    """Add to the section a view of each method that fitted one outcome, the `lead` first, and their warnings.
+
+    `tables` has the outcome's rows of `estimates` and `fit`.
+    """
+    estimates = tables["estimates"]
+    warnings = tables["fit"].set_index("method")["warning"].fillna("")
     outcome = estimates["outcome"].iloc[0]
     for key in sorted(warnings.index, key=lambda key: key != lead):
-        found = risk_layers(estimates[estimates["method"] == key], estimates, exceed)
-        section.views.append(View(outcome, methods[key], found, warnings[key]))
+        columns = risk_layers(estimates[estimates["method"] == key], estimates, exceed)
+        section.views.append(View(outcome, methods[key], columns, warnings[key]))
     section.warnings += [f"{outcome}, {headings[key]}: {text}" for key, text in warnings.items() if text]
 
 
 def parameter_listings(
     table: pd.DataFrame, headings: Mapping[str, str], quantity: Quantity = RISK
 ) -> Iterator[Listing]:
+    """Yield the table of the parameters' means and 95% intervals, unless there are no parameters."""
     rows = [
         {
             "Outcome": row.outcome,
@@ -101,6 +110,7 @@ def parameter_listings(
 
 
 def fit_listing(fits: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
+    """Return the table of each fit's convergence, information criteria and residual autocorrelation."""
     rows = [
         {
             "Outcome": row.outcome,

@@ -1,4 +1,4 @@
-"""Numbers and lists as a reader would write them."""
+"""Formatting numbers and lists for the report's sentences and tables. A missing number becomes an empty string."""
 
 import math
 from collections.abc import Iterable
@@ -7,7 +7,10 @@ import pandas as pd
 
 
 def number(value: float, digits: int = 3) -> str:
-    """With so many significant digits, and never in powers of ten between a millionth and a trillion."""
+    """Format a number to significant digits, without powers of ten between a millionth and a trillion.
+
+    Digits before the decimal point are never rounded away.
+    """
     if pd.isna(value):
         return ""
     if value == 0 or not 1e-6 <= abs(value) < 1e12:
@@ -17,15 +20,17 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def fixed(value: float, decimals: int = 0) -> str:
+    """Format a number to a fixed number of decimals."""
     return "" if pd.isna(value) else f"{value:,.{decimals}f}".replace("-", "\u2212")
 
 
-def percent(share: float) -> str:
-    return "" if pd.isna(share) else f"{share:.{1 if 0 < share < 0.095 else 0}%}"
+def percent(proportion: float) -> str:
+    """Format a proportion as a percentage, with one decimal if it is below 9.5% and not 0."""
+    return "" if pd.isna(proportion) else f"{proportion:.{1 if 0 < proportion < 0.095 else 0}%}"
 
 
 def series(items: Iterable[str], most: int = 8) -> str:
-    """'a, b and c', or 'a, b and 5 more'."""
+    """Join the items as 'a, b and c', or as 'a, b and 5 more' if there are more than `most`."""
     texts = list(items)
     if len(texts) > most:
         texts = [*texts[:most], f"{len(texts) - most:,} more"]
@@ -33,6 +38,6 @@ def series(items: Iterable[str], most: int = 8) -> str:
 
 
 def area_names(areas: pd.DataFrame) -> pd.Series:
-    """Each area's name, with its id where the name is missing or shared."""
+    """Return each area's name, with its id added where the name is not unique, or alone where it is missing."""
     names = areas["name"].fillna("")
     return names.where(~names.duplicated(keep=False), names + " (" + areas["id"] + ")").where(names != "", areas["id"])

@@ -1,42 +1,43 @@
-// The controls, and the address that keeps them.
+// The entry point. It connects the controls, and keeps their state in the page's address.
 import { setUpCard } from "./card.js";
 import { setUpCharts } from "./charts.js";
 import { setUpDownloads } from "./downloads.js";
 import { setUpMap, shapes, zoomState, zoomTo } from "./map.js";
-import { byId, choose, data, events, isTimed, periodName, state } from "./study.js";
+import { byId, data, events, periodName, selectArea, state, variesByPeriod } from "./study.js";
 import { setUpTable } from "./table.js";
 
-/** Returns what is chosen: what was asked for if it is on offer, or else the first. */
-function offer(id, choices, asked) {
+/** Fill a menu with [value, text] choices, and return the requested value if it is among them, or else the first. */
+function fillSelect(id, choices, requested) {
   const select = byId(id);
   select.replaceChildren(...choices.map(([value, text]) => new Option(text, value)));
-  if (choices.some(([value]) => value === asked)) select.value = asked;
+  if (choices.some(([value]) => value === requested)) select.value = requested;
   return select.value;
 }
 
-function show(asked) {
+/** Show the requested outcome, method, layer and period, with a default for any that does not exist. */
+function showView(requested) {
   const outcomes = [...new Set(data.views.map((view) => view.outcome))];
-  const outcome = offer(
+  const outcome = fillSelect(
     "outcome",
     outcomes.map((name) => [name, name]),
-    asked.outcome,
+    requested.outcome,
   );
   const views = data.views.filter((view) => view.outcome === outcome);
-  const method = offer(
+  const method = fillSelect(
     "method",
     views.map((view) => [view.method, view.method]),
-    asked.method,
+    requested.method,
   );
   state.view = views.find((view) => view.method === method);
-  const mapped = state.view.layers.filter((layer) => layer.colours.length);
-  const key = offer(
+  const mapLayers = state.view.layers.filter((layer) => layer.colours.length);
+  const key = fillSelect(
     "layer",
-    mapped.map((layer) => [layer.key, layer.title]),
-    asked.layer,
+    mapLayers.map((layer) => [layer.key, layer.title]),
+    requested.layer,
   );
-  state.layer = mapped.find((layer) => layer.key === key);
+  state.layer = mapLayers.find((layer) => layer.key === key);
   const periods = state.view.periods?.labels ?? [""];
-  state.period = periods.includes(asked.period) ? periods.indexOf(asked.period) : periods.length - 1;
+  state.period = periods.includes(requested.period) ? periods.indexOf(requested.period) : periods.length - 1;
   Object.assign(byId("period"), { max: periods.length - 1, value: state.period });
   byId("period").setAttribute("aria-valuetext", periodName());
   byId("period-name").textContent = periodName();
@@ -45,29 +46,34 @@ function show(asked) {
   byId("view-warning").textContent = state.view.warning;
   byId("view-warning").hidden = !state.view.warning;
   const lists = [...document.querySelectorAll("[data-findings-of]")];
-  const own = lists.find((list) => list.dataset.findingsOf === outcome) ?? lists[0];
-  for (const list of lists) list.hidden = list !== own;
+  const current = lists.find((list) => list.dataset.findingsOf === outcome) ?? lists[0];
+  for (const list of lists) list.hidden = list !== current;
   events.call("view");
 }
 
-function asShown() {
+/** Return the outcome, method, layer and period that the controls are set to. */
+function controlValues() {
   const [outcome, method, layer] = ["outcome", "method", "layer"].map((id) => byId(id).value);
   return { outcome, method, layer, period: state.view.periods?.labels[byId("period").value] ?? "" };
 }
 
+/** Restore the view, the selected area and the zoom from the address. */
 function readAddress() {
-  const asked = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  show(asked);
-  choose(data.ids.includes(asked.area) ? data.ids.indexOf(asked.area) : null);
-  const [k, x, y] = (asked.zoom ?? "").split("_").map(Number);
+  const requested = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  showView(requested);
+  selectArea(data.ids.includes(requested.area) ? data.ids.indexOf(requested.area) : null);
+  const [k, x, y] = (requested.zoom ?? "").split("_").map(Number);
   if (shapes.length) zoomTo(...(k >= 1 && k <= 60 && Number.isFinite(x + y) ? [k, x, y] : [1, 0, 0]));
 }
 
+/** Store the view, the selected area and the zoom in the address. */
 function writeAddress() {
   const { k, x, y } = zoomState();
   const zoom = k > 1 ? [k.toPrecision(5), Math.round(x), Math.round(y)].join("_") : "";
-  const kept = Object.entries({ ...asShown(), area: data.ids[state.chosen], zoom }).filter(([, value]) => value);
-  history.replaceState(null, "", `#${new URLSearchParams(kept)}`);
+  const parameters = Object.entries({ ...controlValues(), area: data.ids[state.selected], zoom }).filter(
+    ([, value]) => value,
+  );
+  history.replaceState(null, "", `#${new URLSearchParams(parameters)}`);
 }
 
 if (shapes.length) setUpMap();
@@ -75,16 +81,16 @@ setUpCharts();
 setUpCard();
 setUpTable();
 setUpDownloads();
-for (const id of ["outcome", "method", "layer"]) byId(id).addEventListener("change", () => show(asShown()));
+for (const id of ["outcome", "method", "layer"]) byId(id).addEventListener("change", () => showView(controlValues()));
 // The slider would seem broken on a layer that is for the whole time, so it brings the estimates back.
 byId("period").addEventListener("input", () =>
-  show({ ...asShown(), ...(state.layer && isTimed(state.layer) ? {} : { layer: "risk" }) }),
+  showView({ ...controlValues(), ...(state.layer && variesByPeriod(state.layer) ? {} : { layer: "risk" }) }),
 );
 addEventListener("hashchange", readAddress);
 readAddress();
-let waiting = 0;
+let addressTimer = 0;
 // Browsers limit how often the address may change, and a dragged slider would pass that.
-events.on("view.address choose.address zoom.address", () => {
-  clearTimeout(waiting);
-  waiting = setTimeout(writeAddress, 100);
+events.on("view.address select.address zoom.address", () => {
+  clearTimeout(addressTimer);
+  addressTimer = setTimeout(writeAddress, 100);
 });

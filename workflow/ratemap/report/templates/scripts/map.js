@@ -1,17 +1,17 @@
-// The map: its colours, marks, legend, tip and zoom. Its looks are attributes, so that a copy of it stands alone.
+// The map, with its legend, tooltip and zoom. It is styled by attributes, so that a downloaded copy stands alone.
 import {
+  allAreas,
   byId,
-  cell,
-  choose,
+  cellText,
   colourOf,
   data,
   element,
   estimateOf,
   events,
-  everyArea,
   hover,
   layerOf,
   nameOf,
+  selectArea,
   state,
   titleOf,
   valueAt,
@@ -20,12 +20,13 @@ import {
 
 const NO_ESTIMATE = "#c9c9c9";
 const OUTSIDE = "#f5f5f5";
-const MOST_FOUND = 200;
+const MAX_OUTLINED_MATCHES = 200;
+/** Each area's path element. There are none if the study has no map. */
 export const shapes = [...document.querySelectorAll("#shapes path")];
-const outlineOf = shapes.map((shape) => shape.getAttribute("d"));
-const traced = (areas) => areas.map((area) => outlineOf[area]).join("");
+const areaPaths = shapes.map((shape) => shape.getAttribute("d"));
+const joinedPaths = (areas) => areas.map((area) => areaPaths[area]).join("");
 const MARKS = {
-  hidden: {
+  suppressed: {
     label: "Count hidden at the source, or for privacy",
     symbol: d3.symbolCircle,
     fill: "#1d1d1d",
@@ -33,26 +34,27 @@ const MARKS = {
   },
   missing: { label: "No data of its own", symbol: d3.symbolTriangle, fill: "#fff", stroke: "#1d1d1d" },
 };
-let zoomed = d3.zoomIdentity;
-const marked = { hidden: [], missing: [] };
-/** What the legend has now: each key's label, and its fill, stripes, mark or line. */
+let currentZoom = d3.zoomIdentity;
+const markedAreas = { suppressed: [], missing: [] };
+/** The legend's current keys. Each has a label, and a fill, stripes, a mark or a line. */
 export const legendKeys = [];
 
-function unsureAreas() {
+/** Return the areas whose interval includes the study's level, if the map shows estimates or rates. */
+function inconclusiveAreas() {
   const { layer } = state;
   const centre = layerOf("risk")?.centre ?? null;
   if (centre === null || !["risk", "rate"].includes(layer?.key)) return [];
-  return everyArea.filter((area) => {
+  return allAreas.filter((area) => {
     const { value, lower, upper } = estimateOf(area);
     return value !== null && upper !== null && lower <= centre && centre <= upper;
   });
 }
 
-/** Marks and stripes keep their size on the screen. */
+/** Draw the marks, stripes and labels, scaled so that they keep their size on the screen. */
 function drawMarks() {
-  const unit = 1 / (byId("map").getScreenCTM().a * zoomed.k);
-  const size = Math.min(20, (12000 * zoomed.k) / shapes.length) * unit ** 2;
-  for (const [kind, areas] of Object.entries(marked)) {
+  const unit = 1 / (byId("map").getScreenCTM().a * currentZoom.k);
+  const size = Math.min(20, (12000 * currentZoom.k) / shapes.length) * unit ** 2;
+  for (const [kind, areas] of Object.entries(markedAreas)) {
     const symbol = d3.symbol(MARKS[kind].symbol, size)();
     const marks = d3.select(`#${kind}-marks`).attr("stroke-width", Math.min(unit, Math.sqrt(size) / 5));
     marks
@@ -60,7 +62,7 @@ function drawMarks() {
       .data(areas)
       .join("path")
       .attr("d", symbol)
-      .attr("transform", (area) => `translate(${data.places[area]})`);
+      .attr("transform", (area) => `translate(${data.anchors[area]})`);
   }
   byId("stripes").setAttribute("patternTransform", `rotate(45) scale(${unit})`);
   d3.selectAll(".outline text")
@@ -68,7 +70,7 @@ function drawMarks() {
     .attr("stroke-width", 3.5 * unit);
 }
 
-/** Draws one of `legendKeys` at the origin of a group, 16 units square. */
+/** Draw one of `legendKeys` at the origin of a group, 16 units square. */
 export function drawKey(group, key) {
   if (key.line) {
     group
@@ -93,15 +95,15 @@ export function drawKey(group, key) {
   }
 }
 
-function drawLegend(fills, unsure, outlines) {
+function drawLegend(fills, inconclusive, outlines) {
   const { layer } = state;
   const used = new Set(fills);
-  const classes = (layer?.labels ?? []).map((label, at) => ({ label, fill: layer.colours[at] }));
+  const classes = (layer?.labels ?? []).map((label, index) => ({ label, fill: layer.colours[index] }));
   const keys = classes.filter((key) => layer.form !== "class" || used.has(key.fill));
   if (used.has(null)) keys.push({ label: "No estimate", fill: NO_ESTIMATE });
-  if (unsure.length)
-    keys.push({ label: `Unsure: could be ${layerOf("risk").centre_words}`, fill: "#8f8f8f", striped: true });
-  for (const kind of Object.keys(marked).filter((kind) => marked[kind].length))
+  if (inconclusive.length)
+    keys.push({ label: `Unsure: could be ${layerOf("risk").centre_label}`, fill: "#8f8f8f", striped: true });
+  for (const kind of Object.keys(markedAreas).filter((kind) => markedAreas[kind].length))
     keys.push({ label: MARKS[kind].label, mark: MARKS[kind] });
   if (byId("outside")) keys.push({ label: "Outside the study", fill: OUTSIDE });
   if (outlines.some((line) => !line.classList.contains("low"))) keys.push({ label: "A high cluster", line: "none" });
@@ -119,19 +121,20 @@ function drawLegend(fills, unsure, outlines) {
 
 function drawMap() {
   const { view, layer } = state;
-  const fills = everyArea.map((area) => (layer ? colourOf(layer, area) : null));
-  for (const area of everyArea) shapes[area].setAttribute("fill", fills[area] ?? NO_ESTIMATE);
-  const [status, unsure] = [layerOf("status"), unsureAreas()];
-  byId("unsure").setAttribute("d", traced(unsure));
-  for (const kind of Object.keys(marked))
-    marked[kind] = everyArea.filter((area) => status?.marks[valueAt(status, area)] === kind);
+  const fills = allAreas.map((area) => (layer ? colourOf(layer, area) : null));
+  for (const area of allAreas) shapes[area].setAttribute("fill", fills[area] ?? NO_ESTIMATE);
+  const status = layerOf("status");
+  const inconclusive = inconclusiveAreas();
+  byId("inconclusive").setAttribute("d", joinedPaths(inconclusive));
+  for (const kind of Object.keys(markedAreas))
+    markedAreas[kind] = allAreas.filter((area) => status?.marks[valueAt(status, area)] === kind);
   drawMarks();
   const outlines = [...document.querySelectorAll(".outline")];
   for (const outline of outlines)
     outline.setAttribute("display", outline.dataset.outcome === view.outcome ? "inline" : "none");
   drawLegend(
     fills,
-    unsure,
+    inconclusive,
     outlines.filter((outline) => outline.dataset.outcome === view.outcome),
   );
   byId("map-title").textContent = `${viewTitle()}.`;
@@ -139,8 +142,9 @@ function drawMap() {
 }
 
 function drawTip(event) {
-  const [tip, area] = [byId("tip"), state.hovered];
-  byId("hovered").setAttribute("d", outlineOf[area] ?? "");
+  const tip = byId("tip");
+  const area = state.hovered;
+  byId("hovered").setAttribute("d", areaPaths[area] ?? "");
   tip.hidden = area === null || !event || !byId("map").contains(event.target);
   if (tip.hidden) return;
   const layers = state.view.layers.filter(
@@ -150,7 +154,7 @@ function drawTip(event) {
     .filter((layer) => valueAt(layer, area) !== null)
     .map((layer) => {
       const line = element("div", undefined, layer === state.layer ? "current" : "");
-      line.append(element("span", titleOf(layer)), element("span", cell(layer, area)));
+      line.append(element("span", titleOf(layer)), element("span", cellText(layer, area)));
       return line;
     });
   tip.replaceChildren(element("strong", nameOf(area)), ...lines);
@@ -160,48 +164,55 @@ function drawTip(event) {
   tip.style.top = `${event.clientY - frame.y + 14}px`;
 }
 
-export function showFound(areas) {
-  byId("found")?.setAttribute("d", traced(areas.slice(0, MOST_FOUND)));
+/** Outline the areas that match the search. */
+export function outlineMatches(areas) {
+  byId("search-hits")?.setAttribute("d", joinedPaths(areas.slice(0, MAX_OUTLINED_MATCHES)));
 }
 
-/** The wheel and one finger scroll the page, unless Ctrl is held or the map is zoomed in. */
-function isForMap(event) {
+/**
+ * Return whether an event is for the map. The wheel scrolls the page unless Ctrl is held, and so does one finger unless
+ * the map is zoomed in.
+ */
+function isZoomGesture(event) {
   if (event.type === "wheel") return event.ctrlKey || event.metaKey;
-  return event.type === "touchstart" ? zoomed.k > 1 || event.touches.length > 1 : !event.button;
+  return event.type === "touchstart" ? currentZoom.k > 1 || event.touches.length > 1 : !event.button;
 }
 
-const zoom = d3.zoom().scaleExtent([1, 60]).filter(isForMap);
-export const zoomState = () => zoomed;
+const zoom = d3.zoom().scaleExtent([1, 60]).filter(isZoomGesture);
+export const zoomState = () => currentZoom;
 export const zoomTo = (k, x, y) => d3.select("#map").call(zoom.transform, d3.zoomIdentity.translate(x, y).scale(k));
 
-/** Far enough in to see a small area, and no further. */
-export function reveal(area) {
+/** Centre the map on an area, if it is too small to see or the map is already zoomed in. */
+export function zoomToArea(area) {
   if (!shapes.length) return;
-  const [box, frame] = [shapes[area].getBBox(), byId("map").viewBox.baseVal];
+  const box = shapes[area].getBBox();
+  const frame = byId("map").viewBox.baseVal;
   const k = Math.min(30, frame.width / (20 * Math.max(box.width, box.height, 1)));
-  if (k > 2 || zoomed.k > 1)
+  if (k > 2 || currentZoom.k > 1)
     d3.select("#map")
-      .call(zoom.scaleTo, Math.max(k, zoomed.k))
-      .call(zoom.translateTo, ...data.places[area]);
+      .call(zoom.scaleTo, Math.max(k, currentZoom.k))
+      .call(zoom.translateTo, ...data.anchors[area]);
 }
 
 function setUpZoom() {
-  const [svg, { x, y, width, height }] = [d3.select("#map"), byId("map").viewBox.baseVal];
+  const svg = d3.select("#map");
+  const { x, y, width, height } = byId("map").viewBox.baseVal;
   zoom.translateExtent([
     [x, y],
     [x + width, y + height],
   ]);
   zoom.on("zoom", ({ transform }) => {
-    zoomed = transform;
+    currentZoom = transform;
     byId("zoomed").setAttribute("transform", transform);
   });
   zoom.on("end", () => {
-    svg.classed("zoomed", zoomed.k > 1);
+    svg.classed("zoomed", currentZoom.k > 1);
     drawMarks();
     events.call("zoom");
   });
   svg.call(zoom);
-  const step = (dx, dy) => () => svg.call(zoom.translateBy, (dx * width) / 8 / zoomed.k, (dy * width) / 8 / zoomed.k);
+  const step = (dx, dy) => () =>
+    svg.call(zoom.translateBy, (dx * width) / 8 / currentZoom.k, (dy * width) / 8 / currentZoom.k);
   const actions = {
     "+": () => svg.call(zoom.scaleBy, 2),
     "=": () => svg.call(zoom.scaleBy, 2),
@@ -221,6 +232,7 @@ function setUpZoom() {
     button.addEventListener("click", actions[button.dataset.zoom]);
 }
 
+/** Make the map follow the view, and respond to the pointer and the keyboard. */
 export function setUpMap() {
   const areaOf = new Map(shapes.map((shape, area) => [shape, area]));
   for (const [kind, mark] of Object.entries(MARKS))
@@ -229,9 +241,9 @@ export function setUpMap() {
   d3.select("#map")
     .on("pointermove", (event) => hover(areaOf.get(event.target) ?? null, event))
     .on("pointerleave", () => hover(null))
-    .on("click", (event) => choose(areaOf.get(event.target) ?? null));
+    .on("click", (event) => selectArea(areaOf.get(event.target) ?? null));
   events.on("view.map", drawMap).on("hover.map", drawTip);
-  events.on("choose.map", () => byId("chosen").setAttribute("d", outlineOf[state.chosen] ?? ""));
+  events.on("select.map", () => byId("selected").setAttribute("d", areaPaths[state.selected] ?? ""));
   addEventListener("resize", drawMarks);
   setUpZoom();
 }

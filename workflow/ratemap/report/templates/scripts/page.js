@@ -1,4 +1,4 @@
-// What every report has, with or without a map.
+// The behaviour that every report has, with or without a map: opening sections, and printing.
 for (const button of document.querySelectorAll("[data-opens]")) {
   button.addEventListener("click", () => {
     const section = document.getElementById(button.dataset.opens);
