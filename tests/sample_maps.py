@@ -27,34 +27,40 @@ PAPER_MODEL = GaussianModel(tau=1.0, sigma=0.7, range_km=50.0)
 
 
 def geography_of(path, id="id", record=None, **options):
-    source, record = AreasSource(path=str(path), id=id, **options), record or Record()
+    """Return the geography of a file of areas, read with these options of an AreasSource."""
+    source = AreasSource(path=str(path), id=id, **options)
+    record = record or Record()
     areas = read_areas(source, record).frame
     return build_geography(areas, source, record, read_links(areas, source, record))[0]
 
 
 @cache
 def tennessee():
+    """Return the design of Gelman, Price and Lin (2000): Tennessee's counties, their sample sizes and the model."""
     areas = read_areas(AreasSource(path=str(TENNESSEE), id="fips"), Record())
     geography = geography_of(TENNESSEE, "fips", name="county")
     return Design(geography, read_sizes(areas, "sample_size", Record()), PAPER_MODEL)
 
 
 def points(xy_km, links=()):
+    """Return a geography of points with these coordinates and links."""
     xy_km = np.asarray(xy_km, float)
     ids = [f"{number:06}" for number in range(len(xy_km))]
     return Geography(ids, [""] * len(ids), xy_km, np.full(len(ids), np.nan), unique_links(links))
 
 
 def design_on(xy_km, size=None):
+    """Return a design with the paper's model on these points, whose sample sizes are 1 by default."""
     return Design(points(xy_km), np.ones(len(xy_km)) if size is None else np.asarray(size, float), PAPER_MODEL)
 
 
 def lattice(columns, rows):
+    """Return the coordinates of a grid with unit spacing, row by row."""
     return np.array([(x, y) for y in range(rows) for x in range(columns)], float)
 
 
 def squares(columns=5, rows=4, side_m=10_000, gap_m=0):
-    """A grid of square areas in UTM, with ids, names and sample sizes."""
+    """Return a grid of square areas in UTM, with ids, names and sample sizes."""
     x, y = (lattice(columns, rows) * side_m + [450_000, 4_000_000]).T
     numbers = np.arange(len(x))
     return gpd.GeoDataFrame(
@@ -65,7 +71,7 @@ def squares(columns=5, rows=4, side_m=10_000, gap_m=0):
 
 
 def counts_of(areas, record=None, **source):
-    """The checked counts and the table of expected counts, for an AreasSource's options and a CountsSource's."""
+    """Return the checked counts and the table of expected counts, for the options of the areas and of the counts."""
     record = record or Record()
     areas = read_areas(AreasSource(**areas), record)
     counts = read_counts(CountsSource(**source), areas, record)
@@ -74,10 +80,11 @@ def counts_of(areas, record=None, **source):
 
 @cache
 def north_carolina():
-    """The geography, and the expected counts for 1974-78."""
+    """Return North Carolina's geography, and its expected counts for 1974-78."""
     areas = {"path": str(NORTH_CAROLINA), "id": "fips"}
     return geography_of(**areas), counts_of(areas, cases="deaths_1974", population="births_1974")[1]
 
 
 def said(record):
+    """Return all the record's notes as one text."""
     return "\n".join(map(str, record.notes))

@@ -1,3 +1,5 @@
+"""Projection, centroids and neighbours, against geodesics and libpysal."""
+
 import geopandas as gpd
 import libpysal
 import numpy as np

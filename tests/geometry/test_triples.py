@@ -1,3 +1,5 @@
+"""Headbanging's triples, against the paper and a slow implementation."""
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -33,12 +35,22 @@ def test_johnson_county_is_the_papers_corner_with_many_triples(crs, scale, count
 @given(st.integers(0, 10**6), st.integers(2, 9), st.integers(1, 12), st.floats(95, 170))
 def test_triples_are_those_of_the_slow_version(seed, neighbours, max_triples, angle):
     xy = np.random.default_rng(seed).uniform(0, 100, (25, 2))
-    found = find_triples(xy, TripleRule(neighbours, max_triples, angle))
+    triples = find_triples(xy, TripleRule(neighbours, max_triples, angle))
     for i in range(len(xy)):
-        expected, real = slow_headbang.triples_of(i, xy, neighbours, max_triples, angle)
-        own = found.centre == i
-        assert list(zip(found.first[own], found.second[own], found.artificial[own], strict=True)) == expected
-        assert found.kinds(25)[i] == ["corner", "edge", "inner"][min(real, 2)]
+        expected, real_count = slow_headbang.triples_of(i, xy, neighbours, max_triples, angle)
+        centred_on_i = triples.centre == i
+        assert (
+            list(
+                zip(
+                    triples.first[centred_on_i],
+                    triples.second[centred_on_i],
+                    triples.artificial[centred_on_i],
+                    strict=True,
+                )
+            )
+            == expected
+        )
+        assert triples.kinds(25)[i] == ["corner", "edge", "inner"][min(real_count, 2)]
 
 
 def test_an_artificial_end_extrapolates_a_plane_to_the_far_side():

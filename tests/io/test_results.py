@@ -1,12 +1,16 @@
+"""Writing and reading result files."""
+
 import csv
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from ratemap.io.draws import Draws, write_draws
 from ratemap.io.results import read_csv, whole_file, write_csv
 from ratemap.io.stacks import read_stack, write_stack
 
@@ -36,9 +40,18 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(here):
 
 
 def test_a_stack_is_an_ordinary_npy_file_read_in_batches():
-    whole = np.random.default_rng(0).normal(size=(250, 2, 7))
-    write_stack(np.array_split(whole, 9), whole.shape, "stack.npy")
-    np.testing.assert_array_equal(np.load("stack.npy"), whole)
+    stack = np.random.default_rng(0).normal(size=(250, 2, 7))
+    write_stack(np.array_split(stack, 9), stack.shape, "stack.npy")
+    np.testing.assert_array_equal(np.load("stack.npy"), stack)
     batches = list(read_stack(["stack.npy"], ()))
     assert len(batches) > 1
-    np.testing.assert_array_equal(np.concatenate(batches), whole)
+    np.testing.assert_array_equal(np.concatenate(batches), stack)
+
+
+@pytest.mark.parametrize("warning", ["", "NOT CONVERGED"])
+def test_the_warning_of_stored_draws_reaches_the_netcdf_file(warning):
+    Draws("risk", {"area": ["01", "02"]}, np.array([[0.5, 2.0]]), warning).save("draws.npz")
+    write_draws(Draws.load("draws.npz"), "draws.nc")
+    posterior = xarray.load_dataset("draws.nc", group="posterior")
+    assert posterior["risk"].sel(area="02").item() == 2
+    assert posterior.attrs.get("warning", "") == warning

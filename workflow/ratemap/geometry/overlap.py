@@ -39,7 +39,8 @@ def edges_of(shapes: np.ndarray) -> Edges:
     parts, shape_of_part = shapely.get_parts(shapes, return_index=True)
     is_polygon = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
     parts = parts[is_polygon]
-    xy, offsets = np.empty((0, 2)), np.zeros((2, 1))
+    xy = np.empty((0, 2))
+    offsets = np.zeros((2, 1))
     if len(parts):
         _, xy, offsets = shapely.to_ragged_array(parts, include_z=False)
     edges, starts = _polygon_edges(xy, *(offset.astype(np.int64) for offset in offsets))

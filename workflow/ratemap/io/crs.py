@@ -23,6 +23,7 @@ def could_be_degrees(bounds: Floats) -> bool:
 
 
 def _parse_crs(given: str, file: str) -> CRS:
+    """Return the geographic, projected or planar CRS that the config's `crs` names."""
     with suppress(CRSError):
         crs = CRS.from_user_input(PLANES.get(given, given))
         if crs.is_geographic or crs.is_projected or crs.is_engineering:

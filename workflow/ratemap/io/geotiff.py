@@ -13,9 +13,20 @@ from pyproj import CRS
 
 from ratemap.io.results import whole_file
 
-# These are the tags and keys of the GeoTIFF standard (OGC 19-008r4), and two of GDAL's.
-_PIXEL_SCALE, _TIE_POINT, _KEYS, _KEY_TEXT, _METADATA, _NO_DATA = 33550, 33922, 34735, 34737, 42112, 42113
-_MODEL, _RASTER, _CITATION, _PROJECTED, _PROJECTED_CITATION, _UNITS = 1024, 1025, 1026, 3072, 3073, 3076
+# These are TIFF tags of the GeoTIFF standard (OGC 19-008r4), and the last two are GDAL's.
+_PIXEL_SCALE = 33550
+_TIE_POINT = 33922
+_KEYS = 34735
+_KEY_TEXT = 34737
+_METADATA = 42112
+_NO_DATA = 42113
+# These are the standard's keys.
+_MODEL = 1024
+_RASTER = 1025
+_CITATION = 1026
+_PROJECTED = 3072
+_PROJECTED_CITATION = 3073
+_UNITS = 3076
 _USER_DEFINED = 32767
 _UNIT_CODES = {1.0: 9001, 1000.0: 9036}
 

@@ -76,7 +76,8 @@ def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, list[s
 
     The delimiter is the one that finds the most `wanted` names, and among those splits the most lines evenly.
     """
-    scores, starts = {}, {}
+    scores = {}
+    starts = {}
     for delimiter in _DELIMITERS:
         rows = [_split(line, delimiter) for line in lines]
         hits, starts[delimiter] = best_header(rows, wanted)

@@ -17,6 +17,7 @@ _UNPACKING_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeE
 
 
 def _gunzip(content: bytes, file: str) -> bytes:
+    """Return the decompressed content, and raise an InputError as soon as it passes the limit on size."""
     require_few_bytes(int.from_bytes(content[-4:], "little"), file)
     # The size in the last four bytes wraps at 4 GB, so the limit is also applied while unpacking.
     unpacked = io.BytesIO()
@@ -35,6 +36,7 @@ def _is_dbase(content: bytes) -> bool:
 
 
 def _format_of(content: bytes) -> Format:
+    """Return the format that the first bytes of unpacked content indicate, and `text` by default."""
     opening = content[:200].lstrip(b"\xef\xbb\xbf \t\r\n")
     if content.startswith(_MAP_SIGNATURES) or opening.startswith((b"{", b"<?xml", b"<kml")):
         return "map"

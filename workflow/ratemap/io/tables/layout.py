@@ -39,6 +39,7 @@ def best_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
 
 
 def _parse_wonder_footer(lines: Sequence[str]) -> WonderFooter:
+    """Return the settings of the query that a CDC WONDER export lists in its footer."""
     text = "\n".join(lines)
 
     def switch(name: str) -> bool | None:
@@ -119,7 +120,8 @@ def _with_unique_headings(table: Table, above: Sequence[str]) -> Table:
     uses = Counter(names)
     labels = pd.Series(above, dtype="str").replace("", None).ffill().fillna("") if sum(map(bool, above)) > 1 else above
     full_names = [f"{label} {name}".strip() for label, name in zip(labels, names, strict=True)]
-    headings, other_names = names.copy(), {}
+    headings = names.copy()
+    other_names = {}
     for index, (name, full_name) in enumerate(zip(names, full_names, strict=True)):
         if uses[name] > 1:
             is_unique = full_names.count(full_name) == 1 and full_name not in uses

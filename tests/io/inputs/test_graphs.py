@@ -1,4 +1,4 @@
-"""Neighbour files, and areas given as a table."""
+"""Reading neighbour files, and areas that are given as a table."""
 
 from pathlib import Path
 
@@ -49,8 +49,8 @@ def test_self_links_are_dropped_and_one_way_links_mirrored_with_a_note():
 
 @given(st.sets(st.tuples(st.integers(0, 5), st.integers(0, 5))), st.permutations("abcdef"))
 def test_positions_follow_the_rows_of_the_areas_file(pairs, ids):
-    linked = [[str(b + 1) for a, b in pairs if a == area] for area in range(6)]
-    text = "6\n" + "".join(f"{area} {len(others)} {' '.join(others)}\n" for area, others in enumerate(linked, 1))
+    neighbours = [[str(b + 1) for a, b in pairs if a == area] for area in range(6)]
+    text = "6\n" + "".join(f"{area} {len(others)} {' '.join(others)}\n" for area, others in enumerate(neighbours, 1))
     assert named_links(text, ids=ids) == {tuple(sorted([ids[a], ids[b]])) for a, b in pairs if a != b}
 
 

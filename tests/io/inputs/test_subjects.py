@@ -1,3 +1,5 @@
+"""Reading subjects' times and covariates, without quoting anyone's data."""
+
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +20,13 @@ INTERVALS = "area,a,b\n01,2,2\n01,3,\n01,,4\n01,0,5\n02,1,6\n02,7,Inf\n"
 
 
 def read(text, record=None, **options):
-    Path("people.csv").write_text(text)
+    Path("subjects.csv").write_text(text)
     times = {"left": "a", "right": "b"} if text.startswith("area,a") else {"time": "t", "event": "d"}
-    source = SubjectsSource(path="people.csv", area="area", **times, **options)
+    source = SubjectsSource(path="subjects.csv", area="area", **times, **options)
     return read_subjects(source, ["01", "02"], "map.gpkg", record or Record())
 
 
-def test_all_four_kinds_of_time():
+def test_exact_and_all_three_kinds_of_censored_time_become_intervals():
     record = Record()
     assert read(INTERVALS, record).to_numpy().tolist() == [
         [0, 0, 4],
@@ -65,7 +67,7 @@ def test_the_order_of_rows_and_the_delimiter_change_nothing(rows, delimiter):
     ],
 )
 def test_a_bad_row_is_named_and_not_quoted(text, message):
-    with pytest.raises(InputError, match=f"^people.csv.*{message}") as raised:
+    with pytest.raises(InputError, match=f"^subjects.csv.*{message}") as raised:
         read(text, covariates=["age"] * ("age" in text))
     assert "777" not in str(raised.value)
 
@@ -88,7 +90,7 @@ def test_neither_a_missing_header_nor_a_wrong_reference_quotes_anyone():
         (TIMES.replace("3,1,55", "3,0,55"), "One group of 'stage' has no event"),
     ],
 )
-def test_likely_codes_and_thin_categories_draw_a_warning(text, warning):
+def test_likely_codes_and_rare_categories_draw_a_warning(text, warning):
     record = Record()
     read(text, record, covariates=["age", "stage"] * ("age" in text))
     assert warning in said(record)

@@ -1,3 +1,5 @@
+"""Reading and checking a map of areas."""
+
 import shutil
 from pathlib import Path
 
@@ -33,7 +35,7 @@ def assert_is_the_grid(areas):
 
 
 def with_second_half(**changes):
-    """The grid with its first square in two rows."""
+    """Return the grid with its first square split between two rows."""
     grid = squares()
     west, south, east, north = grid.geometry[0].bounds
     half = grid.iloc[[0]].assign(geometry=shapely.box(west, south, west + 4000, north), **changes)
@@ -93,10 +95,10 @@ def test_numeric_ids_become_text_and_na_is_an_id():
 
 
 def test_geojson_with_projected_coordinates_takes_the_configs_crs():
-    bare = squares().set_crs(None, allow_override=True)
+    without_crs = squares().set_crs(None, allow_override=True)
     with pytest.raises(InputError, match="is in degrees, but the coordinates are not"):
-        read(bare, "map.geojson")
-    assert read(bare, "map.geojson", crs="EPSG:32616").frame.crs == 32616
+        read(without_crs, "map.geojson")
+    assert read(without_crs, "map.geojson", crs="EPSG:32616").frame.crs == 32616
 
 
 @pytest.mark.parametrize(
@@ -136,9 +138,9 @@ def test_several_layers_need_a_choice():
 
 
 @given(st.sampled_from(["map.gpkg", "map.geojson", "map.parquet"]), st.floats(0, 0.6))
-def test_a_cut_off_file_gets_a_message(path, share):
+def test_a_cut_off_file_gets_a_message(path, fraction):
     read(squares(), path)
     content = Path(path).read_bytes()
-    Path(path).write_bytes(content[: int(share * len(content))])
+    Path(path).write_bytes(content[: int(fraction * len(content))])
     with pytest.raises(InputError, match=f"^{path}"):
         read(path=path)

@@ -96,8 +96,8 @@ def test_a_format_is_known_by_its_content(name, write, packed):
 def test_repairs_are_recorded_and_the_file_is_untouched():
     record, content = Record(), ("A title\n" + CLEAN.replace("\n0", "\n") + "Total,,1,1\n").encode("cp1252")
     read(content, record)
-    for words in ("as cp1252", "1 row above the header", "totals (line 6)", "'1001' as '01001'", "fractional"):
-        assert words in said(record)
+    for phrase in ("as cp1252", "1 row above the header", "totals (line 6)", "'1001' as '01001'", "fractional"):
+        assert phrase in said(record)
     assert Path("table.csv").read_bytes() == content
 
 
