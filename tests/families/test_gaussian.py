@@ -1,5 +1,7 @@
 """Measurements: the models against closed forms and known values, and each way of giving an error."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,7 @@ from ratemap.ingest.measurements import Measured
 from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare, smoother_class
 from sample_maps import north_carolina, said
 
 GRID = rook_lattice(6, 5)
@@ -43,6 +45,16 @@ def test_the_units_change_nothing_and_a_missing_value_is_predicted_or_left_empty
     assert plain["status"][8] == "missing"
     assert plain.index[plain["predicted"]].tolist() == ([] if method in ("raw", "headbang") else [8])
     assert plain["risk"].isna().all()
+
+
+def test_the_papers_bayes_estimate_fails_with_the_fit_that_gives_its_variation(monkeypatch):
+    iid = smoother_class("iid")
+    fit = iid.fit
+    monkeypatch.setattr(iid, "fit", lambda *arguments: replace(fit(*arguments), converged=False))
+    values, errors = simulated()
+    tables = estimates(measured_table(values, se=errors), GRID, "bayes")
+    assert not tables.estimates["converged"].any()
+    assert tables.fit["warning"][0].startswith("NOT CONVERGED")
 
 
 def test_the_papers_bayes_estimate_shrinks_by_each_areas_error():
