@@ -62,8 +62,6 @@ class Sources(Options):
             return self.measurements.average is None
         return not self.counts or not (self.counts.gives_expected or self.counts.reference)
 
-    own_rates = internally_standardised
-
     def require_denominators(self) -> None:
         """Raise a ValueError if the study has counts but neither a population nor expected counts."""
         if self.counts and not self.counts.has_denominators:
