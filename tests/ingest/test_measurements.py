@@ -6,9 +6,9 @@ import pytest
 import yaml
 from pydantic import ValidationError
 
-from ratemap.cli.guess.config import Files, guess_config
-from ratemap.config.load import OPEN
+from ratemap.cli.init import guess_config
 from ratemap.errors import InputError
+from ratemap.options import OPEN
 from sample_maps import squares
 from small_cases import read_study
 
@@ -102,7 +102,7 @@ def test_what_does_not_suit_the_data_is_refused(study, problem):
 )
 def test_init_knows_shares_and_measurements(here, columns, block, keys):
     write()[["id", *columns]].to_csv("table.csv", index=False)
-    (study,) = yaml.safe_load(guess_config(here, Files("map.gpkg", "table.csv")))["studies"].values()
+    (study,) = yaml.safe_load(guess_config(here, "map.gpkg", "table.csv"))["studies"].values()
     assert study[block].items() >= keys.items()
     assert not read_study(study).problems
 
@@ -121,10 +121,10 @@ def test_init_knows_shares_and_measurements(here, columns, block, keys):
 def test_init_takes_no_other_kind_of_error_for_a_standard_one(here, names, expected):
     write()[["id", "mean", *names]].rename(columns=names).to_csv("table.csv", index=False)
     if expected:
-        assert expected.replace("TODO", OPEN) in guess_config(here, Files("map.gpkg", "table.csv"))
+        assert expected.replace("TODO", OPEN) in guess_config(here, "map.gpkg", "table.csv")
     else:
         with pytest.raises(InputError, match="write a block of `measurements`"):
-            guess_config(here, Files("map.gpkg", "table.csv"))
+            guess_config(here, "map.gpkg", "table.csv")
 
 
 def test_the_reading_of_shares_is_stated_and_must_suit_their_unit(here):
@@ -145,6 +145,6 @@ def test_shares_that_leave_a_few_of_their_trials_are_not_published_together(here
 def test_init_takes_no_dated_cases_for_a_share(here):
     table = write()[["id"]].assign(cases=20, population=100)
     pd.concat([table.assign(date=f"2020-01-0{day}") for day in (1, 2, 3)]).to_csv("table.csv", index=False)
-    (study,) = yaml.safe_load(guess_config(here, Files("map.gpkg", "table.csv")))["studies"].values()
+    (study,) = yaml.safe_load(guess_config(here, "map.gpkg", "table.csv"))["studies"].values()
     assert study["counts"]["population"] == "population"
     assert not read_study(study).problems

@@ -11,7 +11,7 @@ from ratemap.analyses.rates.results import autocorrelation
 from ratemap.analyses.variogram.methods.residuals import residuals
 from ratemap.analyses.variogram.options import Variogram
 from ratemap.analyses.variogram.results import Run, variograms
-from ratemap.cli.guess.config import Files, guess_config
+from ratemap.cli.init import guess_config
 from ratemap.ingest.standards import read_standard
 from ratemap.io.individual_sources import PointsSource
 from ratemap.io.point_table import read_point_table
@@ -119,7 +119,7 @@ def test_an_absent_county_of_two_million_was_outside_the_query():
 
 def test_a_wonder_export_is_known_without_its_notes():
     folder = CASES / "hidden/wonder_tidied_in_a_spreadsheet"
-    config = yaml.safe_load(guess_config(folder, Files(str(folder / "areas.geojson"), str(folder / "deaths.xlsx"))))
+    config = yaml.safe_load(guess_config(folder, str(folder / "areas.geojson"), str(folder / "deaths.xlsx")))
     found = read_study(*config["studies"].values(), folder)
     assert (found.table["low"].sum(), found.table["low"].count()) == (52, 2)
     assert "CDC WONDER export without its footer" in found.warnings

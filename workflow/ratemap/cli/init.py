@@ -1,20 +1,19 @@
-"""`ratemap init`: a folder to start from."""
+"""`ratemap init`, which writes a folder to start from."""
 
+import re
 from pathlib import Path
 
 from ratemap.checkout import EXAMPLES, ROOT
 from ratemap.errors import InputError, listing, unwritable
 
+_PUBLISH = "# publish: {suppress_below: 10}   # a copy of the results without small counts"
+
 
 def write_new_files(folder: Path, contents: dict[str, bytes]) -> None:
     """Write all of the files, or none if one of them would replace something else."""
     try:
-        taken = [
-            folder / name
-            for name, content in contents.items()
-            if (folder / name).exists() and (folder / name).read_bytes() != content
-        ]
-        if taken:
+        existing = [name for name in contents if (folder / name).exists()]
+        if taken := [folder / name for name in existing if (folder / name).read_bytes() != contents[name]]:
             raise InputError(f"{listing(taken)}: already there, so nothing was written. Choose a new folder.")
         for name, content in contents.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -24,15 +23,39 @@ def write_new_files(folder: Path, contents: dict[str, bytes]) -> None:
 
 
 def write_examples(folder: Path) -> None:
+    """Write the example config and its data."""
     data = [path for path in (ROOT / "resources").iterdir() if path.is_file() and path.suffix != ".py"]
     write_new_files(folder, {path.relative_to(ROOT).as_posix(): path.read_bytes() for path in [EXAMPLES, *data]})
+
+
+def guess_config(
+    folder: Path, areas: str, counts: str | None = None, population: str | None = None, sheet: str | None = None
+) -> str:
+    """Return the text of a config for the user's files, with paths as seen from `folder` and the usual analyses."""
+    # These are imported here so that writing the examples does not wait for them.
+    from ratemap.config.model import BLOCKS
+    from ratemap.ingest.guess.lines import indented, quoted
+    from ratemap.ingest.guess.study import guess_study
+    from ratemap.ingest.guess.tables import Files
+    from ratemap.options import OPEN
+
+    guess = guess_study(folder, Files(areas, counts, population, sheet))
+    methods = "raw, eb" if guess.has_counts else "raw"
+    if guess.has_outlines or not guess.has_counts:
+        methods += ", bym2" if guess.has_outlines else ", iid"
+    if_timed = "" if guess.has_time else "# "
+    analyses = [block.STARTER.format(methods=methods, if_timed=if_timed) for block in BLOCKS.values() if block.STARTER]
+    study = ['# title: "What, where and when"', *guess.lines, *analyses, _PUBLISH]
+    name = re.sub(r"\W+", "_", Path(counts or areas).name.split(".")[0]).strip("_")[:60] or "study"
+    todo = "Settle each open key, and check" if any(f": {OPEN} " in text for text in study) else "Check"
+    opening = [f"# {todo} each line marked GUESS. Then run `ratemap check` and `ratemap run`.", "seed: 1", "studies:"]
+    return "\n".join([*opening, *indented([f"{quoted(name)}:", *indented(study)]), ""])
 
 
 def write_guessed_config(
     folder: Path, areas: str, counts: str | None, population: str | None, sheet: str | None
 ) -> str:
-    from ratemap.cli.guess.config import Files, guess_config
-
-    text = guess_config(folder, Files(areas, counts, population, sheet))
+    """Write the config that `guess_config` gives, and return its text."""
+    text = guess_config(folder, areas, counts, population, sheet)
     write_new_files(folder, {EXAMPLES.name: text.encode()})
     return text

@@ -1,4 +1,4 @@
-"""The bands of age that both the counts and a standard population can form."""
+"""The age bands that both the counts and a standard population can form."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,24 +14,28 @@ from ratemap.io.record import Record
 
 
 class Bands(NamedTuple):
+    """Consecutive age bands for direct standardisation, from the youngest."""
+
     ages: list[AgeGroup]
     members: Bools
-    """Bands x strata."""
+    """Whether each stratum lies in each band, as bands x strata."""
     weights: Floats
-    """Their shares of the standard's people of these ages."""
+    """Each band's proportion of the standard population of these ages. They add up to 1."""
 
 
 def _cuts(groups: list[AgeGroup], whose: str, file: str) -> set[float]:
-    for one, following in pairwise(groups):
-        if one.end != following.start:
-            raise InputError(f"{file}: {whose} age groups jump from {one} to {following}. Add the ages between.")
+    """Return the bounds of some sorted age groups, and refuse any gap between them."""
+    for younger, older in pairwise(groups):
+        if younger.end != older.start:
+            raise InputError(f"{file}: {whose} age groups jump from {younger} to {older}. Add the ages between.")
     return {bound for group in groups for bound in group}
 
 
 def shared_bands(counts: Counts, standard: Standard, record: Record) -> Bands:
-    """The finest that there are."""
-    file, ages = counts.file, np.array(counts.ages)
-    # A stratum such as "Not Stated" may have neither people nor cases.
+    """Return the finest age bands whose bounds are those of both the counts and the standard population."""
+    file = counts.file
+    ages = np.array(counts.ages)
+    # A stratum such as "Not Stated" may have neither a population nor cases.
     in_use = np.any([(cells.exposure > 0).any(axis=(0, 2, 3)) for cells in counts.outcomes.values()], axis=0)
     if (unread := in_use & np.isnan(ages[:, 0])).any():
         raise InputError(
@@ -53,7 +57,5 @@ def shared_bands(counts: Counts, standard: Standard, record: Record) -> Bands:
     if coarse := [band for band in bands if band not in groups and band not in standard]:
         record.warn(file, f"The age groups cut across the standard's, so ages {listing(coarse)} are pooled unadjusted.")
     members = np.array([(ages[:, 0] >= band.start) & (ages[:, 1] <= band.end) for band in bands])
-    weights = np.array(
-        [sum(n for group, n in standard.items() if band.start <= group.start < band.end) for band in bands]
-    )
+    weights = np.array([sum(standard[age] for age in standard if band.start <= age.start < band.end) for band in bands])
     return Bands(bands, members, weights / weights.sum())

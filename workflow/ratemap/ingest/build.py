@@ -1,121 +1,314 @@
-"""From a table's rows to its cells: complete the grid, match the people to it, and crop it to the query."""
+"""The pipeline from a user's table of counts to its cells and its ledger. `read_counts` lists the stages in order.
 
-from dataclasses import replace
+Each stage calls its steps in order, and gives each only the values that it needs. Apart from `opening`, which opens the
+files, no step sees the config. A step that leaves cases out enters them in the ledger, with the reason.
+"""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Floats
+from ratemap.arrays import Bools, Floats
 from ratemap.errors import InputError
+from ratemap.ingest import complete, coverage, population
 from ratemap.ingest.cells import Cells, Counts
-from ratemap.ingest.complete import absent_cells, fill_absent, settle_missing, settle_people
-from ratemap.ingest.coverage import (
-    areas_outside,
-    in_other_states,
-    under_other_codes,
-    with_zeros_tested,
-    without_impossible_ranges,
-)
-from ratemap.ingest.grid import Draft, Grid
+from ratemap.ingest.grid import DraftCells, Grid
+from ratemap.ingest.ledger import NOT_CHOSEN, LedgerRow
+from ratemap.ingest.opening import file_options_of, open_counts, open_populations
 from ratemap.ingest.options import CountsSource
-from ratemap.ingest.population import people_of, times_counted
-from ratemap.ingest.table.read import read_rows
+from ratemap.ingest.table import running
+from ratemap.ingest.table.apportioning import drop_totals
+from ratemap.ingest.table.columns import KeyColumns
+from ratemap.ingest.table.layout import Crossing, Layout, LayoutRules, lay_out
+from ratemap.ingest.table.matching import AreaKeys, MatchingRules, match_areas
+from ratemap.ingest.table.periods import read_periods
+from ratemap.ingest.table.rows import Rows, read_rows, refuse_cases_above_trials, refuse_cases_without_exposure
+from ratemap.ingest.table.selection import (
+    Selection,
+    apply_selection,
+    conditions_on_time,
+    enter_unchosen,
+    read_selection,
+)
+from ratemap.ingest.table.shapes import OpenTable
 from ratemap.ingest.table.side_tables import Populations, read_populations, read_reference
-from ratemap.ingest.table.strata import Strata
+from ratemap.ingest.table.strata import Strata, read_strata
+from ratemap.ingest.table.suppression import Absence, CountNotation, read_absence
+from ratemap.ingest.table.totals import refuse_totals_in_line_list
 from ratemap.io.areas import Areas
 from ratemap.io.record import Record
+from ratemap.io.sources import Id
+from ratemap.io.tables.choice import chosen_rows
 
 
-def _years(grid: Grid, second: Populations | None, source: CountsSource) -> float | None:
-    """What turns the people of dated rows into person-years, of which a second table may have done a part."""
-    periods = grid.layout.periods
-    if periods.calendar is None:
-        return None
-    done = (second.source.years or 1.0) if second and not source.population else 1.0
-    return periods.calendar.years / done / times_counted(second, periods, source)
+class _PlacedRows(NamedTuple):
+    """The rows of counts that are used, where each lies in the grid, and what the table says of the other cells."""
 
-
-def _references(
-    source: CountsSource, grid: Grid, outcomes: list[str], years: float | None, record: Record
-) -> dict[str, Floats]:
-    if not source.reference:
-        return dict.fromkeys(outcomes, np.full(len(grid.strata.members), 1.0 if source.gives_expected else np.nan))
-    references = read_reference(source.reference, source, grid.strata, outcomes, record)
-    if years and not np.isnan(years):
-        record.note(grid.file, "The reference rates are taken as yearly, and scaled to the time that the dates cover.")
-        return {outcome: rates * years for outcome, rates in references.items()}
-    return references
-
-
-def _as_shares(cells: Cells, place: str) -> Cells:
-    """No hidden count is above its trials."""
-    most = np.where(cells.hidden, np.fmin(cells.high, np.floor(cells.exposure)), cells.high)
-    cells = replace(cells, low=np.where(cells.counted, np.minimum(cells.low, most), cells.low), of_trials=True)
-    cells = replace(cells, high=np.where(cells.counted, most, cells.high))
-    modelled = cells if (cells.hidden & cells.counted).any() else cells.by_strata_alone()
-    if (modelled.counted & (modelled.low > modelled.exposure + 1e-6)).any():
-        raise InputError(
-            f"{place}: rows that share their trials have more cases than those allow. Choose some rows with `where`, "
-            "or set `same_people: []` if each has trials of its own."
-        )
-    return cells
+    rows: Rows
+    layout: Layout
+    keys: KeyColumns
+    selection: Selection
+    absence: Absence
 
 
 def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
-    is_counted = source.line_list and not source.cases
-    read, ids = read_rows(source, areas, record), areas.frame["id"].tolist()
-    rows, layout, absence, source, chosen = read
-    table = source.population_table
-    second = read_populations(table, source, layout.factors, ids, chosen, record) if table else None
-    # If an absent row may hold no case, then so may a whole stratum.
-    strata = Strata.of(source.strata, {*layout.members, *(second.members if second and absence.low == 0 else ())})
-    grid = Grid.of(read, ids, strata)
-    elsewhere = in_other_states(read, grid, source, record) | (chosen.other_areas & grid.areas_without_rows)
-    elsewhere[list(rows.whole_areas)] = True
-    people, years = people_of(read, second, grid, ~elsewhere, source, record), _years(grid, second, source)
-    if source.yearly and np.isnan(years or 1):
-        raise InputError(f"{grid.file}: with one date, nothing says how long the counts cover. Give `period`.")
-    references = _references(source, grid, list(rows.outcomes), years, record)
-    drafts = [
-        Draft.of(name, amounts, people.pop(name), grid, rows.ledgers[name]) for name, amounts in rows.outcomes.items()
-    ]
-    renamed = under_other_codes(read, grid, record)
-    absent = {draft.name: absent_cells(draft, grid, absence) & ~grid.in_cells(renamed) for draft in drafts}
-    inside = ~areas_outside(drafts, absent, elsewhere, grid, absence, source, record)
-    units = slice(None) if inside.all() else inside[layout.unit_area]
-    unit_area = (np.cumsum(inside) - 1)[layout.unit_area[units]]
+    """Read a study's table of counts as completed cells, with a ledger that accounts for every case in the file.
 
-    outcomes, ledger, has_people = {}, [], source.has_denominators and not source.gives_expected
+    Repairs and warnings go to `record`. Problems raise an InputError, which lists as many as one pass can find.
+    """
+    ids = areas.frame["id"].tolist()
+    placed = _place_rows(source, areas, record)
+    populations = _read_population_table(source, placed, ids, record)
+    grid = _build_grid(placed, populations, ids)
+    in_study = _areas_in_query(source, placed, grid, record)
+    drafts = _draft_cells(source, placed, populations, grid, in_study, record)
+    years = _years_covered(source, populations, grid)
+    references = _reference_rates(source, list(placed.rows.outcomes), grid, years, record)
+    absent, in_study = _find_absent_cells(source, placed, drafts, grid, in_study, record)
+
+    outcomes, ledger = {}, []
     for draft in drafts:
         with record.carrying_on():
-            own = absent[draft.name] & grid.in_cells(inside)
-            if source.has_denominators and not source.covers_map:
-                own = without_impossible_ranges(draft, own, grid, absence, bool(source.zero_as), record)
-            fill_absent(draft, own, grid, absence, source.cumulative, record)
-            unplaced = settle_people(draft, grid, source, record)
-            settle_missing(draft, grid.in_cells(inside), grid, record)
-            ledger += draft.ledger.rows(draft.name, draft.tally(~np.isnan(draft.low)), has_people)
-            # Such a cell cannot be used, but its area's count is still a suppressed one.
-            draft.low[unplaced], draft.high[unplaced] = absence.low, absence.high
-            cells = draft.cells(unit_area, references[draft.name], units)
-            cells = _as_shares(cells, f"{grid.file}, {draft.name}") if source.trials else cells
-            outcomes[draft.name] = with_zeros_tested(cells, draft.name, grid.file, record)
+            ledger += _complete_cells(source, draft, absent[draft.name], placed.absence, grid, in_study, record)
+            cells = draft.to_cells(grid.layout.unit_area, in_study, references[draft.name])
+            cells = complete.bound_by_trials(cells, f"{grid.file}, {draft.name}") if source.trials else cells
+            outcomes[draft.name] = coverage.detect_suppressed_zeros(cells, draft.name, grid.file, record)
     record.stop_on_problems()
-    if is_counted:
-        ledger = [row | {"rows": row["cases_low"]} for row in ledger]
-    periods, calendar = layout.periods, layout.periods.calendar
+    return _describe_counts(source, outcomes, ledger, grid, in_study, years)
+
+
+def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> None:
+    """Look for the problems of a table of counts that do not depend on the areas, for when those cannot be read."""
+    opened = open_counts(source, areas_id, None, record)
+    chosen = chosen_rows(opened.table, source.where, record)
+    read_rows(opened.only(chosen), _notation(source, opened), source.least_denominator, record)
+
+
+def _notation(source: CountsSource, opened: OpenTable) -> CountNotation:
+    return CountNotation(opened.file_options, source.zero_as, source.suppressed_as, source.suppressed, source.absent_as)
+
+
+def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRows:
+    """Open the table, read its numbers, drop its totals, and find each row's area, stratum and period."""
+    opened = open_counts(source, areas.source.id, areas, record)
+    keys = opened.keys
+    notation = _notation(source, opened)
+
+    # Running totals need the periods before the chosen ones, so those are chosen after the differencing.
+    deferred = conditions_on_time(opened) if source.cumulative else {}
+    chosen = chosen_rows(
+        opened.table, {name: source.where[name] for name in source.where if name not in deferred}, record
+    )
+    rows = read_rows(opened.only(chosen), notation, source.least_denominator, record)
+    if not chosen.all():
+        enter_unchosen(rows, opened.table.only(~chosen), keys.outcome, notation)
+    selection = read_selection(
+        opened, areas.frame["id"].tolist(), source.population_keys, bool(source.absent_as), record
+    )
+    absence = read_absence(rows.table, notation, record)
+
+    if not source.line_list:
+        rows = drop_totals(rows, keys, absence, record)
+    elif source.cases:
+        refuse_totals_in_line_list(rows, keys.id)
+
+    final_rows = partial(running.final_rows, keys=keys) if source.cumulative else None
+    matching = MatchingRules(keys.id, source.recode, source.drop_unmatched, not source.line_list, final_rows)
+    rows, area_keys = match_areas(rows, areas, matching, record)
+    if not source.drop_unmatched:
+        with record.carrying_on():
+            refuse_cases_without_exposure(rows)
+    if source.trials:
+        with record.carrying_on():
+            refuse_cases_above_trials(rows)
+
+    def locate(rows: Rows, area_keys: AreaKeys) -> Layout:
+        factors = read_strata(rows.table, keys.strata, keys.age_position)
+        strata = Crossing.of(dict(zip(keys.strata, factors, strict=True)), len(rows))
+        periods = read_periods(rows.table, keys, opened.file_options, selection.periods, absence.is_count, record)
+        splits = source.population_table.sum_over if source.population_table else []
+        rules = LayoutRules(source.line_list, absence.is_suppressed, splits)
+        return lay_out(rows, keys, area_keys, strata, periods, rules, record)
+
+    with record.carrying_on():
+        layout = locate(rows, area_keys)
+    record.stop_on_problems()
+
+    if source.cumulative:
+        kept = chosen_rows(rows.table, deferred, record)
+        rows = running.difference_running_totals(rows, layout, kept, record).without(~kept, NOT_CHOSEN)
+        layout = layout if kept.all() else locate(rows, area_keys.only(kept))
+    elif not source.line_list:
+        running.warn_if_running(rows, layout, record)
+    return _PlacedRows(rows, layout, keys, selection, absence)
+
+
+def _read_population_table(
+    source: CountsSource, placed: _PlacedRows, ids: list[str], record: Record
+) -> Populations | None:
+    """Read the population table, if there is one, for the same part of the study as the counts."""
+    if not source.population_table:
+        return None
+    opened = open_populations(source.population_table, placed.keys, ids, record)
+    opened = apply_selection(opened, placed.selection, placed.keys, record)
+    return read_populations(opened, placed.layout.strata, ids, source.recode, record)
+
+
+def _build_grid(placed: _PlacedRows, populations: Populations | None, ids: list[str]) -> Grid:
+    """Return the grid of all cells. If an absent row may hold no case, it has the population table's strata too."""
+    more_strata = populations.strata.members if populations and placed.absence.low == 0 else []
+    strata = Strata(placed.keys.strata, placed.keys.age_position, placed.layout.strata.members + more_strata)
+    return Grid(placed.rows, placed.layout, strata, placed.absence, ids)
+
+
+def _areas_in_query(source: CountsSource, placed: _PlacedRows, grid: Grid, record: Record) -> Bools:
+    """Return the areas that the table set out to cover, as far as `where`, its footer and its states tell."""
+    outside = placed.selection.excluded_areas & grid.areas_without_rows
+    outside[list(placed.rows.total_areas)] = True
+    if not source.covers_map:
+        outside |= coverage.areas_in_other_states(placed.rows.table.wonder, grid, placed.absence, record)
+    return ~outside
+
+
+def _draft_cells(
+    source: CountsSource,
+    placed: _PlacedRows,
+    populations: Populations | None,
+    grid: Grid,
+    in_study: Bools,
+    record: Record,
+) -> list[DraftCells]:
+    """Put each outcome's counts on the grid, with each cell's population or expected count."""
+    rows = placed.rows
+    periods = grid.layout.periods
+    if not source.has_denominators:
+        equal = np.broadcast_to(periods.proportions[:, None] / grid.population_shape[3], grid.population_shape)
+        return [
+            DraftCells.from_rows(name, rows.outcomes[name], equal, grid, rows.ledgers[name]) for name in rows.outcomes
+        ]
+    from_rows = population.exposures_from_rows(rows.outcomes, grid)
+    if source.outcome and isinstance(source.population, str | list):
+        from_rows = population.pool_outcomes(from_rows)
+    if populations and source.population_table:
+        use = population.PopulationUse(
+            years=source.population_table.years,
+            are_expected=bool(source.population_table.expected),
+            is_supplement=bool(source.population),
+            counts_have_time=bool(placed.keys.timing.periods),
+            query_years=rows.table.wonder.years if rows.table.wonder else (),
+            is_restricted=bool(source.population_table.where or source.where.keys() & source.population_keys),
+        )
+        from_table = population.exposures_from_table(populations, rows.outcomes, grid, use, record)
+    drafts = []
+    for name, amounts in rows.outcomes.items():
+        exposure = from_rows.pop(name)
+        weights = np.ones(len(periods))
+        if not source.gives_expected:
+            weights = population.period_weights(exposure, periods, grid.file, record)
+        exposure = exposure * weights[:, None]
+        if populations:
+            exposure = population.fill_from_table(exposure, from_table[name], in_study, grid, populations.file, record)
+        if placed.absence.is_count or source.cumulative:
+            weights = weights if rows.columns.exposure else periods.proportions
+            exposure = population.fill_between_periods(exposure, weights, amounts.in_outcome, grid, record)
+        drafts.append(DraftCells.from_rows(name, amounts, exposure, grid, rows.ledgers[name]))
+    return drafts
+
+
+def _years_covered(source: CountsSource, populations: Populations | None, grid: Grid) -> float | None:
+    """Return `Counts.years`: the years that the dates cover, less any factor that the populations already include."""
+    periods = grid.layout.periods
+    if periods.calendar is None:
+        return None
+    years = periods.calendar.years
+    if source.yearly and np.isnan(years):
+        raise InputError(f"{grid.file}: with one date, nothing says how long the counts cover. Give `period`.")
+    if populations and source.population_table and not source.population:
+        return years / (source.population_table.years or 1.0) / population.times_counted(populations, periods)
+    return years
+
+
+def _reference_rates(
+    source: CountsSource, outcomes: list[str], grid: Grid, years: float | None, record: Record
+) -> dict[str, Floats]:
+    """Return `Cells.reference` for each outcome."""
+    reference = source.reference
+    if not reference:
+        return dict.fromkeys(outcomes, np.full(len(grid.strata.members), 1.0 if source.gives_expected else np.nan))
+    columns = source.strata if reference.strata is None else reference.strata
+    rates = read_reference(file_options_of(reference), reference.rate, columns, grid.strata, outcomes, record)
+    scale = 1.0
+    if years and not np.isnan(years):
+        record.note(grid.file, "The reference rates are taken as yearly, and scaled to the time that the dates cover.")
+        scale = years
+    return {outcome: rates[outcome] / reference.per * scale for outcome in outcomes}
+
+
+def _find_absent_cells(
+    source: CountsSource, placed: _PlacedRows, drafts: list[DraftCells], grid: Grid, in_study: Bools, record: Record
+) -> tuple[dict[str, Bools], Bools]:
+    """Return each outcome's absent cells, and the areas that stay in the study once absences have been tested."""
+    absence = placed.absence
+    recoded = coverage.areas_under_other_codes(placed.rows.unmatched_ids, grid, absence, record)
+    absent = {draft.name: complete.absent_cells(draft, absence) & ~grid.in_cells(recoded) for draft in drafts}
+    if absence.is_count and source.has_denominators and not source.covers_map:
+        trust_zeros = source.absent_as == "zero"
+        for draft in drafts:
+            outside = coverage.implausible_areas(
+                draft, absent[draft.name], in_study, grid, absence, trust_zeros, record
+            )
+            in_study = in_study & ~outside
+    return absent, in_study
+
+
+def _complete_cells(
+    source: CountsSource,
+    draft: DraftCells,
+    absent: Bools,
+    absence: Absence,
+    grid: Grid,
+    in_study: Bools,
+    record: Record,
+) -> list[LedgerRow]:
+    """Settle every open cell of one outcome in place, and return its rows of the ledger."""
+    absent = absent & grid.in_cells(in_study)
+    if source.has_denominators and not source.covers_map:
+        absent = coverage.drop_impossible_ranges(draft, absent, grid, absence, bool(source.zero_as), record)
+    complete.fill_absent(draft, absent, grid, absence, source.cumulative, record)
+    unusable = complete.drop_without_population(draft, grid, source.drop_unmatched, record)
+    complete.drop_missing(draft, in_study, grid, record)
+    ledger = draft.ledger.rows(draft.name, draft.tally(~np.isnan(draft.low)), source.has_population)
+    # A suppressed cell without a population cannot be used, but it still makes its area's count a suppressed one.
+    draft.low[unusable], draft.high[unusable] = absence.low, absence.high
+    # A line list was counted into cells when it was opened, and each of its rows in the file is one case.
+    return [row | {"rows": row["cases_low"]} for row in ledger] if source.line_list and not source.cases else ledger
+
+
+def _describe_counts(
+    source: CountsSource,
+    outcomes: dict[str, Cells],
+    ledger: list[LedgerRow],
+    grid: Grid,
+    in_study: Bools,
+    years: float | None,
+) -> Counts:
+    """Return the cells together with the descriptions of their areas, strata and periods."""
+    periods = grid.layout.periods
+    calendar = periods.calendar
     return Counts(
-        grid.file,
-        np.array(ids)[inside].tolist(),
-        outcomes,
-        has_people,
-        [strata.describe(member) for member in strata.members],
-        strata.ages().tolist(),
-        years,
-        calendar.days.tolist() if calendar and calendar.weekdays else [],
-        calendar.weekdays if calendar else [],
-        ledger,
-        periods.labels if periods.in_order else [],
-        [] if periods.starts is None else np.column_stack([periods.starts, periods.years]).tolist(),
-        strata.levels(),
-        source.yearly,
+        file=grid.file,
+        ids=grid.ids_of(in_study),
+        outcomes=outcomes,
+        has_people=source.has_population,
+        strata=[grid.strata.describe(member) for member in grid.strata.members],
+        ages=grid.strata.ages().tolist(),
+        years=years,
+        days=calendar.days.tolist() if calendar and calendar.weekdays else [],
+        day_of_week=calendar.weekdays if calendar else [],
+        ledger=ledger,
+        periods=periods.labels if periods.in_order else [],
+        times=[] if periods.starts is None else np.column_stack([periods.starts, periods.lengths]).tolist(),
+        levels=grid.strata.levels(),
+        yearly=source.yearly,
     )

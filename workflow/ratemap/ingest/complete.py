@@ -1,80 +1,87 @@
-"""Settling the cells that a table leaves open: absent rows, missing counts, and cases without people."""
+"""Settling the cells that a table leaves open: absent rows, missing counts, and cases without a population."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ratemap.arrays import Bools
 from ratemap.errors import InputError, counted, listing
-from ratemap.ingest.grid import Draft, Grid
-from ratemap.ingest.options import CountsSource
-from ratemap.ingest.table.rows import cases_in
+from ratemap.ingest.cells import Cells
+from ratemap.ingest.grid import DraftCells, Grid
+from ratemap.ingest.table.rows import describe_cases
 from ratemap.ingest.table.suppression import Absence
 from ratemap.io import us_counties
 from ratemap.io.ids import are_us_counties, explain_unmatched
 from ratemap.io.record import Record
 
-# A table whose least count is one of these, and that lacks some, may well have hidden the smaller ones.
+# A table whose least count is one of these, and that lacks some, may well have suppressed the smaller ones.
 _USUAL_THRESHOLDS = range(5, 22)
 
 
-def absent_cells(draft: Draft, grid: Grid, absence: Absence) -> Bools:
-    """A stratum that the outcome never has, such as men for cervical cancer, is absent only if it may hold no case."""
-    listed, peopled = draft.listed, (draft.exposure > 0).any(axis=(0, 2, 3), keepdims=True)
-    return ~listed & peopled & (listed.any(axis=(0, 2, 3), keepdims=True) | (absence.low == 0))
+def absent_cells(draft: DraftCells, absence: Absence) -> Bools:
+    """Return the cells that have no row, in the strata that have a population somewhere.
+
+    A stratum that the outcome never has, such as men for cervical cancer, is included only if absence allows 0 cases.
+    """
+    has_population = (draft.exposure > 0).any(axis=(0, 2, 3), keepdims=True)
+    has_rows = draft.listed.any(axis=(0, 2, 3), keepdims=True)
+    return ~draft.listed & has_population & (has_rows | (absence.low == 0))
 
 
-def _hint(draft: Draft) -> str:
+def _threshold_hint(draft: DraftCells) -> str:
+    """Return a sentence for a warning if the least count suggests a suppression threshold, or else nothing."""
     positive = draft.low[(draft.low > 0) & (draft.low == draft.high)]
     if len(positive) and positive.min() in _USUAL_THRESHOLDS and not (draft.high > draft.low).any():
         return f" The least count above 0 is {positive.min():g}. If smaller ones were hidden, rates are biased upward."
     return ""
 
 
-def _settle_gaps(draft: Draft, gaps: Bools, grid: Grid, record: Record) -> None:
-    """Absent rows in areas that have others, where nothing says what they mean."""
+def _settle_gaps(draft: DraftCells, gaps: Bools, grid: Grid, record: Record) -> None:
+    """Settle the absent rows of areas that have other rows, when nothing says what they mean."""
     has_stratum = draft.listed.any(axis=(2, 3), keepdims=True)
-    if grid.layout.periods.calendar and (undated := gaps & has_stratum).any():
+    if grid.layout.periods.calendar and (absent_dates := gaps & has_stratum).any():
         raise InputError(
-            f"{grid.file}: {counted(undated.sum(), 'row')} absent for dates that other areas or strata have. "
+            f"{grid.file}: {counted(absent_dates.sum(), 'row')} absent for dates that other areas or strata have. "
             "Say what that means with `absent: zero`, `missing` or `suppressed`."
         )
-    peopled = gaps & (draft.exposure > 0)
-    if (lacking := peopled & ~has_stratum).any():
+    populated = gaps & (draft.exposure > 0)
+    if (absent_strata := populated & ~has_stratum).any():
         raise InputError(
-            f"{grid.file}: some strata have people and no row of {draft.name} ({grid.describe(lacking)}). "
+            f"{grid.file}: some strata have people and no row of {draft.name} ({grid.describe(absent_strata)}). "
             "Say what that means with `absent: zero`, `missing` or `suppressed`."
         )
     opening = f"Some rows of {draft.name} are absent"
-    if peopled.any() and (draft.low == 1).any() and not (draft.low == 0).any():
-        draft.low[peopled] = draft.high[peopled] = 0
+    if populated.any() and (draft.low == 1).any() and not (draft.low == 0).any():
+        draft.low[populated] = draft.high[populated] = 0
         record.warn(
             grid.file,
-            f"{opening} ({grid.describe(peopled)}). The table has counts of 1 and none of 0, so they are taken as 0. "
+            f"{opening} ({grid.describe(populated)}). The table has counts of 1 and none of 0, so they are taken as 0. "
             "Say what they mean with `absent`.",
         )
-        gaps = gaps & ~peopled
+        gaps = gaps & ~populated
     if gaps.any():
         record.warn(
             grid.file,
             f"{opening} ({grid.describe(gaps)}), and are left out with their people. If they had no cases, risks are "
-            f"too high: set `absent: zero`, with a `population_table` if strata are lacking.{_hint(draft)}",
+            f"too high: set `absent: zero`, with a `population_table` if strata are lacking.{_threshold_hint(draft)}",
         )
 
 
-def _report_areas_without_rows(draft: Draft, areas: Bools, grid: Grid, absence: Absence, record: Record) -> None:
-    ids = np.array(grid.ids)[areas].tolist()
-    meaning = (
-        "missing" if np.isnan(absence.low) else f"from {absence.low:g} to {absence.high:g}" if absence.high else "0"
-    )
-    each = " in each cell" if absence.high > 0 and draft.low[0].size > 1 else ""
+def _report_areas_without_rows(draft: DraftCells, areas: Bools, grid: Grid, absence: Absence, record: Record) -> None:
+    ids = grid.ids_of(areas)
+    meaning = "0" if absence.is_count else "missing"
+    if absence.is_suppressed:
+        meaning = f"from {absence.low:g} to {absence.high:g}"
+    each = " in each cell" if absence.is_suppressed and draft.low[0].size > 1 else ""
     message = (
         f"{counted(len(ids), 'area has', 'areas have')} no row of {draft.name}, taken as {meaning}{each} "
         f"({listing(ids, 8)}).{explain_unmatched(ids, grid.ids) if len(ids) < 50 else ''}"
     )
     if not absence.stated:
-        record.warn(grid.file, f"{message} If they had no cases or few, say so with `absent`.{_hint(draft)}")
+        record.warn(grid.file, f"{message} If they had no cases or few, say so with `absent`.{_threshold_hint(draft)}")
         return
     record.note(grid.file, message)
-    if absence.high > 0 and len(unlisted := np.array(grid.ids)[areas & grid.areas_without_rows]):
+    if absence.is_suppressed and (unlisted := grid.ids_of(areas & grid.areas_without_rows)):
         record.warn(
             grid.file,
             f"{counted(len(unlisted), 'area has', 'areas have')} no row ({listing(unlisted, 4)}), and every count "
@@ -82,25 +89,26 @@ def _report_areas_without_rows(draft: Draft, areas: Bools, grid: Grid, absence: 
         )
 
 
-def fill_absent(draft: Draft, absent: Bools, grid: Grid, absence: Absence, running: bool, record: Record) -> None:
-    """Under `running` totals, the cases of an absent date are in the next total."""
+def fill_absent(draft: DraftCells, absent: Bools, grid: Grid, absence: Absence, running: bool, record: Record) -> None:
+    """Give the absent cells the counts that they stand for, and say what was assumed.
+
+    If the counts were `running` totals, an absent date has no new cases by default, since they are in the next total.
+    """
     no_rows = grid.areas_with(absent) & ~grid.areas_with(draft.listed)
     if no_rows.any():
         _report_areas_without_rows(draft, no_rows, grid, absence, record)
+    filled = absent & (draft.exposure != 0)
     if not absence.stated:
-        gaps = absent & ~grid.in_cells(no_rows) & (draft.exposure != 0)
+        gaps = filled & ~grid.in_cells(no_rows)
         if running:
             draft.low[gaps] = draft.high[gaps] = 0
         elif gaps.any():
             _settle_gaps(draft, gaps, grid, record)
         return
-    filled = absent & (draft.exposure != 0)
     draft.low[filled], draft.high[filled] = absence.low, absence.high
     draft.ledger.enter(draft.tally(filled))
-    if absence.high >= 0 and (unplaced := filled & np.isnan(draft.exposure)).any():
-        which = (
-            "their populations are" if unplaced.sum() == filled.sum() else f"the populations of {unplaced.sum():,} are"
-        )
+    if absence.is_count and (unknown := (filled & np.isnan(draft.exposure)).sum()):
+        which = "their populations are" if unknown == filled.sum() else f"the populations of {unknown:,} are"
         record.warn(
             grid.file,
             f"RATES ARE BIASED UPWARD. The table leaves out {counted(filled.sum(), 'row')} of {draft.name} with "
@@ -109,43 +117,61 @@ def fill_absent(draft: Draft, absent: Bools, grid: Grid, absence: Absence, runni
         )
 
 
-def settle_people(draft: Draft, grid: Grid, source: CountsSource, record: Record) -> Bools:
-    """Cases need people. A listed row without them stops the run, unless the config allows dropping it.
+def drop_without_population(draft: DraftCells, grid: Grid, drop_cases: bool, record: Record) -> Bools:
+    """Leave out the cells that have no population. One with cases raises an InputError, unless `drop_cases` is set.
 
-    Returns the cells that are known to be hidden, though they cannot be used.
+    Return the cells that were left out but are known to be suppressed.
     """
-    unknown, listed = np.isnan(draft.exposure), draft.listed
-    for lost, words in (
-        ((draft.exposure == 0) & (draft.low > 0), "among no people"),
-        (unknown & listed & (draft.high > 0), "with no population"),
-    ):
-        if lost.any():
-            what = f"{cases_in(draft.low[lost], draft.high[lost])} of {draft.name} {words} ({grid.describe(lost)})"
-            lacking = np.array(grid.ids)[grid.areas_with(lost)].tolist()
-            why = us_counties.explain_lack_of_people(lacking) if are_us_counties(grid.ids) else ""
-            if not source.drop_unmatched:
-                raise InputError(
-                    f"{grid.file}: {what}.{why} Supply the populations under the same ids and labels, or set "
-                    "`drop_unmatched: true` to leave these cases out."
-                )
-            record.warn(grid.file, f"Left out {what}.{why}")
-            draft.leave_out(lost, "no population")
-            draft.exposure[lost] = np.nan
-    unplaced = unknown & (draft.high > draft.low)
+    unknown = np.isnan(draft.exposure)
+    problems = {
+        "among no people": (draft.exposure == 0) & (draft.low > 0),
+        "with no population": unknown & draft.listed & (draft.high > 0),
+    }
+    for words, dropped in problems.items():
+        if not dropped.any():
+            continue
+        cases = describe_cases(draft.low[dropped], draft.high[dropped])
+        what = f"{cases} of {draft.name} {words} ({grid.describe(dropped)})"
+        ids = grid.ids_of(grid.areas_with(dropped))
+        why = us_counties.explain_lack_of_people(ids) if are_us_counties(grid.ids) else ""
+        if not drop_cases:
+            raise InputError(
+                f"{grid.file}: {what}.{why} Supply the populations under the same ids and labels, or set "
+                "`drop_unmatched: true` to leave these cases out."
+            )
+        record.warn(grid.file, f"Left out {what}.{why}")
+        draft.leave_out(dropped, "no population")
+        draft.exposure[dropped] = np.nan
+    suppressed = unknown & (draft.high > draft.low)
     draft.leave_out(~(draft.exposure > 0) & ~np.isnan(draft.low), "no population")
-    return unplaced
+    return suppressed
 
 
-def settle_missing(draft: Draft, inside: Bools, grid: Grid, record: Record) -> None:
-    """`inside` has the cells of the study's areas."""
-    missing = np.isnan(draft.low) & inside & ((draft.exposure > 0) | draft.listed)
+def drop_missing(draft: DraftCells, in_study: Bools, grid: Grid, record: Record) -> None:
+    """Enter the study's missing counts in the ledger, and warn if any has a row and a population."""
+    populated = draft.exposure > 0
+    missing = np.isnan(draft.low) & grid.in_cells(in_study) & (populated | draft.listed)
     blank = missing & draft.listed & (draft.exposure != 0)
-    partly = missing & (draft.exposure > 0) & grid.in_cells(grid.areas_with(~np.isnan(draft.low)))
-    if (partly & draft.listed).any() or (blank & (draft.exposure > 0)).any():
-        what = "Some strata have a missing count" if partly.any() and draft.low.shape[1] > 1 else "There is no count"
+    if (blank & populated).any():
+        is_partial = (missing & populated & grid.in_cells(grid.areas_with(~np.isnan(draft.low)))).any()
+        what = "Some strata have a missing count" if is_partial and draft.low.shape[1] > 1 else "There is no count"
         record.warn(
             grid.file,
             f"{what} of {draft.name} ({grid.describe(blank)}); those cells are left out with their people. If they "
-            f"are hidden counts or zeros, name their mark under `suppressed_as` or `zero_as`.{_hint(draft)}",
+            f"are hidden counts or zeros, name their mark under `suppressed_as` or `zero_as`.{_threshold_hint(draft)}",
         )
     draft.leave_out(missing, "no count")
+
+
+def bound_by_trials(cells: Cells, location: str) -> Cells:
+    """Return the cells marked as binomial, with no suppressed range reaching above its denominator."""
+    most = np.where(cells.hidden, np.fmin(cells.high, np.floor(cells.exposure)), cells.high)
+    low = np.where(cells.counted, np.minimum(cells.low, most), cells.low)
+    cells = replace(cells, low=low, high=np.where(cells.counted, most, cells.high), of_trials=True)
+    modelled = cells if cells.has_suppressed else cells.by_strata_alone()
+    if (modelled.counted & (modelled.low > modelled.exposure + 1e-6)).any():
+        raise InputError(
+            f"{location}: rows that share their trials have more cases than those allow. Choose some rows with "
+            "`where`, or set `same_people: []` if each has trials of its own."
+        )
+    return cells

@@ -15,8 +15,8 @@ from ratemap.io.record import Record
 # Fractions that add up to a whole number on paper should do so here.
 _DECIMALS = 9
 _BISECTIONS = 30
-# At this share of its people, a Poisson count's variance is a ninth too great.
-LARGE_SHARE = 0.1
+# When the cases are this proportion of the population, the Poisson variance exceeds the binomial by a ninth.
+LARGE_PROPORTION = 0.1
 
 
 def _level_of_shares(observed: Observed, expected: Floats) -> float:
@@ -30,7 +30,7 @@ def _level_of_shares(observed: Observed, expected: Floats) -> float:
 
 
 def overall_level(observed: Observed, expected: Floats) -> float:
-    """The likeliest risk, if every area has the same."""
+    """Return the maximum likelihood estimate of a relative risk that all areas have in common."""
     if observed.trials is not None:
         return _level_of_shares(observed, expected)
     cells = observed.all_cells
@@ -38,58 +38,62 @@ def overall_level(observed: Observed, expected: Floats) -> float:
     return float(fit_pattern(Cells.by_stratum(*columns, np.full(1, np.nan)))[0][0])  # type: ignore[call-arg]
 
 
-def _cell_columns(cells: Cells, pattern: Floats) -> dict[str, pd.Series | None]:
-    """The cells of each area, as `observed_in` reads them. A cell in which no case can be expected is left out."""
-    counted = cells.counted
-    if not (counted & cells.hidden).any():
+def _cell_columns(cells: Cells, cell_rates: Floats) -> dict[str, pd.Series | None]:
+    """Return the columns with an array of cells for each area, as `observed_in` reads them.
+
+    They are None if the areas' totals say everything. A cell in which no case can be expected is left out.
+    """
+    columns: dict[str, pd.Series | None] = dict.fromkeys(CELL_COLUMNS)
+    if not cells.has_suppressed:
         if not cells.of_trials:
-            return dict.fromkeys(CELL_COLUMNS)
-        cells, pattern = cells.by_strata_alone(), pattern[:, :1, :1]
-        counted = cells.counted
-    fitted = cells.exposure * pattern
-    used = counted & (fitted > 0)
+            return columns
+        cells = cells.by_strata_alone()
+        cell_rates = cell_rates[:, :1, :1]
+    fitted = cells.exposure * cell_rates
+    used = cells.counted & (fitted > 0)
     ends = np.cumsum(cells.by_area(used.sum(axis=(1, 2, 3))))[:-1].tolist()
-    shares = [own / own.sum() if len(own) else own for own in np.split(fitted[used], ends)]
+    proportions = [means / means.sum() for means in np.split(fitted[used], ends)]
     amounts = (cells.low, cells.high, cells.exposure) if cells.of_trials else (cells.low, cells.high)
-    columns = zip(CELL_COLUMNS, [shares, *(np.split(values[used], ends) for values in amounts)], strict=False)
-    return dict.fromkeys(CELL_COLUMNS) | {name: pd.Series(column, dtype=object) for name, column in columns}
+    arrays = [proportions, *(np.split(values[used], ends) for values in amounts)]
+    return columns | {name: pd.Series(column, dtype=object) for name, column in zip(CELL_COLUMNS, arrays, strict=False)}
 
 
-def by_area(stated: Cells, has_people: bool) -> pd.DataFrame:
-    """`cases_low` and `cases_high` are the bounds that the source states, and `low` and `high` those for estimates."""
+def by_area(stated: Cells, has_population: bool) -> pd.DataFrame:
+    """Return a row for each area, with its status, the bounds of its count, its population and its expected count.
+
+    The expected count is the sum over strata of exposure times rate, with the reference rates or else the study's own.
+    `cases_low` and `cases_high` are the bounds that the source states, and `low` and `high` are those for estimates.
+    """
     cells = stated.as_possible()
-    rates, pattern = fit_pattern(cells)
+    rates, cell_rates = fit_pattern(cells)
     rates = rates if np.isnan(cells.reference).all() else cells.reference
-    counted = cells.counted
-    has_count, has_exposure = cells.any_in_area(counted), cells.any_in_area(~np.isnan(cells.exposure))
+    informative = cells.counted
+    has_count = cells.any_in_area(informative)
+    has_exposure = cells.any_in_area(~np.isnan(cells.exposure))
     # An area's cases and expected count must cover the same cells.
-    covered = counted | ((cells.exposure > 0) & ~has_count[cells.area, None, None, None])
+    covered = informative | ((cells.exposure > 0) & ~has_count[cells.area, None, None, None])
     exposure = cells.pooled(cells.exposure, covered)
-    people = np.where(has_exposure, exposure.sum(axis=1), np.nan)
-
-    def totals(values: Floats) -> Floats:
-        return np.where(has_count, cells.pooled(values, counted).sum(axis=1).round(_DECIMALS), np.nan)
-
-    low, high = totals(cells.low), totals(cells.high)
-    conditions = [people == 0, cells.any_in_area(cells.hidden), ~has_count]
+    population = np.where(has_exposure, exposure.sum(axis=1), np.nan)
+    low, high = cells.area_totals(cells.low).round(_DECIMALS), cells.area_totals(cells.high).round(_DECIMALS)
+    conditions = [population == 0, cells.any_in_area(cells.hidden), ~has_count]
     return pd.DataFrame(
         {
             "status": np.select(conditions, ["unpopulated", "suppressed", "missing"], "observed"),
             "low": low,
             "high": high,
-            "cases_low": totals(stated.low) if stated.zeros_hidden else low,
+            "cases_low": cells.area_totals(stated.low).round(_DECIMALS) if stated.zeros_hidden else low,
             "cases_high": high,
-            "population": people.round(_DECIMALS - 3) if has_people else np.nan,
+            "population": population.round(_DECIMALS - 3) if has_population else np.nan,
             "expected": np.where(has_exposure, np.einsum("as,s->a", exposure, rates), np.nan),
-            **_cell_columns(cells, pattern),
+            **_cell_columns(cells, cell_rates),
         }
     )
 
 
 def _warn_of_unknown_rates(counts: Counts, outcome: str, table: pd.DataFrame, record: Record) -> None:
     cells = counts.outcomes[outcome].as_possible()
-    counted = cells.counted
-    unknown = (counted & cells.hidden).any(axis=(0, 2, 3)) & ~(counted & (cells.low > 0)).any(axis=(0, 2, 3))
+    has_sure_case = (cells.counted & (cells.low > 0)).any(axis=(0, 2, 3))
+    unknown = (cells.counted & cells.hidden).any(axis=(0, 2, 3)) & ~has_sure_case
     if unknown.any():
         record.warn(
             counts.file,
@@ -104,32 +108,32 @@ def _warn_of_unknown_rates(counts: Counts, outcome: str, table: pd.DataFrame, re
         )
 
 
-def _warn_of_odd_level(file: str, outcome: str, table: pd.DataFrame, record: Record) -> None:
-    counted = table[table["low"].notna()]
-    least, most = counted[["low", "high"]].sum() / counted["expected"].sum()
-    ratio, expected = np.clip(1, least, most), counted["expected"].sum()
-    found = f"There are {ratio:.3g} times as many cases of {outcome} as expected ({expected:,.0f} in all)."
+def _report_overall_ratio(file: str, outcome: str, table: pd.DataFrame, record: Record) -> None:
+    """State the overall ratio of cases to outside expected counts, as a warning if it is far from 1."""
+    low, high, expected = table.loc[table["low"].notna(), ["low", "high", "expected"]].sum()
+    ratio = np.clip(1, low / expected, high / expected)
+    message = f"There are {ratio:.3g} times as many cases of {outcome} as expected ({expected:,.0f} in all)."
     # Twice or half is what a wrong number of years gives at the least.
     if 0.6 < ratio < 1 / 0.6:
-        record.note(file, found)
+        record.note(file, message)
     else:
-        record.warn(file, f"{found} Check the units and the period.")
+        record.warn(file, f"{message} Check the units and the period.")
 
 
-def _check_share(file: str, outcome: str, table: pd.DataFrame, of_trials: bool, record: Record) -> None:
-    least, most, people = table.loc[table["low"].notna(), ["low", "high", "population"]].sum()
-    if of_trials and most >= people:
+def _check_proportion(file: str, outcome: str, table: pd.DataFrame, of_trials: bool, record: Record) -> None:
+    least, most, population = table.loc[table["low"].notna(), ["low", "high", "population"]].sum()
+    if of_trials and most >= population:
         raise InputError(f"{file}: every trial of {outcome} is a case, or may be, so there is no share to map.")
-    if not of_trials and LARGE_SHARE * people <= least <= people:
+    if not of_trials and LARGE_PROPORTION * population <= least <= population:
         record.warn(
             file,
-            f"The cases of {outcome} are {least / people:.0%} of the people. If each person is either a case or not, "
+            f"The cases of {outcome} are {least / population:.0%} of the people. If each person is either a case or not, "
             "give their column as `trials` in place of `population`: as they are, the intervals are too wide.",
         )
 
 
 def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
-    """A row for each outcome and area: its status, the count's bounds and cells, its people and its expected count."""
+    """Return the table of `by_area` for one outcome after another, and check that each outcome can be mapped."""
     tables = []
     for outcome, cells in counts.outcomes.items():
         table = by_area(cells, counts.has_people).assign(id=counts.ids, outcome=outcome)
@@ -145,8 +149,8 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
             )
         statuses = table["status"].value_counts().sort_index()
         if len(statuses) > 1:
-            found = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
-            record.note(counts.file, f"Areas by their count of {outcome}: {found}.")
+            summary = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+            record.note(counts.file, f"Areas by their count of {outcome}: {summary}.")
         if "suppressed" in statuses:
             _warn_of_unknown_rates(counts, outcome, table, record)
         if counts.has_people and (above := table["low"] > table["population"]).any():
@@ -157,22 +161,22 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
                 "population is not in thousands.",
             )
         if counts.has_people:
-            _check_share(counts.file, outcome, table, cells.of_trials, record)
+            _check_proportion(counts.file, outcome, table, cells.of_trials, record)
         if not np.isnan(cells.reference).all():
-            _warn_of_odd_level(counts.file, outcome, table, record)
+            _report_overall_ratio(counts.file, outcome, table, record)
         tables.append(table)
     return pd.concat(tables, ignore_index=True).assign(**counts.rate_unit)
 
 
 def period_cells(stated: Cells) -> Cells:
-    """With an area for each area and period. All have the strata's rates of the whole time."""
+    """Return cells with an area for each area and period, all with the strata's rates over the whole time."""
     if np.isnan(stated.reference).all():
         stated = replace(stated, reference=fit_pattern(stated.as_possible())[0])
     return stated.periods_as_areas()
 
 
 def warn_of_empty_ends(counts: Counts, record: Record) -> None:
-    """For an analysis that goes by `Counts.within_span`."""
+    """Warn of the periods that `Counts.within_span` leaves out, which get no estimate."""
     for outcome in counts.outcomes:
         if empty := [period for period in counts.periods if period not in counts.periods[counts.counted_span(outcome)]]:
             record.warn(
@@ -181,7 +185,7 @@ def warn_of_empty_ends(counts: Counts, record: Record) -> None:
 
 
 def by_period(counts: Counts, outcome: str) -> pd.DataFrame:
-    """The table of `by_area` for one period after another."""
+    """Return one outcome's table of `by_area` for one period after another."""
     table = by_area(period_cells(counts.outcomes[outcome]), counts.has_people)
-    ids, periods = np.tile(counts.ids, len(counts.periods)), np.repeat(counts.periods, len(counts.ids))
-    return table.assign(id=ids, outcome=outcome, period=periods)
+    ids = np.tile(counts.ids, len(counts.periods))
+    return table.assign(id=ids, outcome=outcome, period=np.repeat(counts.periods, len(counts.ids)))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,156 +10,122 @@ from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError
 from ratemap.ingest.cells import Cells
 from ratemap.ingest.ledger import Ledger, tally
-from ratemap.ingest.table.keys import combine, total
-from ratemap.ingest.table.layout import Layout, repeats_within
-from ratemap.ingest.table.read import CountRows
-from ratemap.ingest.table.rows import Amounts
+from ratemap.ingest.table.keys import sum_by_cell
+from ratemap.ingest.table.layout import Layout
+from ratemap.ingest.table.rows import Amounts, Rows
 from ratemap.ingest.table.strata import Strata
-from ratemap.io.record import Record
+from ratemap.ingest.table.suppression import Absence
 from ratemap.limits import MAX_CELLS
 
 
-@dataclass(frozen=True)
 class Grid:
-    """A split is a group of people and a cause. The cells of one group share its people."""
+    """Every cell that the table could have, whether or not it has a row for it.
 
-    file: str
-    ids: list[str]
-    strata: Strata
-    layout: Layout
-    causes: int
-    place: Ints
-    """Each row's position among the units x strata x periods x groups."""
+    A split is a group of the population crossed with a cause. The causes of one group share its population, so
+    populations lie on a grid of units x strata x periods x groups, which has `population_shape`.
+    """
 
-    @classmethod
-    def of(cls, read: CountRows, ids: list[str], strata: Strata) -> Self:
-        rows, layout, absence = read.rows, read.layout, read.absence
-        # Causes need cells of their own only if some of them are hidden or missing.
-        exact = all((one.low == one.high)[one.own].all() for one in rows.outcomes.values())
-        causes = 1 if exact and (absence.high == 0 or not absence.stated) else len(layout.causes.members)
+    def __init__(self, rows: Rows, layout: Layout, strata: Strata, absence: Absence, ids: list[str]) -> None:
+        self.file = rows.table.file
+        self.ids = ids
+        self.strata = strata
+        self.layout = layout
+        # Causes need separate cells only if some of their counts are, or may be, suppressed or missing.
+        all_reported = all((amounts.reported == amounts.in_outcome).all() for amounts in rows.outcomes.values())
+        self.cause_count = len(layout.causes.members)
+        if all_reported and (absence.high == 0 or not absence.stated):
+            self.cause_count = 1
         shape = len(layout.unit_area), len(strata.members), len(layout.periods), len(layout.groups.members)
-        if math.prod(shape) * causes * len(rows.outcomes) > MAX_CELLS:
+        if math.prod(shape) * self.cause_count * len(rows.outcomes) > MAX_CELLS:
             raise InputError(
-                f"{rows.table.file}: {shape[0]:,} areas x {shape[1]:,} strata x {math.prod(shape[2:]) * causes:,} "
+                f"{self.file}: {shape[0]:,} areas x {shape[1]:,} strata x {math.prod(shape[2:]) * self.cause_count:,} "
                 f"periods or parts x {len(rows.outcomes)} outcomes are past the limit of {MAX_CELLS:,} cells. Use "
                 "fewer `strata`, or longer periods."
             )
-        stratum = strata.positions(layout.members)[layout.stratum]
-        place = ((layout.unit * shape[1] + stratum) * shape[2] + layout.periods.code) * shape[3] + layout.groups.code
-        return cls(rows.table.file, ids, strata, layout, causes, place)
+        self.population_shape = shape
+        stratum = strata.positions(layout.strata.members)[layout.strata.code]
+        self.position = np.ravel_multi_index((layout.unit, stratum, layout.periods.code, layout.groups.code), shape)
+        """Each row's flat index into `population_shape`."""
+        self.areas_without_rows = np.bincount(layout.unit_area[layout.unit], minlength=len(ids)) == 0
+        """The areas that have no row of any outcome."""
 
-    @property
-    def people_shape(self) -> tuple[int, int, int, int]:
-        layout = self.layout
-        return len(layout.unit_area), len(self.strata.members), len(layout.periods), len(layout.groups.members)
+    def describe(self, selected: Bools) -> str:
+        """Return the first of the selected cells in words, and how many more there are."""
+        unit, stratum, period, _ = np.unravel_index(selected.argmax(), selected.shape)
+        area_id = self.ids[self.layout.unit_area[unit]]
+        words = [area_id, self.strata.describe(self.strata.members[stratum]), self.layout.periods.labels[period]]
+        return ", ".join(filter(None, words)) + (f", and {selected.sum() - 1:,} more" if selected.sum() > 1 else "")
 
-    def for_causes(self, values: np.ndarray) -> np.ndarray:
-        """From the grid of people to that of cells."""
-        return values if self.causes == 1 else np.repeat(values, self.causes, axis=3)
+    def ids_of(self, areas: Bools) -> list[str]:
+        """Return the ids of the selected areas."""
+        return np.array(self.ids)[areas].tolist()
 
-    def describe(self, chosen: Bools) -> str:
-        """The first of some cells, and how many more there are."""
-        unit, stratum, period, _ = np.unravel_index(chosen.argmax(), chosen.shape)
-        place = self.ids[self.layout.unit_area[unit]], self.strata.describe(self.strata.members[stratum])
-        first = ", ".join(filter(None, [*place, self.layout.periods.labels[period]]))
-        return first + (f", and {chosen.sum() - 1:,} more" if chosen.sum() > 1 else "")
+    def areas_with(self, selected: Bools) -> Bools:
+        """Return the areas that have any of the selected cells."""
+        return np.bincount(self.layout.unit_area, selected.any(axis=(1, 2, 3))) > 0
 
-    def areas_with(self, chosen: Bools) -> Bools:
-        return np.bincount(self.layout.unit_area, chosen.any(axis=(1, 2, 3))) > 0
-
-    @cached_property
-    def areas_without_rows(self) -> Bools:
-        """Of any outcome."""
-        return np.bincount(self.layout.unit_area[self.layout.unit], minlength=len(self.ids)) == 0
-
-    def in_cells(self, by_area: Bools) -> Bools:
-        return by_area[self.layout.unit_area, None, None, None]
-
-    def people(self, amounts: Amounts) -> Floats:
-        """The exposures that the rows give, each once."""
-        people = np.full(math.prod(self.people_shape), np.nan)
-        if len(self.layout.causes.members) > 1:
-            np.fmax.at(people, self.place[amounts.own], amounts.exposure[amounts.own])
-        else:
-            people[self.place[amounts.own]] = amounts.exposure[amounts.own]
-        return people.reshape(self.people_shape)
-
-    def time_weights(self, people: Floats, record: Record) -> Floats:
-        """What each period's population counts for. That of a year counts once, however many months repeat it."""
-        periods = self.layout.periods
-        if periods.calendar:
-            return periods.shares
-        if (periods.years > 1.5).any() and not np.isnan(people).all():
-            record.warn(
-                self.file,
-                f"A period such as {periods.labels[periods.years.argmax()]} has several years, and its population is "
-                "taken as their person-years. If it is one year's, rates are for a whole period.",
-            )
-        if not periods.within_year or np.isnan(people).all():
-            return np.ones(len(periods))
-        unit, stratum, period, group = (codes.ravel() for codes in np.indices(people.shape))
-        if repeats_within(people.ravel(), combine([unit, stratum, periods.year[period] + 1, group], people.size)):
-            known = not np.isnan(periods.years).any()
-            once = "once a year, to make person-years" if known else "once"
-            record.warn(
-                self.file, f"The periods are shorter than a year and repeat one population, which counts {once}."
-            )
-            return periods.years if known else periods.shares
-        record.warn(
-            self.file,
-            "The periods are shorter than a year, and their populations were added up. Unless those are person-years, "
-            "rates are for one period.",
-        )
-        return np.ones(len(periods))
+    def in_cells(self, areas: Bools) -> Bools:
+        """Return a mask of areas as one that broadcasts over the cells."""
+        return areas[self.layout.unit_area, None, None, None]
 
 
 @dataclass
-class Draft:
-    """One outcome's cells while they are being completed."""
+class DraftCells:
+    """One outcome's cells while they are being completed. The steps change its arrays and its ledger in place."""
 
     name: str
     low: Floats
     high: Floats
-    rows: Ints
+    row_counts: Ints
     """How many of the table's rows each cell has."""
     apportioned: Bools
     exposure: Floats
     ledger: Ledger
 
     @classmethod
-    def of(cls, name: str, amounts: Amounts, people: Floats, grid: Grid, ledger: Ledger) -> Self:
-        shape = (*grid.people_shape[:3], grid.people_shape[3] * grid.causes)
-        own = slice(None) if amounts.own.all() else amounts.own
-        cell = (grid.place * grid.causes + grid.layout.causes.code if grid.causes > 1 else grid.place)[own]
-        rows = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
+    def from_rows(cls, name: str, amounts: Amounts, exposure: Floats, grid: Grid, ledger: Ledger) -> Self:
+        """Place an outcome's rows on the grid, given its exposures in `population_shape`. A cell with no row is NaN."""
+        group_count = grid.population_shape[3]
+        shape = (*grid.population_shape[:3], group_count * grid.cause_count)
+        rows = slice(None) if amounts.in_outcome.all() else amounts.in_outcome
+        cell = grid.position * grid.cause_count + grid.layout.causes.code if grid.cause_count > 1 else grid.position
+        cell = cell[rows]
+        row_counts = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
 
-        def placed(values: Floats) -> Floats:
-            if rows.max() > 1:
-                return np.where(rows > 0, total(cell, values[own], shape), np.nan)
-            cells = np.full(rows.size, np.nan)
-            cells[cell] = values[own]
+        def on_grid(values: Floats) -> Floats:
+            if row_counts.max() > 1:
+                return np.where(row_counts > 0, sum_by_cell(cell, values[rows], shape), np.nan)
+            cells = np.full(row_counts.size, np.nan)
+            cells[cell] = values[rows]
             return cells.reshape(shape)
 
-        low, high = placed(amounts.low), placed(amounts.high)
+        low, high = on_grid(amounts.low), on_grid(amounts.high)
         apportioned = np.zeros(shape, bool)
-        apportioned.ravel()[cell[amounts.apportioned[own]]] = True
-        # Causes divide their people as they do the cases, so that one which is missing takes its own part away.
-        cases = np.nansum(low.reshape(-1, grid.causes), axis=0) + 0.5 if grid.causes > 1 else np.ones(1)
-        exposure = grid.for_causes(people) * np.tile(cases / cases.sum(), grid.people_shape[3])
-        return cls(name, low, high, rows, apportioned, exposure, ledger)
+        apportioned.ravel()[cell[amounts.apportioned[rows]]] = True
+        # Causes divide their population as they do the cases, so that a missing cause takes only its part away.
+        cases = np.nansum(low.reshape(-1, grid.cause_count), axis=0) + 0.5 if grid.cause_count > 1 else np.ones(1)
+        exposure = np.repeat(exposure, grid.cause_count, axis=3) if grid.cause_count > 1 else exposure
+        exposure = exposure * np.tile(cases / cases.sum(), group_count)
+        return cls(name, low, high, row_counts, apportioned, exposure, ledger)
 
     @property
     def listed(self) -> Bools:
-        return self.rows > 0
+        """The cells that have a row in the table."""
+        return self.row_counts > 0
 
-    def tally(self, chosen: Bools) -> Floats:
-        return tally(self.rows.sum(where=chosen), self.low, self.high, self.exposure, chosen)
+    def tally(self, selected: Bools) -> Floats:
+        """Return the ledger's tally of the selected cells."""
+        return tally(self.row_counts.sum(where=selected), self.low, self.high, self.exposure, selected)
 
-    def leave_out(self, chosen: Bools, reason: str) -> None:
-        if chosen.any():
-            self.ledger.leave_out(reason, self.tally(chosen))
-            self.low[chosen] = self.high[chosen] = np.nan
-            self.rows[chosen] = 0
+    def leave_out(self, dropped: Bools, reason: str) -> None:
+        """Make some cells missing, and enter them in the ledger under the given reason."""
+        if dropped.any():
+            self.ledger.leave_out(reason, self.tally(dropped))
+            self.low[dropped] = self.high[dropped] = np.nan
+            self.row_counts[dropped] = 0
 
-    def cells(self, area: Ints, reference: Floats, units: Bools | slice = slice(None)) -> Cells:
+    def to_cells(self, unit_area: Ints, in_study: Bools, reference: Floats) -> Cells:
+        """Return the cells of the areas that are `in_study`, with those areas numbered afresh."""
+        units = slice(None) if in_study.all() else in_study[unit_area]
+        area = (np.cumsum(in_study) - 1)[unit_area[units]]
         return Cells(area, self.low[units], self.high[units], self.exposure[units], reference, self.apportioned[units])

@@ -1,53 +1,66 @@
-"""The account of every case: those in the file are those used, and those left out for each reason."""
+"""The ledger, which accounts for every case: those in the file are those used plus those left out for each reason.
 
-from collections.abc import Iterable
+A tally is the numbers of one row of the ledger, as a vector in the order of `TALLY_COLUMNS`, so that tallies add up.
+"""
+
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
 
-IN_THE_FILE, USED = "in the file", "used"
-_AMOUNTS = ("rows", "cases_low", "cases_high", "population", "cases_shown", "hidden_cells")
-_POPULATION = _AMOUNTS.index("population")
+IN_THE_FILE = "in the file"
+USED = "used"
+NOT_CHOSEN = "not chosen by where"
+TOTALS = "totals of other rows"
+REPEATED = "repeated in running totals"
+OUTSIDE_STUDY = "in areas outside the study"
+UNMATCHED = "in no area of the map"
+TALLY_COLUMNS = ("rows", "cases_low", "cases_high", "population", "cases_shown", "hidden_cells")
+_POPULATION = TALLY_COLUMNS.index("population")
+
+LedgerRow = dict[str, str | float]
 
 
-def _sum(values: Floats) -> float:
-    """With the same bits in any order of the rows."""
+def _reproducible_sum(values: Floats) -> float:
+    """Return the sum without any NaN, with the same bits in any order of the values."""
     values = np.sort(values) if (np.floor(values) < values).any() else values
-    return float(np.nansum(values) if np.isnan(whole := values.sum()) else whole)
+    total = values.sum()
+    return float(np.nansum(values) if np.isnan(total) else total)
 
 
-def tally(rows: float, low: Floats, high: Floats, people: Floats, chosen: Bools) -> Floats:
-    """The amounts of a ledger's row, for the chosen rows or cells."""
-    low, high, people = (values.ravel() if chosen.all() else values[chosen] for values in (low, high, people))
-    hidden, least = high > low, _sum(low)
-    spread = (high[hidden] - low[hidden]).sum()
-    return np.array([rows, least, least + spread, _sum(people), least - low[hidden].sum(), hidden.sum()])
+def tally(row_count: float, low: Floats, high: Floats, population: Floats, selected: Bools) -> Floats:
+    """Return the tally of the selected rows or cells, whose counts lie from `low` to `high`."""
+    low, high, population = (array.ravel() if selected.all() else array[selected] for array in (low, high, population))
+    suppressed = high > low
+    least = _reproducible_sum(low)
+    most = least + (high[suppressed] - low[suppressed]).sum()
+    reported = least - low[suppressed].sum()
+    return np.array([row_count, least, most, _reproducible_sum(population), reported, suppressed.sum()])
 
 
-def ledger_row(outcome: str, step: str, amounts: Iterable[float]) -> dict[str, str | float]:
-    return {
-        "outcome": outcome,
-        "step": step,
-        **{name: round(float(value), 6) + 0.0 for name, value in zip(_AMOUNTS, amounts, strict=True)},
-    }
+def ledger_row(outcome: str, step: str, **amounts: float) -> LedgerRow:
+    """Return a row of ledger.csv. The amounts are named as in `TALLY_COLUMNS`, and any that is not given is NaN."""
+    # Adding 0.0 turns a negative zero into a plain one.
+    rounded = {name: round(float(amounts.get(name, np.nan)), 6) + 0.0 for name in TALLY_COLUMNS}
+    return {"outcome": outcome, "step": step, **rounded}
 
 
 def in_words(ledger: pd.DataFrame) -> pd.DataFrame:
-    """For a reader, without the columns that say nothing."""
+    """Return the ledger as text for a reader, without the columns that would be empty."""
 
-    def written(column: str) -> pd.Series:
+    def as_text(column: str) -> pd.Series:
         return ledger[column].map(lambda value: "" if pd.isna(value) else f"{round(value, 2):,.15g}")
 
-    low, high = written("cases_low"), written("cases_high")
+    low, high = as_text("cases_low"), as_text("cases_high")
     columns = {
         "Outcome": ledger["outcome"] if ledger["outcome"].nunique() > 1 else "",
         "Ledger": ledger["step"].where(ledger["step"].isin([IN_THE_FILE, USED]), "left out: " + ledger["step"]),
-        "Rows": written("rows"),
+        "Rows": as_text("rows"),
         "Cases": low.where(low == high, low + " to " + high),
-        "Shown": written("cases_shown") if (low != high).any() else "",
-        "Hidden cells": written("hidden_cells") if (low != high).any() else "",
+        "Shown": as_text("cases_shown") if (low != high).any() else "",
+        "Hidden cells": as_text("hidden_cells") if (low != high).any() else "",
         "Population": ledger["population"].map(lambda value: f"{value:,.0f}" if value > 0 else ""),
     }
     table = pd.DataFrame(columns)
@@ -55,26 +68,32 @@ def in_words(ledger: pd.DataFrame) -> pd.DataFrame:
 
 
 class Ledger:
-    """One outcome's. A hidden count whose row the source left out is in the file, though it is not among its rows."""
+    """The running account of one outcome.
 
-    def __init__(self) -> None:
-        self._entered = np.zeros(len(_AMOUNTS))
-        self._left_out: dict[str, Floats] = {}
+    A suppressed count whose row the source omitted is entered as in the file, although it is not among the rows.
+    """
+
+    def __init__(self, in_file: Floats) -> None:
+        self._in_file = in_file
+        self._left_out: dict[str, Floats] = defaultdict(lambda: np.zeros(len(TALLY_COLUMNS)))
 
     def enter(self, amounts: Floats) -> None:
-        self._entered = self._entered + amounts
+        """Add a tally to what is in the file."""
+        self._in_file = self._in_file + amounts
 
     def withdraw_cases(self, amounts: Floats) -> None:
-        """Those rows stay in the file, but their counts are not what they seemed."""
-        self.enter(-amounts * (np.array(_AMOUNTS) != "rows"))
+        """Take back the cases of a tally whose counts proved not to be what they seemed. Its rows stay in the file."""
+        self.enter(-amounts * (np.array(TALLY_COLUMNS) != "rows"))
 
     def leave_out(self, reason: str, amounts: Floats) -> None:
+        """Record a tally as left out for the given reason, unless it is all zero."""
         if amounts.round(6).any():
-            self._left_out[reason] = self._left_out.get(reason, 0) + amounts
+            self._left_out[reason] += amounts
 
-    def rows(self, outcome: str, used: Floats, has_people: bool) -> list[dict[str, str | float]]:
-        steps = {IN_THE_FILE: self._entered.copy(), **self._left_out, USED: used}
-        # People may come from a second table, and count once however many rows repeat them.
+    def rows(self, outcome: str, used: Floats, has_population: bool) -> list[LedgerRow]:
+        """Return the outcome's rows of ledger.csv, given the tally of the cells that are used."""
+        steps = {IN_THE_FILE: self._in_file.copy(), **self._left_out, USED: used}
+        # The population may come from a second table, and it counts once however many rows repeat it.
         steps[IN_THE_FILE][_POPULATION] = sum(amounts[_POPULATION] for amounts in [*self._left_out.values(), used])
-        rows = [ledger_row(outcome, step, amounts) for step, amounts in steps.items()]
-        return rows if has_people else [row | {"population": np.nan} for row in rows]
+        rows = [ledger_row(outcome, step, **dict(zip(TALLY_COLUMNS, steps[step], strict=True))) for step in steps]
+        return rows if has_population else [row | {"population": np.nan} for row in rows]

@@ -37,9 +37,12 @@ class MeasurementsSource(TableSource):
     """With `size`: the sd of one observation, or on the `log` scale of its log; or the column of the samples' sds, in
     the values' units. By default it is estimated."""
     scale: Literal["plain", "log", "logit"] = "plain"
-    """On which errors are normal and values are smoothed: `log` for rates and concentrations, `logit` for shares."""
+    """The scale on which errors are normal and values are smoothed: `log` for rates and concentrations, `logit` for
+    proportions."""
+    family: Text = "gaussian"
+    """The family of the values' errors. ratemap comes with `gaussian`."""
     per: Positive | None = None
-    """For `logit`: the value that stands for all. By default 1, or 100 if any value is above 1."""
+    """For `logit`: the value that stands for a proportion of 1. By default 1, or 100 if any value is above 1."""
     average: float | None = None
     """What areas are compared with, such as the published value for the whole. By default their weighted mean."""
     unit: Text | None = None
@@ -76,15 +79,16 @@ class MeasurementsSource(TableSource):
 
     @property
     def outcomes(self) -> dict[str, str]:
+        """The column of values of each outcome."""
         return self.value if isinstance(self.value, dict) else {self.value: self.value}
 
     def columns(self, outcome: str) -> dict[str, str]:
-        """By key."""
+        """Return the columns of an outcome's value and error, by their keys in the config."""
         given = {key: getattr(self, key) for key in ("value", "se", "margin", "size", "lower", "upper")}
         given["sd"] = None if isinstance(self.sd, float) else self.sd
-        return {key: own[outcome] if isinstance(own, dict) else own for key, own in given.items() if own}
+        return {key: names[outcome] if isinstance(names, dict) else names for key, names in given.items() if names}
 
     def for_covariates(self) -> CountsSource:
-        """Those are read as a table of counts' are."""
+        """Return the options with which `read_covariates` reads this table, as it would a table of counts."""
         shared = {key: getattr(self, key) for key in [*TableSource.model_fields, "id", "covariates", "recode"]}
         return CountsSource(**shared, cases=next(iter(self.outcomes.values())))

@@ -1,23 +1,25 @@
 """The `counts` block of the config."""
 
 import re
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ratemap.errors import InputError, listing
+from ratemap.errors import listing
+from ratemap.ingest.table.columns import DAY_NAMES as DAY_NAMES
+from ratemap.ingest.table.columns import Timing, columns_in, outcome_entries
+from ratemap.ingest.table.columns import for_outcome as for_outcome
 from ratemap.io.sources import Id, TableSource
 from ratemap.options import Positive, Text
 
 
 def _check_by_outcome(given: Any) -> Any:
-    columns = list(given.values()) if isinstance(given, dict) else [given]
-    if not columns or any(own in ([], "") or isinstance(own, dict) for own in columns):
+    entries = outcome_entries(given)
+    if not entries or any(entry in ([], "") or isinstance(entry, dict) for entry in entries):
         raise ValueError(
             "give a column's name, a list of columns, or a mapping such as {lung: column_a, larynx: column_b}"
         )
-    if any(isinstance(own, list) and len(set(map(str, own))) < len(own) for own in columns):
+    if any(isinstance(entry, list) and len(set(map(str, entry))) < len(entry) for entry in entries):
         raise ValueError("a column is listed twice")
     return given
 
@@ -29,29 +31,14 @@ def _check_period(given: str) -> str:
 
 
 ByOutcome = Annotated[Text | list[Text] | dict[Text, Text | list[Text]], BeforeValidator(_check_by_outcome)]
-DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 Count = Annotated[int, Field(ge=0, le=1000)]
 
 
-def for_outcome(outcome: str, given: str | list[str] | Mapping[str, str | list[str]] | None, file: str) -> str:
-    """Its one column. Lists of columns are stacked when a table is opened."""
-    if isinstance(given, dict) and outcome not in given:
-        raise InputError(f"{file}: the config names no column for the outcome '{outcome}'. Add it to the mapping.")
-    (column,) = columns_in(given[outcome] if isinstance(given, dict) else given)
-    return column
-
-
-def columns_in(given: str | list[str] | Mapping[str, str | list[str]] | None) -> list[str]:
-    if isinstance(given, Mapping):
-        return [column for own in given.values() for column in columns_in(own)]
-    return [given] if isinstance(given, str) else list(given or [])
-
-
-def _require_equal_lists(columns_as: str | None, *keys: ByOutcome | None) -> None:
-    """The first key says how many columns there are. Another may name one column, which then holds for them all."""
-    first, *others = (list(given.values()) if isinstance(given, dict) else [given] for given in keys)
-    lengths = {len(own) if isinstance(own, list) else 0 for own in first}
-    if len(lengths | {len(own) for given in others for own in given if isinstance(own, list)}) > 1:
+def _require_equal_lists(columns_as: str | None, first: ByOutcome | None, *others: ByOutcome | None) -> None:
+    """Require that all lists of columns are as long as those of `first`. Another may name one column for them all."""
+    lengths = {len(entry) if isinstance(entry, list) else 0 for entry in outcome_entries(first)}
+    other_lengths = {len(entry) for names in others for entry in outcome_entries(names) if isinstance(entry, list)}
+    if len(lengths | other_lengths) > 1:
         raise ValueError("lists of columns must be equally long, with one column of cases for each")
     if columns_as and lengths == {0}:
         raise ValueError("`columns_as` needs a list of columns")
@@ -63,11 +50,11 @@ class PopulationTable(TableSource):
     id: Id
     """The column of area ids, or the columns that together make one."""
     population: ByOutcome | None = None
-    """The column of people; a list of them, as for `cases`; or either for each outcome."""
+    """The column of populations; a list of them, as for `cases`; or either for each outcome."""
     expected: ByOutcome | None = None
     """Expected cases, in place of `population`."""
     columns_as: Text | None = None
-    """As in `counts`."""
+    """A name for what a list of columns stands for, as in `counts`."""
     strata: list[Text] | None = None
     """This table's columns for `counts.strata`, in that order, if their names differ."""
     sum_over: list[Text] = []
@@ -119,12 +106,12 @@ class CountsSource(TableSource):
     outcome: Text | None = None
     """A column that names each row's outcome."""
     population: ByOutcome | None = None
-    """The column of people or person-years; a list of them, as for `cases`; or either for each outcome."""
+    """The column of populations or person-years; a list of them, as for `cases`; or either for each outcome."""
     expected: ByOutcome | None = None
     """The column of expected cases, in place of `population`, or one for each outcome."""
     trials: ByOutcome | None = None
-    """For a share of a whole, in place of `population`: the column of those who could each be a case, or one for each
-    outcome. The counts are then binomial."""
+    """For a proportion, in place of `population`: the column of its denominator, which counts those who could each be
+    a case; or one for each outcome. The counts are then binomial."""
     population_table: PopulationTable | None = None
     """A second table of populations."""
     strata: list[Text] = []
@@ -139,7 +126,7 @@ class CountsSource(TableSource):
     sum_over: list[Text] = []
     """Columns whose cases and populations are added up without standardising."""
     same_people: list[Text] | None = None
-    """Which of `sum_over` split cases but not people, as causes of death do, so that the population counts once. By
+    """Which of `sum_over` split the cases but not the population, as causes of death do, so that it counts once. By
     default those whose rows repeat one population."""
     date: Text | None = None
     """A column of dates. Cases are added over dates, and the population counts once."""
@@ -179,21 +166,13 @@ class CountsSource(TableSource):
     @model_validator(mode="before")
     @classmethod
     def _trials_are_the_population(cls, given: Any) -> Any:
+        """Copy `trials` to `population`, as which its column is read, and refuse the keys that do not suit it."""
         if not isinstance(given, dict) or not given.get("trials"):
             return given
-        others = (
-            "expected",
-            "population_table",
-            "reference",
-            "date",
-            "day_of_week",
-            "cumulative",
-            "line_list",
-            "least_denominator",
-        )
+        excluded = ["expected", "population_table", "reference", "date", "day_of_week", "cumulative", "line_list"]
         if given.get("population") not in (None, given["trials"]):
             raise ValueError("give either `population` or `trials`")
-        if named := [f"`{key}`" for key in others if given.get(key)]:
+        if named := [f"`{key}`" for key in [*excluded, "least_denominator"] if given.get(key)]:
             raise ValueError(
                 f"`trials` does not go with {listing(named)}. Give each row its own trials, and periods as `time`"
             )
@@ -201,34 +180,51 @@ class CountsSource(TableSource):
 
     @property
     def has_denominators(self) -> bool:
+        """Whether populations, trials or expected counts are given, in this table or in a second one."""
         return bool(self.population or self.population_table or self.expected)
 
     @property
     def gives_expected(self) -> bool:
+        """Whether the denominators are expected counts."""
         return bool(self.expected or (self.population_table and self.population_table.expected))
 
     @property
-    def time_column(self) -> str | None:
-        return self.date or self.day_of_week or self.time
+    def has_population(self) -> bool:
+        """Whether the denominators are populations or trials."""
+        return self.has_denominators and not self.gives_expected
 
     @property
-    def summed_in_second_table(self) -> list[str]:
+    def absent_as(self) -> str | None:
+        """What the config says that an absent row means. For a line list it means zero by default."""
+        return self.absent or ("zero" if self.line_list else None)
+
+    @property
+    def timing(self) -> Timing:
+        """The keys that say which time each row covers."""
+        keep_empty = self.absent_as in ("zero", "suppressed") or self.cumulative
+        return Timing(self.time, self.date, self.date_format, self.period, self.day_of_week, self.days, keep_empty)
+
+    @property
+    def population_keys(self) -> list[str]:
+        """The columns that the population table sums over, including that of its periods."""
         table = self.population_table
         return [*table.sum_over, *columns_in(table.time)] if table else []
 
     @property
     def key_columns(self) -> list[str]:
-        """Those that tell an area's rows of one outcome apart."""
-        return [*self.strata, *self.sum_over, *columns_in(self.time_column)]
+        """The columns that tell apart the rows of one area and outcome."""
+        return [*self.strata, *self.sum_over, *columns_in(self.timing.column)]
 
     @property
     def number_columns(self) -> list[str]:
+        """The columns of cases and of their denominators."""
         return [*columns_in(self.cases), *columns_in(self.population or self.expected)]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        table, reference = self.population_table, self.reference
-        people = self.population or (table and table.population)
+        table = self.population_table
+        reference = self.reference
+        population = self.population or (table and table.population)
         if not (self.line_list or self.cases):
             raise ValueError("give either `cases`, or `line_list: true` if each row is one case")
         if self.line_list and (
@@ -236,9 +232,9 @@ class CountsSource(TableSource):
         ):
             raise ValueError("a `line_list` needs its `path`, and takes its people from a `population_table`")
         _require_equal_lists(self.columns_as, self.cases, self.population, self.expected)
-        if people and self.gives_expected:
+        if population and self.gives_expected:
             raise ValueError("give either `population` (or `population_table`) or `expected`")
-        if reference and not people:
+        if reference and not population:
             raise ValueError(
                 "`reference` makes expected counts from `population`; give that in place of any `expected`"
             )
@@ -288,8 +284,8 @@ class CountsSource(TableSource):
             if other and other.strata is not None and len(other.strata) != len(self.strata):
                 raise ValueError(f"the `strata` of {other.path} must have a column for each of {self.strata}")
         outcomes = self.cases if isinstance(self.cases, dict) else columns_in(self.cases)
-        second = table and (table.population or table.expected)
-        for given in (self.population, self.expected, second, reference and reference.rate):
+        table_columns = table and (table.population or table.expected)
+        for given in (self.population, self.expected, table_columns, reference and reference.rate):
             if isinstance(given, dict) and not self.outcome and set(given) != set(outcomes):
                 raise ValueError(f"a mapping by outcome has {listing(given)}, but the outcomes are {listing(outcomes)}")
         return self

@@ -1,208 +1,275 @@
-"""Each cell's people: from its own row, or another outcome's, or a second table, or the periods beside it."""
+"""Each cell's exposure: from its row, another outcome's row, a population table, or the periods beside it.
 
-from collections.abc import Iterator, Mapping
+Exposures here are arrays of units x strata x periods x groups, with NaN where nothing gives one.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.errors import InputError, counted, listing
 from ratemap.ingest.grid import Grid
-from ratemap.ingest.options import CountsSource, for_outcome
-from ratemap.ingest.table.keys import combine, total
+from ratemap.ingest.table.columns import for_outcome
+from ratemap.ingest.table.keys import combine, repeats_within, sum_by_cell
+from ratemap.ingest.table.layout import Crossing
 from ratemap.ingest.table.periods import Periods
-from ratemap.ingest.table.read import CountRows
+from ratemap.ingest.table.rows import Amounts
 from ratemap.ingest.table.side_tables import Populations
 from ratemap.io.record import Record
 from ratemap.io.table import heading_key
 
-# Estimates for nearby years differ by less than this; people against person-years differ by more.
+# Estimates for nearby years differ by less than this factor. A population and its person-years differ by more.
 LARGEST_POPULATION_RATIO = 1.25
 
 
-def _shared_among_outcomes(own: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Outcomes in one column may lack different rows. If they agree wherever they meet, they have the same people."""
-    most, least = np.fmax.reduce(list(own.values())), np.fmin.reduce(list(own.values()))
+def exposures_from_rows(outcomes: Mapping[str, Amounts], grid: Grid) -> dict[str, Floats]:
+    """Return the exposures that each outcome's rows give. One that several causes repeat counts once."""
+    exposures = {}
+    for name, amounts in outcomes.items():
+        exposure = np.full(math.prod(grid.population_shape), np.nan)
+        if len(grid.layout.causes.members) > 1:
+            np.fmax.at(exposure, grid.position[amounts.in_outcome], amounts.exposure[amounts.in_outcome])
+        else:
+            exposure[grid.position[amounts.in_outcome]] = amounts.exposure[amounts.in_outcome]
+        exposures[name] = exposure.reshape(grid.population_shape)
+    return exposures
+
+
+def pool_outcomes(populations: dict[str, Floats]) -> dict[str, Floats]:
+    """Fill each outcome's gaps from the other outcomes, if their populations agree wherever they meet.
+
+    A stratum that an outcome never has stays unknown for it.
+    """
+    most, least = np.fmax.reduce(list(populations.values())), np.fmin.reduce(list(populations.values()))
     if (most > least).any():
-        return dict(own)
+        return populations
     return {
-        name: np.where(np.isnan(people).all(axis=(0, 2, 3), keepdims=True), np.nan, most)
-        for name, people in own.items()
+        name: np.where(np.isnan(population).all(axis=(0, 2, 3), keepdims=True), np.nan, most)
+        for name, population in populations.items()
     }
 
 
-def times_counted(second: Populations | None, periods: Periods, source: CountsSource) -> int:
-    """Over dated rows people count once, unless they come from a second table by year: then once for each year."""
-    if second is None or second.periods is None or periods.calendar is None or source.population:
+def period_weights(population: Floats, periods: Periods, file: str, record: Record) -> Floats:
+    """Return what each period's population counts for. A year's counts once, however many months repeat it."""
+    if periods.calendar:
+        return periods.proportions
+    if np.isnan(population).all():
+        return np.ones(len(periods))
+    if (periods.lengths > 1.5).any():
+        record.warn(
+            file,
+            f"A period such as {periods.labels[periods.lengths.argmax()]} has several years, and its population is "
+            "taken as their person-years. If it is one year's, rates are for a whole period.",
+        )
+    if not periods.within_year:
+        return np.ones(len(periods))
+    unit, stratum, period, group = (codes.ravel() for codes in np.indices(population.shape))
+    if repeats_within(population.ravel(), combine([unit, stratum, periods.year[period] + 1, group], population.size)):
+        has_lengths = not np.isnan(periods.lengths).any()
+        once = "once a year, to make person-years" if has_lengths else "once"
+        record.warn(file, f"The periods are shorter than a year and repeat one population, which counts {once}.")
+        return periods.lengths if has_lengths else periods.proportions
+    record.warn(
+        file,
+        "The periods are shorter than a year, and their populations were added up. Unless those are person-years, "
+        "rates are for one period.",
+    )
+    return np.ones(len(periods))
+
+
+class PopulationUse(NamedTuple):
+    """How the time that a population table covers relates to that of the counts."""
+
+    years: float | None
+    """The number that the user multiplies its values by, to make person-years."""
+    are_expected: bool
+    """Whether its values are expected counts."""
+    is_supplement: bool
+    """Whether the counts have a population of their own, so that the table only fills their gaps."""
+    counts_have_time: bool
+    """Whether the counts have a column that is named as `time`, or periods as columns."""
+    query_years: tuple[int, ...]
+    """The years that the footer of a CDC WONDER export names."""
+    is_restricted: bool
+    """Whether a `where` chooses among its rows."""
+
+
+class PeriodMatch(NamedTuple):
+    """Which rows of a population table serve each period of the counts. The rows of one slot are added up."""
+
+    row_slot: Ints
+    """The slot of each row of the table, or -1 if it is not used."""
+    period_slot: Ints
+    """The slot of each period of the counts."""
+    weights: Floats
+    """What each period multiplies its slot's population by."""
+
+
+def times_counted(populations: Populations, periods: Periods) -> int:
+    """Return how often a population counts over dated rows: once, or once for each year of a table by year."""
+    if populations.periods is None or periods.calendar is None:
         return 1
-    years = second.periods.year[np.unique(second.periods.code)]
+    years = populations.periods.year[np.unique(populations.periods.code)]
     return int(np.isin(years, periods.year).sum()) or len(years)
 
 
-def _periods_in(
-    second: Populations, grid: Grid, source: CountsSource, asked: tuple[int, ...], record: Record
-) -> tuple[Ints, Ints, Floats]:
-    """The slot of time of each of the second table's rows, or -1; and each period's slot, and its share of that."""
-    ours, theirs, file = grid.layout.periods, second.periods, second.source.path
-    one_slot = np.zeros(len(second.area), np.int64), np.zeros(len(ours), np.int64)
-    if theirs is None and second.source.expected:
-        return *one_slot, ours.shares
-    if theirs is None:
-        by_years = source.time and second.source.years is None and not np.isnan(ours.years).any()
-        span = ours.years.sum() if by_years else 1.0
-        if span != 1:
-            record.note(file, f"The populations were multiplied by the {span:.4g} years of the counts.")
-        elif len(ours) > 1 and not ours.calendar and second.source.years is None and not source.population:
-            record.warn(
-                file,
-                f"The populations count once, so rates are for all {len(ours):,} periods together. For yearly rates, "
-                "set `years`.",
-            )
-        return *one_slot, ours.shares * span
-    listed = np.bincount(theirs.code, minlength=len(theirs)) > 0
-    if ours.labels == [""] or (ours.calendar and (ours.year < 0).all()):
-        chosen = np.isin(theirs.year, asked) if set(asked) <= set(theirs.year[listed]) and asked else listed
-        added = f"The populations of {listing(np.array(theirs.labels)[chosen], 4)} were added up."
-        settled = asked or source.where.keys() & {*source.summed_in_second_table} or second.source.where
-        if chosen.sum() > 1 and not (settled or ours.calendar):
-            record.warn(file, f"{added} The counts do not say that they cover all these: choose them with `where`.")
-        elif chosen.sum() > 1:
-            record.note(file, added)
-        return np.where(chosen[theirs.code], 0, -1), one_slot[1], ours.shares / (chosen.sum() if ours.calendar else 1)
-    by_year = not theirs.within_year and (theirs.year >= 0).all() and (ours.year >= 0).all()
-    keys, wanted = (theirs.year.tolist(), ours.year.tolist()) if by_year else (theirs.labels, ours.labels)
-    slots = {key: at for at, key in enumerate(keys) if listed[at]}
-    if len(slots) == 1 and not set(wanted) <= set(slots):
+def _timeless_weights(periods: Periods, use: PopulationUse, file: str, record: Record) -> Floats:
+    """Return each period's weight for a population table that has no periods."""
+    if use.are_expected or use.years:
+        return periods.proportions
+    span = periods.lengths.sum() if use.counts_have_time and not np.isnan(periods.lengths).any() else 1.0
+    if span != 1:
+        record.note(file, f"The populations were multiplied by the {span:.4g} years of the counts.")
+    elif len(periods) > 1 and not periods.calendar and not use.is_supplement:
         record.warn(
-            file, f"The populations of {theirs.labels[0]} stand for every period, and count `years` times in all."
+            file,
+            f"The populations count once, so rates are for all {len(periods):,} periods together. For yearly rates, "
+            "set `years`.",
         )
-        return *one_slot, ours.shares * (
-            np.nansum(ours.years) or 1.0 if source.time and not second.source.years else 1.0
+    return periods.proportions * span
+
+
+def match_periods(populations: Populations, grid: Grid, use: PopulationUse, record: Record) -> PeriodMatch:
+    """Match the periods of a population table to those of the counts, by year if possible and otherwise by label."""
+    file = populations.file
+    periods, table_periods = grid.layout.periods, populations.periods
+    one_slot = PeriodMatch(np.zeros(len(populations.area), int), np.zeros(len(periods), int), periods.proportions)
+    if table_periods is None:
+        return one_slot._replace(weights=_timeless_weights(periods, use, file, record))
+    listed = np.bincount(table_periods.code, minlength=len(table_periods)) > 0
+    if periods.labels == [""] or (periods.calendar and (periods.year < 0).all()):
+        # The counts do not say which years they are for.
+        has_query_years = use.query_years and set(use.query_years) <= set(table_periods.year[listed])
+        used = np.isin(table_periods.year, use.query_years) if has_query_years else listed
+        added = f"The populations of {listing(np.array(table_periods.labels)[used], 4)} were added up."
+        if used.sum() > 1 and not (use.query_years or use.is_restricted or periods.calendar):
+            record.warn(file, f"{added} The counts do not say that they cover all these: choose them with `where`.")
+        elif used.sum() > 1:
+            record.note(file, added)
+        weights = periods.proportions / (used.sum() if periods.calendar else 1)
+        return one_slot._replace(row_slot=np.where(used[table_periods.code], 0, -1), weights=weights)
+    by_year = not table_periods.within_year and (table_periods.year >= 0).all() and (periods.year >= 0).all()
+    offered, wanted = (side.year.tolist() if by_year else side.labels for side in (table_periods, periods))
+    slots = {key: slot for slot, key in enumerate(offered) if listed[slot]}
+    lacking = [key for key in dict.fromkeys(wanted) if key not in slots]
+    if lacking and len(slots) == 1:
+        record.warn(
+            file,
+            f"The populations of {table_periods.labels[0]} stand for every period, and count `years` times in all.",
         )
-    if (lacking := [key for key in dict.fromkeys(wanted) if key not in slots]) and not source.population:
+        span = np.nansum(periods.lengths) if use.counts_have_time and not use.years else 1.0
+        return one_slot._replace(weights=periods.proportions * (span or 1.0))
+    if lacking and not use.is_supplement:
         raise InputError(
             f"{file}: there are no populations for {listing(lacking)}, which {grid.file} covers; it has "
             f"{listing(slots)}. Add them, or choose periods with `where`."
         )
-    slot = np.array([slots.get(key, len(theirs)) for key in wanted])
-    if ours.calendar:
-        return theirs.code, slot, ours.shares
-    return theirs.code, slot, np.where(ours.within_year & ~np.isnan(ours.years), ours.years, 1.0)
+    period_slot = np.array([slots.get(key, len(table_periods)) for key in wanted])
+    weights = np.where(periods.within_year & ~np.isnan(periods.lengths), periods.lengths, 1.0)
+    return PeriodMatch(table_periods.code, period_slot, periods.proportions if periods.calendar else weights)
 
 
-def _groups_in(second: Populations, grid: Grid) -> tuple[Ints, Ints]:
-    """A key for each of the second table's rows, and for each group, from the columns that both tables have."""
-    groups, rows = grid.layout.groups, len(second.area)
-    theirs = {heading_key(name): factor for name, factor in second.others.items()}
+def _match_groups(populations: Populations, groups: Crossing) -> tuple[Ints, Ints]:
+    """Return a code for each row of a population table, and for each group, from the columns that both tables have."""
+    row_count = len(populations.area)
+    splits = {heading_key(name): factor for name, factor in populations.splits.items()}
     columns = []
-    for at, name in enumerate(groups.columns):
-        if factor := theirs.get(heading_key(name)):
+    for index, name in enumerate(groups.factors):
+        if factor := splits.get(heading_key(name)):
             position = {level: number for number, level in enumerate(factor.levels)}
-            columns.append(np.append(factor.codes, [position.get(one[at], len(position)) for one in groups.members]))
-    keys = combine(columns, rows + len(groups.members))
-    return keys[:rows], keys[rows:]
+            group_codes = [position.get(member[index], len(position)) for member in groups.members]
+            columns.append(np.append(factor.codes, group_codes))
+    codes = combine(columns, row_count + len(groups.members))
+    return codes[:row_count], codes[row_count:]
 
 
-def _from_second_table(
-    second: Populations, read: CountRows, grid: Grid, source: CountsSource, record: Record
-) -> Iterator[Floats]:
-    """For each outcome, on the grid of people; NaN where the table has no value."""
-    file, strata, layout, wonder = second.source.path, grid.strata, grid.layout, read.rows.table.wonder
-    positions = strata.positions(second.members)
-    row_slot, slot, share = _periods_in(second, grid, source, wonder.years if wonder else (), record)
-    share = share * times_counted(second, layout.periods, source)
-    row_group, group = _groups_in(second, grid)
-    unused = [strata.describe(member) for member, at in zip(second.members, positions, strict=True) if at < 0]
+def exposures_from_table(
+    populations: Populations, outcomes: Mapping[str, Amounts], grid: Grid, use: PopulationUse, record: Record
+) -> dict[str, Floats]:
+    """Return the exposures that a population table gives each outcome, matched by area, stratum, period and group."""
+    layout = grid.layout
+    row_slot, period_slot, weights = match_periods(populations, grid, use, record)
+    row_group, group = _match_groups(populations, layout.groups)
+    members = populations.strata.members
+    positions = grid.strata.positions(members)
+    unused = [grid.strata.describe(members[index]) for index in np.flatnonzero(positions < 0)]
     if unused or not np.isin(row_group, group).all():
         record.warn(
-            file,
+            populations.file,
             f"Left out the people of {counted(len(unused), 'stratum', 'strata') if unused else 'groups'} that the "
-            f"cases never mention ({listing(unused or layout.groups.columns, 3)}). "
+            f"cases never mention ({listing(unused or layout.groups.factors, 3)}). "
             "If they had no cases, set `absent: zero`.",
         )
-    used = (positions[second.stratum] >= 0) & (row_slot >= 0)
-    shape = (
-        len(grid.ids),
-        len(strata.members),
-        max(row_slot.max(), slot.max()) + 1,
-        max(row_group.max(), group.max()) + 1,
+    stratum = positions[populations.strata.code]
+    used = (stratum >= 0) & (row_slot >= 0)
+    slot_count = max(row_slot.max(), period_slot.max()) + 1
+    shape = len(grid.ids), len(grid.strata.members), slot_count, max(row_group.max(), group.max()) + 1
+    cell = np.ravel_multi_index((populations.area[used], stratum[used], row_slot[used], row_group[used]), shape)
+    listed = sum_by_cell(cell, np.ones(len(cell)), shape) > 0
+    # Groups that the table does not tell apart divide their population equally.
+    weights = weights * (1 if use.is_supplement else times_counted(populations, layout.periods))
+    weights = weights[:, None] / np.bincount(group)[group]
+    # The parts of one area divide its population as they do its cases.
+    cases = 1 + sum(
+        sums_by(layout.unit[amounts.in_outcome], np.nan_to_num(amounts.low[amounts.in_outcome]), len(layout.unit_area))
+        for amounts in outcomes.values()
     )
-    cell = np.ravel_multi_index(
-        (second.area[used], positions[second.stratum][used], row_slot[used], row_group[used]), shape
-    )
-    listed, weights = total(cell, np.ones(len(cell)), shape) > 0, share[:, None] / np.bincount(group)[group]
-    # The parts of one area divide its people as they do its cases.
-    cases = np.ones(len(layout.unit_area)) + sum(
-        sums_by(layout.unit[one.own], np.nan_to_num(one.low[one.own]), len(layout.unit_area))
-        for one in read.rows.outcomes.values()
-    )
-    of_area = (cases / sums_by(layout.unit_area, cases)[layout.unit_area])[:, None, None, None]
-    for outcome in read.rows.outcomes:
-        values = second.people[for_outcome(outcome, second.source.population or second.source.expected, file)][used]
-        people = np.where(listed, total(cell, values, shape), np.nan)[layout.unit_area][:, :, slot][..., group]
-        yield people * weights * of_area * (second.source.years or 1.0)
+    of_area = (cases / sums_by(layout.unit_area, np.asarray(cases))[layout.unit_area])[:, None, None, None]
+    exposures = {}
+    for name in outcomes:
+        values = populations.exposures[for_outcome(name, populations.exposure_columns, populations.file)]
+        sums = np.where(listed, sum_by_cell(cell, values[used], shape), np.nan)
+        exposures[name] = sums[layout.unit_area][:, :, period_slot][..., group] * weights * of_area * (use.years or 1.0)
+    return exposures
 
 
-def _require_same_scale(own: Floats, other: Floats, grid: Grid, file: str) -> None:
-    both = (own > 0) & (other > 0)
-    ratio = np.median(own[both] / other[both]) if both.any() else 1
+def fill_from_table(
+    from_rows: Floats, from_table: Floats, in_study: Bools, grid: Grid, table_file: str, record: Record
+) -> Floats:
+    """Return the rows' exposures, with the population table's in their gaps. The two must be on the same scale."""
+    both = (from_rows > 0) & (from_table > 0)
+    ratio = np.median(from_rows[both] / from_table[both]) if both.any() else 1
     if not 1 / LARGEST_POPULATION_RATIO < ratio < LARGEST_POPULATION_RATIO:
         raise InputError(
-            f"{file}: where both have a population, that of {grid.file} is typically {ratio:.3g} times this "
+            f"{table_file}: where both have a population, that of {grid.file} is typically {ratio:.3g} times this "
             "table's. They must count the same people over the same time: set `years` to make person-years."
         )
-
-
-def _between_periods(people: Floats, weights: Floats) -> Floats:
-    """A straight line between the nearest periods that have a population, and level beyond them."""
-    count, known = people.shape[2], ~np.isnan(people)
-    at, values = np.arange(count)[:, None], people / weights[:, None]
-    before = np.maximum.accumulate(np.where(known, at, -1), axis=2)
-    after = np.minimum.accumulate(np.where(known, at, count)[:, :, ::-1], axis=2)[:, :, ::-1]
-    before, after = np.where(before < 0, after, before), np.where(after == count, before, after)
-    first, last = (np.take_along_axis(values, np.clip(end, 0, count - 1), axis=2) for end in (before, after))
-    line = first + (last - first) * (at - before) / np.maximum(after - before, 1)
-    return np.where(known, people, line * weights[:, None])
-
-
-def _listed(grid: Grid, own: Bools) -> Bools:
-    return total(grid.place[own], np.ones(own.sum()), grid.people_shape) > 0
-
-
-def people_of(
-    read: CountRows, second: Populations | None, grid: Grid, inside: Bools, source: CountsSource, record: Record
-) -> dict[str, Floats]:
-    """Each outcome's exposures on the grid of people; NaN where nothing gives one."""
-    outcomes, periods = read.rows.outcomes, grid.layout.periods
-    if not source.has_denominators:
-        return dict.fromkeys(
-            outcomes, np.broadcast_to(periods.shares[:, None] / grid.people_shape[3], grid.people_shape)
+    filled = np.isnan(from_rows) & (from_table > 0) & grid.in_cells(in_study)
+    if filled.any() and (from_rows > 0).any():
+        record.warn(
+            table_file,
+            f"This table gives the people where {grid.file} has none ({grid.describe(filled)}). "
+            "If it is for other years or other people, their rates are off by as much.",
         )
-    found = {name: grid.people(amounts) for name, amounts in outcomes.items()}
-    if source.outcome and isinstance(source.population, str):
-        found = _shared_among_outcomes(found)
-    others = list(_from_second_table(second, read, grid, source, record)) if second else []
-    for at, (name, people) in enumerate(found.items()):
-        weights = np.ones(len(periods)) if source.gives_expected else grid.time_weights(people, record)
-        people = people * weights[:, None]
-        if second:
-            _require_same_scale(people, others[at], grid, second.source.path)
-            taken = np.isnan(people) & (others[at] > 0) & grid.in_cells(inside)
-            if taken.any() and (people > 0).any():
-                record.warn(
-                    second.source.path,
-                    f"This table gives the people where {grid.file} has none ({grid.describe(taken)}). "
-                    "If it is for other years or other people, their rates are off by as much.",
-                )
-            people = np.where(np.isnan(people), others[at], people)
-        if (read.absence.high >= 0 or source.cumulative) and len(periods) > 1 and np.isnan(people).any():
-            filled = _between_periods(people, weights if source.population or source.expected else periods.shares)
-            taken = np.isnan(people) & ~np.isnan(filled) & ~_listed(grid, outcomes[name].own)
-            if taken.any():
-                record.warn(
-                    grid.file,
-                    f"The people of {counted(taken.sum(), 'absent row')} were taken from the same area's nearest "
-                    "periods. A `population_table` with `time` would give them exactly.",
-                )
-            people = np.where(taken, filled, people)
-        found[name] = people
-    return found
+    return np.where(np.isnan(from_rows), from_table, from_rows)
+
+
+def fill_between_periods(exposure: Floats, weights: Floats, in_outcome: Bools, grid: Grid, record: Record) -> Floats:
+    """Return the exposures with those of absent rows interpolated from the same cell in other periods.
+
+    The interpolation is linear between the nearest periods that have a value, and constant beyond them. It is made
+    after dividing each period by its weight. `in_outcome` marks the outcome's rows, whose cells are left as they are.
+    """
+    period_count = exposure.shape[2]
+    known = ~np.isnan(exposure)
+    if period_count == 1 or known.all():
+        return exposure
+    period = np.arange(period_count)[:, None]
+    before = np.maximum.accumulate(np.where(known, period, -1), axis=2)
+    after = np.minimum.accumulate(np.where(known, period, period_count)[:, :, ::-1], axis=2)[:, :, ::-1]
+    before, after = np.where(before < 0, after, before), np.where(after == period_count, before, after)
+    unweighted = exposure / weights[:, None]
+    first, last = (np.take_along_axis(unweighted, end.clip(0, period_count - 1), axis=2) for end in (before, after))
+    interpolated = (first + (last - first) * (period - before) / np.maximum(after - before, 1)) * weights[:, None]
+    listed = np.bincount(grid.position[in_outcome], minlength=exposure.size).reshape(exposure.shape) > 0
+    filled = ~known & ~np.isnan(interpolated) & ~listed
+    if filled.any():
+        record.warn(
+            grid.file,
+            f"The people of {counted(filled.sum(), 'absent row')} were taken from the same area's nearest "
+            "periods. A `population_table` with `time` would give them exactly.",
+        )
+    return np.where(filled, interpolated, exposure)

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from ratemap.errors import InputError
 from ratemap.ingest.table.keys import read_factor, refuse_repeats
 from ratemap.io.ages import AgeGroup, not_an_age
 from ratemap.io.numbers import read_amounts
@@ -15,11 +14,12 @@ from ratemap.io.tables.read import read_table
 from ratemap.io.tables.totals import without_totals
 
 Standard = dict[AgeGroup, float]
+"""The population of each age group, in any unit."""
 
 
-def _standard(starts: list[int], people: str) -> Standard:
+def _standard(starts: list[int], populations: str) -> Standard:
     groups = (AgeGroup(*bounds) for bounds in pairwise([*starts, math.inf]))
-    return dict(zip(groups, map(float, people.split()), strict=True))
+    return dict(zip(groups, map(float, populations.split()), strict=True))
 
 
 STANDARDS: dict[StandardName, Standard] = {
@@ -43,18 +43,19 @@ STANDARDS: dict[StandardName, Standard] = {
 
 
 def read_standard(source: StandardName | StandardTable, record: Record) -> Standard:
+    """Return a built-in standard population by its name, or read the user's from a table."""
     if isinstance(source, str):
         return STANDARDS[source]
     table = read_table(source, record, [source.age, source.population])
-    age, column = table.find(source.age, "standard.age", record), table.find(source.population, "standard", record)
+    age = table.find(source.age, "standard.age", record)
+    column = table.find(source.population, "standard", record)
     table = without_totals(table, None, [age], record)
     codes, levels = read_factor(table, age, is_age=True)
     refuse_repeats(table, codes, [age], [column])
-    people = read_amounts(table, column, source, record).values
-    if (unusable := ~(people > 0)).any():
-        raise InputError(f"{table.where(unusable, column)}: a standard population must be above 0.")
+    population = read_amounts(table, column, source, record).values
+    table.refuse(~(population > 0), column, "a standard population must be above 0.")
     standard = {}
-    for level, weight in zip(levels, people[np.argsort(codes)], strict=True):
+    for level, weight in zip(levels, population[np.argsort(codes)], strict=True):
         if isinstance(level, str):
             raise not_an_age(f"{table.file}, column '{age}'", level)
         standard[level] = float(weight)

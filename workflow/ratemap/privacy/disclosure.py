@@ -1,4 +1,4 @@
-"""Studies that masking cannot make safe, since a reader could find a hidden count by subtraction."""
+"""Refusing the studies that masking cannot make safe, because a reader could find a small count by subtraction."""
 
 from itertools import combinations, permutations
 
@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.optimize import nnls
 from scipy.special import bdtr
 
-from ratemap.arrays import Floats
 from ratemap.errors import InputError, listing
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.io.tables.totals import names_total
@@ -16,58 +15,53 @@ from ratemap.io.tables.totals import names_total
 _NEAR_TOTAL = 0.01
 # A sum may miss by the few cases of, say, unknown sex.
 _NEAR_SUM = 0.05
-_BY_CHANCE = 0.05
+_SIGNIFICANCE = 0.05
 
 
-def _totals(cells: Cells, values: Floats) -> Floats:
-    return np.where(cells.any_in_area(cells.counted), cells.pooled(values, cells.counted).sum(axis=1), np.nan)
+def _refuse_expected_from_cases(cells: Cells, below: int, location: str) -> None:
+    """Refuse expected counts that add up to the cases, if any stratum of any area has a small or suppressed count.
 
-
-def _has_small(cells: Cells, below: int) -> bool:
-    """In any stratum of any area."""
+    Such counts may also have been given as the population, or made from reference rates that are the study's own.
+    """
+    expected = cells.pooled(cells.exposure, cells.counted).sum(axis=0) @ np.nan_to_num(cells.reference, nan=1.0)
+    low, high = (np.nansum(cells.area_totals(bound)) for bound in (cells.as_possible().low, cells.high))
+    tolerance = 0.5 + _NEAR_TOTAL * expected
     cases = cells.pooled(cells.low, cells.counted)
-    return below > 1 and bool(((cases > 0) & (cases < below)).any() or (cells.hidden & cells.counted).any())
-
-
-def _refuse_expected_from_cases(cells: Cells, below: int, place: str) -> None:
-    """They may also have been given as the population, or made from reference rates that are the study's own."""
-    if cells.of_trials:
-        return
-    rates = np.nan_to_num(cells.reference, nan=1.0)
-    expected = cells.pooled(cells.exposure, cells.counted).sum(axis=0) @ rates
-    low, high = (np.nansum(_totals(cells, bound)) for bound in (cells.as_possible().low, cells.high))
-    slack = 0.5 + _NEAR_TOTAL * expected
-    if low - slack < expected < high + slack and _has_small(cells, below):
+    has_small = below > 1 and (((cases > 0) & (cases < below)).any() or cells.has_suppressed)
+    if has_small and low - tolerance < expected < high + tolerance:
         raise InputError(
-            f"{place}: the expected counts add up to the cases, so they seem to be made from them, and publishing them "
-            "would give hidden counts away by subtraction. Give `population` and let ratemap find them. If they come "
-            "from other data, say so with `publish: {outside_expected: true}`."
+            f"{location}: the expected counts add up to the cases, so they seem to be made from them, and publishing "
+            "them would give hidden counts away by subtraction. Give `population` and let ratemap find them. If they "
+            "come from other data, say so with `publish: {outside_expected: true}`."
         )
 
 
-def _refuse_counts_as_strata(counts: Counts, below: int) -> None:
-    """A small total of people is withheld, but small strata of them would show through the expected counts."""
-    for (name, cells), (other, theirs) in permutations(counts.outcomes.items(), 2):
-        people, cases = cells.pooled(cells.exposure, cells.exposure > 0), theirs.pooled(theirs.low, theirs.counted)
-        both = (people > 0) & (cases > 0)
-        is_count = both.any() and np.isclose(people, cases)[both].mean() > 0.5
-        if is_count and cells.low[0].size > 1 and (theirs.counted & (theirs.high > 0) & (theirs.low < below)).any():
+def _refuse_counts_as_denominators(counts: Counts, below: int) -> None:
+    """Refuse an outcome whose stratified population is another outcome's count.
+
+    A small total population is withheld, but its small strata would show through the expected counts.
+    """
+    for (name, cells), (other_name, other) in permutations(counts.outcomes.items(), 2):
+        population = cells.pooled(cells.exposure, cells.exposure > 0)
+        cases = other.pooled(other.low, other.counted)
+        both = (population > 0) & (cases > 0)
+        is_count = both.any() and np.isclose(population, cases)[both].mean() > 0.5
+        if is_count and cells.low[0].size > 1 and (other.counted & (other.high > 0) & (other.low < below)).any():
             raise InputError(
-                f"{counts.file}: the population of {name} is the count of {other}, whose small cells its expected "
+                f"{counts.file}: the population of {name} is the count of {other_name}, whose small cells its expected "
                 "counts would give away. Publish them from a table with one row for each area."
             )
 
 
 def _refuse_small_remainders(counts: Counts, below: int) -> None:
-    """Of outcomes that may be answers of the same people, the few who gave none of them."""
-    cases = pd.DataFrame(
-        {name: _totals(cells, cells.low) for name, cells in counts.outcomes.items() if cells.of_trials}
-    )
-    for names in [*combinations(cases, 2), tuple(cases)] if cases.shape[1] > 1 else ():
-        first, *others = (_totals(counts.outcomes[name], counts.outcomes[name].exposure) for name in names)
-        rest = first - cases[list(names)].sum(axis=1, skipna=False)
-        is_shared = all(np.allclose(first, other, equal_nan=True) for other in others) and not (rest < 0).any()
-        if is_shared and ((rest > 0) & (rest < below)).any():
+    """Refuse outcomes that divide the same trials, as the answers to one question do, and leave only a few of them."""
+    bounded = {name: cells for name, cells in counts.outcomes.items() if cells.of_trials}
+    cases = pd.DataFrame({name: cells.area_totals(cells.low) for name, cells in bounded.items()})
+    for names in [*combinations(bounded, 2), tuple(bounded)] if len(bounded) > 1 else ():
+        trials, *other_trials = (bounded[name].area_totals(bounded[name].exposure) for name in names)
+        remainder = trials - cases[list(names)].sum(axis=1, skipna=False)
+        have_same_trials = all(np.allclose(trials, other, equal_nan=True) for other in other_trials)
+        if have_same_trials and not (remainder < 0).any() and ((remainder > 0) & (remainder < below)).any():
             raise InputError(
                 f"{counts.file}: {listing(names)} have the same trials, and in some areas leave only a few of them, "
                 "which subtraction would give away. Publish fewer of them together."
@@ -75,50 +69,62 @@ def _refuse_small_remainders(counts: Counts, below: int) -> None:
 
 
 def _refuse_sums(low: pd.DataFrame, high: pd.DataFrame, below: int, file: str) -> None:
-    """The parts are found from rough counts, and then tested against the bounds."""
-    rough, small = low + np.minimum(high - low, below) / 2, (high > 0) & (low < below)
-    for whole in low:
-        others = low.columns[~low.gt(high[whole] * (1 + _NEAR_SUM) + 1, axis=0).any()].drop(whole)
-        known = rough[[whole, *others]].notna().all(axis=1) & (low[whole] > 0)
+    """Refuse an outcome that is the sum of others, if it is reported in an area where one of those is small.
+
+    The tables are areas x outcomes. The parts are found by non-negative least squares on rough counts, and then tested
+    against the bounds.
+    """
+    rough = low + np.minimum(high - low, below) / 2
+    small = (high > 0) & (low < below)
+    for total in low:
+        others = low.columns[~low.gt(high[total] * (1 + _NEAR_SUM) + 1, axis=0).any()].drop(total)
+        known = rough[[total, *others]].notna().all(axis=1) & (low[total] > 0)
         if len(others) < 2 or known.sum() < 3:
             continue
-        parts = others[nnls(rough.loc[known, others].to_numpy(), rough[whole][known].to_numpy())[0] > 0.3]
-        gaps = np.maximum(low[whole] - high[parts].sum(axis=1), low[parts].sum(axis=1) - high[whole]).clip(lower=0)[
-            known
-        ]
-        is_sum = gaps.sum() <= _NEAR_SUM * low[whole][known].sum() or (gaps < 1e-6).mean() > 0.9
-        is_told = (low == high)[whole] & (low[whole] >= below) & small[parts].any(axis=1)
-        if len(parts) > 1 and is_sum and is_told.any():
+        parts = others[nnls(rough.loc[known, others].to_numpy(), rough[total][known].to_numpy())[0] > 0.3]
+        gaps = np.maximum(low[total] - high[parts].sum(axis=1), low[parts].sum(axis=1) - high[total])
+        gaps = gaps[known].clip(lower=0)
+        is_sum = gaps.sum() <= _NEAR_SUM * low[total][known].sum() or (gaps < 1e-6).mean() > 0.9
+        disclosive = (low == high)[total] & (low[total] >= below) & small[parts].any(axis=1)
+        if len(parts) > 1 and is_sum and disclosive.any():
             raise InputError(
-                f"{file}: {whole} is the sum of {listing(parts)}, or nearly, so publishing them all would give "
+                f"{file}: {total} is the sum of {listing(parts)}, or nearly, so publishing them all would give "
                 "hidden counts away by subtraction. Leave one of them out."
             )
 
 
 def _refuse_differences(cases: pd.DataFrame, below: int, file: str) -> None:
-    """An outcome lies inside another if it is never larger, though chance would often make it so, or is named so."""
-    for names in permutations(cases, 2):
-        whole, part = cases[list(names)].dropna().to_numpy().T
-        if (part > whole).any() or not ((part >= below) & (whole > part) & (whole - part < below)).any():
+    """Refuse an outcome that includes another, if they differ by a small count in some area.
+
+    One includes another if it is never smaller, and either that is unlikely by chance or it is named like a total.
+    """
+    for outer_name, inner_name in permutations(cases, 2):
+        outer, inner = cases[[outer_name, inner_name]].dropna().to_numpy().T
+        if (inner > outer).any() or not ((inner >= below) & (outer > inner) & (outer - inner < below)).any():
             continue
-        both = np.rint(whole + part).astype(np.int64)
-        by_chance = np.log(bdtr(both // 2, both, part.sum() / both.sum())).sum()
-        if by_chance < np.log(_BY_CHANCE) or names_total(names[0]):
+        # Given the sum of two independent Poisson counts, each is binomial.
+        both = np.rint(outer + inner).astype(np.int64)
+        log_probability = np.log(bdtr(both // 2, both, inner.sum() / both.sum())).sum()
+        if log_probability < np.log(_SIGNIFICANCE) or names_total(outer_name):
             raise InputError(
-                f"{file}: the cases of {names[0]} seem to include those of {names[1]}, and in some areas the rest is a "
-                "small count, which publishing both would give away. Leave one of them out."
+                f"{file}: the cases of {outer_name} seem to include those of {inner_name}, and in some areas the rest "
+                "is a small count, which publishing both would give away. Leave one of them out."
             )
 
 
 def refuse_disclosure(counts: Counts, below: int, outside_expected: bool) -> None:
-    low = pd.DataFrame({name: _totals(cells, cells.as_possible().low) for name, cells in counts.outcomes.items()})
-    high = pd.DataFrame({name: _totals(cells, cells.high) for name, cells in counts.outcomes.items()})
+    """Raise an InputError if subtraction could recover a count under `below` from the masked results.
+
+    `outside_expected` is the user's word that supplied expected counts were not made from these cases.
+    """
+    low = pd.DataFrame({name: cells.area_totals(cells.as_possible().low) for name, cells in counts.outcomes.items()})
+    high = pd.DataFrame({name: cells.area_totals(cells.high) for name, cells in counts.outcomes.items()})
     _refuse_sums(low, high, below, counts.file)
     _refuse_differences(low.where(low == high), below, counts.file)
     if counts.has_people:
-        _refuse_counts_as_strata(counts, below)
+        _refuse_counts_as_denominators(counts, below)
     _refuse_small_remainders(counts, below)
     for outcome, cells in counts.outcomes.items():
         has_exposure = counts.has_people or not np.isnan(cells.reference).all()
-        if has_exposure and not outside_expected:
+        if has_exposure and not outside_expected and not cells.of_trials:
             _refuse_expected_from_cases(cells, below, f"{counts.file}, {outcome}")

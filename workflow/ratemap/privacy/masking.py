@@ -1,13 +1,15 @@
 """The counts as they may be published.
 
-Blanking small counts in the results would not hide them: smoothed estimates can be solved for their counts, and
+Blanking small counts in the results would not protect them: smoothed estimates can be solved for their counts, and
 expected counts for the cases in each stratum. So small counts become ranges here, and the study is run again from that
-table. Nothing that follows can depend on a hidden count, since it never sees one.
+table. Nothing that follows can depend on a suppressed count, since it never sees one.
 
-A table that hides cells itself, or is of shares, is masked cell by cell. Another is first pooled over periods. Its
-masked form is each area's total, or a range if that is small; and for an area whose total is shown, its strata
-masked likewise. A study that reports on periods or ages starts from `masked_by_cell`, since an area's total
-would give a hidden part away.
+A table that has suppressed cells itself, or is of proportions, is masked cell by cell. Any other is first pooled over
+periods. Its masked form is each area's total, or a range if that is small; and for an area whose total is reported,
+its strata masked likewise. A study that reports on periods or ages starts from `masked_by_cell`, since an area's total
+would give a suppressed part away.
+
+Throughout, a count is small if it is positive and less than `below`.
 """
 
 from dataclasses import replace
@@ -24,211 +26,218 @@ from ratemap.ingest.observed import Observed
 from ratemap.ingest.pattern import fit_pattern
 from ratemap.privacy.disclosure import refuse_disclosure
 
-_MOST_ROUNDS = 200
-# A standardised rate is given only from so many cases, and only if its small strata hold at most this share of them.
-_FEWEST_STANDARDISED, _MOST_POOLED = 20, 0.5
+_MAX_ITERATIONS = 200
+# A standardised rate needs at least so many cases, of which its small strata may hold at most this proportion.
+_FEWEST_STANDARDISED = 20
+_MOST_POOLED = 0.5
 
 
-def _ranges(low: Floats, high: Floats, below: int, fractional: bool) -> tuple[Floats, Floats]:
-    """Every small count gets the same range, so that the range does not say which were hidden already."""
-    # Where "not 0" would leave one possible count, a zero is hidden too.
+def _widen_small_counts(low: Floats, high: Floats, below: int, fractional: bool) -> tuple[Floats, Floats]:
+    """Return the bounds with one range for every small count, so that it does not say which were suppressed before."""
+    # Where "not 0" would leave one possible count, a zero is suppressed too.
     zeros_too = below == 2
     small = (low < below) & ((high > 0) | zeros_too) & (below > 1)
     least = 0.0 if zeros_too or fractional or (low[small] == 0).any() else 1.0
-    return np.where(small, least, low), np.where(small, np.maximum(high, below - (not fractional)), high)
+    return np.where(small, least, low), np.where(small, np.maximum(high, below if fractional else below - 1), high)
 
 
 def _is_fractional(cells: Cells) -> bool:
-    return bool((cells.pooled(cells.low, cells.counted).sum(axis=1).round(6) % 1 > 0).any())
+    """Return whether any area's total is not a whole number."""
+    return bool((cells.area_totals(cells.low).round(6) % 1 > 0).any())
 
 
-def _without(cells: Cells, withheld: Bools) -> Cells:
+def _withhold(cells: Cells, withheld: Bools) -> Cells:
     low, high, exposure = (np.where(withheld, np.nan, values) for values in (cells.low, cells.high, cells.exposure))
     return replace(cells, low=low, high=high, exposure=exposure)
 
 
-def _without_small_denominators(cells: Cells, below: int) -> tuple[Cells, Bools]:
-    """A denominator may itself be a count, such as of births or diagnoses. An area with a small one is withheld."""
-    counted = cells.counted
-    people = cells.pooled(cells.exposure, cells.exposure > 0).sum(axis=1)
-    people = np.where(cells.any_in_area(counted), cells.pooled(cells.exposure, counted).sum(axis=1), people)
-    withheld = (people > 0) & (people < below) & (below > 1)
-    return _without(cells, withheld[cells.area, None, None, None]), withheld
-
-
-def _hides_cells(cells: Cells) -> bool:
-    return bool((cells.hidden & cells.counted).any())
+def _has_small_denominator(cells: Cells, below: int) -> Bools:
+    """Return the areas whose denominator is small. It may itself be a count, such as of births or diagnoses."""
+    population = cells.area_totals(cells.exposure)
+    population = np.where(
+        np.isnan(population), cells.pooled(cells.exposure, cells.exposure > 0).sum(axis=1), population
+    )
+    return (population > 0) & (population < below) & (below > 1)
 
 
 def _pooled_strata(cases: Floats, below: int) -> tuple[Bools, Floats]:
-    """Which strata of each area are known only by their sum, and that sum.
+    """Return which of areas x strata may be known only by their sum within the area, and each area's such sum.
 
-    They are the small ones. If their sum is small too, or fixes each of them, the least of the others joins them.
+    They are the small strata. If their sum is small too, or determines each of them, the smallest of the others joins
+    them. That is complementary suppression.
     """
     pooled = (cases > 0) & (cases < below)
-    rest, count = cases.sum(axis=1, where=pooled).round(6), pooled.sum(axis=1)
-    telling = np.flatnonzero((count > 0) & ((rest < below) | (rest == count) | (rest == count * (below - 1))))
-    pooled[telling, np.where(cases >= below, cases, np.inf)[telling].argmin(axis=1)] = True
+    total = cases.sum(axis=1, where=pooled).round(6)
+    count = pooled.sum(axis=1)
+    disclosive = np.flatnonzero((count > 0) & ((total < below) | (total == count) | (total == count * (below - 1))))
+    pooled[disclosive, np.where(cases >= below, cases, np.inf)[disclosive].argmin(axis=1)] = True
     pooled &= cases > 0
     return pooled, cases.sum(axis=1, where=pooled).round(6)
 
 
 def _masked_by_stratum(cases: Floats, below: int, fractional: bool) -> tuple[Floats, Floats]:
-    """A stratum that joined the small ones has what they may leave of their sum."""
-    (low, high), (pooled, rest) = _ranges(cases, cases, below, fractional), _pooled_strata(cases, below)
-    joined = pooled & (cases >= below)
-    least, most = (rest - bound.sum(axis=1, where=pooled & ~joined) for bound in (high, low))
-    return np.where(joined, np.maximum(np.floor(least), 0)[:, None], low), np.where(
-        joined, np.ceil(most)[:, None], high
-    )
+    """Return masked bounds for areas x strata. A complementary one gets what the small ones may leave of the sum."""
+    low, high = _widen_small_counts(cases, cases, below, fractional)
+    pooled, total = _pooled_strata(cases, below)
+    complementary = pooled & (cases >= below)
+    least = np.maximum(np.floor(total - high.sum(axis=1, where=pooled & ~complementary)), 0)
+    most = np.ceil(total - low.sum(axis=1, where=pooled & ~complementary))
+    return np.where(complementary, least[:, None], low), np.where(complementary, most[:, None], high)
 
 
-def _masked_cells(cells: Cells, below: int) -> Cells:
-    """Cases that were shared out from a total are blurred, since their fractions would tell what it held."""
-    low, high, fractional = cells.low, cells.high, _is_fractional(cells)
+def _masked_cases(cells: Cells, below: int) -> Cells:
+    """Mask each cell's cases. Apportioned ones are coarsened, since their fractions would give their total away."""
+    low, high = cells.low, cells.high
+    fractional = _is_fractional(cells)
     if not fractional:
-        blurred = np.floor(low / below) * below
-        low = np.where(cells.apportioned, np.where(low < below, np.minimum(np.floor(low), 1), blurred), np.floor(low))
-        high = np.where(cells.apportioned, blurred + below - (high < below - 1 + 1e-9) * 1.0, np.ceil(high))
-    low, high = _ranges(low, high, below, fractional)
+        coarse = np.floor(low / below) * below
+        low = np.where(cells.apportioned, np.where(low < below, np.minimum(np.floor(low), 1), coarse), np.floor(low))
+        high = np.where(cells.apportioned, coarse + below - (high < below - 1 + 1e-9) * 1.0, np.ceil(high))
+    low, high = _widen_small_counts(low, high, below, fractional)
     return replace(cells, low=low, high=high)
 
 
-def _masked_shares(cells: Cells, below: int) -> Cells:
-    """The trials are shown, so a small number without a case is hidden as a small number of cases is."""
-    trials, masked = np.floor(cells.exposure), _masked_cells(cells, below)
-    others = _masked_cells(replace(cells, low=cells.exposure - cells.high, high=cells.exposure - cells.low), below)
-    low, high = (
-        np.minimum(masked.low, cells.exposure - others.high),
-        np.maximum(masked.high, cells.exposure - others.low),
-    )
-    # With few trials, a small count and a small remainder cannot be told apart.
+def _masked_cells(cells: Cells, below: int) -> Cells:
+    """Mask each cell. If the counts are out of published trials, a small number of non-cases is masked too."""
+    cases = _masked_cases(cells, below)
+    if not cells.of_trials:
+        return cases
+    non_cases = _masked_cases(replace(cells, low=cells.exposure - cells.high, high=cells.exposure - cells.low), below)
+    low = np.minimum(cases.low, cells.exposure - non_cases.high)
+    high = np.maximum(cases.high, cells.exposure - non_cases.low)
+    # With few trials, a small count and a small remainder must not be told apart.
+    trials = np.floor(cells.exposure)
     few = (high > low) & (trials < 2 * below - 1)
     least = np.where(trials < below, 0, np.minimum(low, 1))
     low, high = np.where(few, least, low), np.where(few, np.maximum(high, trials - least), high)
-    hidden = high > low
-    low, high = (
-        np.where(hidden, np.maximum(np.floor(low), 0), low),
-        np.where(hidden, np.minimum(np.ceil(high), trials), high),
-    )
+    suppressed = high > low
+    low = np.where(suppressed, np.maximum(np.floor(low), 0), low)
+    high = np.where(suppressed, np.minimum(np.ceil(high), trials), high)
     return replace(cells, low=np.where(cells.counted, low, cells.low), high=np.where(cells.counted, high, cells.high))
 
 
-def _stratum_rates(cases: Floats, people: Floats, totals: Observed, below: int, fractional: bool) -> Floats:
-    """From areas x strata of complete counts, using only their masked form.
+def _stratum_rates(cases: Floats, population: Floats, totals: Observed, below: int, fractional: bool) -> Floats:
+    """Return each stratum's rate from exact counts of areas x strata, using only their masked form.
 
-    The strata of an area with a hidden total are found by EM. The totals then set the level.
+    The strata of an area with a suppressed total are filled in by EM. The masked `totals` then set the overall level.
     """
-    hidden, rates = totals.suppressed, np.ones(cases.shape[1])
+    suppressed = totals.suppressed
+    rates = np.ones(cases.shape[1])
     if len(rates) > 1:
         low, high = _masked_by_stratum(cases, below, fractional)
-        fitted = people * totals.low.sum(where=totals.informative) / people.sum()
-        for _ in range(_MOST_ROUNDS):
+        fitted = population * totals.low.sum(where=totals.informative) / population.sum()
+        for _ in range(_MAX_ITERATIONS):
             means = fitted.sum(axis=1)
-            filled = fitted[hidden] * (totals.given_means(means)[hidden] / means[hidden])[:, None]
-            low[hidden] = high[hidden] = filled
-            last, rates = rates, fit_pattern(Cells.by_stratum(low, high, people, np.full(len(rates), np.nan)))[0]
-            # The floor keeps a hidden total possible in an area that has only strata without a case.
-            fitted = people * np.maximum(rates, 1e-9 * rates.max())
-            if not hidden.any() or np.allclose(rates, last, rtol=1e-8, atol=0):
+            ratios = totals.given_means(means)[suppressed] / means[suppressed]
+            low[suppressed] = high[suppressed] = fitted[suppressed] * ratios[:, None]
+            previous = rates
+            rates = fit_pattern(Cells.by_stratum(low, high, population, np.full(len(rates), np.nan)))[0]
+            # The floor keeps a suppressed total possible in an area that has only strata without a case.
+            fitted = population * np.maximum(rates, 1e-9 * rates.max())
+            if not suppressed.any() or np.allclose(rates, previous, rtol=1e-8, atol=0):
                 break
-    return rates * overall_level(totals, people @ rates)
+    return rates * overall_level(totals, population @ rates)
 
 
-def _masked_totals(cells: Cells, below: int, place: str) -> tuple[Observed, Floats]:
-    """For complete counts: the areas' totals, and the strata's rates."""
-    counted, fractional = cells.counted, _is_fractional(cells)
-    cases, people = cells.pooled(cells.low, counted).round(9), cells.pooled(cells.exposure, counted)
-    total = np.where(people.any(axis=1), cases.sum(axis=1).round(6), np.nan)
-    totals = Observed(*_ranges(total, total, below, fractional))
-    _require_a_case(totals.low, place)
-    return totals, _stratum_rates(cases, people, totals, below, fractional)
+def _masked_totals(cells: Cells, below: int, location: str) -> tuple[Observed, Floats]:
+    """Return the areas' masked totals and the strata's rates, for cells of which none is suppressed."""
+    fractional = _is_fractional(cells)
+    cases = cells.pooled(cells.low, cells.counted).round(9)
+    population = cells.pooled(cells.exposure, cells.counted)
+    total = np.where(population.any(axis=1), cases.sum(axis=1).round(6), np.nan)
+    totals = Observed(*_widen_small_counts(total, total, below, fractional))
+    _require_a_case(totals.low, location)
+    return totals, _stratum_rates(cases, population, totals, below, fractional)
 
 
-def _require_a_case(low: Floats, place: str) -> None:
+def _require_a_case(low: Floats, location: str) -> None:
     if not np.nansum(low) > 0:
-        raise InputError(f"{place}: no case would be known, so there is nothing to publish.")
+        raise InputError(f"{location}: no case would be known, so there is nothing to publish.")
 
 
-def _mask(cells: Cells, has_people: bool, below: int, place: str) -> pd.DataFrame:
-    cells, withheld = cells.as_possible(), np.zeros(cells.area[-1] + 1, bool)
-    if has_people:
-        cells, withheld = _without_small_denominators(cells, below)
-    if cells.of_trials or _hides_cells(cells):
-        cells = cells if _hides_cells(cells) else cells.by_strata_alone()
-        cells = _masked_shares(cells, below) if cells.of_trials else _masked_cells(cells, below)
-        _require_a_case(cells.low, place)
-        table = by_area(cells, has_people)
+def _masked_table(stated: Cells, has_population: bool, below: int, location: str) -> pd.DataFrame:
+    """Return one outcome's table by area, made from its masked counts alone."""
+    withheld = _has_small_denominator(stated, below) & has_population
+    cells = _withhold(stated.as_possible(), withheld[stated.area, None, None, None])
+    if cells.of_trials or cells.has_suppressed:
+        cells = _masked_cells(cells if cells.has_suppressed else cells.by_strata_alone(), below)
+        _require_a_case(cells.low, location)
+        table = by_area(cells, has_population)
     else:
-        totals, rates = _masked_totals(cells, below, place)
-        table = by_area(replace(cells, reference=rates) if np.isnan(cells.reference).all() else cells, has_people)
-        low, high = (np.where(totals.suppressed, end, table["low"]) for end in (totals.low, totals.high))
+        totals, rates = _masked_totals(cells, below, location)
+        table = by_area(replace(cells, reference=rates) if np.isnan(cells.reference).all() else cells, has_population)
+        low, high = (np.where(totals.suppressed, bound, table["low"]) for bound in (totals.low, totals.high))
         table = table.assign(low=low, high=high, cases_low=low, cases_high=high)
-        withheld = withheld | totals.suppressed
+        withheld |= totals.suppressed
     return table.assign(status=table["status"].mask(withheld, "suppressed"))
 
 
 def masked_counts(counts: Counts, below: int, outside_expected: bool = False) -> pd.DataFrame:
-    """The table of `expected_counts`, with each count from 1 to `below` - 1 suppressed."""
+    """Return the table of `expected_counts` with every small count suppressed, or refuse a study that stays unsafe.
+
+    `outside_expected` is the user's word that supplied expected counts were not made from these cases.
+    """
     refuse_disclosure(counts, below, outside_expected)
     tables = [
-        _mask(cells, counts.has_people, below, f"{counts.file}, {outcome}").assign(id=counts.ids, outcome=outcome)
-        for outcome, cells in counts.outcomes.items()
+        _masked_table(cells, counts.has_people, below, f"{counts.file}, {name}").assign(id=counts.ids, outcome=name)
+        for name, cells in counts.outcomes.items()
     ]
     return pd.concat(tables, ignore_index=True).assign(**counts.rate_unit)
 
 
-def _masked_by_period(stated: Cells, has_people: bool, below: int) -> Cells:
-    cells = stated.as_possible()
-    if has_people:
-        parts = np.split(_without_small_denominators(cells.periods_as_areas(), below)[1], cells.low.shape[2])
-        cells = _without(cells, np.transpose(parts)[cells.area][:, None, :, None])
-    return _masked_shares(cells, below) if cells.of_trials else _masked_cells(cells, below)
-
-
 def masked_by_cell(counts: Counts, below: int, outside_expected: bool = False) -> Counts:
-    """With each cell from 1 to `below` - 1 suppressed. What is safe for an area must be so for each cell."""
+    """Return the counts with every small cell suppressed. The disclosure checks are made by area and again by cell."""
     refuse_disclosure(counts, below, outside_expected)
-    apart = {name: cells.cells_as_areas() for name, cells in counts.outcomes.items()}
-    refuse_disclosure(replace(counts, outcomes=apart), below, True)
-    # The people of dated rows are shared out among the periods, and are no period's own count.
-    counted = counts.has_people and counts.years is None
-    outcomes = {name: _masked_by_period(cells, counted, below) for name, cells in counts.outcomes.items()}
+    as_areas = {name: cells.cells_as_areas() for name, cells in counts.outcomes.items()}
+    refuse_disclosure(replace(counts, outcomes=as_areas), below, outside_expected=True)
+    outcomes = {}
+    for name, stated in counts.outcomes.items():
+        cells = stated.as_possible()
+        # The population of dated rows is divided among the periods, so it is not a count of any one period.
+        if counts.has_people and counts.years is None:
+            small = _has_small_denominator(cells.periods_as_areas(), below).reshape(cells.low.shape[2], -1)
+            cells = _withhold(cells, small.T[cells.area, None, :, None])
+        outcomes[name] = _masked_cells(cells, below)
     return replace(counts, outcomes=outcomes, ledger=())
 
 
 def masked_ledger(masked: pd.DataFrame) -> pd.DataFrame:
-    """What was used, from the table of `masked_counts`. What was left out could be a small count."""
+    """Return a ledger of only the cases used, from the table of `masked_counts`. The rest could be a small count."""
     rows = []
     for outcome, table in masked[masked["low"].notna()].groupby("outcome", sort=False):
-        shown = table["low"] == table["high"]
-        sums = [*table[["low", "high", "population"]].sum(min_count=1), table["low"][shown].sum(), np.nan]
-        rows.append(ledger_row(str(outcome), USED, [np.nan, *sums]))
+        low, high, population = table[["low", "high", "population"]].sum(min_count=1)
+        reported = table["low"][table["low"] == table["high"]].sum()
+        amounts = {"cases_low": low, "cases_high": high, "population": population, "cases_shown": reported}
+        rows.append(ledger_row(str(outcome), USED, **amounts))
     return pd.DataFrame(rows)
 
 
-def _masked_strata(cells: Cells, below: int, place: str) -> Cells:
-    cells = _without_small_denominators(cells.as_possible(), below)[0]
-    if _hides_cells(cells):
-        return _masked_cells(cells, below)
-    counted, rates = cells.counted, _masked_totals(cells, below, place)[1]
-    cases, people = cells.pooled(cells.low, counted), cells.pooled(cells.exposure, counted)
-    total, (pooled, rest) = cases.sum(axis=1).round(6), _pooled_strata(cases, below)
-    weights = np.where(pooled, people * rates, 0)
-    cases = np.where(pooled, weights * (rest / np.maximum(weights.sum(axis=1), 1e-300))[:, None], cases)
+def _masked_strata(stated: Cells, below: int, location: str) -> Cells:
+    cells = _withhold(stated.as_possible(), _has_small_denominator(stated, below)[stated.area, None, None, None])
+    if cells.has_suppressed:
+        return _masked_cases(cells, below)
+    rates = _masked_totals(cells, below, location)[1]
+    cases = cells.pooled(cells.low, cells.counted)
+    population = cells.pooled(cells.exposure, cells.counted)
+    total = cases.sum(axis=1).round(6)
+    pooled, pooled_total = _pooled_strata(cases, below)
+    weights = np.where(pooled, population * rates, 0)
+    cases = np.where(pooled, weights * (pooled_total / np.maximum(weights.sum(axis=1), 1e-300))[:, None], cases)
     known = ~np.isnan(cells.exposure)
-    uncounted = (cells.pooled(cells.exposure, known) > 0) & (people == 0)
-    incomplete = cells.any_in_area(cells.apportioned | cells.hidden) | uncounted.any(axis=1)
-    coarse = (rest > _MOST_POOLED * total) | ((total < _FEWEST_STANDARDISED) & (total > 0) & (below > 1))
-    cases[incomplete | coarse] = np.nan
-    people = np.where(cells.pooled(np.ones(known.shape), known) > 0, people, np.nan)
-    return Cells.by_stratum(cases, cases, people, cells.reference)
+    without_count = (cells.pooled(cells.exposure, known) > 0) & (population == 0)
+    incomplete = cells.any_in_area(cells.apportioned | cells.hidden) | without_count.any(axis=1)
+    too_few = (total < _FEWEST_STANDARDISED) & (total > 0) & (below > 1)
+    cases[incomplete | too_few | (pooled_total > _MOST_POOLED * total)] = np.nan
+    population = np.where(cells.pooled(np.ones(known.shape), known) > 0, population, np.nan)
+    return Cells.by_stratum(cases, cases, population, cells.reference)
 
 
 def masked_strata(counts: Counts, below: int) -> Counts:
-    """The counts from which directly standardised rates may be published.
+    """Return the counts from which directly standardised rates may be published.
 
-    An area's small strata are known only by their sum, which is shared out as the study's rates would have it.
+    An area's small strata are known only by their sum, which is divided among them by their expected counts. An area
+    gets no count if it has few cases, if most of them lie in such strata, or if any of its counts is not exact. A table
+    that has suppressed cells itself is masked cell by cell instead.
     """
     outcomes = {name: _masked_strata(cells, below, f"{counts.file}, {name}") for name, cells in counts.outcomes.items()}
     return replace(counts, outcomes=outcomes)

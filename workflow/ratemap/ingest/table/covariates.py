@@ -1,7 +1,6 @@
-"""Covariates of areas, and of their periods, from the table of counts or from the file of areas."""
+"""Reading the covariates of areas, and of their periods, from the table of counts or from the file of areas."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,12 @@ import pandas as pd
 
 from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, listing, suggestion
-from ratemap.ingest.options import CountsSource, columns_in
-from ratemap.ingest.table.calendar import read_calendar
-from ratemap.ingest.table.keys import read_area_keys
-from ratemap.ingest.table.periods import Periods, dated_periods, listed_periods
+from ratemap.ingest.opening import file_options_of
+from ratemap.ingest.options import CountsSource
+from ratemap.ingest.table.calendar import calendar_of_dates
+from ratemap.ingest.table.columns import Timing, columns_in
+from ratemap.ingest.table.matching import read_area_keys
+from ratemap.ingest.table.periods import Periods, dated_periods, labelled_periods
 from ratemap.io.areas import Areas
 from ratemap.io.id_column import id_name, with_id_column
 from ratemap.io.numbers import read_numbers
@@ -23,11 +24,14 @@ from ratemap.io.tables.read import read_table
 from ratemap.io.tables.totals import without_totals
 
 _YES_OR_NO = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": np.nan, "na": np.nan}
+_KEY = "counts.covariates"
 
 
 class Covariates(NamedTuple):
+    """A study's covariates, with NaN where a value is missing."""
+
     by_area: pd.DataFrame
-    """A row for each area and a column for each covariate; NaN where a value is missing.
+    """A row for each area and a column for each covariate.
 
     `attrs["files"]` names each column's file, and `attrs["by_period"]` the columns that are means over periods.
     """
@@ -36,7 +40,7 @@ class Covariates(NamedTuple):
 
 
 def in_periods(by_area: pd.DataFrame, by_period: pd.DataFrame, periods: Sequence[str]) -> pd.DataFrame:
-    """Every covariate, for one period's areas after another's."""
+    """Return every covariate of `Covariates` for the given periods, with one period's areas after another's."""
     table = pd.concat([by_area] * len(periods))
     listed = by_period.iloc[:: len(by_area), 0].tolist()
     for name in by_period.columns[1:]:
@@ -45,15 +49,16 @@ def in_periods(by_area: pd.DataFrame, by_period: pd.DataFrame, periods: Sequence
     return table
 
 
-def _numbers(table: Table, column: str, source: TableSource, record: Record) -> Floats:
+def _read_values(table: Table, column: str, file_options: TableSource, record: Record) -> Floats:
+    """Return a column as numbers, or as 1 and 0 if it holds yes and no."""
     codes, texts = table.distinct(column)
     if {text.lower() for text in texts} <= _YES_OR_NO.keys():
         return np.array([_YES_OR_NO[text.lower()] for text in texts])[codes]
     try:
-        return read_numbers(table, column, source, record).values
+        return read_numbers(table, column, file_options, record).values
     except InputError as error:
-        opening, unread, _ = error.problems[0].partition(" Correct the cells")
-        if not unread:
+        opening, cure, _ = error.problems[0].partition(" Correct the cells")
+        if not cure:
             raise
         raise InputError(
             f"{opening} A covariate is a bare number; for categories, give a column of 0 and 1 for each but one. "
@@ -61,24 +66,22 @@ def _numbers(table: Table, column: str, source: TableSource, record: Record) -> 
         ) from None
 
 
-def _extremes(values: Floats, group: Ints, groups: int) -> Floats:
-    """Two rows: each group's least and greatest value. A value may stand on one of a group's rows or on all."""
-    used, found = (group >= 0) & ~np.isnan(values), np.full((2, groups), np.nan)
-    np.fmin.at(found[0], group[used], values[used])
-    np.fmax.at(found[1], group[used], values[used])
-    return found
+def _extremes(values: Floats, group: Ints, group_count: int) -> tuple[Floats, Floats]:
+    """Return each group's least and greatest value, ignoring NaN and the rows of group -1."""
+    least, most = np.full((2, group_count), np.nan)
+    np.fmin.at(least, group[group >= 0], values[group >= 0])
+    np.fmax.at(most, group[group >= 0], values[group >= 0])
+    return least, most
 
 
-def _periods_of(table: Table, source: CountsSource) -> Periods:
-    if source.date and table.has(source.date):
-        dated = source.model_copy(update={"date": table.find(source.date, "counts", Record())})
-        if calendar := read_calendar(table, dated, Record()):
-            return dated_periods(calendar)
-    return listed_periods(table, [table.find(name, "counts", Record()) for name in columns_in(source.time)])
+def _periods_of(table: Table, timing: Timing) -> Periods:
+    if timing.date and table.has(timing.date):
+        return dated_periods(calendar_of_dates(table, table.find(timing.date, "counts", Record()), timing, Record()))
+    return labelled_periods(table, [table.find(name, "counts", Record()) for name in columns_in(timing.periods)])
 
 
 def _by_period(table: Table, column: str, values: Floats, area: Ints, ids: list[str], periods: Periods) -> Floats:
-    """Periods x areas."""
+    """Return a covariate as periods x areas, and refuse one that varies within an area and period."""
     cell = np.where(area >= 0, periods.code * len(ids) + area, -1)
     least, most = _extremes(values, cell, len(periods) * len(ids))
     if len(varying := np.flatnonzero(most > least)):
@@ -92,44 +95,46 @@ def _by_period(table: Table, column: str, values: Floats, area: Ints, ids: list[
 
 
 def read_covariates(source: CountsSource, areas: Areas, record: Record) -> Covariates:
-    ids, given = areas.frame["id"].tolist(), source.id or areas.source.id
+    """Read each covariate from the table of counts if that has it, and otherwise from the file of areas."""
+    ids = areas.frame["id"].tolist()
     table = None
     if source.path and not source.line_list:
-        named = [name for name in source.key_columns if name != source.columns_as]
-        wanted = [*columns_in(given), *source.number_columns, *named]
-        table = read_table(source, record, [*wanted, *columns_in(source.outcome), *source.covariates])
-        table, id_column = with_id_column(table, given, "counts.id", ids, record), id_name(given)
-        table = without_totals(table, id_column, [table.find(name, "counts", record) for name in named], record)
-        area = read_area_keys(table, id_column, ids, source.recode, record).area
-    elif not source.path:
-        marks = {key: value for key in ("decimal", "missing_as") if (value := getattr(source, key))}
-        areas = replace(areas, source=areas.source.model_copy(update=marks))
-    columns, files, varying, labels = {}, {}, {}, list[str]()
+        id_columns = source.id or areas.source.id
+        keys = [name for name in source.key_columns if name != source.columns_as]
+        wanted = [*columns_in(id_columns), *source.number_columns, *keys, *columns_in(source.outcome)]
+        table = read_table(source, record, [*wanted, *source.covariates])
+        table = with_id_column(table, id_columns, "counts.id", ids, record)
+        table = without_totals(
+            table, id_name(id_columns), [table.find(name, "counts", record) for name in keys], record
+        )
+        area = read_area_keys(table, id_name(id_columns), ids, source.recode, record).area
+    area_options = areas.source if source.path else file_options_of(source, areas)
+    by_area, by_period, files = {}, {}, {}
+    labels: list[str] = []
     for name in source.covariates:
         with record.carrying_on():
             if table and table.has(name):
-                column = table.find(name, "counts.covariates", record)
-                values, files[name] = _numbers(table, column, source, record), table.file
-                columns[name], most = _extremes(values, area, len(ids))
-                if (most > columns[name]).any():
-                    periods = _periods_of(table, source)
-                    own = _by_period(table, column, values, area, ids, periods)
-                    columns[name], varying[name], labels = (
-                        pd.DataFrame(own).mean().to_numpy(),
-                        own.ravel(),
-                        periods.labels,
-                    )
+                files[name] = table.file
+                column = table.find(name, _KEY, record)
+                values = _read_values(table, column, source, record)
+                by_area[name], most = _extremes(values, area, len(ids))
+                if (most > by_area[name]).any():
+                    periods = _periods_of(table, source.timing)
+                    labels = periods.labels
+                    varying = _by_period(table, column, values, area, ids, periods)
+                    by_area[name] = pd.DataFrame(varying).mean().to_numpy()
+                    by_period[name] = varying.ravel()
             elif table and not areas.table.has(name):
                 known = map(str, [*table.cells.columns, *areas.table.cells.columns])
                 raise InputError(
-                    f"{table.file}: no column '{name}' (counts.covariates), nor has {areas.table.file} one. "
+                    f"{table.file}: no column '{name}' ({_KEY}), nor has {areas.table.file} one. "
                     f"{suggestion(name, known)}"
                 )
             else:
-                column = areas.table.find(name, "counts.covariates", record)
-                columns[name] = _numbers(areas.rows([column]), column, areas.source, record)
                 files[name] = areas.table.file
+                column = areas.table.find(name, _KEY, record)
+                by_area[name] = _read_values(areas.rows([column]), column, area_options, record)
     record.stop_on_problems()
-    covariates = pd.DataFrame(columns, index=pd.Index(ids))
-    covariates.attrs = {"files": files, "by_period": list(varying)}
-    return Covariates(covariates, pd.DataFrame({"": np.repeat(np.array(labels, str), len(ids)), **varying}))
+    covariates = pd.DataFrame(by_area, index=pd.Index(ids))
+    covariates.attrs = {"files": files, "by_period": list(by_period)}
+    return Covariates(covariates, pd.DataFrame({"": np.repeat(np.array(labels, str), len(ids)), **by_period}))

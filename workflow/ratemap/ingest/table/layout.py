@@ -1,116 +1,113 @@
-"""Where each row lies in the grid of units x strata x periods x splits."""
+"""Where each row lies in the grid of units x strata x periods x splits.
+
+A unit is an area, or one of the parts that the table has for it. Every column that is summed over is classified here:
+it names parts of areas, or groups of the population, or causes, which split the cases but not the population.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Floats, Ints
+from ratemap.arrays import Ints
 from ratemap.errors import listing
-from ratemap.ingest.options import CountsSource, columns_in
-from ratemap.ingest.table.calendar import read_calendar
+from ratemap.ingest.table.columns import KeyColumns, columns_in
 from ratemap.ingest.table.keys import (
-    AreaKeys,
     Factor,
-    age_column,
+    Levels,
+    combinations,
     combine,
     is_function_of,
-    is_of_people,
     read_factor,
     refuse_repeats,
+    repeats_within,
+    value_by_group,
 )
-from ratemap.ingest.table.periods import Periods, dated_periods, is_time, read_periods
+from ratemap.ingest.table.matching import AreaKeys
+from ratemap.ingest.table.periods import Periods
 from ratemap.ingest.table.rows import Rows
-from ratemap.ingest.table.strata import Stratum, combinations
-from ratemap.ingest.table.suppression import Absence
+from ratemap.ingest.table.strata import is_demographic
 from ratemap.io.record import Record
 from ratemap.io.table import heading_key
 
-# A column with more levels than this, and rows for less than a tenth of the areas' levels, names parts of areas.
+# A column names parts of areas if it has more levels than this, and an average area has under a tenth of them.
 _MANY_LEVELS = 30
 
 
-class Splits(NamedTuple):
-    """Some of the columns that are summed over."""
+class Crossing(NamedTuple):
+    """Several categorical columns taken together."""
 
+    factors: dict[str, Factor]
     code: Ints
     """Each row's position among the members."""
-    columns: list[str]
-    members: list[Stratum]
+    members: list[Levels]
+    """The combinations of levels that occur. With no column there is one member, the empty tuple."""
 
     @classmethod
-    def of(cls, factors: dict[str, Factor], rows: int) -> "Splits":
-        code, members = combinations(list(factors.values()), rows)
-        return cls(code, list(factors), members)
+    def of(cls, factors: dict[str, Factor], row_count: int) -> "Crossing":
+        """Return the crossing of some factors, given by column name."""
+        return cls(factors, *combinations(list(factors.values()), row_count))
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
+    """The position of each row along each axis of the grid."""
+
     unit: Ints
+    """The unit of each row."""
     unit_area: Ints
-    stratum: Ints
-    members: list[Stratum]
-    factors: list[Factor]
-    """Those of the strata."""
+    """The area of each unit. The units are in order of area, and every area has at least one."""
+    strata: Crossing
     periods: Periods
-    groups: Splits
-    """The columns that split people."""
-    causes: Splits
-    """The columns that split cases but not people."""
+    groups: Crossing
+    """The columns that are summed over and split the population."""
+    causes: Crossing
+    """The columns that are summed over and split the cases but not the population."""
 
 
-def repeats_within(values: Floats, group: Ints) -> bool:
-    """Whether the rows of a group all have the same value, in each group that has several."""
-    known = ~np.isnan(values) & (values > 0)
-    values, group = values[known], group[known]
-    one = np.empty(group.max(initial=0) + 1)
-    one[group] = values
-    return bool(np.bincount(group, minlength=1).max() > 1 and (one[group] == values).all())
+def _concurrent_ids(area_keys: AreaKeys, period: Ints) -> Ints:
+    """Return codes that tell apart the ids within an area, or 0 where those ids follow each other in time."""
+    original_id = combine([area_keys.area, area_keys.original_id], len(period))
+    area = value_by_group(area_keys.area, original_id)
+    first, last = np.full(len(area), period.max()), np.zeros(len(area), np.int64)
+    np.minimum.at(first, original_id, period)
+    np.maximum.at(last, original_id, period)
+    order = np.lexsort([first, area])
+    overlaps = (np.diff(area[order]) == 0) & (first[order][1:] <= last[order][:-1])
+    return np.where(np.isin(area_keys.area, area[order][1:][overlaps]), original_id, 0)
 
 
-def _units(keys: AreaKeys, parts: Sequence[Ints], period: Ints, areas: int) -> tuple[Ints, Ints]:
-    """Each row's unit, and each unit's area. Ids that take turns, as when a code changed, are one unit."""
-    own = keys.unit
-    if not is_function_of(own, keys.area):
-        own = combine([keys.area, own], len(own))
-        first, last, area = np.full(own.max() + 1, period.max()), *np.zeros((2, own.max() + 1), np.int64)
-        np.minimum.at(first, own, period)
-        np.maximum.at(last, own, period)
-        area[own] = keys.area
-        order = np.lexsort([first, area])
-        overlaps = (np.diff(area[order]) == 0) & (first[order][1:] <= last[order][:-1])
-        own = np.where(np.isin(keys.area, area[order][1:][overlaps]), own, 0)
-    elif not parts:
-        return keys.area, np.arange(areas)
-    lacking = np.setdiff1d(np.arange(areas), keys.area)
-    area = np.concatenate([keys.area, lacking])
-    unit = combine([area, *(np.pad(codes, (0, len(lacking))) for codes in (own, *parts))], len(area))
-    unit_area = np.empty(unit.max() + 1, np.int64)
-    unit_area[unit] = area
-    return unit[: len(own)], unit_area
+def _units(area_keys: AreaKeys, parts: Sequence[Ints], period: Ints) -> tuple[Ints, Ints]:
+    """Return each row's unit, and each unit's area. Successive ids, as when a code changed, are one unit."""
+    if not is_function_of(area_keys.original_id, area_keys.area):
+        parts = [_concurrent_ids(area_keys, period), *parts]
+    if not parts:
+        return area_keys.area, np.arange(area_keys.area_count)
+    without_rows = np.setdiff1d(np.arange(area_keys.area_count), area_keys.area)
+    area = np.concatenate([area_keys.area, without_rows])
+    unit = combine([area, *(np.pad(codes, (0, len(without_rows))) for codes in parts)], len(area))
+    return unit[: len(period)], value_by_group(area, unit)
 
 
-def _splits_only_cases(column: str, rows: Rows, others: list[Ints], source: CountsSource, record: Record) -> bool:
-    if source.same_people is not None:
-        return column in source.same_people
-    if source.gives_expected:
-        return False
-    people = [one for one in rows.outcomes.values() if not np.isnan(one.exposure[one.own]).all()]
-    named = source.population_table.sum_over if source.population_table else []
-    if not people:
-        return heading_key(column) not in map(heading_key, named)
-    group = combine(others, len(rows))
-    exposure = people[0].exposure
-    if source.outcome:
-        exposure = np.fmax.reduce([np.where(one.own, one.exposure, np.nan) for one in people])
+def _splits_only_cases(
+    column: str, rows: Rows, keys: KeyColumns, other_codes: list[Ints], population_splits: Sequence[str], record: Record
+) -> bool:
+    """Return whether rows that differ only in this column share one population, as causes of death do."""
+    if keys.same_population is not None:
+        return column in keys.same_population
+    in_population_table = heading_key(column) in map(heading_key, population_splits)
+    exposures = [np.where(amounts.in_outcome, amounts.exposure, np.nan) for amounts in rows.outcomes.values()]
+    exposures = [exposure for exposure in exposures if not np.isnan(exposure).all()]
+    if not exposures:
+        return not in_population_table
+    exposure = np.fmax.reduce(exposures) if keys.outcome else exposures[0]
+    group = combine(other_codes, len(rows))
     if np.bincount(group[exposure > 0], minlength=1).max() < 2:
         # No two rows can be compared, so only the column's name is left to go by.
-        return not is_of_people(column) and heading_key(column) not in map(heading_key, named)
+        return not is_demographic(column) and not in_population_table
     if not repeats_within(exposure, group):
         return False
     opening = f"The population is the same for every value of '{column}'"
-    if is_of_people(column):
+    if is_demographic(column):
         record.warn(
             rows.table.file, f"{opening}, and was added up. If it is everyone's, set `same_people: [{column}]`."
         )
@@ -123,86 +120,77 @@ def _splits_only_cases(column: str, rows: Rows, others: list[Ints], source: Coun
     return True
 
 
-def _warn_of_nested_causes(rows: Rows, causes: Splits, group: Ints, record: Record) -> None:
-    """A cause that is never above another, and often equal to it in large counts, lies inside it."""
+def _warn_of_nested_causes(rows: Rows, causes: Crossing, group: Ints, record: Record) -> None:
+    """Warn if one cause lies inside another: it is never above it, and often equal to it in large counts."""
     if not 1 < len(causes.members) <= 150 or (group.max() + 1) * len(causes.members) > 2e7:
         return
-    amounts, cases = next(iter(rows.outcomes.values())), np.full((len(causes.members), group.max() + 1), np.nan)
-    shown = amounts.own & (amounts.low == amounts.high)
-    cases[causes.code[shown], group[shown]] = amounts.low[shown]
-    pairs, cases = [], cases[:, np.argsort(-np.nansum(cases, axis=0), kind="stable")[:2000]]
-    for part, own in enumerate(cases):
-        equal, both = ((cases == own) & (own >= 10)).sum(axis=1), (~np.isnan(cases) & (own >= 10)).sum(axis=1)
-        inside = ~(own > cases).any(axis=1) & (equal >= np.maximum(5, 0.05 * both)) & (cases > own).any(axis=1)
-        pairs += [
-            f"'{' '.join(map(str, causes.members[part]))}' in '{' '.join(map(str, causes.members[at]))}'"
-            for at in np.flatnonzero(inside)
-        ]
+    amounts = next(iter(rows.outcomes.values()))
+    cases = np.full((len(causes.members), group.max() + 1), np.nan)
+    cases[causes.code[amounts.reported], group[amounts.reported]] = amounts.low[amounts.reported]
+    cases = cases[:, np.argsort(-np.nansum(cases, axis=0), kind="stable")[:2000]]
+    names = [" ".join(map(str, levels)) for levels in causes.members]
+    pairs = []
+    for name, inner in zip(names, cases, strict=True):
+        equal = ((cases == inner) & (inner >= 10)).sum(axis=1)
+        compared = (~np.isnan(cases) & (inner >= 10)).sum(axis=1)
+        contains = (
+            ~(inner > cases).any(axis=1) & (equal >= np.maximum(5, 0.05 * compared)) & (cases > inner).any(axis=1)
+        )
+        pairs += [f"'{name}' in '{names[outer]}'" for outer in np.flatnonzero(contains)]
     if pairs:
         record.warn(
             rows.table.file,
-            f"CASES SEEM TO COUNT TWICE. Some values of {listing(causes.columns)} seem to lie inside others "
+            f"CASES SEEM TO COUNT TWICE. Some values of {listing(causes.factors)} seem to lie inside others "
             f"({listing(pairs, 2)}). Choose ones that do not overlap with `where`, or name the column as `outcome`.",
         )
 
 
-def _periods(
-    rows: Rows, source: CountsSource, absence: Absence, asked: Sequence[str], record: Record
-) -> tuple[Periods, list[str]]:
-    """And the columns of `sum_over` that are not of time."""
-    table = rows.table
-    if calendar := read_calendar(table, source, record):
-        periods = dated_periods(calendar)
-    else:
-        timed = [name for name in source.sum_over if is_time(table, name) and name not in (source.same_people or [])]
-        periods = read_periods(table, [*columns_in(source.time), *timed], absence.high >= 0, asked, record)
-    return periods, [
-        name for name in source.sum_over if not is_function_of(read_factor(table, name).codes, periods.code)
-    ]
+class LayoutRules(NamedTuple):
+    """What else decides how the rows are laid out."""
+
+    rows_may_repeat: bool
+    absent_are_suppressed: bool
+    population_splits: Sequence[str]
+    """The columns that the population table sums over."""
 
 
 def lay_out(
-    rows: Rows, keys: AreaKeys, areas: int, source: CountsSource, absence: Absence, asked: Sequence[str], record: Record
+    rows: Rows,
+    keys: KeyColumns,
+    area_keys: AreaKeys,
+    strata: Crossing,
+    periods: Periods,
+    rules: LayoutRules,
+    record: Record,
 ) -> Layout:
-    """`asked` has the periods that `where` chooses, if it chooses any."""
-    table, length, age = rows.table, len(rows), age_column(source.strata, source.age)
-    factors = [read_factor(table, name, name == age) for name in source.strata]
-    stratum, members = combinations(factors, length)
-    periods, others = _periods(rows, source, absence, asked, record)
-    summed = {name: read_factor(table, name) for name in others}
-    outcome = [read_factor(table, name).codes for name in columns_in(source.outcome)]
-    main = [keys.unit, stratum, periods.code, *outcome]
-    named = [*columns_in(source.id), *source.key_columns, *columns_in(source.outcome)]
-    if not source.line_list:
-        keyed = combine([*main, *(one.codes for one in summed.values())], length)
-        refuse_repeats(table, keyed, named, source.number_columns)
+    """Refuse repeated rows, classify the columns that are summed over, and return each row's place in the grid."""
+    summed = {name: read_factor(rows.table, name) for name in keys.sum_over}
+    summed = {name: factor for name, factor in summed.items() if not is_function_of(factor.codes, periods.code)}
+    outcome = [read_factor(rows.table, name).codes for name in columns_in(keys.outcome)]
+    main_codes = [area_keys.original_id, strata.code, periods.code, *outcome]
+    if not rules.rows_may_repeat:
+        key = combine([*main_codes, *(factor.codes for factor in summed.values())], len(rows))
+        refuse_repeats(rows.table, key, [keys.id, *keys.within_area, *columns_in(keys.outcome)], rows.columns.names)
 
     parts, groups, causes = [], {}, {}
     for name, factor in summed.items():
-        rest = [
-            one.codes for other, one in summed.items() if not is_function_of(factor.codes, one.codes) and other != name
-        ]
-        pairs = combine([keys.area, factor.codes], length).max() + 1
-        sparse = len(factor.levels) > _MANY_LEVELS and pairs < 0.1 * len(factor.levels) * len(np.unique(keys.area))
-        nested = pairs == len(factor.levels) and len(np.unique(keys.area)) > 1
         # A column such as the state, or the code of a stratum, splits nothing.
-        if any(is_function_of(factor.codes, codes) for codes in (keys.unit, stratum)):
+        if is_function_of(factor.codes, area_keys.original_id) or is_function_of(factor.codes, strata.code):
             continue
-        if _splits_only_cases(name, rows, [*main, *rest], source, record) and not (nested and absence.high > 0):
+        other_codes = [other.codes for other in summed.values() if not is_function_of(factor.codes, other.codes)]
+        listed_areas = len(np.unique(area_keys.area))
+        area_level_pairs = combine([area_keys.area, factor.codes], len(rows)).max() + 1
+        sparse = len(factor.levels) > _MANY_LEVELS and area_level_pairs < 0.1 * len(factor.levels) * listed_areas
+        nested = area_level_pairs == len(factor.levels) and listed_areas > 1
+        is_cause = _splits_only_cases(name, rows, keys, main_codes + other_codes, rules.population_splits, record)
+        if is_cause and not (nested and rules.absent_are_suppressed):
             causes[name] = factor
-        elif nested or (sparse and not absence.high > 0):
+        elif nested or (sparse and not rules.absent_are_suppressed):
             parts.append(factor.codes)
         else:
             groups[name] = factor
-    layout = Layout(
-        *_units(keys, parts, periods.code, areas),
-        stratum,
-        members,
-        factors,
-        periods,
-        Splits.of(groups, length),
-        Splits.of(causes, length),
-    )
+    unit, unit_area = _units(area_keys, parts, periods.code)
+    layout = Layout(unit, unit_area, strata, periods, Crossing.of(groups, len(rows)), Crossing.of(causes, len(rows)))
     if causes:
-        _warn_of_nested_causes(rows, layout.causes, combine([*main, layout.groups.code], length), record)
+        _warn_of_nested_causes(rows, layout.causes, combine([*main_codes, layout.groups.code], len(rows)), record)
     return layout

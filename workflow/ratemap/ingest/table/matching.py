@@ -1,100 +1,172 @@
-"""Matching the rows of counts to the areas. A row that matches none is a total, or is left out with its reason."""
+"""Matching rows to areas. A row that matches none is a total, or is left out with its reason."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.errors import InputError, counted, listing
-from ratemap.ingest.options import CountsSource
-from ratemap.ingest.table.keys import AreaKeys, read_area_keys
-from ratemap.ingest.table.rows import Rows, cases_in
-from ratemap.ingest.table.running import REPEATED, latest_rows
+from ratemap.ingest.ledger import OUTSIDE_STUDY, REPEATED, TOTALS, UNMATCHED
+from ratemap.ingest.table.rows import Rows, describe_cases
 from ratemap.io.areas import Areas
 from ratemap.io.ids import explain_unmatched, known_recodes, positions_of
 from ratemap.io.record import Record
+from ratemap.io.table import Table
 from ratemap.io.tables.totals import totals_of_areas
 
-# A total may also hold cases of unknown residence, up to this share.
+# A total may also hold cases of unknown residence, up to this proportion.
 _MOST_UNPLACED = 0.1
-_FEWEST_IN_A_SUM, _FEWEST_PARTS = 20, 5
+# Without populations or a hint in the id, an exact sum of fewer cases could be a coincidence.
+_FEWEST_CASES = 20
+# An area of the study is taken as a total only if at least so many others have cases.
+_FEWEST_PARTS = 5
 
 
-def _sums_by_id(rows: Rows, codes: Ints, ids: int) -> Floats:
-    """Low, high and people x ids, over all outcomes."""
-    sums = np.zeros((3, ids))
-    for one in rows.outcomes.values():
-        for row, values in zip(sums, (one.low, one.high, one.exposure), strict=True):
-            row += sums_by(codes[one.own], np.nan_to_num(values[one.own]), ids)
+class AreaKeys(NamedTuple):
+    """The area of each row of a table."""
+
+    area: Ints
+    """Each row's position among the study's areas after recoding, or -1."""
+    original_id: Ints
+    """A number for each row's id before recoding. Different spellings of one area's id get the same number."""
+    codes: Ints
+    """Each row's position in `texts`."""
+    texts: list[str]
+    """The distinct ids, as the table spells them."""
+    area_count: int
+
+    def only(self, kept: Bools) -> "AreaKeys":
+        """Return the keys of the rows that are `kept`."""
+        if kept.all():
+            return self
+        return self._replace(area=self.area[kept], original_id=self.original_id[kept], codes=self.codes[kept])
+
+    def ids_of(self, selected: Bools, empty_as: str = "") -> list[str]:
+        """Return the distinct ids of the selected rows in sorted order, with `empty_as` for an empty one."""
+        return sorted({self.texts[code] or empty_as for code in np.unique(self.codes[selected])})
+
+
+class MatchingRules(NamedTuple):
+    """How the rows of a table of counts are matched to areas."""
+
+    id_column: str
+    recode: Mapping[str, str]
+    drop_unmatched: bool
+    find_sums: bool
+    """Whether rows may be recognised as totals by their numbers. Those of a line list may not."""
+    final_rows: Callable[[Table], Bools] | None
+    """For running totals, a function that marks the rows of the last period."""
+
+
+def read_area_keys(
+    table: Table, column: str, ids: Sequence[str], recode: Mapping[str, str], record: Record
+) -> AreaKeys:
+    """Match a column of ids to the study's `ids`, allowing for other spellings and applying `recode`."""
+    codes, texts = table.distinct(column)
+    matched = positions_of(texts, ids)
+    matches = [(text, ids[position]) for text, position in zip(texts, matched.tolist(), strict=True) if position >= 0]
+    if respelt := [(text, area_id) for text, area_id in matches if text != area_id]:
+        example = "'{}' as '{}'".format(*min(respelt))
+        record.repair(table.file, f"Matched {counted(len(respelt), 'id')} spelt another way, such as {example}.")
+    targets = positions_of(recode.values(), ids)
+    if (targets < 0).any():
+        unknown = np.array(list(recode.values()))[targets < 0]
+        raise InputError(f"{table.file}: `recode` leads to {listing(unknown)}, which no area has. Correct the config.")
+    rule = positions_of(texts, list(recode))
+    area = matched.copy()
+    area[rule >= 0] = targets[rule[rule >= 0]]
+    if moves := sorted(f"{texts[code]} to {ids[area[code]]}" for code in np.flatnonzero(rule >= 0)):
+        record.repair(table.file, f"Recoded {listing(moves, 20)}.")
+    original_id = np.where(matched >= 0, matched, len(ids) + np.arange(len(texts)))
+    return AreaKeys(area[codes], original_id[codes], codes, texts, len(ids))
+
+
+def _sums_by_id(rows: Rows, codes: Ints, id_count: int) -> Floats:
+    """Return each id's least count, greatest count and exposure over all outcomes, as 3 x ids."""
+    sums = np.zeros((3, id_count))
+    for amounts in rows.outcomes.values():
+        for total, values in zip(sums, (amounts.low, amounts.high, amounts.exposure), strict=True):
+            total += sums_by(codes[amounts.in_outcome], np.nan_to_num(values[amounts.in_outcome]), id_count)
     return sums
 
 
-def _is_sum(whole: Floats, parts: Floats, hinted: bool) -> bool:
-    """Each is low, high and people. Without people or a hint in the id, the cases must agree exactly."""
-    if parts[0] > whole[1] or whole[0] * (1 - _MOST_UNPLACED) > parts[1]:
+def _is_sum(sums: Floats, total: int, parts: Bools, hinted: bool = False) -> bool:
+    """Return whether one id of `_sums_by_id` is the sum of several others.
+
+    Without exposures, and unless the id itself hints that it is a total, the cases must agree exactly.
+    """
+    total_low, total_high, total_exposure = sums[:, total]
+    parts_low, parts_high, parts_exposure = sums[:, parts].sum(axis=1)
+    if parts.sum() < 2 or parts_low > total_high or total_low * (1 - _MOST_UNPLACED) > parts_high:
         return False
-    if whole[2] > 0 and parts[2] > 0:
-        return bool(abs(whole[2] - parts[2]) <= 0.005 * whole[2])
-    return bool(whole[0] > 0 and (hinted or (parts[0] == whole[0] >= _FEWEST_IN_A_SUM)))
+    if total_exposure > 0 and parts_exposure > 0:
+        return bool(abs(total_exposure - parts_exposure) <= 0.005 * total_exposure)
+    return bool(total_low > 0 and (hinted or (parts_low == total_low >= _FEWEST_CASES)))
 
 
 def _sums_of_areas(rows: Rows, keys: AreaKeys, labelled: Bools, ids: list[str], record: Record) -> Bools:
-    """The rows of an unmatched id that add up those of all other ids, or of the areas whose codes start as it does."""
-    count, area = len(keys.texts), np.full(len(keys.texts), -1)
+    """Return the rows of unmatched ids that add up all other ids, or the areas whose codes start as theirs do.
+
+    `labelled` marks the rows that are already known to be totals, by their labels.
+    """
+    id_count = len(keys.texts)
+    area = np.full(id_count, -1)
     area[keys.codes] = keys.area
-    sums = _sums_by_id(rows, keys.codes, count)
-    is_total = np.bincount(keys.codes, labelled, count) > 0
-    spelt = np.array([ids[at] if at >= 0 else "" for at in area])
+    sums = _sums_by_id(rows, keys.codes, id_count)
+    is_labelled = np.bincount(keys.codes, labelled, id_count) > 0
+    is_total = is_labelled.copy()
+    area_ids = np.array([ids[position] if position >= 0 else "" for position in area])
     for code in np.flatnonzero((area < 0) & ~is_total)[:500]:
-        stem = keys.texts[code].zfill(len(ids[0]) if keys.texts[code].endswith("000") else 0)
-        stem = stem[:-3] if stem.endswith("000") and len(stem) == 5 else stem.rstrip("0")
-        inside = np.char.startswith(spelt, stem) & (area >= 0)
-        is_total[code] = bool(stem) and inside.sum() > 1 and _is_sum(sums[:, code], sums[:, inside].sum(axis=1), True)
-    for code in takewhile(lambda code: area[code] < 0, np.argsort(-sums[0])[:3]):
-        others = ~is_total & (np.arange(count) != code)
-        wholes = (others, others & (area >= 0))
-        is_total[code] |= any(
-            own.sum() > 1 and _is_sum(sums[:, code], sums[:, own].sum(axis=1), False) for own in wholes
-        )
-        if (
-            is_total[code]
-            and (beyond := round(sums[0, code] - sums[1, others].sum(), 6)) > 0
-            and code == sums[0].argmax()
-        ):
+        # A US state's total has a code such as 01000, which may have lost its first zero.
+        prefix = keys.texts[code].zfill(len(ids[0]) if keys.texts[code].endswith("000") else 0)
+        prefix = prefix[:-3] if prefix.endswith("000") and len(prefix) == 5 else prefix.rstrip("0")
+        is_total[code] = bool(prefix) and _is_sum(sums, code, np.char.startswith(area_ids, prefix), hinted=True)
+    low, high, _ = sums
+    for code in takewhile(lambda code: area[code] < 0, np.argsort(-low)[:3]):
+        others = ~is_total & (np.arange(id_count) != code)
+        is_total[code] |= _is_sum(sums, code, others) or _is_sum(sums, code, others & (area >= 0))
+        excess = round(low[code] - high[others].sum(), 6)
+        if is_total[code] and excess > 0 and code == low.argmax():
             record.warn(
                 rows.table.file,
-                f"The total '{keys.texts[code]}' holds {counted(beyond, 'case')} more than the other rows. They have "
+                f"The total '{keys.texts[code]}' holds {counted(excess, 'case')} more than the other rows. They have "
                 "no area, or lie in cells that are empty or absent, and are left out.",
             )
-    return labelled | (is_total & (area < 0) & ~(np.bincount(keys.codes, labelled, count) > 0))[keys.codes]
+    return (is_total & ~is_labelled)[keys.codes]
 
 
-def _report_unmatched(rows: Rows, keys: AreaKeys, lost: Bools, areas: Areas, drop: bool, record: Record) -> None:
-    file, ids = rows.table.file, areas.frame["id"].tolist()
-    unmatched = sorted({keys.texts[code] for code in np.unique(keys.codes[lost])})
-    named = [text or "an empty id" for text in unmatched]
-    opening = f"{counted(len(unmatched), 'id is', 'ids are')} not in {areas.table.file} ({listing(named, 20)})"
+def _report_unmatched(
+    rows: Rows, keys: AreaKeys, unmatched: Bools, areas: Areas, rules: MatchingRules, record: Record
+) -> None:
+    """Note the rows that match no area, or raise an InputError if they have cases that may not be dropped."""
+    file = rows.table.file
+    ids = areas.frame["id"].tolist()
+    texts = keys.ids_of(unmatched)
+    names = [text or "an empty id" for text in texts]
+    opening = f"{counted(len(texts), 'id is', 'ids are')} not in {areas.table.file} ({listing(names, 20)})"
     if (keys.area < 0).all():
         raise InputError(f"{file}: no id matches: {opening}, whose ids are {listing(ids, 3)}. Check `id`.")
-    reasons = explain_unmatched(unmatched, ids)
-    cases = [
-        cases_in(one.low[lost & one.own], one.high[lost & one.own]) + (f" of {name}" if len(rows.outcomes) > 1 else "")
-        for name, one in rows.outcomes.items()
-        if (one.high[lost & one.own] > 0).any()
-    ]
-    if not drop and (empty := np.array([not text for text in keys.texts])[keys.codes] & lost).any():
+    if not rules.drop_unmatched and (empty := rows.table.is_empty(rules.id_column) & unmatched).any():
         raise InputError(
             f"{file}, {rows.table.lines(empty)}: the id is empty. Fill it in, or leave such rows out with "
             "`drop_unmatched: true`."
         )
+    reasons = explain_unmatched(texts, ids)
+    cases = []
+    for name, amounts in rows.outcomes.items():
+        low, high = (bound[unmatched & amounts.in_outcome] for bound in (amounts.low, amounts.high))
+        if (high > 0).any():
+            cases.append(describe_cases(low, high) + (f" of {name}" if len(rows.outcomes) > 1 else ""))
     if not cases:
         record.note(file, f"{opening}, and left out; they have no cases.{reasons}")
-    elif drop:
+    elif rules.drop_unmatched:
         record.warn(file, f"Left out {listing(cases)}: {opening}.{reasons}")
     else:
-        recodes = known_recodes(unmatched, ids)
-        without_rows = np.array(ids)[np.bincount(keys.area[keys.area >= 0], minlength=len(ids)) == 0]
+        recodes = known_recodes(texts, ids)
+        without_rows = np.delete(np.array(ids), keys.area[keys.area >= 0])
         raise InputError(
             f"{file}: {opening}, with {listing(cases)}.{reasons}"
             + (f" Areas with no row: {listing(without_rows)}." if len(without_rows) else "")
@@ -103,54 +175,57 @@ def _report_unmatched(rows: Rows, keys: AreaKeys, lost: Bools, areas: Areas, dro
         )
 
 
-def _without_the_whole(rows: Rows, keys: AreaKeys, areas: Areas, record: Record) -> tuple[Rows, AreaKeys]:
-    """A plain table of areas may list the country beside its districts. On a map, its outline would show that."""
-    sums = _sums_by_id(rows, keys.area, len(areas.frame))
-    whole = int(sums[0].argmax())
-    others = np.delete(sums, whole, axis=1)
-    if (others[0] > 0).sum() < _FEWEST_PARTS or not _is_sum(sums[:, whole], others.sum(axis=1), False):
-        return rows, keys
-    record.warn(
-        rows.table.file, f"The counts of {areas.frame['id'][whole]} are the sum of the other areas', so it is left out."
-    )
-    rows = rows.without(keys.area == whole, "totals of other rows")
-    return replace(rows, whole_areas=[whole]), keys.only(keys.area != whole)
-
-
-def _without_unmatched(rows: Rows, keys: AreaKeys, source: CountsSource, areas: Areas, record: Record) -> Rows:
-    table, ids, column = rows.table, areas.frame["id"].tolist(), str(source.id)
-    labelled = totals_of_areas(table, column) & (keys.area < 0)
-    if labelled.all():
+def _drop_unmatched(rows: Rows, keys: AreaKeys, areas: Areas, rules: MatchingRules, record: Record) -> Rows:
+    """Return the rows that match an area, and enter each of the others in the ledgers with its reason."""
+    table = rows.table
+    no_area = keys.area < 0
+    totals = totals_of_areas(table, rules.id_column) & no_area
+    if totals.all():
         raise InputError(f"{table.file}: the table has nothing but totals.")
-    totals = labelled if source.line_list else _sums_of_areas(rows, keys, labelled, ids, record)
+    if rules.find_sums:
+        totals |= _sums_of_areas(rows, keys, totals, areas.frame["id"].tolist(), record)
     if totals.any():
         record.repair(table.file, f"Left out totals ({table.lines(totals)}).")
-    targets = [source.recode.get(text, text) for text in keys.texts]
-    elsewhere = (positions_of(targets, areas.left_out) >= 0)[keys.codes] & (keys.area < 0) & ~totals
-    lost = (keys.area < 0) & ~totals & ~elsewhere
-    if elsewhere.any() and (keys.area < 0).all():
+    recoded = [rules.recode.get(text, text) for text in keys.texts]
+    outside = (positions_of(recoded, areas.left_out) >= 0)[keys.codes] & no_area & ~totals
+    unmatched = no_area & ~totals & ~outside
+    if outside.any() and no_area.all():
         raise InputError(f"{table.file}: no row is for an area that `where` chooses in {areas.table.file}.")
-    earlier = (lost | elsewhere) & ~latest_rows(table, source) if source.cumulative else np.zeros(len(rows), bool)
-    if (keys.area < 0).all():
-        _report_unmatched(rows, keys, lost, areas, source.drop_unmatched, record)
-    if (lost & ~earlier).any():
+    # Of running totals that are left out, only the last holds cases that no other row repeats.
+    repeated = (unmatched | outside) & ~rules.final_rows(table) if rules.final_rows else np.zeros(len(rows), bool)
+    if no_area.all():
+        _report_unmatched(rows, keys, unmatched, areas, rules, record)
+    if (unmatched & ~repeated).any():
         with record.carrying_on():
-            _report_unmatched(rows, keys, lost & ~earlier, areas, source.drop_unmatched, record)
+            _report_unmatched(rows, keys, unmatched & ~repeated, areas, rules, record)
     kept = np.ones(len(rows), bool)
-    for reason, chosen in (
-        ("totals of other rows", totals),
-        (REPEATED, earlier),
-        ("in areas outside the study", elsewhere),
-        ("in no area of the map", lost),
-    ):
-        rows, kept = rows.without(chosen[kept], reason), kept & ~chosen
-    return replace(rows, unmatched=sorted(keys.texts[code] for code in np.unique(keys.codes[lost])))
+    for reason, dropped in {TOTALS: totals, REPEATED: repeated, OUTSIDE_STUDY: outside, UNMATCHED: unmatched}.items():
+        rows = rows.without(dropped[kept], reason)
+        kept &= ~dropped
+    return replace(rows, unmatched_ids=keys.ids_of(unmatched))
 
 
-def match_areas(rows: Rows, source: CountsSource, areas: Areas, record: Record) -> tuple[Rows, AreaKeys]:
-    keys = read_area_keys(rows.table, str(source.id), areas.frame["id"].tolist(), source.recode, record)
+def _drop_total_area(rows: Rows, keys: AreaKeys, ids: list[str], record: Record) -> tuple[Rows, AreaKeys]:
+    """Leave out an area whose counts are the sum of all the others', such as a country among its districts."""
+    sums = _sums_by_id(rows, keys.area, len(ids))
+    low = sums[0]
+    largest = int(low.argmax())
+    others = np.arange(len(ids)) != largest
+    if (low[others] > 0).sum() < _FEWEST_PARTS or not _is_sum(sums, largest, others):
+        return rows, keys
+    record.warn(rows.table.file, f"The counts of {ids[largest]} are the sum of the other areas', so it is left out.")
+    rows = rows.without(keys.area == largest, TOTALS)
+    return replace(rows, total_areas=[largest]), keys.only(keys.area != largest)
+
+
+def match_areas(rows: Rows, areas: Areas, rules: MatchingRules, record: Record) -> tuple[Rows, AreaKeys]:
+    """Return the rows that belong to the study's areas, and the area of each."""
+    ids = areas.frame["id"].tolist()
+    keys = read_area_keys(rows.table, rules.id_column, ids, rules.recode, record)
     if (keys.area < 0).any():
-        rows, keys = _without_unmatched(rows, keys, source, areas, record), keys.only(keys.area >= 0)
-    if areas.frame.crs is None and not source.line_list:
-        return _without_the_whole(rows, keys, areas, record)
+        rows = _drop_unmatched(rows, keys, areas, rules, record)
+        keys = keys.only(keys.area >= 0)
+    # On a map, an area that covers the others has already been told by its outline.
+    if areas.frame.crs is None and rules.find_sums:
+        return _drop_total_area(rows, keys, ids, record)
     return rows, keys

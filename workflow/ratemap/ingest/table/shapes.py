@@ -1,128 +1,145 @@
-"""Tables of other shapes, brought to the one with a row for each cell: line lists, and periods as columns."""
+"""Reshaping line lists and wide tables into a table that has one row for each cell."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ratemap.errors import InputError, counted, listing
-from ratemap.ingest.options import ByOutcome, columns_in
-from ratemap.ingest.table.keys import combine
+from ratemap.ingest.table.columns import AmountColumns, ColumnNames, KeyColumns, outcome_entries
+from ratemap.ingest.table.keys import combine, value_by_group
+from ratemap.ingest.table.periods import YEAR
 from ratemap.io.ages import AgeGroup, parse_age, parse_ages
 from ratemap.io.record import Record
+from ratemap.io.sources import TableSource
 from ratemap.io.table import Table, as_text
 
-_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 # A greater age, such as 999, is a code for an unknown one.
-_OLDEST = 125
+_OLDEST_AGE = 125
+_STACKED_KEY = "column"
 
 
-def counted_rows(table: Table, keys: Sequence[str], name: str, record: Record) -> Table:
-    """A line list as a row for each combination of the keys, with its number of cases in the column `name`."""
-    group = combine([table.distinct(key)[0] for key in keys], len(table.cells))
-    first = np.empty(group.max() + 1, np.int64)
-    first[group[::-1]] = np.arange(len(group))[::-1]
-    cells = pd.DataFrame({key: table.cells[key].iloc[first] for key in keys}).assign(**{name: np.bincount(group)})
+class OpenTable(NamedTuple):
+    """A table of counts or of populations, with the roles of its columns."""
+
+    table: Table
+    file_options: TableSource
+    """The keys that any file takes, such as `decimal` and `where`."""
+    keys: KeyColumns
+    amounts: AmountColumns
+
+    def only(self, kept: np.ndarray) -> "OpenTable":
+        """Return the same table with only the rows that are `kept`."""
+        return self._replace(table=self.table.only(kept))
+
+
+def count_line_list(table: Table, key_columns: Sequence[str], count_column: str, record: Record) -> Table:
+    """Return a row for each combination of the keys, with its number of cases in the new column `count_column`."""
+    group = combine([table.distinct(key)[0] for key in key_columns], len(table.cells))
+    first_rows = value_by_group(np.arange(len(group))[::-1], group[::-1])
+    cells = pd.DataFrame({key: table.cells[key].iloc[first_rows] for key in key_columns})
     record.note(table.file, f"Each of the {len(group):,} rows is one case.")
-    return replace(table, cells=cells)
+    return replace(table, cells=cells.assign(**{count_column: np.bincount(group)}))
 
 
-def in_age_groups(table: Table, column: str, labels: Sequence[str], place: str) -> Table:
-    """Each case's age as the label of the group that holds it. One that fits none is kept as it is."""
-    groups = {group: label for group, label in zip(parse_ages(labels, place), labels, strict=True) if group}
+def group_ages(table: Table, column: str, group_labels: Sequence[str], location: str) -> Table:
+    """Return the table with each age replaced by the label of the group that contains it, if any does.
 
-    def grouped(text: str) -> str:
-        exact = re.fullmatch(r"(\d{1,3})[.,]\d+", text)
-        age = AgeGroup(int(exact[1]), int(exact[1]) + 1) if exact else parse_age(text)
-        if age and age.start > _OLDEST:
+    `location` says where the labels are from, for messages.
+    """
+    groups = zip(parse_ages(group_labels, location), group_labels, strict=True)
+    labels = {group: label for group, label in groups if group}
+
+    def label_of(text: str) -> str:
+        decimal = re.fullmatch(r"(\d{1,3})[.,]\d+", text)
+        age = AgeGroup(int(decimal[1]), int(decimal[1]) + 1) if decimal else parse_age(text)
+        if not age:
+            return text
+        if age.start > _OLDEST_AGE:
             return "unknown"
-        holding = (
-            label for group, label in groups.items() if age and group.start <= age.start and age.end <= group.end
-        )
-        return next(holding, text)
+        return next((labels[group] for group in labels if group.start <= age.start and age.end <= group.end), text)
 
-    return with_labels(table, column, list(map(grouped, table.distinct(column)[1])))
+    return relabel(table, column, list(map(label_of, table.distinct(column)[1])))
 
 
-def with_labels(table: Table, column: str, labels: Sequence[str]) -> Table:
-    """With a new label for each of the column's distinct values."""
+def relabel(table: Table, column: str, labels: Sequence[str]) -> Table:
+    """Return the table with a new label for each distinct value of a column, in the order of `Table.distinct`."""
     codes, values = pd.factorize(np.array(labels, object))
     cells = pd.Categorical.from_codes(codes[table.distinct(column)[0]], pd.Index(values, dtype="str"))
     return replace(table, cells=table.cells.assign(**{column: cells}))
 
 
-def lists_in(*keys: ByOutcome | None) -> list[list[str]]:
-    values = [one for given in keys for one in (given.values() if isinstance(given, dict) else [given])]
-    return [one for one in values if isinstance(one, list)]
+def column_labels(columns: Sequence[str]) -> list[str]:
+    """Return what tells some columns apart: their years if the names differ in nothing else, or else their names."""
+    years = [YEAR.findall(name) for name in columns]
+    stems = {YEAR.sub("", name).casefold() for name in columns}
+    if len(stems) == 1 and all(len(named) == 1 for named in years) and len(np.unique(years)) == len(columns):
+        return [year for (year,) in years]
+    return list(columns)
 
 
-def labels_of(columns: Sequence[str]) -> tuple[list[str], bool]:
-    """What tells some columns apart, and whether that is a year."""
-    years = [_YEAR.findall(name) for name in columns]
-    if all(len(found) == 1 for found in years) and len({found[0] for found in years}) == len(columns):
-        rests = {_YEAR.sub("", name).casefold() for name in columns}
-        if len(rests) == 1:
-            return [found[0] for found in years], True
-    return list(columns), all(years)
+def _stacked_name(names: str | list[str]) -> str:
+    if isinstance(names, str):
+        return names
+    return f"{names[0]} to {names[-1]}" if len(names) > 1 else names[0]
 
 
-def stacked_name(given: str | list[str]) -> str:
-    return given if isinstance(given, str) else f"{given[0]} to {given[-1]}" if len(given) > 1 else given[0]
+def _stacked_names(names: ColumnNames) -> ColumnNames:
+    if isinstance(names, dict):
+        return {outcome: _stacked_name(columns) for outcome, columns in names.items()}
+    return _stacked_name(names) if isinstance(names, str | list) else None
 
 
-def stacked_names(given: ByOutcome | None) -> str | dict[str, str] | None:
-    if isinstance(given, dict):
-        return {outcome: stacked_name(own) for outcome, own in given.items()}
-    return None if given is None else stacked_name(given)
-
-
-def stacked(table: Table, lists: Sequence[list[str]], key: str, record: Record) -> Table:
-    """Each list of columns as one column, with the new column `key` to say which of them a row is from."""
-    labels, is_time = labels_of(lists[0])
-    for other in lists[1:]:
-        if (
-            is_time
-            and labels_of(other)[1]
-            and [_YEAR.findall(name) for name in other] != [_YEAR.findall(name) for name in lists[0]]
-        ):
-            raise InputError(
-                f"{table.file}: {listing(other)} are not for the years of {listing(lists[0])}, in that order."
-            )
-    names, length = {name for own in lists for name in own}, len(table.cells)
-    others = table.cells.loc[:, ~table.cells.columns.isin(names)]
-    cells = pd.DataFrame(others.iloc[np.tile(np.arange(length), len(labels))])
-    for own in lists:
-        parts = [table.cells[name] for name in own]
+def _stacked_cells(cells: pd.DataFrame, column_lists: Sequence[list[str]], key: str) -> pd.DataFrame:
+    """Return each list of columns as one column, with a new column `key` that says which of them a row is from."""
+    labels = column_labels(column_lists[0])
+    others = cells.loc[:, ~cells.columns.isin({name for columns in column_lists for name in columns})]
+    stacked = pd.DataFrame(others.iloc[np.tile(np.arange(len(cells)), len(labels))])
+    for columns in column_lists:
+        parts = [cells[name] for name in columns]
         if all(isinstance(part.dtype, pd.CategoricalDtype) for part in parts):
-            cells[stacked_name(own)] = pd.api.types.union_categoricals(parts)
+            stacked[_stacked_name(columns)] = pd.api.types.union_categoricals(parts)
         else:
-            cells[stacked_name(own)] = pd.concat(parts).to_numpy()
-    cells[key] = pd.Categorical.from_codes(np.repeat(np.arange(len(labels)), length), pd.Index(labels, dtype="str"))
-    kind = "period" if is_time else "part"
-    record.note(table.file, f"Read the columns {stacked_name(lists[0])} as {counted(len(labels), kind)}.")
-    return replace(table, cells=cells)
+            stacked[_stacked_name(columns)] = pd.concat(parts).to_numpy()
+    codes = np.repeat(np.arange(len(labels)), len(cells))
+    stacked[key] = pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"))
+    return stacked
+
+
+def stack_columns(opened: OpenTable, columns_as: str | None, record: Record) -> OpenTable:
+    """Return the table in long form, if its amounts are spread over lists of columns.
+
+    The new key column is called `columns_as`. Without that, the columns are periods if they name years and the table
+    has no other column of periods or dates, and otherwise they are summed over.
+    """
+    table, file_options, keys, amounts = opened
+    entries = outcome_entries(amounts.cases) + outcome_entries(amounts.exposure)
+    column_lists = [entry for entry in entries if isinstance(entry, list)]
+    if not column_lists:
+        return opened
+    first = column_lists[0]
+    years = list(map(YEAR.findall, first))
+    for columns in column_lists[1:]:
+        other_years = list(map(YEAR.findall, columns))
+        if all(years) and all(other_years) and other_years != years:
+            raise InputError(
+                f"{table.file}: {listing(columns)} are not for the years of {listing(first)}, in that order."
+            )
+    kind = "period" if all(years) else "part"
+    record.note(table.file, f"Read the columns {_stacked_name(first)} as {counted(len(first), kind)}.")
+    if columns_as is None and all(years) and not (keys.timing.periods or keys.timing.date):
+        keys = keys._replace(timing=keys.timing._replace(periods=_STACKED_KEY))
+    elif columns_as is None:
+        keys = keys._replace(sum_over=[*keys.sum_over, _STACKED_KEY])
+    table = replace(table, cells=_stacked_cells(table.cells, column_lists, columns_as or _STACKED_KEY))
+    amounts = amounts._replace(cases=_stacked_names(amounts.cases), exposure=_stacked_names(amounts.exposure))
+    return OpenTable(table, file_options, keys, amounts)
 
 
 def outcome_name(columns: Sequence[str]) -> str:
-    """For a list of columns of cases: the words that they share, or else "cases"."""
-    stems = {as_text(re.sub(r"[\d_.-]+", " ", name)).casefold() for name in columns}
-    stem = as_text(re.sub(r"[\d_.-]+", " ", columns[0]))
-    return stem if len(stems) == 1 and len(stem) > 2 else "cases"
-
-
-def under_config_names(table: Table, wanted: Mapping[str, str], record: Record) -> Table:
-    """`wanted` has the config's key for each name. Every one that is lacking is reported at once."""
-    found = {}
-    for name, key in wanted.items():
-        with record.carrying_on():
-            found[name] = table.find(name, key, record)
-    record.stop_on_problems()
-    renamed = {name: table.cells[column] for name, column in found.items() if name != column}
-    unused = [column for column in found.values() if column not in found]
-    return replace(table, cells=table.cells.drop(columns=unused).assign(**renamed)) if renamed else table
-
-
-def wanted_columns(source: object, block: str, keys: Sequence[str]) -> dict[str, str]:
-    return {name: f"{block}.{key}" for key in keys for name in columns_in(getattr(source, key))}
+    """Return a name for the outcome in a list of columns: the words that they share, or else "cases"."""
+    stems = [as_text(re.sub(r"[\d_.-]+", " ", name)) for name in columns]
+    return stems[0] if len({stem.casefold() for stem in stems}) == 1 and len(stems[0]) > 2 else "cases"

@@ -1,52 +1,50 @@
-"""Tables that go with the counts: populations, and reference rates."""
+"""The tables that go with the counts: populations, and reference rates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, counted, listing
-from ratemap.ingest.options import CountsSource, PopulationTable, ReferenceRates, columns_in, for_outcome
-from ratemap.ingest.table.choosing import Chosen, with_same_choice
-from ratemap.ingest.table.keys import Factor, age_column, combine, read_area_keys, read_factor, refuse_repeats
-from ratemap.ingest.table.opening import open_populations
-from ratemap.ingest.table.periods import Periods, is_time, listed_periods
-from ratemap.ingest.table.strata import Strata, Stratum, combinations, nested_in
+from ratemap.ingest.table.columns import ColumnNames, columns_in, for_outcome
+from ratemap.ingest.table.keys import Factor, combinations, combine, read_factor, refuse_repeats
+from ratemap.ingest.table.layout import Crossing
+from ratemap.ingest.table.matching import read_area_keys
+from ratemap.ingest.table.periods import Periods, is_time, labelled_periods
+from ratemap.ingest.table.shapes import OpenTable
+from ratemap.ingest.table.strata import Strata, read_strata, widen_age_groups
 from ratemap.ingest.table.totals import find_totals
 from ratemap.io.ids import explain_unmatched
 from ratemap.io.numbers import read_amounts
 from ratemap.io.record import Record
+from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
 from ratemap.io.tables.read import read_table
 from ratemap.io.tables.totals import totals_of_areas, without_totals
 
 
-def _factors(table: Table, columns: Sequence[str], counts: CountsSource) -> list[Factor]:
-    age = age_column(counts.strata, counts.age)
-    return [read_factor(table, column, name == age) for column, name in zip(columns, counts.strata, strict=True)]
+class Populations(NamedTuple):
+    """The rows of a population table that match an area and are no totals."""
 
-
-@dataclass(frozen=True)
-class Populations:
-    """The rows of a population table that match an area."""
-
-    source: PopulationTable
+    file: str
     area: Ints
-    stratum: Ints
-    members: list[Stratum]
+    strata: Crossing
+    """The rows' strata, with their ages in the groups of the counts."""
     periods: Periods | None
-    others: dict[str, Factor]
-    """The other columns that are summed over."""
-    people: dict[str, Floats]
-    """By column."""
+    splits: dict[str, Factor]
+    """The columns that are summed over, other than those of time."""
+    exposures: dict[str, Floats]
+    """The values in each column of populations or expected counts."""
+    exposure_columns: ColumnNames
+    """Which of those columns each outcome takes."""
 
 
-def _matched_rows(table: Table, id_column: str, ids: Sequence[str], counts: CountsSource, record: Record) -> Table:
+def _matched_rows(table: Table, id_column: str, ids: Sequence[str], recode: Mapping[str, str], record: Record) -> Table:
     table = table.only(~totals_of_areas(table, id_column))
-    keys = read_area_keys(table, id_column, ids, counts.recode, record)
-    unmatched = sorted({keys.texts[code] or "an empty id" for code in np.unique(keys.codes[keys.area < 0])})
-    if (keys.area < 0).all():
+    area_keys = read_area_keys(table, id_column, ids, recode, record)
+    unmatched = area_keys.ids_of(area_keys.area < 0, "an empty id")
+    if (area_keys.area < 0).all():
         raise InputError(
             f"{table.file}: no id matches: it has {listing(unmatched, 3)}, and the areas {listing(ids, 3)}. Check `id`."
         )
@@ -55,60 +53,62 @@ def _matched_rows(table: Table, id_column: str, ids: Sequence[str], counts: Coun
         record.note(
             table.file, f"{counted(len(unmatched), 'id matches', 'ids match')} no area ({listing(unmatched)}).{reasons}"
         )
-    return table.only(keys.area >= 0)
+    return table.only(area_keys.area >= 0)
 
 
 def read_populations(
-    source: PopulationTable,
-    counts: CountsSource,
-    factors: Sequence[Factor],
-    ids: Sequence[str],
-    chosen: Chosen,
-    record: Record,
+    opened: OpenTable, count_strata: Crossing, ids: Sequence[str], recode: Mapping[str, str], record: Record
 ) -> Populations:
-    """`factors` are the strata of the counts."""
-    table, source = open_populations(source, counts.strata, ids, record)
-    id_column, strata, summed = str(source.id), columns_in(source.strata), [*source.sum_over, *columns_in(source.time)]
-    table = _matched_rows(with_same_choice(table, source, counts, chosen, record), id_column, ids, counts, record)
-    people = {
-        name: read_amounts(table, name, source, record, whole=not source.expected).values
-        for name in columns_in(source.population or source.expected)
+    """Read a population table's numbers, drop its totals, and match its rows to the areas and the counts' strata."""
+    table, file_options, keys, columns = opened
+    table = _matched_rows(table, keys.id, ids, recode, record)
+    exposures = {
+        name: read_amounts(table, name, file_options, record, whole=not columns.are_expected).values
+        for name in columns.names
     }
-    parts = find_totals(table, [*strata, *summed], [id_column], [], list(people.values()), record).over == 0
-    table, people = table.only(parts), {name: values[parts] for name, values in people.items()}
+    is_part = find_totals(table, keys.within_area, [keys.id], [], list(exposures.values()), record).over == 0
+    table = table.only(is_part)
+    exposures = {name: values[is_part] for name, values in exposures.items()}
 
-    keys, own = read_area_keys(table, id_column, ids, counts.recode, Record()), _factors(table, strata, counts)
-    others = {column: read_factor(table, column) for column in summed}
-    key = combine([keys.unit, *(factor.codes for factor in [*own, *others.values()])], len(table.cells))
-    refuse_repeats(table, key, [id_column, *strata, *summed], list(people))
-    nested = [nested_in(fine, wide.levels, table.file) for fine, wide in zip(own, factors, strict=True)]
-    timed = [column for column in summed if column == source.time or is_time(table, column)]
-    periods = listed_periods(table, timed) if timed else None
-    others = {column: factor for column, factor in others.items() if column not in timed}
-    return Populations(source, keys.area, *combinations(nested, len(table.cells)), periods, others, people)
+    area_keys = read_area_keys(table, keys.id, ids, recode, Record())
+    factors = read_strata(table, keys.strata, keys.age_position)
+    summed = {name: read_factor(table, name) for name in [*keys.sum_over, *columns_in(keys.timing.periods)]}
+    key = combine([area_keys.original_id, *(factor.codes for factor in [*factors, *summed.values()])], len(table.cells))
+    refuse_repeats(table, key, [keys.id, *keys.within_area], columns.names)
+    pairs = zip(factors, count_strata.factors.items(), strict=True)
+    widened = {name: widen_age_groups(factor, wide.levels, table.file) for factor, (name, wide) in pairs}
+    strata = Crossing.of(widened, len(table.cells))
+    time_columns = [name for name in summed if name == keys.timing.periods or is_time(table, name)]
+    periods = labelled_periods(table, time_columns) if time_columns else None
+    splits = {name: factor for name, factor in summed.items() if name not in time_columns}
+    return Populations(file_options.path, area_keys.area, strata, periods, splits, exposures, columns.exposure)
 
 
 def read_reference(
-    source: ReferenceRates, counts: CountsSource, strata: Strata, outcomes: Sequence[str], record: Record
+    file_options: TableSource,
+    rate_columns: ColumnNames,
+    stratum_columns: Sequence[str],
+    strata: Strata,
+    outcomes: Sequence[str],
+    record: Record,
 ) -> dict[str, Floats]:
-    """Each outcome's rate per person in each stratum."""
-    names = counts.strata if source.strata is None else source.strata
-    table = read_table(source, record, [*names, *columns_in(source.rate)])
-    keys = [table.find(name, "reference's strata", record) for name in names]
-    table = without_totals(table, None, keys, record)
+    """Return each outcome's reference rate in each of the study's strata, in the units of the table."""
+    table = read_table(file_options, record, [*stratum_columns, *columns_in(rate_columns)])
+    key_columns = [table.find(name, "reference's strata", record) for name in stratum_columns]
+    table = without_totals(table, None, key_columns, record)
     columns = {
-        name: table.find(for_outcome(name, source.rate, table.file), "reference.rate", record) for name in outcomes
+        name: table.find(for_outcome(name, rate_columns, table.file), "reference.rate", record) for name in outcomes
     }
-    codes, members = combinations(_factors(table, keys, counts), len(table.cells))
-    refuse_repeats(table, codes, keys, list(columns.values()))
-    positions = strata.positions(members)[codes]
+    codes, members = combinations(read_strata(table, key_columns, strata.age_position), len(table.cells))
+    refuse_repeats(table, codes, key_columns, list(columns.values()))
+    stratum = strata.positions(members)[codes]
     rates = {}
     for outcome, column in columns.items():
         rates[outcome] = np.full(len(strata.members), np.nan)
-        rates[outcome][positions[positions >= 0]] = read_amounts(table, column, source, record).values[positions >= 0]
-        if lacking := [strata.describe(strata.members[at]) for at in np.flatnonzero(np.isnan(rates[outcome]))]:
+        rates[outcome][stratum[stratum >= 0]] = read_amounts(table, column, file_options, record).values[stratum >= 0]
+        if lacking := [strata.describe(strata.members[index]) for index in np.flatnonzero(np.isnan(rates[outcome]))]:
             raise InputError(
                 f"{table.file}, column '{column}': no rate for {listing(lacking, 4)}. "
                 "The reference needs the same groups as the counts."
             )
-    return {outcome: rate / source.per for outcome, rate in rates.items()}
+    return rates

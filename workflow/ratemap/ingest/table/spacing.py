@@ -1,11 +1,11 @@
-"""How long each dated row covers, and the slots of time from the first date to the last."""
+"""Arithmetic on dates: lengths in years, the spacing of a series, and the time slots that cover it."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ratemap.arrays import Floats
+from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, counted
 
 Dates = NDArray[np.datetime64]
@@ -14,14 +14,15 @@ _UNITS = {"day": ("day", 1), "week": ("day", 7), "month": ("month", 1), "quarter
 _MOST_DAILY_GAP = 4
 
 
-class Period(NamedTuple):
+class Duration(NamedTuple):
+    """The length of a period, as a number of the unit "day" or "month"."""
+
     unit: str
-    """`day` or `month`."""
     size: int
 
     @classmethod
-    def named(cls, words: str) -> Self:
-        """From `counts.period`."""
+    def parse(cls, words: str) -> Self:
+        """Return the duration that words such as "week" or "5 years" name."""
         number, _, name = words.removesuffix("s").rpartition(" ")
         unit, size = _UNITS[name]
         return cls(unit, size * int(number or 1))
@@ -30,37 +31,70 @@ class Period(NamedTuple):
         return counted(self.size, self.unit)
 
 
-def usual_period(dates: Dates, where: str) -> Period:
-    """From two or more distinct dates in order. Only a spacing with one likely meaning is taken as the period."""
-    months, gaps = dates.astype("datetime64[M]"), np.diff(dates).astype(np.int64)
-    usual = np.median(gaps)
-    if len(np.unique(dates - months)) == 1 or ((dates + 1).astype(months.dtype) > months).all():
+class Slots(NamedTuple):
+    """Consecutive intervals of time that cover some dates, including the intervals that contain none of them."""
+
+    starts: Dates
+    days: Floats
+    """The length of each slot."""
+    start_of_date: Dates
+    """The start of each date's slot."""
+
+
+def year_of(dates: Dates) -> Ints:
+    """Return the calendar year of each date."""
+    return dates.astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def decimal_years(dates: Dates) -> Floats:
+    """Return each date as a year with a fraction, such as 2020.5."""
+    new_year = dates.astype("datetime64[Y]").astype(dates.dtype)
+    return year_of(dates) + length_in_years(new_year, (dates - new_year).astype(float))
+
+
+def length_in_years(starts: Dates, days: Floats) -> Floats:
+    """Return the length of each interval in years, where a day is 1/365 of a year, or 1/366 in a leap year."""
+    ends = np.array([starts, starts + days.astype(np.int64)])
+    year = ends.astype("datetime64[Y]")
+    first, following = year.astype(ends.dtype), (year + 1).astype(ends.dtype)
+    return np.diff(year.astype(np.int64), axis=0)[0] + np.diff((ends - first) / (following - first), axis=0)[0]
+
+
+def infer_duration(dates: Dates, location: str) -> Duration:
+    """Return how long each row covers, from two or more distinct dates in order.
+
+    A spacing with more than one likely meaning raises an InputError, whose message starts with `location`.
+    """
+    months = dates.astype("datetime64[M]")
+    gaps = np.diff(dates).astype(np.int64)
+    median_gap = np.median(gaps)
+    are_month_ends = ((dates + 1).astype(months.dtype) > months).all()
+    if len(np.unique(dates - months)) == 1 or are_month_ends:
         if (step := int(np.gcd.reduce(np.diff(months).astype(np.int64)))) in (1, 3, 6, 12):
-            return Period("month", step)
-    elif usual <= _MOST_DAILY_GAP:
-        return Period("day", 1)
+            return Duration("month", step)
+    elif median_gap <= _MOST_DAILY_GAP:
+        return Duration("day", 1)
     elif np.gcd.reduce(gaps) == 7 or (gaps == 7).mean() > 0.8:
-        return Period("day", 7)
-    elif 29 < usual < 32 and len(gaps) > 2 and gaps.min() > 24:
-        return Period("month", 1)
+        return Duration("day", 7)
+    elif 29 < median_gap < 32 and len(gaps) > 2 and gaps.min() > 24:
+        return Duration("month", 1)
     raise InputError(
-        f"{where}: the dates are typically {usual:,.0f} days apart, which does not say how long a row covers. Give "
-        "`period`, such as `day`, `4 weeks`, `year` or `5 years`."
+        f"{location}: the dates are typically {median_gap:,.0f} days apart, which does not say how long a row covers. "
+        "Give `period`, such as `day`, `4 weeks`, `year` or `5 years`."
     )
 
 
-def slots(dates: Dates, period: Period, where: str) -> tuple[Dates, Floats, Dates]:
-    """The start and the days of every slot, those between the dates included; and each date's own start."""
-    own = dates.astype("datetime64[M]") if period.unit == "month" else dates
-    steps = np.rint(np.diff(own).astype(np.int64) / period.size).astype(np.int64)
+def time_slots(dates: Dates, duration: Duration, location: str) -> Slots:
+    """Return the slots from the first of some distinct, ordered dates to the last. No two dates may share a slot."""
+    listed = dates.astype("datetime64[M]") if duration.unit == "month" else dates
+    steps = np.rint(np.diff(listed).astype(np.int64) / duration.size).astype(np.int64)
     if (steps == 0).any():
-        at = int(steps.argmin())
+        first = int(steps.argmin())
         raise InputError(
-            f"{where}: rows cover {period} each, but {dates[at]} and {dates[at + 1]} are closer than that. Add up "
-            "the rows of one period, or give the right `period`."
+            f"{location}: rows cover {duration} each, but {dates[first]} and {dates[first + 1]} are closer than that. "
+            "Add up the rows of one period, or give the right `period`."
         )
-    starts = np.concatenate(
-        [start + period.size * np.arange(count) for start, count in zip(own, [*steps, 1], strict=True)]
-    )
-    days = (starts + period.size).astype(dates.dtype) - starts.astype(dates.dtype)
-    return starts.astype(dates.dtype), days.astype(float), own.astype(dates.dtype)
+    runs = [start + duration.size * np.arange(count) for start, count in zip(listed, [*steps, 1], strict=True)]
+    starts = np.concatenate(runs)
+    days = (starts + duration.size).astype(dates.dtype) - starts.astype(dates.dtype)
+    return Slots(starts.astype(dates.dtype), days.astype(float), listed.astype(dates.dtype))

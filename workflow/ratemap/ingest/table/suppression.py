@@ -1,14 +1,15 @@
 """What suppressed cells and absent rows stand for."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, counted
-from ratemap.ingest.options import CountsSource
 from ratemap.io.numbers import Marks, read_amounts
 from ratemap.io.record import Record
+from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
 
 _WONDER_RANGE = (1, 9)
@@ -18,72 +19,95 @@ _CURE = (
 )
 
 
+class CountNotation(NamedTuple):
+    """What the user has said about how a table writes its counts."""
+
+    file_options: TableSource
+    """These give the decimal mark, and the marks for a missing value."""
+    zero_marks: Sequence[str]
+    suppressed_marks: Sequence[str]
+    suppressed_range: tuple[int, int] | None
+    absent: str | None
+    """What an absent row means: "missing", "zero" or "suppressed"."""
+
+
 class Absence(NamedTuple):
-    """The bounds of the count in a row that is not there; NaN if it is missing."""
+    """The bounds of the count that an absent row stands for. Both are NaN if the count is missing."""
 
     low: float
     high: float
     stated: bool
-    """Whether the config or the file says so."""
+    """Whether the config or the file's footer says so."""
+
+    @property
+    def is_count(self) -> bool:
+        """Whether an absent row stands for a zero or a suppressed count, and not for a missing one."""
+        return self.high >= 0
+
+    @property
+    def is_suppressed(self) -> bool:
+        """Whether an absent row stands for a suppressed count."""
+        return self.high > 0
 
 
-def _suppressed_range(table: Table, source: CountsSource) -> tuple[int, int] | None:
-    return source.suppressed or (_WONDER_RANGE if table.wonder else None)
+def _suppressed_range(table: Table, notation: CountNotation) -> tuple[int, int] | None:
+    return notation.suppressed_range or (_WONDER_RANGE if table.wonder else None)
 
 
-def marks_of(source: CountsSource) -> Marks:
-    return Marks(source.zero_as, source.suppressed_as, source.suppressed is not None, _CURE)
+def _meaning_of_absence(table: Table, notation: CountNotation) -> str | None:
+    """Return what the user says that an absent row means, or else what the footer of a CDC WONDER export implies."""
+    wonder = table.wonder
+    if notation.absent or not wonder or wonder.shows_suppressed is None:
+        return notation.absent
+    if not wonder.shows_suppressed:
+        return "suppressed"
+    return "zero" if wonder.shows_zeros is False else None
 
 
-def read_bounds(table: Table, column: str, source: CountsSource, record: Record) -> tuple[Floats, Floats]:
-    """The least and greatest count that each row allows."""
-    values, suppressed, at_most = read_amounts(table, column, source, record, True, marks_of(source))
+def read_bounds(table: Table, column: str, notation: CountNotation, record: Record) -> tuple[Floats, Floats]:
+    """Return the least and the greatest count of each row: equal if it is reported, and NaN if it is missing."""
+    has_range = notation.suppressed_range is not None
+    marks = Marks(notation.zero_marks, notation.suppressed_marks, has_range, _CURE)
+    values, suppressed, at_most = read_amounts(table, column, notation.file_options, record, True, marks)
     if (fractional := np.floor(values) < values).any():
         record.note(
             table.file, f"Column '{column}' has fractional counts ({table.lines(fractional)}), used as they are."
         )
     if at_most is None or not suppressed.any():
         return values, values
-    stated = _suppressed_range(table, source)
+    stated = _suppressed_range(table, notation)
     if stated is None and (unbounded := suppressed & np.isnan(at_most)).any():
         raise InputError(
             f"{table.where(unbounded, column)}: counts are suppressed, but nothing says in what range. "
             "Add it to the config, as in `suppressed: [1, 9]`."
         )
     least, greatest = stated or (1, np.nan)
-    # Only a table that shows a zero, or leaves them out, is known not to hide them. WONDER often suppresses 0 to 9.
-    assumed = source.suppressed is None and not (values == 0).any() and _meaning_of_absence(table, source) != "zero"
+    # Only a table that reports a zero, or omits its zeros, is known not to suppress them. CDC WONDER often does.
+    may_be_zero = not has_range and not (values == 0).any() and _meaning_of_absence(table, notation) != "zero"
     high = np.where(suppressed, np.where(np.isnan(at_most), greatest, at_most), values)
-    low = np.where(suppressed, np.minimum(0 if assumed else least, high), values)
-    taken = (
+    low = np.where(suppressed, np.minimum(0 if may_be_zero else least, high), values)
+    message = (
         f"Column '{column}' has {suppressed.sum():,} suppressed, taken as from {low[suppressed].min():g} "
         f"to {high[suppressed].max():g}"
     )
-    if assumed:
-        record.warn(table.file, f"{taken}, since it shows no zero. If the source never hides one, set `suppressed`.")
+    if may_be_zero:
+        record.warn(table.file, f"{message}, since it shows no zero. If the source never hides one, set `suppressed`.")
     else:
-        record.note(table.file, f"{taken}.")
+        record.note(table.file, f"{message}.")
     return low, high
 
 
-def warn_of_idle_range(table: Table, source: CountsSource, empty: int, record: Record) -> None:
-    """For a table in which no count is hidden, and `empty` are missing."""
-    if source.suppressed and _meaning_of_absence(table, source) != "suppressed":
-        cure = f' If the {counted(empty, "missing count")} are hidden ones, name their mark: `suppressed_as: [""]`.'
-        record.warn(table.file, "`suppressed` is set, but no cell is marked as hidden." + (cure if empty else ""))
+def warn_of_unused_range(table: Table, notation: CountNotation, missing: int, record: Record) -> None:
+    """Warn if a suppression range is given for a table that has no suppressed count, and `missing` missing ones."""
+    if notation.suppressed_range and _meaning_of_absence(table, notation) != "suppressed":
+        cure = f' If the {counted(missing, "missing count")} are hidden ones, name their mark: `suppressed_as: [""]`.'
+        record.warn(table.file, "`suppressed` is set, but no cell is marked as hidden." + (cure if missing else ""))
 
 
-def _meaning_of_absence(table: Table, source: CountsSource) -> str | None:
+def read_absence(table: Table, notation: CountNotation, record: Record) -> Absence:
+    """Return what a row that the table lacks stands for."""
     wonder = table.wonder
-    if source.absent or not wonder or wonder.shows_suppressed is None:
-        return source.absent
-    if not wonder.shows_suppressed:
-        return "suppressed"
-    return "zero" if wonder.shows_zeros is False else None
-
-
-def absence_in(table: Table, source: CountsSource, record: Record) -> Absence:
-    wonder, meaning = table.wonder, _meaning_of_absence(table, source)
+    meaning = _meaning_of_absence(table, notation)
     if meaning is None and wonder and wonder.shows_suppressed is None:
         record.warn(
             table.file,
@@ -91,10 +115,10 @@ def absence_in(table: Table, source: CountsSource, record: Record) -> Absence:
             "biased upward: set `absent: suppressed` and give a `population_table`.",
         )
     if meaning == "zero":
-        return Absence(0, 0, True)
+        return Absence(0, 0, stated=True)
     if meaning != "suppressed":
-        return Absence(np.nan, np.nan, meaning is not None)
-    stated = _suppressed_range(table, source)
-    if stated is None:
+        return Absence(np.nan, np.nan, stated=meaning is not None)
+    bounds = _suppressed_range(table, notation)
+    if bounds is None:
         raise InputError(f"{table.file}: `absent: suppressed` needs the range, as in `suppressed: [1, 9]`.")
-    return Absence(0 if wonder and not wonder.shows_zeros else stated[0], stated[1], True)
+    return Absence(0 if wonder and not wonder.shows_zeros else bounds[0], bounds[1], stated=True)

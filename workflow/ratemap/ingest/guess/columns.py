@@ -1,4 +1,4 @@
-"""What a column's name and values say of it."""
+"""Telling what a column holds from its name and its values."""
 
 import re
 import unicodedata
@@ -9,10 +9,10 @@ import geopandas as gpd
 import numpy as np
 
 from ratemap.arrays import Bools, Floats
-from ratemap.cli.guess.lines import choices
 from ratemap.errors import InputError, listing
+from ratemap.ingest.guess.lines import quoted
 from ratemap.ingest.table.running import look_like_running_totals
-from ratemap.ingest.table.shapes import labels_of
+from ratemap.ingest.table.shapes import column_labels
 from ratemap.io.numbers import Marks, read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
@@ -22,7 +22,7 @@ CASES = (
     r"(num|tot)?(cases?|deaths?)|reported|observed|obs|counts?|events|injur\w*|sids?|admissions?|numerator|hospitali[sz]\w*|positives?"
     r"|casos?|casi|cas|obitos?|mortes|muertes|defunciones|fallecidos|deces|decessi|\w*falle?|\w*tote?|deceased"
 )
-PEOPLE = (
+POPULATION = (
     r"\w*population\w*|pop|popest\w*|person years?|pyrs?|people|persons|residents|inhabitants|births|bir|at risk"
     r"|denom\w*|poblacion|populacao|popolazione|nascim\w*|nascidos|\w*einwohner\w*|bevolkerung|inwoners|habitantes"
 )
@@ -43,24 +43,26 @@ _DOUBTFUL_MARKS = ("-", "\u2013", "\u2014", "*", "**", "***", "c", "x", "s")
 
 
 def is_named(pattern: str, column: str) -> bool:
-    """Whether a whole word of the name fits. Capitals and digits also part words."""
+    """Return whether the pattern matches whole words of a column's name. Capitals and digits also separate words."""
     plain = unicodedata.normalize("NFD", column).encode("ascii", "ignore").decode()
     plain = re.sub(r"/ ?(?=10*[0, .]00|10*k|pop)", " per ", plain, flags=re.I)
     return bool(re.search(rf"(?:^| )(?:{pattern})(?: |$)", " ".join(_WORDS.findall(plain)).lower()))
 
 
 def named(pattern: str, columns: Iterable[str]) -> list[str]:
+    """Return the columns whose names have words that match the pattern."""
     return [column for column in columns if is_named(pattern, column)]
 
 
 def columns_of(table: Table) -> list[str]:
-    shape = table.cells.geometry.name if isinstance(table.cells, gpd.GeoDataFrame) else None
+    """Return the columns that a config can name: all but the geometry and those with a repeated name."""
+    geometry = table.cells.geometry.name if isinstance(table.cells, gpd.GeoDataFrame) else None
     names = table.cells.columns
-    return [name for name in names[~names.duplicated(keep=False)] if name != shape]
+    return [name for name in names[~names.duplicated(keep=False)] if name != geometry]
 
 
 def numbers_in(table: Table, column: str) -> Floats | None:
-    """None for a column of words."""
+    """Return a column as numbers, with NaN for any mark, or None if it holds words or no number."""
     for decimal in (None, "."):
         try:
             source = TableSource(path=table.file, decimal=decimal, missing_as=list(_DOUBTFUL_MARKS))
@@ -72,70 +74,67 @@ def numbers_in(table: Table, column: str) -> Floats | None:
 
 
 def marks_in(table: Table, columns: Iterable[str]) -> list[str]:
-    """Those that different sources use for different things."""
+    """Return the marks in these columns that different sources use for different things, such as "-"."""
     return sorted({text for column in columns for text in table.distinct(column)[1] if text.lower() in _DOUBTFUL_MARKS})
 
 
-class Amounts(NamedTuple):
+class NumericColumns(NamedTuple):
     """A table's numeric columns, by what their names and values show them to be."""
 
     values: dict[str, Floats]
     cases: list[str]
-    people: list[str]
+    populations: list[str]
     expected: list[str]
     derived: list[str]
+    """The columns that are named like rates or other statistics, or that have fractions or negative numbers."""
     unnamed: list[str]
-    """Of whole numbers, with nothing to say what they count."""
+    """The columns of whole numbers whose names do not say what they count."""
     trials: list[str]
     of_areas: Bools
     """The rows that are not totals or of other places."""
 
     @classmethod
-    def of(cls, table: Table, keys: Iterable[str]) -> "Amounts":
-        found = {name: numbers_in(table, name) for name in columns_of(table) if name not in keys}
-        values = {name: own for name, own in found.items() if own is not None}
-        whole = [name for name, own in values.items() if not ((own % 1 > 0) | (own < 0)).any()]
+    def of(cls, table: Table, id_columns: Iterable[str]) -> "NumericColumns":
+        """Classify the numeric columns of a table, other than its ids."""
+        numbers = {name: numbers_in(table, name) for name in columns_of(table) if name not in id_columns}
+        values = {name: column for name, column in numbers.items() if column is not None}
         derived = named(DERIVED, values)
         plain = [name for name in values if name not in derived and not is_named(rf"{ID}|lat\w*|lon\w*", name)]
         expected = [name for name in named(EXPECTED, plain) if not (values[name] < 0).any()]
-        people = [name for name in named(PEOPLE, plain) if name not in expected and not is_named(CASES, name)]
-        trials = [name for name in named(TRIALS, plain) if not is_named(f"{CASES}|{_SUCCESSES}", name)]
-        people = [name for name in people if name not in trials and not is_named(_SUCCESSES, name)]
-        rest = [name for name in plain if name not in expected + people + trials]
-        cases = [name for name in named(f"{CASES}|{_SUCCESSES}", rest) if name in whole]
-        unnamed = [
-            name
-            for name in rest
-            if name in whole and name not in cases and not is_named(f"{TIME}|{DATE}|{STRATUM}", name)
-        ]
-        derived += [name for name in rest if name not in whole]
-        return cls(values, cases, people, expected, derived, unnamed, trials, np.ones(len(table.cells), bool))
+        not_cases = [name for name in plain if not is_named(f"{CASES}|{_SUCCESSES}", name)]
+        trials = named(TRIALS, not_cases)
+        populations = [name for name in named(POPULATION, not_cases) if name not in expected + trials]
+        rest = [name for name in plain if name not in expected + populations + trials]
+        integers = [name for name in rest if not ((values[name] % 1 > 0) | (values[name] < 0)).any()]
+        cases = named(f"{CASES}|{_SUCCESSES}", integers)
+        unnamed = [name for name in integers if name not in cases and not is_named(f"{TIME}|{DATE}|{STRATUM}", name)]
+        derived += [name for name in rest if name not in integers]
+        return cls(values, cases, populations, expected, derived, unnamed, trials, np.ones(len(table.cells), bool))
 
     def offer(self, columns: list[str]) -> str:
-        """With each one's total, by which a user may know it."""
-        if len(series := by_period(columns)) > 3:
-            rest = [name for name in columns if name not in series]
-            steps = np.diff([self.values[name][self.of_areas] for name in series], axis=0)
-            if look_like_running_totals(steps, len(series)):
-                return f"{choices(series[-1:])}, the last of {len(series)} that look like running totals" + (
-                    f"; or {self.offer(rest)}" if rest else ""
-                )
-            span = f'one or a list of the {len(series)} columns from "{series[0]}" to "{series[-1]}"'
-            return span + (f"; or {self.offer(rest)}" if rest else "")
-        return listing(
-            (f"{choices([name])} (sum {np.nansum(self.values[name][self.of_areas]):,.0f})" for name in columns), 40
-        )
+        """Return some columns in words, each with its total, by which the user may know it. A series is abridged."""
+        series = numbered_series(columns)
+        if len(series) <= 3:
+            totals = (f"{quoted(name)} (sum {np.nansum(self.values[name][self.of_areas]):,.0f})" for name in columns)
+            return listing(totals, 40)
+        text = f'one or a list of the {len(series)} columns from "{series[0]}" to "{series[-1]}"'
+        changes = np.diff([self.values[name][self.of_areas] for name in series], axis=0)
+        if look_like_running_totals(changes, len(series)):
+            text = f"{quoted(series[-1])}, the last of {len(series)} that look like running totals"
+        rest = [name for name in columns if name not in series]
+        return text + (f"; or {self.offer(rest)}" if rest else "")
 
 
-def by_period(columns: list[str]) -> list[str]:
-    """The most columns whose names differ only in their digits, if there are several."""
-    families: dict[str, list[str]] = {}
+def numbered_series(columns: list[str]) -> list[str]:
+    """Return the largest set of two or more columns whose names differ only in their digits, or an empty list."""
+    by_stem: dict[str, list[str]] = {}
     for name in columns:
         if re.search(r"\d", name):
-            families.setdefault(re.sub(r"\d+", "0", name.casefold()), []).append(name)
-    longest = max(families.values(), key=len, default=[])
+            by_stem.setdefault(re.sub(r"\d+", "0", name.casefold()), []).append(name)
+    longest = max(by_stem.values(), key=len, default=[])
     return longest if len(longest) > 1 else []
 
 
 def are_years(columns: list[str]) -> bool:
-    return len(columns) > 1 and by_period(columns) == columns and all(map(str.isdecimal, labels_of(columns)[0]))
+    """Return whether the columns are a series with one for each year, such as cases2019 and cases2020."""
+    return len(columns) > 1 and numbered_series(columns) == columns and all(map(str.isdecimal, column_labels(columns)))
