@@ -43,7 +43,7 @@ from ratemap.io.tables.choice import chosen_rows
 
 
 class _PlacedRows(NamedTuple):
-    """The rows of counts that are used, where each lies in the grid, and what the table says of the other cells."""
+    """The rows of counts that are used, where each lies in the grid, and what absent rows mean."""
 
     rows: Rows
     layout: Layout
@@ -78,17 +78,6 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
     return _describe_counts(source, outcomes, ledger, grid, in_study, years)
 
 
-def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> None:
-    """Look for the problems of a table of counts that do not depend on the areas, for when those cannot be read."""
-    opened = open_counts(source, areas_id, None, record)
-    chosen = chosen_rows(opened.table, source.where, record)
-    read_rows(opened.only(chosen), _notation(source, opened), source.least_denominator, record)
-
-
-def _notation(source: CountsSource, opened: OpenTable) -> CountNotation:
-    return CountNotation(opened.file_options, source.zero_as, source.suppressed_as, source.suppressed, source.absent_as)
-
-
 def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRows:
     """Open the table, read its numbers, drop its totals, and find each row's area, stratum and period."""
     opened = open_counts(source, areas.source.id, areas, record)
@@ -97,15 +86,13 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
 
     # Running totals need the periods before the chosen ones, so those are chosen after the differencing.
     deferred = conditions_on_time(opened) if source.cumulative else {}
-    chosen = chosen_rows(
-        opened.table, {name: source.where[name] for name in source.where if name not in deferred}, record
-    )
+    conditions = {name: asked for name, asked in source.where.items() if name not in deferred}
+    chosen = chosen_rows(opened.table, conditions, record)
     rows = read_rows(opened.only(chosen), notation, source.least_denominator, record)
     if not chosen.all():
         enter_unchosen(rows, opened.table.only(~chosen), keys.outcome, notation)
-    selection = read_selection(
-        opened, areas.frame["id"].tolist(), source.population_keys, bool(source.absent_as), record
-    )
+    ids = areas.frame["id"].tolist()
+    selection = read_selection(opened, ids, source.population_keys, bool(source.absent_as), record)
     absence = read_absence(rows.table, notation, record)
 
     if not source.line_list:
@@ -183,10 +170,9 @@ def _draft_cells(
     rows = placed.rows
     periods = grid.layout.periods
     if not source.has_denominators:
+        # Without denominators, each unit and stratum gets an exposure of 1, which its periods and groups divide.
         equal = np.broadcast_to(periods.proportions[:, None] / grid.population_shape[3], grid.population_shape)
-        return [
-            DraftCells.from_rows(name, rows.outcomes[name], equal, grid, rows.ledgers[name]) for name in rows.outcomes
-        ]
+        return [DraftCells.from_rows(rows, name, equal, grid) for name in rows.outcomes]
     from_rows = population.exposures_from_rows(rows.outcomes, grid)
     if source.outcome and isinstance(source.population, str | list):
         from_rows = population.pool_outcomes(from_rows)
@@ -212,12 +198,12 @@ def _draft_cells(
         if placed.absence.is_count or source.cumulative:
             weights = weights if rows.columns.exposure else periods.proportions
             exposure = population.fill_between_periods(exposure, weights, amounts.in_outcome, grid, record)
-        drafts.append(DraftCells.from_rows(name, amounts, exposure, grid, rows.ledgers[name]))
+        drafts.append(DraftCells.from_rows(rows, name, exposure, grid))
     return drafts
 
 
 def _years_covered(source: CountsSource, populations: Populations | None, grid: Grid) -> float | None:
-    """Return `Counts.years`: the years that the dates cover, less any factor that the populations already include."""
+    """Return `Counts.years`: the years that the dates cover, over any factor already in the populations."""
     periods = grid.layout.periods
     if periods.calendar is None:
         return None
@@ -232,7 +218,7 @@ def _years_covered(source: CountsSource, populations: Populations | None, grid: 
 def _reference_rates(
     source: CountsSource, outcomes: list[str], grid: Grid, years: float | None, record: Record
 ) -> dict[str, Floats]:
-    """Return `Cells.reference` for each outcome."""
+    """Return each outcome's cases per unit of exposure by stratum, or NaN if the study's own rates are to be used."""
     reference = source.reference
     if not reference:
         return dict.fromkeys(outcomes, np.full(len(grid.strata.members), 1.0 if source.gives_expected else np.nan))
@@ -312,3 +298,14 @@ def _describe_counts(
         levels=grid.strata.levels(),
         yearly=source.yearly,
     )
+
+
+def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> None:
+    """Look for the problems of a table of counts that do not depend on the areas, for when those cannot be read."""
+    opened = open_counts(source, areas_id, None, record)
+    chosen = chosen_rows(opened.table, source.where, record)
+    read_rows(opened.only(chosen), _notation(source, opened), source.least_denominator, record)
+
+
+def _notation(source: CountsSource, opened: OpenTable) -> CountNotation:
+    return CountNotation(opened.file_options, source.zero_as, source.suppressed_as, source.suppressed, source.absent_as)

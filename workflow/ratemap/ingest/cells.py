@@ -180,7 +180,7 @@ class Counts:
     def save(self, path: str | Path) -> None:
         """Write the counts to an .npz file, with the cells as arrays and everything else as JSON."""
         described = vars(self) | {"outcomes": list(self.outcomes)}
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for number, cells in enumerate(self.outcomes.values()):
             arrays |= {f"{name}{number}": values for name, values in vars(cells).items()}
         with whole_file(path) as partial, partial.open("wb") as file:

@@ -127,13 +127,13 @@ def _check_proportion(file: str, outcome: str, table: pd.DataFrame, of_trials: b
     if not of_trials and LARGE_PROPORTION * population <= least <= population:
         record.warn(
             file,
-            f"The cases of {outcome} are {least / population:.0%} of the people. If each person is either a case or not, "
-            "give their column as `trials` in place of `population`: as they are, the intervals are too wide.",
+            f"The cases of {outcome} are {least / population:.0%} of the people. If each person is either a case or "
+            "not, give their column as `trials` in place of `population`: as they are, the intervals are too wide.",
         )
 
 
 def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
-    """Return the table of `by_area` for one outcome after another, and check that each outcome can be mapped."""
+    """Return the table of `expected_by_area` for one outcome after another, and check that each can be mapped."""
     tables = []
     for outcome, cells in counts.outcomes.items():
         table = by_area(cells, counts.has_people).assign(id=counts.ids, outcome=outcome)
@@ -185,7 +185,7 @@ def warn_of_empty_ends(counts: Counts, record: Record) -> None:
 
 
 def by_period(counts: Counts, outcome: str) -> pd.DataFrame:
-    """Return one outcome's table of `by_area` for one period after another."""
+    """Return one outcome's table of `expected_by_area` for one period after another."""
     table = by_area(period_cells(counts.outcomes[outcome]), counts.has_people)
     ids = np.tile(counts.ids, len(counts.periods))
     return table.assign(id=ids, outcome=outcome, period=np.repeat(counts.periods, len(counts.ids)))

@@ -12,7 +12,7 @@ from ratemap.ingest.cells import Cells
 from ratemap.ingest.ledger import Ledger, tally
 from ratemap.ingest.table.keys import sum_by_cell
 from ratemap.ingest.table.layout import Layout
-from ratemap.ingest.table.rows import Amounts, Rows
+from ratemap.ingest.table.rows import Rows
 from ratemap.ingest.table.strata import Strata
 from ratemap.ingest.table.suppression import Absence
 from ratemap.limits import MAX_CELLS
@@ -83,30 +83,31 @@ class DraftCells:
     ledger: Ledger
 
     @classmethod
-    def from_rows(cls, name: str, amounts: Amounts, exposure: Floats, grid: Grid, ledger: Ledger) -> Self:
+    def from_rows(cls, rows: Rows, name: str, exposure: Floats, grid: Grid) -> Self:
         """Place an outcome's rows on the grid, given its exposures in `population_shape`. A cell with no row is NaN."""
+        amounts = rows.outcomes[name]
         group_count = grid.population_shape[3]
         shape = (*grid.population_shape[:3], group_count * grid.cause_count)
-        rows = slice(None) if amounts.in_outcome.all() else amounts.in_outcome
+        selected = slice(None) if amounts.in_outcome.all() else amounts.in_outcome
         cell = grid.position * grid.cause_count + grid.layout.causes.code if grid.cause_count > 1 else grid.position
-        cell = cell[rows]
+        cell = cell[selected]
         row_counts = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
 
         def on_grid(values: Floats) -> Floats:
             if row_counts.max() > 1:
-                return np.where(row_counts > 0, sum_by_cell(cell, values[rows], shape), np.nan)
+                return np.where(row_counts > 0, sum_by_cell(cell, values[selected], shape), np.nan)
             cells = np.full(row_counts.size, np.nan)
-            cells[cell] = values[rows]
+            cells[cell] = values[selected]
             return cells.reshape(shape)
 
         low, high = on_grid(amounts.low), on_grid(amounts.high)
         apportioned = np.zeros(shape, bool)
-        apportioned.ravel()[cell[amounts.apportioned[rows]]] = True
+        apportioned.ravel()[cell[amounts.apportioned[selected]]] = True
         # Causes divide their population as they do the cases, so that a missing cause takes only its part away.
         cases = np.nansum(low.reshape(-1, grid.cause_count), axis=0) + 0.5 if grid.cause_count > 1 else np.ones(1)
         exposure = np.repeat(exposure, grid.cause_count, axis=3) if grid.cause_count > 1 else exposure
         exposure = exposure * np.tile(cases / cases.sum(), group_count)
-        return cls(name, low, high, row_counts, apportioned, exposure, ledger)
+        return cls(name, low, high, row_counts, apportioned, exposure, rows.ledgers[name])
 
     @property
     def listed(self) -> Bools:

@@ -19,8 +19,9 @@ import pandas as pd
 
 from ratemap.arrays import Bools, Floats
 from ratemap.errors import InputError
+from ratemap.families.registry import count_family
 from ratemap.ingest.cells import Cells, Counts
-from ratemap.ingest.expected import by_area, overall_level
+from ratemap.ingest.expected import by_area
 from ratemap.ingest.ledger import USED, ledger_row
 from ratemap.ingest.observed import Observed
 from ratemap.ingest.pattern import fit_pattern
@@ -136,7 +137,7 @@ def _stratum_rates(cases: Floats, population: Floats, totals: Observed, below: i
             fitted = population * np.maximum(rates, 1e-9 * rates.max())
             if not suppressed.any() or np.allclose(rates, previous, rtol=1e-8, atol=0):
                 break
-    return rates * overall_level(totals, population @ rates)
+    return rates * count_family(population @ rates, None).level(totals)
 
 
 def _masked_totals(cells: Cells, below: int, location: str) -> tuple[Observed, Floats]:

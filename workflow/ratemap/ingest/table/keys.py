@@ -49,14 +49,12 @@ def read_factor(table: Table, column: str, is_age: bool = False) -> Factor:
     """
     codes, texts = table.distinct(column)
     if "" in texts:
-        raise InputError(
-            f"{table.where(table.is_empty(column), column)}: the cell is empty, so it is not "
-            "clear what the row is about. Fill it in, or remove the row if it is a total."
-        )
+        cause = "the cell is empty, so it is not clear what the row is about."
+        table.refuse(table.is_empty(column), column, f"{cause} Fill it in, or remove the row if it is a total.")
     age_groups = parse_ages(texts, f"{table.file}, column '{column}'") if is_age else [None] * len(texts)
     # One spelling stands for all, and it does not depend on the order of the rows.
     spelt = {label: label for label in map(Label.of, sorted(texts, reverse=True))}
-    labels = [group or spelt[Label.of(text)] for group, text in zip(age_groups, texts, strict=True)]
+    labels: list[Level] = [group or spelt[Label.of(text)] for group, text in zip(age_groups, texts, strict=True)]
     levels = sorted(set(labels), key=level_order)
     position = {level: number for number, level in enumerate(levels)}
     return Factor(np.array([position[label] for label in labels])[codes], levels)

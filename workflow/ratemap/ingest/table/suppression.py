@@ -76,11 +76,11 @@ def read_bounds(table: Table, column: str, notation: CountNotation, record: Reco
     if at_most is None or not suppressed.any():
         return values, values
     stated = _suppressed_range(table, notation)
-    if stated is None and (unbounded := suppressed & np.isnan(at_most)).any():
-        raise InputError(
-            f"{table.where(unbounded, column)}: counts are suppressed, but nothing says in what range. "
-            "Add it to the config, as in `suppressed: [1, 9]`."
+    if stated is None:
+        cause = (
+            "counts are suppressed, but nothing says in what range. Add it to the config, as in `suppressed: [1, 9]`."
         )
+        table.refuse(suppressed & np.isnan(at_most), column, cause)
     least, greatest = stated or (1, np.nan)
     # Only a table that reports a zero, or omits its zeros, is known not to suppress them. CDC WONDER often does.
     may_be_zero = not has_range and not (values == 0).any() and _meaning_of_absence(table, notation) != "zero"
