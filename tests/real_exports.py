@@ -8,7 +8,8 @@ CENSUS = {"path": str(US_COUNTIES), "id": "fips", "population": "population_2010
 RECODE = {"02270": "02158", "46113": "46102"}
 
 
-def hidden_count_studies(folder):
+def suppressed_count_studies(folder):
+    """Return a study for each export that has suppressed counts, by the name of its file."""
     counts = {
         "wonder_massachusetts_by_year.txt": WONDER | {"time": "Year"},
         "wonder_arkansas_by_month.txt": WONDER | {"time": "Month", "population_table": CENSUS},
@@ -29,8 +30,8 @@ def hidden_count_studies(folder):
     return {
         file.partition(".")[0]: {
             "areas": california if file.startswith("california") else US,
-            "counts": {"path": str(folder / file), **own},
+            "counts": {"path": str(folder / file), **options},
             "rates": {"methods": ["raw", "eb", "bym2"]},
         }
-        for file, own in counts.items()
+        for file, options in counts.items()
     }

@@ -17,14 +17,16 @@ from sample_maps import ROOT
 CASES = ROOT / "tests/cases"
 
 
-class Read(NamedTuple):
+class Reading(NamedTuple):
+    """What `ratemap check` says of a study, and its counts if they could be read."""
+
     summary: str
     warnings: str
     notes: str
     problems: str
     counts: object = None
     table: pd.DataFrame = None
-    """By id, with `raw` as the ratio of a shown count."""
+    """The table of expected counts by id, with `raw` as the unsmoothed SIR."""
 
     def rows(self, *columns):
         return self.table[list(columns)].to_numpy().tolist()
@@ -35,7 +37,7 @@ class Read(NamedTuple):
 
 
 def config_of(case, name=None, areas=None, **counts):
-    """With keys added to its areas and its counts."""
+    """Return a study from a case's config, with keys added to its areas and its counts."""
     text = (CASES / case / "config.yaml").read_text(encoding="utf-8").replace("resources/", f"{ROOT}/resources/")
     studies = yaml.safe_load(text)["studies"]
     study = studies[name or next(iter(studies))]
@@ -46,16 +48,17 @@ def config_of(case, name=None, areas=None, **counts):
 
 
 def read_study(given, folder="."):
+    """Check and read a study's options, with its paths relative to `folder`."""
     study = Study(**given)
     with chdir(folder):
         summary, record = check_study(study)
         warnings = "\n".join(note.message for note in record.notes if note.level == "warning")
-        found = Read(summary, warnings, "\n".join(map(str, record.notes)), "\n".join(record.problems))
+        reading = Reading(summary, warnings, "\n".join(map(str, record.notes)), "\n".join(record.problems))
         if record.problems or not study.counts:
-            return found
+            return reading
         counts = read_counts(study.counts, read_areas(study.areas, Record()), Record())
     table = expected_counts(counts, Record()).set_index("id")
-    return found._replace(counts=counts, table=table.assign(raw=table["low"] / table["expected"]))
+    return reading._replace(counts=counts, table=table.assign(raw=table["low"] / table["expected"]))
 
 
 def read_case(case, name=None, areas=None, **counts):

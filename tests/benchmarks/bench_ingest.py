@@ -24,8 +24,10 @@ STRATA = ["age", "sex", "year"]
 def write_simulated(folder, years):
     keys = pd.MultiIndex.from_product([IDS, AGES, ["Female", "Male"], range(1900, 1900 + years)], names=["id", *STRATA])
     random = np.random.default_rng(0)
-    people = random.lognormal(7, 1.3, len(keys)).astype(int) + 1
-    pd.DataFrame({"cases": random.poisson(people * 0.002), "people": people}, keys).to_csv(folder / f"{years}.csv")
+    population = random.lognormal(7, 1.3, len(keys)).astype(int) + 1
+    pd.DataFrame({"cases": random.poisson(population * 0.002), "people": population}, keys).to_csv(
+        folder / f"{years}.csv"
+    )
     return folder / f"{years}.csv"
 
 
@@ -47,12 +49,14 @@ def main(folder):
     np.testing.assert_allclose(
         expected(small), (rows["people"] * totals["cases"] / totals["people"]).groupby(rows["id"]).sum()
     )
-    bare, ours = best_seconds(partial(pd.read_csv, small), partial(expected, small), rounds=9)
+    bare, seconds = best_seconds(partial(pd.read_csv, small), partial(expected, small), rounds=9)
     (tenfold,) = best_seconds(partial(expected, large))
     show(
-        f"{len(rows):,} rows: ratemap {ours:.2f} s / pandas.read_csv {bare:.2f} s", f"{ours / bare:.1f}x", "at most 3x"
+        f"{len(rows):,} rows: ratemap {seconds:.2f} s / pandas.read_csv {bare:.2f} s",
+        f"{seconds / bare:.1f}x",
+        "at most 3x",
     )
-    show("Ten times the rows", f"{tenfold / ours:.1f}x", "at most 12x")
+    show("Ten times the rows", f"{tenfold / seconds:.1f}x", "at most 12x")
     show(f"{len(rows):,} rows: peak", f"{peak_mb(sys.executable, __file__, small):.0f} MB", "at most 2,000 MB")
 
 

@@ -29,8 +29,8 @@ def write_simulated(folder, rows):
 
 def cases(path):
     folder = Path(path).parent
-    people = {"path": str(folder / "people.csv"), "id": "fips", "population": "people"}
-    source = {"path": str(path), "line_list": True, "strata": ["age", "sex"], "population_table": people}
+    population = {"path": str(folder / "people.csv"), "id": "fips", "population": "people"}
+    source = {"path": str(path), "line_list": True, "strata": ["age", "sex"], "population_table": population}
     return counts_of({"path": str(folder / "areas.csv"), "id": "fips"}, **source)[1]["low"].to_numpy()
 
 
@@ -47,8 +47,11 @@ def main(folder):
     files = {rows: write_simulated(folder, rows) for rows in (2_500_000, 5_000_000, 10_000_000)}
     np.testing.assert_array_equal(cases(files[2_500_000]), by_pandas(files[2_500_000]))
     for rows, file in files.items():
-        ours, theirs = best_seconds(partial(cases, file), partial(by_pandas, file))
-        show(f"{rows:,} rows: ratemap {ours:.2f} s / pandas {theirs:.2f} s", f"{ours / theirs:.1f}x")
+        seconds, pandas_seconds = best_seconds(partial(cases, file), partial(by_pandas, file))
+        show(
+            f"{rows:,} rows: ratemap {seconds:.2f} s / pandas {pandas_seconds:.2f} s",
+            f"{seconds / pandas_seconds:.1f}x",
+        )
         show(
             f"{rows:,} rows, {file.stat().st_size / 1e6:.0f} MB: peak",
             f"{peak_mb(sys.executable, __file__, file):.0f} MB",

@@ -24,7 +24,7 @@ def init_case(case, counts):
     return init(CASES / "init" / case / "areas.geojson", CASES / "init" / case / counts)
 
 
-def test_a_rank_is_not_taken_for_people_and_check_names_the_open_keys(capsys):
+def test_a_rank_is_not_taken_for_population_and_check_names_the_open_keys(capsys):
     study, _ = init_case("init_takes_a_rank_for_people", "incidence.csv")
     assert study["measurements"]["value"] == "Age-Adjusted Incidence Rate"
     folder = CASES / "init/init_takes_a_rank_for_people"
@@ -59,7 +59,7 @@ def test_a_repeated_heading_is_offered_by_the_name_above_it():
     assert '"Drug overdose deaths # Deaths" (sum 121)' in asked["cases"]
 
 
-def test_one_year_is_not_taken_for_the_people_of_another():
+def test_one_year_is_not_taken_for_the_population_of_another():
     assert set(init_case("years_as_columns", "observed.csv")[1]) == {"cases", "population_table"}
 
 
@@ -80,23 +80,23 @@ def answered(study, asked, **answers):
 
 def test_lyme_disease_by_year_and_a_code_in_two_columns(data):
     study, asked = init(US_COUNTIES, data / "exports/lyme_by_county.csv")
-    people = {"path": str(US_COUNTIES), "id": "fips", "population": "population_2010"}
-    found = answered(study, asked, population_table=people)
-    assert found.ledger.loc["in the file", ["rows", "cases_low"]].tolist() == [3_153 * 23, 751_335]
+    population = {"path": str(US_COUNTIES), "id": "fips", "population": "population_2010"}
+    reading = answered(study, asked, population_table=population)
+    assert reading.ledger.loc["in the file", ["rows", "cases_low"]].tolist() == [3_153 * 23, 751_335]
     study["counts"]["cases"] = "cases2023"
-    found = read_study(study)
-    assert found.ledger["cases_low"]["in the file"] == 88_672
-    assert found.table["low"][found.table.index.str.startswith("47")].sum() == 50
+    reading = read_study(study)
+    assert reading.ledger["cases_low"]["in the file"] == 88_672
+    assert reading.table["low"][reading.table.index.str.startswith("47")].sum() == 50
 
 
 def test_two_tabnet_files_and_a_map_with_longer_codes(data):
     files = [data / "exports" / name for name in ("paraiba.geojson", "tabnet_infant_deaths.csv", "tabnet_births.csv")]
-    found = answered(*init(*files[:2], "--population", files[2]), cases="Total", zero_as=["-"], absent="zero")
-    assert (len(found.table), found.ledger["population"]["used"]) == (223, 56_854)
-    assert found.ledger["cases_low"][["in no area of the map", "used"]].tolist() == [2, 826]
+    reading = answered(*init(*files[:2], "--population", files[2]), cases="Total", zero_as=["-"], absent="zero")
+    assert (len(reading.table), reading.ledger["population"]["used"]) == (223, 56_854)
+    assert reading.ledger["cases_low"][["in no area of the map", "used"]].tolist() == [2, 826]
 
 
-def test_county_health_rankings_with_cases_and_people_on_different_sheets(data):
+def test_county_health_rankings_with_cases_and_population_on_different_sheets(data):
     file = data / "exports/county_health_rankings_mn.xlsx"
     study, asked = init(US_COUNTIES, file, "--sheet", "Ranked Measure Data")
     assert re.search(r'"Additional Measure Data": .*"Population" \(sum 5,611,179\)', asked["population"])
@@ -124,8 +124,8 @@ def test_fingertips_with_several_kinds_of_area(data):
     assert set(asked) == {'"Age"'}
     study["counts"]["where"] |= {"Age": "All ages", "Time period": 2017}
     del study["trends"]
-    found = read_study(study)
-    assert (found.table["low"].count(), *found.ledger.loc["used", ["cases_low", "population"]]) == (
+    reading = read_study(study)
+    assert (reading.table["low"].count(), *reading.ledger.loc["used", ["cases_low", "population"]]) == (
         150,
         53_395,
         55_268_067,
@@ -163,7 +163,7 @@ def test_two_areas_of_one_name_are_not_merged_unasked():
     assert "12 rows share 11 of these ids" in init("map.gpkg", "counts.csv")[1]["merge_parts"]
 
 
-def test_counts_by_name_and_people_by_code_are_told_so(capsys):
+def test_counts_by_name_and_population_by_code_are_told_so(capsys):
     small_files({"deaths": 31})[["id"]].assign(population=9000).to_csv("people.csv", index=False)
     assert main(["init", ".", "--areas", "map.gpkg", "--counts", "counts.csv", "--population", "people.csv"]) == 1
     assert "must name the areas in the same way" in capsys.readouterr().err

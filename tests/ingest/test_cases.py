@@ -19,7 +19,7 @@ NAN = np.nan
 
 
 @pytest.mark.parametrize(
-    ("case", "more", "cases", "people", "words"),
+    ("case", "more", "cases", "population", "words"),
     [
         ("blank_id_with_drop_unmatched", {}, 65, None, "warning: counts.csv: Left out 4 cases"),
         ("choose_rows", {"where": {"Parent": "Region", "Time period": 2017}}, 167, 180_000, "4 of 12 rows"),
@@ -45,11 +45,11 @@ NAN = np.nan
         ("../maps/area_covers_the_others", {}, 58, 40_000, "warning: squares.geojson: S overlaps A, B, C, D"),
     ],
 )
-def test_a_table_gives_its_cases_and_people_and_says_what_was_done(case, more, cases, people, words):
-    found = read_case(f"tables/{case}", **more)
-    np.testing.assert_array_equal(found.table["low"] if np.ndim(cases) else found.table["low"].sum(), cases)
-    assert people is None or found.ledger["population"]["used"] == people
-    assert words in found.notes + "\n"
+def test_a_table_gives_its_cases_and_population_and_says_what_was_done(case, more, cases, population, words):
+    reading = read_case(f"tables/{case}", **more)
+    np.testing.assert_array_equal(reading.table["low"] if np.ndim(cases) else reading.table["low"].sum(), cases)
+    assert population is None or reading.ledger["population"]["used"] == population
+    assert words in reading.notes + "\n"
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def pairs_of(case, name=None, record=None):
     for block in (areas, areas.get("neighbours", {})):
         block |= {"path": str(CASES / "maps" / case / block["path"])} if block else {}
     geography = geography_of(**areas, record=record)
-    return sorted("".join(geography.ids[at] for at in link) for link in geography.links)
+    return sorted("".join(geography.ids[index] for index in link) for link in geography.links)
 
 
 @pytest.mark.parametrize(

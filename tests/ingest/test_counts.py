@@ -25,17 +25,17 @@ def read(text, record=None, ids="abc", **options):
     return counts_of({"path": "areas.csv", "id": "id"}, record, **source)[1]
 
 
-def second(text, **options):
+def population_table(text, **options):
     Path("people.csv").write_text(text)
     return {"path": "people.csv", "id": "id", "population": "n", **options}
 
 
-def wonder(rows, suppressed, zeros, places=""):
-    footer = f'"---"\n{places}"Show Zero Values: {zeros}"\n"Show Suppressed: {suppressed}"\n"---"\n'
+def wonder(rows, suppressed, zeros, states=""):
+    footer = f'"---"\n{states}"Show Zero Values: {zeros}"\n"Show Suppressed: {suppressed}"\n"---"\n'
     return '"Notes",id,y,n\n' + "".join(f",{row}\n" for row in rows) + '"Total",,999,999\n' + footer
 
 
-def test_expected_counts_apply_the_studys_rates_to_each_areas_people():
+def test_expected_counts_apply_the_studys_rates_to_each_areas_population():
     np.testing.assert_allclose(read(BY_AGE, strata=["age"])["expected"], [1 + 4, 3 + 4, NAN])
 
 
@@ -127,15 +127,15 @@ def test_cases_without_a_population_stop_the_run_unless_dropped():
     [(False, False, [0, 9]), (False, True, [1, 9]), (True, False, [0, 0]), (True, True, [NAN, NAN])],
 )
 def test_a_wonder_footer_says_what_an_absent_county_had(suppressed, zeros, bounds):
-    people = second("id,n\na,500\nb,50\n", years=2)
-    table = read(wonder(["a,20,1000"], suppressed, zeros), population_table=people)
+    population = population_table("id,n\na,500\nb,50\n", years=2)
+    table = read(wonder(["a,20,1000"], suppressed, zeros), population_table=population)
     np.testing.assert_array_equal(table.loc[1, ["low", "high", "population"]].tolist(), [*bounds, 100])
 
 
 def test_counties_outside_a_wonder_query_are_not_taken_as_suppressed():
     text = wonder(["47001,20,1000"], False, False, '"States: Tennessee (47)"\n')
-    people = second("id,n\n01001,50\n47001,1000\n47003,50\n")
-    table = read(text, ids=["01001", "47001", "47003"], population_table=people)
+    population = population_table("id,n\n01001,50\n47001,1000\n47003,50\n")
+    table = read(text, ids=["01001", "47001", "47003"], population_table=population)
     assert table.set_index("id")["status"].to_dict() == {"47001": "observed", "47003": "suppressed"}
 
 
@@ -145,14 +145,14 @@ def test_left_out_suppressed_rows_without_populations_get_a_warning():
     assert "warning: counts.csv: RATES ARE BIASED UPWARD" in said(record)
 
 
-def test_people_are_not_mixed_with_person_years():
+def test_populations_are_not_mixed_with_person_years():
     with pytest.raises(InputError, match=r"typically 7 times.*`years`"):
-        read(wonder(["a,20,700"], False, False), population_table=second("id,n\na,100\nb,50\n"))
+        read(wonder(["a,20,700"], False, False), population_table=population_table("id,n\na,100\nb,50\n"))
 
 
 def test_a_population_table_with_finer_ages_supplies_strata_without_cases():
-    people = second("id,age,n\na,0-19,40\na,20-39,60\na,40+,100\nb,0-19,150\nb,20-39,150\nb,40+,100\n")
-    text, options = "id,age,y\na,<40,4\na,40+,6\nb,40+,2\n", {"population": None, "population_table": people}
+    population = population_table("id,age,n\na,0-19,40\na,20-39,60\na,40+,100\nb,0-19,150\nb,20-39,150\nb,40+,100\n")
+    text, options = "id,age,y\na,<40,4\na,40+,6\nb,40+,2\n", {"population": None, "population_table": population}
     with pytest.raises(InputError, match=r"people and no row of y \(b, age '0-39'\)"):
         read(text, strata=["age"], **options)
     np.testing.assert_allclose(read(text, strata=["age"], absent="zero", **options)["expected"], [5, 7, NAN])

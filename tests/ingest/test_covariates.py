@@ -26,8 +26,8 @@ def study(folder, rows, covariates=("u", "v"), methods=("iid",), **counts):
 def test_covariates_are_joined_by_id_from_either_file(tmp_path_factory, values, order):
     rows = pd.DataFrame(ROWS | {"u": values}).merge(pd.DataFrame({"sex": ["f", "m"]}), how="cross").iloc[order]
     given = study(tmp_path_factory.mktemp("covariates"), rows, ["own", "u"], strata=["sex"], decimal=".")
-    found = read_covariates(given.counts, read_areas(given.areas, Record()), Record()).by_area
-    np.testing.assert_allclose(found.to_numpy().T, [[9, 8, 7, 6, 4.5], values], rtol=1e-14)
+    covariates = read_covariates(given.counts, read_areas(given.areas, Record()), Record()).by_area
+    np.testing.assert_allclose(covariates.to_numpy().T, [[9, 8, 7, 6, 4.5], values], rtol=1e-14)
 
 
 @pytest.mark.parametrize(

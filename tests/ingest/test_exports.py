@@ -11,7 +11,7 @@ from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
 from ratemap.io.tables.read import read_table
-from real_exports import hidden_count_studies
+from real_exports import suppressed_count_studies
 from sample_maps import NORTH_CAROLINA, US_COUNTIES, counts_of, geography_of, north_carolina, said
 from small_cases import read_study
 
@@ -25,8 +25,8 @@ WONDER = {"id": "County Code", "cases": "Deaths", "population": "Population"}
 )
 def test_wonder_exports_have_their_check_values(data, file, rows, suppressed, deaths):
     source = TableSource(path=str(data / "exports" / file))
-    found = read_numbers(read_table(source, Record()), "Deaths", source, Record())
-    assert (len(found.values), found.suppressed.sum(), np.nansum(found.values)) == (rows, suppressed, deaths)
+    numbers = read_numbers(read_table(source, Record()), "Deaths", source, Record())
+    assert (len(numbers.values), numbers.suppressed.sum(), np.nansum(numbers.values)) == (rows, suppressed, deaths)
 
 
 def test_every_unmatched_county_of_the_breast_cancer_export_is_explained(data):
@@ -39,12 +39,12 @@ def test_every_unmatched_county_of_the_breast_cancer_export_is_explained(data):
     assert table.index[table["status"] == "missing"].tolist() == ["02158", "46102"]
     assert "2 areas have no row of Deaths, taken as missing (02158, 46102). 02270 became 02158" in said(record)
     assert table.loc["02013", ["status", "low", "high"]].tolist() == ["suppressed", 0, 9]
-    # No zero is shown, not even for the smallest counties, so zeros must be among the suppressed.
+    # No zero is reported, not even for the smallest counties, so zeros must be among the suppressed.
     assert table["high"].min() == 9
 
 
 @pytest.mark.parametrize(
-    ("name", "areas", "rows", "shown", "hidden"),
+    ("name", "areas", "rows", "reported", "suppressed"),
     [
         ("wonder_massachusetts_by_year", 14, 266, 8_982, 115),
         ("wonder_arkansas_by_month", 157, 1_150, 17_967, 157 * 132 - 1_150),
@@ -52,25 +52,31 @@ def test_every_unmatched_county_of_the_breast_cancer_export_is_explained(data):
         ("nchs_covid_by_county", 3_142, 3_025, 698_443, 601),
     ],
 )
-def test_the_ledger_of_an_export_with_hidden_counts_has_its_check_values(data, name, areas, rows, shown, hidden):
-    found = read_study(hidden_count_studies(data / "exports")[name])
-    assert len(found.table) == areas
+def test_the_ledger_of_an_export_with_suppressed_counts_has_its_check_values(
+    data, name, areas, rows, reported, suppressed
+):
+    reading = read_study(suppressed_count_studies(data / "exports")[name])
+    assert len(reading.table) == areas
     for step in ("in the file", "used"):
-        assert found.ledger.loc[step, ["rows", "cases_shown", "hidden_cells"]].tolist() == [rows, shown, hidden]
+        assert reading.ledger.loc[step, ["rows", "cases_shown", "hidden_cells"]].tolist() == [
+            rows,
+            reported,
+            suppressed,
+        ]
 
 
-def test_arkansas_keeps_its_stated_ranges_but_is_fitted_as_hiding_its_zeros_too(data):
-    found = read_study(hidden_count_studies(data / "exports")["wonder_arkansas_by_month"])
-    assert found.table.loc["05055", ["cases_low", "cases_high", "low"]].tolist() == [141, 1_189, 10]
-    assert (found.table[["cases_low", "cases_high"]] == [132, 1_188]).all(axis=1).sum() == 117
-    assert "zeros must be hidden too" in found.warnings
+def test_arkansas_keeps_its_stated_ranges_but_is_fitted_as_suppressing_its_zeros_too(data):
+    reading = read_study(suppressed_count_studies(data / "exports")["wonder_arkansas_by_month"])
+    assert reading.table.loc["05055", ["cases_low", "cases_high", "low"]].tolist() == [141, 1_189, 10]
+    assert (reading.table[["cases_low", "cases_high"]] == [132, 1_188]).all(axis=1).sum() == 117
+    assert "zeros must be hidden too" in reading.warnings
 
 
-def test_colorados_causes_have_their_own_hidden_years_and_a_sum_of_them_is_warned_of(data):
-    study = hidden_count_studies(data / "exports")["wonder_colorado_by_year_and_cause"]
-    found, flu = read_study(study), "#Influenza and pneumonia (J09-J18)"
-    assert found.ledger[found.ledger["outcome"] == flu]["cases_shown"].tolist() == [11_508] * 2
-    assert found.table[found.table["outcome"] == flu]["status"].value_counts().to_dict() == {
+def test_colorados_causes_have_their_own_suppressed_years_and_a_sum_of_them_is_warned_of(data):
+    study = suppressed_count_studies(data / "exports")["wonder_colorado_by_year_and_cause"]
+    reading, flu = read_study(study), "#Influenza and pneumonia (J09-J18)"
+    assert reading.ledger[reading.ledger["outcome"] == flu]["cases_shown"].tolist() == [11_508] * 2
+    assert reading.table[reading.table["outcome"] == flu]["status"].value_counts().to_dict() == {
         "observed": 10,
         "suppressed": 54,
     }
@@ -79,16 +85,16 @@ def test_colorados_causes_have_their_own_hidden_years_and_a_sum_of_them_is_warne
 
 
 def test_californias_total_rows_give_the_cases_of_its_blank_cells(data):
-    table = read_study(hidden_count_studies(data / "exports")["california_std"]).table
+    table = read_study(suppressed_count_studies(data / "exports")["california_std"]).table
     assert table.groupby("outcome")["low"].sum().tolist() == [2_596_428, 86_148, 618_289]
     assert table.loc["Lassen"].set_index("outcome")["low"]["Gonorrhea"] == 98
 
 
-def test_connecticuts_lack_of_people_is_explained_and_a_renamed_county_is_not_taken_as_hidden(data):
-    study = hidden_count_studies(data / "exports")["wonder_us_county_suicide_2018_2024"]
-    people = study["counts"].pop("population_table")
+def test_connecticuts_lack_of_population_is_explained_and_a_renamed_county_is_not_taken_as_suppressed(data):
+    study = suppressed_count_studies(data / "exports")["wonder_us_county_suicide_2018_2024"]
+    population = study["counts"].pop("population_table")
     assert re.search("2,765 cases .* Connecticut's 8 counties .* `population_table`", read_study(study).problems)
-    study["counts"] |= {"population_table": people, "recode": {}, "drop_unmatched": True}
+    study["counts"] |= {"population_table": population, "recode": {}, "drop_unmatched": True}
     assert read_study(study).table["status"][["02158", "46102"]].tolist() == ["missing"] * 2
 
 
@@ -98,8 +104,8 @@ def test_counties_left_out_of_the_overdose_export_become_censored_given_their_po
     alone = counts_of(US, record, **source)[1]
     assert "BIASED UPWARD" in said(record)
     table = counts_of(US, **source, population_table={**US, "population": "population_2010", "years": 7})[1]
-    for one in (alone, table):
-        assert one["status"].value_counts().to_dict() == {"observed": 2175, "suppressed": 3142 - 2175}
+    for result in (alone, table):
+        assert result["status"].value_counts().to_dict() == {"observed": 2175, "suppressed": 3142 - 2175}
     assert (alone["high"].count(), table["high"].count()) == (2175, 3142)
     assert table["expected"][0] < alone["expected"][0]
 

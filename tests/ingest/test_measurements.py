@@ -14,7 +14,7 @@ from small_cases import read_study
 
 AREAS = {"path": "map.gpkg", "id": "id"}
 MEASURED = {"path": "table.csv", "value": "mean", "se": "se"}
-SHARES = {"path": "table.csv", "cases": "screened", "trials": "invited"}
+PROPORTIONS = {"path": "table.csv", "cases": "screened", "trials": "invited"}
 
 
 def write(**changes):
@@ -51,37 +51,37 @@ def test_a_bad_measurement_is_refused_by_its_place(here, change, keys, problem):
 @pytest.mark.parametrize("change", [{"mean": "*"}, {"mean": ""}, {"se": "NA"}, {"id": "99999"}])
 def test_a_row_without_a_usable_value_is_counted_and_warned_of(here, change):
     write(**change)
-    found = read_study({"areas": AREAS, "measurements": MEASURED | {"drop_unmatched": True}})
-    assert "5 values of mean" in found.summary
-    assert "1 area has no value of mean" in found.warnings
+    reading = read_study({"areas": AREAS, "measurements": MEASURED | {"drop_unmatched": True}})
+    assert "5 values of mean" in reading.summary
+    assert "1 area has no value of mean" in reading.warnings
 
 
 def test_cases_above_trials_are_refused_by_row(here):
     write(screened=41)
-    problems = read_study({"areas": AREAS, "counts": SHARES}).problems
+    problems = read_study({"areas": AREAS, "counts": PROPORTIONS}).problems
     assert "column 'invited', line 3: there are more cases than trials, such as 41 of 40" in problems
 
 
-def test_a_large_share_of_a_population_is_told_of_trials(here):
+def test_a_large_proportion_of_a_population_is_told_of_trials(here):
     write()
     assert (
         "as `trials`"
-        in read_study({"areas": AREAS, "counts": SHARES | {"trials": None, "population": "invited"}}).warnings
+        in read_study({"areas": AREAS, "counts": PROPORTIONS | {"trials": None, "population": "invited"}}).warnings
     )
-    assert not read_study({"areas": AREAS, "counts": SHARES}).warnings
+    assert not read_study({"areas": AREAS, "counts": PROPORTIONS}).warnings
 
 
-def test_a_hidden_count_is_at_most_its_trials(here):
+def test_a_suppressed_count_is_at_most_its_trials(here):
     write(screened="*", invited=4)
-    assert read_study({"areas": AREAS, "counts": SHARES | {"suppressed": [1, 9]}}).rows("low", "high")[1] == [1, 4]
+    assert read_study({"areas": AREAS, "counts": PROPORTIONS | {"suppressed": [1, 9]}}).rows("low", "high")[1] == [1, 4]
 
 
 @pytest.mark.parametrize(
     ("study", "problem"),
     [
-        ({"counts": SHARES, "joint": {}}, "`joint` does not take `trials`"),
-        ({"counts": SHARES, "rates": {"methods": ["eb_local"]}}, "eb_local does not take shares"),
-        ({"counts": SHARES | {"date": "day"}}, "`trials` does not go with `date`"),
+        ({"counts": PROPORTIONS, "joint": {}}, "`joint` does not take `trials`"),
+        ({"counts": PROPORTIONS, "rates": {"methods": ["eb_local"]}}, "eb_local does not take shares"),
+        ({"counts": PROPORTIONS | {"date": "day"}}, "`trials` does not go with `date`"),
         ({"measurements": MEASURED, "scan": {}}, "`scan` does not take `measurements`"),
         ({"measurements": MEASURED, "hotspots": {"method": "eb"}}, "eb does not take Gaussian data"),
         ({"measurements": MEASURED | {"size": "n"}}, "give one of"),
@@ -100,7 +100,7 @@ def test_what_does_not_suit_the_data_is_refused(study, problem):
         (["mean", "lower", "upper"], "measurements", {"value": "mean", "lower": "lower", "upper": "upper"}),
     ],
 )
-def test_init_knows_shares_and_measurements(here, columns, block, keys):
+def test_init_knows_proportions_and_measurements(here, columns, block, keys):
     write()[["id", *columns]].to_csv("table.csv", index=False)
     (study,) = yaml.safe_load(guess_config(here, "map.gpkg", "table.csv"))["studies"].values()
     assert study[block].items() >= keys.items()
@@ -127,7 +127,7 @@ def test_init_takes_no_other_kind_of_error_for_a_standard_one(here, names, expec
             guess_config(here, "map.gpkg", "table.csv")
 
 
-def test_the_reading_of_shares_is_stated_and_must_suit_their_unit(here):
+def test_the_reading_of_proportions_is_stated_and_must_suit_their_unit(here):
     write(mean="2.5%")
     study = {"areas": AREAS, "measurements": MEASURED | {"scale": "logit"}}
     assert "were read as per cent" in read_study(study).notes
@@ -135,14 +135,14 @@ def test_the_reading_of_shares_is_stated_and_must_suit_their_unit(here):
     assert "Give `per`" in read_study(study).problems
 
 
-def test_shares_that_leave_a_few_of_their_trials_are_not_published_together(here):
+def test_proportions_that_leave_a_few_of_their_trials_are_not_published_together(here):
     table = write()
     table.assign(declined=37 - table["screened"]).to_csv("table.csv", index=False)
-    counts = SHARES | {"cases": {"yes": "screened", "no": "declined"}}
+    counts = PROPORTIONS | {"cases": {"yes": "screened", "no": "declined"}}
     assert "leave only a few" in read_study({"areas": AREAS, "counts": counts, "publish": {}}).problems
 
 
-def test_init_takes_no_dated_cases_for_a_share(here):
+def test_init_takes_no_dated_cases_for_a_proportion(here):
     table = write()[["id"]].assign(cases=20, population=100)
     pd.concat([table.assign(date=f"2020-01-0{day}") for day in (1, 2, 3)]).to_csv("table.csv", index=False)
     (study,) = yaml.safe_load(guess_config(here, "map.gpkg", "table.csv"))["studies"].values()

@@ -1,4 +1,4 @@
-"""What must hold of any table: the ledger holds the truth, and nothing published depends on a hidden count."""
+"""What must hold of any table: the ledger bounds the true total, and nothing published depends on a small count."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -24,9 +24,11 @@ KEYS = ["id", "year", "sex", "cause"]
 
 def true_table(random):
     levels = [IDS, [2018, 2019, 2020], ["f", "m"], ["x", "y"]]
-    people = random.integers(500, 9000, 8 * 3 * 2).repeat(2)
+    population = random.integers(500, 9000, 8 * 3 * 2).repeat(2)
     rows = pd.MultiIndex.from_product(levels, names=KEYS).to_frame(index=False)
-    return rows.assign(n=people, y=random.poisson(people * random.choice([0.001, 0.004]) * random.gamma(9, 1 / 9, 96)))
+    return rows.assign(
+        n=population, y=random.poisson(population * random.choice([0.001, 0.004]) * random.gamma(9, 1 / 9, 96))
+    )
 
 
 @settings(max_examples=60)
@@ -38,61 +40,65 @@ def true_table(random):
     st.booleans(),
     st.booleans(),
 )
-def test_the_ledger_holds_the_true_total_however_a_table_is_hidden_split_and_shuffled(
-    seed, split, hiding, second, totals, stray
+def test_the_ledger_holds_the_true_total_however_a_table_is_suppressed_split_and_shuffled(
+    seed, split, suppression, with_population_table, totals, stray
 ):
     random, keys = np.random.default_rng(seed), ["id", *split]
-    truth = true_table(random)
-    once = truth.assign(n=truth["n"] if "cause" in split else truth["n"] / 2)
+    full_table = true_table(random)
+    once = full_table.assign(n=full_table["n"] if "cause" in split else full_table["n"] / 2)
     rows = once.groupby(keys, as_index=False)[["y", "n"]].sum()
-    people_keys = [key for key in keys if key != "cause"]
-    rows.drop_duplicates(people_keys)[[*people_keys, "n"]].to_csv("people.csv")
+    population_keys = [key for key in keys if key != "cause"]
+    rows.drop_duplicates(population_keys)[[*population_keys, "n"]].to_csv("people.csv")
     small, options = rows["y"].between(1, 9), {"suppressed": [1, 9], "drop_unmatched": True}
-    whole = rows.groupby([key for key in keys if key != "sex"], as_index=False)[["y", "n"]].sum().assign(sex="Total")
-    if hiding in ("marked", "blank"):
-        rows["y"] = rows["y"].astype(object).mask(small, "*" if hiding == "marked" else "")
+    total_rows = (
+        rows.groupby([key for key in keys if key != "sex"], as_index=False)[["y", "n"]].sum().assign(sex="Total")
+    )
+    if suppression in ("marked", "blank"):
+        rows["y"] = rows["y"].astype(object).mask(small, "*" if suppression == "marked" else "")
         options["suppressed_as"] = [""]
     else:
-        rows, second = rows[~small if hiding == "absent" else rows["y"] > 0], True
-        options["absent"] = "suppressed" if hiding == "absent" else "zero"
+        rows, with_population_table = rows[~small if suppression == "absent" else rows["y"] > 0], True
+        options["absent"] = "suppressed" if suppression == "absent" else "zero"
     # A label that no row has cannot be known.
     if not (
         rows["y"].map(lambda cell: not isinstance(cell, str) and cell > 0).any()
-        and all(rows[key].nunique() == truth[key].nunique() for key in split)
+        and all(rows[key].nunique() == full_table[key].nunique() for key in split)
     ):
         return
     if totals and "sex" in split:
-        rows = pd.concat([rows, whole[[*keys, "y", "n"]]])
+        rows = pd.concat([rows, total_rows[[*keys, "y", "n"]]])
     if stray:
         rows = pd.concat([rows, rows[:1].assign(id="elsewhere", y=13)])
-    if second:
+    if with_population_table:
         table = {"path": "people.csv", "id": "id", "population": "n", "time": "year" if "year" in split else None}
         options["population_table"] = table
     options |= {"time": "year"} if "year" in split else {}
     options |= {"strata": ["sex"] * ("sex" in split), "sum_over": ["cause"] * ("cause" in split)}
     Path("areas.csv").write_text("\n".join(["id", *IDS]))
-    found = []
+    results = []
     for order in (seed, seed + 1):
         rows.sample(frac=1, random_state=order).to_csv("counts.csv", index=False)
-        found.append(
+        results.append(
             counts_of({"path": "areas.csv", "id": "id"}, path="counts.csv", cases="y", population="n", **options)
         )
-    (counts, table), (again, other) = found
+    (counts, table), (again, other) = results
     pd.testing.assert_frame_equal(table, other, check_exact=True)
     pd.testing.assert_frame_equal(counts.ledger_table(), again.ledger_table())
-    ledger, cases = counts.ledger_table().set_index("step").drop(columns="outcome"), truth.groupby("id")["y"].sum()
+    ledger, cases = counts.ledger_table().set_index("step").drop(columns="outcome"), full_table.groupby("id")["y"].sum()
     assert ledger["cases_low"]["used"] <= cases.sum() <= ledger["cases_high"]["used"]
-    assert (ledger["rows"]["in the file"], ledger["population"]["used"]) == (len(rows), truth["n"].sum() / 2)
+    assert (ledger["rows"]["in the file"], ledger["population"]["used"]) == (len(rows), full_table["n"].sum() / 2)
     np.testing.assert_allclose(ledger.loc["in the file"], ledger.drop("in the file").sum(), atol=1e-5)
     assert ((table["cases_low"] <= cases.to_numpy()) & (cases.to_numpy() <= table["cases_high"])).all()
     assert ledger.loc["used", ["cases_low", "cases_high"]].tolist() == table[["cases_low", "cases_high"]].sum().tolist()
 
 
-def published(cases, people, source_hides, exposure):
-    counts = replace(counts_with(cases, people, most=source_hides), ages=[[0, 30], [30, 60], [60, 75], [75, np.inf]])
+def published(cases, population, source_suppresses, exposure):
+    counts = replace(
+        counts_with(cases, population, most=source_suppresses), ages=[[0, 30], [30, 60], [60, 75], [75, np.inf]]
+    )
     if exposure != "people":
-        own_rates = cases.sum(axis=(0, 2), keepdims=True) / people.sum(axis=(0, 2), keepdims=True)
-        expected = (people * (own_rates if exposure == "own expected" else 0.1)).round(3)[..., None]
+        study_rates = cases.sum(axis=(0, 2), keepdims=True) / population.sum(axis=(0, 2), keepdims=True)
+        expected = (population * (study_rates if exposure == "own expected" else 0.1)).round(3)[..., None]
         cells = replace(counts.outcomes["y"], exposure=expected, reference=np.ones(4))
         counts = replace(counts, outcomes={"y": cells}, has_people=False)
     try:
@@ -109,13 +115,13 @@ def published(cases, people, source_hides, exposure):
 @given(
     st.integers(0, 10**6), st.sampled_from([0, 4, 9]), st.sampled_from(["people", "own expected", "outside expected"])
 )
-def test_what_is_published_is_unchanged_by_the_hidden_counts_or_refused(seed, source_hides, exposure):
+def test_what_is_published_is_unchanged_by_the_suppressed_counts_or_refused(seed, source_suppresses, exposure):
     random = np.random.default_rng(seed)
-    people = random.uniform(200, 2000, (14, 1, 1)) * random.uniform(0.5, 1.5, (14, 4, 2))
-    base, found = random.poisson(people * np.array([0.001, 0.003, 0.02, 0.03])[:, None]), []
+    population = random.uniform(200, 2000, (14, 1, 1)) * random.uniform(0.5, 1.5, (14, 4, 2))
+    base, results = random.poisson(population * np.array([0.001, 0.003, 0.02, 0.03])[:, None]), []
     for _ in range(2):
         cases = base.copy()
-        if source_hides:
+        if source_suppresses:
             small = (base > 0) & (base < 10)
             cases[small] = random.integers(1, 10, small.sum())
             cases[0, 0, 0] = 1
@@ -127,7 +133,7 @@ def test_what_is_published_is_unchanged_by_the_hidden_counts_or_refused(seed, so
                 if 0 < strata[0] <= 9 - moved and moved < strata[1] <= 9:
                     strata[:2] += moved, -moved
                 area[:] = [random.multinomial(count, [0.5, 0.5]) for count in strata]
-        found.append(published(cases, people, source_hides, exposure))
-    assert [bool(one) for one in found] == [exposure != "own expected"] * 2
-    for ours, theirs in zip(*found, strict=True):
-        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+        results.append(published(cases, population, source_suppresses, exposure))
+    assert [bool(tables) for tables in results] == [exposure != "own expected"] * 2
+    for first, second in zip(*results, strict=True):
+        pd.testing.assert_frame_equal(first, second, check_exact=True)

@@ -16,12 +16,12 @@ pytestmark = pytest.mark.usefixtures("here")
 CODES, YEARS = ["01001", "01003", "01015", "47001", "47123"], [2018, 2019, 2020]
 NAMES = ["Autauga", "St. Clair", "Doña Ana", "Fuente de la Cruz", "De Witt"]
 IDS = {
-    "code": lambda at: {"id": CODES[at]},
-    "number": lambda at: {"id": f"{int(CODES[at])}.0"},
-    "code and name": lambda at: {"id": f"{CODES[at]} {NAMES[at]}"},
-    "name and code": lambda at: {"id": f"{NAMES[at]} ({CODES[at]})"},
-    "two columns": lambda at: {"st": int(CODES[at][:2]), "cty": int(CODES[at][2:])},
-    "name": lambda at: {"id": f"{NAMES[at].replace('St.', 'Saint').replace('ñ', 'n').upper()} County"},
+    "code": lambda index: {"id": CODES[index]},
+    "number": lambda index: {"id": f"{int(CODES[index])}.0"},
+    "code and name": lambda index: {"id": f"{CODES[index]} {NAMES[index]}"},
+    "name and code": lambda index: {"id": f"{NAMES[index]} ({CODES[index]})"},
+    "two columns": lambda index: {"st": int(CODES[index][:2]), "cty": int(CODES[index][2:])},
+    "name": lambda index: {"id": f"{NAMES[index].replace('St.', 'Saint').replace('ñ', 'n').upper()} County"},
 }
 
 
@@ -53,11 +53,11 @@ def write(table, file, form):
 )
 def test_any_shape_and_spelling_gives_the_same_cells(seed, spelling, shape, form, total, dashes):
     random = np.random.default_rng(seed)
-    people = random.integers(2_000, 9_000, (5, 2, 3))
-    cases = random.poisson(people * 0.001) + np.array([0, 0, 1])
-    keys = [(at, sex, year) for at in range(5) for sex in "fm" for year in YEARS]
-    rows = pd.DataFrame([IDS[spelling](at) | {"sex": sex, "year": year} for at, sex, year in keys])
-    rows, id_ = rows.assign(y=cases.ravel(), n=people.ravel()), list(IDS[spelling](0))
+    population = random.integers(2_000, 9_000, (5, 2, 3))
+    cases = random.poisson(population * 0.001) + np.array([0, 0, 1])
+    keys = [(index, sex, year) for index in range(5) for sex in "fm" for year in YEARS]
+    rows = pd.DataFrame([IDS[spelling](index) | {"sex": sex, "year": year} for index, sex, year in keys])
+    rows, id_ = rows.assign(y=cases.ravel(), n=population.ravel()), list(IDS[spelling](0))
     options = {"id": id_ if len(id_) > 1 else "id", "strata": ["sex"], "time": "year", "cases": "y", "zero_as": ["-"]}
     with_totals = (
         pd.concat([rows, rows.groupby([*id_, "year"], as_index=False)[["y", "n"]].sum().assign(sex=total)])
@@ -84,7 +84,7 @@ def test_any_shape_and_spelling_gives_the_same_cells(seed, spelling, shape, form
     ]
     (cells,), order = counts.outcomes.values(), np.argsort(NAMES if spelling == "name" else CODES)
     np.testing.assert_array_equal(
-        [cells.low[..., 0], cells.high[..., 0], cells.exposure[..., 0]], [cases[order], cases[order], people[order]]
+        [cells.low[..., 0], cells.high[..., 0], cells.exposure[..., 0]], [cases[order], cases[order], population[order]]
     )
 
 
@@ -109,10 +109,10 @@ def read(text, record=None, **options):
     return counts_of({"path": "areas.csv", "id": "id"}, record, path="counts.csv", **options)[1]
 
 
-def test_a_line_lists_ages_go_into_the_groups_of_its_people():
+def test_a_line_lists_ages_go_into_the_groups_of_its_population():
     Path("people.csv").write_text("id,age,n\na,0-39,100\na,40+,100\nb,0-39,300\nb,40+,100")
-    people = {"path": "people.csv", "id": "id", "population": "n"}
-    table = read("id,age\na,7\na,61.5\na,40\nb,39\n", line_list=True, strata=["age"], population_table=people)
+    population = {"path": "people.csv", "id": "id", "population": "n"}
+    table = read("id,age\na,7\na,61.5\na,40\nb,39\n", line_list=True, strata=["age"], population_table=population)
     assert table[["low", "expected"]].to_numpy().tolist() == [[3, 1.5], [1, 2.5]]
 
 
@@ -135,16 +135,16 @@ def test_a_country_that_is_listed_among_its_districts_is_their_total():
 
 def test_areas_or_strata_may_be_the_columns():
     Path("people.csv").write_text("id,young,old\na,10,30\nb,20,40")
-    people = {"path": "people.csv", "id": "id", "population": ["young", "old"]}
+    population = {"path": "people.csv", "id": "id", "population": ["young", "old"]}
     table = read(
         "year,a,b\n2019,1,2\n2020,3,4",
         id="area",
         cases=["a", "b"],
         columns_as="area",
         sum_over=["year"],
-        population_table=people,
+        population_table=population,
     )
     assert table[["low", "population"]].to_numpy().tolist() == [[4, 40], [6, 60]]
     by_age = {"columns_as": "age", "strata": ["age"]}
-    table = read("id,young,old\na,3,0\nb,0,7", cases=["young", "old"], population_table=people | by_age, **by_age)
+    table = read("id,young,old\na,3,0\nb,0,7", cases=["young", "old"], population_table=population | by_age, **by_age)
     assert table["expected"].tolist() == pytest.approx([1 + 3, 2 + 4])

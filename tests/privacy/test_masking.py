@@ -9,12 +9,12 @@ from ratemap.errors import InputError
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.privacy.masking import masked_counts
 
-PEOPLE = np.random.default_rng(0).uniform(100, 900, (12, 2))
+POPULATION = np.random.default_rng(0).uniform(100, 900, (12, 2))
 
 
-def masked(below=10, people=PEOPLE, reference=np.nan, outside=False, **outcomes):
+def masked(below=10, population=POPULATION, reference=np.nan, outside=False, **outcomes):
     cells = {
-        name: Cells.by_stratum(*[np.array(cases, float)] * 2, people, np.full(2, reference))
+        name: Cells.by_stratum(*[np.array(cases, float)] * 2, population, np.full(2, reference))
         for name, cases in outcomes.items()
     }
     return masked_counts(Counts("counts.csv", list("abcdefghijkl"), cells, np.isnan(reference)), below, outside)
@@ -22,14 +22,14 @@ def masked(below=10, people=PEOPLE, reference=np.nan, outside=False, **outcomes)
 
 def with_small(seed, below=10):
     """The first five areas have small totals, which alone depend on the seed."""
-    cases, random = np.random.default_rng(0).poisson(PEOPLE * [0.02, 0.1]), np.random.default_rng(seed)
+    cases, random = np.random.default_rng(0).poisson(POPULATION * [0.02, 0.1]), np.random.default_rng(seed)
     cases[:5] = [random.multinomial(total, [0.5, 0.5]) for total in random.integers(1, below, 5)]
     cases[5] = 0
     return cases
 
 
 @given(st.integers(0, 999), st.sampled_from([3, 10]))
-def test_the_table_is_the_same_whatever_the_hidden_counts_are(seed, below):
+def test_the_table_is_the_same_whatever_the_suppressed_counts_are(seed, below):
     table = masked(below, y=with_small(seed, below))
     pd.testing.assert_frame_equal(table, masked(below, y=with_small(seed + 1, below)), check_exact=True)
     assert table["status"].tolist() == ["suppressed"] * 5 + ["observed"] * 7
@@ -37,7 +37,7 @@ def test_the_table_is_the_same_whatever_the_hidden_counts_are(seed, below):
 
 def test_supplied_expected_counts_are_kept_unless_they_seem_to_be_made_from_the_cases():
     cases = with_small(1)
-    expected = (PEOPLE * cases.sum() / PEOPLE.sum()).round(2)
+    expected = (POPULATION * cases.sum() / POPULATION.sum()).round(2)
     np.testing.assert_allclose(masked(10, 1.1 * expected, 1.0, y=cases)["expected"], 1.1 * expected.sum(axis=1))
     with pytest.raises(InputError, match="add up to the cases"):
         masked(10, expected, 1.0, y=cases)
@@ -49,15 +49,15 @@ def test_the_stratum_rates_maximise_the_censored_likelihood():
     cases[6:] += 10
 
     def deviance(log_rates):
-        fitted = PEOPLE * np.exp(log_rates)
-        hidden = stats.poisson.pmf(np.arange(1, 10)[:, None], fitted[:5].sum(axis=1)).sum(axis=0)
-        return -np.log(hidden).sum() - stats.poisson.logpmf(cases[5:], fitted[5:]).sum()
+        fitted = POPULATION * np.exp(log_rates)
+        suppressed = stats.poisson.pmf(np.arange(1, 10)[:, None], fitted[:5].sum(axis=1)).sum(axis=0)
+        return -np.log(suppressed).sum() - stats.poisson.logpmf(cases[5:], fitted[5:]).sum()
 
     best = optimize.minimize(deviance, [-4, -3], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}).x
-    np.testing.assert_allclose(masked(y=cases)["expected"], PEOPLE @ np.exp(best), rtol=1e-5)
+    np.testing.assert_allclose(masked(y=cases)["expected"], POPULATION @ np.exp(best), rtol=1e-5)
 
 
-def test_where_not_zero_would_mean_one_a_zero_is_hidden_too():
+def test_where_not_zero_would_mean_one_a_zero_is_suppressed_too():
     table = masked(2, y=with_small(0, 2))
     assert table.loc[:5, ["status", "low", "high"]].drop_duplicates().to_numpy().tolist() == [["suppressed", 0, 1]]
 
