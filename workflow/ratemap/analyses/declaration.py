@@ -53,7 +53,8 @@ class Sources(Options):
     @property
     def family(self) -> str:
         """The name of the family of the counts or measurements."""
-        return choose_family(self.measurements and "gaussian", bool(self.counts and self.counts.trials))
+        measured_as = self.measurements.family if self.measurements else None
+        return choose_family(measured_as, bool(self.counts and self.counts.trials))
 
     @property
     def internally_standardised(self) -> bool:

@@ -9,8 +9,9 @@ from ratemap.errors import counted, listing
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.ledger import USED, in_words
 from ratemap.ingest.measurement_source import MeasurementsSource
-from ratemap.ingest.options import CountsSource, columns_in
+from ratemap.ingest.options import CountsSource
 from ratemap.ingest.scale import Scale
+from ratemap.ingest.table.columns import columns_in
 
 
 def _sizes(inputs: Inputs) -> Iterator[str]:

@@ -9,13 +9,12 @@ from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.loader import analysis_module
 from ratemap.config.model import Publish, Study
 from ratemap.geometry.build import build_geography
-from ratemap.ingest.build import read_counts
+from ratemap.ingest.build import check_counts_alone, read_counts
 from ratemap.ingest.covariate_checks import check_covariates
 from ratemap.ingest.expected import expected_counts
 from ratemap.ingest.measurement_table import standardised
 from ratemap.ingest.measurements import read_measurements
 from ratemap.ingest.table.covariates import read_covariates
-from ratemap.ingest.table.read import check_counts_alone
 from ratemap.io.areas import Areas, read_areas
 from ratemap.io.graphs import read_links
 from ratemap.io.point_table import read_point_table
