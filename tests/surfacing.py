@@ -31,11 +31,11 @@ def nodes_at(xy):
 def simulate(random, expected, log_risk=0.0, beta=None, sigma=0.0, weekend=2 / 7):
     """Draw Poisson-lognormal counts. They are split between weekdays and weekends if `beta` is given."""
     mean = expected * np.exp(log_risk + sigma * random.normal(size=len(expected)))
-    weekend_share = np.broadcast_to(0.0 if beta is None else weekend, len(expected)).copy()
+    weekend_time = np.broadcast_to(0.0 if beta is None else weekend, len(expected)).copy()
     weekday_cases, weekend_cases = (
-        random.poisson([mean * (1 - weekend_share) * np.exp(beta or 0), mean * weekend_share / np.exp(beta or 0)]) * 1.0
+        random.poisson([mean * (1 - weekend_time) * np.exp(beta or 0), mean * weekend_time / np.exp(beta or 0)]) * 1.0
     )
-    return CountData(weekday_cases + weekend_cases, expected, weekend_cases, weekend_share, beta is not None)
+    return CountData(weekday_cases + weekend_cases, expected, weekend_cases, weekend_time, beta is not None)
 
 
 def fit_at(model, data, moments, nodes, kind, bandwidth_km, threads=1):
@@ -68,13 +68,13 @@ def objective(weights, data, log_probability=plain_log_probability):
     """Return the weighted log likelihood as a function of (alpha, beta, sigma), up to a constant."""
     used = weights > 0
     weights = weights[used]
-    cases, expected, weekend_cases, weekend_share = np.array(
-        [data.cases, data.expected, data.weekend_cases, data.weekend_share]
+    cases, expected, weekend_cases, weekend_time = np.array(
+        [data.cases, data.expected, data.weekend_cases, data.weekend_time]
     )[:, used]
 
     def log_likelihood(alpha, beta, sigma):
         beta *= data.has_weekday_term
-        total = (1 - weekend_share) * np.exp(beta) + weekend_share * np.exp(-beta)
+        total = (1 - weekend_time) * np.exp(beta) + weekend_time * np.exp(-beta)
         split = (cases - 2 * weekend_cases) * beta - cases * np.log(total)
         return weights @ (log_probability(cases, expected * np.exp(alpha) * total, sigma) + split)
 

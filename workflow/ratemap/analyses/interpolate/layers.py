@@ -15,7 +15,7 @@ from ratemap.geometry.overlap import edges_of, overlap_shares
 from ratemap.geometry.overlay import Overlay, build_overlay
 from ratemap.geometry.projection import km_per_unit
 from ratemap.geometry.zones import Zones, rings_around, to_plane
-from ratemap.ingest.options import columns_in
+from ratemap.ingest.table.columns import columns_in
 from ratemap.io.areas import Areas, areas_in, read_areas
 from ratemap.io.individual_sources import PlacesSource
 from ratemap.io.numbers import read_amounts

@@ -88,7 +88,7 @@ class Interpolate(Analysis):
 
     def check_against(self, study: Sources) -> None:
         """Raise a ValueError if the options need a population or periods that the counts lack."""
-        has_population = study.counts and study.counts.has_denominators and not study.counts.gives_expected
+        has_population = study.counts and study.counts.has_population
         by_population = not self.fine and any(method.exposure == "population" for method in self.methods)
         if (by_population or self.population_from == "counts") and not has_population:
             raise ValueError("`interpolate` is told to use the population of `counts`, which has none")

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing
-from ratemap.ingest.options import DAY_NAMES
+from ratemap.ingest.table.columns import DAY_NAMES
 from ratemap.options import Entry, Text, entries, require_distinct
 from ratemap.smoothers.local_options import Bandwidth
 

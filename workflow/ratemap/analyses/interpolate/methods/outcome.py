@@ -24,8 +24,8 @@ from ratemap.geometry.zones import Zones
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.expected import by_period
 from ratemap.ingest.observed import observed_in
-from ratemap.ingest.options import for_outcome
 from ratemap.ingest.population import LARGEST_POPULATION_RATIO
+from ratemap.ingest.table.columns import for_outcome
 from ratemap.io.record import Record
 from ratemap.smoothers.poisson_gamma import FilledIn, fill_in
 

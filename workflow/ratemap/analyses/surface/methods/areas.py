@@ -10,8 +10,8 @@ from ratemap.errors import InputError, counted
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.censoring import moments_between
 from ratemap.ingest.observed import observed_in
-from ratemap.ingest.options import DAY_NAMES
 from ratemap.ingest.pattern import fitted_cells
+from ratemap.ingest.table.columns import DAY_NAMES
 from ratemap.io.record import Record
 from ratemap.smoothers.poisson_gamma import fill_in
 

@@ -34,7 +34,7 @@ class CountData:
     cases: Floats
     expected: Floats
     weekend_cases: Floats
-    weekend_share: Floats
+    weekend_time: Floats
     """The proportion of each area's time at risk that falls at weekends."""
     has_weekday_term: bool
     """Whether there are counts for both weekdays and weekends. If not, the two arrays for weekends are 0."""
@@ -51,12 +51,12 @@ class CountData:
     def of(cls, areas: pd.DataFrame, covariates: pd.DataFrame | None = None) -> Self:
         """Build the data from one outcome's rows of `surface_areas`."""
         columns = ["cases", "expected", "weekend_cases", "weekend_share", "doubt", "shared"]
-        cases, expected, weekend_cases, weekend_share, *errors = (areas[name].fillna(0).to_numpy() for name in columns)
+        cases, expected, weekend_cases, weekend_time, *errors = (areas[name].fillna(0).to_numpy() for name in columns)
         by_day = has_both_kinds_of_day(areas)
         variance, prior_error = errors if np.any(errors) else (None, None)
         if covariates is not None:
             covariates = (covariates - covariates[expected > 0].mean()).fillna(0)
-        weekend = (weekend_cases * by_day, weekend_share * by_day, by_day)
+        weekend = (weekend_cases * by_day, weekend_time * by_day, by_day)
         return cls(cases, expected, *weekend, variance, prior_error, covariates, areas["overall"].iloc[0])
 
     @property

@@ -62,7 +62,7 @@ def weekday(weights: Floats, data: CountData) -> Columns:
     `risk` is exp(alpha), the geometric mean of the two, and `weekday` is beta.
     """
     counts = np.array([data.cases - data.weekend_cases, data.weekend_cases])
-    expected = weighted_sums(weights, data.expected * np.array([1 - data.weekend_share, data.weekend_share]))
+    expected = weighted_sums(weights, data.expected * np.array([1 - data.weekend_time, data.weekend_time]))
     cases = weighted_sums(weights, counts)
     log_weekday, log_weekend = np.log(cases / expected)
     alpha, beta = (log_weekday + log_weekend) / 2, (log_weekday - log_weekend) / 2
@@ -98,7 +98,7 @@ def lognormal(weights: Floats, data: CountData) -> Columns:
     by_day = data.has_weekday_term
     start = weekday(weights, data) if by_day else poisson(weights, data) | {"weekday": np.zeros(len(weights))}
     estimates = np.column_stack([np.log(start["risk"]), start["weekday"], np.zeros(len(weights))])
-    table = np.column_stack([data.cases, data.weekend_cases, np.log(data.expected), data.weekend_share])
+    table = np.column_stack([data.cases, data.weekend_cases, np.log(data.expected), data.weekend_time])
     bread, meat = fit_nodes(weights, table, estimates, by_day)
     alpha, beta, v = estimates.T
     free = np.column_stack([np.isfinite(alpha), np.isfinite(alpha) & by_day, v > 0])

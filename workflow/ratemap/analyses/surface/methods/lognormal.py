@@ -92,15 +92,15 @@ def _log_likelihood(
     # These sum the gradient (g) and the negative Hessian in alpha (a), beta (b) and v.
     value = ga = gb = gv = aa = ab = av = bb = bv = vv = 0.0
     exp_beta = math.exp(theta[1])
-    weekend_share = log_factor = slope = np.nan
+    weekend_time = log_factor = slope = np.nan
     for area in range(len(areas)):
         weight, count, weekend = areas[area, 0] ** power, areas[area, 1], areas[area, 2]
-        if areas[area, 4] != weekend_share:
+        if areas[area, 4] != weekend_time:
             # Beta multiplies the mean of the total by `factor`, and `slope` is the derivative of its log in beta.
-            weekend_share = areas[area, 4]
-            factor = (1 - weekend_share) * exp_beta + weekend_share / exp_beta
+            weekend_time = areas[area, 4]
+            factor = (1 - weekend_time) * exp_beta + weekend_time / exp_beta
             log_factor = math.log(factor)
-            slope = ((1 - weekend_share) * exp_beta - weekend_share / exp_beta) / factor
+            slope = ((1 - weekend_time) * exp_beta - weekend_time / exp_beta) / factor
         f0, f1, f2, f3, f4 = log_pmf_terms(count, theta[0] + areas[area, 3] + log_factor, theta[2], rule)
         # The probability obeys the heat equation, which turns derivatives in the log mean into derivatives in v.
         mixed = f3 / 2 + f1 * f2
