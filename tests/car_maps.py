@@ -19,17 +19,17 @@ def rook_lattice(columns, rows):
     return points(lattice(columns, rows), np.vstack([np.stack(pair, -1).reshape(-1, 2) for pair in (across, down)]))
 
 
-def cut(geography, *pieces):
-    """Without the links between each piece and the rest."""
-    piece = np.zeros(len(geography))
-    for number, areas in enumerate(pieces):
-        piece[list(areas)] = number + 1
+def cut(geography, *components):
+    """Return the map without the links between each of these sets of areas and the rest."""
+    component = np.zeros(len(geography))
+    for number, areas in enumerate(components):
+        component[list(areas)] = number + 1
     ends, others = geography.links.T
-    return replace(geography, links=unique_links(geography.links[piece[ends] == piece[others]]))
+    return replace(geography, links=unique_links(geography.links[component[ends] == component[others]]))
 
 
 def covariance(model, geography, sigma, second):
-    """Of the area effects. `second` is rho, or BYM's sigma_iid."""
+    """Return the covariance of the area effects. `second` is rho, or BYM's sigma_iid."""
     links = geography.adjacency.toarray()
     degree, identity = np.diag(np.maximum(links.sum(axis=1), 1)), np.eye(len(links))
     if model == "iid":
@@ -44,17 +44,17 @@ def covariance(model, geography, sigma, second):
     if model == "bym":
         return sigma**2 * icar + second**2 * identity
     if model == "bym2":
-        for piece in np.unique(geography.component):
-            inside = geography.component == piece
+        for component in np.unique(geography.component):
+            inside = geography.component == component
             icar[np.ix_(inside, inside)] /= np.exp(np.log(np.diag(icar)[inside]).mean())
     return sigma**2 * (second * icar + (1 - second) * identity)
 
 
 def level_covariance(model, geography):
-    """Of the pieces' levels. Each differs from the largest piece's by a unit normal, and their areas' mean is 0."""
+    """Return the covariance of the components' levels, which differ from the largest one's by standard normals."""
     total, linked = np.zeros((len(geography), len(geography))), geography.degree > 0
-    for piece in np.unique(geography.component[linked])[1:] if model in ("icar", "bym", "dean", "bym2") else ():
-        inside = geography.component == piece
+    for component in np.unique(geography.component[linked])[1:] if model in ("icar", "bym", "dean", "bym2") else ():
+        inside = geography.component == component
         shift = np.where(linked, inside - inside[linked].mean(), 0)
         total += np.outer(shift, shift)
     return total
@@ -67,15 +67,15 @@ def draw_effects(model, geography, sigma, second, random):
 
 
 def hide(cases, most=0, missing=()):
-    """Counts from 1 to `most` suppressed, and some missing."""
-    hidden = (cases >= 1) & (cases <= most)
-    low, high = np.where(hidden, 1.0, cases), np.where(hidden, float(most), cases)
+    """Return the counts with those from 1 to `most` suppressed, and those at the positions `missing` missing."""
+    suppressed = (cases >= 1) & (cases <= most)
+    low, high = np.where(suppressed, 1.0, cases), np.where(suppressed, float(most), cases)
     low[list(missing)] = high[list(missing)] = np.nan
     return Observed(low, high)
 
 
 def carolina(cases_per_area, sigma, islands=False, suppress=0, missing=(), seed=0):
-    """North Carolina's counties and births, with a covariate and counts simulated from BYM2."""
+    """Return a design for North Carolina's counties with one covariate, and counts simulated from BYM2."""
     geography, table = north_carolina()
     if islands:
         west = np.argsort(geography.xy_km[:, 0])
@@ -89,13 +89,13 @@ def carolina(cases_per_area, sigma, islands=False, suppress=0, missing=(), seed=
 
 
 def gaps(fit, sampled):
-    """The largest differences of the means, and of the interval ends, in the sampled fit's posterior sds."""
+    """Return the largest differences of the means, and of the limits, in the sampled fit's posterior sds."""
     ends = np.maximum(abs(fit.lower - sampled.lower), abs(fit.upper - sampled.upper))
     return (abs(fit.risk - sampled.risk) / sampled.sd).max(), (ends / sampled.sd).max()
 
 
 def spain(data):
-    """With Llívia, an exclave, joined to its nearest neighbour as bigDM does."""
+    """Return the design and the counts, with the exclave Llívia joined to its nearest neighbour as in bigDM."""
     folder = data / "spain_municipalities_simulated"
     areas = pd.read_csv(folder / "areas.csv", dtype={"id": str}).set_index("id")
     pairs = [*pd.read_csv(folder / "neighbours.csv", dtype=str).to_numpy(), ("17094", "17141")]

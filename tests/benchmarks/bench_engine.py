@@ -24,7 +24,7 @@ from ratemap.smoothers.interface import Setting, design_for
 
 
 def joined(design):
-    """With each detached piece linked to the largest, so that the two programs' models are the same."""
+    """Link each detached component to the largest, so that the two programs' models are the same."""
     geography, links = design.geography, []
     main = np.flatnonzero(geography.component == np.bincount(geography.component).argmax())
     for first in np.unique(geography.component, return_index=True)[1]:
@@ -45,22 +45,23 @@ def write_for_tmb(design, cases, folder):
 
 
 def against_tmb(name, design, cases, folder):
-    """With each of TMB's two ways to differentiate."""
+    """Time the fit against each of TMB's two frameworks for differentiation."""
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(TMB)"], capture_output=True).returncode:
         show(f"{name}: TMB is not installed", f"{best_seconds(lambda: fit(design, cases))[0]:.2f} s")
         return
     design = joined(design)
     for framework in ("TMBad", "CppAD"):
-        (own := folder / framework).mkdir(exist_ok=True)
-        write_for_tmb(design, cases, own)
+        work = folder / framework
+        work.mkdir(exist_ok=True)
+        write_for_tmb(design, cases, work)
         command, ours, theirs = ["Rscript", Path(__file__).with_name("tmb.R").resolve(), framework], [], []
         for _ in range(3):
             output = subprocess.check_output(
-                command, cwd=own, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, stderr=subprocess.DEVNULL
+                command, cwd=work, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, stderr=subprocess.DEVNULL
             )
             theirs.append(float(output.split()[-1]))
             ours += best_seconds(lambda: fit(design, cases), rounds=2)
-        fitted, (mode, sd) = fit(design, cases), pd.read_csv(own / "fit.csv").to_numpy().T
+        fitted, (mode, sd) = fit(design, cases), pd.read_csv(work / "fit.csv").to_numpy().T
         gaps, ratios = abs(np.log(fitted.risk) - mode) / sd, fitted.sd / fitted.risk / sd
         print(f"  Means differ by up to {gaps.max():.2f} sd, and sds by up to {abs(ratios - 1).max():.1%}.")
         assert gaps.max() < 0.3
@@ -73,10 +74,10 @@ def against_tmb(name, design, cases, folder):
 
 
 def binomial(design, cases):
-    """The same cases, as about a third of their trials."""
+    """Time a binomial fit of the same cases, as about a third of their denominators."""
     table = share_table(cases, np.maximum(np.ceil(3 * design.size), cases))
-    shares = design_for(table, Setting(design.geography))
-    poisson, ours = best_seconds(lambda: fit(design, cases), lambda: fit(shares, cases), rounds=5)
+    proportions = design_for(table, Setting(design.geography))
+    poisson, ours = best_seconds(lambda: fit(design, cases), lambda: fit(proportions, cases), rounds=5)
     show(f"A binomial fit ({ours:.2f} s) in Poisson fits", f"{ours / poisson:.2f}", "<= 1.5")
 
 

@@ -1,4 +1,4 @@
-"""The Laplace engine against quadrature, importance sampling and simulated truths."""
+"""The Laplace engine against quadrature, importance sampling and simulated risks."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from car_maps import MODELS, carolina, covariance, cut, draw_effects, hide, level_covariance, rook_lattice
-from ratemap.families.likelihood import POISSON
+from ratemap.families.poisson import Poisson
 from ratemap.inference.laplace import sites
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
@@ -36,23 +36,23 @@ def log_probability(low, high, mean):
     st.sampled_from([0.05, 0.3, 1.0, 4.0]),
 )
 def test_a_tilted_density_has_the_moments_of_fine_quadrature(bounds, centre, sd):
-    terms = Observed(*np.array(bounds, float)[:, None]).likelihood(np.ones(1)).terms
+    likelihood = Poisson(np.ones(1)).likelihood(Observed(*np.array(bounds, float)[:, None]))
     log_mass, mean, variance, cases, *_ = sites.tilt(
-        POISSON, *map(float, bounds), terms, centre, sd**2, min(centre, 3.0)
+        likelihood.family, *map(float, bounds), likelihood.terms, centre, sd**2, min(centre, 3.0)
     )
-    places = mean + np.sqrt(variance) * np.linspace(-14, 14, 3001)
-    log_density = log_probability(*bounds, np.exp(places)) + stats.norm.logpdf(places, centre, sd)
+    grid = mean + np.sqrt(variance) * np.linspace(-14, 14, 3001)
+    log_density = log_probability(*bounds, np.exp(grid)) + stats.norm.logpdf(grid, centre, sd)
     weights = np.exp(log_density - logsumexp(log_density))
     constant = stats.poisson.logpmf(bounds[0], 1) + 1 if bounds[0] == bounds[1] else 0
-    assert log_mass + constant == pytest.approx(logsumexp(log_density) + np.log(places[1] - places[0]), abs=1e-4)
-    assert mean == pytest.approx(weights @ places, abs=1e-3 * np.sqrt(variance))
-    assert variance == pytest.approx(weights @ (places - mean) ** 2, rel=1e-3)
-    assert cases == pytest.approx(weights @ np.exp(places), rel=2e-3)
+    assert log_mass + constant == pytest.approx(logsumexp(log_density) + np.log(grid[1] - grid[0]), abs=1e-4)
+    assert mean == pytest.approx(weights @ grid, abs=1e-3 * np.sqrt(variance))
+    assert variance == pytest.approx(weights @ (grid - mean) ** 2, rel=1e-3)
+    assert cases == pytest.approx(weights @ np.exp(grid), rel=2e-3)
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_small_map_has_the_posterior_of_weighted_draws_from_a_dense_prior(model):
-    """Two pieces and an island; zeros, a suppressed count and a missing one; priors that are not the defaults."""
+    """The map has two components and an island, zeros, a suppressed and a missing count, and unusual priors."""
     geography, random = cut(rook_lattice(4, 2), [0], [3, 7]), np.random.default_rng(0)
     expected, x = np.array([1.5, 0.4, 2, 1, 3, 0.7, 1, 2]), np.array([3.0, 1, 4, 1, 5, 9, 2, 6])
     observed = Observed(np.array([4, 0, 1, 0, 6, np.nan, 2, 1]), np.array([4, 0, 4, 0, 6, np.nan, 2, 1]))
@@ -87,9 +87,9 @@ def test_a_small_map_has_the_posterior_of_weighted_draws_from_a_dense_prior(mode
     np.testing.assert_allclose(fit.p_exceed, (risks > 1.3) @ weights, atol=0.015)
     draws = {"intercept": intercepts, "beta[x]": slopes, "tau": taus.repeat(200), "sigma": taus.repeat(200) ** -0.5}
     for row in fit.parameters:
-        own = draws.get(row.parameter, seconds.repeat(200))
-        quantiles = np.quantile(own, [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf")
-        assert row.mean == pytest.approx(own @ weights, abs=0.07 * row.sd), row
+        sample = draws.get(row.parameter, seconds.repeat(200))
+        quantiles = np.quantile(sample, [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf")
+        assert row.mean == pytest.approx(sample @ weights, abs=0.07 * row.sd), row
         np.testing.assert_allclose([row.median, row.lower, row.upper], quantiles, atol=0.35 * row.sd)
     waic = -2 * (np.log(np.exp(terms) @ weights) - terms**2 @ weights + (terms @ weights) ** 2)
     at_mean = sum(
@@ -100,18 +100,18 @@ def test_a_small_map_has_the_posterior_of_weighted_draws_from_a_dense_prior(mode
     assert fit.criteria.dic == pytest.approx(2 * at_mean.item() - 4 * (terms @ weights).sum(), abs=0.2)
 
 
-@pytest.mark.parametrize("model", [pytest.param(one, marks=[pytest.mark.slow] * (one != "bym2")) for one in MODELS])
-def test_95_percent_intervals_cover_the_truth_that_the_model_simulates(model):
+@pytest.mark.parametrize("model", [pytest.param(name, marks=[pytest.mark.slow] * (name != "bym2")) for name in MODELS])
+def test_95_percent_intervals_cover_the_risks_that_the_model_simulates(model):
     design, random = carolina(3, 0, islands=True)[0], np.random.default_rng(1)
     smoother, x = prepare({"method": model, "priors": NARROW}, design), stats.zscore(design.covariates["x"], ddof=1)
     covered = []
     for _ in range(120):
         second = abs(random.normal()) if model == "bym" else random.random()
         effects = draw_effects(model, design.geography, abs(random.normal()), second, random)
-        truth = np.exp(random.normal(0.2, 0.4) + random.normal(0, 0.2) * x + effects)
-        fit = smoother.fit(hide(random.poisson(design.size * truth).astype(float), 2, [3, 40]), 1.0)
+        true_risks = np.exp(random.normal(0.2, 0.4) + random.normal(0, 0.2) * x + effects)
+        fit = smoother.fit(hide(random.poisson(design.size * true_risks).astype(float), 2, [3, 40]), 1.0)
         assert fit.converged
-        covered.append((fit.lower < truth) & (truth < fit.upper))
+        covered.append((fit.lower < true_risks) & (true_risks < fit.upper))
     print(f"{model} covers {np.mean(covered):.1%}")
     assert 0.93 < np.mean(covered) < 0.97
 
@@ -193,7 +193,7 @@ def test_an_option_that_would_be_ignored_or_misread_is_refused(options, message)
 
 
 @pytest.mark.parametrize("model", ["car", "leroux"])
-def test_a_piece_of_the_map_without_counts_gets_a_mean_inside_its_interval(model):
+def test_a_component_of_the_map_without_counts_gets_a_mean_inside_its_interval(model):
     geography = cut(rook_lattice(10, 10), [0, 1])
     cases = np.random.default_rng(0).poisson(10 * np.exp(0.5 * np.sin(geography.xy_km[:, 0] / 3))).astype(float)
     fit = prepare(model, Design(geography, np.full(100, 10.0))).fit(hide(cases, missing=[0, 1]), 1.0)
@@ -202,7 +202,7 @@ def test_a_piece_of_the_map_without_counts_gets_a_mean_inside_its_interval(model
 
 
 def test_both_modes_under_a_spiked_prior_on_the_precision_are_found():
-    """Against quadrature over the intercept, the precision and each area's effect."""
+    """The reference is quadrature over the intercept, the precision and each area's effect."""
     design = carolina(1, 0)[0]
     entry = {"method": "iid", "covariates": [], "priors": {"tau": {"gamma": [1, 0.00005]}}}
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)

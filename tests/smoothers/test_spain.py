@@ -12,9 +12,7 @@ def test_bym2_has_the_posterior_that_r_inla_gives(data):
     fit = prepare({"method": "bym2", "priors": {"sigma": {"half_normal": 100}}}, design).fit(design.observe(cases), 1.0)
     intercept, sigma, rho = fit.parameters
     assert (intercept.mean, intercept.sd) == pytest.approx((-0.009, 0.006), abs=0.001)
-    assert [own**-2 for own in (sigma.median, sigma.upper, sigma.lower)] == pytest.approx(
-        [72.4, 56.02, 93.82], rel=0.03
-    )
+    assert [sd**-2 for sd in (sigma.median, sigma.upper, sigma.lower)] == pytest.approx([72.4, 56.02, 93.82], rel=0.03)
     assert (rho.mean, rho.lower) == pytest.approx((0.831, 0.665), abs=0.025)
     # R-INLA's upper limit is 0.943. These come from TMB's marginal likelihood, summed over a grid.
     assert (rho.mean, rho.lower, rho.upper) == pytest.approx((0.841, 0.668, 0.973), abs=0.02)

@@ -1,1 +1,1 @@
-"""What Bayesian models share: priors, sparse Gaussian algebra, integration over hyperparameters, and sampling."""
+"""Bayesian inference for latent Gaussian models: their description, the engines that fit them, and their summaries."""

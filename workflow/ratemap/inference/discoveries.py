@@ -1,4 +1,4 @@
-"""Lists with a bounded share of false entries."""
+"""Control of the false discovery rate (FDR)."""
 
 import numpy as np
 from scipy.stats import false_discovery_control
@@ -6,9 +6,13 @@ from scipy.stats import false_discovery_control
 from ratemap.arrays import Bools, Floats
 
 
-def listed(p_values: Floats, false_share: float) -> Bools:
-    """By Benjamini and Hochberg's (1995) rule. Each direction has half the error, so the two together keep it."""
-    tested, found = ~np.isnan(p_values), np.zeros(len(p_values), bool)
+def listed(p_values: Floats, fdr: float) -> Bools:
+    """Return which one-sided tests Benjamini and Hochberg's (1995) rule rejects. A p-value of NaN is no test.
+
+    The rule is applied at half of `fdr`, so that the tests in the two directions together keep to it.
+    """
+    tested = ~np.isnan(p_values)
+    rejected = np.zeros(len(p_values), bool)
     if tested.any():
-        found[tested] = false_discovery_control(p_values[tested]) <= false_share / 2
-    return found
+        rejected[tested] = false_discovery_control(p_values[tested]) <= fdr / 2
+    return rejected

@@ -1,4 +1,4 @@
-"""The sampler's options, apart from it so that reading a config does not load PyMC."""
+"""The sampler's options, which are apart from it so that reading a config does not load it."""
 
 from typing import Annotated
 
@@ -11,10 +11,10 @@ class Sampling(Options):
     """How long `nuts` runs."""
 
     chains: Annotated[int, Field(ge=2, le=64)] = 4
-    """Independent chains."""
+    """The number of independent chains."""
     draws: Annotated[int, Field(ge=10, le=1_000_000)] = 2000
-    """Draws kept from each chain."""
+    """The number of draws kept from each chain."""
     tune: Annotated[int, Field(ge=10, le=1_000_000)] = 1000
-    """Warm-up draws of each chain."""
+    """The number of warm-up draws of each chain."""
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
-    """Raise it if there are divergences."""
+    """The acceptance rate that the step size is tuned for. Raise it if there are divergences."""

@@ -1,15 +1,15 @@
-"""What is reported of one parameter."""
+"""The posterior summary of one parameter."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-# Those of `median`, `lower` and `upper`.
 LEVELS = (0.5, 0.025, 0.975)
+"""The probabilities below `median`, `lower` and `upper`."""
 
 
 class Parameter(NamedTuple):
-    """A row of parameters.csv."""
+    """A row of parameters.csv, with a 95% credible interval. Only a sampled fit has `ess` and `rhat`."""
 
     parameter: str
     mean: float

@@ -54,6 +54,26 @@ class Summary:
         return replace(self, **columns, pointwise=Pointwise._make(row[cells] for row in self.pointwise))
 
 
+class Refit(NamedTuple):
+    """The little that a simulation needs of each of its many fits."""
+
+    risks: Floats
+    """The posterior mean risks."""
+    exceedance: Floats
+    """The probabilities of a risk above each threshold, as thresholds x cells, for the cells that have data."""
+    failure: str
+
+
+def failure_warning(failure: str) -> str:
+    """Return the warning that reports a posterior's `failure`, or nothing if it has converged."""
+    return f"NOT CONVERGED: {failure}." if failure else ""
+
+
+def convergence_columns(failure: str) -> dict[str, bool | str]:
+    """Return the columns `converged` and `warning` for a table that rests on a fit with this `failure`."""
+    return {"converged": not failure, "warning": failure_warning(failure)}
+
+
 class Posterior(ABC):
     """The posterior of a `LatentGaussianModel`, from any engine."""
 
@@ -76,6 +96,10 @@ class Posterior(ABC):
     @abstractmethod
     def hyperparameters(self) -> tuple[dict[str, Floats], Floats]:
         """A weighted sample of the hyperparameters: the values of each by name, and weights that sum to 1."""
+
+    @abstractmethod
+    def parameter(self, name: str, values: Floats, weights: Floats) -> Parameter:
+        """Summarise a derived quantity that has a value at each of the weighted `hyperparameters`, or `draws`."""
 
     @abstractmethod
     def draws(self, count: int, random: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:

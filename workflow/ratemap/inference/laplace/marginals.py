@@ -1,7 +1,13 @@
-"""What is reported of a posterior that is a weighted mixture over values of the hyperparameters."""
+"""The summaries of a Laplace posterior, which is a weighted mixture over values of the hyperparameters.
+
+A cell's marginal is its cavity times its exact likelihood, which keeps the skew of a small count, times a term for the
+skew that it takes from other counts. To first order, cell j adds c_j Cov(i, j)³ to the third cumulant of cell i.
+"""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,59 +17,100 @@ from ratemap.arrays import Floats
 from ratemap.errors import listing
 from ratemap.families.dispatch import effects_at, risks_at
 from ratemap.families.likelihood import Likelihood
-from ratemap.inference.laplace.mixture import mix
-from ratemap.inference.laplace.sites import MEAN
-from ratemap.inference.model.single_field import Pointwise, Summary
+from ratemap.inference.laplace.mixture import mix_marginals
+from ratemap.inference.laplace.sites import CAVITY_VARIANCE, MEAN, VARIANCE, third_derivatives
+from ratemap.inference.model.latent import Coefficients
 from ratemap.inference.parameter import LEVELS, Parameter
+from ratemap.inference.posterior import Pointwise, Posterior, Summary
 
-# About that of the log of a rate from 8 cases.
-_MOST_SKEW = 0.35
+# This is about the skewness of the log of a rate from 8 cases.
+_MAX_SKEWNESS = 0.35
 
 
-def _normal_mixture(name: str, means: Floats, sds: Floats, weights: Floats, third: float) -> Parameter:
-    """With quantiles moved for a third cumulant, by the Cornish-Fisher expansion."""
+def skew_weights(likelihood: Likelihood, moments: Floats) -> Floats:
+    """Return each cell's c: the third cumulant of its tilted density over its variance cubed."""
+    return third_derivatives(likelihood, moments) * (moments[CAVITY_VARIANCE] / moments[VARIANCE]) ** 3
+
+
+def weighted_row(name: str, values: Floats, weights: Floats) -> Parameter:
+    """Return a parameter's mean, standard deviation and quantiles, from a sample whose weights sum to 1."""
+    order = np.argsort(values)
+    mean = float(weights @ values)
+    quantiles = np.interp(LEVELS, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+    return Parameter(name, mean, math.sqrt(weights @ (values - mean) ** 2), *quantiles)
+
+
+def _normal_mixture_row(name: str, means: Floats, sds: Floats, weights: Floats, third_cumulant: float) -> Parameter:
+    """Summarise a mixture of normals, with its quantiles moved by the Cornish-Fisher expansion."""
     mean = float(weights @ means)
     sd = math.sqrt(weights @ (sds**2 + (means - mean) ** 2))
 
     def excess(z: float, level: float) -> float:
         return weights @ ndtr((mean + z * sd - means) / sds) - level
 
-    shifts = np.clip(third / sd**3, -1.5, 1.5) * (ndtri(LEVELS) ** 2 - 1) / 6
-    return Parameter(name, mean, sd, *(mean + sd * ([brentq(excess, -10, 10, (level,)) for level in LEVELS] + shifts)))
+    z_scores = [brentq(excess, -10, 10, (level,)) for level in LEVELS]
+    shifts = np.clip(third_cumulant / sd**3, -1.5, 1.5) * (ndtri(LEVELS) ** 2 - 1) / 6
+    return Parameter(name, mean, sd, *(mean + sd * (z_scores + shifts)))
 
 
-def coefficient_rows(
-    names: Sequence[str], means: Floats, sds: Floats, thirds: Floats, weights: Floats
-) -> tuple[list[Parameter], str]:
-    """From coefficients x points, and third cumulants. Also a caution, if one is too skewed for the approximation."""
-    rows = [
-        _normal_mixture(name, own_means, own_sds, weights, third)
-        for name, own_means, own_sds, third in zip(names, means, sds, thirds, strict=True)
-    ]
-    skewed = [row.parameter for row, third in zip(rows, thirds, strict=True) if abs(third) > _MOST_SKEW * row.sd**3]
-    caution = f"Few cases bear on {listing(skewed)}, so intervals may be off; check with `engine: nuts`."
-    return rows, caution if skewed else ""
+class LaplacePosterior(Posterior):
+    """A mixture of the fits at several values of the hyperparameters, from either Laplace engine."""
 
+    weights: Floats
+    """The posterior probability of each point of the mixture."""
+    _points: Sequence[Any]
+    """Each has the cells' `moments` from `match_moments`, and the coefficients' mean `beta` and `beta_root`, whose
+    product with its own transpose is their covariance."""
+    _likelihood: Likelihood
+    _coefficients: Coefficients
+    _risks: Floats
+    """The posterior mean risks."""
+    _diagnostics: dict[str, float]
+    _stride = 1.0
+    """How many times as coarse as usual the grid of each marginal may be."""
 
-def weighted_row(name: str, values: Floats, weights: Floats) -> Parameter:
-    order, mean = np.argsort(values), float(weights @ values)
-    quantiles = np.interp(LEVELS, np.cumsum(weights[order]) - weights[order] / 2, values[order])
-    return Parameter(name, mean, math.sqrt(weights @ (values - mean) ** 2), *quantiles)
+    @abstractmethod
+    def _skews(self) -> tuple[Floats, Floats]:
+        """Return the `skews` of `mix_marginals` as points x 2 x cells, and the named coefficients' third cumulants."""
 
+    def parameter(self, name: str, values: Floats, weights: Floats) -> Parameter:
+        """Return a quantity's mean, standard deviation and quantiles, from a sample whose weights sum to 1."""
+        return weighted_row(name, values, weights)
 
-def summarise_cells(
-    counts: Likelihood,
-    risks: Floats,
-    summaries: Floats,
-    skews: Floats,
-    weights: Floats,
-    threshold: float,
-    stride: float,
-) -> Summary:
-    """From the mean risks, and points x rows x cells of `match_moments` and of skews. It has no parameters yet."""
-    thresholds = effects_at(counts, np.full((1, len(risks)), float(threshold)))[0]
-    by_cell = (np.ascontiguousarray(own.transpose(2, 0, 1)) for own in (summaries, skews))
-    lower, upper, p_exceed, sd, *pointwise, capped = mix(counts, *by_cell, weights, thresholds, stride)
-    lower, upper = risks_at(counts, np.array([lower, upper]))
-    risks = np.where(counts.low >= 0, risks, capped)
-    return Summary(risks, sd, lower, upper, p_exceed, weights @ summaries[:, MEAN], Pointwise(*pointwise), [])
+    def _coefficient_rows(self, third_cumulants: Floats) -> list[Parameter]:
+        rescale = self._coefficients.to_users_scale
+        count = rescale.shape[1]
+        means = rescale @ np.array([point.beta[:count] for point in self._points]).T
+        sds = np.array([np.linalg.norm(rescale @ point.beta_root[:count], axis=1) for point in self._points]).T
+        return [
+            _normal_mixture_row(name, means[at], sds[at], self.weights, third_cumulants[at])
+            for at, name in enumerate(self._coefficients.names)
+        ]
+
+    def summarise(self, threshold: float) -> Summary:
+        """Return the marginal summaries, with a caution if a coefficient is too skewed for the approximation."""
+        likelihood = self._likelihood
+        moments = np.array([point.moments for point in self._points])
+        skews, cumulants = self._skews()
+        thresholds = effects_at(likelihood, np.full((1, len(self._risks)), float(threshold)))[0]
+        by_cell = (np.ascontiguousarray(by_point.transpose(2, 0, 1)) for by_point in (moments, skews))
+        marginals = mix_marginals(likelihood, *by_cell, self.weights, thresholds, self._stride)
+        lower, upper = risks_at(likelihood, np.array([marginals.lower, marginals.upper]))
+
+        rows = self._coefficient_rows(cumulants)
+        skewed = [row.parameter for at, row in enumerate(rows) if abs(cumulants[at]) > _MAX_SKEWNESS * row.sd**3]
+        caution = f"Few cases bear on {listing(skewed)}, so intervals may be off; check with `engine: nuts`."
+        values, weights = self.hyperparameters
+        return Summary(
+            risk=np.where(likelihood.low >= 0, self._risks, marginals.mean),
+            sd=marginals.sd,
+            lower=lower,
+            upper=upper,
+            p_exceed=marginals.p_exceed,
+            mean_log_risk=self.weights @ moments[:, MEAN],
+            pointwise=Pointwise(*marginals.pointwise),
+            parameters=rows + [weighted_row(name, sample, weights) for name, sample in values.items()],
+            failure=self.failure,
+            diagnostics={"engine": "laplace", **self._diagnostics},
+            caution=caution if skewed else "",
+        )

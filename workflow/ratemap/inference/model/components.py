@@ -1,7 +1,7 @@
-"""A level for each piece of the map.
+"""A fixed effect for the level of each connected component of the map.
 
-An intrinsic field sums to zero on each piece, which by itself would hold a detached piece at the overall level
-(Freni-Sterrantino, Ventrucci and Rue 2018). An island keeps its independent effect.
+An intrinsic field sums to zero on each component, which by itself would hold a detached component at the overall level
+(Freni-Sterrantino, Ventrucci and Rue 2018). An island needs no level, since its effect is independent.
 """
 
 import numpy as np
@@ -12,29 +12,34 @@ from ratemap.arrays import Floats
 
 INTRINSIC_MODELS = ("icar", "bym", "dean", "bym2")
 LEVEL_SD = 1.0
-"""Of the normal prior on a piece's level, against the largest piece's."""
-MOST_PIECES = 100
-"""Each costs as much as a covariate, so only the largest ones get a level."""
+"""The standard deviation of the normal prior on a component's level, relative to that of the largest component."""
+MAX_COMPONENTS = 100
+"""A level costs as much as a covariate, so only this many of the largest components have one."""
 
 
-def _pieces(adjacency: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Each area's piece, and the pieces of two areas or more from the largest."""
-    piece = connected_components(adjacency, directed=False)[1]
-    sizes = np.bincount(piece)
-    return piece, np.argsort(-sizes, kind="stable")[: (sizes > 1).sum()]
+def _components(adjacency: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Return each area's component, and the components of two or more areas in order of falling size."""
+    labels = connected_components(adjacency, directed=False)[1]
+    sizes = np.bincount(labels)
+    return labels, np.argsort(-sizes, kind="stable")[: (sizes > 1).sum()]
 
 
 def piece_levels(adjacency: sparse.csr_array) -> Floats:
-    """Levels x areas: what each adds to the effects. A row sums to 0, so the intercept stays the whole map's."""
-    piece, joined = _pieces(adjacency)
-    inside, linked = piece == joined[1:MOST_PIECES, None], np.isin(piece, joined)
+    """Return the design of the levels of all components but the largest, as levels x areas.
+
+    Each row sums to 0, so the intercept stays that of the whole map.
+    """
+    labels, by_size = _components(adjacency)
+    inside = labels == by_size[1:MAX_COMPONENTS, None]
+    linked = np.isin(labels, by_size)
     return linked * (inside - inside.sum(axis=1, keepdims=True) / max(linked.sum(), 1))
 
 
 def pieces_caution(adjacency: sparse.csr_array) -> str:
-    if len(_pieces(adjacency)[1]) <= MOST_PIECES:
+    """Return a warning if the map has too many connected components for each to have a level, or else nothing."""
+    if len(_components(adjacency)[1]) <= MAX_COMPONENTS:
         return ""
     return (
-        f"The map has over {MOST_PIECES} pieces, and the smaller ones are pulled to the overall level. Join them with "
-        "`snap_m` or `neighbours`, or use `leroux`."
+        f"The map has over {MAX_COMPONENTS} pieces, and the smaller ones are pulled to the overall level. Join them "
+        "with `snap_m` or `neighbours`, or use `leroux`."
     )

@@ -8,11 +8,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from ratemap.options import Options, Positive
 
 
-def _bare(given: Any) -> Any:
+def _unwrap(given: Any) -> Any:
+    """Take a list of one number as that number."""
     return given[0] if isinstance(given, list) and len(given) == 1 else given
 
 
-def _two(given: Any) -> Any:
+def _require_pair(given: Any) -> Any:
     if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
         raise ValueError("give two numbers, such as [2, 1]")
     if given and any(isinstance(number, bool) for number in given):
@@ -20,7 +21,7 @@ def _two(given: Any) -> Any:
     return given
 
 
-Share = Annotated[float, Field(ge=0, le=1)]
+_UnitInterval = Annotated[float, Field(ge=0, le=1)]
 
 HYPERPARAMETERS = {
     "iid": ("sigma",),
@@ -31,12 +32,13 @@ HYPERPARAMETERS = {
     "bym2": ("sigma", "rho"),
     "bym": ("sigma", "sigma_iid"),
 }
+"""The names of each model's hyperparameters in `area_effects`, for checking a config without building a model."""
 
 
 class _Prior(Options):
     @model_validator(mode="before")
     @classmethod
-    def _one_family(cls, given: Any) -> Any:
+    def _one_distribution(cls, given: Any) -> Any:
         if isinstance(given, cls):
             return given
         if isinstance(given, dict) and given.keys() - cls.model_fields.keys():
@@ -49,23 +51,23 @@ class _Prior(Options):
 class NormalPrior(_Prior):
     """A prior for a coefficient."""
 
-    normal: Annotated[tuple[float, Positive], BeforeValidator(_two)]
-    """Mean and standard deviation."""
+    normal: Annotated[tuple[float, Positive], BeforeValidator(_require_pair)]
+    """The mean and the standard deviation."""
 
 
 class ScalePrior(_Prior):
     """A prior for a standard deviation or a precision. Give one key."""
 
-    half_normal: Annotated[Positive | None, BeforeValidator(_bare)] = None
+    half_normal: Annotated[Positive | None, BeforeValidator(_unwrap)] = None
     """The standard deviation of the normal before folding."""
-    exponential: Annotated[Positive | None, BeforeValidator(_bare)] = None
+    exponential: Annotated[Positive | None, BeforeValidator(_unwrap)] = None
     """The rate. On a standard deviation, this is the penalised-complexity prior."""
-    gamma: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_two)] = None
-    """Shape and rate."""
+    gamma: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_require_pair)] = None
+    """The shape and the rate."""
 
     @property
     def shape_and_rate(self) -> tuple[float, float]:
-        """For a gamma, of which the exponential is one."""
+        """The parameters of a gamma prior, of which an exponential prior is the case with a shape of 1."""
         return self.gamma or (1.0, self.exponential or math.nan)
 
     @property
@@ -79,9 +81,9 @@ class ScalePrior(_Prior):
 class SharePrior(_Prior):
     """A prior for a number from 0 to 1. Give one key."""
 
-    uniform: Annotated[tuple[Share, Share] | None, BeforeValidator(_two)] = None
+    uniform: Annotated[tuple[_UnitInterval, _UnitInterval] | None, BeforeValidator(_require_pair)] = None
     """The least and greatest value."""
-    beta: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_two)] = None
+    beta: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_require_pair)] = None
     """The two shapes."""
 
     @model_validator(mode="after")
@@ -92,11 +94,12 @@ class SharePrior(_Prior):
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value that the prior allows."""
         return self.uniform or (0.0, 1.0)
 
     @property
     def shapes(self) -> tuple[float, float]:
-        """Those of the beta distribution that is stretched over the bounds."""
+        """The two shapes of the beta distribution that is stretched over the bounds."""
         return self.beta or (1.0, 1.0)
 
 
@@ -104,17 +107,17 @@ class ModelPriors(Options):
     """What the Bayesian models' priors have in common."""
 
     intercept: NormalPrior | None = None
-    """By default `{normal: [0, 10]}`."""
+    """The prior for the intercept; by default `{normal: [0, 10]}`."""
     beta: NormalPrior | None = None
-    """For each covariate's coefficient; by default `{normal: [0, 10]}`."""
+    """The prior for each covariate's coefficient; by default `{normal: [0, 10]}`."""
     standardised: bool = True
     """Whether those two priors are for covariates scaled to mean 0 and sd 1. Results are on your scale either way."""
     sigma: ScalePrior | None = None
-    """By default `{half_normal: 1}`."""
+    """The prior for the area effects' standard deviation; by default `{half_normal: 1}`."""
     tau: ScalePrior | None = None
-    """For the precision 1 / sigma², in place of `sigma`."""
+    """A prior for the precision 1 / sigma², in place of `sigma`."""
     rho: SharePrior | None = None
-    """Elsewhere called alpha or phi; by default `{uniform: [0, 1]}`."""
+    """The prior for the spatial parameter, elsewhere called alpha or phi; by default `{uniform: [0, 1]}`."""
 
     @model_validator(mode="after")
     def _one_prior_each(self) -> Self:
@@ -124,17 +127,18 @@ class ModelPriors(Options):
         return self
 
     def scale(self, name: str) -> tuple[ScalePrior, int]:
-        """The prior for a standard deviation, and the power of it that the prior is about."""
+        """Return the prior for the named standard deviation, and the power of it that the prior is on: 1 or -2."""
         if precision := getattr(self, name.replace("sigma", "tau")):
             return precision, -2
         return getattr(self, name) or ScalePrior(half_normal=1), 1
 
     @property
     def share(self) -> SharePrior:
+        """The prior for rho, which is uniform unless one is given."""
         return self.rho or SharePrior(uniform=(0, 1))
 
     def coefficients(self, covariates: int) -> list[tuple[float, float]]:
-        """The mean and sd for the intercept, and then for each covariate."""
+        """Return the prior mean and standard deviation of the intercept, and then of each covariate's coefficient."""
         return [prior.normal if prior else (0.0, 10.0) for prior in [self.intercept, *[self.beta] * covariates]]
 
 
@@ -142,6 +146,6 @@ class Priors(ModelPriors):
     """The priors of a Bayesian model."""
 
     sigma_iid: ScalePrior | None = None
-    """Only for `bym`; by default `{half_normal: 1}`."""
+    """The prior for the standard deviation of the independent effects of `bym`; by default `{half_normal: 1}`."""
     tau_iid: ScalePrior | None = None
-    """For 1 / sigma_iid², in place of `sigma_iid`."""
+    """A prior for 1 / sigma_iid², in place of `sigma_iid`."""

@@ -1,17 +1,18 @@
-"""Random walks over periods or ages, as independent unit effects along their eigenvectors."""
+"""Random walks over periods or ages, as independent standard normal effects along their eigenvectors."""
 
 import numpy as np
 
 from ratemap.arrays import Floats
 
 
-def walk_loadings(kind: str, places: Floats) -> Floats:
-    """Places x effects, for `rw1`, `rw2` or `iid`. They sum to 0, and those of `rw2` have no slope either.
+def walk_loadings(kind: str, positions: Floats) -> Floats:
+    """Return the loadings, as positions x effects, of `rw1`, `rw2` or `iid` effects at increasing times or ages.
 
-    A step's variance follows its length. A walk is scaled to a geometric mean variance of 1.
+    Each column sums to 0, and those of `rw2` have no linear trend either. A step's variance is in proportion to its
+    length, and a walk is scaled so that the geometric mean of its variances is 1.
     """
-    identity, gaps = np.eye(len(places)), np.diff(places)[:, None] / np.ptp(places)
-    slopes = np.diff(identity, axis=0) / gaps
+    gaps = np.diff(positions)[:, None] / np.ptp(positions)
+    slopes = np.diff(np.eye(len(positions)), axis=0) / gaps
     if kind == "iid":
         return np.linalg.svd(slopes, full_matrices=False)[2].T
     steps = slopes * np.sqrt(gaps) if kind == "rw1" else np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)

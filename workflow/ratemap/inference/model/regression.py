@@ -1,4 +1,4 @@
-"""Covariates on the scale of their priors."""
+"""The design matrix of an intercept and covariates, on the scale of their priors."""
 
 from collections.abc import Mapping
 
@@ -10,13 +10,15 @@ from ratemap.inference.model.priors import ModelPriors
 
 
 class Regression:
+    """An intercept and covariates, each with a value or NaN for every row, standardised if the priors say so."""
+
     def __init__(self, covariates: Mapping[str, Floats], rows: int, priors: ModelPriors) -> None:
         self.names = ["intercept", *(f"beta[{name}]" for name in covariates)]
         self.priors = np.array(priors.coefficients(len(covariates)))
-        """Coefficients x (mean, sd)."""
+        """Each coefficient's prior mean and standard deviation, as coefficients x 2."""
         values = np.array(list(covariates.values())).reshape(-1, rows)
         self.complete = ~np.isnan(values).any(axis=0)
-        """The rows that have every covariate."""
+        """Whether each row has every covariate."""
         centres, sds = np.zeros(len(values)), np.ones(len(values))
         if priors.standardised and covariates:
             known = values[:, self.complete]
@@ -25,8 +27,9 @@ class Regression:
             raise ValueError("a covariate has the same value in every row")
         scaled = np.where(self.complete, (values - centres[:, None]) / sds[:, None], 0)
         self.matrix = np.ascontiguousarray(np.vstack([np.ones(rows), scaled]))
-        """Coefficients x rows."""
+        """The design matrix, as coefficients x rows. An incomplete row has 0 for every covariate."""
         self.to_users_scale = np.diag(np.r_[1, 1 / sds])
+        """The matrix that gives the coefficients of the covariates in their own units."""
         self.to_users_scale[0, 1:] = -centres / sds
 
     def coefficients(self, cells: int = 1) -> Coefficients:

@@ -1,4 +1,4 @@
-"""A CAR model on one geography, and what either engine says of a map of counts."""
+"""The disease-mapping models of one count in each area."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,6 @@ from scipy import sparse
 from ratemap.arrays import Floats
 from ratemap.families.base import Family
 from ratemap.families.likelihood import Likelihood
-from ratemap.inference.linalg.graph import Field
 from ratemap.inference.model.components import INTRINSIC_MODELS, LEVEL_SD, piece_levels
 from ratemap.inference.model.effects import area_effects
 from ratemap.inference.model.latent import LatentGaussianModel
@@ -38,6 +37,8 @@ class Model:
     def __init__(
         self, name: str, priors: Priors, adjacency: sparse.csr_array, family: Family, covariates: Mapping[str, Floats]
     ) -> None:
+        from ratemap.inference.linalg.graph import Field
+
         self.name, self.priors, self._family = name, priors, family
         self.field = Field(sparse.csr_array(adjacency.shape) if name == "iid" else adjacency)
         ordered = {name: values[self.field.order] for name, values in covariates.items()}

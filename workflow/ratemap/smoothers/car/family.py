@@ -1,119 +1,144 @@
-"""The seven models as smoothers: an area's effect is intercept + x'beta + phi (Banerjee 2016)."""
+"""The seven Bayesian models as smoothers, in which an area's effect is intercept + x'beta + phi (Banerjee 2016).
 
+The engines are imported where they are used, so that reading a config does not load numba.
+"""
+
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.inference.options import Sampling
+from ratemap.families.likelihood import Likelihood
+from ratemap.inference.model.components import pieces_caution
+from ratemap.inference.model.regression import Regression
+from ratemap.inference.model.single_field import single_field_model
+from ratemap.inference.posterior import Refit
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Design, Fit, Probabilistic
+from ratemap.streams import stream
 
 
-class _Family(Probabilistic[CarOptions]):
+class CarSmoother(Probabilistic[CarOptions]):
+    """The model that `options.method` names, on one design. Each subclass only gives one of them its title."""
+
     Options = CarOptions
-    data = ("poisson", "binomial", "gaussian")
     censors = True
     threaded = True
 
     def __init__(self, options: CarOptions, design: Design) -> None:
-        # Imported here so that reading a config loads neither numba nor PyMC.
-        from ratemap.inference.laplace.single.engine import Laplace
-        from ratemap.inference.model.single_field import Model
-
         super().__init__(options, design)
         covariates = {name: design.covariates[name] for name in options.covariates_among(design.covariates)}
-        self._model = Model(options.method, options.priors, design.geography.adjacency, design.family, covariates)
-        if options.samples:
-            from ratemap.inference.sampling.nuts import Nuts
-
-            self._engine: Laplace | Nuts = Nuts(self._model, options.sampling or Sampling(), design.seed)
-        else:
-            self._engine = Laplace(self._model)
+        regression = Regression(covariates, len(design.size), options.priors)
+        self.model = single_field_model(options.method, options.priors, design.geography.adjacency, regression)
+        self._predictable = regression.complete
 
     @classmethod
     def describe(cls, options: CarOptions) -> str:
+        """Return the model's title, saying whether it is sampled."""
         return f"{cls.title}, sampled" if options.samples else cls.title
 
-    def _by_area(self, values: Floats) -> Floats:
-        return self._model.field.restore(np.where(self._model.predictable, values, np.nan))
+    def likelihood(self, observed: Observed) -> Likelihood:
+        """Return the likelihood of one map, or raise ValueError if an area with a count lacks a covariate."""
+        likelihood = self.design.family.likelihood(observed)
+        if (likelihood.low[~self._predictable] >= 0).any():
+            raise ValueError("an area with a count lacks a covariate")
+        return likelihood
 
-    def smooth(self, data: Floats, threads: int = 1) -> Floats:
-        # A compiled PyMC model is not to be shared among threads.
-        return super().smooth(data, 1 if self.options.samples else threads)
+    def engine_options(self, observed: Observed) -> dict[str, Any]:
+        """Return the options of `fit` that choose the engine. A map's chains depend only on the seed and the map."""
+        if not self.options.samples:
+            return {}
+        random = stream(self.design.seed, hashlib.sha256(np.nan_to_num(observed.low).tobytes()).hexdigest())
+        return {"engine": self.options.engine, "sampling": self.options.sampling, "random": random}
+
+    def where_predictable(self, values: Floats) -> Floats:
+        """Return the values, whose last axis is the areas, with NaN for each area that lacks a covariate."""
+        return np.where(self._predictable, values, np.nan)
+
+    def _refit(self, observed: Observed, thresholds: Sequence[float] = ()) -> Refit:
+        from ratemap.inference.fit import refit
+
+        options = self.engine_options(observed)
+        fitted = refit(self.model, self.likelihood(observed), self.options.method, thresholds, **options)
+        if fitted.failure:
+            self.failures.append(fitted.failure)
+        return fitted
 
     def _smooth(self, data: Floats, out: Floats) -> None:
         for counts, risks in zip(data, out, strict=True):
-            found, failure = self._engine.risks(self._model.counts(self.design.observe(counts)))
-            risks[:] = self._by_area(found)
-            if failure:
-                self.failures.append(failure)
+            risks[:] = self.where_predictable(self._refit(self.design.observe(counts)).risks)
 
     def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
-        tails, failure = self._engine.tails(self._model.counts(observed), thresholds)
-        if failure:
-            self.failures.append(failure)
-        return np.array([self._by_area(row) for row in tails])
+        """Return the posterior probabilities of a risk above each threshold, as thresholds x areas."""
+        return self.where_predictable(self._refit(observed, thresholds).exceedance)
 
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        from ratemap.inference.laplace.single.engine import Laplace
+        """Return a function that gives each area's exceedance probability if its count alone changed, by `laplace`."""
+        from ratemap.inference.laplace.single.engine import engine_for
 
-        model = self._model
-        tails = Laplace(model).tails_if(model.counts(observed))
-        return lambda others, thresholds: self._by_area(tails(model.counts(others), thresholds[model.field.order]))
+        engine = engine_for(self.model)
+        assert engine
+        exceedance, failure = engine.exceedance_if(self.likelihood(observed), self.options.method)
+        if failure:
+            self.failures.append(failure)
+        return lambda other, thresholds: self.where_predictable(exceedance(self.likelihood(other), thresholds))
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
-        from ratemap.inference.model.components import INTRINSIC_MODELS, pieces_caution
+        """Return the posterior summaries of one map, with its information criteria and any warnings."""
+        from ratemap.inference.fit import fit
         from ratemap.smoothers.car.fits import fit_of
 
-        counts = self._model.counts(observed)
-        summary = self._engine.summarise(counts, threshold, threads)
-        summary = replace(summary, diagnostics={"engine": self.options.engine, **summary.diagnostics})
-        if self.options.method in INTRINSIC_MODELS and (caution := pieces_caution(self.design.geography.adjacency)):
-            summary = replace(summary, caution=f"{summary.caution} {caution}".strip())
+        likelihood = self.likelihood(observed)
+        options = self.engine_options(observed)
+        posterior = fit(self.model, likelihood, self.options.method, marginals_only=True, threads=threads, **options)
+        summary = posterior.summarise(threshold)
+        if self.model.effects.intrinsic:
+            summary = replace(summary, caution=f"{summary.caution} {pieces_caution(self.model.adjacency)}".strip())
         unlinked = self.options.method != "iid" and not len(self.design.geography.links)
-        return fit_of(summary, counts, self._by_area, unlinked)
+        return fit_of(summary, likelihood, self.where_predictable, unlinked)
 
 
-class Iid(_Family):
+class Iid(CarSmoother):
     """Independent normal effects with sd `sigma`."""
 
     title = "Independent effects"
 
 
-class Car(_Family):
+class Car(CarSmoother):
     """The proper CAR, with precision (D - `rho` W) / `sigma`²."""
 
     title = "Proper CAR"
 
 
-class Icar(_Family):
-    """The intrinsic CAR, with a level for each connected piece of the map."""
+class Icar(CarSmoother):
+    """The intrinsic CAR, with a level for each connected component of the map."""
 
     title = "Intrinsic CAR"
 
 
-class Bym(_Family):
+class Bym(CarSmoother):
     """An intrinsic CAR with `sigma`, plus independent effects with `sigma_iid` (Besag, York and Mollié 1991)."""
 
     title = "BYM"
 
 
-class Dean(_Family):
+class Dean(CarSmoother):
     """`sigma` (√`rho` u + √(1 - `rho`) v), for a unit intrinsic CAR u and independent v (Dean et al. 2001)."""
 
     title = "Dean's model"
 
 
-class Bym2(_Family):
+class Bym2(CarSmoother):
     """As `dean`, with u scaled to a typical variance of 1, so that priors mean the same on any map (Riebler 2016)."""
 
     title = "BYM2"
 
 
-class Leroux(_Family):
+class Leroux(CarSmoother):
     """Precision (`rho` (D - W) + (1 - `rho`) I) / `sigma`² (Leroux et al. 2000)."""
 
     title = "Leroux's model"

@@ -1,4 +1,4 @@
-"""The options of the CAR family."""
+"""The options of the conditional autoregressive (CAR) models."""
 
 from collections.abc import Iterable
 from typing import Literal, Self
@@ -13,6 +13,8 @@ from ratemap.smoothers.interface import Method
 
 
 class CarOptions(Method):
+    """The options of a Bayesian model of one count in each area."""
+
     engine: Literal["laplace", "nuts"] = "laplace"
     """`laplace` is a fast approximation; `nuts` samples the same model."""
     covariates: list[Text] | None = None
@@ -20,14 +22,14 @@ class CarOptions(Method):
     priors: Priors = Field(default_factory=Priors)
     """Priors that differ from the defaults."""
     sampling: Sampling | None = None
-    """Only for `nuts`."""
+    """How long `nuts` runs. It is only for that engine."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        own = HYPERPARAMETERS[self.method]
+        names = HYPERPARAMETERS[self.method]
         given = [name for name in ("sigma_iid", "tau_iid", "rho") if getattr(self.priors, name)]
-        if foreign := [name for name in given if name.replace("tau", "sigma") not in own]:
-            raise ValueError(f"{self.method} has no {listing(foreign)} to give a prior for; it has {listing(own)}")
+        if foreign := [name for name in given if name.replace("tau", "sigma") not in names]:
+            raise ValueError(f"{self.method} has no {listing(foreign)} to give a prior for; it has {listing(names)}")
         if self.sampling and self.engine != "nuts":
             raise ValueError("`sampling` needs `engine: nuts`")
         if self.covariates and len(set(self.covariates)) < len(self.covariates):
@@ -35,8 +37,10 @@ class CarOptions(Method):
         return self
 
     def covariates_among(self, available: Iterable[str]) -> list[str]:
+        """Return the covariates that the model uses, which by default are all that are available."""
         return list(available if self.covariates is None else self.covariates)
 
     @property
     def samples(self) -> bool:
+        """Whether the engine is the sampler."""
         return self.engine == "nuts"

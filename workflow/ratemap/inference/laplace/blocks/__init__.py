@@ -1,1 +1,1 @@
-"""The engine for a model with several cells in each area."""
+"""The Laplace engine for any number of cells in each area, such as periods, ages or outcomes, with joint draws."""

@@ -2,6 +2,7 @@
 
 One or two take a lattice. A few, with a posterior near a split normal, take a central composite design (Rue, Martino
 and Chopin 2009, section 6.5). Any others take importance sampling, whose effective size says whether it worked.
+Distances along the principal axes are in posterior standard deviations (sds), and a drop is a fall in log density.
 """
 
 import math
@@ -12,170 +13,193 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from ratemap.arrays import Floats
-from ratemap.inference.laplace.blocks.importance import BATCH, importance_sample, representatives, uniforms
-from ratemap.inference.laplace.blocks.model import COSTLY
-from ratemap.inference.laplace.blocks.propagation import Point
-from ratemap.inference.laplace.blocks.search import ROUGH, Fitter, find_modes, positive
+from ratemap.inference.laplace.blocks.importance import (
+    BATCH,
+    effective_size,
+    importance_sample,
+    resample,
+    sobol_uniforms,
+)
+from ratemap.inference.laplace.blocks.prior import COSTLY
+from ratemap.inference.laplace.blocks.propagation import LOOSE_TOLERANCE, Fitter, Point
+from ratemap.inference.laplace.blocks.search import find_modes, positive_definite
+from ratemap.inference.laplace.convergence import IRREGULAR, NO_MODE
 
-# The design's radius over that of a typical draw. It leaves the centre a sixth of the weight.
+# This is the design's radius over that of a typical draw. It leaves the centre a sixth of the weight.
 _STRETCH = 1.1
-_MOST_IN_LATTICE, _ALONG_A_LATTICE, _MOST_IN_COMPOSITE = 2, 7, 6
-# All the operations that sampling may take.
+_MAX_LATTICE_AXES = 2
+_POINTS_PER_LATTICE_AXIS = 7
+_MAX_COMPOSITE_AXES = 6
+# Importance sampling may take this many operations in all.
 _SAMPLING_BUDGET = 4e12
-# The root mean square error of the split normal's log density at the design's points, past which it will not do.
-_IRREGULAR = 0.6
-_LEAST_SIZE = 100
-# The size of the fine sample, and how many sds out its tails are measured.
-_FINE, _FAR = 4096, 4.0
-NO_MODE = "the search for the hyperparameters did not settle (try `engine: nuts`)"
-IRREGULAR = "the hyperparameters' posterior is too irregular to integrate (try `engine: nuts`)"
+# The composite design will not do if the split normal's log density has this root mean square error at its points.
+_MAX_SPLIT_NORMAL_ERROR = 0.6
+_MIN_ESS = 100
+_FINE_SAMPLE_SIZE = 4096
+_TAIL_SDS = 4.0
 
 
 class Design(NamedTuple):
+    """The fits at which the hyperparameters are integrated out, with their weights."""
+
     centre: Point
     points: list[Point]
     weights: Floats
-    places: Floats
-    """Many more, without fits, for the hyperparameters' own quantiles."""
-    place_weights: Floats
+    sample: Floats
+    """Many more rows of coordinates, without fits, for the hyperparameters' own quantiles."""
+    sample_weights: Floats
     failure: str = ""
-    size: float = math.nan
-    """The effective size of an importance sample."""
+    ess: float = math.nan
+    """The effective size of the sample, if it is an importance sample."""
 
 
-def _axes_of(bends: Floats) -> Floats:
-    """Rows: one sd along each principal axis."""
-    values, vectors = np.linalg.eigh(bends)
-    return (vectors / np.sqrt(values)).T
+def _fit_pairs(fitter: Fitter, centre: Point, offsets: Floats) -> list[Point]:
+    """Fit pairs of opposite offsets from the centre (pairs x 2 x coordinates), and return all firsts, then seconds."""
 
-
-def _fit_around(fitter: Fitter, centre: Point, offsets: Floats) -> list[Point]:
-    """Each at one of the offsets, and then each at its opposite."""
-
-    def pair(offset: Floats) -> tuple[Point, Point]:
-        ahead = fitter.fit(centre.place + offset[0], centre.sites, measure=True)
+    def fit_pair(pair: Floats) -> tuple[Point, Point]:
+        ahead = fitter.fit(centre.coordinates + pair[0], centre.sites, measure=True)
         # The sites move about as far the other way, unless that would take most of a site's precision.
-        share = np.linalg.norm(offset[1]) / np.linalg.norm(offset[0])
-        mirrored = centre.sites - share * (ahead.sites - centre.sites)
+        ratio = np.linalg.norm(pair[1]) / np.linalg.norm(pair[0])
+        mirrored = centre.sites - ratio * (ahead.sites - centre.sites)
         sites = np.where(mirrored[0] > 0.5 * centre.sites[0], mirrored, centre.sites)
-        return ahead, fitter.fit(centre.place + offset[1], sites, measure=True)
+        return ahead, fitter.fit(centre.coordinates + pair[1], sites, measure=True)
 
-    return [point for side in zip(*fitter.each(pair, offsets), strict=True) for point in side]
+    return [point for side in zip(*fitter.map(fit_pair, offsets), strict=True) for point in side]
 
 
 def _drops(centre: Point, points: list[Point]) -> Floats:
     return np.array([centre.log_density - point.log_density for point in points])
 
 
-def _star(
-    fitter: Fitter, centre: Point, bends: Floats, radius: float, slack: float
+def _axial_points(
+    fitter: Fitter, centre: Point, neg_hessian: Floats, radius: float, slack: float
 ) -> tuple[Floats, list[Point], Floats]:
-    """Axes, the points at either end of each, and a matrix that gives normals the correlation left between the axes.
+    """Return the principal axes (rows one sd long), the fits at `radius` along and against each, and a mixing matrix.
 
-    The points' gradients mend the axes until the curvature along them is within a factor `slack` of 1.
+    The fits' gradients correct the axes until the curvature along them is within a factor `slack` of 1. The matrix
+    gives independent normals the correlation that is left between the axes.
     """
     for _ in range(4):
-        axes = _axes_of(bends)
-        points = _fit_around(fitter, centre, radius * np.stack([axes, -axes], 1))
+        values, vectors = np.linalg.eigh(neg_hessian)
+        axes = (vectors / np.sqrt(values)).T
+        points = _fit_pairs(fitter, centre, radius * np.stack([axes, -axes], 1))
         gradients = np.array([point.gradient for point in points]).reshape(2, len(axes), -1)
-        found = (gradients[1] - gradients[0]) @ axes.T / (2 * radius)
-        values, vectors = np.linalg.eigh((found + found.T) / 2)
-        found = vectors * np.clip(values, 0.25, 4) @ vectors.T
+        curvature = (gradients[1] - gradients[0]) @ axes.T / (2 * radius)
+        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        curvature = vectors * np.clip(values, 0.25, 4) @ vectors.T
         if np.isinf(_drops(centre, points)).any():
-            bends = 4 * bends
+            neg_hessian = 4 * neg_hessian
         elif values.min() > 1 / slack and values.max() < slack:
             break
         else:
-            bends = positive(np.linalg.solve(axes, np.linalg.solve(axes, found).T).astype(float))
-    unit = np.sqrt(found.diagonal())
-    return axes, points, np.linalg.inv(np.linalg.cholesky(found / np.outer(unit, unit)))
+            neg_hessian = positive_definite(np.linalg.solve(axes, np.linalg.solve(axes, curvature).T).astype(float))
+    roots = np.sqrt(curvature.diagonal())
+    return axes, points, np.linalg.inv(np.linalg.cholesky(curvature / np.outer(roots, roots)))
 
 
-def _along_axes(reaches: Floats, drops: Floats, mixing: Floats) -> tuple[Floats, Floats]:
-    """A fine sample and its weights, from distances x (each axis, then each opposite) and the falls there.
+def _fine_sample(distances: Floats, drops: Floats, mixing: Floats) -> tuple[Floats, Floats]:
+    """Return a sample of positions along the axes, and its weights, from the drops at some distances along each.
 
-    Along each axis, the signed root of twice the fall is taken as normal, and as linear between the fitted points.
+    Both arrays have a row for each ring of fits, and a column for each axis and then for each opposite. Along an axis,
+    the signed root of twice the drop is taken as standard normal, and as linear between the fits.
     """
     count = len(mixing)
-    normals = ndtri(uniforms(count, _FINE)) @ mixing
+
+    def both_sides(magnitudes: Floats) -> Floats:
+        return np.vstack([-magnitudes[::-1, count:], np.zeros(count), magnitudes[:, :count]])
+
+    normals = ndtri(sobol_uniforms(count, _FINE_SAMPLE_SIZE)) @ mixing
     roots = np.sqrt(2 * np.clip(drops, 0.1, 50))
-    roots = np.maximum.accumulate(roots - 0.2 * reaches, axis=0) + 0.2 * reaches
-    knots, places = (np.vstack([-own[::-1, count:], np.zeros(count), own[:, :count]]) for own in (roots, reaches))
-    part = np.clip((normals[:, None] > knots).sum(axis=1) - 1, 0, len(knots) - 2), np.arange(count)
-    slopes = (np.diff(places, axis=0) / np.diff(knots, axis=0))[part]
-    return places[part] + slopes * (normals - knots[part]), softmax(np.log(slopes).sum(axis=1))
+    knots = both_sides(np.maximum.accumulate(roots - 0.2 * distances, axis=0) + 0.2 * distances)
+    positions = both_sides(distances)
+    segment = np.clip((normals[:, None] > knots).sum(axis=1) - 1, 0, len(knots) - 2), np.arange(count)
+    slopes = (np.diff(positions, axis=0) / np.diff(knots, axis=0))[segment]
+    return positions[segment] + slopes * (normals - knots[segment]), softmax(np.log(slopes).sum(axis=1))
 
 
-def _lattice(fitter: Fitter, centre: Point, axes: Floats, far: Floats) -> tuple[list[Point], Floats]:
-    """For one or two hyperparameters: the trapezoid rule, out to the far points. It follows a long tail too."""
-    ahead, behind = far.reshape(2, -1)
-    units = np.array(list(product(np.linspace(-1, 1, _ALONG_A_LATTICE), repeat=len(axes))))
-    offsets = (ahead - behind) / 2 + units[np.linalg.norm(units, axis=1) < 1.1] * (ahead + behind) / 2
-    points = fitter.each(
-        lambda offset: fitter.fit(centre.place + offset, centre.sites, gradient=False, measure=True), offsets @ axes
-    )
+def _lattice(fitter: Fitter, centre: Point, axes: Floats, tail_distances: Floats) -> tuple[list[Point], Floats]:
+    """Return the fits and weights of the trapezoid rule out to each axis's tails, which follows a long tail too."""
+    ahead, behind = tail_distances.reshape(2, -1)
+    grid = np.array(list(product(np.linspace(-1, 1, _POINTS_PER_LATTICE_AXIS), repeat=len(axes))))
+    offsets = (ahead - behind) / 2 + grid[np.linalg.norm(grid, axis=1) < 1.1] * (ahead + behind) / 2
+    points = fitter.fit_design(centre.coordinates + offsets @ axes, centre.sites)
     return points, softmax(-_drops(centre, points))
 
 
 def _with_centre(centre: Point, points: list[Point], volumes: Floats | float) -> tuple[list[Point], Floats]:
-    """For points on the design's sphere. Each has its weight for a normal posterior, times how much higher it lies."""
-    rises = np.minimum(_STRETCH**2 * len(centre.place) / 2 - _drops(centre, points), 3)
-    weights = np.append(_STRETCH**2 - 1, volumes * np.exp(rises) / len(points))
+    """Return the centre and these fits on the design's sphere, with their weights.
+
+    Each has its weight for a normal posterior, times the factor by which the density there exceeds the normal's.
+    """
+    excess = np.minimum(_STRETCH**2 * len(centre.coordinates) / 2 - _drops(centre, points), 3)
+    weights = np.append(_STRETCH**2 - 1, volumes * np.exp(excess) / len(points))
     return [centre, *points], weights / weights.sum()
 
 
-def _corners(fitter: Fitter, centre: Point, axes: Floats, sds: Floats) -> tuple[list[Point], Floats, float]:
-    """The composite design for a split normal with these sds on either side, and how far the posterior is from that."""
+def _composite(fitter: Fitter, centre: Point, axes: Floats, sds: Floats) -> tuple[list[Point], Floats, float]:
+    """Return the fits and weights of the composite design for a split normal, and that distribution's error.
+
+    `sds` has a row for the positive side of each axis, and one for the negative side.
+    """
     count = len(axes)
     corners = _STRETCH * np.array([(1, *signs) for signs in product((1, -1), repeat=count - 1)])
-    # Half of them suffice for six, and still come in opposite pairs.
-    corners = corners[corners.prod(axis=1) > 0] if count == _MOST_IN_COMPOSITE else corners
-    units = np.vstack([_STRETCH * math.sqrt(count) * np.eye(count), corners])
-    units = np.vstack([units, -units])
-    sides = np.where(units > 0, sds[0], np.where(units < 0, sds[1], sds.mean(axis=0)))
-    points = _fit_around(fitter, centre, np.stack(np.split((units * sides) @ axes, 2), 1))
+    # Half of the corners suffice for six axes, and still come in opposite pairs.
+    corners = corners[corners.prod(axis=1) > 0] if count == _MAX_COMPOSITE_AXES else corners
+    z = np.vstack([_STRETCH * math.sqrt(count) * np.eye(count), corners])
+    z = np.vstack([z, -z])
+    scales = np.where(z > 0, sds[0], np.where(z < 0, sds[1], sds.mean(axis=0)))
+    points = _fit_pairs(fitter, centre, np.stack(np.split((z * scales) @ axes, 2), 1))
     errors = _drops(centre, points) - _STRETCH**2 * count / 2
-    return *_with_centre(centre, points, (sides / sds.mean(axis=0)).prod(axis=1)), float(np.sqrt(np.mean(errors**2)))
+    return *_with_centre(centre, points, (scales / sds.mean(axis=0)).prod(axis=1)), float(np.sqrt(np.mean(errors**2)))
 
 
-def _composite(fitter: Fitter, centre: Point, bends: Floats, in_full: bool) -> tuple[Design, float]:
-    """And how far the posterior is from what the design takes it to be."""
-    count, error = len(bends), 0.0
+def _around_mode(fitter: Fitter, centre: Point, neg_hessian: Floats, in_full: bool) -> tuple[Design, float]:
+    """Return a design around one mode, and how far the posterior is from the shape that the design assumes.
+
+    Unless `in_full`, it has only the centre and the axial points, and the error is not measured.
+    """
+    count = len(neg_hessian)
     radius = _STRETCH * math.sqrt(count)
-    axes, star, mixing = _star(fitter, centre, bends, radius, 1.8 if in_full else 2.5)
-    profile = [(np.full(len(star), radius), _drops(centre, star))]
-    points, weights = _with_centre(centre, star, 1.0)
+    axes, axial, mixing = _axial_points(fitter, centre, neg_hessian, radius, 1.8 if in_full else 2.5)
+    distances = [np.full(len(axial), radius)]
+    drops = [_drops(centre, axial)]
+    points, weights = _with_centre(centre, axial, 1.0)
+    error = 0.0
     if in_full:
-        sds = radius / np.sqrt(2 * np.clip(profile[0][1], radius**2 / 20, 20 * radius**2))
-        far = np.maximum(_FAR * sds, 1.3 * radius)
-        places = centre.place + far[:, None] * np.vstack([axes, -axes])
-        ends = fitter.each(lambda place: fitter.fit(place, centre.sites, ROUGH, gradient=False), places)
-        profile.append((far, _drops(centre, ends)))
-        if count <= _MOST_IN_LATTICE:
-            points, weights = _lattice(fitter, centre, axes, far)
+        sds = radius / np.sqrt(2 * np.clip(drops[0], radius**2 / 20, 20 * radius**2))
+        tail_distances = np.maximum(_TAIL_SDS * sds, 1.3 * radius)
+        ends = centre.coordinates + tail_distances[:, None] * np.vstack([axes, -axes])
+        tails = fitter.map(lambda end: fitter.fit(end, centre.sites, LOOSE_TOLERANCE, gradient=False), ends)
+        distances.append(tail_distances)
+        drops.append(_drops(centre, tails))
+        if count <= _MAX_LATTICE_AXES:
+            points, weights = _lattice(fitter, centre, axes, tail_distances)
         else:
-            points, weights, error = _corners(fitter, centre, axes, sds.reshape(2, count))
-    reaches, falls = np.stack(profile, 1)
-    offsets, fine_weights = _along_axes(reaches, falls, mixing)
-    return Design(centre, points, weights, centre.place + offsets @ axes, fine_weights), error
+            points, weights, error = _composite(fitter, centre, axes, sds.reshape(2, count))
+    offsets, sample_weights = _fine_sample(np.array(distances), np.array(drops), mixing)
+    return Design(centre, points, weights, centre.coordinates + offsets @ axes, sample_weights), error
 
 
 def integrate(fitter: Fitter) -> Design:
-    model = fitter.problem.model
-    batches = int(_SAMPLING_BUDGET / (model.operations * BATCH)) if model.operations < COSTLY else 0
-    few = len(model.start) <= _MOST_IN_COMPOSITE
+    """Return the cheapest design that suits the hyperparameters' posterior, or one whose `failure` says why not."""
+    model = fitter.model
     modes = find_modes(fitter, model.effects.starts)
-    centre = fitter.fit(modes[0].point.place, modes[0].point.sites, measure=True)
+    highest = modes[0]
+    centre = fitter.fit(highest.point.coordinates, highest.point.sites, measure=True)
     if not centre.converged:
-        return Design(centre, [centre], np.ones(1), centre.place[None], np.ones(1), NO_MODE)
-    design, error = _composite(fitter, centre, modes[0].bends, few and model.operations < COSTLY)
-    if not batches:
-        return design._replace(failure=IRREGULAR if len(modes) > 1 else "" if modes[0].reached else NO_MODE)
-    if modes[0].reached and len(modes) == 1 and few and error < _IRREGULAR:
+        return Design(centre, [centre], np.ones(1), centre.coordinates[None], np.ones(1), NO_MODE)
+    affordable = model.operations < COSTLY
+    few = len(centre.coordinates) <= _MAX_COMPOSITE_AXES
+    design, error = _around_mode(fitter, centre, highest.neg_hessian, few and affordable)
+    if not affordable:
+        return design._replace(failure=IRREGULAR if len(modes) > 1 else "" if highest.reached else NO_MODE)
+    if highest.reached and len(modes) == 1 and few and error < _MAX_SPLIT_NORMAL_ERROR:
         return design
-    first = np.atleast_2d(np.cov(design.places.T, aweights=design.place_weights))
-    covariances = [first, *(np.linalg.inv(mode.bends).astype(float) for mode in modes[1:])]
-    places, weights, size = importance_sample(fitter, [mode.point for mode in modes], covariances, batches)
-    chosen, shares = representatives(places, weights, model.most_points)
-    points = fitter.each(lambda place: fitter.fit(place, centre.sites, gradient=False, measure=True), chosen)
-    return Design(centre, points, shares, places, weights, IRREGULAR if size < _LEAST_SIZE else "", size)
+    covariances = [np.atleast_2d(np.cov(design.sample.T, aweights=design.sample_weights))]
+    covariances += [np.linalg.inv(mode.neg_hessian).astype(float) for mode in modes[1:]]
+    batches = int(_SAMPLING_BUDGET / (model.operations * BATCH))
+    sample, sample_weights = importance_sample(fitter, [mode.point for mode in modes], covariances, batches)
+    ess = effective_size(sample_weights)
+    chosen, weights = resample(sample, sample_weights, model.max_points)
+    points = fitter.fit_design(chosen, centre.sites)
+    return Design(centre, points, weights, sample, sample_weights, IRREGULAR if ess < _MIN_ESS else "", ess)

@@ -10,81 +10,100 @@ from scipy.special import gammaincinv, log_softmax, logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
 from ratemap.arrays import Floats
-from ratemap.inference.laplace.blocks.propagation import Point
-from ratemap.inference.laplace.blocks.search import ROUGH, Fitter
+from ratemap.inference.laplace.blocks.propagation import LOOSE_TOLERANCE, Fitter, Point
 
 BATCH = 256
-_MOST_BATCHES, _DEGREES, _WANTED_SIZE = 16, 10, 400
+_MAX_BATCHES = 16
+_DEGREES_OF_FREEDOM = 10
+_TARGET_ESS = 400
 
 
-def uniforms(dimensions: int, count: int, batch: int = 0) -> Floats:
+def sobol_uniforms(dimensions: int, count: int, batch: int = 0) -> Floats:
+    """Return count x dimensions quasi-random numbers strictly between 0 and 1, the same ones for the same batch."""
     return qmc.Sobol(dimensions, rng=batch).random(count).clip(1e-9, 1 - 1e-9)
 
 
+def effective_size(weights: Floats) -> float:
+    """Return the effective sample size (ESS) of weights that sum to 1."""
+    return float(1 / (weights @ weights))
+
+
 class _Proposal(NamedTuple):
-    """A multivariate t distribution."""
+    """A multivariate t distribution, with the Cholesky factor of its scale matrix."""
 
     centre: Floats
     root: NDArray[np.floating]
 
-    def matched(self, places: Floats, weights: Floats) -> "_Proposal":
-        """Its own covariance counts as a few draws, which keeps a sample with one heavy draw from collapsing."""
-        centre, size, own = weights @ places, 1 / (weights @ weights), len(self.centre)
-        spread = (places - centre).T * weights @ (places - centre)
-        return _Proposal(centre, np.linalg.cholesky((size * spread + own * self.root @ self.root.T) / (size + own)))
+    def adapted(self, sample: Floats, weights: Floats) -> "_Proposal":
+        """Match the sample's moments. The old scale counts as a few draws, so one heavy draw cannot collapse it."""
+        centre = weights @ sample
+        covariance = (sample - centre).T * weights @ (sample - centre)
+        ess, prior_draws = effective_size(weights), len(centre)
+        scale = (ess * covariance + prior_draws * self.root @ self.root.T) / (ess + prior_draws)
+        return _Proposal(centre, np.linalg.cholesky(scale))
 
     def draw(self, batch: int) -> Floats:
-        numbers = uniforms(len(self.centre) + 1, BATCH, batch)
-        squares = 2 * gammaincinv(_DEGREES / 2, numbers[:, -1:])
-        return self.centre + (ndtri(numbers[:, :-1]) * np.sqrt(_DEGREES / squares)) @ self.root.T
+        uniforms = sobol_uniforms(len(self.centre) + 1, BATCH, batch)
+        chi_squared = 2 * gammaincinv(_DEGREES_OF_FREEDOM / 2, uniforms[:, -1:])
+        return self.centre + (ndtri(uniforms[:, :-1]) * np.sqrt(_DEGREES_OF_FREEDOM / chi_squared)) @ self.root.T
 
-    def log_density(self, places: Floats) -> Floats:
-        squares = (np.linalg.solve(self.root, (places - self.centre).T) ** 2).sum(axis=0)
-        return -0.5 * (_DEGREES + len(self.centre)) * np.log1p(squares / _DEGREES) - np.log(self.root.diagonal()).sum()
+    def log_density(self, sample: Floats) -> Floats:
+        squares = (np.linalg.solve(self.root, (sample - self.centre).T) ** 2).sum(axis=0)
+        exponent = -0.5 * (_DEGREES_OF_FREEDOM + len(self.centre))
+        return exponent * np.log1p(squares / _DEGREES_OF_FREEDOM) - np.log(self.root.diagonal()).sum()
 
 
 def importance_sample(
     fitter: Fitter, modes: Sequence[Point], covariances: Sequence[Floats], batches: int
-) -> tuple[Floats, Floats, float]:
-    """Places, their weights, and the effective size.
+) -> tuple[Floats, Floats]:
+    """Return a sample of coordinates, as draws x hyperparameters, and its weights, from at most `batches` batches.
 
-    Each mode has a proposal, which is matched to its part of the draws so far. The next batch goes to the mode that has
-    had the fewest for its weight, and all draws are weighed as from the mixture of the proposals used.
+    Each mode has a proposal, which is adapted to its part of the draws so far, and gets at least one batch. The next
+    batch goes to the mode that has had the fewest for its mass. All draws are weighted as draws from the mixture of the
+    proposals used.
     """
-    latest = [_Proposal(mode.place, np.linalg.cholesky(own)) for mode, own in zip(modes, covariances, strict=True)]
+    proposals = [
+        _Proposal(mode.coordinates, np.linalg.cholesky(covariance))
+        for mode, covariance in zip(modes, covariances, strict=True)
+    ]
     used: list[_Proposal] = []
-    places, heights = np.empty((0, len(modes[0].place))), list[float]()
-    turns, masses = np.zeros(len(modes)), np.ones(len(modes))
-    for batch in range(max(min(batches, _MOST_BATCHES), len(modes))):
-        at = batch if batch < len(modes) else int((masses / (turns + 1)).argmax())
+    log_densities: list[float] = []
+    sample = np.empty((0, len(modes[0].coordinates)))
+    turns = np.zeros(len(modes))
+    masses = np.ones(len(modes))
+    for batch in range(max(min(batches, _MAX_BATCHES), len(modes))):
+        chosen = batch if batch < len(modes) else int((masses / (turns + 1)).argmax())
 
-        def height(place: Floats, sites: Floats = modes[at].sites) -> float:
-            point = fitter.fit(place, sites, ROUGH, gradient=False)
+        def log_density(coordinates: Floats, sites: Floats = modes[chosen].sites) -> float:
+            point = fitter.fit(coordinates, sites, LOOSE_TOLERANCE, gradient=False)
             return point.log_density if point.converged else -math.inf
 
-        used.append(latest[at])
-        turns[at], drawn = turns[at] + 1, latest[at].draw(batch)
-        places, heights = np.vstack([places, drawn]), heights + fitter.each(height, drawn)
-        logs = heights - logsumexp([one.log_density(places) for one in used], axis=0)
-        weights = softmax(logs)
+        turns[chosen] += 1
+        used.append(proposals[chosen])
+        draws = proposals[chosen].draw(batch)
+        sample = np.vstack([sample, draws])
+        log_densities += fitter.map(log_density, draws)
+        log_weights = log_densities - logsumexp([proposal.log_density(sample) for proposal in used], axis=0)
+        weights = softmax(log_weights)
         if batch + 1 < len(modes):
             continue
-        if 1 / (weights @ weights) >= _WANTED_SIZE:
+        if effective_size(weights) >= _TARGET_ESS:
             break
-        parts = logs + log_softmax([one.log_density(places) for one in latest], axis=0)
-        masses = softmax(logsumexp(parts, axis=1))
-        latest = [one.matched(places, softmax(part)) for one, part in zip(latest, parts, strict=True)]
-    return places, weights, float(1 / (weights @ weights))
+        by_mode = log_weights + log_softmax([proposal.log_density(sample) for proposal in proposals], axis=0)
+        masses = softmax(logsumexp(by_mode, axis=1))
+        proposals = [proposal.adapted(sample, softmax(row)) for proposal, row in zip(proposals, by_mode, strict=True)]
+    return sample, weights
 
 
-def representatives(places: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
-    """At most so many places with their shares, taken evenly along the direction in which the sample is widest."""
-    centred = places - weights @ places
+def resample(sample: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return at most `count` of the draws with new weights, by systematic resampling along the widest direction."""
+    centred = sample - weights @ sample
     order = np.argsort(centred @ np.linalg.eigh(centred.T * weights @ centred)[1][:, -1])
-    evenly = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)
-    chosen, times = np.unique(order[evenly], return_counts=True)
-    # A tilt gives them the whole sample's mean, which takes away most of the noise of choosing them.
-    shares, offsets = times / count, centred[chosen]
-    spread = offsets.T * shares @ offsets + 1e-9 * np.eye(places.shape[1])
-    shares = shares * np.maximum(1 - offsets @ np.linalg.solve(spread, shares @ offsets), 0.1)
-    return places[chosen], shares / shares.sum()
+    positions = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)
+    chosen, times = np.unique(order[positions], return_counts=True)
+    frequencies = times / count
+    # A linear tilt gives them the whole sample's mean, which takes away most of the noise of choosing them.
+    offsets = centred[chosen]
+    covariance = offsets.T * frequencies @ offsets + 1e-9 * np.eye(sample.shape[1])
+    tilted = frequencies * np.maximum(1 - offsets @ np.linalg.solve(covariance, frequencies @ offsets), 0.1)
+    return sample[chosen], tilted / tilted.sum()

@@ -1,23 +1,25 @@
-"""How much memory a fit will take, and how much there is."""
+"""How much memory and work a fit will take, and how much memory there is."""
 
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-from ratemap.inference.laplace.blocks.model import BlockModel
+from ratemap.inference.laplace.blocks.prior import BlockPrior
 from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.options import Sampling
 
-# The interpreter with its libraries and compiled code.
+# The interpreter takes this much, with its libraries and compiled code.
 _BASE_GB = 0.4
-# Arrays of areas x cells x cells that a fit holds at once, and numbers kept for each cell at each point of a design.
-_BLOCKS, _PER_POINT = 16, 24
+# A fit holds this many arrays of areas x cells x cells at once.
+_BLOCK_ARRAYS = 16
+# A design keeps this many numbers for each cell at each of its points.
+_NUMBERS_PER_POINT = 24
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def machine_gb() -> float:
-    """The machine's memory, or its container's if that is less."""
+    """Return the machine's memory in gigabytes, or its container's limit if that is less."""
     sizes = [psutil.virtual_memory().total]
     for file in _LIMIT_FILES:
         with suppress(OSError, ValueError):
@@ -25,20 +27,29 @@ def machine_gb() -> float:
     return min(sizes) / 1e9
 
 
-def needed_gb(model: LatentGaussianModel | BlockModel, threads: int = 1) -> float:
-    model = BlockModel.of(model)
-    (areas, cells), fronts = model.shape, model.fronts
-    widest = max(cells, model.coefficients.matrix.shape[2])
-    fitting = fronts.offsets[-1] + fronts.tallest**2 + _BLOCKS * areas * cells * widest
-    return _BASE_GB + 8 * float(threads * fitting + _PER_POINT * model.most_points * areas * cells) / 1e9
+def _gigabytes(model: BlockPrior, threads: int) -> float:
+    areas, cells = model.shape
+    width = max(cells, model.coefficients.matrix.shape[2])
+    per_thread = model.fronts.offsets[-1] + model.fronts.tallest**2 + _BLOCK_ARRAYS * areas * cells * width
+    return _BASE_GB + 8 * float(threads * per_thread + _NUMBERS_PER_POINT * model.max_points * areas * cells) / 1e9
+
+
+def needed_gb(model: LatentGaussianModel) -> float:
+    """Estimate the gigabytes that the block engine needs to fit the model on one thread."""
+    return _gigabytes(BlockPrior(model), 1)
+
+
+def fit_operations(model: LatentGaussianModel) -> float:
+    """Estimate the floating-point operations of the block engine's fit at one value of the hyperparameters."""
+    return BlockPrior(model).operations
 
 
 def sampling_gb(cells: int, options: Sampling) -> float:
-    """The sampler holds about two copies of each draw of each cell."""
+    """Estimate the gigabytes that the sampler needs, which holds about two copies of each draw of each cell."""
     return 1 + 16e-9 * cells * options.chains * options.draws
 
 
-def threads_that_fit(model: BlockModel, memory_gb: float | None) -> int:
-    """Each thread holds a factor of its own. All beyond the first keep to half of the memory."""
-    first = needed_gb(model)
-    return 1 + int(max((memory_gb or machine_gb()) / 2 - first, 0) / (needed_gb(model, 2) - first))
+def threads_that_fit(model: BlockPrior, memory_gb: float | None) -> int:
+    """Return the most threads that keep within half of the memory, and at least 1. Each holds a factor of its own."""
+    first = _gigabytes(model, 1)
+    return 1 + int(max((memory_gb or machine_gb()) / 2 - first, 0) / (_gigabytes(model, 2) - first))

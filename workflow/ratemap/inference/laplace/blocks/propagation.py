@@ -1,113 +1,164 @@
-"""The fit at one value of the hyperparameters, by expectation propagation as in `laplace/conditional.py`."""
+"""The fit at one value of the hyperparameters, by expectation propagation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ratemap._jit import interpreted
 from ratemap.arrays import Floats
-from ratemap.families.likelihood import BINOMIAL, Likelihood
+from ratemap.families.dispatch import MAX_FALL, expand
+from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.blocks.gaussian import Gaussian
-from ratemap.inference.laplace.blocks.model import BlockModel, Structure
-from ratemap.inference.laplace.sites import expand, match_moments
+from ratemap.inference.laplace.blocks.prior import BlockPrior, ConditionalPrior
+from ratemap.inference.laplace.convergence import MAX_NEWTON_STEPS, NEWTON_TOLERANCE, next_damping
+from ratemap.inference.laplace.sites import match_moments
+from ratemap.progress import Progress
 
-_MOST_ROUNDS, _MOST_NEWTON_STEPS = 100, 50
-_STEP = 1e-5
+# The sites have converged within this squared distance, in posterior standard deviations, at a point of a design and
+# at one that only steers the integration.
+TIGHT_TOLERANCE = 5e-3
+LOOSE_TOLERANCE = 0.3
+_MAX_ROUNDS = 100
+_DIFFERENCE_STEP = 1e-5
+
+_next_damping = interpreted(next_damping)
 
 
 class Moments(NamedTuple):
-    """Of the effects at one point, as areas x cells and then any further axis."""
+    """The Gaussian posterior of the linear predictor at one point. Each array starts with the axes areas x cells."""
 
     means: Floats
     blocks: Floats
-    """Each area's covariance."""
+    """Each area's covariance matrix."""
     information: Floats
-    """What each cell's own count adds to its precision."""
+    """The precision that each cell's own count adds."""
     sums: Floats
+    """The weights of the sums that the `Measure` asked for."""
     with_sums: Floats
-    """The covariances with the sums."""
+    """Each cell's covariance with each of those sums."""
 
 
 class Measure(NamedTuple):
-    """What else is wanted of the Gaussian at each point of a design."""
+    """A further quantity that a caller wants computed from the Gaussian at each point of a design."""
 
     sums: Callable[[Floats], Floats]
-    """From the effects' means, the weights of some sums over the whole map: areas x cells x sums."""
+    """A function from the predictor's means to the weights of some sums over the map, as areas x cells x sums."""
     take: Callable[[Moments], Any]
+    """A function that computes the quantity."""
 
 
 class Point(NamedTuple):
-    place: Floats
+    """The fit at one value of the hyperparameters."""
+
+    coordinates: Floats
     log_density: float
-    gradient: Floats
-    converged: bool
+    """The log posterior density of the coordinates, up to a constant."""
     sites: Floats
-    """Those from which to start a point nearby."""
-    summary: Floats
+    moments: Floats
+    """The rows that `match_moments` gives for each cell."""
     beta: Floats
     beta_root: Floats
+    gradient: Floats
+    """The gradient of `log_density`, or zeros if it was not asked for."""
     measured: Any = None
+    converged: bool = False
 
 
 @dataclass(frozen=True)
-class Problem:
-    model: BlockModel
-    counts: Likelihood
-    """Area by area, each with all its cells."""
+class Fitter:
+    """A model and its data, which can be fitted at any values of the hyperparameters.
+
+    Each fit starts from sites that it is given, so the number of threads changes no result.
+    """
+
+    model: BlockPrior
+    likelihood: Likelihood
+    progress: Progress
+    threads: int = 1
     measure: Measure | None = None
 
-    def gaussian(self, place: Floats, sites: Floats) -> Gaussian:
-        return Gaussian(self.model, self.model.structure(place), sites.reshape(2, *self.model.shape))
+    def map(self, work: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
+        """Apply `work` to each task, in threads, and return the results in order."""
+        if self.threads == 1:
+            return list(map(work, tasks))
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(work, tasks))
 
-    def sites_at_mode(self, place: Floats) -> Floats:
-        at, longest_fall = self.counts.guess, 2.0 if self.counts.family == BINOMIAL else math.inf
-        for _ in range(_MOST_NEWTON_STEPS):
-            move = self.gaussian(place, expand(self.counts, at)).mean.ravel() - at
-            at = at + np.clip(move, -longest_fall, 1.0)
-            if abs(move[self.counts.low >= 0]).max() < 0.3:
+    def sites_at_mode(self, coordinates: Floats) -> Floats:
+        """Return the sites of the likelihood's second-order expansion near the conditional mode."""
+        likelihood = self.likelihood
+        mode = likelihood.guess
+        for _ in range(MAX_NEWTON_STEPS):
+            step = Gaussian(self.model, coordinates, expand(likelihood, mode)).mean.ravel() - mode
+            mode = mode + np.clip(step, -MAX_FALL[likelihood.family], 1.0)
+            if abs(step[likelihood.low >= 0]).max() < NEWTON_TOLERANCE:
                 break
-        return expand(self.counts, at)
+        return expand(likelihood, mode)
 
-    def _gradient(self, place: Floats, slopes: Structure) -> Floats:
-        """The structure is small and smooth, so differences take its slopes back to the hyperparameters."""
-        steps, structure = _STEP * np.eye(len(place)), self.model.structure
-        changes = [slopes.dot(structure(place + step)) - slopes.dot(structure(place - step)) for step in steps]
-        return np.array(changes) / (2 * _STEP)
+    def _gradient(self, coordinates: Floats, in_prior: ConditionalPrior) -> Floats:
+        """Apply the chain rule to the gradient in the prior, which is small and smooth enough for differences."""
+        changes = [
+            in_prior.dot(self.model.at(coordinates + step)) - in_prior.dot(self.model.at(coordinates - step))
+            for step in _DIFFERENCE_STEP * np.eye(len(coordinates))
+        ]
+        return np.array(changes) / (2 * _DIFFERENCE_STEP)
 
-    def _round(self, place: Floats, sites: Floats, measure: Measure | None) -> tuple[Point, Structure, float]:
-        gaussian = self.gaussian(place, sites)
+    def _round(
+        self, coordinates: Floats, sites: Floats, measure: Measure | None
+    ) -> tuple[Point, ConditionalPrior, float]:
+        """Return a point with updated sites, its gradient in the prior, and the squared distance still to go."""
+        gaussian = Gaussian(self.model, coordinates, sites)
         sums = measure.sums(gaussian.mean) if measure else np.empty(0)
         with_sums = gaussian.covariances(sums) if sums.size else sums
-        blocks, slopes = gaussian.spread()
+        blocks, in_prior = gaussian.blocks_and_gradient()
         loadings = np.ascontiguousarray(gaussian.loadings.reshape(sites.shape[1], -1).T)
         variances = np.diagonal(blocks, 0, 1, 2).ravel() - np.einsum("ci,ci->i", loadings, loadings)
-        matched, summary, correction, distance = match_moments(
-            self.counts, sites, 0.0, gaussian.mean.ravel(), np.maximum(variances, 0), loadings
+        matched, moments, correction, distance = match_moments(
+            self.likelihood, sites, 0.0, gaussian.mean.ravel(), np.maximum(variances, 0), loadings
         )
         information = sites[0].reshape(self.model.shape)
         measured = measure.take(Moments(gaussian.mean, blocks, information, sums, with_sums)) if measure else None
-        found = gaussian.log_integral + correction, np.empty(0), False, matched, summary
-        return Point(place, *found, gaussian.beta, gaussian.beta_root, measured), slopes, distance
+        log_density = gaussian.log_integral + correction
+        gradient = np.zeros(len(coordinates))
+        point = Point(coordinates, log_density, matched, moments, gaussian.beta, gaussian.beta_root, gradient, measured)
+        return point, in_prior, distance
 
     def fit(
-        self, place: Floats, sites: Floats, tolerance: float, gradient: bool = True, measure: bool = False
+        self,
+        coordinates: Floats,
+        sites: Floats,
+        tolerance: float = TIGHT_TOLERANCE,
+        gradient: bool = True,
+        measure: bool = False,
     ) -> Point:
-        """`tolerance` is the squared distance, in posterior sds, at which the sites have settled."""
-        damping, before = 1.0, math.inf
-        for _ in range(_MOST_ROUNDS):
+        """Return the fit at the coordinates, starting from these sites. An impossible point has a log density of -inf.
+
+        `gradient` and `measure` say whether to compute those too.
+        """
+        self.progress.advance()
+        damping = 1.0
+        previous_distance = math.inf
+        for _ in range(_MAX_ROUNDS):
             try:
                 with np.errstate(all="ignore"):
-                    point, slopes, distance = self._round(place, sites, self.measure if measure else None)
+                    point, in_prior, distance = self._round(coordinates, sites, self.measure if measure else None)
             except np.linalg.LinAlgError:
                 distance = math.nan
             if not math.isfinite(distance) or not math.isfinite(point.log_density):
-                nothing = np.empty(0)
-                return Point(place, -math.inf, np.zeros(len(place)), False, sites, nothing, nothing, nothing)
+                empty = np.empty(0)
+                return Point(coordinates, -math.inf, sites, empty, empty, empty, np.zeros(len(coordinates)))
             if distance < tolerance:
                 break
-            damping = max(damping / 2, 0.02) if distance > 0.9 * before else min(1.0, damping * 1.2)
-            sites, before = sites + damping * (point.sites - sites), distance
+            damping = _next_damping(damping, distance, previous_distance)
+            sites = sites + damping * (point.sites - sites)
+            previous_distance = distance
         point = point._replace(converged=distance < tolerance, sites=sites + damping * (point.sites - sites))
-        return point._replace(gradient=self._gradient(place, slopes)) if gradient else point
+        return point._replace(gradient=self._gradient(coordinates, in_prior)) if gradient else point
+
+    def fit_design(self, coordinates: Floats, sites: Floats) -> list[Point]:
+        """Return the measured fits at rows of coordinates, each starting from the same sites."""
+        return self.map(lambda row: self.fit(row, sites, gradient=False, measure=True), coordinates)

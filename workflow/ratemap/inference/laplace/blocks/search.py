@@ -1,99 +1,87 @@
-"""The mode of the hyperparameters' posterior, and its shape there."""
+"""The search for the modes of the hyperparameters' posterior."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.inference.laplace.blocks.propagation import Point, Problem
-from ratemap.progress import Progress
+from ratemap.inference.laplace.blocks.propagation import TIGHT_TOLERANCE, Fitter, Point
 
-# The squared distance, in posterior sds, at which the sites have settled: at a point of a design, and on the way there.
-CLOSE, ROUGH = 5e-3, 0.3
-# The squared distance from the mode, in the hyperparameters' sds, at which the search ends.
-_AT_THE_MODE = 0.02
-_MOST_STEPS, _LONGEST_STEP, _NUDGE = 100, 0.7, 0.02
+# The search ends at this squared distance from the mode, in the hyperparameters' standard deviations.
+_MODE_TOLERANCE = 0.02
+_MAX_STEPS = 100
+_MAX_STEP = 0.7
+_DIFFERENCE_STEP = 0.02
 # The priors are about standard normal in these coordinates, so no posterior is much wider.
-_LEAST_BEND = 0.4
+_MIN_CURVATURE = 0.4
 # Another mode counts if its log density is within this of the highest, and its squared distance in sds beyond that.
-_DEPTH, _APART = 8.0, 4.0
-
-
-@dataclass(frozen=True)
-class Fitter:
-    """Fits points side by side. Each starts from sites that it is given, so the threads change nothing."""
-
-    problem: Problem
-    threads: int
-    progress: Progress
-
-    def each(self, work: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
-        if self.threads == 1:
-            return list(map(work, tasks))
-        with ThreadPoolExecutor(self.threads) as pool:
-            return list(pool.map(work, tasks))
-
-    def fit(self, place: Floats, sites: Floats, tolerance: float = CLOSE, **wanted: bool) -> Point:
-        point = self.problem.fit(place, sites, tolerance, **wanted)
-        self.progress.advance()
-        return point
+_MAX_DEPTH = 8.0
+_MIN_SEPARATION = 4.0
 
 
 class Mode(NamedTuple):
+    """The end of one search, with an estimate of minus the log density's Hessian there."""
+
     point: Point
-    bends: Floats
-    """Roughly the curvature."""
+    neg_hessian: Floats
     reached: bool
 
 
-def positive(bends: Floats) -> Floats:
-    """The nearest curvature that a peak could have."""
-    values, vectors = np.linalg.eigh((bends + bends.T) / 2)
-    return vectors * np.maximum(abs(values), _LEAST_BEND) @ vectors.T
+def positive_definite(neg_hessian: Floats) -> Floats:
+    """Return the nearest curvature that a peak could have: symmetric, with no small or negative eigenvalue."""
+    values, vectors = np.linalg.eigh((neg_hessian + neg_hessian.T) / 2)
+    return vectors * np.maximum(abs(values), _MIN_CURVATURE) @ vectors.T
 
 
 def _first_point(fitter: Fitter, start: Floats) -> tuple[Point, Floats]:
-    """With the curvature there, for the sites as they are."""
-    sites, places = fitter.problem.sites_at_mode(start), [start, *(start + _NUDGE * np.eye(len(start)))]
-    point, *beside = fitter.each(lambda place: fitter.fit(place, sites, np.inf), places)
-    return point, positive(np.array([point.gradient - other.gradient for other in beside]) / _NUDGE)
+    """Return the fit at the start after one round, and the curvature there with the sites held fixed."""
+    sites = fitter.sites_at_mode(start)
+    coordinates = [start, *(start + _DIFFERENCE_STEP * np.eye(len(start)))]
+    point, *beside = fitter.map(lambda row: fitter.fit(row, sites, np.inf), coordinates)
+    return point, positive_definite(np.array([point.gradient - other.gradient for other in beside]) / _DIFFERENCE_STEP)
+
+
+def _bfgs_update(neg_hessian: Floats, step: Floats, gradient_fall: Floats) -> Floats:
+    """Update the curvature, with Powell's damping to keep it positive where the posterior is not concave."""
+    predicted = neg_hessian @ step
+    fraction = min(1.0, 0.8 * (step @ predicted) / max(float(step @ (predicted - gradient_fall)), 1e-300))
+    damped = fraction * gradient_fall + (1 - fraction) * predicted
+    updated = neg_hessian + np.outer(damped, damped) / float(step @ damped)
+    return positive_definite(updated - np.outer(predicted, predicted) / float(step @ predicted))
 
 
 def _climb(fitter: Fitter, start: Floats) -> Mode:
-    """By BFGS, with the sites settled only as far as each step needs."""
-    point, bends = _first_point(fitter, start)
-    reach = _LONGEST_STEP
-    for _ in range(_MOST_STEPS):
-        step = np.linalg.solve(bends, point.gradient)
-        if (distance := float(step @ point.gradient)) < _AT_THE_MODE or reach < 1e-4:
-            return Mode(point, bends, distance < 1)
-        step *= min(1.0, reach / abs(step).max())
-        tolerance = max(CLOSE, distance / 1000)
-        trial = fitter.fit(point.place + step, point.sites, tolerance)
-        change, bent = point.gradient - trial.gradient, bends @ step
+    """Climb to a mode by BFGS in a trust region, with the sites converged only as far as each step needs."""
+    point, neg_hessian = _first_point(fitter, start)
+    radius = _MAX_STEP
+    for _ in range(_MAX_STEPS):
+        step = np.linalg.solve(neg_hessian, point.gradient).astype(float)
+        distance = float(step @ point.gradient)
+        if distance < _MODE_TOLERANCE or radius < 1e-4:
+            return Mode(point, neg_hessian, distance < 1)
+        step *= min(1.0, radius / abs(step).max())
+        tolerance = max(TIGHT_TOLERANCE, distance / 1000)
+        trial = fitter.fit(point.coordinates + step, point.sites, tolerance)
         if trial.converged:
-            # Powell's damping keeps the curvature positive where the posterior is not concave.
-            share = min(1.0, 0.8 * (step @ bent) / max(step @ (bent - change), 1e-300))
-            change = share * change + (1 - share) * bent
-            bends = positive(bends + np.outer(change, change) / (step @ change) - np.outer(bent, bent) / (step @ bent))
-        # The heights are only as exact as the sites, so a step along which the slope stays upward is taken too.
+            neg_hessian = _bfgs_update(neg_hessian, step, point.gradient - trial.gradient)
+        # The densities are only as exact as the sites, so a step along which the slope stays upward is taken too.
         rises = trial.log_density > point.log_density or (trial.gradient @ step > 0 and distance < 1)
         if trial.converged and rises:
-            point, reach = trial, min(2 * reach, _LONGEST_STEP)
+            point = trial
+            radius = min(2 * radius, _MAX_STEP)
         else:
-            reach = abs(step).max() / 3
-            point = fitter.fit(point.place, point.sites, tolerance)
-    return Mode(point, bends, False)
+            point = fitter.fit(point.coordinates, point.sites, tolerance)
+            radius = abs(step).max() / 3
+    return Mode(point, neg_hessian, False)
 
 
 def find_modes(fitter: Fitter, starts: Floats) -> list[Mode]:
-    """The distinct ones that may matter, the highest first."""
-    found: list[Mode] = []
-    for mode in sorted((_climb(fitter, start) for start in starts), key=lambda one: -one.point.log_density):
-        gaps = [(gap := mode.point.place - other.point.place) @ other.bends @ gap for other in found]
-        if not found or (mode.point.log_density > found[0].point.log_density - _DEPTH and min(gaps) > _APART):
-            found.append(mode)
-    return found
+    """Climb from each row of `starts`, and return the distinct modes that may matter, with the highest first."""
+    highest, *others = sorted((_climb(fitter, start) for start in starts), key=lambda mode: -mode.point.log_density)
+    modes = [highest]
+    for mode in others:
+        gaps = [mode.point.coordinates - kept.point.coordinates for kept in modes]
+        separation = min(gap @ kept.neg_hessian @ gap for gap, kept in zip(gaps, modes, strict=True))
+        if mode.point.log_density > highest.point.log_density - _MAX_DEPTH and separation > _MIN_SEPARATION:
+            modes.append(mode)
+    return modes

@@ -1,1 +1,1 @@
-"""The compiled engine for a model with one cell in each area."""
+"""The compiled Laplace engine for one count in each area, which is fast enough for thousands of refits."""

@@ -1,8 +1,8 @@
-"""Each model's hyperparameters, in coordinates where their posterior is easy to integrate.
+"""A single-field model's `Effects` in the form that compiled code takes, and their prior at given hyperparameters.
 
-A standard deviation is -log Phi(-x) and a share is Phi(y). Where the data cannot rule out 0 or 1, the posterior then
-has a Gaussian tail, not the long one of a log or logit. BYM's two sds are taken as a total and a share, since the
-data fix their total far better than either.
+The hyperparameters have the coordinates x and y of model/effects.py, with one exception. Two standard deviations are
+taken as their root sum of squares and the first one's proportion of the variance, since the data fix their total far
+better than either. Everything is computed from logs, so that a proportion within rounding of 0 or 1 loses no digits.
 """
 
 import math
@@ -10,93 +10,119 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from ratemap._jit import jit
 from ratemap.arrays import Floats
 from ratemap.inference.linalg.graph import LOGIT_REACH, Field
-from ratemap.inference.model.priors import HYPERPARAMETERS, Priors
+from ratemap.inference.model.effects import INTRINSIC, PROPER, Effects, Scale, ScaledLoadings, Share
+from ratemap.inference.model.latent import LatentGaussianModel
 
-# An effect with a smaller log sd is nothing, and its precision would only cost digits.
-_LEAST_LOG_SD = -12.0
-_USUAL_SD = 0.35
+# An effect with a smaller log standard deviation is negligible, and its precision would only cost digits.
+_MIN_LOG_SD = -12.0
 
 
-class Form(NamedTuple):
-    """A model and its hyperpriors, as compiled code takes them."""
+class CompiledEffects(NamedTuple):
+    """One field with an optional independent term beside it, and their hyperpriors. Arrays are in elimination order."""
 
-    two: bool
+    has_y: bool
     """Whether there is a second hyperparameter."""
     intrinsic: bool
     leroux: bool
     scale_priors: Floats
-    """A row for each sd. The log of sd^p has log density a log(v) - b v - c v^2 at v = sd^p; a row is p, a, b, c."""
-    share_prior: tuple[float, float, float, float]
-    """A beta distribution's shapes and bounds."""
+    """A row for each standard deviation: the power of it that its prior is on, and that prior's `log_density_terms`."""
+    rho_priors: Floats
+    """A row for any rho: the two shapes of its beta prior, and the logs of the lengths below, within and above that
+    prior's bounds."""
     degree: Floats
     scale: Floats
+    """The factor on each area's row of the field's precision, which is 1 unless the field is a scaled ICAR."""
     constraints: int
-    series: Floats
-    """`Field.determinant_series`, for a proper field."""
+    determinant_series: Floats
 
 
-class Setting(NamedTuple):
-    """What one value of the hyperparameters makes of the area effects."""
+class ConditionalPrior(NamedTuple):
+    """The prior of the area effects at one value of the hyperparameters.
 
-    prior: tuple[Floats, float, float, float, Floats, bool]
-    """The structured effect's precision, as `ldl.posterior` takes it."""
-    noise: float
-    """The variance of the unstructured effect."""
+    The field's precision is `scale` times (`diagonal` D - `coupling` W), plus `ridge` I.
+    """
+
+    diagonal: float
+    ridge: float
+    coupling: float
+    iid_variance: float
+    """The variance of the independent term beside the field."""
     log_weight: float
-    """The log prior density of the coordinates, plus the log of the structured effect's normalising constant."""
+    """The log prior density of the coordinates, plus the log of the field's normalising constant."""
 
 
-def form_of(model: str, priors: Priors, field: Field) -> Form:
-    scales = [priors.scale(name) for name in HYPERPARAMETERS[model] if name != "rho"]
-    rows = [
-        (power, 1, 0, 0.5 / prior.half_normal**2) if prior.half_normal else (power, *prior.shape_and_rate, 0)
-        for prior, power in scales
+def is_single_field(model: LatentGaussianModel) -> bool:
+    """Return whether this engine can fit the model.
+
+    That takes one cell in each area, no component means, and either one field or an intrinsic and an independent one.
+    Two fields must have a standard deviation each, or divide one between them by a mixing proportion.
+    """
+    terms = model.effects.terms
+    layout = [
+        (term.loadings.sigma, term.loadings.mixing, term.loadings.complement)
+        for term in terms
+        if isinstance(term.loadings, ScaledLoadings) and np.array_equal(term.loadings.matrix, [[1]])
     ]
-    (a, b), (low, high) = priors.share.shapes, priors.share.bounds
-    return Form(
-        len(HYPERPARAMETERS[model]) == 2,
-        model in ("icar", "bym", "dean", "bym2"),
-        model == "leroux",
-        np.array(rows, float),
-        (float(a), float(b), float(low), float(high)),
-        field.degree,
-        field.icar_scale if model == "bym2" else np.ones(len(field)),
-        field.constraints,
-        field.determinant_series(model == "leroux") if model in ("car", "leroux") else np.empty(0),
+    if model.component_means or len(layout) < len(terms) or (terms[0].kind in PROPER and not terms[0].rhos):
+        return False
+    first, *others = (parameter.name for parameter in model.effects.hyperparameters)
+    if len(terms) == 1:
+        return terms[0].kind != "shared" and layout == [(first, "", False)] and others == list(terms[0].rhos)
+    if terms[0].kind not in INTRINSIC or terms[1].kind != "independent" or len(others) != 1:
+        return False
+    mixed = [(first, others[0], False), (first, others[0], True)]
+    return layout in (mixed, [(first, "", False), (others[0], "", False)])
+
+
+def compile_effects(effects: Effects, field: Field) -> CompiledEffects:
+    """Return the compiled form of the effects of a model that `is_single_field` accepts, on the given graph."""
+    kind = effects.terms[0].kind
+    rhos = [parameter.prior for parameter in effects.hyperparameters if isinstance(parameter, Share)]
+    with np.errstate(divide="ignore"):
+        rho_priors = [(*prior.shapes, *np.log(np.diff([0, *prior.bounds, 1]))) for prior in rhos]
+    return CompiledEffects(
+        has_y=len(effects.hyperparameters) == 2,
+        intrinsic=kind in INTRINSIC,
+        leroux=kind == "leroux",
+        scale_priors=np.array([(scale.power, *scale.prior.log_density_terms) for scale in effects.scales], float),
+        rho_priors=np.array(rho_priors, float).reshape(-1, 5),
+        degree=field.degree,
+        scale=field.icar_scale if kind == "scaled_icar" else np.ones(len(field)),
+        constraints=field.constraints,
+        determinant_series=field.determinant_series(kind == "leroux") if kind in PROPER else np.empty(0),
     )
 
 
-def starting_points(form: Form, usual_sd: float = _USUAL_SD) -> Floats:
-    """Rows of x and y from which to seek modes.
+def starting_points(effects: Effects, usual_sd: float = 0.35) -> Floats:
+    """Return rows of x and y from which to seek the modes of the hyperparameters' posterior.
 
-    A gamma prior on a precision can have a spike near an sd of 0, apart from where the data put it. With one, each sd
-    starts from the spike and from above the data's mode too.
+    A gamma prior on a precision can have a spike near a standard deviation of 0, apart from where the data put it.
+    Under such a prior, the search also starts from the spike, and from above the data's mode.
     """
-    choices = [
-        [usual_sd, 1.0, float(np.clip(np.sqrt(rate / shape), 1e-4, 5))] if power < 0 and rate else [usual_sd]
-        for power, shape, rate, _ in form.scale_priors
-    ]
+    choices = [[usual_sd, 1.0, scale.spike] if scale.spike else [usual_sd] for scale in effects.scales]
     sds = np.array(list(product(*choices)))
     total = np.linalg.norm(sds, axis=1)
-    share = (sds[:, 0] / total) ** 2 if len(choices) == 2 else np.full(len(sds), 0.5)
-    return np.column_stack([-ndtri(np.exp(-total)), ndtri(share)])
+    proportion = (sds[:, 0] / total) ** 2 if len(choices) == 2 else np.full(len(sds), 0.5)
+    return np.column_stack([Scale.coordinate(total), ndtri(proportion)])
 
 
-def values_at(model: str, priors: Priors, x: Floats, y: Floats) -> dict[str, Floats]:
-    sigma, share = -log_ndtr(-x), ndtr(y)
-    if model == "bym":
-        return {"sigma": sigma * np.sqrt(share), "sigma_iid": sigma * np.sqrt(ndtr(-y))}
-    low, high = priors.share.bounds
-    return dict(zip(HYPERPARAMETERS[model], (sigma, low + (high - low) * share), strict=False))
+def values_at(effects: Effects, x: Floats, y: Floats) -> dict[str, Floats]:
+    """Return the hyperparameters' values by name, at the coordinates x and y."""
+    if len(effects.scales) == 1:
+        return effects.values(np.stack([x, y], axis=-1))
+    first, second = effects.scales
+    total = first.value(x)
+    return {first.name: total * np.sqrt(ndtr(y)), second.name: total * np.sqrt(ndtr(-y))}
 
 
 @jit
-def _log_phi(x: float) -> float:
+def _log_ndtr(x: float) -> float:
+    """Return the log of the standard normal distribution function, as SciPy does outside compiled code."""
     if x < -30:
         return -0.5 * x * x - math.log(-x * math.sqrt(2 * math.pi)) - 1 / (x * x)
     tail = 0.5 * math.erfc(abs(x) / math.sqrt(2))
@@ -105,47 +131,54 @@ def _log_phi(x: float) -> float:
 
 @jit
 def _log_scale_prior(row: Floats, log_sd: float) -> float:
-    value = math.exp(min(row[0] * log_sd, 300.0))
-    return row[1] * row[0] * log_sd - row[2] * value - row[3] * value * value
+    """Return the log prior density of a log standard deviation, for its row of `scale_priors`."""
+    power, shape, rate, quadratic = row
+    raised = math.exp(min(power * log_sd, 300.0))
+    return shape * power * log_sd - rate * raised - quadratic * raised * raised
 
 
 @jit
 def _chebyshev(series: Floats, x: float) -> float:
-    later = latest = 0.0
+    """Sum a Chebyshev series by Clenshaw's recurrence."""
+    current = previous = 0.0
     for term in range(len(series) - 1, 0, -1):
-        later, latest = series[term] + 2 * x * later - latest, later
-    return series[0] + x * later - latest
+        current, previous = series[term] + 2 * x * current - previous, current
+    return series[0] + x * current - previous
 
 
 @jit
-def setting_at(form: Form, x: float, y: float) -> Setting:
-    sigma = -_log_phi(-x)
-    log_sigma = math.log(sigma) if x > -8 else _log_phi(x)
-    log_weight, log_rho, log_rest = sigma - 0.5 * x * x - log_sigma, 0.0, -math.inf
-    if form.two:
-        log_rho, log_rest = _log_phi(y), _log_phi(-y)
-        log_weight -= 0.5 * y * y + log_rho + log_rest
-    if len(form.scale_priors) == 2:
-        log_weight += _log_scale_prior(form.scale_priors[0], log_sigma + 0.5 * log_rho)
-        log_weight += _log_scale_prior(form.scale_priors[1], log_sigma + 0.5 * log_rest)
+def prior_at(effects: CompiledEffects, x: float, y: float) -> ConditionalPrior:
+    """Return the prior of the area effects at the coordinates x and y. Without a second hyperparameter, rho is 1."""
+    sigma = -_log_ndtr(-x)
+    log_sigma = math.log(sigma) if x > -8 else _log_ndtr(x)
+    # The weight starts as the log Jacobian from the coordinates to log(sigma) and logit(rho).
+    log_weight = sigma - 0.5 * x * x - log_sigma
+    log_rho, log_complement = 0.0, -math.inf
+    if effects.has_y:
+        log_rho, log_complement = _log_ndtr(y), _log_ndtr(-y)
+        log_weight -= 0.5 * y * y + log_rho + log_complement
+    if len(effects.scale_priors) == 2:
+        log_weight += _log_scale_prior(effects.scale_priors[0], log_sigma + 0.5 * log_rho)
+        log_weight += _log_scale_prior(effects.scale_priors[1], log_sigma + 0.5 * log_complement)
     else:
-        log_weight += _log_scale_prior(form.scale_priors[0], log_sigma)
-        if form.two:
-            a, b, low, high = form.share_prior
-            log_weight += a * log_rho + b * log_rest
-            log_rho = np.logaddexp(math.log(low), math.log(high - low) + log_rho)
-            log_rest = np.logaddexp(math.log(1 - high), math.log(high - low) + log_rest)
+        log_weight += _log_scale_prior(effects.scale_priors[0], log_sigma)
+    if len(effects.rho_priors):
+        a, b, log_below, log_within, log_above = effects.rho_priors[0]
+        log_weight += a * log_rho + b * log_complement
+        log_rho = np.logaddexp(log_below, log_within + log_rho)
+        log_complement = np.logaddexp(log_above, log_within + log_complement)
 
-    if form.intrinsic:
-        log_tau = -2 * max(log_sigma + 0.5 * log_rho, _LEAST_LOG_SD)
-        log_weight += 0.5 * (len(form.degree) - form.constraints) * log_tau
-        tau, noise = math.exp(log_tau), sigma * sigma * math.exp(log_rest)
-        return Setting((form.degree, tau, 0.0, tau, form.scale, True), noise, log_weight)
-    log_tau = -2 * max(log_sigma, _LEAST_LOG_SD)
-    log_weight += 0.5 * len(form.degree) * log_tau
-    if form.two:
-        remainder = _chebyshev(form.series, min(1.0, max(-1.0, (log_rho - log_rest) / LOGIT_REACH)))
-        log_weight += 0.5 * (remainder + form.constraints * log_rest)
-    tau, pull = math.exp(log_tau), math.exp(log_tau + log_rho)
-    own, ridge = (pull, math.exp(log_tau + log_rest)) if form.leroux else (tau, 0.0)
-    return Setting((form.degree, own, ridge, pull, form.scale, False), 0.0, log_weight)
+    if effects.intrinsic:
+        log_tau = -2 * max(log_sigma + 0.5 * log_rho, _MIN_LOG_SD)
+        log_weight += 0.5 * (len(effects.degree) - effects.constraints) * log_tau
+        tau = math.exp(log_tau)
+        return ConditionalPrior(tau, 0.0, tau, sigma * sigma * math.exp(log_complement), log_weight)
+    log_tau = -2 * max(log_sigma, _MIN_LOG_SD)
+    log_weight += 0.5 * len(effects.degree) * log_tau
+    if effects.has_y:
+        position = min(1.0, max(-1.0, (log_rho - log_complement) / LOGIT_REACH))
+        log_weight += 0.5 * (_chebyshev(effects.determinant_series, position) + effects.constraints * log_complement)
+    coupling = math.exp(log_tau + log_rho)
+    if effects.leroux:
+        return ConditionalPrior(coupling, math.exp(log_tau + log_complement), coupling, 0.0, log_weight)
+    return ConditionalPrior(math.exp(log_tau), 0.0, coupling, 0.0, log_weight)

@@ -1,11 +1,12 @@
-"""Each area's chance of a risk above some thresholds, at a small part of the cost of a fit.
+"""Each area's exceedance probabilities, at a small part of the cost of its whole marginal.
 
 An area's posterior at one value of the hyperparameters is its cavity times its likelihood. That density is log-concave,
-so Barndorff-Nielsen's r* gives its tail from the mode and the threshold alone. Unlike `sites.mix`, this leaves out the
-skew that an area takes from the other counts.
+so Barndorff-Nielsen's r* gives its tail from the mode and the threshold alone. Unlike `mix_marginals`, this leaves out
+the skew that an area takes from the other counts. Locations here are the linear predictor plus its offset.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,83 +16,97 @@ from ratemap.families.dispatch import KERNELS, evaluate, terms_of
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, tilt
 
-_compiled = jit_calling(*KERNELS, tilt)
-# Nearer the mode than this many sds, r* loses its digits, and is continued as a straight line.
-_NEAREST = 0.03
+# Nearer the mode than this many standard deviations, r* loses its digits, and is continued as a straight line.
+_MIN_Z = 0.03
+
+
+class _Tilted(NamedTuple):
+    """An area's cavity, and the mode of the cavity times the likelihood."""
+
+    cavity_mean: float
+    cavity_precision: float
+    mode: float
+    log_density: float
+    neg_hessian: float
 
 
 @jit_inline
-def _at(counts: Likelihood, i: int, t: float) -> tuple[float, float, float, float]:
-    return evaluate(counts.family, counts.low[i], counts.high[i], terms_of(counts, i), t, math.exp(min(t, 600.0)))
+def _log_likelihood(likelihood: Likelihood, i: int, t: float) -> tuple[float, float, float, float]:
+    terms = terms_of(likelihood, i)
+    return evaluate(likelihood.family, likelihood.low[i], likelihood.high[i], terms, t, math.exp(min(t, 600.0)))
 
 
 @jit_inline
-def _peak(counts: Likelihood, i: int, centre: float, precision: float, at: float) -> tuple[float, float, float]:
-    """The mode in the effect plus its offset, the log density there, and minus its second derivative."""
+def _find_mode(likelihood: Likelihood, i: int, cavity_mean: float, precision: float, t: float) -> _Tilted:
+    """Find the mode of area `i`'s tilted density by Newton's method, starting at `t`."""
     for _ in range(50):
-        value, slope, bend, _ = _at(counts, i, at)
-        height = value - 0.5 * precision * (at - centre) ** 2
-        slope, bend = slope - precision * (at - centre), bend + precision
-        move = slope / bend
-        if move * slope < 1e-8:
+        value, score, information, _ = _log_likelihood(likelihood, i, t)
+        log_density = value - 0.5 * precision * (t - cavity_mean) ** 2
+        gradient = score - precision * (t - cavity_mean)
+        neg_hessian = information + precision
+        step = gradient / neg_hessian
+        if step * gradient < 1e-8:
             break
-        at += max(min(move, 1.0), -2.0)
-    return at + move, height + 0.5 * move * slope, bend
+        t += max(min(step, 1.0), -2.0)
+    return _Tilted(cavity_mean, precision, t + step, log_density + 0.5 * step * gradient, neg_hessian)
 
 
 @jit_inline
-def _tail(
-    counts: Likelihood, i: int, centre: float, precision: float, peak: tuple[float, float, float], threshold: float
-) -> float:
-    mode, height, bend = peak
-    z = (threshold - mode) * math.sqrt(bend)
-    away = math.copysign(max(abs(z), _NEAREST), z)
-    at = mode + away / math.sqrt(bend)
-    value, slope, _, _ = _at(counts, i, at)
-    drop = height - value + 0.5 * precision * (at - centre) ** 2
+def _upper_tail(likelihood: Likelihood, i: int, tilted: _Tilted, threshold: float) -> float:
+    """Return the mass of the tilted density above the threshold: 1 - Phi(r*), where r* = r + log(q / r) / r."""
+    root = math.sqrt(tilted.neg_hessian)
+    z = (threshold - tilted.mode) * root
+    safe_z = math.copysign(max(abs(z), _MIN_Z), z)
+    t = tilted.mode + safe_z / root
+    value, score, _, _ = _log_likelihood(likelihood, i, t)
+    drop = tilted.log_density - value + 0.5 * tilted.cavity_precision * (t - tilted.cavity_mean) ** 2
     if drop > 25:
         return 0.0 if z > 0 else 1.0
     r = math.copysign(math.sqrt(2 * max(drop, 1e-12)), z)
-    steepness = (precision * (at - centre) - slope) / math.sqrt(bend)
-    return 0.5 * math.erfc((r + math.log(max(steepness / r, 1e-3)) / r + z - away) * math.sqrt(0.5))
+    q = (tilted.cavity_precision * (t - tilted.cavity_mean) - score) / root
+    return 0.5 * math.erfc((r + math.log(max(q / r, 1e-3)) / r + z - safe_z) * math.sqrt(0.5))
 
 
-@_compiled
-def add_tails(counts: Likelihood, summary: Floats, weight: float, thresholds: Floats, tails: Floats) -> None:
-    """Add one point's share to the tails. Those and the effects' thresholds are rows x areas.
+@jit_calling(*KERNELS, tilt)
+def add_tails(likelihood: Likelihood, moments: Floats, weight: float, thresholds: Floats, tails: Floats) -> None:
+    """Add one point's exceedance probabilities, times its weight, to `tails`, for the areas that have data.
 
-    An area without a count is left alone.
+    Both `tails` and `thresholds` are thresholds x areas. The thresholds are on the scale of the linear predictor.
     """
-    for i, offset in enumerate(counts.offset):
-        if counts.low[i] >= 0:
-            centre, precision = summary[CAVITY_MEAN, i] + offset, 1 / summary[CAVITY_VARIANCE, i]
-            peak = _peak(counts, i, centre, precision, summary[MEAN, i] + offset)
+    for i, offset in enumerate(likelihood.offset):
+        if likelihood.low[i] >= 0:
+            precision = 1 / moments[CAVITY_VARIANCE, i]
+            tilted = _find_mode(likelihood, i, moments[CAVITY_MEAN, i] + offset, precision, moments[MEAN, i] + offset)
             for row in range(len(thresholds)):
-                tails[row, i] += weight * _tail(counts, i, centre, precision, peak, thresholds[row, i] + offset)
+                tails[row, i] += weight * _upper_tail(likelihood, i, tilted, thresholds[row, i] + offset)
 
 
-@_compiled
-def tails_if(counts: Likelihood, summaries: Floats, log_densities: Floats, thresholds: Floats) -> Floats:
-    """Each area's tail if it alone had its count in `counts`, in place of the one that the points were fitted to.
+@jit_calling(*KERNELS, tilt)
+def tails_if_replaced(likelihood: Likelihood, moments: Floats, log_densities: Floats, thresholds: Floats) -> Floats:
+    """Return each area's exceedance probability if its data alone were replaced by those in `likelihood`.
 
-    Its cavities do not depend on its count. The points' weights do, through the count's probability at each.
+    `moments` (points x rows x areas) and `log_densities` come from the fit to the original data. An area's cavities do
+    not depend on its own count, but the points' weights do, through the count's probability at each point.
     """
-    found, logs, tails = np.full(len(counts.low), np.nan), np.empty(len(summaries)), np.empty(len(summaries))
-    for i, offset in enumerate(counts.offset):
-        if not counts.low[i] >= 0:
+    exceedance = np.full(len(likelihood.low), np.nan)
+    log_weights, tails = np.empty(len(moments)), np.empty(len(moments))
+    for i, offset in enumerate(likelihood.offset):
+        low, high = likelihood.low[i], likelihood.high[i]
+        if not low >= 0:
             continue
-        low, high = counts.low[i], counts.high[i]
-        for k, summary in enumerate(summaries):
-            centre, variance = summary[CAVITY_MEAN, i] + offset, summary[CAVITY_VARIANCE, i]
-            sureness = counts.information[i]
-            guess = (centre / variance + sureness * (counts.guess[i] + offset)) / (1 / variance + sureness)
-            log_mass, mean, _, _, _, _ = tilt(counts.family, low, high, terms_of(counts, i), centre, variance, guess)
-            logs[k] = log_densities[k] + log_mass - summary[LOG_MASS, i]
-            peak = _peak(counts, i, centre, 1 / variance, mean)
-            tails[k] = _tail(counts, i, centre, 1 / variance, peak, thresholds[i] + offset)
-        top, total, above = logs.max(), 0.0, 0.0
+        information = likelihood.information[i]
+        for k, point in enumerate(moments):
+            centre, variance = point[CAVITY_MEAN, i] + offset, point[CAVITY_VARIANCE, i]
+            guess = (centre / variance + information * (likelihood.guess[i] + offset)) / (1 / variance + information)
+            log_mass, mean = tilt(likelihood.family, low, high, terms_of(likelihood, i), centre, variance, guess)[:2]
+            log_weights[k] = log_densities[k] + log_mass - point[LOG_MASS, i]
+            tilted = _find_mode(likelihood, i, centre, 1 / variance, mean)
+            tails[k] = _upper_tail(likelihood, i, tilted, thresholds[i] + offset)
+        highest = log_weights.max()
+        total = above = 0.0
         for k, tail in enumerate(tails):
-            weight = math.exp(logs[k] - top)
-            total, above = total + weight, above + weight * tail
-        found[i] = above / total
-    return found
+            weight = math.exp(log_weights[k] - highest)
+            total += weight
+            above += weight * tail
+        exceedance[i] = above / total
+    return exceedance
