@@ -23,7 +23,7 @@ def direct(rows, standard="europe2013", record=None):
 
 
 def test_the_standards_have_their_published_totals():
-    assert {name: sum(people.values()) for name, people in STANDARDS.items()} == {
+    assert {name: sum(population.values()) for name, population in STANDARDS.items()} == {
         "us2000": 1_000_000,
         "who": 100_035,
         "europe2013": 100_000,
@@ -34,8 +34,8 @@ def test_the_example_of_fay_and_feuer():
     """Down syndrome in Michigan: fifth and later births, standardised to all births by the mother's age."""
     cases, births = np.array([[0, 8, 63, 112, 262, 295]]), np.array([[327, 30666, 123419, 149919, 104088, 34392]])
     standard = np.array([319933, 931318, 786511, 488235, 237863, 61313])
-    found = np.ravel(gamma_interval(cases, births, standard / standard.sum())) * 100_000
-    assert found == pytest.approx([75.5, 67.7, 188.3], abs=0.05)
+    rate_and_limits = np.ravel(gamma_interval(cases, births, standard / standard.sum())) * 100_000
+    assert rate_and_limits == pytest.approx([75.5, 67.7, 188.3], abs=0.05)
 
 
 def test_one_age_band_gives_the_exact_poisson_limits():
@@ -59,8 +59,8 @@ def test_a_restricted_range_of_ages_takes_that_part_of_the_standard():
 
 def test_a_users_own_standard_is_matched_by_bounds():
     Path("standard.csv").write_text("Age,people\n50 and over,1\n0 to 49,3\nTotal,4\n")
-    own = StandardTable(path="standard.csv", age="age", population="people")
-    assert direct("a,<50,4,1000\na,50+,8,1000\n", own)["rate"][0] == pytest.approx(5)
+    standard = StandardTable(path="standard.csv", age="age", population="people")
+    assert direct("a,<50,4,1000\na,50+,8,1000\n", standard)["rate"][0] == pytest.approx(5)
 
 
 @pytest.mark.parametrize(
@@ -86,5 +86,5 @@ def test_ages_that_do_not_fit_the_standard_are_refused(rows, message):
     ],
 )
 def test_a_reliable_rate_has_ten_cases_and_an_interval_within_160_per_cent_of_it(rows, reliable):
-    """The last has a rate of 121 per 100,000 with an upper limit of 5,600."""
+    """The last case has a rate of 121 per 100,000 with an upper limit of 5,600."""
     assert direct(rows)["reliable"][0] == reliable

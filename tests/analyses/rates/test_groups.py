@@ -13,7 +13,7 @@ from joint_maps import counts_table
 from other_data import share_table
 from panels import smooth_field
 from ratemap.analyses.rates.comparisons import compare
-from ratemap.analyses.rates.methods.joint_draws import JointDraws
+from ratemap.analyses.rates.methods.joint_draws import joint_draws
 from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.posteriors import model_checks
 from ratemap.errors import InputError
@@ -30,9 +30,9 @@ GEOGRAPHY, TABLE = north_carolina()
 SIZES = 15 * TABLE["expected"].to_numpy() / TABLE["expected"].mean()
 
 
-def table_of(cases, people, most_hidden=0, rate=0.01):
-    table = counts_table({"flu": np.array(cases)}, {"flu": rate * np.array(people)}).assign(population=people)
-    table.loc[table["low"].between(1, most_hidden), ["low", "high", "status"]] = 1, most_hidden, "suppressed"
+def table_of(cases, population, max_suppressed=0, rate=0.01):
+    table = counts_table({"flu": np.array(cases)}, {"flu": rate * np.array(population)}).assign(population=population)
+    table.loc[table["low"].between(1, max_suppressed), ["low", "high", "status"]] = 1, max_suppressed, "suppressed"
     return table
 
 
@@ -43,21 +43,21 @@ def compared(table, groups, geography=None, methods=("raw",), per=1000, **option
 
 
 def test_raw_groups_have_exact_limits_and_ratios_near_the_exact_conditional_ones():
-    found = compared(table_of([30, 11, 20, 8], [15_000, 13_010, 9000, 10_017]), grouped(x=list("bbaa"))).groups
-    assert found[["group", "reference", "areas"]].to_numpy().tolist() == [["a", "b", 2], ["b", "b", 2]]
-    assert found["rate"].tolist() == pytest.approx([28_000 / 19_017, 41_000 / 28_010])
-    assert poisson.sf(27, found["rate_lower"][0] * 19.017) == pytest.approx(0.025)
-    shares = beta.ppf([0.025, 0.975], 28.5, 41.5)
-    assert found.iloc[0][["ratio_lower", "ratio_upper"]].tolist() == pytest.approx(
-        shares / (1 - shares) * 28_010 / 19_017, rel=0.02
+    result = compared(table_of([30, 11, 20, 8], [15_000, 13_010, 9000, 10_017]), grouped(x=list("bbaa"))).groups
+    assert result[["group", "reference", "areas"]].to_numpy().tolist() == [["a", "b", 2], ["b", "b", 2]]
+    assert result["rate"].tolist() == pytest.approx([28_000 / 19_017, 41_000 / 28_010])
+    assert poisson.sf(27, result["rate_lower"][0] * 19.017) == pytest.approx(0.025)
+    proportions = beta.ppf([0.025, 0.975], 28.5, 41.5)
+    assert result.iloc[0][["ratio_lower", "ratio_upper"]].tolist() == pytest.approx(
+        proportions / (1 - proportions) * 28_010 / 19_017, rel=0.02
     )
 
 
 def test_the_indices_are_those_of_a_weighted_regression_and_only_for_ordered_groups():
-    cases, people = np.array([50, 90, 40, 200]), np.array([10_000, 12_000, 4000, 15_000])
-    found = compared(table_of(cases, people), grouped(rank=[1, 2, 3, 4], name=list("abcd"))).inequality
-    assert found[["by", "first", "last"]].to_numpy().tolist() == [["rank", "1", "4"]]
-    assert found[["sii", "rii"]].to_numpy()[0] == pytest.approx(indices(1000 * cases / people, people))
+    cases, population = np.array([50, 90, 40, 200]), np.array([10_000, 12_000, 4000, 15_000])
+    result = compared(table_of(cases, population), grouped(rank=[1, 2, 3, 4], name=list("abcd"))).inequality
+    assert result[["by", "first", "last"]].to_numpy().tolist() == [["rank", "1", "4"]]
+    assert result[["sii", "rii"]].to_numpy()[0] == pytest.approx(indices(1000 * cases / population, population))
 
 
 def test_the_indices_are_those_of_public_health_englands_worked_example():
@@ -69,50 +69,50 @@ def test_the_indices_are_those_of_public_health_englands_worked_example():
     for _, rows in example.groupby("Area"):
         table = share_table(*(rows[name].to_numpy() for name in ("Count", "Population")))
         ours, theirs = compared(table, grouped(tenth=rows["Quantile"]), per=100).inequality.iloc[0], rows.iloc[0]
-        print(ours[3:].tolist(), theirs["sii":"rii_uppercl_1"].tolist())
+        print(ours["sii":"rii_upper"].tolist(), theirs["sii":"rii_uppercl_1"].tolist())
         assert ours[["sii", "rii"]].tolist() == pytest.approx(theirs[["sii", "rii"]].tolist(), rel=1e-5)
         for index in ("sii", "rii"):
             limits = theirs[[f"{index}_lowercl_1", f"{index}_uppercl_1"]].tolist()
             assert ours[[f"{index}_lower", f"{index}_upper"]].tolist() == pytest.approx(limits, rel=0.01)
 
 
-def simulated(random, gradient, most_hidden):
+def simulated(random, gradient, max_suppressed):
     """Deprivation is partly smooth over the map, and the risks are so apart from it."""
     fifth = (smooth_field(GEOGRAPHY, random) + random.normal(0, 1, 100)).argsort().argsort() // 20
     risks = np.exp(gradient * (fifth - 2) + 0.25 * smooth_field(GEOGRAPHY, random) + random.normal(0, 0.1, 100))
-    return fifth, risks, table_of(random.poisson(SIZES * risks), 100 * SIZES, most_hidden)
+    return fifth, risks, table_of(random.poisson(SIZES * risks), 100 * SIZES, max_suppressed)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("most_hidden", [0, 9])
-def test_ratios_indices_and_benchmarks_cover_under_a_correlated_truth(most_hidden):
+@pytest.mark.parametrize("max_suppressed", [0, 9])
+def test_ratios_indices_and_benchmarks_cover_under_correlated_risks(max_suppressed):
     sums, maps = Counter(), 400
     for number in range(maps):
-        fifth, risks, table = simulated(np.random.default_rng([1, number]), 0.1 * (number % 2), most_hidden)
-        found = compared(table, grouped(fifth=fifth), GEOGRAPHY, ["bym2"], benchmark="group")
+        fifth, risks, table = simulated(np.random.default_rng([1, number]), 0.1 * (number % 2), max_suppressed)
+        result = compared(table, grouped(fifth=fifth), GEOGRAPHY, ["bym2"], benchmark="group")
         rates = 10 * np.bincount(fifth, SIZES * risks) / np.bincount(fifth, SIZES)
         sii, rii = indices(rates, np.bincount(fifth, SIZES))
-        checks = [("ratio", found.groups.query("group != '0'"), rates[1:] / rates[0]), ("sii", found.inequality, sii)]
+        checks = [("ratio", result.groups.query("group != '0'"), rates[1:] / rates[0]), ("sii", result.inequality, sii)]
         checks += [
-            ("rii", found.inequality, rii),
-            ("ratio", found.benchmarks.query("method == 'bym2'"), 10 * risks / rates[fifth]),
+            ("rii", result.inequality, rii),
+            ("ratio", result.benchmarks.query("method == 'bym2'"), 10 * risks / rates[fifth]),
         ]
-        for at, (name, table, truth) in enumerate(checks):
+        for at, (name, table, true_value) in enumerate(checks):
             for method, rows in table.groupby("method"):
                 sums[at, name, method] += (
-                    (rows[f"{name}_lower"] < truth) & (truth < rows[f"{name}_upper"])
+                    (rows[f"{name}_lower"] < true_value) & (true_value < rows[f"{name}_upper"])
                 ).mean() / maps
-    print(most_hidden, {key: round(float(share), 3) for key, share in sums.items()})
+    print(max_suppressed, {key: round(float(coverage), 3) for key, coverage in sums.items()})
     *of_groups, of_areas = sums.values()
     assert of_groups == pytest.approx([0.95] * 6, abs=0.02)
-    # An area's interval is its model's, which is a little wide on so smooth a truth.
+    # An area's interval is its model's, which is a little wide on such smooth risks.
     assert 0.93 <= of_areas <= 0.98
 
 
-@pytest.mark.parametrize("most_hidden", [0, 9])
-def test_equal_groups_are_seldom_said_to_differ(most_hidden):
+@pytest.mark.parametrize("max_suppressed", [0, 9])
+def test_equal_groups_are_seldom_said_to_differ(max_suppressed):
     groups, random, maps = grouped(region=np.arange(100) % 7), np.random.default_rng(2), 30
-    tables = (table_of(random.poisson(SIZES), 100 * SIZES, most_hidden) for _ in range(maps))
+    tables = (table_of(random.poisson(SIZES), 100 * SIZES, max_suppressed) for _ in range(maps))
     wrong = sum(compared(table, groups).groups["p_differ"][0] <= 0.05 for table in tables)
     assert wrong <= binom.ppf(0.99, maps, 0.05)
 
@@ -121,11 +121,11 @@ def test_a_model_keeps_a_gradient_that_smoothing_would_flatten_and_each_benchmar
     fifth = np.arange(100) % 5
     cases = np.random.default_rng(3).poisson(SIZES * np.exp(0.08 * (fifth - 2)))
     table, groups = table_of(cases, 100 * SIZES), grouped(fifth=fifth)
-    found = compared(table, groups, GEOGRAPHY, ["bym2"])
-    raw, modelled = found.inequality["rii"]
+    result = compared(table, groups, GEOGRAPHY, ["bym2"])
+    raw, modelled = result.inequality["rii"]
     assert modelled == pytest.approx(raw, rel=0.03)
-    own = np.bincount(fifth, cases) / np.bincount(fifth, SIZES) * 10
-    for benchmark, rates in [("study", 10 * cases.sum() / SIZES.sum()), ("fifth", own[fifth]), (12, 12)]:
+    group_rates = np.bincount(fifth, cases) / np.bincount(fifth, SIZES) * 10
+    for benchmark, rates in [("study", 10 * cases.sum() / SIZES.sum()), ("fifth", group_rates[fifth]), (12, 12)]:
         rows = compared(table, groups, benchmark=benchmark).benchmarks
         assert rows["ratio"].tolist() == pytest.approx(10 * cases / SIZES / rates)
 
@@ -134,25 +134,21 @@ def test_a_model_keeps_a_gradient_that_smoothing_would_flatten_and_each_benchmar
 def test_the_joint_draws_have_the_estimates_margins(method):
     table = simulated(np.random.default_rng(4), 0, 4)[2]
     design, observed = design_for(table, Setting(GEOGRAPHY)), observed_in(table)
-    fit, draws = (
-        prepare(method, design).fit(observed, 1.0),
-        JointDraws(Rates(methods=[method]).models[0], design, observed).risks(),
-    )
+    fit = prepare(method, design).fit(observed, 1.0)
+    draws = joint_draws(Rates(methods=[method]).models[0], design, observed).risks
     assert abs((draws.mean(axis=0) - fit.risk) / fit.sd).max() < 0.15
     assert abs(draws.std(axis=0) / fit.sd - 1).max() < 0.15
 
 
 def test_leave_one_out_scores_are_those_of_refits_and_too_many_zeros_fail_the_checks():
-    table, setting, models = (
-        simulated(np.random.default_rng(5), 0, 0)[2],
-        Setting(GEOGRAPHY),
-        Rates(methods=["bym2"]).models,
-    )
+    table = simulated(np.random.default_rng(5), 0, 0)[2]
+    setting = Setting(GEOGRAPHY)
+    models = Rates(methods=["bym2"]).models
     checks, left_out = model_checks(models, table, setting)
     assert checks["p_value"].min() > 0.01
     for area in (0, int(SIZES.argmax())):
         without = table.assign(low=table["low"].mask(table.index == area), high=table["high"].mask(table.index == area))
-        risks = JointDraws(models[0], design_for(without, setting), observed_in(without)).risks()[:, area]
+        risks = joint_draws(models[0], design_for(without, setting), observed_in(without)).risks[:, area]
         score = np.log(poisson.pmf(table["low"][area], SIZES[area] * risks).mean())
         assert left_out["elpd_loo"][area] == pytest.approx(score, abs=0.06)
     table.loc[::5, ["low", "high"]] = 0
@@ -192,14 +188,14 @@ def test_groups_that_cannot_be_compared_are_refused(tmp_path, values, options, m
 
 
 def test_a_group_whose_trials_are_all_cases_is_no_surer_than_its_trials_allow():
-    found = compared(share_table(np.array([40, 4810]), np.array([40, 5000])), grouped(x=list("ab")), per=100).groups
-    assert found["ratio_lower"][0] == pytest.approx(beta.ppf(0.025, 40.5, 0.5) / 0.962, rel=0.005)
-    assert found["p_differ"][0] > 0.05
+    result = compared(share_table(np.array([40, 4810]), np.array([40, 5000])), grouped(x=list("ab")), per=100).groups
+    assert result["ratio_lower"][0] == pytest.approx(beta.ppf(0.025, 40.5, 0.5) / 0.962, rel=0.005)
+    assert result["p_differ"][0] > 0.05
 
 
 def test_a_group_without_a_case_where_thirty_are_expected_differs():
-    found = compared(table_of([0, 30, 28, 33], [3000] * 4), grouped(x=list("abcd"))).groups
-    assert found["p_differ"][0] < 1e-8
+    result = compared(table_of([0, 30, 28, 33], [3000] * 4), grouped(x=list("abcd"))).groups
+    assert result["p_differ"][0] < 1e-8
 
 
 def test_a_group_without_counts_has_no_rate_and_spoils_no_other_grouping():

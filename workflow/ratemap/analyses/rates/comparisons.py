@@ -1,14 +1,13 @@
 """The tables of `rates` that compare groups of areas, and areas with a benchmark."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ratemap.analyses.rates.methods.groups import direct_rates, raw_risks
-from ratemap.analyses.rates.methods.joint_draws import JointDraws
+from ratemap.analyses.rates.methods.groups import direct_rates, pooled_risks
+from ratemap.analyses.rates.methods.joint_draws import joint_draws
 from ratemap.analyses.rates.options import Rates
 from ratemap.arrays import Floats
 from ratemap.inference.groups import (
@@ -20,92 +19,126 @@ from ratemap.inference.groups import (
     membership,
     weighted_means,
 )
+from ratemap.inference.posterior import convergence_columns
 from ratemap.ingest.bands import Bands, shared_bands
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.observed import observed_in
 from ratemap.ingest.standards import read_standard
 from ratemap.io.record import Record
+from ratemap.io.results import concat_tables
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.units import Units
 from ratemap.streams import stream
-
-STANDARDISED = "standardised"
 
 
 class Comparisons(NamedTuple):
+    """The tables groups.csv, inequality.csv and benchmarks.csv. Each row says whether its fit has converged."""
+
     groups: pd.DataFrame
     inequality: pd.DataFrame
     benchmarks: pd.DataFrame
 
 
+class _Estimate(NamedTuple):
+    """The rates of one grouping by one method."""
+
+    method: str
+    groups: pd.Series
+    rates: GroupRates
+    to_crude: Floats | float
+    """The factor from each group's indirectly standardised rate to its cases over its population."""
+    failure: str = ""
+
+
 class _Outcome:
-    """Its rates are those of estimates.csv; without people, relative risks."""
+    """One outcome's data. Its rates are those of estimates.csv or, without populations, relative risks."""
 
     def __init__(self, rows: pd.DataFrame, setting: Setting, per: float) -> None:
-        self.design, self.observed = design_for(rows, setting), observed_in(rows)
-        self._units, self._expected = Units(self.design.family, rows, per), rows["expected"].fillna(0).to_numpy()
-        self.per, self.level = self._units.per, np.nan_to_num(self._units.average, nan=1.0)
-        self._people = rows["population" if self.per > 0 else "expected"].fillna(0).to_numpy()
-        self.unit = {"per": self.per, "rate_time": self._units.rate_time}
-        self.factor = self.per * self._units.rate_factor
+        self.design = design_for(rows, setting)
+        self.observed = observed_in(rows)
+        units = self.design.family.units(rows, per)
+        self.unit_columns = {"per": units.per, "rate_time": units.rate_time}
+        self.per = units.per * units.rate_factor
+        self._level = np.nan_to_num(units.average, nan=1.0)
+        self._population = rows["population" if units.per > 0 else "expected"].fillna(0).to_numpy()
         self._random = stream(setting.seed, "groups")
 
-    def _crude_factor(self, members: sparse.csr_array, used: Floats) -> Floats:
-        """From a group's indirectly standardised rate to its cases over its people."""
-        usual = np.divide(self._expected, self._people, np.zeros(len(used)), where=self._people > 0)
-        return weighted_means(members, usual, self._people * used) * self.factor / self.level
+    def _to_crude(self, groups: pd.Series, used: Floats) -> Floats:
+        expected_rates = np.divide(self.design.size, self._population, np.zeros(len(used)), where=self._population > 0)
+        return weighted_means(membership(groups), expected_rates, self._population * used) * self.per / self._level
 
     def raw(self, groups: pd.Series) -> tuple[GroupRates, Floats]:
-        (risks, per_case, most), members = raw_risks(self.design.family, self.observed, groups), membership(groups)
-        used = self.observed.informative.astype(float)
-        found = GroupRates.independent(
-            self.level * risks,
-            self.level * per_case,
-            members @ (self._people * used),
-            self._random,
-            None if most is None else self.level * most,
+        """Return the groups' unsmoothed rates, from the areas with a count, and the factors that make them crude."""
+        rates, per_case, max_rates = (
+            self._level * risks for risks in pooled_risks(self.design.family, self.observed, groups)
         )
-        return found, self._crude_factor(members, used)
+        used = self.observed.informative.astype(float)
+        population = membership(groups) @ (self._population * used)
+        return GroupRates.independent(rates, per_case, population, self._random, max_rates), self._to_crude(
+            groups, used
+        )
 
     def modelled(self, risks: Floats, groups: pd.Series) -> tuple[GroupRates, Floats]:
-        """An area without a count enters by its prediction."""
-        members, used = membership(groups), 1.0 * ~np.isnan(risks[0])
-        draws = self.level * weighted_means(members, risks, self._expected * used)
-        return GroupRates.of_draws(draws, members @ (self._people * used)), self._crude_factor(members, used)
+        """Return the same from draws x areas of the risks. An area without a count enters by its prediction."""
+        members = membership(groups)
+        used = 1.0 * ~np.isnan(risks[0])
+        draws = self._level * weighted_means(members, risks, self.design.size * used)
+        return GroupRates.of_draws(draws, members @ (self._population * used)), self._to_crude(groups, used)
 
-    def raw_benchmarks(self, benchmark: float | pd.Series) -> dict[str, Floats]:
-        """The benchmark is taken as known."""
-        rates = np.where(self.design.has_value, self.level * self.design.family.raw(self.observed), np.nan)
+    def raw_benchmarks(self, benchmark: float | pd.Series) -> dict[str, Any]:
+        """Compare each area's unsmoothed rate with a fixed rate, or with its group's, which is taken as known."""
+        rates = np.where(self.design.has_value, self._level * self.design.family.raw(self.observed), np.nan)
         if isinstance(benchmark, pd.Series):
-            of_groups = self.level * raw_risks(self.design.family, self.observed, benchmark)[0][0]
-            benchmark = np.append(of_groups, np.nan)[benchmark.cat.codes]
-        ratios = rates / np.where(np.greater(benchmark, 0), benchmark, np.nan)
-        columns = dict(zip(("ratio", "ratio_lower", "ratio_upper"), ratios, strict=True))
-        return {"benchmark_rate": np.broadcast_to(benchmark, rates.shape[1:]), **columns, "p_above": rates[0] * np.nan}
+            group_rates = self._level * pooled_risks(self.design.family, self.observed, benchmark).estimates[0]
+            benchmark = np.append(group_rates, np.nan)[benchmark.cat.codes]
+        ratio, lower, upper = rates / np.where(np.greater(benchmark, 0), benchmark, np.nan)
+        ratios = {"ratio": ratio, "ratio_lower": lower, "ratio_upper": upper}
+        return {"benchmark_rate": benchmark, **ratios, "p_above": np.nan}
 
     def modelled_benchmarks(self, risks: Floats, benchmark: float | pd.Series) -> dict[str, Floats]:
+        """Compare each area with a fixed rate, or with its group's, in each of the draws x areas of the risks."""
         if not isinstance(benchmark, pd.Series):
-            return against_benchmark(self.level * risks, np.array(benchmark))
-        draws = self.modelled(risks, benchmark)[0].draws
-        return against_benchmark(
-            self.level * risks, np.pad(draws, [(0, 0), (0, 1)], constant_values=np.nan)[:, benchmark.cat.codes]
-        )
+            return against_benchmark(self._level * risks, np.array(benchmark))
+        # An area in no group has the code -1, which selects the padding.
+        draws = np.pad(self.modelled(risks, benchmark)[0].draws, [(0, 0), (0, 1)], constant_values=np.nan)
+        return against_benchmark(self._level * risks, draws[:, benchmark.cat.codes])
 
 
-def _group_rates(
-    own: _Outcome, options: Rates, groups: pd.DataFrame, direct: tuple[Cells, Bands] | None, threads: int
-) -> Iterator[tuple[str, pd.Series, GroupRates, Floats | float]]:
-    """Each method and grouping, with its rates and what makes them crude ones."""
+def _estimates(
+    outcome: _Outcome, options: Rates, groups: pd.DataFrame, direct: tuple[Cells, Bands] | None, threads: int
+) -> Iterator[_Estimate]:
+    """Yield the rates of every grouping: unsmoothed, then directly standardised, and then by each model."""
     for _, column in groups.items():
-        yield "raw", column, *own.raw(column)
-    for _, column in groups.items() if direct else ():
-        assert direct
-        yield STANDARDISED, column, direct_rates(*direct, column, own.factor, stream(own.design.seed, "direct")), np.nan
-    for method in options.models if len(groups.columns) else ():
-        known = informed(groups, own.observed.informative)
-        risks = JointDraws(method, own.design, own.observed, threads, known).risks()
+        yield _Estimate("raw", column, *outcome.raw(column))
+    if direct:
+        for _, column in groups.items():
+            rates = direct_rates(*direct, column, outcome.per, stream(outcome.design.seed, "direct"))
+            yield _Estimate("standardised", column, rates, np.nan)
+    for model in options.models if len(groups.columns) else ():
+        with_counts = informed(groups, outcome.observed.informative)
+        draws = joint_draws(model, outcome.design, outcome.observed, threads, with_counts)
         for name, column in groups.items():
-            yield method.key, column, *own.modelled(risks, known[name])
+            yield _Estimate(model.key, column, *outcome.modelled(draws.risks, with_counts[name]), draws.failure)
+
+
+def _benchmarks(outcome: _Outcome, options: Rates, groups: pd.DataFrame, name: str, threads: int) -> pd.DataFrame:
+    """Return the rows of benchmarks.csv for the outcome with this name."""
+    geography = outcome.design.geography
+    benchmark: float | pd.Series = pd.Series("study", range(len(geography)), "category")
+    if options.benchmark_column:
+        benchmark = groups[options.benchmark_column]
+    elif isinstance(options.benchmark, float):
+        benchmark = options.benchmark
+
+    def table(method: str, columns: dict[str, Any], failure: str) -> pd.DataFrame:
+        keys = {"id": geography.ids, "name": geography.names, "outcome": name, "method": method}
+        label = options.benchmark_column or str(options.benchmark or "study")
+        return pd.DataFrame(keys | {"benchmark": label} | columns | outcome.unit_columns | convergence_columns(failure))
+
+    tables = [table("raw", outcome.raw_benchmarks(benchmark), "")]
+    for model in options.models:
+        draws = joint_draws(model, outcome.design, outcome.observed, threads)
+        tables.append(table(model.key, outcome.modelled_benchmarks(draws.risks, benchmark), draws.failure))
+    return pd.concat(tables, ignore_index=True)
 
 
 def compare(
@@ -117,35 +150,26 @@ def compare(
     per: float,
     threads: int = 1,
 ) -> Comparisons:
-    """For one outcome's rows of expected counts; and for directly standardised rates, its cells and their bands."""
-    own, keys, tables, indices = _Outcome(rows, setting, per), {"outcome": rows["outcome"].iloc[0]}, [], []
+    """Return the comparisons for one outcome's rows of expected counts, with rates per `per`.
+
+    `groups` has a categorical column for each grouping. With `direct`, which is the outcome's cells and their age
+    bands, the groups also get directly standardised rates.
+    """
+    name = rows["outcome"].iloc[0]
+    outcome = _Outcome(rows, setting, per)
     references = dict(groups.attrs.get("references", {}))
-    for method, column, found, crude in _group_rates(own, options, groups, direct, threads):
-        table = group_table(column, found, references[column.name])
+    tables, indices = [], []
+    for method, column, rates, to_crude, failure in _estimates(outcome, options, groups, direct, threads):
+        table = group_table(column, rates, references[column.name])
         # Every method keeps the first one's reference.
         references[column.name] = table["reference"].iloc[0]
-        table = table.assign(**{f"crude{end}": crude * table[f"rate{end}"] for end in ("", "_lower", "_upper")})
-        tables.append(pd.DataFrame({**keys, "method": method, **table, **own.unit}))
-        indices.append(pd.DataFrame({**keys, "method": method, **index_table(column, found), **own.unit}))
-
-    column, geography = options.benchmark_column, setting.geography
-    whole = pd.Series("study", range(len(rows)), "category")
-    benchmark = groups[column] if column else options.benchmark if isinstance(options.benchmark, float) else whole
-    found_by = {"raw": own.raw_benchmarks(benchmark)}
-    for model in options.models:
-        found_by[model.key] = own.modelled_benchmarks(
-            JointDraws(model, own.design, own.observed, threads).risks(), benchmark
-        )
-    names = {"id": geography.ids, "name": geography.names, **keys}
-    benchmarks = [
-        pd.DataFrame(
-            {**names, "method": key, "benchmark": column or str(options.benchmark or "study"), **columns, **own.unit}
-        )
-        for key, columns in found_by.items()
-    ]
-    return Comparisons(
-        *(pd.concat(parts or [pd.DataFrame()], ignore_index=True) for parts in (tables, indices, benchmarks))
-    )
+        crude = {f"crude{end}": to_crude * table[f"rate{end}"] for end in ("", "_lower", "_upper")}
+        keys = {"outcome": name, "method": method}
+        last = outcome.unit_columns | convergence_columns(failure)
+        tables.append(pd.DataFrame({**keys, **table, **crude, **last}))
+        indices.append(pd.DataFrame({**keys, **index_table(column, rates), **last}))
+    by_group = (pd.concat(parts or [pd.DataFrame()], ignore_index=True) for parts in (tables, indices))
+    return Comparisons._make([*by_group, _benchmarks(outcome, options, groups, name, threads)])
 
 
 def compare_outcomes(
@@ -156,11 +180,11 @@ def compare_outcomes(
     setting: Setting,
     per: float,
     threads: int,
-) -> dict[str, pd.DataFrame]:
-    """For the table that `expected_counts` gives. The counts are used only for directly standardised rates."""
+) -> Comparisons:
+    """Apply `compare` to every outcome of the table of expected counts. `counts` are for the standardised rates."""
     bands = shared_bands(counts, read_standard(options.standard, Record()), Record()) if options.standard else None
-    found = [
-        compare(options, rows, groups, (counts.outcomes[str(outcome)], bands) if bands else None, setting, per, threads)
-        for outcome, rows in table.groupby("outcome", sort=False)
-    ]
-    return {name: pd.concat([getattr(one, name) for one in found], ignore_index=True) for name in Comparisons._fields}
+    parts = []
+    for outcome, rows in table.groupby("outcome", sort=False):
+        direct = (counts.outcomes[str(outcome)], bands) if bands else None
+        parts.append(compare(options, rows, groups, direct, setting, per, threads))
+    return concat_tables(parts)

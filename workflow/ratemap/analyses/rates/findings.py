@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from ratemap.analyses.rates.options import Rates
+from ratemap.analyses.rates.refits import refit_warnings, with_convergence
 from ratemap.figures.quantity import Quantity
 from ratemap.ingest.options import CountsSource
 from ratemap.io.results import of_outcome
@@ -33,14 +34,15 @@ _OF_VALUES = {
 
 
 def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """Yield the sentences of the report's methods."""
     quantity = Quantity.of(tables["estimates"])
     estimated = "Relative risks" if quantity.is_risk else f"The areas' {quantity.noun}s"
     yield f"{estimated} were estimated by {name_methods(rates.methods, counts.covariates)}."
     yield from describe_models(rates.methods, counts.covariates)
-    hides_cells = quantity.data != "measurements" and (tables["estimates"]["status"] == "suppressed").any()
-    if quantity.data == "shares" and counts.strata:
-        yield "Each share is the one that the area's odds ratio would give among the whole study's trials."
-    if hides_cells:
+    has_suppressed = quantity.is_count and (tables["estimates"]["status"] == "suppressed").any()
+    if quantity.wording.standardised_note and counts.strata:
+        yield quantity.wording.standardised_note
+    if has_suppressed:
         yield (
             "Each suppressed cell entered the likelihood as a range. A raw ratio for a partly hidden area is the "
             "maximum of that likelihood, with likelihood-ratio limits, and is given only if the count is surely large."
@@ -57,33 +59,53 @@ def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFra
     if rates.groups and len(tables["inequality"]):
         yield comparing.INDEX_METHODS
     if tables["autocorrelation"]["p_value"].notna().any():
-        unequal = "errors" if quantity.data == "measurements" else "populations"
+        unequal = quantity.wording.sizes
         yield f"Spatial correlation was tested by Moran's I, adjusted for unequal {unequal} (Assunção and Reis 1999)."
-        if hides_cells:
+        if has_suppressed:
             yield "Its null distribution came from simulated counts that were hidden by the same rule."
 
 
-def _compare(section: Section, options: Rates, own: Mapping[str, pd.DataFrame], counts: CountsSource) -> None:
-    """By the method of the other findings if that is a converged model, and otherwise by the raw counts."""
-    lead, outcome = lead_method(own["estimates"], own["fit"], options.nonspatial), own["fit"]["outcome"].iloc[0]
-    is_model = lead in {model.key for model in options.models} and own["fit"]["converged"].any()
-    key = lead if is_model else "raw"
-    source = f"the method \u201c{method_headings(options.methods)[lead]}\u201d" if is_model else "the raw counts"
-    subject = ("standardised " if counts.strata else "") + Quantity.of(own["estimates"]).noun
-    rows = {name: table[table["method"] == key] for name, table in own.items() if "method" in table}
+def _compare(section: Section, options: Rates, tables: Mapping[str, pd.DataFrame], counts: CountsSource) -> None:
+    """Add one outcome's findings on groups and on the benchmark, and its maps against the benchmark.
+
+    A finding goes by the method of the other findings if that is a model whose fit and refit have both converged.
+    Otherwise it goes by the raw counts.
+    """
+    outcome = tables["fit"]["outcome"].iloc[0]
+    lead = lead_method(tables["estimates"], tables["fit"], options.nonspatial)
+    subject = ("standardised " if counts.strata else "") + Quantity.of(tables["estimates"]).noun
+
+    def rows(name: str, method: str) -> pd.DataFrame:
+        return tables[name][tables[name]["method"] == method]
+
+    def trusted(name: str, method: str) -> bool:
+        return len(rows(name, method)) > 0 and rows(name, method)["converged"].all()
+
+    def source_of(name: str) -> tuple[str, str]:
+        if lead in {model.key for model in options.models} and trusted("fit", lead) and trusted(name, lead):
+            return lead, f"the method \u201c{method_headings(options.methods)[lead]}\u201d"
+        return "raw", "the raw counts"
+
     if options.groups:
-        section.findings += comparing.group_findings(outcome, rows["groups"], rows["inequality"], subject, source)
+        key, source = source_of("groups")
+        section.findings += comparing.group_findings(
+            outcome, rows("groups", key), rows("inequality", key), subject, source
+        )
+    column = options.benchmark_column
     if options.benchmark:
-        column = options.benchmark_column
-        section.findings.append(comparing.benchmark_finding(outcome, rows["benchmarks"], column, subject, source))
+        key, source = source_of("benchmarks")
+        section.findings.append(comparing.benchmark_finding(outcome, rows("benchmarks", key), column, subject, source))
     for method in options.methods:
-        areas = own["benchmarks"][own["benchmarks"]["method"] == ("raw" if method.method == "raw" else method.key)]
-        if len(areas):
-            section.views.append(View(outcome, method, comparing.benchmark_layers(areas, options.benchmark_column)))
+        key = "raw" if method.method == "raw" else method.key
+        if trusted("benchmarks", key):
+            section.views.append(View(outcome, method, comparing.benchmark_layers(rows("benchmarks", key), column)))
 
 
 def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
-    headings, methods = method_headings(options.methods), {method.key: method for method in options.methods}
+    """Return the report's section on `rates`, from its result tables by name."""
+    tables = with_convergence(tables)
+    headings = method_headings(options.methods)
+    methods = {method.key: method for method in options.methods}
     quantity = Quantity.of(tables["estimates"])
     introduction = (
         f"A small area's raw {quantity.noun} swings widely by chance. Smoothing methods borrow from other areas to "
@@ -95,21 +117,18 @@ def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResu
     )
     section.main_figures = ("risk", "exceedance", "standardised", "groups", "funnel")
     for outcome in tables["estimates"]["outcome"].unique():
-        own = of_outcome(tables, outcome)
-        section.findings += rate_findings(outcome, own, headings, options.exceed, options.nonspatial)
-        add_views(
-            section,
-            own,
-            methods,
-            headings,
-            lead_method(own["estimates"], own["fit"], options.nonspatial),
-            options.exceed,
-        )
+        results = of_outcome(tables, outcome)
+        lead = lead_method(results["estimates"], results["fit"], options.nonspatial)
+        section.findings += rate_findings(outcome, results, headings, options.exceed, options.nonspatial)
+        add_views(section, results, methods, headings, lead, options.exceed)
         if options.compares:
-            _compare(section, options, own, study.options.counts)
+            _compare(section, options, results, study.options.counts)
+    section.warnings += refit_warnings(tables, headings)
     if options.checks:
-        section.diagnostics.append(comparing.check_listing(tables["checks"], headings))
-        section.warnings += comparing.check_warnings(tables["checks"], headings)
+        # The checks of a refit that has not converged say nothing about the model.
+        checks = tables["checks"][tables["checks"]["converged"]]
+        section.diagnostics.append(comparing.check_listing(checks, headings))
+        section.warnings += comparing.check_warnings(checks, headings)
     section.listings += parameter_listings(tables["parameters"], headings, quantity)
     section.diagnostics.append(fit_listing(tables["fit"], headings))
     section.methods += _methods(study.options.by_area, options, tables)

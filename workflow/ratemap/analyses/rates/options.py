@@ -14,7 +14,7 @@ from ratemap.smoothers.registry import Methods
 
 
 class Rates(Comparing):
-    """Estimates each area's relative risk and rate, its share, or its value."""
+    """Estimates each area's relative risk and rate, its proportion, or its value."""
 
     NEEDS = "counts"
     TABLES = ("estimates", "parameters", "fit", "comparison", "autocorrelation", "funnel")
@@ -24,13 +24,14 @@ class Rates(Comparing):
     methods: Methods = Field(["raw", "eb"], validate_default=True)
     """The methods to apply to every outcome; for `measurements`, by default `[raw, bym2]`."""
     exceed: Positive = 1.0
-    """`p_exceed` is the probability that the relative risk is above this. For shares and measurements, it is
+    """`p_exceed` is the probability that the relative risk is above this. For proportions and measurements, it is
     the ratio to the whole study's."""
     standard: Annotated[StandardName | StandardTable | None, BeforeValidator(parse_standard)] = None
     """Also give directly age-standardised rates, for this standard population."""
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the block with the default methods for measurements, if the study has those."""
         return {"methods": ["raw", "bym2"]} | block if study.get("measurements") else block
 
     @model_validator(mode="after")
@@ -41,17 +42,21 @@ class Rates(Comparing):
 
     @property
     def models(self) -> list[CarOptions]:
+        """The methods that are Bayesian models."""
         return [method for method in self.methods if isinstance(method, CarOptions)]
 
     @property
     def nonspatial(self) -> list[str]:
+        """The keys of the Bayesian models that ignore the neighbours."""
         return [model.key for model in self.models if model.method == "iid"]
 
     @property
     def compares(self) -> bool:
+        """Whether groups are compared, or areas with a benchmark."""
         return bool(self.groups or self.benchmark)
 
     def check_against(self, study: Sources) -> None:
+        """Raise ValueError if the study's data do not allow the comparisons or the direct standardisation."""
         if self.compares and study.measurements:
             raise ValueError("`groups` and `benchmark` are for `counts`, since measurements have no people to weigh")
         if self.standard and study.family != "poisson":
@@ -61,12 +66,15 @@ class Rates(Comparing):
         super().check_against(study)
 
     def result_files(self, study: Sources) -> list[str]:
-        files = super().result_files(study) + (["standardised.csv"] if self.standard else [])
-        return files + (["benchmarks.csv"] if self.compares else [])
+        """Return the names of the files that `rates` writes with these options."""
+        optional = {"standardised.csv": self.standard, "benchmarks.csv": self.compares, "draws.csv": self.draws}
+        return super().result_files(study) + [file for file, is_wanted in optional.items() if is_wanted]
 
     def notes(self, study: Sources) -> list[str]:
+        """Return the names of the jobs that write notes on the inputs."""
         return super().notes(study) + (["standardised"] if self.standard else [])
 
     @property
     def count_methods(self) -> list[Method]:
+        """The methods that are applied to the study's own data, which are all of them."""
         return self.methods

@@ -1,1 +1,1 @@
-"""Direct standardisation. The smoothers are a floor below."""
+"""The statistics of `rates` other than the smoothers: direct standardisation, groups, and joint draws."""

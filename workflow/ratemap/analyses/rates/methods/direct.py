@@ -5,72 +5,75 @@ import pandas as pd
 
 from ratemap.arrays import Bools, Floats
 from ratemap.errors import counted
+from ratemap.families.poisson import gamma_limits, precise_rate
 from ratemap.geometry.geography import Geography
 from ratemap.ingest.bands import Bands, shared_bands
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.standards import Standard
 from ratemap.io.record import Record
-from ratemap.smoothers.poisson import gamma_limits
-from ratemap.smoothers.reliability import precise_rate
 
 
-def gamma_interval(cases: Floats, people: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The rate per person and its 95% limits, for areas x bands. A band with no people adds nothing."""
-    per_case = np.divide(weights, people, np.zeros(people.shape), where=people > 0)
-    rate, variance = (per_case * cases).sum(axis=1), (per_case**2 * cases).sum(axis=1)
+def gamma_interval(cases: Floats, population: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return each area's standardised rate per person and its 95% confidence limits, from areas x age bands.
+
+    `weights` are the standard population's proportions. A band without population adds nothing.
+    """
+    per_case = np.divide(weights, population, np.zeros(population.shape), where=population > 0)
+    rate = (per_case * cases).sum(axis=1)
+    variance = (per_case**2 * cases).sum(axis=1)
     return rate, *gamma_limits(rate, variance, per_case.max(axis=1))
 
 
 def by_band(cells: Cells, bands: Bands) -> tuple[Floats, Floats, Bools]:
-    """The cases and people of areas x bands, and which areas have them all."""
-    counted_cells, known = cells.counted, ~np.isnan(cells.exposure)
-    cases, people, known_cells = (
-        np.column_stack([by_stratum[:, band].sum(axis=1) for band in bands.members])
-        for by_stratum in (
-            cells.pooled(cells.low, counted_cells),
-            cells.pooled(cells.exposure, counted_cells),
-            cells.pooled(np.ones(known.shape), known),
-        )
-    )
-    # A missing period leaves with its people, but a stratum with no count at all has no rate.
-    uncounted = (cells.pooled(cells.exposure, known) > 0) & (cells.pooled(cells.exposure, counted_cells) == 0)
-    is_open = cells.any_in_area(cells.hidden | cells.apportioned) | uncounted.any(axis=1)
+    """Return the cases and the population, as areas x age bands, and which areas have both in full."""
+
+    def in_bands(by_stratum: Floats) -> Floats:
+        return np.column_stack([by_stratum[:, strata].sum(axis=1) for strata in bands.members])
+
+    known = ~np.isnan(cells.exposure)
+    counted_population = cells.pooled(cells.exposure, cells.counted)
+    population = in_bands(counted_population)
+    # A missing period leaves with its population, but a stratum with no count at all has no rate.
+    uncounted = (cells.pooled(cells.exposure, known) > 0) & (counted_population == 0)
+    inexact = cells.any_in_area(cells.hidden | cells.apportioned) | uncounted.any(axis=1)
     # A band that the whole study lacks for this outcome would otherwise count as a rate of 0.
-    return cases, people, ~is_open & known_cells.all(axis=1) & (people.sum(axis=1) > 0)
+    has_every_band = in_bands(cells.pooled(np.ones(known.shape), known)).all(axis=1)
+    complete = ~inexact & has_every_band & (population.sum(axis=1) > 0)
+    return in_bands(cells.pooled(cells.low, cells.counted)), population, complete
 
 
 def standardised_rates(counts: Counts, standard: Standard, per: float, record: Record) -> pd.DataFrame:
-    """A row for each outcome and area. An area with a suppressed or missing cell has no rate."""
+    """Return a row for each outcome and area, with its rate per `per`. A suppressed or missing cell makes it NaN."""
     bands = shared_bands(counts, standard, record)
-    tables, unit = [], counts.rate_unit
-    factor = per * unit["rate_factor"]
+    factor = per * counts.rate_unit["rate_factor"]
+    tables = []
     for outcome, cells in counts.outcomes.items():
-        cases, people, whole = by_band(cells, bands)
-        if not whole.all():
+        cases, population, complete = by_band(cells, bands)
+        if not complete.all():
             record.note(
                 counts.file,
-                f"{counted((~whole).sum(), 'area')} without a standardised rate of {outcome}, "
+                f"{counted((~complete).sum(), 'area')} without a standardised rate of {outcome}, "
                 "for want of a count or population at some age.",
             )
-        rate, lower, upper = gamma_interval(cases, people, bands.weights)
-        table = pd.DataFrame({"cases": cases.sum(axis=1).round(9), "population": people.sum(axis=1)})
-        table = table.assign(rate=rate * factor, lower=lower * factor, upper=upper * factor).where(
-            pd.Series(whole), axis=0
-        )
-        reliable = pd.Series(precise_rate(cases.sum(axis=1).round(9), rate, lower, upper) & (people > 0).all(axis=1))
-        tables.append(table.assign(outcome=outcome, reliable=reliable.astype("boolean").where(whole), per=per))
-    return pd.concat(tables, ignore_index=True).assign(rate_time=unit["rate_time"] or None)
+        rate, lower, upper = gamma_interval(cases, population, bands.weights)
+        total_cases = cases.sum(axis=1).round(9)
+        table = pd.DataFrame({"cases": total_cases, "population": population.sum(axis=1)})
+        table = table.assign(rate=rate * factor, lower=lower * factor, upper=upper * factor)
+        table = table.where(pd.Series(complete), axis=0)
+        reliable = pd.Series(precise_rate(total_cases, rate, lower, upper) & (population > 0).all(axis=1))
+        tables.append(table.assign(outcome=outcome, reliable=reliable.astype("boolean").where(complete), per=per))
+    return pd.concat(tables, ignore_index=True).assign(rate_time=counts.rate_unit["rate_time"] or None)
 
 
 def rounded_for_publishing(table: pd.DataFrame) -> pd.DataFrame:
-    """Such a rate rests in part on shared-out cases, so further digits would mean nothing."""
+    """Round the rates of masked counts to three digits. More would mean nothing, as some cases are apportioned."""
     return table.assign(
         **{name: table[name].map(lambda value: float(f"{value:.3g}")) for name in ("rate", "lower", "upper")}
     )
 
 
 def with_names(table: pd.DataFrame, geography: Geography, standard: str) -> pd.DataFrame:
-    """The table rates/standardised.csv."""
+    """Return the table standardised.csv: the `standardised_rates` with their areas and the standard's name."""
     repeats = len(table) // len(geography)
     keys = pd.DataFrame({"id": geography.ids * repeats, "name": geography.names * repeats, "outcome": table["outcome"]})
     return keys.assign(standard=standard).join(table.drop(columns="outcome"))

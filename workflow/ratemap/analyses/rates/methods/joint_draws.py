@@ -1,21 +1,18 @@
-"""A Bayesian model's joint posterior, which the single-field engine does not keep."""
+"""Joint draws of a Bayesian model's risks. They need a refit, since the single-field engine keeps only marginals."""
 
-from functools import cached_property
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ratemap import progress
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import risks_at
-from ratemap.inference.laplace.blocks.engine import Posterior
-from ratemap.inference.laplace.blocks.model import BlockModel, Coefficients
-from ratemap.inference.model.components import INTRINSIC_MODELS, LEVEL_SD, piece_levels
-from ratemap.inference.model.effects import area_effects
+from ratemap.inference.fit import fit
 from ratemap.inference.model.group_effects import group_design, with_groups
-from ratemap.inference.model.regression import Regression
-from ratemap.inference.model.single_field import Model
-from ratemap.inference.options import Sampling
+from ratemap.inference.posterior import Posterior, failure_warning
 from ratemap.ingest.observed import Observed
+from ratemap.smoothers.car.family import CarSmoother
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Design
 from ratemap.streams import stream
@@ -23,59 +20,38 @@ from ratemap.streams import stream
 DRAWS = 2000
 
 
-class JointDraws:
-    """With `groups`, the model also has an effect for each of them."""
+class JointDraws(NamedTuple):
+    """The draws from one refit, which may have failed even if the model's main fit did not."""
 
-    def __init__(
-        self,
-        method: CarOptions,
-        design: Design,
-        observed: Observed,
-        threads: int = 1,
-        groups: pd.DataFrame | None = None,
-    ) -> None:
-        self._method, self._design, self._observed, self._threads, self._groups = (
-            method,
-            design,
-            observed,
-            threads,
-            groups,
-        )
-        self._covariates = {name: design.covariates[name] for name in method.covariates_among(design.covariates)}
-        self._regression = Regression(self._covariates, len(design.size), method.priors)
-        if method.method in INTRINSIC_MODELS:
-            self._regression.add_levels(piece_levels(design.geography.adjacency), LEVEL_SD)
-        self._counts = design.family.likelihood(observed, np.arange(len(design.size)))
+    risks: Floats
+    """The risks as draws x areas, with NaN for an area that lacks a covariate."""
+    failure: str
+    """Why the refit has not converged, if it has not."""
 
-    @cached_property
-    def posterior(self) -> Posterior:
-        method, own = self._method, self._regression
-        names = [str(at) for at in range(len(own.matrix))]
-        coefficients = Coefficients(names, own.matrix.T[:, None], own.priors, np.eye(len(names)))
-        if self._groups is not None:
-            members = group_design(self._groups, self._observed.informative)
-            coefficients = with_groups(coefficients, members, np.ones((1, 1)))
-        effects = area_effects(method.method, np.ones(1), method.priors)
-        model = BlockModel(self._design.geography.adjacency, effects, coefficients, piece_levels=False)
-        return Posterior(model, self._counts, method.key, self._threads)
 
-    def _sampled(self) -> Floats:
-        # Imported here so that only a job that samples loads PyMC.
-        from ratemap.inference.sampling.nuts import Nuts
+def log_failure(method: CarOptions, posterior: Posterior) -> None:
+    """Log a warning if a refit of the method has not converged."""
+    if posterior.failure:
+        progress.logger.warning("warning: %s, refit: %s", method.key, failure_warning(posterior.failure))
 
-        method, design = self._method, self._design
-        model = Model(method.method, method.priors, design.geography.adjacency, design.family, self._covariates)
-        draws, _ = Nuts(model, method.sampling or Sampling(), design.seed).draws(
-            model.counts(self._observed), self._threads
-        )
-        return model.field.restore(draws[np.linspace(0, len(draws) - 1, DRAWS).astype(int)])
 
-    def risks(self) -> Floats:
-        """Draws x areas; NaN for an area that lacks a covariate."""
-        if self._method.samples and self._groups is None:
-            risks = self._sampled()
-        else:
-            random = stream(self._design.seed, "draws")
-            effects = np.concatenate([batch[:, 0].T for batch, _ in self.posterior.draws(DRAWS, random)])
-            risks = risks_at(self._counts, random.permutation(effects))
-        return np.where(self._regression.complete, risks, np.nan)
+def joint_draws(
+    method: CarOptions, design: Design, observed: Observed, threads: int = 1, groups: pd.DataFrame | None = None
+) -> JointDraws:
+    """Refit the model to one map by the method's engine, and return joint draws of its risks.
+
+    With `groups`, the model also has a fixed effect for each group of each column, and the engine is `laplace`.
+    """
+    smoother = CarSmoother(method, design)
+    model = smoother.model
+    options = smoother.engine_options(observed) if groups is None else {}
+    if groups is not None:
+        members = group_design(groups, observed.informative)
+        model = replace(model, coefficients=with_groups(model.coefficients, members, np.ones((1, 1))))
+    posterior = fit(model, smoother.likelihood(observed), method.key, threads=threads, **options)
+    log_failure(method, posterior)
+    random = stream(design.seed, "draws")
+    effects = np.concatenate([batch[:, 0].T for batch, _ in posterior.draws(DRAWS, random)], dtype=np.float64)
+    # A sampler's draws keep their order, so that their autocorrelation can be seen.
+    risks = design.family.risks(effects if options else random.permutation(effects))
+    return JointDraws(smoother.where_predictable(risks), posterior.failure)
