@@ -137,7 +137,7 @@ def standardised(
 
     For publishing, a value that rests on fewer people than the last argument is withheld.
     """
-    scale = Scale(source.scale, measured.whole, family=getattr(source, "family", "gaussian"))  # TRANSITION
+    scale = Scale(source.scale, measured.whole, family=source.family)
     unit = source.unit or ("%" if source.scale == "logit" and measured.whole == 100 else "")
     if hidden_below and hidden_below > 1 and not source.size:
         record.warn(

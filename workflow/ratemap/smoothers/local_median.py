@@ -7,8 +7,9 @@ import numpy as np
 from ratemap._jit import jit, jit_calling
 from ratemap.arrays import Floats
 from ratemap.geometry.neighbours import spacing_km
-from ratemap.geometry.strips import STRIPS_IN_REACH, Strips, in_threads, run_near
+from ratemap.geometry.strips import STRIPS_IN_REACH, Strips, run_near
 from ratemap.ingest.observed import Observed
+from ratemap.progress import map_in_threads
 from ratemap.smoothers.interface import Design, Fit, Smoother
 from ratemap.smoothers.local_options import LocalMedianOptions
 
@@ -75,7 +76,7 @@ def weighted_medians(strips: Strips, values: Floats, power: float = 1, unit_km: 
         end = min(start + _POINTS_PER_TASK, len(values))
         _medians(strips, ordered, float(power), float(unit_km), start, end, medians)
 
-    in_threads(work, range(0, len(values), _POINTS_PER_TASK), threads, f"medians within {strips.reach:g} km")
+    map_in_threads(work, range(0, len(values), _POINTS_PER_TASK), threads, f"medians within {strips.reach:g} km")
     restored[strips.order] = medians
     return restored
 
