@@ -152,13 +152,14 @@ use rule stack_tables as rates_benchmark_table with:
 
 
 rule rates_draws:
-    """Write the Bayesian models' joint draws."""
+    """Write the Bayesian models' joint draws, and whether each fit behind them converged."""
     input:
         geography=GEOGRAPHY,
         expected=EXPECTED,
         covariates=plan.if_set("listed_covariates", COVARIATES),
     output:
-        "<study_results>/rates/draws.nc",
+        draws="<study_results>/rates/draws.nc",
+        fits="<study_results>/rates/draws.csv",
     log:
         "<study_logs>/rates/draws.log",
     threads: 2

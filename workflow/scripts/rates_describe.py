@@ -9,4 +9,4 @@ with job(snakemake):
     expected = pd.read_parquet(snakemake.input.expected)
     geography = load_geography(snakemake.input.geography)
     moran = autocorrelation(expected, geography, snakemake.params.seed, study_name(snakemake.wildcards))
-    write_tables({"autocorrelation": moran, "funnel": funnel_limits(expected, geography)}, snakemake)
+    write_tables({"autocorrelation": moran, "funnel": funnel_limits(expected)}, snakemake)
