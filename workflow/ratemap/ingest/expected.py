@@ -8,34 +8,14 @@ import pandas as pd
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, counted, listing
 from ratemap.ingest.cells import Cells, Counts
-from ratemap.ingest.observed import CELL_COLUMNS, Observed
+from ratemap.ingest.observed import CELL_COLUMNS
 from ratemap.ingest.pattern import fit_pattern
 from ratemap.io.record import Record
 
 # Fractions that add up to a whole number on paper should do so here.
 _DECIMALS = 9
-_BISECTIONS = 30
 # When the cases are this proportion of the population, the Poisson variance exceeds the binomial by a ninth.
 LARGE_PROPORTION = 0.1
-
-
-def _level_of_shares(observed: Observed, expected: Floats) -> float:
-    total = expected[observed.informative].sum()
-    least, most = np.nansum(observed.low) / total, np.nansum(observed.high) / total
-    for _ in range(_BISECTIONS if most > least else 0):
-        middle = (least + most) / 2
-        is_more = np.nansum(observed.given_means(middle * expected)) > middle * total
-        least, most = (middle, most) if is_more else (least, middle)
-    return float(least + most) / 2
-
-
-def overall_level(observed: Observed, expected: Floats) -> float:
-    """Return the maximum likelihood estimate of a relative risk that all areas have in common."""
-    if observed.trials is not None:
-        return _level_of_shares(observed, expected)
-    cells = observed.all_cells
-    columns = (values[:, None] for values in (cells.low, cells.high, cells.share * expected[cells.area]))
-    return float(fit_pattern(Cells.by_stratum(*columns, np.full(1, np.nan)))[0][0])  # type: ignore[call-arg]
 
 
 def _cell_columns(cells: Cells, cell_rates: Floats) -> dict[str, pd.Series | None]:

@@ -44,7 +44,8 @@ class Grid:
             )
         self.population_shape = shape
         stratum = strata.positions(layout.strata.members)[layout.strata.code]
-        self.position = np.ravel_multi_index((layout.unit, stratum, layout.periods.code, layout.groups.code), shape)
+        without_group = (layout.unit * shape[1] + stratum) * shape[2] + layout.periods.code
+        self.position = without_group * shape[3] + layout.groups.code
         """Each row's flat index into `population_shape`."""
         self.areas_without_rows = np.bincount(layout.unit_area[layout.unit], minlength=len(ids)) == 0
         """The areas that have no row of any outcome."""

@@ -6,9 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ratemap.errors import listing
-from ratemap.ingest.table.columns import DAY_NAMES as DAY_NAMES
 from ratemap.ingest.table.columns import Timing, columns_in, outcome_entries
-from ratemap.ingest.table.columns import for_outcome as for_outcome
 from ratemap.io.sources import Id, TableSource
 from ratemap.options import Positive, Text
 

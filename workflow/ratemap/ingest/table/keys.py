@@ -96,6 +96,8 @@ def value_by_group(values: np.ndarray, group: Ints) -> np.ndarray:
 
 def combinations(factors: Sequence[Factor], row_count: int) -> tuple[Ints, list[Levels]]:
     """Return each row's position among the combinations of levels that occur, and those combinations."""
+    if not factors:
+        return np.zeros(row_count, np.int64), [()]
     group = combine([factor.codes for factor in factors], row_count)
     example_rows = value_by_group(np.arange(row_count), group)
     return group, [tuple(factor.levels[factor.codes[row]] for factor in factors) for row in example_rows]
