@@ -49,14 +49,14 @@ def constrain(priors: Hyperpriors, x: Floats, gradient: Floats) -> tuple[float, 
     """Return the log prior of the coordinates `x`, the hyperparameters, and the derivative of each in its coordinate.
 
     The log prior's gradient is added to `gradient`, except for what a divisor contributes by changing its quotient.
-    The log prior is -inf for coordinates so far out that the rest of the density could overflow.
+    This raises OverflowError for coordinates so far out that the rest of the density could overflow.
     """
     log_prior = 0.0
     values = np.empty(len(x))
     derivatives = np.ones(len(x))
     for at, kind in enumerate(priors.kinds):
         if not abs(x[at]) < 30:
-            return -np.inf, values, derivatives
+            raise OverflowError("a hyperparameter is out of range")
         if kind == _SCALE:
             power, shape, rate, quadratic = priors.constants[at]
             values[at] = derivatives[at] = math.exp(x[at])

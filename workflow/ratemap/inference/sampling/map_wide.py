@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap._jit import jit
+from ratemap._jit import jit, jit_fastmath
 from ratemap.arrays import Floats, Ints
 from ratemap.inference.model.latent import LatentGaussianModel
 
@@ -77,9 +77,30 @@ def _multiplier(plan: MapWide, at: int, rhos: Floats) -> float:
     return math.sqrt(rho / ((1 - rho) * plan.volumes[at]))
 
 
+@jit_fastmath
+def cholesky_and_inverse(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return a small matrix's lower Cholesky factor and the factor's inverse, with NaN if it is not positive definite.
+
+    LAPACK would spend longer on the call than this does on a few rows.
+    """
+    root = np.zeros(matrix.shape)
+    inverse = np.zeros(matrix.shape)
+    for row in range(len(matrix)):
+        for column in range(row + 1):
+            remainder = matrix[row, column]
+            for at in range(column):
+                remainder -= root[row, at] * root[column, at]
+            root[row, column] = np.sqrt(remainder) if column == row else remainder / root[column, column]
+        inverse[row, row] = pivot = 1 / root[row, row]
+        for at in range(row):
+            for column in range(at + 1):
+                inverse[row, column] -= pivot * root[row, at] * inverse[at, column]
+    return root, inverse
+
+
 @jit
 def factorise(plan: MapWide, loadings: Floats, rhos: Floats) -> tuple[Floats, Floats, Floats, float]:
-    """Return T, inv(R), inv(R) T'b and log det inv(R). This raises LinAlgError for absurd hyperparameters."""
+    """Return T, inv(R), inv(R) T'b and log det inv(R)."""
     coefficients = len(plan.coefficient_sds)
     mixing = np.zeros((len(plan.means), coefficients + len(plan.columns)))
     for at, sd in enumerate(plan.coefficient_sds):
@@ -87,11 +108,10 @@ def factorise(plan: MapWide, loadings: Floats, rhos: Floats) -> tuple[Floats, Fl
     for at, column in enumerate(plan.columns):
         for row, loading in enumerate(loadings[:, column]):
             mixing[plan.first_rows[at] + row, coefficients + at] = loading * _multiplier(plan, at, rhos)
-    root = np.linalg.cholesky(np.eye(mixing.shape[1]) + mixing.T @ (plan.information @ mixing))
-    inverse_root = np.ascontiguousarray(np.linalg.inv(root))
+    root, inverse_root = cholesky_and_inverse(np.eye(mixing.shape[1]) + mixing.T @ (plan.information @ mixing))
     log_jacobian = 0.0
     for at in range(len(root)):
-        log_jacobian -= math.log(root[at, at])
+        log_jacobian -= np.log(root[at, at])
     return mixing, inverse_root, inverse_root @ (plan.score @ mixing), log_jacobian
 
 
@@ -101,6 +121,7 @@ def add_factor_gradient(
     factor: tuple[Floats, Floats, Floats, float],
     rhos: Floats,
     x: Floats,
+    z: Floats,
     d_x: Floats,
     d_weights: Floats,
     d_loadings: Floats,
@@ -118,7 +139,6 @@ def add_factor_gradient(
             inner[row, column] += (x[row] + centre[row]) * d_x[column] + centre[column] * d_x[row]
             inner[column, row] = inner[row, column]
     through_root = plan.information @ (mixing @ (inverse_root.T @ (inner @ inverse_root)))
-    z = (x + centre) @ inverse_root
     d_score = d_x @ inverse_root
     for at, column in enumerate(plan.columns):
         j = len(plan.coefficient_sds) + at

@@ -53,11 +53,11 @@ def _lagged(priors: FieldPriors, k: int, field: Floats, count: int) -> Floats:
 @_compiled
 def subtract_fields(
     plan: Noncentring, priors: FieldPriors, loadings: Floats, x: Floats, residuals: Floats
-) -> tuple[Floats, Floats]:
-    """Return the fields at the coordinates `x` and each value's derivative in its coordinate, as fields x areas.
+) -> tuple[Floats, Floats, float]:
+    """Return the fields at the coordinates `x`, each value's derivative in its coordinate, and the log Jacobian.
 
-    `residuals` is cells x areas: the unsmoothed estimates less the linear predictor so far. Each field's contribution
-    is subtracted from it in turn.
+    The first two are fields x areas, like `x`. `residuals` is cells x areas: the unsmoothed estimates less the linear
+    predictor so far. Each field's contribution is subtracted from it in turn.
     """
     cells, areas = residuals.shape
     fields = np.zeros(x.shape)
@@ -78,7 +78,13 @@ def subtract_fields(
             lag, cell = divmod(row, cells)
             for area in range(areas if loading else 0):
                 residuals[cell, area] -= loading * lagged[lag, area]
-    return fields, sds
+    # One logarithm of a product is quicker than many, and this one cannot underflow.
+    log_jacobian, product = 0.0, 1.0
+    for sd in sds.ravel():
+        product *= sd
+        if not 1e-200 < product < 1e200:
+            log_jacobian, product = log_jacobian + np.log(product), 1.0
+    return fields, sds, log_jacobian + np.log(product)
 
 
 @_compiled
@@ -96,7 +102,7 @@ def subtract_fields_gradient(
     """Run `subtract_fields` backwards, and return the log density's gradient in the loadings.
 
     It starts from the gradients in the final residuals and in the fields, and replaces them by those in the initial
-    residuals and in `x`. They include the log Jacobian, sum(log(sds)). `residuals` returns to its initial value.
+    residuals and in `x`. They include the log Jacobian's. `residuals` returns to its initial value.
     """
     cells, areas = residuals.shape
     d_loadings = np.zeros(loadings.shape)
