@@ -24,12 +24,12 @@ def survival(method, time, eta, shape, scale, cured=0.0):
         return base.sf(time / np.exp(eta))
     if method.method == "po":
         return base.sf(time) / (base.sf(time) + np.exp(eta) * base.cdf(time))
-    own = base.sf(time) ** np.exp(eta)
-    return cured ** (1 - own) if method.latent == "poisson" else cured + (1 - cured) * own
+    uncured = base.sf(time) ** np.exp(eta)
+    return cured ** (1 - uncured) if method.latent == "poisson" else cured + (1 - cured) * uncured
 
 
 def censor(times, random, follow_up=6.0, kinds=(0, 1, 2)):
-    """By turns exact, between yearly visits, or only before or after one visit."""
+    """Return the intervals' ends. By turns a time is exact, between yearly visits, or before or after one visit."""
     end, kind = random.uniform(0.6, 1, len(times)) * follow_up, np.resize(kinds, len(times))
     visit = random.uniform(0.2, 2, len(times))
     left = np.select([kind == 0, kind == 1], [times, np.floor(times)], np.where(times < visit, 0, visit))

@@ -23,14 +23,14 @@ def car_covariance(geography, rho):
 
 
 def mixed_covariance(geography, loadings, rhos, spill=0.0):
-    """Of the outcomes' effects one after another. The second takes `spill` times its neighbours' first field."""
+    """Return the covariance of the outcomes' effects. The second takes `spill` times its neighbours' first field."""
     mixing, size = np.kron(loadings, np.eye(len(geography))), len(geography)
     mixing[size : 2 * size, :size] += spill * geography.adjacency.toarray()
     return mixing @ block_diag(*(car_covariance(geography, rho) for rho in rhos)) @ mixing.T
 
 
 def counts_table(cases, expected):
-    """From a mapping by outcome of each."""
+    """Return a table of expected counts, from the cases and the expected counts by outcome."""
     tables = [pd.DataFrame({"outcome": name, "low": cases[name] * 1.0, "expected": expected[name]}) for name in cases]
     table = pd.concat(tables, ignore_index=True)
     return table.assign(
@@ -39,7 +39,7 @@ def counts_table(cases, expected):
 
 
 def fit_jointly(method, table, geography, covariates=None, draws=500, threads=1):
-    """By the sampler, unless the method names its engine."""
+    """Return a method's tables. It is sampled, unless it names its engine."""
     method = JointMethod(**method, sampling={"chains": 2, "draws": draws, "tune": 300})
     return estimate_jointly(method, table, Setting(geography, covariates=covariates or {}), 1, 1, threads)
 

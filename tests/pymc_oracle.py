@@ -20,7 +20,7 @@ pytensor.config.cxx = ""
 
 
 def bym2(adjacency, expected, low, high):
-    """Return the PyMC model of Riebler et al. (2016), for Poisson counts that lie from `low` to `high` (NaN if missing).
+    """Return the model of Riebler et al. (2016), for Poisson counts that lie from `low` to `high` (NaN if missing).
 
     The intrinsic field sums to zero and is scaled on each connected component, and is a standard normal on an island.
     Each component but the largest has a standard normal level; the levels are centred over the areas with neighbours.

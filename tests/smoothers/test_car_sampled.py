@@ -22,7 +22,7 @@ def test_the_engines_agree_on_small_counts_with_islands_and_suppressed_and_missi
     np.testing.assert_allclose(fit.p_exceed, sampled.p_exceed, atol=0.03)
     assert np.nansum(fit.criteria.waic) == pytest.approx(np.nansum(sampled.criteria.waic), abs=1)
     assert fit.criteria.dic == pytest.approx(sampled.criteria.dic, abs=1)
-    for ours, theirs in zip(fit.parameters, sampled.parameters, strict=True):
-        assert ours.parameter == theirs.parameter
-        np.testing.assert_allclose(ours[1:4], theirs[1:4], atol=0.1 * theirs.sd)
-        assert theirs.ess > 400
+    for approximate, exact in zip(fit.parameters, sampled.parameters, strict=True):
+        assert approximate.parameter == exact.parameter
+        np.testing.assert_allclose(approximate[1:4], exact[1:4], atol=0.1 * exact.sd)
+        assert exact.ess > 400

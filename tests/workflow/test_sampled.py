@@ -28,18 +28,18 @@ def parameters(results, analysis):
 
 
 def test_gmcar_has_the_check_values_within_monte_carlo_error(results):
-    found = parameters(results, "minnesota/joint")
+    estimates = parameters(results, "minnesota/joint")
     checks = {"rho[lung]": 0.63, "rho[oesophagus]": 0.70, "tau[lung]": 32.8, "tau[oesophagus]": 13.8, "eta1": 0.25}
     for name, median in checks.items():
         # A median's standard error is up to 1.7 sd / sqrt(ESS), and the check values have an error of their own.
-        error = 1.7 * found.loc[name, "sd"] * (2 / found.loc[name, "ess"]) ** 0.5
-        assert found.loc[name, "median"] == pytest.approx(median, abs=3 * error), name
-    assert found.loc["eta1", "lower"] > 0
+        error = 1.7 * estimates.loc[name, "sd"] * (2 / estimates.loc[name, "ess"]) ** 0.5
+        assert estimates.loc[name, "median"] == pytest.approx(median, abs=3 * error), name
+    assert estimates.loc["eta1", "lower"] > 0
     assert "maps are clearly related" in (results / "minnesota/report.html").read_text()
 
 
 def test_leukaemia_is_within_three_tenths_of_an_sd_of_the_published_coefficients(results):
-    found = parameters(results, "leukaemia/survival")["mean"]
+    estimates = parameters(results, "leukaemia/survival")["mean"]
     published = {
         "age": (0.05043, 0.00333),
         "sex": (0.1187, 0.1109),
@@ -47,14 +47,14 @@ def test_leukaemia_is_within_three_tenths_of_an_sd_of_the_published_coefficients
         "tpi": (0.06022, 0.0156),
     }
     for name, (mean, sd) in published.items():
-        assert found[f"beta[{name}]"] == pytest.approx(mean, abs=0.3 * sd), name
+        assert estimates[f"beta[{name}]"] == pytest.approx(mean, abs=0.3 * sd), name
     criteria = read_csv(results / "leukaemia/survival/fit.csv").loc[0, ["dic", "waic"]]
     assert criteria.tolist() == pytest.approx([11899.46, 11899.84], abs=1.5)
 
 
 def test_the_smoking_study_runs_from_its_table_and_graph(results):
-    found = parameters(results, "smoking/survival")
-    assert found.loc["cure_fraction", ["median", "lower", "upper"]].tolist() == pytest.approx(
+    estimates = parameters(results, "smoking/survival")
+    assert estimates.loc["cure_fraction", ["median", "lower", "upper"]].tolist() == pytest.approx(
         [0.68, 0.59, 0.75], abs=0.025
     )
     areas = read_csv(results / "smoking/survival/areas.csv")

@@ -16,7 +16,7 @@ from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
 from sample_maps import points
 
-# Two pieces and an island.
+# The map has two connected components and an island.
 GEOGRAPHY = points(np.zeros((7, 2)), [(0, 1), (1, 2), (0, 2), (2, 3), (4, 5)])
 COVARIATE = np.array([3, 1, 4, 1, 5, 9, 2.0])
 LOW = {"a": [3, 0, 1, np.nan, 7, 2, 4], "b": [30, 21, 44, 9, 1, 12, 25], "c": [8, 5, np.nan, 0, 2, 9, 6]}
@@ -72,14 +72,16 @@ def dense_covariance(method, names, given):
     by_name = {name: value for (_, name), value in given.items()}
     if method["method"] == "gmcar":
         sds = np.diag([by_name[f"tau[{name}]"] ** -0.5 for name in names])
-        own = mixed_covariance(GEOGRAPHY, sds, [by_name.get(f"rho[{name}]", by_name.get("rho", 0)) for name in names])
+        unlinked = mixed_covariance(
+            GEOGRAPHY, sds, [by_name.get(f"rho[{name}]", by_name.get("rho", 0)) for name in names]
+        )
         etas = [
             np.tril([[by_name.get(f"{eta}[{a}, {b}]", by_name.get(eta, 0)) for b in names] for a in names], -1)
             for eta in ("eta0", "eta1")
         ]
         taken = np.kron(etas[0], np.eye(7)) + np.kron(etas[1], GEOGRAPHY.adjacency.toarray())
-        spread = np.linalg.inv(np.eye(len(own)) - taken)
-        return spread @ own @ spread.T, 0
+        spread = np.linalg.inv(np.eye(len(unlinked)) - taken)
+        return spread @ unlinked @ spread.T, 0
     fields = ["area", "contrast 1", "contrast 2"] if method["method"] == "sanova" else names
     sds, rhos = (
         np.array([by_name.get(f"{kind}[{name}]") or by_name[kind] for name in fields]) for kind in ("sigma", "rho")

@@ -1,3 +1,5 @@
+"""Fits of the joint models to simulated Poisson counts, and the checks of their inputs."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,7 @@ from sample_maps import said
 GEOGRAPHY = grid_map(14, 14)
 SIZE = len(GEOGRAPHY)
 ROOT = np.array([[0.9, 0.436], [0.436, 0.9]])
-TRUTHS = {
+SCENARIOS = {
     "gmcar": (
         [[0.7, 0], [0.6 * 0.7, 0.3]],
         0.15 * 0.7,
@@ -31,7 +33,7 @@ def inputs_with(expected):
 
 
 def simulated(method):
-    (loadings, spill, _), random = TRUTHS[method], np.random.default_rng(0)
+    (loadings, spill, _), random = SCENARIOS[method], np.random.default_rng(0)
     covariance, x = mixed_covariance(GEOGRAPHY, loadings, [0.8, 0.8], spill), random.normal(10, 2, SIZE)
     common, rare = (np.linalg.cholesky(covariance) @ random.normal(size=2 * SIZE)).reshape(2, SIZE)
     log_risks, expected = {"rare": rare + 0.1 * (x - 10), "common": common}, {"rare": 4.0, "common": 150.0}
@@ -45,20 +47,22 @@ def simulated(method):
 
 @pytest.mark.parametrize(("method", "engine"), [("gmcar", "nuts"), ("mcar", "laplace"), ("sanova", "laplace")])
 def test_simulated_parameters_are_recovered_and_the_rare_outcome_gains(method, engine):
-    (table, x, log_risks), truths = simulated(method), TRUTHS[method][2]
+    (table, x, log_risks), true_values = simulated(method), SCENARIOS[method][2]
     joint, apart = (
-        fit_jointly({"method": name, "engine": own, "covariates": {"rare": ["x"]}}, table, GEOGRAPHY, {"x": x}, 300)
-        for name, own in ((method, engine), ("separate", "laplace"))
+        fit_jointly(
+            {"method": name, "engine": its_engine, "covariates": {"rare": ["x"]}}, table, GEOGRAPHY, {"x": x}, 300
+        )
+        for name, its_engine in ((method, engine), ("separate", "laplace"))
     )
-    found = joint.parameters.set_index("parameter")
-    for name, truth in (truths | {"beta[x]": 0.1}).items():
-        assert found.loc[name, "median"] == pytest.approx(truth, abs=3 * found.loc[name, "sd"]), name
-    assert found.loc["beta[x]", "outcome"] == "rare"
-    ours, theirs = (fit.estimates.query("outcome == 'rare'") for fit in (joint, apart))
-    errors = [np.sqrt(np.mean((np.log(rows["risk"]) - log_risks["rare"]) ** 2)) for rows in (ours, theirs)]
+    parameters = joint.parameters.set_index("parameter")
+    for name, value in (true_values | {"beta[x]": 0.1}).items():
+        assert parameters.loc[name, "median"] == pytest.approx(value, abs=3 * parameters.loc[name, "sd"]), name
+    assert parameters.loc["beta[x]", "outcome"] == "rare"
+    rare, rare_apart = (fit.estimates.query("outcome == 'rare'") for fit in (joint, apart))
+    errors = [np.sqrt(np.mean((np.log(rows["risk"]) - log_risks["rare"]) ** 2)) for rows in (rare, rare_apart)]
     print(f"{method}: the rare outcome's RMSE is {errors[0]:.3f} against {errors[1]:.3f}")
     assert errors[0] < 0.85 * errors[1]
-    assert ((ours["lower"] < np.exp(log_risks["rare"])) & (np.exp(log_risks["rare"]) < ours["upper"])).mean() > 0.88
+    assert ((rare["lower"] < np.exp(log_risks["rare"])) & (np.exp(log_risks["rare"]) < rare["upper"])).mean() > 0.88
     both = [pd.concat(parts) for parts in zip(joint, apart, strict=True)]
     assert compare_joint(both[0], both[2]).iloc[0][["outcome", "method"]].tolist() == ["all outcomes", method]
 
@@ -70,20 +74,20 @@ def test_the_approximation_agrees_with_a_long_run_of_the_sampler(method, outcome
     table, x, log_risks = simulated("mcar")
     third = counts_table({"rarest": np.random.default_rng(1).poisson(np.exp(log_risks["rare"] / 2))}, {"rarest": 1.0})
     table = pd.concat([table, third][: outcomes - 1], ignore_index=True)
-    ours, sampled = (
+    laplace, sampled = (
         fit_jointly(method | {"engine": engine}, table, GEOGRAPHY, {"x": x}, 6000) for engine in ("laplace", "nuts")
     )
-    assert ours.parameters[["outcome", "parameter"]].equals(sampled.parameters[["outcome", "parameter"]])
+    assert laplace.parameters[["outcome", "parameter"]].equals(sampled.parameters[["outcome", "parameter"]])
     gaps = {
-        (name, column): (abs(one[column] - other[column]) / other["sd"]).max()
-        for name, one, other, middle in (
-            ("cells", ours.estimates, sampled.estimates, "risk"),
-            ("parameters", ours.parameters, sampled.parameters, "median"),
+        (name, column): (abs(approximate[column] - other[column]) / other["sd"]).max()
+        for name, approximate, other, middle in (
+            ("cells", laplace.estimates, sampled.estimates, "risk"),
+            ("parameters", laplace.parameters, sampled.parameters, "median"),
         )
         for column in (middle, "lower", "upper")
     }
     print(method, outcomes, {key: round(float(gap), 2) for key, gap in gaps.items()}, sampled.fit["ess"][0])
-    assert ours.fit["converged"].all()
+    assert laplace.fit["converged"].all()
     assert gaps["cells", "risk"] < 0.2
     # With one case in an area, the third outcome leaves its hyperparameters flat and skewed.
     assert gaps["parameters", "median"] < (0.2 if outcomes == 2 else 0.3)
@@ -107,9 +111,11 @@ def test_a_config_that_sets_the_sampler_keeps_it(block, engines):
 
 def test_the_draws_do_not_depend_on_the_cores():
     table = counts_table({"a": np.arange(9), "b": np.arange(9)[::-1]}, {"a": 4.0, "b": 4.0})
-    one, two = (fit_jointly({"method": "mcar"}, table, grid_map(3, 3), draws=20, threads=count) for count in (1, 2))
-    assert one.estimates.equals(two.estimates)
-    assert "NOT CONVERGED" in one.fit["warning"][0]
+    serial, parallel = (
+        fit_jointly({"method": "mcar"}, table, grid_map(3, 3), draws=20, threads=count) for count in (1, 2)
+    )
+    assert serial.estimates.equals(parallel.estimates)
+    assert "NOT CONVERGED" in serial.fit["warning"][0]
 
 
 @pytest.mark.parametrize(
@@ -130,8 +136,8 @@ def test_a_model_that_does_not_suit_the_outcomes_names_the_one_that_does(method,
 
 def test_outcomes_that_seem_to_share_cases_are_named():
     def checked(**outcomes):
-        counts, record = pd.DataFrame(outcomes).melt(var_name="outcome", value_name="low"), Record()
-        check(Joint(), inputs_with(counts.assign(high=counts["low"])), record)
+        record = Record()
+        check(Joint(), inputs_with(counts_table(outcomes, dict.fromkeys(outcomes, 2.0))), record)
         return said(record)
 
     part, rest = np.random.default_rng(0).poisson(2, (2, 200)) * 1.0

@@ -1,3 +1,5 @@
+"""Fits of the survival models to simulated cohorts, and what may be published of them."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,10 +32,10 @@ def test_coefficients_frailties_and_the_cure_fraction_are_recovered(options):
     log_shapes = 0.5 * FRAILTY * (method.shape != "common")
     subjects = cohort(method, FRAILTY, 1200, random, shapes=1.4 * np.exp(log_shapes), follow_up=12, kinds=(0, 1))
     tables = fitted(method, subjects[subjects["area"] != 7], GEOGRAPHY, 200)
-    found, areas = tables.parameters.set_index("parameter"), tables.areas
-    for name, truth in {"beta[x]": 0.5, "cure_fraction": 0.35, "cure_beta[x]": 0, "shape": 1.4}.items():
-        if name in found.index:
-            assert found.loc[name, "mean"] == pytest.approx(truth, abs=3 * found.loc[name, "sd"]), name
+    parameters, areas = tables.parameters.set_index("parameter"), tables.areas
+    for name, true_value in {"beta[x]": 0.5, "cure_fraction": 0.35, "cure_beta[x]": 0, "shape": 1.4}.items():
+        if name in parameters.index:
+            assert parameters.loc[name, "mean"] == pytest.approx(true_value, abs=3 * parameters.loc[name, "sd"]), name
     assert np.corrcoef(areas["frailty"], FRAILTY)[0, 1] > 0.85
     assert ((areas["lower"] < FRAILTY) & (areas["upper"] > FRAILTY)).sum() >= 17
     assert (areas["subjects"][7], areas["upper"][7] > areas["lower"][7]) == (0, True)
@@ -47,9 +49,9 @@ def test_days_and_years_give_the_same_ratios():
     method = SurvivalMethod(method="ph", baseline="piecewise", frailty="icar")
     years = cohort(method, FRAILTY, 300, np.random.default_rng(0))
     days = years.assign(left=years["left"] * 365.25, right=years["right"] * 365.25)
-    one, other = (fitted(method, subjects, GEOGRAPHY).parameters.iloc[0] for subjects in (years, days))
-    assert one["ml"] == pytest.approx(other["ml"], rel=1e-5)
-    assert one["mean"] == pytest.approx(other["mean"], abs=4 * one["sd"] * np.sqrt(2 / one["ess"]))
+    in_years, in_days = (fitted(method, subjects, GEOGRAPHY).parameters.iloc[0] for subjects in (years, days))
+    assert in_years["ml"] == pytest.approx(in_days["ml"], rel=1e-5)
+    assert in_years["mean"] == pytest.approx(in_days["mean"], abs=4 * in_years["sd"] * np.sqrt(2 / in_years["ess"]))
 
 
 def test_a_short_follow_up_draws_a_warning_and_small_areas_are_not_published():
@@ -85,17 +87,17 @@ def test_a_small_group_is_not_published_and_one_without_events_has_no_maximum():
     for marks in (rare, ~rare):
         with pytest.raises(InputError, match="one group of 'stage' has too few"):
             require_publishable(subjects.assign(**{"covariate:stage=IV": marks * 1.0}), 10, "people.csv")
-    for table, endless in ((subjects, False), (subjects.assign(**{"covariate:rare": rare * 1.0}), True)):
+    for table, is_infinite in ((subjects, False), (subjects.assign(**{"covariate:rare": rare * 1.0}), True)):
         fixed = FixedEffects(method, table, len(FRAILTY))
-        assert fixed.at_boundary(fixed.maximise(False)[0]) == endless
+        assert fixed.at_boundary(fixed.maximise(False)[0]) == is_infinite
 
 
 def test_a_cure_fraction_that_varies_by_area_is_mapped():
     method, random = SurvivalMethod(method="cure", frailty="none", cure_frailty="icar"), np.random.default_rng(0)
     cured = 1 / (1 + np.exp(0.4 - 1.5 * FRAILTY))
     subjects = pd.concat(
-        cohort(method, np.zeros(1), 80, random, cured=own, follow_up=12, kinds=(0,)).assign(area=area)
-        for area, own in enumerate(cured)
+        cohort(method, np.zeros(1), 80, random, cured=fraction, follow_up=12, kinds=(0,)).assign(area=area)
+        for area, fraction in enumerate(cured)
     )
     areas = fitted(method, subjects.reset_index(drop=True), GEOGRAPHY, 200).areas
     assert np.corrcoef(areas["cure_fraction"], cured)[0, 1] > 0.9
@@ -107,6 +109,8 @@ def test_the_band_of_a_large_cohort_holds_its_own_curve():
     method, random = SurvivalMethod(method="ph", frailty="none"), np.random.default_rng(0)
     subjects = cohort(method, np.zeros(20), 30_000, random, beta=3, kinds=(0,))
     curves = fitted(method, subjects, GEOGRAPHY, 60).curves[1:]
-    truth = survival(method, curves["time"].to_numpy(), 3 * subjects[["covariate:x"]].to_numpy(), 1.4, 1.5).mean(axis=0)
-    assert (abs(curves["survival"] - truth) < curves["upper"] - curves["lower"]).all()
+    true_value = survival(method, curves["time"].to_numpy(), 3 * subjects[["covariate:x"]].to_numpy(), 1.4, 1.5).mean(
+        axis=0
+    )
+    assert (abs(curves["survival"] - true_value) < curves["upper"] - curves["lower"]).all()
     assert (curves["upper"] - curves["lower"]).max() < 0.01

@@ -1,3 +1,5 @@
+"""The survival likelihoods and densities against survival functions, dense matrices, lifelines and R."""
+
 import itertools
 
 import numpy as np
@@ -33,7 +35,7 @@ each_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: meth
 
 
 def piecewise_survival(fixed, theta, time, eta):
-    """By integrating the hazard numerically."""
+    """Return the survival function by integrating the hazard numerically."""
     corners = np.concatenate([[fixed.data.knots[0] - 60], fixed.data.knots, [60]])
     heights = np.cumsum([0, *np.diff(corners) * [np.exp(theta[1]), *theta[2 : 2 + len(fixed.data.knots)]]])
     ends = np.log(time) - fixed.log_unit - eta * (fixed.method.method == "aft")

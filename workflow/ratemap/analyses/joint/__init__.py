@@ -1,1 +1,1 @@
-"""Several diseases at once: GMCAR, the order-free MCAR and smoothed ANOVA (Banerjee 2016)."""
+"""Model several diseases at once, by GMCAR, the order-free MCAR and smoothed ANOVA (Banerjee 2016)."""

@@ -1,4 +1,4 @@
-"""What could stop `joint`, or make its links false."""
+"""Check a study for what would stop `joint`, or make its links between outcomes false."""
 
 from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.joint.methods.overlap import overlap_warnings
@@ -8,9 +8,11 @@ from ratemap.io.record import Record
 
 
 def check(options: Joint, inputs: Inputs, record: Record) -> None:
+    """Raise InputError if a method does not suit the outcomes, and record a warning for outcomes that overlap."""
     if inputs.expected is None or not inputs.counts:
         return
-    outcomes, file = inputs.expected["outcome"].unique().tolist(), inputs.counts.file
+    outcomes = inputs.expected["outcome"].unique().tolist()
+    file = inputs.counts.file
     objections = ((method.key, method.objection(outcomes)) for method in options.methods)
     if problems := [f"{file}: joint method {key} {objection}" for key, objection in objections if objection]:
         raise InputError(*problems[: 1 if len(outcomes) < 2 else None])

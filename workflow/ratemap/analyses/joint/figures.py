@@ -1,4 +1,4 @@
-"""The figures of `joint`, after Banerjee's Figures 1 and 2."""
+"""Draw the figures of `joint`, after Figures 1 and 2 of Banerjee (2016)."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -11,42 +11,53 @@ from ratemap.analyses.joint.methods.links import links_in
 from ratemap.analyses.joint.options import Joint
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.models import comparison_plot, parameter_plot
-from ratemap.figures.risk_maps import exceedance_maps, risk_maps
+from ratemap.figures.quantity import Quantity
+from ratemap.figures.risk_maps import exceedance_maps, risk_maps, value_maps
 from ratemap.figures.style import Drawing, flagged
 from ratemap.options import entry_headings
 
 _OUTCOMES_IN_FIGURE = 4
+_LINKS_IN_FIGURE = 12
 
 
-def _raw_and_smoothed(estimates: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _raw_and_smoothed(estimates: Mapping[str, pd.DataFrame], quantity: Quantity) -> dict[str, pd.DataFrame]:
+    """Return two panels for each outcome, by heading, with the values to show in the column `risk`."""
     panels = {}
-    for outcome, rows in estimates.groupby("outcome", sort=False):
-        panels[f"{outcome}: raw"] = rows.assign(risk=rows["cases"] / rows["expected"].where(rows["expected"] > 0))
-        panels[f"{outcome}: smoothed"] = rows
+    for outcome, rows in estimates.items():
+        ratios = rows["cases"] / rows["expected"].where(rows["expected"] > 0)
+        raw = rows.assign(risk=ratios, rate=rows["per"] * rows["cases"] / rows["population"])
+        panels[f"{outcome}: raw"] = quantity.shown(raw)
+        panels[f"{outcome}: smoothed"] = quantity.shown(rows)
     return panels
 
 
 def joint_figures(
     tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, options: Joint, title: str
 ) -> Iterator[Drawing]:
-    """`tables` has estimates, parameters and comparison."""
-    estimates, parameters, comparison = (tables[name] for name in ("estimates", "parameters", "comparison"))
-    names = flagged(entry_headings(options.methods), estimates)
+    """Yield each figure's name and a function that draws it, from the `estimates`, `parameters` and `comparison`."""
+    comparison = tables["comparison"]
+    names = flagged(entry_headings(options.methods), tables["estimates"])
     if len(together := comparison[comparison["outcome"] == ALL]) > 1:
         yield "comparison", partial(comparison_plot, together, names, f"{title}: all outcomes")
-    if len(correlations := links_in(parameters)):
-        first = correlations["parameter"].isin(correlations["parameter"].unique()[:12])
+    if len(links := links_in(tables["parameters"])):
+        first_links = links[links["parameter"].isin(links["parameter"].unique()[:_LINKS_IN_FIGURE])]
         note = "The models' links between outcomes: posterior median and 95% interval"
-        yield "correlations", partial(parameter_plot, correlations[first], names, title, note)
+        yield "correlations", partial(parameter_plot, first_links, names, title, note)
     if not outlines.crs:
         return
     basemap = Basemap(outlines)
-    for key, rows in estimates.groupby("method", sort=False):
-        outcomes, heading = rows["outcome"].unique(), f"{title}\n{names[str(key)]}"
-        for first in range(0, len(outcomes), _OUTCOMES_IN_FIGURE):
-            own = rows[rows["outcome"].isin(outcomes[first : first + _OUTCOMES_IN_FIGURE])]
-            end = f"{key}_part{first // _OUTCOMES_IN_FIGURE + 1}" if first else key
-            yield f"risk_{end}", partial(risk_maps, basemap, _raw_and_smoothed(own), heading, columns=2)
+    # Relative risks share a scale. Any other quantity's is centred on one outcome's own average.
+    in_figure = _OUTCOMES_IN_FIGURE if Quantity.of(tables["estimates"]).is_risk else 1
+    for key, rows in tables["estimates"].groupby("method", sort=False):
+        by_outcome = [(str(outcome), part) for outcome, part in rows.groupby("outcome", sort=False)]
+        heading = f"{title}\n{names[str(key)]}"
+        for first in range(0, len(by_outcome), in_figure):
+            panels = dict(by_outcome[first : first + in_figure])
+            quantity = Quantity.of(by_outcome[first][1])
+            ending = f"{key}_part{first // in_figure + 1}" if first else key
+            draw = partial(risk_maps, columns=2) if quantity.is_risk else partial(value_maps, quantity=quantity)
+            yield f"risk_{ending}", partial(draw, basemap, _raw_and_smoothed(panels, quantity), heading)
             if key == lead_model(comparison, options):
-                panels = {str(outcome): part for outcome, part in own.groupby("outcome", sort=False)}
-                yield f"exceedance_{end}", partial(exceedance_maps, basemap, panels, heading, options.exceed)
+                label = f"Probability that the {quantity.noun} is above {quantity.above(options.exceed)}"
+                label = "" if quantity.is_risk else label
+                yield f"exceedance_{ending}", partial(exceedance_maps, basemap, panels, heading, options.exceed, label)

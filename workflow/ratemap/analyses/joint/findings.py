@@ -1,4 +1,4 @@
-"""The report's section on `joint`."""
+"""Write the report's section on `joint`."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,6 +7,7 @@ import pandas as pd
 from ratemap.analyses.joint.methods.comparison import ALL, lead_model
 from ratemap.analyses.joint.methods.links import are_clear, links_in
 from ratemap.analyses.joint.options import Joint, JointMethod
+from ratemap.figures.quantity import Quantity
 from ratemap.io.results import of_outcome
 from ratemap.options import entry_headings
 from ratemap.report.method_words import describe_engines, describe_priors, scale_words
@@ -22,13 +23,19 @@ CAPTIONS = {
     "correlations": "The links between the outcomes. An interval that holds 0 allows for none.",
     "comparison": "How well each model would predict new counts.",
 }
+# These replace the captions above for any quantity but a relative risk.
+_VALUE_CAPTIONS = {
+    "risk": "One outcome's raw {noun}, and the same smoothed by one model. Red is above the whole study's.",
+    "exceedance": "How sure the quoted model is that an area's {noun} is high.",
+}
 _PHRASES = {
     "gmcar": "the generalised multivariate CAR model",
     "mcar": "an order-free multivariate CAR model",
     "sanova": "smoothed analysis of variance with CAR effects",
     "separate": "a separate proper CAR model for each outcome",
 }
-_TOGETHER, _MOST_QUOTED = "The outcomes together", 6
+_TOGETHER = "The outcomes together"
+_MAX_QUOTED = 6
 
 
 def _link_words(name: str, order: Sequence[str]) -> str:
@@ -37,38 +44,43 @@ def _link_words(name: str, order: Sequence[str]) -> str:
     return f"{next(words for start, words in kinds.items() if name.startswith(start))} ({pair})"
 
 
-def _related(
-    parameters: pd.DataFrame, converged: Sequence[str], options: Joint, outcomes: list[str]
-) -> Iterator[Finding]:
-    """By the first listed model that can tell, since to pick among several would be to find too many links."""
-    links, names = links_in(parameters), entry_headings(options.methods)
-    able = [one for one in options.methods if one.key in converged and one.key in set(links["method"])]
-    able = sorted((one for one in able if one.form != "nonspatial"), key=lambda one: one.method != "mcar")
-    if not able:
+def _related(tables: Mapping[str, pd.DataFrame], converged: Sequence[str], options: Joint) -> Iterator[Finding]:
+    """Yield the finding on whether the outcomes are related.
+
+    It goes by one converged spatial model, an `mcar` if there is one, since to pick among several would be to find too
+    many links.
+    """
+    links = links_in(tables["parameters"])
+    keys = set(converged) & set(links["method"]) - set(options.nonspatial)
+    if not keys:
         if any(method.method != "separate" for method in options.methods):
             text = "That needs a converged `mcar`, or a spatial `gmcar`. Two maps can look alike by chance."
             yield Finding(_TOGETHER, "Whether the outcomes are related was not tested.", text, claims=asserted())
         return
-    rows = links[links["method"] == able[0].key]
+    model = min((method for method in options.methods if method.key in keys), key=lambda each: each.method != "mcar")
+    outcomes = model.order or tables["estimates"]["outcome"].unique().tolist()
+    rows = links[links["method"] == model.key]
     rows = rows.assign(clear=are_clear(rows)).sort_values("clear", ascending=False, kind="stable")
     points = [
-        f"{_link_words(row.parameter, able[0].order or outcomes)}: {fixed(row.median, 2)} "
+        f"{_link_words(row.parameter, outcomes)}: {fixed(row.median, 2)} "
         f"(95% interval {fixed(row.lower, 2)} to {fixed(row.upper, 2)})."
-        for row in rows[:_MOST_QUOTED].itertuples()
+        for row in rows[:_MAX_QUOTED].itertuples()
     ]
     clear = rows["clear"].any()
     lead = "Some outcomes' maps are clearly related." if clear else "The outcomes' maps are not clearly related."
     text = "This allows for the number of links, and " if len(rows) > 1 else "This "
-    text += f"assumes that no case counts under two outcomes. By the model \u201c{names[able[0].key]}\u201d:"
+    text += f"assumes that no {'case' if Quantity.of(tables['estimates']).is_risk else 'person'} counts under two "
+    text += f"outcomes. By the model \u201c{entry_headings(options.methods)[model.key]}\u201d:"
     yield Finding(_TOGETHER, lead, text, points, claims=asserted(outcomes_related=clear))
 
 
 def together(tables: Mapping[str, pd.DataFrame], options: Joint) -> Iterator[Finding]:
-    trusted, names = tables["comparison"][tables["comparison"]["converged"]], entry_headings(options.methods)
-    outcomes = tables["estimates"]["outcome"].unique().tolist()
-    yield from _related(tables["parameters"], trusted["method"].tolist(), options, outcomes)
-    if len(whole := trusted[trusted["outcome"] == ALL]) > 1:
-        worse = series(f"\u201c{names[key]}\u201d" for key in whole["method"][clearly_worse(whole)])
+    """Yield the findings on all the outcomes together: whether they are related, and which models fit worse."""
+    converged = tables["comparison"][tables["comparison"]["converged"]]
+    yield from _related(tables, converged["method"].tolist(), options)
+    if len(overall := converged[converged["outcome"] == ALL]) > 1:
+        names = entry_headings(options.methods)
+        worse = series(f"\u201c{names[key]}\u201d" for key in overall["method"][clearly_worse(overall)])
         lead = "Some models predict the counts clearly worse than others." if worse else ""
         text = f"By WAIC, these are clearly behind: {worse}." if worse else "Their differences in WAIC are small."
         lead = lead or "The counts do not choose among the models."
@@ -77,12 +89,11 @@ def together(tables: Mapping[str, pd.DataFrame], options: Joint) -> Iterator[Fin
 
 def _priors(method: JointMethod, covariates: list[str]) -> str:
     prior, power = method.scale_prior
-    shares = [] if method.form == "nonspatial" else ["rho"]
-    parts = describe_priors(method.priors, shares, bool(method.covariates_among(covariates)))
+    bounded = [] if method.form == "nonspatial" else ["rho"]
+    parts = describe_priors(method.priors, bounded, bool(method.covariates_among(covariates)))
     parts.append(f"{scale_words(prior)} for each field's {'precision' if power < 0 else 'standard deviation'}")
     if method.method == "gmcar" and method.form != "unlinked":
-        mean, sd = method.priors.eta.normal if method.priors.eta else (0, 10)
-        parts.append(f"normal({mean:g}, sd {sd:g}) for eta")
+        parts.append("normal({:g}, sd {:g}) for eta".format(*method.priors.of_eta))
     if method.method == "mcar":
         parts.append(f"LKJ({method.priors.lkj or 1:g}) for the correlations")
     return f"Priors for {method.key} were {series(parts)}."
@@ -94,7 +105,7 @@ def _methods(options: Joint, fits: pd.DataFrame, covariates: list[str], outcomes
     yield from describe_engines(dict(zip(fits["method"], fits["engine"], strict=True)))
     if used := dict.fromkeys(name for method in options.methods for name in method.covariates_among(covariates)):
         yield f"The covariates were {series(used, 99)}."
-    for method in (one for one in options.methods if one.method == "gmcar"):
+    for method in (method for method in options.methods if method.method == "gmcar"):
         order = method.order or outcomes
         given = series(f"{name} given {series(order[at + 1 :])}" for at, name in enumerate(order[:-1]))
         yield f"The model {method.key} was of {given} (Jin, Carlin and Banerjee 2005)."
@@ -102,21 +113,27 @@ def _methods(options: Joint, fits: pd.DataFrame, covariates: list[str], outcomes
 
 
 def section(options: Joint, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
-    names, comparison = entry_headings(options.methods), tables["comparison"]
+    """Return the report's section, from the tables of joint/ by name."""
+    names = entry_headings(options.methods)
+    comparison = tables["comparison"]
+    quantity = Quantity.of(tables["estimates"])
     introduction = (
         "Outcomes with shared causes have similar maps. A joint model learns how similar, and lets a rare outcome "
         "borrow from a common one. Its map of the rare outcome is then partly a map of the common one."
     )
-    section = Section("Several outcomes at once", introduction, captions=CAPTIONS, uses=("neighbours", "expected"))
+    captions = {key: text.format(noun=quantity.noun) for key, text in _VALUE_CAPTIONS.items() if not quantity.is_risk}
+    section = Section(
+        "Several outcomes at once", introduction, captions=CAPTIONS | captions, uses=("neighbours", "expected")
+    )
     lead = lead_model(comparison, options)
     section.main_figures = (f"risk_{lead}", "exceedance", "correlations")
     outcomes = tables["estimates"]["outcome"].unique().tolist()
     for outcome in outcomes:
-        own = of_outcome(tables, outcome)
-        has_lead = lead in set(own["fit"]["method"])
-        quoted = {name: table[table["method"] == lead] for name, table in own.items()} if has_lead else own
+        results = of_outcome(tables, outcome)
+        has_lead = lead in set(results["fit"]["method"])
+        quoted = {name: table[table["method"] == lead] for name, table in results.items()} if has_lead else results
         section.findings += rate_findings(outcome, quoted, names, options.exceed, options.nonspatial)
-        add_views(section, own, names, names, lead, options.exceed)
+        add_views(section, results, names, names, lead, options.exceed)
     section.findings += together(tables, options)
     rows = [
         {"Method": names[row.method], "WAIC": fixed(row.waic, 1), "Behind the best": fixed(row.delta_waic, 1)}
@@ -126,7 +143,9 @@ def section(options: Joint, tables: Mapping[str, pd.DataFrame], study: StudyResu
     if len(rows) > 1:
         section.listings.append(Listing("The models, over all outcomes", "Lower is better.", rows))
     section.diagnostics.append(fit_listing(tables["fit"], names)._replace(caption="Joint fits"))
-    parameters = parameter_listings(tables["parameters"].fillna({"outcome": ""}), names)
+    parameters = parameter_listings(tables["parameters"].fillna({"outcome": ""}), names, quantity)
     section.diagnostics += (listing._replace(caption="Parameters of the joint models") for listing in parameters)
     section.methods += _methods(options, tables["fit"], study.options.counts.covariates, outcomes)
+    if study.options.counts.strata and quantity.wording.standardised_note:
+        section.methods.append(f"{quantity.wording.standardised_note} The raw maps are not standardised.")
     return section

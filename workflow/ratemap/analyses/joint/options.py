@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
 from ratemap.errors import listing, suggestion
 from ratemap.inference.model.priors import ModelPriors, NormalPrior, ScalePrior
 from ratemap.inference.options import Sampling
 from ratemap.options import Entry, Positive, Text, entries
 
-MOST_OUTCOMES = 30
-# Its orders, each a different model, are too many past this.
-_MOST_BRIDGED = 3
+_MAX_OUTCOMES = 30
+# Each order of a GMCAR's outcomes is a different model, and past this number there are too many orders.
+_MAX_GMCAR_OUTCOMES = 3
 _FORMS = {"full": "", "separable": ", one rho", "unlinked": ", no link", "nonspatial": ", no spatial term"}
 
 
@@ -68,7 +68,7 @@ class JointMethod(Entry):
                 raise ValueError(f"`{key}` is only for {owner}")
         if self.engine == "laplace" and self.method == "gmcar":
             raise ValueError("gmcar is always sampled, so it takes no `engine: laplace`")
-        if self.order is not None and not 2 <= len(self.order) == len(set(self.order)) <= _MOST_BRIDGED:
+        if self.order is not None and not 2 <= len(self.order) == len(set(self.order)) <= _MAX_GMCAR_OUTCOMES:
             raise ValueError("gmcar takes two or three different outcomes in `order`. For more, use `mcar` or `sanova`")
         lists = self.covariates.values() if isinstance(self.covariates, dict) else [self.covariates or []]
         if any(len(set(names)) < len(names) for names in lists):
@@ -77,32 +77,37 @@ class JointMethod(Entry):
 
     @property
     def title(self) -> str:
+        """The method in a few words, for headings."""
         if not self.order:
             return super().title + _FORMS[self.form]
         return f"GMCAR, {self.order[0]} given {' given '.join(self.order[1:])}{_FORMS[self.form]}"
 
     @property
     def samples(self) -> bool:
+        """Whether the config makes the method use the sampler, rather than leaving the engine to the fit."""
         return self.engine == "nuts" or self.method == "gmcar" or bool(self.sampling and not self.engine)
 
     @property
     def scale_prior(self) -> tuple[ScalePrior, int]:
+        """The prior of each field's standard deviation, and the power of it that the prior is on."""
         if self.method == "gmcar" and not (self.priors.sigma or self.priors.tau):
             return ScalePrior(gamma=(1, 0.1)), -2
         return self.priors.scale("sigma")
 
     def covariates_of(self, outcome: str, available: Iterable[str]) -> list[str]:
+        """Return the covariates that the method uses for one outcome."""
         if isinstance(self.covariates, dict):
             return self.covariates.get(outcome, [])
         return list(available if self.covariates is None else self.covariates)
 
     def covariates_among(self, available: Iterable[str]) -> list[str]:
+        """Return the covariates that the method uses for any outcome."""
         if isinstance(self.covariates, dict):
             return list(dict.fromkeys(name for names in self.covariates.values() for name in names))
         return self.covariates_of("", available)
 
     def contrast_matrix(self, outcomes: Sequence[str]) -> np.ndarray:
-        """Outcomes x (their mean, then each contrast), with columns of length 1."""
+        """Return the matrix of outcomes x (their mean, then each contrast), with columns of length 1."""
         count = len(outcomes)
         helmert = [[0] * at + [count - at - 1] + [-1] * (count - at - 1) for at in range(count - 1)]
         given = [[contrast.get(name, 0) for name in outcomes] for contrast in self.contrasts or []]
@@ -110,21 +115,24 @@ class JointMethod(Entry):
         return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
 
     def objection(self, outcomes: Sequence[str]) -> str | None:
-        """Why the method cannot run on a study with these outcomes, if it cannot."""
+        """Return why the method cannot run on a study with these outcomes, if it cannot."""
         if len(outcomes) < 2:
             return f"needs two outcomes or more, and there is only {outcomes[0]}. For one, use `car` under `rates`."
-        named = {"order": self.order or [], "contrasts": [name for one in self.contrasts or [] for name in one]}
+        named = {
+            "order": self.order or [],
+            "contrasts": [name for contrast in self.contrasts or [] for name in contrast],
+        }
         named["covariates"] = list(self.covariates) if isinstance(self.covariates, dict) else []
         for key, names in named.items():
             if unknown := [name for name in names if name not in outcomes]:
                 return f"has '{unknown[0]}' in `{key}`, which is not an outcome. {suggestion(unknown[0], outcomes)}"
-        if self.method == "gmcar" and not self.order and len(outcomes) > _MOST_BRIDGED:
+        if self.method == "gmcar" and not self.order and len(outcomes) > _MAX_GMCAR_OUTCOMES:
             return (
                 f"takes two or three outcomes, and there are {len(outcomes)} ({listing(outcomes)}). Use `mcar` or "
                 "`sanova` for them all, or name some in `order`."
             )
-        if len(self.order or outcomes) > MOST_OUTCOMES:
-            return f"takes at most {MOST_OUTCOMES} outcomes, and there are {len(outcomes)}."
+        if len(self.order or outcomes) > _MAX_OUTCOMES:
+            return f"takes at most {_MAX_OUTCOMES} outcomes, and there are {len(outcomes)}."
         columns = self.contrast_matrix(outcomes)
         if columns.shape[1] != len(outcomes) or not np.allclose(columns.T @ columns, np.eye(len(outcomes)), atol=1e-9):
             return f"needs {len(outcomes) - 1} `contrasts`, each summing to 0 and orthogonal to the others."
@@ -134,9 +142,11 @@ class JointMethod(Entry):
 class Joint(Analysis):
     """Fits several outcomes together, so that each borrows from the others."""
 
-    FAMILIES = ("poisson",)
-    NEEDS, HANDED_DOWN = "counts", ("sampling",)
-    TABLES, OTHER_FILES = ("estimates", "parameters", "fit", "comparison"), ("estimates.gpkg", "figures")
+    FAMILIES = COUNT_FAMILIES
+    NEEDS = "counts"
+    HANDED_DOWN = ("sampling",)
+    TABLES = ("estimates", "parameters", "fit", "comparison")
+    OTHER_FILES = ("estimates.gpkg", "figures")
 
     methods: Annotated[list[JointMethod], *entries(JointMethod)] = Field(
         ["mcar", "sanova", "separate"], validate_default=True
@@ -144,12 +154,13 @@ class Joint(Analysis):
     """Of `gmcar`, `mcar`, `sanova` and `separate`. If `counts.cases` maps two outcomes, the default also has `gmcar`
     in both orders."""
     exceed: Positive = 1.0
-    """`p_exceed` is the probability that the relative risk is above this."""
+    """`p_exceed` is the probability that the relative risk, or a share's ratio to the study's, is above this."""
     sampling: Sampling | None = None
     """How long the sampler runs. With this key, it fits every model that has no `engine`."""
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the block with `gmcar` in both orders among its default methods, if the study maps two outcomes."""
         cases = study["counts"].cases if study.get("counts") else None
         if not isinstance(cases, dict) or len(cases) != 2:
             return block
@@ -159,14 +170,17 @@ class Joint(Analysis):
 
     @property
     def nonspatial(self) -> list[str]:
+        """The keys of the methods that ignore the neighbours."""
         return [method.key for method in self.methods if method.form == "nonspatial"]
 
     def check_against(self, study: Sources) -> None:
+        """Raise ValueError if the study lacks denominators, or a covariate that a method names."""
         study.require_denominators()
         for method in self.methods:
             study.require_covariates("counts", method.key, method.covariates_among([]))
 
     def covariate_sets(self, listed: list[str]) -> list[tuple[str, list[str]]]:
+        """Return each outcome with each set of covariates that is fitted to it. An empty name stands for them all."""
         sets = []
         for method in self.methods:
             outcomes = method.order or (list(method.covariates) if isinstance(method.covariates, dict) else [""])

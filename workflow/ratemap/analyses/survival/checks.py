@@ -1,4 +1,4 @@
-"""What could stop `survival`: groups of subjects that are too small to publish."""
+"""Check a study for what would stop `survival`: groups of subjects that are too small to publish."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,10 @@ from ratemap.io.record import Record
 
 
 def require_publishable(subjects: pd.DataFrame, below: int, file: str) -> None:
-    """A small group's coefficient would give its members' times away."""
+    """Raise InputError if the cohort, or any covariate's group, has 1 to `below` - 1 subjects with or without events.
+
+    A small group's coefficient would give its members' times away.
+    """
     events = np.isfinite(subjects["right"].to_numpy())
     if _is_small(events, below):
         raise InputError(f"{file}: the events, or the subjects without one, are too few to `publish`.")
@@ -29,5 +32,6 @@ def _is_small(events: Bools, below: int) -> bool:
 
 
 def check(options: Survival, inputs: Inputs, record: Record) -> None:
+    """Raise InputError if the study is to be published and has too small a group of subjects."""
     if inputs.hidden_below and inputs.study.subjects:
         require_publishable(inputs.subjects, inputs.hidden_below, inputs.study.subjects.path)

@@ -1,4 +1,4 @@
-"""The figures of `survival`."""
+"""Draw the figures of `survival`."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -27,30 +27,39 @@ def _with_status(areas: pd.DataFrame) -> pd.DataFrame:
 
 
 def subject_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
-    """Banerjee's Figure 3: the areas without subjects are hatched."""
+    """Map the number of subjects, with hatching for areas without any, after Figure 3 of Banerjee (2016)."""
     subjects = areas["subjects"].where(areas["subjects"] > 0).to_numpy(float)
-    look = {"cmap": "Blues", "norm": LogNorm(0.7, np.nanmax([3, *subjects]))}
+    colour_scale = {"cmap": "Blues", "norm": LogNorm(0.7, np.nanmax([3, *subjects]))}
     bar: Any = {"format": PLAIN, "ticks": LogLocator(subs=(1, 3))}
-    return choropleth(basemap, {"": areas}, {"": subjects}, title, "Subjects (log scale)", look, **bar)
+    return choropleth(basemap, {"": areas}, {"": subjects}, title, "Subjects (log scale)", colour_scale, **bar)
 
 
 def cure_maps(basemap: Basemap, panels: Mapping[str, pd.DataFrame], title: str) -> Figure:
+    """Map an average subject's cure fraction on one scale, from each panel's rows of areas.csv by heading."""
     values = {name: 100 * areas["cure_fraction"].to_numpy(float) for name, areas in panels.items()}
-    every = np.concatenate(list(values.values()))
-    # At least ten points wide, so that areas that hardly differ look alike.
-    margin = max(0, 5 - (np.nanmax(every) - np.nanmin(every)) / 2)
-    look = {"cmap": "YlGnBu", "norm": Normalize(max(np.nanmin(every) - margin, 0), np.nanmax(every) + margin)}
-    return choropleth(basemap, panels, values, title, "Cured (%), for a subject with average covariates", look)
+    percentages = np.concatenate(list(values.values()))
+    # The scale is at least ten points wide, so that areas that hardly differ look alike.
+    margin = max(0, 5 - (np.nanmax(percentages) - np.nanmin(percentages)) / 2)
+    colour_scale = {
+        "cmap": "YlGnBu",
+        "norm": Normalize(max(np.nanmin(percentages) - margin, 0), np.nanmax(percentages) + margin),
+    }
+    return choropleth(basemap, panels, values, title, "Cured (%), for a subject with average covariates", colour_scale)
 
 
 def curve_plot(curves: pd.DataFrame, names: Mapping[str, str], unit: str | None, title: str) -> Figure:
+    """Plot each model's mean survival curve and its credible band against the nonparametric estimate."""
     figure, panels = facets(title, list(names.values()), 2, 2.3)
     for axes, key in zip(panels, names, strict=True):
-        own = curves[curves["method"] == key]
-        axes.fill_between(own["time"], own["lower"], own["upper"], color=BLUE, alpha=0.25, lw=0, label="95% interval")
-        sns.lineplot(own, x="time", y="survival", color=BLUE, lw=1, label="Model, averaged over the subjects", ax=axes)
-        if own["observed"].notna().any():
-            axes.plot(own["time"], own["observed"], "o", color=INK, ms=2, label=f"{own['estimator'].iloc[0]} estimate")
+        rows = curves[curves["method"] == key]
+        axes.fill_between(
+            rows["time"], rows["lower"], rows["upper"], color=BLUE, alpha=0.25, lw=0, label="95% interval"
+        )
+        sns.lineplot(rows, x="time", y="survival", color=BLUE, lw=1, label="Model, averaged over the subjects", ax=axes)
+        if rows["observed"].notna().any():
+            axes.plot(
+                rows["time"], rows["observed"], "o", color=INK, ms=2, label=f"{rows['estimator'].iloc[0]} estimate"
+            )
         axes.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Without the event")
         axes.set_xlabel(f"Time ({unit})" if unit else "Time")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -61,30 +70,36 @@ def curve_plot(curves: pd.DataFrame, names: Mapping[str, str], unit: str | None,
 def survival_figures(
     tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, options: Survival, unit: str | None, title: str
 ) -> Iterator[Drawing]:
-    """`tables` are those of survival/, by name. Areas without locations get no maps."""
-    names, parameters = flagged(entry_headings(options.methods), tables["fit"]), tables["parameters"]
+    """Yield each figure's name and a function that draws it, from the tables of survival/ by name.
+
+    `unit` is that of time. Areas without locations get no maps.
+    """
+    names = flagged(entry_headings(options.methods), tables["fit"])
+    parameters = tables["parameters"]
     yield "curves", partial(curve_plot, tables["curves"], names, unit, title)
     if len(betas := parameters[parameters["parameter"].str.startswith(("beta[", "cure_beta["))]):
         note = "Log ratio for one unit: posterior median and 95% interval. "
+        has_cure = betas["parameter"].str.contains("cure_").any()
         note += (
-            "Above 0, cure_beta means more cured, and beta" if "cure_" in "".join(betas["parameter"]) else "Above 0,"
+            "Above 0, cure_beta means more cured, and beta earlier events" if has_cure else "Above 0, earlier events"
         )
-        note += " earlier events"
         has_aft = any(method.method == "aft" for method in options.methods)
         note += ", but later under accelerated failure time." if has_aft else "."
         yield "coefficients", partial(parameter_plot, betas, names, title, note)
     if not outlines.crs:
         return
-    basemap, areas, panels = Basemap(outlines), _with_status(tables["areas"]), {}
+    basemap = Basemap(outlines)
+    areas = _with_status(tables["areas"])
     yield "subjects", partial(subject_map, basemap, areas[: len(outlines)], title)
-    lead, cured = lead_model(options, tables), {}
+    lead = lead_model(options, tables)
+    panels, cured = {}, {}
     for method in sorted(options.methods, key=lambda method: method != lead):
-        own = areas[areas["method"] == method.key]
-        if own["cure_fraction"].notna().any():
-            cured[names[method.key]] = own
-        if own["frailty"].notna().any():
-            sign = -1 if method.method == "aft" else 1
-            panels[names[method.key]] = own.assign(risk=np.exp(sign * own["frailty"]), p_exceed=own["p_worse"])
+        rows = areas[areas["method"] == method.key]
+        if rows["cure_fraction"].notna().any():
+            cured[names[method.key]] = rows
+        if rows["frailty"].notna().any():
+            ratios = np.exp(method.earlier_sign * rows["frailty"])
+            panels[names[method.key]] = rows.assign(risk=ratios, p_exceed=rows["p_worse"])
     if cured:
         yield "cure", partial(cure_maps, basemap, cured, title)
     if panels:

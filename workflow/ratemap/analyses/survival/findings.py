@@ -1,4 +1,4 @@
-"""The report's section on `survival`. It has results by area, and no subject's row."""
+"""Write the report's section on `survival`. It has results by area, and no subject's row."""
 
 from collections.abc import Iterator, Mapping
 
@@ -28,90 +28,96 @@ CAPTIONS = {
     "subjects": "Where the subjects are. An area without any has its frailty predicted from its neighbours.",
 }
 _AMONG = {"cure": " among those not cured"}
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 
 
-def _span(lower: float, upper: float, digits: int = 3) -> str:
+def _interval(lower: float, upper: float, digits: int = 3) -> str:
     return "" if pd.isna(lower) else f"{number(lower, digits)} to {number(upper, digits)}"
 
 
-def _shares(lower: float, upper: float) -> str:
+def _percent_interval(lower: float, upper: float) -> str:
     return f"{percent(lower)} to {percent(upper)}"
 
 
-def _shown(estimates: pd.Series) -> tuple[str, str]:
-    """The areas that a finding counts among, and a sentence on any others."""
-    shown, hidden = counted(estimates.count(), "area"), int(estimates.isna().sum())
-    others = f" {counted(hidden, 'area is', 'areas are')} hidden for small counts, and may include the worst."
-    return (f"{shown} shown", others) if hidden else (shown, "")
+def _reported_areas(estimates: pd.Series) -> tuple[str, str]:
+    """Return a phrase for the areas that a finding counts among, and a sentence on any that are suppressed."""
+    reported = counted(estimates.count(), "area")
+    suppressed = int(estimates.isna().sum())
+    note = f" {counted(suppressed, 'area is', 'areas are')} hidden for small counts, and may include the worst."
+    return (f"{reported} shown", note) if suppressed else (reported, "")
 
 
-def _places(outcome: str, areas: pd.DataFrame, method: SurvivalMethod, source: str) -> Finding:
-    sign = -1 if method.method == "aft" else 1
-    ends = sign * areas[["lower", "upper"]]
-    worse, better = (ends > 0).all(axis=1), (ends < 0).all(axis=1)
+def _frailty_finding(outcome: str, areas: pd.DataFrame, method: SurvivalMethod, source: str) -> Finding:
+    """Return the finding on the areas whose frailty has a 95% credible interval that excludes 0."""
+    limits = method.earlier_sign * areas[["lower", "upper"]]
+    worse, better = (limits > 0).all(axis=1), (limits < 0).all(axis=1)
     rule = f"That means a 95% interval clear of the average under {source}, with its covariates allowed for."
     if better.any():
         rule += f" By the same rule, {counted(better.sum(), 'area fares', 'areas fare')} better."
-    shown, hidden = _shown(areas["frailty"])
-    rule += hidden
+    reported, suppression_note = _reported_areas(areas["frailty"])
+    rule += suppression_note
     if method.method == "cure" and not method.cure_varies:
         rule += " The model gives every area the same chance of cure; `cure_frailty` would let it differ."
     if method.shape != "common":
         rule += " The shape varies by area, so each ratio holds at a typical event's time."
     points = [
         f"{row.label}: {method.ratio} {number(np.exp(row.frailty))} "
-        f"(95% interval {_span(*np.exp([row.lower, row.upper]))})"
+        f"(95% interval {_interval(*np.exp([row.lower, row.upper]))})"
         + ("; it has no subjects." if row.subjects == 0 else ".")
-        for row in areas.assign(label=area_names(areas))[worse].nlargest(_MOST_NAMED, "p_worse").itertuples()
+        for row in areas.assign(label=area_names(areas))[worse].nlargest(_MAX_NAMED, "p_worse").itertuples()
     ]
-    among, claims = _AMONG.get(method.method, ""), asserted(areas_fare_differently=(worse | better).any())
+    among = _AMONG.get(method.method, "")
+    claims = asserted(areas_fare_differently=(worse | better).any())
     if not worse.any():
-        return Finding(outcome, f"None of the {shown} clearly has earlier events{among}.", rule, claims=claims)
-    lead = f"In {worse.sum():,} of the {shown}, events{among} very likely come sooner."
+        return Finding(outcome, f"None of the {reported} clearly has earlier events{among}.", rule, claims=claims)
+    lead = f"In {worse.sum():,} of the {reported}, events{among} very likely come sooner."
     return Finding(outcome, lead, rule, points, claims=claims)
 
 
 def _cure_places(outcome: str, areas: pd.DataFrame, source: str) -> Finding:
+    """Return the finding on the areas where the cure fraction is clearly below an average area's."""
     fewer = areas.assign(label=area_names(areas))[areas["p_fewer_cured"] > 0.975]
     points = [
-        f"{row.label}: {percent(row.cure_fraction)} (95% interval {_shares(row.cure_lower, row.cure_upper)})."
-        for row in fewer.nsmallest(_MOST_NAMED, "cure_fraction").itertuples()
+        f"{row.label}: {percent(row.cure_fraction)} (95% interval {_percent_interval(row.cure_lower, row.cure_upper)})."
+        for row in fewer.nsmallest(_MAX_NAMED, "cure_fraction").itertuples()
     ]
-    shown, hidden = _shown(areas["cure_fraction"])
-    lead = (
-        f"In {f'{len(fewer):,}' if points else 'none'} of the {shown}, clearly fewer are cured than in an average one."
-    )
-    text = f"This goes by 95% intervals under {source}, for a subject with average covariates.{hidden}"
+    reported, suppression_note = _reported_areas(areas["cure_fraction"])
+    count = f"{len(fewer):,}" if points else "none"
+    lead = f"In {count} of the {reported}, clearly fewer are cured than in an average one."
+    text = f"This goes by 95% intervals under {source}, for a subject with average covariates.{suppression_note}"
     return Finding(outcome, lead, text, points, claims=asserted(fewer_cured=points))
 
 
 def _effect(row: pd.Series, doubt: str) -> str:
-    name, reach = row["parameter"].partition("[")[2][:-1], max(abs(row["lower"]), abs(row["upper"]))
-    # In a unit that shows the effect: a ratio per cell would read 1.00.
+    """Return a sentence on one coefficient's ratio, which ends with `doubt` if its interval includes no effect."""
+    name = row["parameter"].partition("[")[2][:-1]
+    reach = max(abs(row["lower"]), abs(row["upper"]))
+    # The unit is large enough to show the effect, since a ratio per blood cell would read 1.00.
     unit = 1.0 if reach > 0.03 or "=" in name else 10.0 ** np.ceil(np.log10(0.03 / reach))
     middle, lower, upper = np.exp(np.minimum(unit * row[["median", "lower", "upper"]].to_numpy(float), 700))
     subject = f"{name}, against the reference" if "=" in name else f"{name}, higher by {unit:,.10g}"
     doubt = "" if row["lower"] * row["upper"] > 0 else doubt
-    return f"{subject}: {row['ratio_of']} {number(middle)} (95% interval {_span(lower, upper)}){doubt}."
+    return f"{subject}: {row['ratio_of']} {number(middle)} (95% interval {_interval(lower, upper)}){doubt}."
 
 
 def _clear(rows: pd.DataFrame) -> str:
-    """The covariates whose intervals exclude no effect."""
+    """Return the covariates whose coefficients' credible intervals exclude 0, as a phrase."""
     names = rows["parameter"][rows["lower"] * rows["upper"] > 0]
     return series(dict.fromkeys(name.partition("[")[2][:-1].partition("=")[0] for name in names))
 
 
 def _timing(outcome: str, betas: pd.DataFrame, method: SurvivalMethod, source: str) -> Finding:
     meaning = "later" if method.method == "aft" else "earlier" + _AMONG.get(method.method, "")
-    text, doubt = f"By {source}, a ratio above 1 means that events come {meaning}.", ", so there may be no association"
+    text = f"By {source}, a ratio above 1 means that events come {meaning}."
+    doubt = ", so there may be no association"
     if method.method == "cure":
         doubt = ", so it may not change the timing"
         text += " It says nothing of who is cured."
         names = dict.fromkeys(name[5:-1].partition("=")[0] for name in betas["parameter"])
         if untested := [name for name in names if name not in method.cure_covariates]:
             text += f" The model takes it that {series(untested)} cannot change that: to see, use `cure_covariates`."
-    points, claims = ([_effect(row, doubt) for _, row in betas.iterrows()], asserted(timing_association=_clear(betas)))
+    points = [_effect(row, doubt) for _, row in betas.iterrows()]
+    claims = asserted(timing_association=_clear(betas))
     lead = f"The timing of events goes with {_clear(betas)}." if claims else "No covariate clearly changes the timing."
     return Finding(outcome, lead, text, points, claims=claims)
 
@@ -125,52 +131,55 @@ def _cure(outcome: str, parameters: pd.DataFrame, warning: str) -> Iterator[Find
     whole, *groups = fractions.itertuples()
     points = [
         f"{row.parameter[14:-1].replace('=reference', ', the reference group')}: {percent(row.median)} "
-        f"(95% interval {_shares(row.lower, row.upper)})."
+        f"(95% interval {_percent_interval(row.lower, row.upper)})."
         for row in groups
     ]
-    text = f"The 95% interval is {_shares(whole.lower, whole.upper)}." + (" By group:" if groups else "")
+    text = f"The 95% interval is {_percent_interval(whole.lower, whole.upper)}." + (" By group:" if groups else "")
     lead = f"About {percent(whole.median)} never have the event."
     yield Finding(outcome, lead, text, points, claims=asserted(cure_interval=True))
     if len(betas := parameters[parameters["parameter"].str.startswith("cure_beta[")]):
         points = [_effect(row, ", so it may not change who is cured") for _, row in betas.iterrows()]
-        claims = asserted(cure_association=_clear(betas))
-        lead = (
-            f"The chance of cure goes with {_clear(betas)}." if claims else "No covariate clearly changes who is cured."
+        clear = _clear(betas)
+        lead = f"The chance of cure goes with {clear}." if clear else "No covariate clearly changes who is cured."
+        yield Finding(
+            outcome, lead, "A ratio above 1 means more cured.", points, claims=asserted(cure_association=clear)
         )
-        yield Finding(outcome, lead, "A ratio above 1 means more cured.", points, claims=claims)
 
 
 def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Survival) -> Iterator[Finding]:
+    """Yield the lead model's findings on the areas, on cure and on the covariates, from the tables of survival/."""
     method = lead_model(options, tables)
-    areas, own, fit = (tables[name][tables[name]["method"] == method.key] for name in ("areas", "parameters", "fit"))
+    areas, parameters, fit = (
+        tables[name][tables[name]["method"] == method.key] for name in ("areas", "parameters", "fit")
+    )
     if not fit["converged"].all():
         lead = "No survival model converged, so nothing can be said yet."
         yield Finding(outcome, lead, "See the warnings.", claims=asserted())
         return
     source = f"the model \u201c{entry_headings(options.methods)[method.key]}\u201d"
     if method.frailty != "none":
-        yield _places(outcome, areas, method, source)
+        yield _frailty_finding(outcome, areas, method, source)
     elif any(other.frailty != "none" for other in options.methods):
         text = "It has no frailties, and the models that have them fit clearly worse or did not converge."
         yield Finding(outcome, f"No area's timing is named under {source}.", text, claims=asserted())
     if method.cure_varies and "cannot identify" not in str(fit["warning"].iloc[0]):
         yield _cure_places(outcome, areas, source)
     if method.method == "cure":
-        yield from _cure(outcome, own, str(fit["warning"].iloc[0]))
-    if len(betas := own[own["parameter"].str.startswith("beta[")]):
+        yield from _cure(outcome, parameters, str(fit["warning"].iloc[0]))
+    if len(betas := parameters[parameters["parameter"].str.startswith("beta[")]):
         yield _timing(outcome, betas, method, source)
 
 
 def _layers(areas: pd.DataFrame, method: SurvivalMethod) -> dict[str, tuple[Layer, pd.Series]]:
-    ratio, *limits = (
-        np.exp(areas[name] * (-1 if method.method == "aft" else 1)) for name in ("frailty", "lower", "upper")
-    )
+    """Return the interactive map's layers and their values by key, for one method's rows of areas.csv."""
+    ratio, *limits = (np.exp(method.earlier_sign * areas[name]) for name in ("frailty", "lower", "upper"))
     help = "Above 1, events come earlier than in an average area, once the covariates are allowed for."
     chance = layers.exceedance_layer(1)._replace(
         title="Chance of faring worse", help="How sure the model is of earlier events."
     )
     cured = Quantity("shares", 100 * areas["cure_fraction"].mean(), "%", 1, "logit")
-    of_cure, phrase = {}, "a frailty ratio of {}, where above 1 means earlier events"
+    of_cure = {}
+    phrase = "a frailty ratio of {}, where above 1 means earlier events"
     words = {"observed": "Shown", "suppressed": "Hidden", "missing": "No subjects"}
     statuses = pd.Series("observed", areas.index).mask(areas["subjects"] == 0, "missing")
     if areas["cure_fraction"].notna().any():
@@ -198,10 +207,10 @@ def _layers(areas: pd.DataFrame, method: SurvivalMethod) -> dict[str, tuple[Laye
 
 
 def _table(parameters: pd.DataFrame, method: SurvivalMethod, name: str) -> Listing:
-    """Like Banerjee's Table 1."""
+    """Return one method's table of parameters, after Table 1 of Banerjee (2016)."""
     rows = [
-        {"Parameter": row.parameter, "Median": number(row.median), "95% interval": _span(row.lower, row.upper)}
-        | {"Ratio": number(row.ratio, 4), "Its interval": _span(row.ratio_lower, row.ratio_upper, 4)}
+        {"Parameter": row.parameter, "Median": number(row.median), "95% interval": _interval(row.lower, row.upper)}
+        | {"Ratio": number(row.ratio, 4), "Its interval": _interval(row.ratio_lower, row.ratio_upper, 4)}
         for row in parameters[parameters["method"] == method.key].itertuples()
     ]
     return Listing(name, f"The ratio of a beta is the {method.ratio} for one unit of its covariate.", rows)
@@ -211,10 +220,10 @@ def _methods(options: Survival, covariates: list[str]) -> Iterator[str]:
     models = "; ".join(dict.fromkeys(method.title[0].lower() + method.title[1:] for method in options.methods))
     yield f"Times were modelled as follows (Banerjee 2016), and sampled by NUTS (Hoffman and Gelman 2014): {models}."
     for method in options.methods:
-        used, varies = covariates if method.covariates is None else method.covariates, method.shape != "common"
-        kinds = ("car" if varies else method.frailty, method.cure_frailty)
-        own = list(dict.fromkeys(name for kind in kinds for name in HYPERPARAMETERS.get(kind, ())))
-        priors = series([*describe_priors(method.priors, own, bool(used)), "normal(0, sd 1.5) for the log shape"])
+        used = covariates if method.covariates is None else method.covariates
+        kinds = (method.frailty if method.shape == "common" else "car", method.cure_frailty)
+        names = list(dict.fromkeys(name for kind in kinds for name in HYPERPARAMETERS.get(kind, ())))
+        priors = series([*describe_priors(method.priors, names, bool(used)), "normal(0, sd 1.5) for the log shape"])
         yield f"For {method.key}, the covariates were {series(used, 99) or 'none'}, and the priors were {priors}."
         if method.method == "cure":
             shapes = method.priors.of_cure_fraction
@@ -225,8 +234,10 @@ def _methods(options: Survival, covariates: list[str]) -> Iterator[str]:
 
 
 def section(options: Survival, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    """Return the report's section, from the tables of survival/ by name."""
     source = study.options.subjects
-    names, fits = entry_headings(options.methods), tables["fit"].fillna({"warning": ""}).set_index("method")
+    names = entry_headings(options.methods)
+    fits = tables["fit"].fillna({"warning": ""}).set_index("method")
     introduction = (
         "A frailty is what an area adds to its subjects' risk beyond their own covariates. Areas with few subjects "
         "borrow from their neighbours."
@@ -235,7 +246,8 @@ def section(options: Survival, tables: Mapping[str, pd.DataFrame], study: StudyR
     section.findings += findings(source.outcome, tables, options)
     lead = lead_model(options, tables)
     for method in sorted(options.methods, key=lambda method: method != lead):
-        areas, warning = tables["areas"][tables["areas"]["method"] == method.key], fits.loc[method.key, "warning"]
+        areas = tables["areas"][tables["areas"]["method"] == method.key]
+        warning = fits.loc[method.key, "warning"]
         section.views.append(View(source.outcome, names[method.key], _layers(areas, method), warning))
         if warning:
             section.warnings.append(f"{names[method.key]}: {warning}")

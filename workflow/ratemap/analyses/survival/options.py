@@ -24,11 +24,12 @@ class SurvivalPriors(ModelPriors):
 
     @property
     def of_cure_fraction(self) -> tuple[float, float]:
-        """The shapes of its beta distribution."""
+        """The two shapes of the cure fraction's beta prior."""
         return (self.cure_fraction or SharePrior(uniform=(0, 1))).shapes
 
     @property
     def of_cure_beta(self) -> tuple[float, float]:
+        """The mean and standard deviation of the normal prior of each coefficient of cure."""
         return self.cure_beta.normal if self.cure_beta else (0.0, 2.5)
 
 
@@ -94,17 +95,19 @@ class SurvivalMethod(Entry):
 
     @property
     def title(self) -> str:
+        """The method in a few words, for headings."""
         kind = self.latent.capitalize() if self.method == "cure" else BASELINES[self.baseline]
         cure = f", {FRAILTIES[self.cure_frailty]} cure" if self.cure_varies else ""
         return f"{self.TITLES[self.method]} ({kind}), {FRAILTIES[self.frailty]} frailty{_SHAPES[self.shape]}{cure}"
 
     @property
     def cure_varies(self) -> bool:
+        """Whether the cure fraction has an effect of area."""
         return self.cure_frailty != "none"
 
     @property
     def ignores_neighbours(self) -> int:
-        """0 for a spatial model, 1 for independent areas, and 2 for no effect of area."""
+        """A rank among models: 0 for a spatial one, 1 for independent areas, and 2 for no effect of area."""
         return min({"iid": 1, "none": 2}.get(frailty, 0) for frailty in (self.frailty, self.cure_frailty))
 
     @property
@@ -114,14 +117,17 @@ class SurvivalMethod(Entry):
 
     @property
     def ratio(self) -> str:
+        """The name of the ratio that the exponential of a coefficient or of a frailty is."""
         return {"po": "odds ratio", "aft": "time ratio"}.get(self.method, "hazard ratio")
 
 
 class Survival(Analysis):
     """Models the `subjects`' times, with a frailty for each area."""
 
-    NEEDS, HANDED_DOWN = "subjects", ("sampling",)
-    TABLES, OTHER_FILES = ("areas", "parameters", "fit", "curves"), ("areas.gpkg", "figures")
+    NEEDS = "subjects"
+    HANDED_DOWN = ("sampling",)
+    TABLES = ("areas", "parameters", "fit", "curves")
+    OTHER_FILES = ("areas.gpkg", "figures")
 
     methods: Annotated[list[SurvivalMethod], *entries(SurvivalMethod)] = Field(["ph"], validate_default=True)
     """Of `ph`, `po`, `aft` and `cure`."""
@@ -129,5 +135,6 @@ class Survival(Analysis):
     """How long the sampler runs."""
 
     def check_against(self, study: Sources) -> None:
+        """Raise ValueError if a method names a covariate that the subjects lack."""
         for method in self.methods:
             study.require_covariates("subjects", method.key, [*(method.covariates or []), *method.cure_covariates])

@@ -45,15 +45,16 @@ def hyperpriors_of(hyperparameters: Sequence[Hyperparameter]) -> Hyperpriors:
 
 
 @jit
-def constrain(priors: Hyperpriors, x: Floats, gradient: Floats) -> tuple[float, Floats, Floats]:
-    """Return the log prior of the coordinates `x`, the hyperparameters, and the derivative of each in its coordinate.
+def constrain(priors: Hyperpriors, x: Floats) -> tuple[float, Floats, Floats, Floats]:
+    """Return the log prior of the first coordinates in `x`, its gradient, the hyperparameters and their derivatives.
 
-    The log prior's gradient is added to `gradient`, except for what a divisor contributes by changing its quotient.
-    This raises OverflowError for coordinates so far out that the rest of the density could overflow.
+    Each derivative is in the hyperparameter's own coordinate, and the gradient lacks what a divisor contributes by
+    changing its quotient. This raises OverflowError for coordinates so far out that the density could overflow.
     """
     log_prior = 0.0
-    values = np.empty(len(x))
-    derivatives = np.ones(len(x))
+    gradient = np.zeros(len(priors.kinds))
+    values = np.empty(len(priors.kinds))
+    derivatives = np.ones(len(priors.kinds))
     for at, kind in enumerate(priors.kinds):
         if not abs(x[at]) < 30:
             raise OverflowError("a hyperparameter is out of range")
@@ -80,4 +81,4 @@ def constrain(priors: Hyperpriors, x: Floats, gradient: Floats) -> tuple[float, 
             values[at] = x[at] * derivatives[at]
             log_prior += math.log(derivatives[at]) - ((values[at] - mean) / sd) ** 2 / 2
             gradient[at] -= (values[at] - mean) / sd**2 * derivatives[at]
-    return log_prior, values, derivatives
+    return log_prior, gradient, values, derivatives

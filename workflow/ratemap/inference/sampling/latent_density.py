@@ -17,10 +17,7 @@ from ratemap.inference.sampling.field_priors import field_priors
 from ratemap.inference.sampling.hyperpriors import constrain, hyperpriors_of
 from ratemap.inference.sampling.map_wide import factorise, map_wide_effects
 from ratemap.inference.sampling.noncentring import noncentring_for
-from ratemap.inference.sampling.passes import Plan, backward, forward
-
-# The step in a coordinate for the loadings' finite differences. An error in a gradient does not bias NUTS.
-_STEP = 1e-7
+from ratemap.inference.sampling.passes import STEP, Plan, backward, forward
 
 
 class LatentState(NamedTuple):
@@ -64,9 +61,9 @@ class LatentDensity:
         self.names = [parameter.name for parameter in hyperparameters]
         self._hyperpriors = hyperpriors_of(hyperparameters)
         self._typical = np.array([np.log(each.usual) if isinstance(each, Scale) else 0.0 for each in hyperparameters])
-        self._steps = _STEP * np.eye(len(self.names) + 1, len(self.names), -1)[None, None]
+        self._steps = STEP * np.eye(len(self.names) + 1, len(self.names), -1)[None, None]
         # The offset keeps a correlation or a link from being 0, which would hide the loadings' structure.
-        _, values, derivatives = constrain(self._hyperpriors, self._typical + 0.1, np.zeros(len(self.names)))
+        _, _, values, derivatives = constrain(self._hyperpriors, self._typical + 0.1)
 
         # Independent fields come after the structured ones, since they can absorb whatever those leave.
         self._terms = sorted(model.effects.terms, key=lambda term: (term.kind == "shared", term.kind == "independent"))
@@ -91,8 +88,8 @@ class LatentDensity:
 
         fields = len(kinds) - kinds.count("shared")
         priors = field_priors(model, kinds[:fields])
-        self._fixed_rhos = np.isin(kinds[:fields], INTRINSIC).astype(float)
-        self._rho_selection = np.equal.outer(rhos[:fields], self.names).astype(float)
+        fixed_rhos = np.isin(kinds[:fields], INTRINSIC).astype(float)
+        rho_selection = np.equal.outer(rhos[:fields], self.names).astype(float)
         loadings = self._loadings(values, derivatives)[0, :cells, :fields]
         loadings = np.linalg.cholesky(loadings @ loadings.T) if triangularise else loadings
         noncentring = noncentring_for(priors, loadings, np.hstack(informative), information)
@@ -102,8 +99,10 @@ class LatentDensity:
         volumes |= {k: priors.mass[k] @ linked for k in range(fields) if rhos[k] and excess_levels and linked.any()}
         covariances = (loadings / priors.precision.T[:, None]) @ loadings.T
         map_wide = map_wide_effects(model, volumes, estimates, information, covariances)
-        factor = factorise(map_wide, np.zeros((0, len(kinds))), self._fixed_rhos)
-        self._plan = Plan(priors, noncentring, map_wide, factor, triangularise)
+        factor = factorise(map_wide, np.zeros((0, len(kinds))), fixed_rhos)
+        self._plan = Plan(
+            priors, noncentring, map_wide, factor, triangularise, fixed_rhos, rho_selection, self._hyperpriors.divisors
+        )
         self.size = len(self.names) + len(model.coefficients.priors) + len(volumes) + fields * areas
 
     def start(self, random: np.random.Generator) -> Floats:
@@ -122,31 +121,23 @@ class LatentDensity:
             return self._terms[0].loadings(dict(zip(self.names, values.tolist(), strict=True)))[None]
         named = dict(zip(self.names, (values + derivatives * self._steps).T, strict=True))
         stacks = [term.loadings(named) for term in self._terms]
-        return np.concatenate([stack if stack.ndim == 3 else [stack] * (len(named) + 1) for stack in stacks], axis=2)
+        # Constant loadings are one matrix, and not a stack.
+        stacks = [stack if stack.ndim == 3 else [stack] * (len(named) + 1) for stack in stacks]
+        return np.ascontiguousarray(np.concatenate(stacks, axis=2) if len(stacks) > 1 else stacks[0])
 
     def at(self, x: Floats, estimates: Floats) -> LatentState:
         """Return the state at the coordinates `x`. This raises OverflowError for absurd hyperparameters."""
-        count = len(self.names)
-        gradient = np.zeros(len(x))
-        log_hyperprior, values, derivatives = constrain(self._hyperpriors, x[:count], gradient)
+        log_hyperprior, d_hyperprior, values, derivatives = constrain(self._hyperpriors, x)
         stack = self._loadings(values, derivatives)
-        loadings = stack[0].copy()
-        rhos = self._fixed_rhos + self._rho_selection.dot(values)
-        log_density, weights, predictor, saved = forward(self._plan, x[count:], estimates, loadings, rhos)
+        log_density, coefficients, predictor, saved = forward(self._plan, x, estimates, stack, values)
 
         def gradients(d_predictor: Floats) -> tuple[Floats, Floats]:
-            d_residuals = np.negative(d_predictor, order="C")
-            d_loadings, d_rhos = backward(self._plan, x[count:], rhos, saved, d_residuals, gradient[count:])
-            d_hyper = gradient[:count]
-            d_hyper += derivatives * d_rhos.dot(self._rho_selection)
+            d_x, d_estimates, d_loadings = backward(
+                self._plan, x, stack, derivatives, saved, np.ascontiguousarray(d_predictor), d_hyperprior
+            )
             if self._loadings_gradient:
                 d_values = self._loadings_gradient(dict(zip(self.names, values.tolist(), strict=True)), d_loadings)
-                d_hyper += derivatives * [d_values.get(name, 0.0) for name in self.names]
-            else:
-                steps = stack.reshape(count + 1, -1).dot(d_loadings.ravel() / _STEP)
-                d_hyper += steps[1:] - steps[0]
-            d_hyper -= (x[:count] * d_hyper).dot(self._hyperpriors.divisors)
-            return gradient, d_predictor + d_residuals
+                d_x[: len(values)] += derivatives * [d_values.get(name, 0.0) for name in self.names]
+            return d_x, d_estimates
 
-        coefficients = weights[: len(self._plan.map_wide.coefficient_sds)]
         return LatentState(log_hyperprior + log_density, values, coefficients, predictor, gradients)

@@ -1,6 +1,6 @@
 """The compiled passes from the sampler's coordinates to the linear predictor and back, for given hyperparameters.
 
-Each is one call, because on a small map calling a kernel takes as long as running it.
+Each pass is one call, because on a small map calling a kernel takes as long as running it.
 """
 
 from typing import Any, NamedTuple
@@ -13,6 +13,8 @@ from ratemap.inference.sampling.field_priors import FieldPriors, log_field_prior
 from ratemap.inference.sampling.map_wide import MapWide, add_factor_gradient, cholesky_and_inverse, factorise
 from ratemap.inference.sampling.noncentring import Noncentring, subtract_fields, subtract_fields_gradient
 
+STEP = 1e-7
+"""The step in a coordinate for the loadings' finite differences. An error in a gradient does not bias NUTS."""
 _compiled = jit_calling(log_field_prior, factorise, subtract_fields)
 
 
@@ -26,47 +28,58 @@ class Plan(NamedTuple):
     """The result of `factorise`, for use if the only map-wide effects are the coefficients."""
     triangularise: bool
     """Whether to write square loadings as L Q, with L lower triangular and Q orthogonal, and sample Q @ fields."""
+    fixed_rhos: Floats
+    """Each field's rho where it is no hyperparameter, and otherwise 0."""
+    rho_selection: Floats
+    """The matrix of fields x hyperparameters that picks out the other rhos."""
+    divisors: Floats
+    """Those of the `Hyperpriors`."""
 
 
 @_compiled
 def forward(
-    plan: Plan, x: Floats, estimates: Floats, loadings: Floats, rhos: Floats
+    plan: Plan, x: Floats, estimates: Floats, stack: Floats, values: Floats
 ) -> tuple[float, Floats, Floats, Any]:
-    """Return the log prior density of `x`, m + T z, the linear predictor, and what `backward` needs.
+    """Return a log density, the coefficients, the linear predictor, and what `backward` needs.
 
-    `x` has the coordinates of the map-wide effects and then those of the fields. The unsmoothed `estimates` and the
-    predictor are cells x areas.
+    The density is the prior of the coordinates `x`, given the hyperparameters' `values`. The loadings are the first
+    matrix in `stack`. The unsmoothed `estimates` and the predictor are cells x areas.
     """
     wide = plan.map_wide
+    lower = inverse_lower = rotation = loadings = stack[0]
+    rhos = plan.fixed_rhos + plan.rho_selection @ values
     factor = factorise(wide, loadings, rhos) if len(wide.columns) else plan.constant_factor
     mixing, inverse_root, centre, log_density = factor
-    z = (x[: len(centre)] + centre) @ inverse_root
+    first_field = len(values) + len(centre)
+    z = (x[len(values) : first_field] + centre) @ inverse_root
     weights = wide.means + mixing @ z
     residuals = estimates - (weights @ wide.basis).reshape(estimates.shape)
-    lower = inverse_lower = rotation = loadings
     if plan.triangularise:
         lower, inverse_lower = cholesky_and_inverse(loadings @ loadings.T)
         rotation = inverse_lower @ loadings
-    x_fields = x[len(z) :].reshape((len(rhos), -1))
+    x_fields = x[first_field:].reshape((len(rhos), -1))
     fields, sds, log_jacobian = subtract_fields(plan.noncentring, plan.priors, lower, x_fields, residuals)
-    log_prior, d_prior, d_rhos = log_field_prior(
-        plan.priors, rotation.T @ fields if plan.triangularise else fields, rhos
-    )
-    saved = factor, z, lower, inverse_lower, rotation, residuals, fields, sds, d_prior, d_rhos
-    return log_density + log_jacobian + log_prior - z @ z / 2, weights, estimates - residuals, saved
+    unrotated = rotation.T @ fields if plan.triangularise else fields
+    log_prior, d_prior, d_rhos = log_field_prior(plan.priors, unrotated, rhos)
+    log_density += log_jacobian + log_prior - z @ z / 2
+    saved = rhos, factor, z, lower, inverse_lower, rotation, residuals, fields, sds, d_prior, d_rhos
+    return log_density, weights[: len(wide.coefficient_sds)], estimates - residuals, saved
 
 
 @_compiled
 def backward(
-    plan: Plan, x: Floats, rhos: Floats, saved: Any, d_residuals: Floats, d_x: Floats
-) -> tuple[Floats, Floats]:
-    """Fill in the log posterior's gradient `d_x`, and return its gradients in the loadings and the rhos.
+    plan: Plan, x: Floats, stack: Floats, derivatives: Floats, saved: Any, d_predictor: Floats, d_hyperprior: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the log posterior's gradients in `x`, in the unsmoothed estimates and in the loadings.
 
-    `d_residuals` starts as minus the log likelihood's gradient in the predictor. It ends as the log posterior's
-    gradient in the residuals that the map-wide effects leave. What `forward` has `saved` is used up.
+    `d_predictor` is the log likelihood's gradient. `derivatives` and `d_hyperprior` come from `constrain`. The gradient
+    in `x` includes what passes through the loadings only if `stack` also has them after a `STEP` in each
+    hyperparameter's coordinate. What `forward` has `saved` is used up.
     """
-    factor, z, lower, inverse_lower, rotation, residuals, fields, sds, d_prior, d_rhos = saved
-    x_fields = x[len(z) :].reshape(fields.shape)
+    rhos, factor, z, lower, inverse_lower, rotation, residuals, fields, sds, d_prior, d_rhos = saved
+    count = len(derivatives)
+    x_fields = x[count + len(z) :].reshape(fields.shape)
+    d_residuals = -d_predictor
     d_fields = rotation @ d_prior if plan.triangularise else d_prior
     d_loadings = subtract_fields_gradient(
         plan.noncentring, plan.priors, lower, x_fields, residuals, fields, sds, d_residuals, d_fields
@@ -78,9 +91,13 @@ def backward(
             symmetric[row, column] = symmetric[max(row, column), min(row, column)]
         d_loadings = inverse_lower.T @ (d_rotation + symmetric @ rotation)
     d_weights = -(plan.map_wide.basis @ d_residuals.ravel())
-    d_wide = factor[1] @ (d_weights @ factor[0] - z)
+    mixing, inverse_root, _, _ = factor
+    d_wide = inverse_root @ (d_weights @ mixing - z)
     if len(plan.map_wide.columns):
-        add_factor_gradient(plan.map_wide, factor, rhos, x[: len(z)], z, d_wide, d_weights, d_loadings, d_rhos)
-    for at, value in enumerate(np.concatenate((d_wide, d_fields.ravel()))):
-        d_x[at] = value
-    return d_loadings, d_rhos
+        x_wide = x[count : count + len(z)]
+        add_factor_gradient(plan.map_wide, factor, rhos, x_wide, z, d_wide, d_weights, d_loadings, d_rhos)
+    d_hyper = d_hyperprior + derivatives * (d_rhos @ plan.rho_selection)
+    for at in range(len(stack) - 1):
+        d_hyper[at] += (stack[at + 1] - stack[0]).ravel() @ d_loadings.ravel() / STEP
+    d_hyper -= (x[:count] * d_hyper) @ plan.divisors
+    return np.concatenate((d_hyper, d_wide, d_fields.ravel())), d_predictor + d_residuals, d_loadings

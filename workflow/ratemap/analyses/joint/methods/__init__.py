@@ -1,1 +1,1 @@
-"""The joint models."""
+"""Describe, fit and compare the joint models."""

@@ -1,4 +1,4 @@
-"""Comparing the joint models."""
+"""Compare the joint models by WAIC and DIC, and choose the one that the report quotes."""
 
 import pandas as pd
 
@@ -9,17 +9,17 @@ ALL = "all outcomes"
 
 
 def compare_joint(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-    """For all outcomes together among the models that have them all, and then for each."""
-    whole = fits[fits.groupby("method")["outcome"].transform("nunique") == fits["outcome"].nunique()]
-    totals = whole.groupby("method", sort=False).agg({"waic": "sum", "dic": "sum", "converged": "all"}).reset_index()
+    """Return comparison.csv: all outcomes together, among the models that have them all, and then each outcome."""
+    complete = fits[fits.groupby("method")["outcome"].transform("nunique") == fits["outcome"].nunique()]
+    totals = complete.groupby("method", sort=False).agg({"waic": "sum", "dic": "sum", "converged": "all"}).reset_index()
     # An area's outcomes go together, so the standard error of a difference is over areas.
-    parts = estimates.groupby(["method", "id"])["waic"].sum(min_count=1).reset_index()
-    together = compare_models(parts.assign(outcome=ALL), totals.assign(outcome=ALL))
+    by_area = estimates.groupby(["method", "id"])["waic"].sum(min_count=1).reset_index()
+    together = compare_models(by_area.assign(outcome=ALL), totals.assign(outcome=ALL))
     return pd.concat([table for table in (together, compare_models(estimates, fits)) if len(table)], ignore_index=True)
 
 
 def lead_model(comparison: pd.DataFrame, options: Joint) -> str:
-    """The first listed spatial model that is not clearly worse than the best."""
+    """Return the key of the first listed spatial model that is not clearly worse than the best."""
     first = comparison[comparison["outcome"] == comparison["outcome"].iloc[0]]
     close = close_models(first) or first["method"].tolist()
     return min((method.key for method in options.methods if method.key in close), key=options.nonspatial.__contains__)

@@ -11,7 +11,6 @@ from ratemap.analyses.joint.methods.model import JointModel, field_names
 from ratemap.analyses.joint.options import JointMethod
 from ratemap.arrays import Floats
 from ratemap.inference.fit import fit
-from ratemap.inference.laplace.marginals import weighted_row
 from ratemap.inference.model.multivariate import correlation_matrices
 from ratemap.inference.parameter import Parameter
 from ratemap.inference.posterior import Posterior, Summary
@@ -35,12 +34,7 @@ def _posterior(method: JointMethod, model: JointModel, seed: int, threads: int) 
         posterior = fit_model()
         if method.engine or posterior.converged or model.latent.shape[0] > _MAX_FALLBACK_AREAS:
             return posterior
-    from ratemap.inference.options import Sampling
-    from ratemap.inference.sampling.posterior import SampledPosterior
-
-    return SampledPosterior(
-        model.latent, model.likelihood, method.sampling or Sampling(), stream(seed, "joint"), threads
-    )
+    return fit_model(engine="nuts", sampling=method.sampling, random=stream(seed, "joint"))
 
 
 def _model_parameters(method: JointMethod, model: JointModel, summary: Summary) -> Iterator[OutcomeParameter]:
@@ -95,8 +89,6 @@ def fit_joint(
     cell_of = {outcome: at for at, outcome in enumerate(model.regressions)}
     for name, (draws, weights) in matrices.items():
         for a, b in combinations(filter(cell_of.__contains__, study_outcomes), 2):
-            row = getattr(posterior, "parameter", weighted_row)(
-                f"{name}[{a}, {b}]", draws[:, cell_of[a], cell_of[b]], weights
-            )
+            row = posterior.parameter(f"{name}[{a}, {b}]", draws[:, cell_of[a], cell_of[b]], weights)
             parameters.append((None, row))
     return summary, parameters

@@ -1,1 +1,1 @@
-"""The likelihoods and the models."""
+"""The likelihoods, posterior densities and nonparametric estimators of survival."""

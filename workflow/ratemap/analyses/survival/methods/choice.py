@@ -1,4 +1,4 @@
-"""The model that the map and the findings go by."""
+"""Choose the survival model that the map and the findings go by."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from ratemap.smoothers.comparison import close_models, compare_models
 
 
 def lead_model(options: Survival, tables: Mapping[str, pd.DataFrame]) -> SurvivalMethod:
-    """The first listed spatial model that is not clearly worse than the best."""
+    """Return the first listed spatial model that is not clearly worse than the best."""
     close = close_models(compare_models(tables["areas"], tables["fit"]))
     methods = [method for method in options.methods if method.key in close] or options.methods
     return min(methods, key=lambda method: method.ignores_neighbours)
