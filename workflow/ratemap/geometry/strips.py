@@ -1,19 +1,15 @@
 """A spatial index of points in thin horizontal strips. Those within a radius of a point are a few runs of it."""
 
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ratemap._jit import jit_inline
 from ratemap.arrays import Floats, Ints
-from ratemap.progress import Progress
 
 STRIPS_IN_REACH = 4
 _MAX_STRIPS = 1_000_000
-Task = TypeVar("Task")
 
 
 class Strips(NamedTuple):
@@ -56,12 +52,3 @@ def run_near(strips: Strips, point: int, strip: int) -> tuple[int, int]:
     return start + np.searchsorted(x, strips.x[point] - half_chord), start + np.searchsorted(
         x, strips.x[point] + half_chord
     )
-
-
-def in_threads(work: Callable[[Task], None], tasks: Iterable[Task], threads: int, name: str) -> None:
-    """Run `work` on each task, reporting progress under the `name`."""
-    tasks = list(tasks)
-    progress = Progress(name, len(tasks))
-    with ThreadPoolExecutor(threads) as pool:
-        for _ in pool.map(work, tasks) if threads > 1 else map(work, tasks):
-            progress.advance()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ratemap.errors import InputError, counted, listing, suggestion
 from ratemap.io.areas import Areas
-from ratemap.io.group_options import Grouping, Groupings  # noqa: F401
+from ratemap.io.group_options import Grouping
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.table import Table
