@@ -42,7 +42,7 @@ def autocorrelation(counts: pd.DataFrame, geography: Geography, seed: int, study
     return pd.DataFrame(tests)
 
 
-def funnel_limits(counts: pd.DataFrame, _: object = None) -> pd.DataFrame:  # TRANSITION
+def funnel_limits(counts: pd.DataFrame) -> pd.DataFrame:
     """Return each outcome's 95% and 99.8% control limits over the range of its areas' sizes, as in funnel.csv."""
     tables = []
     for outcome, rows in counts.groupby("outcome", sort=False):
