@@ -124,9 +124,8 @@ def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResu
         if options.compares:
             _compare(section, options, results, study.options.counts)
     section.warnings += refit_warnings(tables, headings)
-    if options.checks:
-        # The checks of a refit that has not converged say nothing about the model.
-        checks = tables["checks"][tables["checks"]["converged"]]
+    # The checks of a refit that has not converged say nothing about the model.
+    if options.checks and len(checks := tables["checks"][tables["checks"]["converged"]]):
         section.diagnostics.append(comparing.check_listing(checks, headings))
         section.warnings += comparing.check_warnings(checks, headings)
     section.listings += parameter_listings(tables["parameters"], headings, quantity)
