@@ -93,7 +93,7 @@ def test_a_failed_refit_is_in_its_table_and_the_report_and_supports_no_finding(t
         f"flu, BYM2, refit for {name}" for name in ("groups", "benchmarks", "checks", "draws")
     ]
     assert all("the raw counts" in text for text in comparisons_in(report))
-    assert "Predictive checks" not in [listing.title for listing in report.diagnostics]
+    assert "Predictive checks" not in [listing.caption for listing in report.diagnostics]
     assert [view.method.key for view in report.views if "benchmark" in view.layers] == ["raw"]
 
 
