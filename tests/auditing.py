@@ -1,4 +1,4 @@
-"""An audit in memory."""
+"""Run an audit in memory."""
 
 import numpy as np
 
@@ -9,17 +9,19 @@ from ratemap.smoothers.registry import prepare
 
 
 def gaussian(design):
+    """Return the scenario that a Gaussian design's model describes."""
     return Scenario(design, design.gaussian.tau, design.gaussian.range_km)
 
 
-def audit_of(scenario, method, truth="independent", replicates=1000, study="test", top=0.1, batch=100):
-    drawn = np.array(list(draw_replicates([scenario], [truth], 1, study, range(1, replicates + 1))))[:, :, 0, :, 0]
+def audit_of(scenario, method, pattern="independent", replicates=1000, study="test", top=0.1, batch=100):
+    """Return one method's scores in one scenario and spatial pattern."""
+    drawn = np.array(list(draw_replicates([scenario], [pattern], 1, study, range(1, replicates + 1))))[:, :, 0, :, 0]
     smoother = prepare(method, scenario.design)
-    truths, scored, calibrating = (
+    true_values, scored, calibrating = (
         np.split(maps, range(batch, replicates, batch))
         for maps in (
             drawn[:, TRUTH, SCORED],
             *(smoother.smooth(drawn[:, DATA, half], 2) for half in (SCORED, CALIBRATING)),
         )
     )
-    return score(smoother, scenario, truth, top, lambda: calibrating, zip(truths, scored, strict=True))
+    return score(smoother, scenario, pattern, top, lambda: calibrating, zip(true_values, scored, strict=True))

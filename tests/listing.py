@@ -1,4 +1,4 @@
-"""Three states for `hotspots`, and true maps on them that are made without its own code."""
+"""Provide three states for `hotspots`, and true maps on them that are made without its code."""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +7,13 @@ from scipy.spatial.distance import cdist
 
 from hidden_cells import table_with
 from ratemap.analyses.hotspots.options import Hotspots
-from ratemap.analyses.hotspots.results import find_hotspots, lister_for
+from ratemap.analyses.hotspots.results import find_hotspots, screen_for
 from ratemap.smoothers.interface import Setting
 from sample_maps import US_COUNTIES, geography_of, north_carolina, tennessee
 
 
 def state(name, data=None):
-    """The geography, cases and exposures. Tennessee's cases are simulated."""
+    """Return a state's geography, cases and exposures. Tennessee's cases are simulated."""
     if name == "North Carolina":
         geography, table = north_carolina()
         return geography, table["low"].to_numpy(), table["population"].to_numpy()
@@ -22,19 +22,20 @@ def state(name, data=None):
         table = pd.read_csv(data / "minnesota_cancer/three_cancers.csv", dtype={"fips": str}).set_index("fips")
         return geography, *table.loc[geography.ids, ["oesophagus_observed", "oesophagus_expected"]].to_numpy().T
     geography, random = tennessee().geography, np.random.default_rng(0)
-    people = pd.read_parquet(US_COUNTIES).set_index("fips").loc[geography.ids, "population_2010"].to_numpy()
-    return geography, random.poisson(3e-4 * people * random.lognormal(0, 0.25, len(people))), people
+    population = pd.read_parquet(US_COUNTIES).set_index("fips").loc[geography.ids, "population_2010"].to_numpy()
+    return geography, random.poisson(3e-4 * population * random.lognormal(0, 0.25, len(population))), population
 
 
-def study(geography, cases, people, hidden_to=0, own_rates=True, threads=1, **options):
-    """The tables of `hotspots`, and what made its lists."""
-    table, options = table_with(cases[:, None], people[:, None], most=hidden_to), Hotspots(**options)
-    tables = find_hotspots(options, table, Setting(geography), own_rates, 1, threads)
-    return *tables, lister_for(options, table, Setting(geography), own_rates)
+def study(geography, cases, population, suppress_to=0, internal_reference=True, threads=1, **options):
+    """Return the two tables of `hotspots`, and the screen that made its lists."""
+    table = table_with(cases[:, None], population[:, None], most=suppress_to)
+    options = Hotspots(**options)
+    tables = find_hotspots(options, table, Setting(geography), internal_reference, 1, threads)
+    return *tables, screen_for(options, table, Setting(geography), internal_reference)
 
 
-def truths(design, sd, range_km):
-    """Functions of a random generator. The last three are of kinds that set no threshold."""
+def scenarios(design, sd, range_km):
+    """Return functions that draw true risks from a generator. The last three are of kinds that set no threshold."""
     xy, count = design.geography.xy_km, len(design.size)
     distance = cdist(xy, xy)
     values, vectors = np.linalg.eigh(np.exp(-((distance / range_km) ** 2)))
@@ -59,27 +60,30 @@ def truths(design, sd, range_km):
 
 
 def scaled(risks, design):
+    """Return the risks rescaled so that the expected total of cases is the design's."""
     return risks * design.size.sum() / (risks @ design.size)
 
 
-def record(lister, errors, truth, maps, seed=7):
-    """For each direction, rows of each fresh map's false share and its true areas found."""
+def error_rates(screen, errors, scenario, maps, seed=7):
+    """Return, for each direction, each fresh map's false discovery proportion and true discoveries, as 2 x maps."""
     thresholds, rows = errors.groupby("direction")["threshold"].first().fillna(2), {"high": [], "low": []}
     for number in range(maps):
         random = np.random.default_rng([seed, number])
-        for direction, (chances, true) in lister.judge(scaled(truth(random), lister.smoother.design), random).items():
-            listed = chances >= thresholds[direction]
+        for direction, (probabilities, true) in screen.simulate(
+            scaled(scenario(random), screen.smoother.design), random
+        ).items():
+            listed = probabilities >= thresholds[direction]
             rows[direction].append(((listed & ~true).sum() / max(listed.sum(), 1), (listed & true).sum()))
-    return {direction: np.transpose(own) for direction, own in rows.items()}
+    return {direction: np.transpose(values) for direction, values in rows.items()}
 
 
-def found_by_exact_tests(design, truth, maps, seed=7):
-    """The true areas in a map that one-sided Poisson tests find, with Benjamini and Hochberg's rule at 5%."""
-    found = 0
+def exact_test_discoveries(design, scenario, maps, seed=7):
+    """Return the mean true discoveries of one-sided Poisson tests under Benjamini and Hochberg's rule at 5%."""
+    discoveries = 0
     for number in range(maps):
         random = np.random.default_rng([seed, number])
-        risks = scaled(truth(random), design)
+        risks = scaled(scenario(random), design)
         cases = random.poisson(risks * design.size)
         p_values = stats.poisson.sf(cases - 1, design.size * cases.sum() / design.size.sum())
-        found += ((stats.false_discovery_control(p_values) <= 0.05) & (risks > 1)).sum()
-    return found / maps
+        discoveries += ((stats.false_discovery_control(p_values) <= 0.05) & (risks > 1)).sum()
+    return discoveries / maps

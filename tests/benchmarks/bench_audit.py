@@ -1,4 +1,4 @@
-"""The Poisson audit on all US counties: each method's cost, memory against replicates, and the report's size."""
+"""Measure the Poisson audit on all US counties: each method's cost, the memory and the report's size."""
 
 import sys
 import tempfile
@@ -27,9 +27,9 @@ def costs(design):
     (overhead,) = best_seconds(lambda: audit_of(Scenario(design, 0.2, 100.0), "raw"), rounds=2)
     show("Drawing, calibrating and scoring 1,000 + 1,000 maps", f"{overhead:.1f} s")
     seconds = best_seconds(*(partial(prepare(name, design).smooth, maps, 2) for name in METHODS), rounds=2)
-    for name, own in zip(METHODS, seconds, strict=True):
-        own *= 2000 / len(maps)
-        show(f"{name}: its 2,000 fits on two threads ({own:.2g} s) against that", f"{own / overhead:.2g}x")
+    for name, cost in zip(METHODS, seconds, strict=True):
+        cost *= 2000 / len(maps)
+        show(f"{name}: its 2,000 fits on two threads ({cost:.2g} s) against that", f"{cost / overhead:.2g}x")
 
 
 def run(folder, methods, replicates, *targets):

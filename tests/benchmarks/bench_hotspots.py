@@ -1,4 +1,4 @@
-"""`hotspots` on the US counties with simulated counts, and what a refit with probabilities costs."""
+"""Time `hotspots` on the US counties with simulated counts, and what a refit with probabilities costs."""
 
 import sys
 import time
@@ -16,10 +16,10 @@ from sample_maps import north_carolina
 
 def refits(name, design, maps):
     smoother = prepare("bym2", design)
-    plain, with_chances = best_seconds(
-        lambda: smoother.smooth(maps), lambda: [smoother.exceedance(design.observe(one), [1.0]) for one in maps]
+    plain, with_probabilities = best_seconds(
+        lambda: smoother.smooth(maps), lambda: [smoother.exceedance(design.observe(counts), [1.0]) for counts in maps]
     )
-    show(f"A refit with p_exceed in plain refits, {name}", f"{with_chances / plain:.2f}", "<= 2")
+    show(f"A refit with p_exceed in plain refits, {name}", f"{with_probabilities / plain:.2f}", "<= 2")
 
 
 def national(replicates):

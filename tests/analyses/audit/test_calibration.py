@@ -1,5 +1,6 @@
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,22 +10,24 @@ from hypothesis import strategies as st
 
 from auditing import audit_of, gaussian
 from car_maps import hide, rook_lattice
-from ratemap.analyses.audit.methods.hotspots import find_hotspots
+from ratemap.analyses.audit.findings import section
 from ratemap.analyses.audit.methods.replicates import DATA, TRUTH, draw_replicates
 from ratemap.analyses.audit.methods.scenario import Scenario, describe_counts, scenarios_in
+from ratemap.analyses.audit.methods.verdicts import rank_observed
+from ratemap.analyses.audit.options import Audit
 from ratemap.ingest.observed import AreaCells, Observed
 from ratemap.privacy.suppression_rule import Hiding
 from ratemap.smoothers.interface import Design, Setting
 from ratemap.smoothers.registry import prepare
 from ratemap.smoothers.truths import make_truth
-from ratemap.smoothers.variation import estimate_range_km, estimate_tau
+from ratemap.smoothers.variation import Variation, estimate_range_km, estimate_variation
 from sample_maps import north_carolina, tennessee
 
 METHODS = ["raw", "eb", "headbang", "bym2"]
 DEFAULTS = {"outcomes": None, "tau": None, "range_km": None}
 
 
-def hiding_of_totals(areas, low, high):
+def suppression_of_totals(areas, low, high):
     return Hiding(
         AreaCells(np.arange(areas), np.ones(areas), *np.full((2, areas), [[low], [high]], float)), (low, high)
     )
@@ -69,27 +72,27 @@ def test_a_planted_cluster_is_still_highlighted(method):
     design, random = scenario_of("North Carolina").design, np.random.default_rng(0)
     xy = design.geography.xy_km
     cluster = np.argsort(np.linalg.norm(xy - np.median(xy, axis=0), axis=1))[:10]
-    risk, found = np.where(np.isin(np.arange(100), cluster), 4, 1), []
+    risk, highlighted = np.where(np.isin(np.arange(100), cluster), 4, 1), []
     for _ in range(20):
         fit = prepare(method, design).fit(hide(random.poisson(design.size * risk) * 1.0), 1.0)
-        found.append(find_hotspots(fit, audited("North Carolina", method))["highlighted_calibrated"][cluster])
-    assert np.mean(found) > 0.85
+        highlighted.append(rank_observed(fit, audited("North Carolina", method))["highlighted_calibrated"][cluster])
+    assert np.mean(highlighted) > 0.85
 
 
 def test_the_studys_overall_level_does_not_move_the_calibrated_ranking():
     design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
     fit, scores = prepare("eb", design).fit(hide(cases), 1.0), audited("North Carolina", "eb")
-    doubled = find_hotspots(replace(fit, risk=2 * fit.risk), scores)
-    pd.testing.assert_series_equal(doubled["verdict"], find_hotspots(fit, scores)["verdict"])
+    doubled = rank_observed(replace(fit, risk=2 * fit.risk), scores)
+    pd.testing.assert_series_equal(doubled["verdict"], rank_observed(fit, scores)["verdict"])
 
 
 def test_a_flat_map_has_no_hot_spot():
     design = scenario_of("North Carolina").design
     fit = prepare("eb", design).fit(hide(design.size.round()), 1.0)
-    assert set(find_hotspots(fit, audited("North Carolina", "eb"))["verdict"]) == {"none"}
+    assert set(rank_observed(fit, audited("North Carolina", "eb"))["verdict"]) == {"none"}
 
 
-def test_an_area_too_small_for_its_share_is_not_highlighted_without_a_case():
+def test_an_area_too_small_for_the_fair_rate_is_not_highlighted_without_a_case():
     design = Design(rook_lattice(10, 5), np.r_[np.full(5, 0.01), np.full(45, 20.0)])
     scores = audit_of(Scenario(design, 0.3, 1.0), "raw")
     assert scores.areas["p_calibrated"][:5].max() < 0.03
@@ -98,7 +101,7 @@ def test_an_area_too_small_for_its_share_is_not_highlighted_without_a_case():
 
 @given(st.integers(1, 60))
 def test_scores_have_the_same_bits_for_any_batching(batch):
-    design = Design(rook_lattice(5, 4), np.linspace(1, 9, 20), hiding=hiding_of_totals(20, 1, 2))
+    design = Design(rook_lattice(5, 4), np.linspace(1, 9, 20), hiding=suppression_of_totals(20, 1, 2))
     whole, parts = (audit_of(Scenario(design, 0.3, 1.0), "raw", replicates=60, batch=size) for size in (60, batch))
     pd.testing.assert_frame_equal(whole.areas, parts.areas, check_exact=True)
     pd.testing.assert_frame_equal(whole.summary, parts.summary, check_exact=True)
@@ -124,11 +127,11 @@ def test_tau_and_the_range_are_recovered(range_km):
     design, random = Design(rook_lattice(50, 40), np.tile([2.0, 20.0], 1000)), np.random.default_rng(0)
     truth = make_truth("correlated", design.geography.xy_km, 0.4, range_km)(random)
     observed = hide(random.poisson(design.size * np.exp(truth)) * 1.0, 2)
-    assert estimate_tau(design, observed) == pytest.approx(truth.std(), rel=0.1)
+    assert estimate_variation(design, observed).tau == pytest.approx(truth.std(), rel=0.1)
     assert estimate_range_km(design, observed, 0.4) == pytest.approx(range_km, rel=0.25)
 
 
-def test_a_shown_area_is_hidden_in_replicates_only_when_one_range_explains_the_study():
+def test_a_reported_count_is_suppressed_in_replicates_only_when_one_range_explains_the_study():
     simulated = np.array([4, 20, 9.0])
     assert Hiding.of(hide(np.array([0, 3, 12.0]), 9)).hide(simulated).high.tolist() == [9, 20, 9]
     irregular = Hiding.of(Observed(np.array([1, 3.0, 1]), np.array([9, 3.0, 9])))
@@ -141,7 +144,7 @@ def test_a_replicate_is_fitted_as_the_same_suppressed_counts_would_be_in_rates(m
     observed = hide(cases, 4)
     mapped = prepare(method, replace(design, shown=~observed.suppressed)).fit(observed, 1.0).risk
     np.testing.assert_array_equal(
-        prepare(method, replace(design, hiding=hiding_of_totals(100, 1, 4))).smooth(cases[None])[0], mapped
+        prepare(method, replace(design, hiding=suppression_of_totals(100, 1, 4))).smooth(cases[None])[0], mapped
     )
 
 
@@ -153,6 +156,18 @@ def test_equal_areas_are_not_called_unfair():
 def test_places_stay_empty_rather_than_go_to_areas_without_a_case():
     design = Design(rook_lattice(5, 4), np.full(20, 0.1))
     fit = prepare("raw", design).fit(hide(np.isin(np.arange(20), [3, 7]) * 1.0), 1.0)
-    found = find_hotspots(fit, audit_of(Scenario(design, 0.3, 1.0), "raw", top=0.2))
-    assert found.index[found["verdict"] != "none"].tolist() == [3, 7]
-    assert found["highlighted_calibrated"].sum() == 2
+    rankings = rank_observed(fit, audit_of(Scenario(design, 0.3, 1.0), "raw", top=0.2))
+    assert rankings.index[rankings["verdict"] != "none"].tolist() == [3, 7]
+    assert rankings["highlighted_calibrated"].sum() == 2
+
+
+def test_a_failed_estimate_of_tau_reaches_the_summary_and_the_report(monkeypatch):
+    failed = Variation(0.3, 50.0, converged=False)
+    monkeypatch.setattr("ratemap.analyses.audit.methods.scenario.estimate_variation", lambda *_: failed)
+    geography, counts = north_carolina()
+    (scenario,) = scenarios_in(describe_counts(counts, Setting(geography), DEFAULTS), Setting(geography))
+    scores = audit_of(scenario, "raw", replicates=20)
+    assert not scores.summary["tau_converged"].item()
+    tables = {"areas": scores.areas, "summary": scores.summary.assign(not_converged=0)}
+    study = SimpleNamespace(options=SimpleNamespace(by_area=SimpleNamespace(covariates=[]), rates=None))
+    assert "NOT CONVERGED" in section(Audit(methods=["raw"]), tables, study).warnings[0]

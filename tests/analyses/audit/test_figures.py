@@ -15,7 +15,9 @@ from sample_maps import US_COUNTIES, design_on, squares
 def drawings(outlines, methods, title="Grid"):
     design = design_on(outlines.centroid.get_coordinates() / 1000, outlines["n"])
     scores = [audit_of(gaussian(design), method, replicates=20) for method in methods]
-    tables = {name: pd.concat(getattr(one, name) for one in scores) for name in ("areas", "summary")}
+    tables = {
+        name: pd.concat(getattr(method_scores, name) for method_scores in scores) for name in ("areas", "summary")
+    }
     outlines = outlines.assign(id=design.geography.ids)
     return dict(audit_figures(tables, outlines, list(map(parse_method, methods)), title)), tables["areas"]
 

@@ -1,4 +1,4 @@
-"""Tennessee against the check values of a separate implementation of Gelman, Price and Lin.
+"""Test Tennessee against the check values of a separate implementation of Gelman, Price and Lin.
 
 The tolerances take both sides to have the Monte Carlo error of the paper's 1,000 replicates.
 """
@@ -17,8 +17,8 @@ REPLICATES = 1000
 
 
 @cache
-def audited(method="headbang", truth="independent", replicates=REPLICATES, **options):
-    scores = audit_of(gaussian(tennessee()), {"method": method, **options}, truth, replicates, "tennessee")
+def audited(method="headbang", pattern="independent", replicates=REPLICATES, **options):
+    scores = audit_of(gaussian(tennessee()), {"method": method, **options}, pattern, replicates, "tennessee")
     return scores.areas.assign(log_size=np.log(scores.areas["size"])), scores.summary.iloc[0]
 
 
@@ -42,7 +42,7 @@ def test_sample_sizes_are_close_to_the_papers():
         ({"weighted": False}, 0.05, 0.21),
         ({"weighted": False, "neighbours": 4, "max_triples": 6}, 0.03, 0.28),
         ({}, 0.02, 0.25),
-        ({"weighted": False, "truth": "correlated"}, 0.06, 0.17),
+        ({"weighted": False, "pattern": "correlated"}, 0.06, 0.17),
     ],
 )
 def test_range_of_highlight_probabilities(options, lowest, highest):
@@ -79,25 +79,25 @@ def test_only_the_screen_rule_gives_the_papers_dependence_on_sample_size():
 @pytest.mark.parametrize(("rule", "span"), [("screen", (0.6, 0.8)), ("median", (0.1, 0.3))])
 def test_only_the_screen_rule_gives_the_papers_dependence_on_relative_weight(rule, span):
     """The check values span the three settings, to one decimal. Enough replicates leave only that rounding."""
-    random, found = np.random.default_rng(1), []
+    random, correlations = np.random.default_rng(1), []
     data = random.normal(random.normal(size=(20_000, 95)), 0.7 / np.sqrt(tennessee().size))
     for neighbours in (8, 6, 4):
         entry = {"method": "headbang", "rule": rule, "neighbours": neighbours, "max_triples": neighbours + 2}
         smoother = prepare(entry, tennessee())
         areas = smoother.traits().assign(p_highlight=highlight(smoother.smooth(data, 2), 9).mean(axis=0))
-        found.append(correlation(areas, "relative_weight"))
-    assert (min(found), max(found)) == pytest.approx(span, abs=0.05)
+        correlations.append(correlation(areas, "relative_weight"))
+    assert (min(correlations), max(correlations)) == pytest.approx(span, abs=0.05)
 
 
 @pytest.mark.parametrize(("method", "expected"), [("raw", -0.7), ("bayes", 0.8)])
 def test_raw_data_favour_small_samples_and_bayes_large_ones(method, expected):
     # Chance is much of the scatter for these two, and weakens the correlation to about 0.66 at 1,000 replicates.
     # At 4,000 its standard error is 0.023.
-    found = correlation(audited(method, replicates=4000)[0], "log_size")
-    assert found == pytest.approx(expected, abs=3 * 0.023 + 0.05)
+    observed = correlation(audited(method, replicates=4000)[0], "log_size")
+    assert observed == pytest.approx(expected, abs=3 * 0.023 + 0.05)
 
 
-def test_spatial_bayes_is_nearly_fair_under_its_own_truth():
+def test_spatial_bayes_is_nearly_fair_under_its_prior():
     _, summary = audited("spatial_bayes", "correlated")
     assert (summary["p_min"], summary["p_max"]) == (near(9 / 95), near(9 / 95))
 
@@ -113,5 +113,5 @@ def test_errors_of_raw_and_bayes_have_their_closed_forms():
     np.testing.assert_allclose(audited("raw")[0]["sd"], np.sqrt(1 + noise), rtol=4 / np.sqrt(2 * REPLICATES))
 
 
-def test_a_constant_truth_has_no_hit_rate():
+def test_a_constant_pattern_has_no_hit_rate():
     assert np.isnan(audited("raw", "constant")[1]["hit_rate"])

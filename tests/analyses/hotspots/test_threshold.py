@@ -1,4 +1,4 @@
-"""The search for a threshold, on lists whose error is known."""
+"""Test the search for a threshold on lists whose FDR is known."""
 
 import numpy as np
 import pytest
@@ -6,53 +6,55 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from listing import state
-from ratemap.analyses.hotspots.methods.threshold import THRESHOLDS, Errors, find_thresholds
-from ratemap.analyses.hotspots.methods.truths import DIRECTIONS, Truth, Truths
+from ratemap.analyses.hotspots.methods.scenarios import DIRECTIONS, Scenario, Scenarios
+from ratemap.analyses.hotspots.methods.threshold import THRESHOLDS, FdrTally, find_thresholds
 from ratemap.smoothers.interface import Design
 
 
 @given(st.lists(st.tuples(st.floats(0, 1), st.booleans()), min_size=1, max_size=20), st.sampled_from(range(0, 611, 7)))
-def test_a_maps_false_share_is_its_wrong_names_over_all_its_names(areas, at):
-    errors, listed = Errors(), [true for chance, true in areas if chance >= THRESHOLDS[at]]
+def test_a_maps_fdp_is_its_false_discoveries_over_all_its_discoveries(areas, index):
+    tally, listed = FdrTally(), [true for probability, true in areas if probability >= THRESHOLDS[index]]
     for _ in range(2):
-        errors.add(*map(np.array, zip(*areas, strict=True)))
-    share, _, found = errors.measured(at)
-    assert (share, found) == pytest.approx((listed.count(False) / max(len(listed), 1), sum(listed)))
+        tally.add(*map(np.array, zip(*areas, strict=True)))
+    estimates = tally.estimates(index)
+    assert (estimates["false_share"], estimates["found"]) == pytest.approx(
+        (listed.count(False) / max(len(listed), 1), sum(listed))
+    )
 
 
-def test_the_hardest_truth_sets_the_threshold_and_the_promise_is_seldom_broken():
-    """With n ordinary areas whose probabilities are uniform, the false share at t is 1 - t^n."""
-    truths, chosen = [Truth("easy", DIRECTIONS, 1), Truth("hard", DIRECTIONS, 5)], []
+def test_the_hardest_scenario_sets_the_threshold_and_the_target_fdr_is_seldom_exceeded():
+    """With n ordinary areas whose probabilities are uniform, the FDR at t is 1 - t^n."""
+    scenarios, chosen = [Scenario("easy", DIRECTIONS, 1), Scenario("hard", DIRECTIONS, 5)], []
     for seed in range(40):
         random = np.random.default_rng(seed)
 
-        def trial(truth, _, random=random):
-            return dict.fromkeys(DIRECTIONS, (random.random(truth.strength), np.zeros(truth.strength, bool)))
+        def replicate(scenario, _, random=random):
+            return dict.fromkeys(DIRECTIONS, (random.random(scenario.strength), np.zeros(scenario.strength, bool)))
 
-        at, errors = find_thresholds(truths, trial, 0.05, 400, 1, "")
-        chosen.append(THRESHOLDS[at["high"]])
-        assert errors[truths[0], "high"].maps <= errors[truths[1], "high"].maps == 400
-    shares = 1 - np.array(chosen) ** 5
-    assert (shares > 0.05).mean() <= 0.1
-    assert shares.mean() > 0.025
+        index, tallies = find_thresholds(scenarios, replicate, 0.05, 400, 1, "")
+        chosen.append(THRESHOLDS[index["high"]])
+        assert tallies[scenarios[0], "high"].maps <= tallies[scenarios[1], "high"].maps == 400
+    fdrs = 1 - np.array(chosen) ** 5
+    assert (fdrs > 0.05).mean() <= 0.1
+    assert fdrs.mean() > 0.025
 
 
-def test_a_method_that_is_sure_of_wrong_names_may_list_nothing():
-    def trial(*_):
+def test_a_method_that_is_sure_of_false_discoveries_may_list_nothing():
+    def replicate(*_):
         return dict.fromkeys(DIRECTIONS, (np.ones(3), np.zeros(3, bool)))
 
-    chosen, _ = find_thresholds([Truth("any", DIRECTIONS, 1)], trial, 0.05, 100, 1, "")
+    chosen, _ = find_thresholds([Scenario("any", DIRECTIONS, 1)], replicate, 0.05, 100, 1, "")
     assert THRESHOLDS[chosen["high"]] == np.inf
 
 
 @pytest.mark.parametrize("range_km", [50.0, np.nan])
-def test_every_truth_has_the_studys_total_and_its_stated_shape(range_km):
-    geography, _, people = state("Tennessee")
-    design = Design(geography, 3e-4 * people)
-    truths = Truths(design, 1.0, 0.3, range_km, 1.0, own_rates=True)
-    for truth in truths:
-        risks = truths.draw(truth, np.random.default_rng(1))
+def test_every_scenario_has_the_studys_total_and_its_stated_shape(range_km):
+    geography, _, population = state("Tennessee")
+    design = Design(geography, 3e-4 * population)
+    scenarios = Scenarios(design, 1.0, 0.3, range_km, 1.0, internal_reference=True)
+    for scenario in scenarios:
+        risks = scenarios.draw(scenario, np.random.default_rng(1))
         assert risks @ design.size == pytest.approx(design.size.sum())
-        if truth.name in ("cluster", "spikes"):
-            assert np.isclose(risks, np.exp(truth.strength)).sum() == {"cluster": 10, "spikes": 4}[truth.name]
-            assert (truth.strength > 0) == (truth.directions == ("high",))
+        if scenario.name in ("cluster", "spikes"):
+            assert np.isclose(risks, np.exp(scenario.strength)).sum() == {"cluster": 10, "spikes": 4}[scenario.name]
+            assert (scenario.strength > 0) == (scenario.directions == ("high",))

@@ -1,1 +1,1 @@
-"""The artefact audit of Gelman, Price and Lin (2000)."""
+"""The `audit` analysis measures which areas a mapping method favours, after Gelman, Price and Lin (2000)."""

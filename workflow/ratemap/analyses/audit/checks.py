@@ -1,4 +1,4 @@
-"""What could stop the audit."""
+"""Check, before a run, that a study's map and data suit the audit."""
 
 import numpy as np
 
@@ -16,22 +16,23 @@ from ratemap.io.table import as_text
 
 
 def read_sizes(areas: Areas, column: str, record: Record) -> Floats:
-    """Each area's sample size, from a column of the areas file."""
+    """Return each area's sample size from a column of the areas file, and refuse any that is not above 0."""
     column = areas.table.find(column, "audit.size", record)
     table = areas.rows([column])
     sizes = read_numbers(table, column, areas.source, record, whole=True).values
-    bad = ~(np.isfinite(sizes) & (sizes > 0))
-    if bad.any():
-        cells = (as_text(cell) or "nothing" for cell in table.cells[column][bad])
-        found = (f"{id_} has {cell}" for id_, cell in zip(areas.frame["id"][bad], cells, strict=True))
+    invalid = ~(np.isfinite(sizes) & (sizes > 0))
+    if invalid.any():
+        cells = (as_text(cell) or "nothing" for cell in table.cells[column][invalid])
+        descriptions = (f"{id_} has {cell}" for id_, cell in zip(areas.frame["id"][invalid], cells, strict=True))
         raise InputError(
-            f"{table.where(bad, column)}: a sample size must be a number above 0, but {listing(found, 5)}. "
+            f"{table.where(invalid, column)}: a sample size must be a number above 0, but {listing(descriptions, 5)}. "
             "Correct the value or remove the area."
         )
     return sizes
 
 
-def _check_map(audit: Audit, areas: Areas, ranked: int, shown: int, record: Record) -> None:
+def _check_map(audit: Audit, areas: Areas, ranked: int, with_estimate: int, record: Record) -> None:
+    """Check `top` and the methods, given how many areas are ranked and how many have an unsmoothed estimate."""
     file = areas.table.file
     if "correlated" in audit.truths and areas.frame.crs is None:
         record.problems.append(
@@ -42,16 +43,17 @@ def _check_map(audit: Audit, areas: Areas, ranked: int, shown: int, record: Reco
             f"{file}: too few areas for the audit: `top: {audit.top:g}` of {counted(ranked, 'area')} "
             f"highlights {places_for(audit.top, ranked)}. Change `top` or use a larger map."
         )
-    check_methods(audit.methods, areas, shown, record)
+    check_methods(audit.methods, areas, with_estimate, record)
 
 
 def check(options: Audit, inputs: Inputs, record: Record) -> None:
-    areas, table = inputs.areas, inputs.expected
+    """Record or raise whatever would stop the audit of the sample sizes, or of any chosen outcome."""
+    areas = inputs.areas
     if areas and options.size:
         with record.carrying_on():
             read_sizes(areas, options.size, record)
         _check_map(options, areas, len(areas.frame), len(areas.frame), record)
-    elif areas and table is not None:
+    elif areas and (table := inputs.expected) is not None:
         for outcome in chosen_outcomes(table, options.outcomes):
             observed = observed_in(table[table["outcome"] == outcome])
             _check_map(options, areas, int(observed.informative.sum()), int(observed.has_ratio.sum()), record)

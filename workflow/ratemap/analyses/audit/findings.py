@@ -1,4 +1,4 @@
-"""The report's section on the audit."""
+"""Write the report's section on the audit."""
 
 from collections.abc import Iterator, Mapping
 
@@ -7,8 +7,10 @@ import pandas as pd
 from ratemap.analyses.audit.figures.calibration import VERDICTS
 from ratemap.analyses.audit.options import Audit
 from ratemap.errors import counted
+from ratemap.families.registry import family_class
+from ratemap.figures.quantity import Quantity
 from ratemap.report import layers
-from ratemap.report.layers import Layer
+from ratemap.report.layers import Layer, Layers
 from ratemap.report.method_words import describe_models, name_methods
 from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, asserted
 from ratemap.report.words import number, percent, series
@@ -30,24 +32,20 @@ CAPTIONS = {
     "fig8": "Highlighting against that number, for weighted headbanging.",
     "fig9": "Highlighting against an area's weight among its neighbours.",
 }
-_DATA = {
-    "poisson": ("Poisson counts around the expected counts", "log risks"),
-    "binomial": ("binomial counts", "log odds"),
-    "gaussian": ("Gaussian measurements", "values"),
-}
 _SIMULATED = "Simulated data"
 _CAVEAT = "Calibration is not a significance test: some areas are always highlighted, even if no rate is raised."
-# With fewer, chance alone makes some areas look several times as favoured as others.
-_FEWEST_HIGHLIGHTS = 50
-# A ratio of the most to the least often highlighted area that chance seldom gives with that many.
-_UNEVEN = 5
+# With fewer highlights than this for each area, chance alone makes some look several times as favoured as others.
+_MIN_HIGHLIGHTS = 50
+# With that many, chance seldom gives this ratio of the most to the least often highlighted area.
+_MAX_FAIR_RATIO = 5
 
 
-def _span(least: float, most: float) -> str:
-    return f"{percent(least)} to {percent(most)}"
+def _span(lowest: float, highest: float) -> str:
+    return f"{percent(lowest)} to {percent(highest)}"
 
 
 def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) -> Finding:
+    """Return the finding on which methods favour some areas, from one outcome's and pattern's rows of summary.csv."""
     first = summary.iloc[0]
     text = (
         f"On {first['replicates']:,} simulated maps where no area is special, a fair method would put each area in its "
@@ -62,44 +60,40 @@ def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str,
     unfair = int(summary["unfair"].sum())
     verb = "favours some areas by itself" if unfair == 1 else "favour some areas by themselves"
     lead = f"{unfair} of {len(summary)} methods {verb}." if len(summary) > 1 else f"The method {verb}."
-    return Finding(
-        outcome,
-        lead if unfair else "No method was seen to favour any area.",
-        text,
-        points,
-        claims=asserted(unfair_method=unfair),
-    )
+    lead = lead if unfair else "No method was seen to favour any area."
+    return Finding(outcome, lead, text, points, claims=asserted(unfair_method=unfair))
 
 
 def _highlight_layer(title: str, help: str, fair: float) -> Layer:
+    """Return a map layer of highlight probabilities, whose classes diverge at the fair one."""
     breaks = layers.round_limits([fair * factor for factor in (0.5, 0.75, 1.33, 2)])
     labels = layers.class_labels([f"{100 * limit:.2g}%" if limit < 1 else "100%" for limit in breaks])
     help += f" A fair method gives {percent(fair)} everywhere."
     return Layer(title, "percent", help, layers.FIVE_COLOURS, labels, breaks)
 
 
-def _layers(
-    areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float, of_risks: bool
-) -> dict[str, tuple[Layer, pd.Series]]:
-    found, observed = {}, hotspots is not None
+def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float, show_risks: bool) -> Layers:
+    """Return one method's columns of the report's interactive map and table, each with its values by area."""
+    columns = {}
+    observed = hotspots is not None
     if hotspots is None:
-        found["size"] = Layer("Size", "count"), areas.drop_duplicates("id")["size"]
+        columns["size"] = Layer("Size", "count"), areas.drop_duplicates("id")["size"]
     else:
-        if of_risks:
-            found["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
+        if show_risks:
+            columns["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
         help = "The method's highest areas, before and after allowing for how often it highlights each by itself."
         layer, verdicts = layers.classes("Top ranks", f"{help} {_CAVEAT}", VERDICTS, hotspots["verdict"])
-        found["verdict"] = layer._replace(optional=True), verdicts
-    for position, (truth, rows) in enumerate(areas.groupby("truth", sort=False)):
-        help = f"How often the area is highlighted on simulated maps ({truth} truth) where no area is special"
-        plain = _highlight_layer(f"Highlighted by chance ({truth})", f"{help}.", fair)
-        after = _highlight_layer(f"By chance, calibrated ({truth})", f"{help}, after calibration.", fair)
-        found[f"p_highlight_{truth}"] = plain._replace(optional=bool(position) and observed), rows["p_highlight"]
-        found[f"p_calibrated_{truth}"] = after._replace(optional=observed), rows["p_calibrated"]
-    return found
+        columns["verdict"] = layer._replace(optional=True), verdicts
+    for position, (pattern, rows) in enumerate(areas.groupby("truth", sort=False)):
+        help = f"How often the area is highlighted on simulated maps ({pattern} truth) where no area is special"
+        plain = _highlight_layer(f"Highlighted by chance ({pattern})", f"{help}.", fair)
+        calibrated = _highlight_layer(f"By chance, calibrated ({pattern})", f"{help}, after calibration.", fair)
+        columns[f"p_highlight_{pattern}"] = plain._replace(optional=bool(position) and observed), rows["p_highlight"]
+        columns[f"p_calibrated_{pattern}"] = calibrated._replace(optional=observed), rows["p_calibrated"]
+    return columns
 
 
-def _scores(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
+def _score_listing(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
     rows = [
         {
             "Outcome": "" if row.outcome == _SIMULATED else row.outcome,
@@ -117,35 +111,36 @@ def _scores(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
     return Listing("Fairness and accuracy", note, rows)
 
 
-def _settings(summary: pd.DataFrame) -> Listing:
-    rows = [
+def _scenario_listing(summary: pd.DataFrame) -> Listing:
+    settings = [
         {
             "Outcome": "" if outcome == _SIMULATED else outcome,
-            "Truth": truth,
-            "Truth's sd": number(own["tau"].iloc[0]),
-            "Range (km)": number(own["range_km"].iloc[0]),
-            "Areas ranked": f"{own['areas'].iloc[0]:,}",
-            "Suppression simulated": "Yes" if own["suppressed_to"].notna().any() else "",
-            "Fits not converged": f"{own.drop_duplicates('method')['not_converged'].sum():,}",
+            "Truth": pattern,
+            "Truth's sd": number(rows["tau"].iloc[0]),
+            "Range (km)": number(rows["range_km"].iloc[0]),
+            "Areas ranked": f"{rows['areas'].iloc[0]:,}",
+            "Suppression simulated": "Yes" if rows["suppressed_to"].notna().any() else "",
+            "Fits not converged": f"{rows.drop_duplicates('method')['not_converged'].sum():,}",
         }
-        for (outcome, truth), own in summary.groupby(["outcome", "truth"], sort=False)
+        for (outcome, pattern), rows in summary.groupby(["outcome", "truth"], sort=False)
     ]
-    return Listing("What the audit simulated", "", rows)
+    return Listing("What the audit simulated", "", settings)
 
 
 def _methods(study: StudyResults, audit: Audit, summary: pd.DataFrame) -> Iterator[str]:
+    """Yield the sentences for the methods section of a paper."""
     covariates = study.options.by_area.covariates if audit.uses_counts else []
-    data, effects = _DATA[str(audit.data)]
-    truths = f"{series(audit.truths)} true {effects}"
+    wording = family_class(str(audit.data)).wording
+    patterns = f"{series(audit.truths)} true {wording.effects}"
     settings = [
-        f"sd {number(own['tau'].max(), 2)}"
-        + (f", range {number(own['range_km'].max(), 2)} km" if own["range_km"].notna().any() else "")
+        f"sd {number(rows['tau'].max(), 2)}"
+        + (f", range {number(rows['range_km'].max(), 2)} km" if rows["range_km"].notna().any() else "")
         + (f" for {outcome}" if summary["outcome"].nunique() > 1 else "")
-        for outcome, own in summary[summary["tau"].notna()].groupby("outcome", sort=False)
+        for outcome, rows in summary[summary["tau"].notna()].groupby("outcome", sort=False)
     ]
     yield (
-        f"To find artefacts of mapping (Gelman, Price and Lin 2000), we simulated {audit.replicates:,} maps of {data} "
-        f"{'for each of' if len(audit.truths) > 1 else 'with'} {truths}"
+        f"To find artefacts of mapping (Gelman, Price and Lin 2000), we simulated {audit.replicates:,} maps of "
+        f"{wording.simulated} {'for each of' if len(audit.truths) > 1 else 'with'} {patterns}"
         + (f" ({'; '.join(settings)})." if settings else ".")
     )
     mapped = study.options.rates.methods if study.options.rates else []
@@ -163,11 +158,14 @@ def _methods(study: StudyResults, audit: Audit, summary: pd.DataFrame) -> Iterat
 
 
 def _warnings(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) -> Iterator[str]:
+    """Yield warnings of too few replicates, a calibration that failed, and fits that did not converge."""
     first = summary.iloc[0]
-    if first["p_fair"] * first["replicates"] < _FEWEST_HIGHLIGHTS:
+    if not first["tau_converged"]:
+        yield f"{outcome}: NOT CONVERGED: the fit that sets the sd of the audit's simulated maps. Give `tau`."
+    if first["p_fair"] * first["replicates"] < _MIN_HIGHLIGHTS:
         yield f"{outcome}: the audit's {first['replicates']:,} simulated maps are too few to trust. Raise `replicates`."
     else:
-        for row in summary[summary["p_max_calibrated"] > _UNEVEN * summary["p_min_calibrated"]].itertuples():
+        for row in summary[summary["p_max_calibrated"] > _MAX_FAIR_RATIO * summary["p_min_calibrated"]].itertuples():
             yield (
                 f"{outcome}, {headings[row.method]}: calibration could not even out the highlights "
                 f"({_span(row.p_min_calibrated, row.p_max_calibrated)}), as when areas seldom have a count to show."
@@ -177,8 +175,10 @@ def _warnings(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) 
 
 
 def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    """Return the report's section, given the tables of audit/ by name."""
     areas, summary = (tables[name].fillna({"outcome": _SIMULATED}) for name in ("areas", "summary"))
-    hotspots, headings = tables.get("hotspots"), method_headings(audit.methods)
+    hotspots = tables.get("hotspots")
+    headings = method_headings(audit.methods)
     introduction = (
         "Every mapping method highlights some areas more readily than others, because of their size or their place on "
         "the map. The audit measures that on simulated maps of these same areas. Calibration then ranks each area "
@@ -188,20 +188,20 @@ def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResult
     section = Section("Which areas does each method favour?", introduction, captions=CAPTIONS)
     section.uses = ("neighbours", "expected") if audit.uses_counts else ("neighbours",)
     section.main_figures = ("fig12",) if audit.uses_counts else ("fig3", "fig12")
-    for outcome, own in summary[summary["truth"] == audit.truths[0]].groupby("outcome", sort=False):
+    show_risks = Quantity(family_class(str(audit.data)).wording.data).is_risk
+    for outcome, outcome_summary in summary[summary["truth"] == audit.truths[0]].groupby("outcome", sort=False):
         observed = None if hotspots is None else hotspots[hotspots["outcome"] == outcome]
-        section.warnings += _warnings(outcome, own, headings)
-        section.findings.append(fairness_finding(outcome, own, headings))
+        section.warnings += _warnings(outcome, outcome_summary, headings)
+        section.findings.append(fairness_finding(outcome, outcome_summary, headings))
         for method in audit.methods:
             rows = areas[(areas["outcome"] == outcome) & (areas["method"] == method.key)]
-            spots = None if observed is None else observed[observed["method"] == method.key]
-            warning = "" if spots is None or spots["converged"].all() else "NOT CONVERGED on the observed counts."
+            rankings = None if observed is None else observed[observed["method"] == method.key]
+            warning = "" if rankings is None or rankings["converged"].all() else "NOT CONVERGED on the observed counts."
             if warning:
                 section.warnings.append(f"{outcome}, {headings[method.key]}: {warning}")
-            section.views.append(
-                View(outcome, method, _layers(rows, spots, own["p_fair"].iloc[0], audit.data == "poisson"), warning)
-            )
-    section.listings.append(_scores(summary, headings))
-    section.diagnostics.append(_settings(summary))
+            columns = _layers(rows, rankings, outcome_summary["p_fair"].iloc[0], show_risks)
+            section.views.append(View(outcome, method, columns, warning))
+    section.listings.append(_score_listing(summary, headings))
+    section.diagnostics.append(_scenario_listing(summary))
     section.methods += _methods(study, audit, summary)
     return section

@@ -1,4 +1,4 @@
-"""The `audit` block of the config."""
+"""Define the `audit` block of the config."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -7,24 +7,22 @@ from pydantic import Field, field_validator, model_validator
 
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing
+from ratemap.families import FAMILIES
 from ratemap.limits import MAX_REPLICATES
 from ratemap.options import Positive, Text
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import Methods, require_data
 from ratemap.smoothers.truths import TruthName
 
-_GAUSSIAN_DEFAULTS: dict[str, Any] = {
-    "methods": ["raw", "bayes", "headbang"],
-    "tau": 1.0,
-    "sigma": 0.7,
-    "range_km": 50.0,
-}
+# An audit of sample sizes follows the paper, unless the config says otherwise.
+_GAUSSIAN_METHODS = ["raw", "bayes", "headbang"]
+_GAUSSIAN_DEFAULTS = {"methods": _GAUSSIAN_METHODS, "tau": 1.0, "sigma": 0.7, "range_km": 50.0}
 # A risk of exp(5 tau) must still give a count that can be drawn.
-_LARGEST_POISSON_TAU = 3
+_MAX_LOG_RISK_SD = 3
 
 
-def data_of(audit: dict[str, Any]) -> Any:
-    """For the block as written."""
+def _family_name(audit: dict[str, Any]) -> Any:
+    """Return the family that the block, as the user wrote it, names or implies."""
     return audit.get("data") or ("gaussian" if audit.get("size") else "poisson")
 
 
@@ -32,7 +30,8 @@ class Audit(Analysis):
     """Simulates maps on which no area is special, to see which areas each method highlights."""
 
     NEEDS = "areas"
-    TABLES, OTHER_FILES = ("areas", "summary"), ("areas.gpkg", "figures")
+    TABLES = ("areas", "summary")
+    OTHER_FILES = ("areas.gpkg", "figures")
     STARTER = "# audit: {{replicates: 1000}}       # which areas do these methods favour by themselves?"
 
     data: Literal["poisson", "binomial", "gaussian"] | None = None
@@ -48,18 +47,18 @@ class Audit(Analysis):
     truths: Annotated[list[TruthName], Field(min_length=1)] = ["independent", "correlated"]
     """The kinds of true map to draw. The first one's calibration is applied to the observed counts."""
     replicates: Annotated[int, Field(ge=2, le=MAX_REPLICATES)] = 1000
-    """How many maps to score for each truth. As many again fit the calibration."""
+    """How many maps to score for each of the `truths`. As many again fit the calibration."""
     top: Annotated[float, Field(gt=0, lt=1)] = 0.1
-    """The share of areas that a map highlights, rounded down to whole areas."""
+    """The proportion of areas that a map highlights, rounded down to whole areas."""
     tau: Positive | None = None
-    """The truth's sd; for counts, that of the log risks or log odds. By default estimated from the data; 1 for
-    `gaussian` with `size`."""
+    """The sd of the true values; for counts, that of the log risks or log odds. By default estimated from the data;
+    1 for `gaussian` with `size`."""
     sigma: Positive | None = None
     """Only for `gaussian`: the sd of one observation; by default 0.7."""
     range_km: Positive | None = None
     """The correlated truth has correlation exp(-(distance / `range_km`)²). By default from `counts`, or 50."""
     block_size: Annotated[int, Field(ge=1)] = 1000
-    """Replicates in one job. It changes how work is divided, never the results."""
+    """The number of replicates in one job. It changes how work is divided, never the results."""
 
     @model_validator(mode="before")
     @classmethod
@@ -67,15 +66,17 @@ class Audit(Analysis):
         if not isinstance(given, dict):
             return given
         defaults = {"range_km": _GAUSSIAN_DEFAULTS["range_km"]} if given.get("size") else {}
-        defaults = _GAUSSIAN_DEFAULTS if data_of(given) == "gaussian" and given.get("size") else defaults
-        return given | {"data": data_of(given)} | {key: defaults[key] for key in defaults if given.get(key) is None}
+        defaults = _GAUSSIAN_DEFAULTS if _family_name(given) == "gaussian" and given.get("size") else defaults
+        return (
+            given | {"data": _family_name(given)} | {key: defaults[key] for key in defaults if given.get(key) is None}
+        )
 
     @field_validator("truths")
     @classmethod
-    def _each_once(cls, truths: list[TruthName]) -> list[TruthName]:
-        if len(set(truths)) < len(truths):
+    def _each_once(cls, patterns: list[TruthName]) -> list[TruthName]:
+        if len(set(patterns)) < len(patterns):
             raise ValueError("a truth is listed twice")
-        return truths
+        return patterns
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -86,28 +87,30 @@ class Audit(Analysis):
             raise ValueError("`sigma` goes with `size`; `measurements` have their own errors")
         if self.size and self.outcomes:
             raise ValueError("`outcomes` are those of `counts`, which an audit with `size` does not use")
-        if self.data != "gaussian":
+        if FAMILIES[str(self.data)] == "counts":
             if self.sigma:
                 raise ValueError("`sigma` is only for `data: gaussian`")
             if self.size and not self.tau:
                 raise ValueError("with `size` there are no counts to estimate `tau` from. Give it, such as 0.3")
-            if (self.tau or 0) > _LARGEST_POISSON_TAU:
-                raise ValueError(f"`tau` is the sd of the log risks, and at most {_LARGEST_POISSON_TAU}")
+            if (self.tau or 0) > _MAX_LOG_RISK_SD:
+                raise ValueError(f"`tau` is the sd of the log risks, and at most {_MAX_LOG_RISK_SD}")
         return self
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the block with the study's family and, if they suit it, the methods of `rates` that do not sample."""
         if not block.get("size") and study.get("measurements"):
             block = {"data": "gaussian"} | block
         elif not block.get("size") and study.get("counts") and study["counts"].trials:
             block = {"data": "binomial"} | block
-        is_own = data_of(block) == "poisson" or not block.get("size")
-        mapped = study["rates"].methods if study.get("rates") and is_own else []
+        same_family = _family_name(block) == "poisson" or not block.get("size")
+        mapped = study["rates"].methods if study.get("rates") and same_family else []
         methods = [method for method in mapped if not method.samples]
-        methods = methods or (_GAUSSIAN_DEFAULTS["methods"] if data_of(block) == "gaussian" else [])
+        methods = methods or (_GAUSSIAN_METHODS if _family_name(block) == "gaussian" else [])
         return {"methods": methods} | block if methods else block
 
     def check_against(self, study: Sources) -> None:
+        """Raise a ValueError if the study lacks the data or covariates that this audit needs."""
         if self.uses_counts and self.data == "gaussian" and not study.measurements:
             raise ValueError("`data: gaussian` needs `size`, the column of sample sizes")
         if self.uses_counts and not study.by_area:
@@ -120,21 +123,25 @@ class Audit(Analysis):
         super().check_against(study)
 
     def result_files(self, study: Sources) -> list[str]:
+        """Return the names of the result files. Only an audit of observed data writes hotspots.csv."""
         return super().result_files(study) + (["hotspots.csv"] if self.uses_counts else [])
 
     def notes(self, study: Sources) -> list[str]:
+        """Return the jobs that write notes, which is only the reading of sample sizes."""
         return ["sizes"] if self.size else []
 
     @property
     def count_methods(self) -> list[Method]:
+        """Return the smoothers that are applied to the observed data."""
         return self.methods if self.uses_counts else []
 
     @property
     def uses_counts(self) -> bool:
+        """Whether the simulation follows the study's counts or measurements, and not a column of sample sizes."""
         return self.size is None
 
     @property
     def blocks(self) -> list[range]:
-        """The replicate numbers, from 1, of each job."""
+        """Return each job's replicate numbers, which count from 1."""
         numbers = range(1, self.replicates + 1)
         return [numbers[start : start + self.block_size] for start in range(0, len(numbers), self.block_size)]

@@ -1,4 +1,4 @@
-"""One method's result tables, from the stored replicates."""
+"""Build one method's result tables from the stored replicates."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
@@ -6,26 +6,29 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ratemap.analyses.audit.methods.hotspots import find_hotspots
 from ratemap.analyses.audit.methods.replicates import CALIBRATING, SCORED, TRUTH
 from ratemap.analyses.audit.methods.scenario import Scenario
 from ratemap.analyses.audit.methods.scores import score
+from ratemap.analyses.audit.methods.verdicts import rank_observed
 from ratemap.arrays import Floats
 from ratemap.smoothers.interface import Fit, Method, Setting
 from ratemap.smoothers.registry import prepare
 from ratemap.smoothers.variation import fit_observed
 
 Reader = Callable[[tuple[int, ...]], Iterator[Floats]]
-"""Yields batches of the replicates, each at one index."""
+"""A function that yields the stored replicates in batches, with each replicate cut down by the given index."""
 
 
 class AuditTables(NamedTuple):
+    """These are one method's rows of areas.csv, summary.csv and hotspots.csv in audit/."""
+
     areas: pd.DataFrame
     summary: pd.DataFrame
     hotspots: pd.DataFrame
 
 
 def observed_fits(method: Method, counts: pd.DataFrame, setting: Setting, outcomes: Collection[str]) -> dict[str, Fit]:
+    """Return the method's fit to the observed data of each outcome, given the table of `expected_counts`."""
     return {
         str(outcome): fit_observed(method, rows, setting, 1.0)[1]
         for outcome, rows in counts[counts["outcome"].isin(outcomes)].groupby("outcome")
@@ -35,21 +38,28 @@ def observed_fits(method: Method, counts: pd.DataFrame, setting: Setting, outcom
 def audit_tables(
     method: Method,
     scenarios: Sequence[Scenario],
-    truths: Sequence[str],
+    patterns: Sequence[str],
     top: float,
     stored: tuple[Reader, Reader],
     observed: dict[str, Fit],
 ) -> AuditTables:
-    """`stored` reads the replicates and the estimates. `observed` has the method's fit to each real outcome."""
+    """Score one method in each scenario and spatial pattern, and rank the observed data by the first calibration.
+
+    `stored` reads the simulated replicates and the method's estimates from them. `observed` has the method's fit to
+    each real outcome, and `top` is the proportion of areas that a map highlights.
+    """
     drawn, estimates = stored
-    scores, hotspots = [], [pd.DataFrame()]
-    for at, scenario in enumerate(scenarios):
+    scores = []
+    hotspots = [pd.DataFrame()]
+    for index, scenario in enumerate(scenarios):
         smoother = prepare(method, scenario.design)
-        for slot, truth in enumerate(truths):
-            scored = zip(drawn((TRUTH, at, SCORED, slot)), estimates((at, SCORED, slot)), strict=True)
-            scores.append(score(smoother, scenario, truth, top, partial(estimates, (at, CALIBRATING, slot)), scored))
+        for slot, pattern in enumerate(patterns):
+            scored = zip(drawn((TRUTH, index, SCORED, slot)), estimates((index, SCORED, slot)), strict=True)
+            scores.append(
+                score(smoother, scenario, pattern, top, partial(estimates, (index, CALIBRATING, slot)), scored)
+            )
             if slot == 0 and scenario.outcome in observed:
-                table, design = find_hotspots(observed[scenario.outcome], scores[-1]), scenario.design
-                hotspots.append(table.assign(risk=design.scale.values(table["risk"])) if design.gaussian else table)
-    parts = [one.areas for one in scores], [one.summary for one in scores], hotspots
+                fit = observed[scenario.outcome]
+                hotspots.append(rank_observed(fit, scores[-1]).assign(risk=scenario.design.family.reported(fit.risk)))
+    parts = [scored.areas for scored in scores], [scored.summary for scored in scores], hotspots
     return AuditTables(*(pd.concat(tables, ignore_index=True) for tables in parts))

@@ -1,1 +1,1 @@
-"""Lists of high and low areas whose error is set by simulation, and what could not have been seen."""
+"""The `hotspots` analysis lists high and low areas at a false discovery rate (FDR) that simulation controls."""

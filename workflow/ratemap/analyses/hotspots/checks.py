@@ -1,25 +1,29 @@
-"""What could stop `hotspots`."""
+"""Check, before a run, that a study's data suit `hotspots`."""
+
+import numpy as np
 
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.inputs import Inputs, check_ratios
 from ratemap.errors import counted
+from ratemap.families.registry import family_of
 from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 
-_FEWEST_AREAS = 3
+_MIN_AREAS = 3
 
 
 def check(options: Hotspots, inputs: Inputs, record: Record) -> None:
+    """Record a problem for each outcome that has too few areas, or whose risk could never reach `exceed`."""
     if inputs.expected is None:
         return
     check_ratios(inputs, record, exceed=options.exceed, notable=options.notable)
     for outcome, rows in inputs.expected.groupby("outcome", sort=False):
-        if (trials := observed_in(rows).trials) is not None and rows["expected"].sum() * options.exceed >= trials.sum():
+        if rows["expected"].sum() * options.exceed >= np.nansum(family_of(rows).max_counts):
             record.problems.append(
                 f"{inputs.data_file}: no share of {outcome} can be `exceed` times the study's. Lower it."
             )
-        if (areas := int(observed_in(rows).informative.sum())) < _FEWEST_AREAS:
+        if (areas := int(observed_in(rows).informative.sum())) < _MIN_AREAS:
             record.problems.append(
                 f"{inputs.data_file}: {counted(areas, 'area has', 'areas have')} a count of {outcome}, and "
-                f"`hotspots` needs {_FEWEST_AREAS}."
+                f"`hotspots` needs {_MIN_AREAS}."
             )

@@ -1,130 +1,147 @@
-"""The tables of `hotspots`."""
+"""Build the result tables of `hotspots`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ratemap.analyses.hotspots.methods.blind_spots import POWER, data_needed, own_upper_limit
-from ratemap.analyses.hotspots.methods.lists import Lister
-from ratemap.analyses.hotspots.methods.threshold import THRESHOLDS, Errors, find_thresholds
-from ratemap.analyses.hotspots.methods.truths import DIRECTIONS, Truth, Truths
+from ratemap.analyses.hotspots.methods.blind_spots import POWER, data_needed, unsmoothed_risks, unsmoothed_upper_limit
+from ratemap.analyses.hotspots.methods.scenarios import DIRECTIONS, Scenario, Scenarios
+from ratemap.analyses.hotspots.methods.screening import Screen
+from ratemap.analyses.hotspots.methods.threshold import THRESHOLDS, FdrTally, find_thresholds
 from ratemap.analyses.hotspots.options import NOTABLE, Hotspots
 from ratemap.arrays import Floats
+from ratemap.families.base import Family
+from ratemap.inference.posterior import failure_warning
 from ratemap.ingest.observed import observed_in
 from ratemap.privacy.suppression_rule import Hiding
-from ratemap.smoothers.interface import Design, Probabilistic, Setting, design_for
+from ratemap.smoothers.interface import Probabilistic, Setting, design_for
 from ratemap.smoothers.registry import prepare
-from ratemap.smoothers.units import Units
-from ratemap.smoothers.variation import estimate_range_km, estimate_tau
+from ratemap.smoothers.variation import estimate_variation
+
+_SCENARIOS_FAILED = "the fit that sets the sd of the simulated maps did not settle"
 
 
 class HotspotTables(NamedTuple):
+    """These are the rows of hotspots/areas.csv and hotspots/errors.csv."""
+
     areas: pd.DataFrame
     errors: pd.DataFrame
 
 
-def lister_for(options: Hotspots, counts: pd.DataFrame, setting: Setting, own_rates: bool) -> Lister:
-    """For one outcome's rows of expected counts."""
+def screen_for(options: Hotspots, counts: pd.DataFrame, setting: Setting, internal_reference: bool) -> Screen:
+    """Return the screen for one outcome's rows of expected counts, with scenarios that resemble the observed map."""
     observed = observed_in(counts)
     design = design_for(counts, setting)
     design = replace(design, shown=observed.informative, hiding=Hiding.of(observed, design.size))
-    family, tau = design.family, estimate_tau(design, observed)
-    level = family.usual if own_rates else family.level(observed)
-    larger = observed.informative & (design.size >= np.median(design.size[observed.informative]))
-    effects = family.effects(family.as_risks(observed.given_means(level * design.size)))[larger]
-    range_km, extremes = estimate_range_km(design, observed, tau), (effects.min(), effects.max())
-    truths = Truths(design, level, tau, range_km, options.exceed, own_rates, extremes)
+    family = design.family
+    tau, range_km, converged = estimate_variation(design, observed)
+    level = family.usual if internal_reference else family.level(observed)
+    is_large = observed.informative & (design.size >= np.median(design.size[observed.informative]))
+    effects = family.effects(unsmoothed_risks(family, observed, level))[is_large]
+    extremes = effects.min(), effects.max()
+    scenarios = Scenarios(design, level, tau, range_km, options.exceed, internal_reference, extremes)
     smoother = prepare(options.method, design)
     assert isinstance(smoother, Probabilistic)
-    return Lister(smoother, truths, (setting.seed, "hotspots", str(counts["outcome"].iloc[0])))
+    return Screen(smoother, scenarios, (setting.seed, "hotspots", str(counts["outcome"].iloc[0])), converged)
 
 
-def _error_rows(chosen: dict[str, int], errors: dict[tuple[Truth, str], Errors], design: Design) -> pd.DataFrame:
-    """Of each kind of truth, the strength with the greatest false share."""
-    rows: list[dict[str, Any]] = []
-    for direction in DIRECTIONS:
-        at = chosen[direction]
-        for truth, own in ((truth, own) for (truth, way), own in errors.items() if way == direction):
-            measured = dict(zip(("false_share", "se", "found"), own.measured(at), strict=True))
-            row = {"direction": direction, "truth": truth.name, "threshold": THRESHOLDS[at], **measured}
-            is_ratio = not design.gaussian and truth.name not in ("independent", "correlated")
-            strength = np.exp(truth.strength) if is_ratio else design.scale.spread * truth.strength
-            rows.append(row | {"strength": strength, "maps": own.maps})
+def _error_table(
+    outcome: str, indices: Mapping[str, int], tallies: Mapping[tuple[Scenario, str], FdrTally], family: Family
+) -> pd.DataFrame:
+    """Return a row for each direction and kind of scenario, at the strength that has the greatest FDR."""
+    rows = []
+    for (scenario, direction), tally in sorted(tallies.items(), key=lambda entry: DIRECTIONS.index(entry[0][1])):
+        is_ratio = family.is_count and scenario.name not in ("independent", "correlated")
+        strength = np.exp(scenario.strength) if is_ratio else family.effect_unit * scenario.strength
+        index = indices[direction]
+        row = {"outcome": outcome, "direction": direction, "truth": scenario.name, "threshold": THRESHOLDS[index]}
+        rows.append(row | tally.estimates(index) | {"strength": strength, "maps": tally.maps})
     table = pd.DataFrame(rows).replace({"threshold": {np.inf: np.nan}})
     return table.loc[table.groupby(["direction", "truth"], sort=False)["false_share"].idxmax()]
 
 
-def _notable(options: Hotspots, design: Design) -> Floats:
-    """Each area's risk that would be notable."""
-    areas = len(design.size)
+def _notable_risks(options: Hotspots, family: Family) -> Floats:
+    """Return each area's notable risk: by default log 1.5 above the bound's effect, or one sd on a plain scale."""
+    risks = np.full(len(family.size), family.bound(options.notable or options.exceed))
     if options.notable:
-        return np.full(areas, design.family.bound(options.notable))
-    is_plain = design.gaussian and design.scale.link == "plain"
-    bounds = design.family.effects(np.full(areas, design.family.bound(options.exceed)))
-    return design.family.risks(bounds + (1.0 if is_plain else np.log(NOTABLE)))
+        return risks
+    return family.risks(family.effects(risks) + (1.0 if family.effect_scale == "plain" else np.log(NOTABLE)))
 
 
 def classify(
     options: Hotspots,
     counts: pd.DataFrame,
-    lister: Lister,
+    screen: Screen,
     thresholds: Mapping[str, float],
     per: float,
     threads: int = 1,
 ) -> tuple[pd.DataFrame, str]:
-    """One outcome's rows of areas.csv at each direction's threshold, and the fit's warning."""
-    outcome, smoother, observed = str(counts["outcome"].iloc[0]), lister.smoother, observed_in(counts)
-    design = smoother.design
-    fit, chances = smoother.fit(observed, float(lister.truths.bound("high")), threads), lister.chances(observed)
-    lower, upper = (np.full(len(counts), np.nan) if end is None else end for end in (fit.lower, fit.upper))
-    high, low = (chances[direction] >= thresholds[direction] for direction in DIRECTIONS)
-    own_upper, notable = own_upper_limit(observed, design.family), _notable(options, design)
-    classes = np.select(
-        [high, low, (own_upper < notable) & ~(upper >= notable)], ["high", "low", "not_high"], "uncertain"
-    )
-    needed, units = data_needed(lister, observed, thresholds["high"]), Units(design.family, counts, per)
-    detectable = design.family.reached_by(needed, POWER)
+    """Return one outcome's rows of areas.csv, given each direction's probability threshold, and the fit's warning."""
+    observed = observed_in(counts)
+    design = screen.smoother.design
+    family = design.family
+    fit = screen.smoother.fit(observed, float(screen.scenarios.bound("high")), threads)
+    simulated_failures = len(screen.smoother.failures)
+    probabilities = screen.probabilities(observed)
+    needed = data_needed(screen, observed, thresholds["high"])
+    # The classes also rest on the refits just made, and on the fit that shaped the scenarios.
+    failures = screen.smoother.failures[simulated_failures:] + ([] if screen.converged else [_SCENARIOS_FAILED])
+    if failures and fit.converged:
+        fit = replace(fit, converged=False, warning=f"{failure_warning(failures[0])} {fit.warning}".strip())
+    lower, upper = (np.full(len(counts), np.nan) if limit is None else limit for limit in (fit.lower, fit.upper))
+    is_high, is_low = (probabilities[direction] >= thresholds[direction] for direction in DIRECTIONS)
+    unsmoothed_upper = unsmoothed_upper_limit(observed, family)
+    notable = _notable_risks(options, family)
+    ruled_out = (unsmoothed_upper < notable) & ~(upper >= notable)
+    classes = np.select([is_high, is_low, ruled_out], ["high", "low", "not_high"], "uncertain")
+    detectable = family.reached_by(needed, POWER)
+    units = family.units(counts, per)
     areas = {
-        **{"id": design.geography.ids, "name": design.geography.names, "outcome": outcome, **units.inputs()},
-        **{"risk": units.ratios(fit.risk), "lower": units.ratios(lower), "upper": units.ratios(upper)},
-        "p_exceed": np.where(observed.informative, chances["high"], np.nan),
+        "id": design.geography.ids,
+        "name": design.geography.names,
+        "outcome": str(counts["outcome"].iloc[0]),
+        **units.inputs(),
+        "risk": units.ratios(fit.risk),
+        "lower": units.ratios(lower),
+        "upper": units.ratios(upper),
+        "p_exceed": np.where(observed.informative, probabilities["high"], np.nan),
         "class": classes if fit.converged else "uncertain",
-        **{"cases_needed": np.nan if design.gaussian else needed, "detectable_risk": units.ratios(detectable)},
-        **{"p_below": np.where(observed.informative, chances["low"], np.nan), "own_upper": units.ratios(own_upper)},
+        "cases_needed": needed if family.is_count else np.nan,
+        "detectable_risk": units.ratios(detectable),
+        "p_below": np.where(observed.informative, probabilities["low"], np.nan),
+        "own_upper": units.ratios(unsmoothed_upper),
         **{name: counts[name].to_numpy() for name in ("status", "cases_low", "cases_high")},
         "converged": fit.converged,
     }
-    if described := units.described():
+    if unit_columns := units.described():
         rates = {"rate": fit.risk, "rate_lower": lower, "rate_upper": upper, "detectable_rate": detectable}
-        rates |= {"notable_rate": notable} | ({"value_needed": needed} if design.gaussian else {})
-        areas |= {name: units.rates(risks) for name, risks in rates.items()} | {"per": units.per} | described
+        rates |= {"notable_rate": notable} | ({} if family.is_count else {"value_needed": needed})
+        areas |= {name: units.rates(risks) for name, risks in rates.items()} | {"per": units.per} | unit_columns
     return pd.DataFrame(areas), fit.warning
 
 
-def _one_outcome(options: Hotspots, counts: pd.DataFrame, lister: Lister, per: float, threads: int) -> HotspotTables:
-    # A compiled sampler is not to be shared among threads.
-    outcome, share, workers = (
-        str(counts["outcome"].iloc[0]),
-        options.false_share,
-        1 if options.method.samples else threads,
-    )
-    chosen, errors = find_thresholds(list(lister.truths), lister.trial, share, options.replicates, workers, outcome)
-    failures, thresholds = len(lister.smoother.failures), {way: THRESHOLDS[at] for way, at in chosen.items()}
-    areas, warning = classify(options, counts, lister, thresholds, per, threads)
-    table = _error_rows(chosen, errors, lister.smoother.design).assign(not_converged=failures, warning=warning or None)
-    table.insert(0, "outcome", outcome)
-    return HotspotTables(areas, table)
-
-
 def find_hotspots(
-    options: Hotspots, counts: pd.DataFrame, setting: Setting, own_rates: bool, per: float, threads: int = 1
+    options: Hotspots, counts: pd.DataFrame, setting: Setting, internal_reference: bool, per: float, threads: int = 1
 ) -> HotspotTables:
-    """For the table that `expected_counts` gives. `own_rates` says that those were made from the study's own cases."""
-    tables = [
-        _one_outcome(options, rows, lister_for(options, rows, setting, own_rates), per, threads)
-        for _, rows in counts.groupby("outcome", sort=False)
-    ]
+    """Calibrate each outcome's thresholds by simulation, and classify its areas as high, low, not high or uncertain.
+
+    `counts` is the table of `expected_counts`, and `internal_reference` says that its expected counts were computed
+    from the study's cases and not from external rates. Rates are multiplied by `per`.
+    """
+    # A compiled sampler must not be shared among threads.
+    workers = 1 if options.method.samples else threads
+    tables = []
+    for outcome, rows in counts.groupby("outcome", sort=False):
+        screen = screen_for(options, rows, setting, internal_reference)
+        indices, tallies = find_thresholds(
+            list(screen.scenarios), screen.replicate, options.false_share, options.replicates, workers, str(outcome)
+        )
+        errors = _error_table(str(outcome), indices, tallies, screen.smoother.design.family)
+        errors["not_converged"] = len(screen.smoother.failures)
+        thresholds = {direction: THRESHOLDS[index] for direction, index in indices.items()}
+        areas, warning = classify(options, rows, screen, thresholds, per, threads)
+        tables.append(HotspotTables(areas, errors.assign(warning=warning or None)))
     return HotspotTables(*(pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)))

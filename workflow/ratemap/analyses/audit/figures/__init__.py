@@ -1,4 +1,4 @@
-"""The set of figures for one audit."""
+"""Choose and name the figures of an audit."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -8,7 +8,8 @@ import pandas as pd
 
 from ratemap.analyses.audit.figures.calibration import hotspot_maps, scorecard
 from ratemap.analyses.audit.figures.maps import highlight_map, size_map, triples_map
-from ratemap.analyses.audit.figures.plots import Across, highlight_plot, truth_heading
+from ratemap.analyses.audit.figures.plots import XAxis, highlight_plot, pattern_heading
+from ratemap.families.registry import family_class
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.style import Drawing, flagged
 from ratemap.io.geopackage import file_names
@@ -16,41 +17,46 @@ from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import method_headings
 
 _SETTING = "{} neighbours, at most {} triples, angle over {:g}°"
-_TRIPLES = Across("triples", "Number of triples", whole=True, shared=False)
-_RELATIVE_WEIGHT = Across("relative_weight", "Relative weight")
-_SPREAD = Across("sd", "SD of estimate across replicates", shared=False)
+_TRIPLES = XAxis("triples", "Number of triples", jitter=True, shared=False)
+_RELATIVE_WEIGHT = XAxis("relative_weight", "Relative weight")
+_SPREAD = XAxis("sd", "SD of estimate across replicates", shared=False)
 
 
 def _paper_figures(
     areas: pd.DataFrame, summary: pd.DataFrame, basemap: Basemap | None, methods: Sequence[Method], title: str
 ) -> Iterator[Drawing]:
-    """The figures that apply to the audited methods, numbered as in Gelman, Price and Lin (2000) up to 9."""
+    """Yield the figures that apply to the methods, numbered up to 9 as in Gelman, Price and Lin (2000)."""
     headings = method_headings(methods)
     fair = summary.iloc[0]
-    largest = max(summary["p_max"].max(), summary["p_max_calibrated"].max(), fair["fair_upper"])
-    truths = summary["truth"].unique().tolist()
+    max_probability = max(summary["p_max"].max(), summary["p_max_calibrated"].max(), fair["fair_upper"])
+    patterns = summary["truth"].unique().tolist()
     simulated = f"{fair['replicates']:,} simulated maps, top {fair['places']:,} of {fair['areas']:,} areas"
     by_area = dict(list(areas.groupby(["method", "truth"])))
     size_name = "expected count"
-    if fair["noise"] == "gaussian":
+    if not family_class(fair["noise"]).is_count:
         size_name = "sample size" if pd.isna(fair["outcome"]) else "relative precision"
 
-    sizes = by_area[methods[0].key, truths[0]]["size"].to_numpy(float)
+    sizes = by_area[methods[0].key, patterns[0]]["size"].to_numpy(float)
     if basemap:
         yield "fig1_sizes", partial(size_map, basemap, sizes, title, size_name)
-        rules = {method.triple_rule: by_area[method.key, truths[0]] for method in methods}
+        rules = {method.triple_rule: by_area[method.key, patterns[0]] for method in methods}
         if settings := {_SETTING.format(*rule): rows for rule, rows in rules.items() if rule}:
             yield "fig2_triples", partial(triples_map, basemap, settings, title)
         for key, heading in headings.items():
-            shares = {truth_heading(truth): by_area[key, truth]["p_highlight"].to_numpy() for truth in truths}
+            probabilities = {
+                pattern_heading(pattern): by_area[key, pattern]["p_highlight"].to_numpy() for pattern in patterns
+            }
             caption = f"{title}: {heading}\n{simulated}"
-            yield f"fig3_highlighted_{key}", partial(highlight_map, basemap, shares, fair, largest, caption)
+            yield (
+                f"fig3_highlighted_{key}",
+                partial(highlight_map, basemap, probabilities, fair, max_probability, caption),
+            )
 
     areas = areas[areas["p_highlight"].notna()]
     weighted = [method.key for method in methods if method.triple_rule and getattr(method, "weighted", False)]
     unweighted = [method.key for method in methods if method.triple_rule and method.key not in weighted]
     others = [method.key for method in methods if not method.triple_rule]
-    size = Across("size", f"{size_name.capitalize()} (log scale)", log=True, whole=bool((sizes % 1 == 0).all()))
+    size = XAxis("size", f"{size_name.capitalize()} (log scale)", log=True, jitter=bool((sizes % 1 == 0).all()))
     plots = {
         "fig4_size_unweighted": (unweighted, size, size_name),
         "fig5_size_weighted": (weighted, size, size_name),
@@ -60,30 +66,33 @@ def _paper_figures(
         "fig9_relative_weight": (weighted, _RELATIVE_WEIGHT, "relative weight"),
         "fig10_spread": (list(headings), _SPREAD, "spread of the estimate"),
     }
-    for name, (keys, across, words) in plots.items():
+    for name, (keys, x_axis, words) in plots.items():
         if keys:
             caption = f"{title}: highlighting against {words}\n{simulated}"
-            chosen = {key: headings[key] for key in keys}
-            yield name, partial(highlight_plot, areas, chosen, across, fair, largest, caption)
+            panels = {key: headings[key] for key in keys}
+            yield name, partial(highlight_plot, areas, panels, x_axis, fair, max_probability, caption)
     calibrated = areas.assign(p_highlight=areas["p_calibrated"])
     caption = f"{title}: highlighting after calibration\n{simulated}"
-    yield "fig11_calibrated", partial(highlight_plot, calibrated, headings, size, fair, largest, caption)
+    yield "fig11_calibrated", partial(highlight_plot, calibrated, headings, size, fair, max_probability, caption)
     yield "fig12_scorecard", partial(scorecard, summary, headings, f"{title}: fairness and accuracy\n{simulated}")
 
 
 def audit_figures(
     tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, methods: Sequence[Method], title: str
 ) -> Iterator[Drawing]:
-    """`tables` are those of audit/, by name. A figure's name ends with its outcome, if there is one."""
+    """Yield each figure's name and the function that draws it, given the tables of audit/ by name.
+
+    A figure's name ends with its outcome, if there is one. Areas without coordinates get no maps.
+    """
     basemap = Basemap(outlines) if outlines.crs else None
     for outcome, name in file_names(tables["summary"]["outcome"].fillna("").unique()).items():
-        own = {key: table[table["outcome"].fillna("") == outcome] for key, table in tables.items()}
-        heading, ending = (f"{title}, {outcome}", f"_{name}") if outcome else (title, "")
-        for stem, draw in _paper_figures(own["areas"], own["summary"], basemap, methods, heading):
-            yield stem + ending, draw
-        for key, words in (
-            flagged(method_headings(methods), own["hotspots"]).items() if basemap and "hotspots" in own else ()
-        ):
-            rows = own["hotspots"][own["hotspots"]["method"] == key]
-            caption = f"{heading}: {words}\nThe top {own['summary']['places'].iloc[0]:,} areas of the observed map"
-            yield f"hotspots_{key}{ending}", partial(hotspot_maps, basemap, rows, caption)  # type: ignore[arg-type]
+        rows = {key: table[table["outcome"].fillna("") == outcome] for key, table in tables.items()}
+        heading = f"{title}, {outcome}" if outcome else title
+        suffix = f"_{name}" if outcome else ""
+        for stem, draw in _paper_figures(rows["areas"], rows["summary"], basemap, methods, heading):
+            yield stem + suffix, draw
+        if basemap and (hotspots := rows.get("hotspots")) is not None:
+            for key, words in flagged(method_headings(methods), hotspots).items():
+                caption = f"{heading}: {words}\nThe top {rows['summary']['places'].iloc[0]:,} areas of the observed map"
+                rankings = hotspots[hotspots["method"] == key]
+                yield f"hotspots_{key}{suffix}", partial(hotspot_maps, basemap, rankings, caption)

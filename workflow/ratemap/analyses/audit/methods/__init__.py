@@ -1,1 +1,1 @@
-"""Simulating maps, and scoring what a smoother makes of them."""
+"""These modules simulate maps, and score what a smoother makes of them."""

@@ -1,4 +1,4 @@
-"""How often a method highlights each area, with and without calibration, and how near it comes to the truth."""
+"""Measure how often a method highlights each area, with and without calibration, and how accurate it is."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -21,110 +21,119 @@ _AREA_COLUMNS = [
 
 
 class Tally:
-    """Running totals by area, with the same bits however the replicates were batched."""
+    """This totals each area's highlights map by map, so that the result does not depend on the batching."""
 
     def __init__(self, areas: int, places: int) -> None:
-        self.places, self.replicates = places, 0
-        self.shares, self.squared_shares, self.hits = np.zeros((3, areas))
+        self.places = places
+        self.replicates = 0
+        self.highlights, self.squared_highlights, self.hits = np.zeros((3, areas))
 
-    def add(self, true_shares: Floats, scores: Floats) -> None:
-        for true_share, share in zip(true_shares, highlight(scores, self.places), strict=True):
+    def add(self, true_highlights: Floats, scores: Floats) -> None:
+        """Add maps x areas of scores to rank on, given what `highlight` makes of the same maps' true values."""
+        for truly_highest, highlighted in zip(true_highlights, highlight(scores, self.places), strict=True):
             self.replicates += 1
-            self.shares += share
-            self.squared_shares += share**2
-            self.hits += share * true_share
+            self.highlights += highlighted
+            self.squared_highlights += highlighted**2
+            self.hits += highlighted * truly_highest
 
     @property
     def probability(self) -> Floats:
-        return self.shares / self.replicates
+        """Return each area's estimated probability of being highlighted."""
+        return self.highlights / self.replicates
 
     @property
     def standard_error(self) -> Floats:
-        variance = np.maximum(self.squared_shares / self.replicates - self.probability**2, 0)
+        """Return the Monte Carlo standard error of each area's probability."""
+        variance = np.maximum(self.squared_highlights / self.replicates - self.probability**2, 0)
         return np.sqrt(variance / (self.replicates - 1))
 
     @property
     def hit_rate(self) -> float:
-        return float(self.hits.sum() / self.shares.sum()) if self.shares.any() else np.nan
+        """Return the proportion of highlighted areas that truly are among the highest."""
+        return float(self.hits.sum() / self.highlights.sum()) if self.highlights.any() else np.nan
 
 
 class Scores(NamedTuple):
+    """These are one method's rows of areas.csv and summary.csv, and the calibration behind them."""
+
     areas: pd.DataFrame
     summary: pd.DataFrame
     calibration: Calibration
 
 
-def fair_range(p_fair: float, replicates: int, outside: float = 0.05) -> Floats:
-    """Where all but a share of areas would fall by chance if the method were fair: binomial quantiles."""
+def fair_range(p_fair: float, replicates: int, alpha: float = 0.05) -> Floats:
+    """Return the central 1 - alpha binomial interval for how often a fair method is seen to highlight an area."""
     cumulative = bdtr(np.arange(replicates + 1), replicates, p_fair)
-    return np.searchsorted(cumulative, [outside / 2, 1 - outside / 2]) / replicates
+    return np.searchsorted(cumulative, [alpha / 2, 1 - alpha / 2]) / replicates
 
 
 def score(
     smoother: Smoother[Any],
     scenario: Scenario,
-    truth: str,
+    pattern: str,
     top: float,
     calibrating: Batches,
     scored: Iterable[tuple[Floats, Floats]],
 ) -> Scores:
-    """One method's rows of audit/areas.csv and audit/summary.csv for one scenario and truth.
+    """Calibrate and score one smoother, in one scenario and spatial pattern, when a map highlights its `top`.
 
-    `calibrating` gives estimates. `scored` gives pairs of truths and estimates, from other replicates.
+    `calibrating` gives batches of estimates, as replicates x areas. `scored` gives pairs of true values and estimates
+    from other replicates, so that the scores include the calibration's own error.
     """
     design = scenario.design
-    ranked, is_ratio = design.has_value, design.gaussian is None
+    family = design.family
+    ranked = design.has_value
     areas = int(ranked.sum())
     places = places_for(top, areas)
 
     def among_ranked(maps: Floats) -> Floats:
         return np.ascontiguousarray(maps[:, ranked])
 
-    calibration = fit_calibration(lambda: map(among_ranked, calibrating()), design.size[ranked], is_ratio, places)
-    plain, calibrated, spread, errors = Tally(areas, places), Tally(areas, places), Moments(areas), Moments(areas)
+    weights = design.size[ranked]
+    calibration = fit_calibration(lambda: map(among_ranked, calibrating()), weights, family.is_count, places)
+    plain, calibrated = Tally(areas, places), Tally(areas, places)
+    moments, squared_errors = Moments(areas), Moments(areas)
     for pair in scored:
-        truths, estimates = map(among_ranked, pair)
-        true_shares = highlight(truths, places)
-        plain.add(true_shares, estimates)
-        calibrated.add(true_shares, calibration.scores(estimates))
-        spread.add(estimates)
-        errors.add((estimates - truths) ** 2)
+        true_values, estimates = map(among_ranked, pair)
+        true_highlights = highlight(true_values, places)
+        plain.add(true_highlights, estimates)
+        calibrated.add(true_highlights, calibration.scores(estimates))
+        moments.add(estimates)
+        squared_errors.add((estimates - true_values) ** 2)
 
-    keys = {"outcome": scenario.outcome or None, "truth": truth, "method": smoother.options.key}
-    found = {"p_highlight": plain.probability, "p_se": plain.standard_error, "p_calibrated": calibrated.probability}
-    unit = design.scale.spread
-    found |= {"mean": np.where(spread.count > 0, unit * spread.mean, np.nan), "sd": unit * spread.sd}
+    keys = {"outcome": scenario.outcome or None, "truth": pattern, "method": smoother.options.key}
+    columns = {"p_highlight": plain.probability, "p_se": plain.standard_error, "p_calibrated": calibrated.probability}
+    unit = family.effect_unit
+    columns |= {"mean": np.where(moments.count > 0, unit * moments.mean, np.nan), "sd": unit * moments.sd}
     by_area = smoother.traits().assign(id=design.geography.ids, name=design.geography.names, size=design.size, **keys)
-    by_area = by_area.join(pd.DataFrame(found, np.flatnonzero(ranked))).reindex(columns=_AREA_COLUMNS)
+    by_area = by_area.join(pd.DataFrame(columns, np.flatnonzero(ranked))).reindex(columns=_AREA_COLUMNS)
     fair_lower, fair_upper = fair_range(places / areas, plain.replicates)
-    least, most = fair_range(places / areas, plain.replicates, 0.05 / areas)
+    simultaneous_lower, simultaneous_upper = fair_range(places / areas, plain.replicates, 0.05 / areas)
+    suppressed_from, suppressed_to = design.hiding.usual if design.hiding else (np.nan, np.nan)
+    mse = squared_errors.mean @ squared_errors.count / (squared_errors.count.sum() or np.nan)
     summary = keys | {
         "p_min": plain.probability.min(),
         "p_max": plain.probability.max(),
-        # A constant truth has no top to hit.
-        "hit_rate": np.nan if truth == "constant" else plain.hit_rate,
-        "rmse": unit * np.sqrt(errors.mean @ errors.count / errors.count.sum()) if errors.count.any() else np.nan,
+        # Under the constant pattern, no area is truly among the highest.
+        "hit_rate": np.nan if pattern == "constant" else plain.hit_rate,
+        "rmse": unit * np.sqrt(mse),
         "p_min_calibrated": calibrated.probability.min(),
         "p_max_calibrated": calibrated.probability.max(),
-        "hit_rate_calibrated": np.nan if truth == "constant" else calibrated.hit_rate,
+        "hit_rate_calibrated": np.nan if pattern == "constant" else calibrated.hit_rate,
         "p_fair": places / areas,
         "fair_lower": fair_lower,
         "fair_upper": fair_upper,
-        "unfair": bool(plain.probability.min() < least or plain.probability.max() > most),
+        "unfair": bool(plain.probability.min() < simultaneous_lower or plain.probability.max() > simultaneous_upper),
         "places": places,
         "areas": areas,
         "replicates": plain.replicates,
         "data": "simulated",
-        "noise": design.family.name,
-        "tau": np.nan if truth == "constant" else unit * scenario.tau,
-        "range_km": scenario.range_km if truth == "correlated" else np.nan,
-        **dict(
-            zip(
-                ("suppressed_from", "suppressed_to"),
-                design.hiding.usual if design.hiding else (np.nan, np.nan),
-                strict=True,
-            )
-        ),
+        "noise": family.name,
+        "tau": np.nan if pattern == "constant" else unit * scenario.tau,
+        "range_km": scenario.range_km if pattern == "correlated" else np.nan,
+        "suppressed_from": suppressed_from,
+        "suppressed_to": suppressed_to,
+        "tau_converged": scenario.converged,
     }
     types = {"outcome": "str", "kind": "str", "triples": "Int64"}
     return Scores(by_area.astype(types), pd.DataFrame([summary]).astype({"outcome": "str"}), calibration)

@@ -1,1 +1,1 @@
-"""The simulated truths, the threshold that they set, and the blind spots."""
+"""These modules simulate scenarios, calibrate the probability thresholds and find the detection limits."""

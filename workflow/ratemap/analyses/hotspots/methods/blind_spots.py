@@ -1,75 +1,98 @@
-"""What it would have taken for each area to be listed, and what its count rules out."""
+"""Find what each area would have needed to be listed as high, and what its observed count rules out."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.analyses.hotspots.methods.lists import Lister
+from ratemap.analyses.hotspots.methods.screening import Screen
 from ratemap.arrays import Bools, Floats
-from ratemap.families.base import Binomial, Family, Gaussian
+from ratemap.families.base import Family
 from ratemap.ingest.observed import Observed
 
 POWER = 0.8
-# The search gives up at so many times an area's expected count, plus the second number.
-_MOST_RISK, _MOST_EXTRA = 50, 1000
-# A measurement is sought in so many steps to its error, and so many errors to either side of all the values.
-_STEPS_PER_ERROR, _MOST_ERRORS = 100, 50
-_SHARINGS, _NUDGE = 5, 1e-4
+# The search for a count gives up at this multiple of the bound's expected count, plus so many cases.
+_MAX_RISK = 50
+_MAX_EXTRA_CASES = 1000
+# A measurement is sought in steps of a part of its standard error, up to so many of those beyond all the values.
+_STEPS_PER_SE = 100
+_MAX_SES = 50
+_ALLOCATIONS = 5
+_FINITE_DIFFERENCE = 1e-4
 
 
-def _ladder(family: Family, observed: Observed, bound: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """The data to try are an origin plus a whole number of steps. Also the number to start at, and the greatest."""
-    if isinstance(family, Gaussian):
-        errors = np.nan_to_num(family.errors, nan=1.0)
-        origin, step = min(np.nanmin(observed.low), bound) - _MOST_ERRORS * errors, errors / _STEPS_PER_ERROR
-        most = (max(np.nanmax(observed.low), bound) + _MOST_ERRORS * errors - origin) // step
-        return origin, step, (bound - origin) // step, most
-    most = np.ceil(_MOST_RISK * bound * family.size + _MOST_EXTRA)
-    most = np.floor(np.nan_to_num(family.trials)) if isinstance(family, Binomial) else most
-    return np.zeros(len(most)), np.ones(len(most)), np.minimum(np.ceil(bound * family.size), most), most
+class _Candidates(NamedTuple):
+    """Each area's candidate data are `origin + k * spacing` for whole k up to `last`. The search starts at `first`."""
+
+    origin: Floats | float
+    spacing: Floats | float
+    first: Floats
+    last: Floats
 
 
-def _raw_risks(family: Family, observed: Observed, level: float) -> Floats:
-    """A hidden cell has its mean at that level."""
+def _candidates(family: Family, observed: Observed, bound: float) -> _Candidates:
+    """Return the data to try for each area, starting from those that a risk at the bound would give."""
+    if family.is_count:
+        last = np.ceil(_MAX_RISK * bound * family.size + _MAX_EXTRA_CASES)
+        last = np.where(np.isinf(family.max_counts), last, np.floor(np.nan_to_num(family.max_counts)))
+        return _Candidates(0.0, 1.0, np.minimum(np.ceil(bound * family.size), last), last)
+    se = np.where(family.size > 0, family.size, 1.0) ** -0.5
+    lowest = min(np.nanmin(observed.low), bound) - _MAX_SES * se
+    highest = max(np.nanmax(observed.low), bound) + _MAX_SES * se
+    spacing = se / _STEPS_PER_SE
+    return _Candidates(lowest, spacing, (bound - lowest) // spacing, (highest - lowest) // spacing)
+
+
+def unsmoothed_risks(family: Family, observed: Observed, level: float) -> Floats:
+    """Return each area's observed risk, with each suppressed cell at its conditional mean given the risk `level`."""
     return family.as_risks(observed.given_means(level * family.size))
 
 
-def data_needed(lister: Lister, observed: Observed, threshold: float) -> Floats:
-    """The least count or value at which each area would be listed as high, all others staying as they are.
+def data_needed(screen: Screen, observed: Observed, threshold: float) -> Floats:
+    """Return the least count or value at which each area would be listed as high, if all the others stayed the same.
 
-    A count is hidden as the study's own are. Where it would be spread over several cells, the median of a few ways
-    of spreading it decides. NaN if the area has no data, or none would do.
+    A candidate count is suppressed by the study's rule. If it must be allocated to several cells, the median over a few
+    random allocations decides. The result is NaN if the area has no data, or if no candidate would be listed.
     """
-    design, used, chances_if = lister.smoother.design, observed.informative, lister.smoother.exceedance_if(observed)
-    family, truths = design.family, lister.truths
-    own = _raw_risks(family, observed, truths.level)
-    # Hidden counts rise with the level that they help to set, so that a further case moves it more.
-    following = np.nan_to_num(_raw_risks(family, observed, truths.level * (1 + _NUDGE)) - own) / _NUDGE
-    leverage = family.weights / (family.weights * (1 - following))[used].sum()
-    sharings = _SHARINGS if design.hiding and len(design.hiding.cells.area) > used.sum() else 1
-    origin, unit, enough, most = _ladder(family, observed, float(truths.bound("high")))
+    design = screen.smoother.design
+    family = design.family
+    scenarios = screen.scenarios
+    has_data = observed.informative
+    exceedance_if = screen.smoother.exceedance_if(observed)
+    risks = unsmoothed_risks(family, observed, scenarios.level)
+    # Imputed counts rise with the level that they help to set, so that a further case moves it more.
+    nudged = unsmoothed_risks(family, observed, scenarios.level * (1 + _FINITE_DIFFERENCE))
+    feedback = np.nan_to_num(nudged - risks) / _FINITE_DIFFERENCE
+    leverage = family.weights / (family.weights * (1 - feedback))[has_data].sum()
+    allocations = _ALLOCATIONS if design.hiding and len(design.hiding.cells.area) > has_data.sum() else 1
+    origin, spacing, enough, last = _candidates(family, observed, float(scenarios.bound("high")))
 
-    def chances(seen: Observed) -> Floats:
-        levels = np.full(len(used), family.usual)
-        if truths.own_rates:
+    def probabilities(candidate: Observed) -> Floats:
+        levels = np.full(len(risks), family.usual)
+        if scenarios.internal_reference:
             # More cases in one area raise the study's rate, and with it every expected count.
-            levels += np.nan_to_num(_raw_risks(family, seen, truths.level) - own) * leverage
-        return chances_if(seen, truths.bound("high", levels if design.gaussian else np.maximum(levels, 1e-3)))
+            levels += np.nan_to_num(unsmoothed_risks(family, candidate, scenarios.level) - risks) * leverage
+        return exceedance_if(candidate, scenarios.bound("high", levels.clip(1e-3) if family.is_count else levels))
 
     def is_listed(steps: Floats) -> Bools:
-        data = np.where(used, origin + unit * steps, np.nan)
-        return np.median([chances(design.observe(data, way)) for way in range(sharings)], axis=0) >= threshold
+        data = np.where(has_data, origin + spacing * steps, np.nan)
+        return np.median([probabilities(design.observe(data, seed)) for seed in range(allocations)], 0) >= threshold
 
-    too_few, step = np.full(len(used), -1.0), np.ceil(np.sqrt(enough) + 1)
-    while (short := used & ~is_listed(enough) & (enough < most)).any():
-        too_few[short], enough[short] = enough[short], np.minimum(enough + step, most)[short]
-        step *= 2
-    possible = used & is_listed(enough)
-    while (open_ := possible & (enough - too_few > 1)).any():
-        middle = np.where(open_, np.ceil((too_few + enough) / 2), enough)
+    # Bracket each area's answer with strides that double, and then bisect.
+    too_few = np.full(len(risks), -1.0)
+    stride = np.ceil(np.sqrt(enough) + 1)
+    while (unlisted := has_data & ~is_listed(enough) & (enough < last)).any():
+        too_few[unlisted] = enough[unlisted]
+        enough[unlisted] = np.minimum(enough + stride, last)[unlisted]
+        stride *= 2
+    attainable = has_data & is_listed(enough)
+    while (unresolved := attainable & (enough - too_few > 1)).any():
+        middle = np.where(unresolved, np.ceil((too_few + enough) / 2), enough)
         listed = is_listed(middle)
-        too_few, enough = np.where(open_ & ~listed, middle, too_few), np.where(open_ & listed, middle, enough)
-    return np.where(possible, origin + unit * enough, np.nan)
+        too_few = np.where(unresolved & ~listed, middle, too_few)
+        enough = np.where(unresolved & listed, middle, enough)
+    return np.where(attainable, origin + spacing * enough, np.nan)
 
 
-def own_upper_limit(observed: Observed, family: Family) -> Floats:
-    """The upper 95% limit of each risk by the area's own data, which no neighbour can lower."""
+def unsmoothed_upper_limit(observed: Observed, family: Family) -> Floats:
+    """Return the upper 95% confidence limit of each area's risk from its data alone, which no neighbour can lower."""
     return np.fmin(family.as_risks(family.limits(observed.high)[1]), family.raw(observed)[2])

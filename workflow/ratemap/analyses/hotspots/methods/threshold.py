@@ -1,86 +1,98 @@
-"""The lowest probability at which areas can be listed while the false share holds under every truth."""
+"""Find the lowest probability threshold that controls the false discovery rate (FDR) in every scenario."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtri
 
-from ratemap.analyses.hotspots.methods.truths import DIRECTIONS, Truth
+from ratemap.analyses.hotspots.methods.scenarios import DIRECTIONS, Scenario
+from ratemap.analyses.hotspots.methods.screening import Screened
 from ratemap.arrays import Bools, Floats
 from ratemap.progress import Progress
 
-_STEPS = np.arange(501, 990) / 1e3, np.arange(9900, 9990) / 1e4, 1 - np.logspace(-3, -6, 31)
-THRESHOLDS = np.concatenate([*_STEPS, [np.inf]])
-"""At the last, nothing is listed."""
-_BATCH, _FEWEST_MAPS = 20, 40
-# A truth is left before its last map only on stronger evidence, since it is looked at after every batch.
-_Z_AT_THE_END, _Z_EARLY = ndtri(0.95), ndtri(0.99)
-
-Trial = Callable[[Truth, int], dict[str, tuple[Floats, Bools]]]
-"""Simulates a truth's map of some number. For each direction: the areas' probabilities, and which are truly so."""
+THRESHOLDS = np.r_[np.arange(501, 990) / 1e3, np.arange(9900, 9990) / 1e4, 1 - np.logspace(-3, -6, 31), np.inf]
+"""The candidate thresholds. At the last one, nothing is listed."""
+_BATCH_SIZE = 20
+_MIN_MAPS = 40
+# Dropping a scenario before its last map takes stronger evidence, since it is tested again after every batch.
+_Z_EARLY = ndtri(0.99)
+_Z_FINAL = ndtri(0.95)
 
 
-@dataclass
-class Errors:
-    """One list's record under one truth, at each of the thresholds."""
+class FdrTally:
+    """This accumulates, at each of the thresholds, one list's false discovery proportion (FDP) over simulated maps."""
 
-    maps: int = 0
-    sums: Floats = field(default_factory=lambda: np.zeros((3, len(THRESHOLDS))))
-    """Of the false share, its square, and the true areas listed."""
+    def __init__(self) -> None:
+        self.maps = 0
+        self._fdp, self._squared_fdp, self._true_discoveries = np.zeros((3, len(THRESHOLDS)))
 
-    def add(self, chances: Floats, true: Bools) -> None:
-        wrong, right = (len(own) - np.searchsorted(np.sort(own), THRESHOLDS) for own in (chances[~true], chances[true]))
-        share = wrong / np.maximum(wrong + right, 1)
+    def add(self, probabilities: Floats, is_true: Bools) -> None:
+        """Add one map, given each area's probability and whether listing it would be a true discovery."""
+        false, true = (
+            len(subset) - np.searchsorted(np.sort(subset), THRESHOLDS)
+            for subset in (probabilities[~is_true], probabilities[is_true])
+        )
+        fdp = false / np.maximum(false + true, 1)
         self.maps += 1
-        self.sums += [share, share**2, right]
+        self._fdp += fdp
+        self._squared_fdp += fdp**2
+        self._true_discoveries += true
 
-    def measured(self, at: int) -> tuple[float, float, float]:
-        """The false share, its standard error, and the true areas listed in a map."""
-        share, square, found = self.sums[:, at] / self.maps
-        return share, np.sqrt(max(square - share**2, 0) / (self.maps - 1)), found
+    def estimates(self, index: int) -> dict[str, float]:
+        """Return the FDR, its standard error and the mean true discoveries at a threshold, as columns of errors.csv."""
+        fdr = self._fdp[index] / self.maps
+        se = np.sqrt(max(self._squared_fdp[index] / self.maps - fdr**2, 0) / (self.maps - 1))
+        return {"false_share": fdr, "se": se, "found": self._true_discoveries[index] / self.maps}
 
-    def lowest_safe(self, false_share: float, z: float) -> int:
-        """The first threshold from which on the false share's upper limit holds.
+    def lowest_safe(self, target_fdr: float, z: float) -> int:
+        """Return the index of the first threshold from which on the FDR plus `z` standard errors is within the target.
 
-        One more map, whose usual list has a wrong name added, stands for errors that are too rare to have been seen.
+        One more map, whose average list has one false discovery added, stands for errors too rare to have been seen.
         """
-        unseen = 1 / (1 + self.sums[2] / max(self.maps, 1))
-        share, square = (self.sums[:2] + np.array([unseen, unseen**2])) / (self.maps + 1)
-        unsafe = share + z * np.sqrt(np.maximum(square - share**2, 0) / (self.maps + 1)) > false_share
+        unseen = 1 / (1 + self._true_discoveries / max(self.maps, 1))
+        fdr = (self._fdp + unseen) / (self.maps + 1)
+        variance = np.maximum((self._squared_fdp + unseen**2) / (self.maps + 1) - fdr**2, 0)
+        unsafe = fdr + z * np.sqrt(variance / (self.maps + 1)) > target_fdr
         return int(np.flatnonzero(np.append(True, unsafe[:-1]))[-1])
 
 
 def find_thresholds(
-    truths: Sequence[Truth], trial: Trial, false_share: float, replicates: int, threads: int, task: str
-) -> tuple[dict[str, int], dict[tuple[Truth, str], Errors]]:
-    """Each direction's position among the thresholds, and the errors behind it.
+    scenarios: Sequence[Scenario],
+    replicate: Callable[[Scenario, int], dict[str, Screened]],
+    target_fdr: float,
+    replicates: int,
+    threads: int,
+    task: str,
+) -> tuple[dict[str, int], dict[tuple[Scenario, str], FdrTally]]:
+    """Return each direction's index in `THRESHOLDS`, and the tally of each scenario and direction.
 
-    More maps go to whichever truth asks for the highest threshold, until that truth has had them all. So the hardest
-    strengths are found by the simulation itself, and little time goes to the others.
+    `replicate` simulates and screens a scenario's map of a given number. More maps go to whichever scenario requires
+    the highest threshold, until it has had `replicates` of them. The simulation thus finds the hardest strengths
+    itself, and spends little time on the others.
     """
-    errors = {(truth, way): Errors() for truth in truths for way in truth.directions}
-    chosen: dict[str, int] = {}
-    progress = Progress(f"{task}: simulated maps, at most", replicates * len(truths))
+    tallies = {(scenario, direction): FdrTally() for scenario in scenarios for direction in scenario.directions}
+    indices: dict[str, int] = {}
+    progress = Progress(f"{task}: simulated maps, at most", replicates * len(scenarios))
 
-    def demand(key: tuple[Truth, str]) -> tuple[int, bool]:
-        done = errors[key].maps >= replicates
-        if errors[key].maps < _FEWEST_MAPS and not done:
+    def required_index(key: tuple[Scenario, str]) -> tuple[int, bool]:
+        """Return the threshold that a scenario requires so far, and, to break ties, whether it is unfinished."""
+        finished = tallies[key].maps >= replicates
+        if tallies[key].maps < _MIN_MAPS and not finished:
             return len(THRESHOLDS), True
-        return errors[key].lowest_safe(false_share, _Z_AT_THE_END if done else _Z_EARLY), not done
+        return tallies[key].lowest_safe(target_fdr, _Z_FINAL if finished else _Z_EARLY), not finished
 
     with ThreadPoolExecutor(threads) as pool:
-        while len(chosen) < len(DIRECTIONS):
+        while len(indices) < len(DIRECTIONS):
             for direction in DIRECTIONS:
-                truth, _ = hardest = max((key for key in errors if key[1] == direction), key=demand)
-                if (maps := errors[hardest].maps) >= replicates:
-                    chosen[direction] = demand(hardest)[0]
+                scenario, _ = hardest = max((key for key in tallies if key[1] == direction), key=required_index)
+                if (maps := tallies[hardest].maps) >= replicates:
+                    indices[direction] = required_index(hardest)[0]
                     continue
-                chosen.clear()
-                numbers = range(maps, min(maps + _BATCH, replicates))
-                for found in pool.map(trial, [truth] * len(numbers), numbers):
-                    for way in truth.directions:
-                        errors[truth, way].add(*found[way])
+                indices.clear()
+                numbers = range(maps, min(maps + _BATCH_SIZE, replicates))
+                for screened in pool.map(replicate, [scenario] * len(numbers), numbers):
+                    for tested in scenario.directions:
+                        tallies[scenario, tested].add(*screened[tested])
                 progress.advance(len(numbers))
-    return chosen, errors
+    return indices, tallies
