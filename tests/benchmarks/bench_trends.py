@@ -1,4 +1,4 @@
-"""Space-time models against CARBayesST, if R has it; on the US counties, with simulated counts; and on Spain."""
+"""Time the models against CARBayesST, if R has it; on the US counties, with simulated counts; and on Spain."""
 
 import os
 import subprocess
@@ -18,7 +18,7 @@ from panels import counts_of, fit_trends, real_panel, simulated
 from ratemap.smoothers.interface import Design
 from running import release_1
 
-_ITS_FIT = """
+_RELEASE_1_FIT = """
 from bench_car import counties, fit
 from measuring import best_seconds
 design, cases = counties()
@@ -46,18 +46,18 @@ def glasgow(data, folder):
 
 
 def release_1_seconds(folder):
-    """Of its bym2 on the US counties, from the project's history."""
+    """Return the time of release 1's bym2 on the US counties, from the project's history."""
     release_1(folder)
     paths = os.pathsep.join(str(folder / part) for part in ("workflow", "tests", "tests/benchmarks"))
     return float(
         subprocess.check_output(
-            [sys.executable, "-c", _ITS_FIT], cwd=folder, env=os.environ | ONE_THREAD | {"PYTHONPATH": paths}
+            [sys.executable, "-c", _RELEASE_1_FIT], cwd=folder, env=os.environ | ONE_THREAD | {"PYTHONPATH": paths}
         )
     )
 
 
 def one_fit(study, interaction, threads, file):
-    """In a process of its own, for its memory."""
+    """Fit one model. It is called in a separate process, so that its peak memory can be measured."""
     if study == "counties":
         design = counties(exact=False)[0]
         counts = simulated("smooth", design.geography, design.size / 12, 20, np.random.default_rng(0))[0]
@@ -76,15 +76,15 @@ def one_fit(study, interaction, threads, file):
         )
     method, started = {"method": "anova", "interaction": interaction}, time.perf_counter()
     method["space"] = "bym2" if study == "counties" else "icar"
-    found = fit_trends(method, counts, design.geography, threads=int(threads)).fit
-    found.assign(seconds=time.perf_counter() - started).to_csv(file)
+    fit_row = fit_trends(method, counts, design.geography, threads=int(threads)).fit
+    fit_row.assign(seconds=time.perf_counter() - started).to_csv(file)
 
 
 def measured(folder, *arguments):
     memory = peak_mb(sys.executable, __file__, *arguments, folder / "one.csv")
-    found = pd.read_csv(folder / "one.csv").iloc[0]
-    assert found["converged"]
-    return found, memory
+    fit_row = pd.read_csv(folder / "one.csv").iloc[0]
+    assert fit_row["converged"]
+    return fit_row, memory
 
 
 def main(folder):
@@ -92,19 +92,19 @@ def main(folder):
         glasgow(Path(data), folder)
     unit = release_1_seconds(folder)
     for threads in (1, 2):
-        found, memory = measured(folder, "counties", "both", threads)
-        words = f"{found['seconds']:.0f} s, {memory:.0f} MB, {threads} of 2 cores"
+        fit_row, memory = measured(folder, "counties", "both", threads)
+        words = f"{fit_row['seconds']:.0f} s, {memory:.0f} MB, {threads} of 2 cores"
         show(
             f"Type IV, 3,142 x 20 ({words}) in fits of {unit:.2f} s",
-            f"{found['seconds'] / unit:.0f}",
+            f"{fit_row['seconds'] / unit:.0f}",
             "<= 300; toward 100",
         )
     for interaction in ("time", "both") if data else ():
-        found, memory = measured(folder, "spain", interaction, 2)
-        words = f"{memory:.0f} MB, DIC {found['dic']:.1f}, pD {found['p_dic']:.0f}, WAIC {found['waic']:.1f}"
+        fit_row, memory = measured(folder, "spain", interaction, 2)
+        words = f"{memory:.0f} MB, DIC {fit_row['dic']:.1f}, pD {fit_row['p_dic']:.0f}, WAIC {fit_row['waic']:.1f}"
         show(
             f"Spain, 7,907 x 25, `{interaction}` ({words})",
-            f"{found['seconds']:.0f} s",
+            f"{fit_row['seconds']:.0f} s",
             "bigDM, another machine: 3,071 s",
         )
 

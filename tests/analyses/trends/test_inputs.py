@@ -1,4 +1,4 @@
-"""Tables of periods as users write them, and what `trends` refuses."""
+"""Test tables of periods as users write them, and what `trends` refuses."""
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,10 @@ from small_cases import read_study
 GRID = squares(3, 3)
 
 
-def read(folder, periods, people=1000, trends=None, study=None, change=lambda rows: rows, **counts):
+def read(folder, periods, population=1000, trends=None, study=None, change=lambda rows: rows, **counts):
     rows = pd.MultiIndex.from_product([periods, GRID["id"]], names=["when", "id"]).to_frame(index=False)
-    people = np.repeat(np.broadcast_to(people, len(periods)), len(GRID))
-    change(rows.assign(cases=np.arange(len(rows)) + 10, people=people)).to_csv(folder / "counts.csv", index=False)
+    population = np.repeat(np.broadcast_to(population, len(periods)), len(GRID))
+    change(rows.assign(cases=np.arange(len(rows)) + 10, people=population)).to_csv(folder / "counts.csv", index=False)
     GRID.to_file(folder / "map.gpkg")
     counts = {"path": "counts.csv", "cases": "cases", "population": "people"} | (counts or {"time": "when"})
     given = {"areas": {"path": "map.gpkg", "id": "id"}, "counts": counts, "trends": trends or {}}
@@ -26,7 +26,7 @@ def read(folder, periods, people=1000, trends=None, study=None, change=lambda ro
 
 
 @pytest.mark.parametrize(
-    ("periods", "people", "years"),
+    ("periods", "population", "years"),
     [
         ([2012, 2001, 2002], 1000, [2001.5, 2002.5, 2012.5]),
         (["2006-2010", "2001-2005", "2011-2012"], [5000, 5000, 2000], [2003.5, 2008.5, 2012]),
@@ -37,12 +37,12 @@ def read(folder, periods, people=1000, trends=None, study=None, change=lambda ro
         (["2001-11", "2001-12", "2002-01"], 1000, [2001.875, 2001.958, 2002.042]),
     ],
 )
-def test_periods_stand_at_their_middles_in_order(tmp_path, periods, people, years):
-    found = read(tmp_path, periods, people)
-    assert not found.problems
-    assert found.counts.middles == pytest.approx(years, abs=0.003)
+def test_periods_stand_at_their_middles_in_order(tmp_path, periods, population, years):
+    checked = read(tmp_path, periods, population)
+    assert not checked.problems
+    assert checked.counts.middles == pytest.approx(years, abs=0.003)
     first = sorted(map(str, periods)).index(str(periods[0]))
-    assert found.counts.outcomes["cases"].low[0, 0, first, 0] == 10
+    assert checked.counts.outcomes["cases"].low[0, 0, first, 0] == 10
 
 
 @pytest.mark.parametrize("periods", [["2015/16", "2016/17"], ["2019-Q3", "2019-Q4", "2020-Q1"], ["2001-05", "2006-10"]])
@@ -52,8 +52,8 @@ def test_periods_keep_their_names(tmp_path, periods):
 
 def test_the_rates_of_dated_rows_are_yearly(tmp_path):
     counts = read(tmp_path, ["2021-01-01", "2021-02-01", "2021-03-01"], date="when").counts
-    people = Panel.of(counts, "cases", None).table.groupby("period")["population"].first()
-    assert people.tolist() == pytest.approx([1000 * days / 365 for days in (31, 28, 31)])
+    population = Panel.of(counts, "cases", None).table.groupby("period")["population"].first()
+    assert population.tolist() == pytest.approx([1000 * days / 365 for days in (31, 28, 31)])
 
 
 @pytest.mark.parametrize(
@@ -88,8 +88,8 @@ def test_a_covariate_may_vary_by_period_but_not_within_one(tmp_path):
         return rows.assign(x=rows["cases"] ** 0.5, law=rows["when"] > 2020)
 
     options = {"time": "when", "covariates": ["x", "law"]}
-    found = read(tmp_path, [2020, 2021], change=with_x, **options)
-    assert found.problems == found.warnings == ""
+    checked = read(tmp_path, [2020, 2021], change=with_x, **options)
+    assert checked.problems == checked.warnings == ""
     pooled = {"rates": {"methods": [{"method": "iid", "covariates": ["x"]}]}}
     assert "'x' varies by period" in read(tmp_path, [2020, 2021], study=pooled, change=with_x, **options).warnings
     gap = read(tmp_path, [2020, 2021], change=lambda rows: with_x(rows).replace({"x": {10**0.5: np.nan}}), **options)
@@ -108,7 +108,7 @@ def test_outcomes_whose_difference_is_small_in_one_period_are_not_published(tmp_
     def nested(rows):
         return rows.assign(total=rows["cases"] + np.where(rows.index == 4, 3, 40))
 
-    found = read(
+    checked = read(
         tmp_path,
         [2020, 2021],
         study={"publish": {}},
@@ -116,7 +116,7 @@ def test_outcomes_whose_difference_is_small_in_one_period_are_not_published(tmp_
         time="when",
         cases={"total": "total", "part": "cases"},
     )
-    assert "total seem to include those of part" in found.problems
+    assert "total seem to include those of part" in checked.problems
 
 
 @given(st.integers(0, 999), st.booleans())
@@ -124,6 +124,8 @@ def test_the_masked_cells_do_not_depend_on_the_small_counts(seed, trials):
     random = np.random.default_rng(seed)
     cases = random.poisson(9, (6, 3))
     others = np.where((cases > 0) & (cases < 10), random.integers(1, 10, cases.shape), cases)
-    one, two = (masked_by_cell(counts_of(own, np.full((6, 3), 200), trials=trials), 10) for own in (cases, others))
+    first, second = (
+        masked_by_cell(counts_of(counts, np.full((6, 3), 200), trials=trials), 10) for counts in (cases, others)
+    )
     for name in ("low", "high", "exposure"):
-        np.testing.assert_array_equal(*(getattr(masked.outcomes["cases"], name) for masked in (one, two)))
+        np.testing.assert_array_equal(*(getattr(masked.outcomes["cases"], name) for masked in (first, second)))

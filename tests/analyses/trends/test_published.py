@@ -1,4 +1,4 @@
-"""Against CARBayesST 4.0's fits, and against long runs of the sampler."""
+"""Test the fits against those of CARBayesST 4.0, and against long runs of the sampler."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ INVERSE_GAMMA = {"gamma": [1, 0.01]}
 
 
 def reference_gaps(tables, file):
-    """Of the means, and of the interval ends, in the reference's sds."""
+    """Return each cell's differences from the reference in its mean and its limits, in the reference's sds."""
     theirs = pd.read_csv(file, dtype={"id": str}).sort_values(["year", "id"])
     ours, sd = tables.estimates, theirs["sd"].to_numpy()
     ends = abs(ours[["lower", "upper"]].to_numpy() - theirs[["q025", "q975"]].to_numpy()).max(axis=1)
@@ -24,13 +24,12 @@ def test_glasgow_has_the_published_parameters_and_the_reference_cells(data, prio
     tables = fit_trends(
         {"method": "ar1", "priors": priors}, counts, geography, {name: column(name) for name in covariates}
     )
-    found = tables.parameters.set_index("parameter")
+    parameters = tables.parameters.set_index("parameter")
     published = {"beta[pm10]": 0.0334, "beta[jsa]": 0.0673, "beta[price]": -0.1944, "rho": 0.5677, "rho_time": 0.756}
     for name, mean in (published | {"sigma": 0.0588**0.5}).items():
-        print(
-            f"{name}: {found.loc[name, 'mean']:.4f}, {(found.loc[name, 'mean'] - mean) / found.loc[name, 'sd']:.2f} sd"
-        )
-        assert found.loc[name, "mean"] == pytest.approx(mean, abs=0.5 * found.loc[name, "sd"]), name
+        ours, sd = parameters.loc[name, ["mean", "sd"]]
+        print(f"{name}: {ours:.4f}, {(ours - mean) / sd:.2f} sd")
+        assert ours == pytest.approx(mean, abs=0.5 * sd), name
     means, ends = reference_gaps(tables, data / "glasgow_respiratory/reference/carbayesst_ar1_cells.csv")
     print(f"cells: means {means.max():.2f} sd, ends {ends.max():.2f}; DIC {tables.fit['dic'][0]:.1f}")
     assert means.max() < 0.2
@@ -48,22 +47,21 @@ def test_ohio_has_the_reference_cells(data):
     print(f"cells: means {means.max():.2f} sd, ends {ends.max():.2f}; DIC {tables.fit['dic'][0]:.1f}")
     assert means.max() < 0.2
     assert ends.max() < 0.5
-    whole = column("observed").sum(axis=0) / column("expected").sum(axis=0)
-    assert ((tables.overall["lower"] < whole) & (whole < tables.overall["upper"])).all()
+    overall = column("observed").sum(axis=0) / column("expected").sum(axis=0)
+    assert ((tables.overall["lower"] < overall) & (overall < tables.overall["upper"])).all()
 
 
-def test_glasgow_sales_are_fitted_as_shares(data):
+def test_glasgow_sales_are_fitted_as_proportions(data):
     geography, column = real_panel(data / "glasgow_sales")
     tables = fit_trends("ar1", counts_of(column("sales"), column("stock"), trials=True), geography)
-    found = tables.parameters.set_index("parameter")
+    parameters = tables.parameters.set_index("parameter")
     for name, mean in {"sigma": 0.2562**0.5, "rho": 0.913, "rho_time": 0.9044}.items():
-        print(
-            f"{name}: {found.loc[name, 'mean']:.4f}, {(found.loc[name, 'mean'] - mean) / found.loc[name, 'sd']:.2f} sd"
-        )
-        assert found.loc[name, "mean"] == pytest.approx(mean, abs=found.loc[name, "sd"]), name
+        ours, sd = parameters.loc[name, ["mean", "sd"]]
+        print(f"{name}: {ours:.4f}, {(ours - mean) / sd:.2f} sd")
+        assert ours == pytest.approx(mean, abs=sd), name
     assert tables.fit["waic"][0] == pytest.approx(22_360, abs=15)
-    whole = 100 * column("sales").sum(axis=0) / column("stock").sum(axis=0)
-    np.testing.assert_allclose(tables.overall["rate"], whole, rtol=0.005)
+    overall = 100 * column("sales").sum(axis=0) / column("stock").sum(axis=0)
+    np.testing.assert_allclose(tables.overall["rate"], overall, rtol=0.005)
     assert np.corrcoef(grid(tables, "rate").ravel(), (column("sales") / column("stock")).ravel())[0, 1] > 0.98
 
 
@@ -73,18 +71,18 @@ def assert_engines_agree(method, counts, geography, draws=4000):
     sampled = fit_trends(method | {"engine": "nuts", "sampling": sampling}, counts, geography)
     gaps = {}
     for name, middle in {"estimates": "risk", "overall": "risk", "areas": "change_pct"}.items():
-        one, other = (getattr(tables, name) for tables in (ours, sampled))
+        fast, other = (getattr(tables, name) for tables in (ours, sampled))
         sd = other["sd"] if "sd" in other else (other["upper"] - other["lower"]) / 3.92
-        gaps[name] = [(abs(one[column] - other[column]) / sd).max() for column in (middle, "lower", "upper")]
+        gaps[name] = [(abs(fast[column] - other[column]) / sd).max() for column in (middle, "lower", "upper")]
     print(
         method,
-        {name: np.round(own, 2).tolist() for name, own in gaps.items()},
+        {name: np.round(by_column, 2).tolist() for name, by_column in gaps.items()},
         sampled.fit.iloc[0][["rhat", "ess"]].tolist(),
     )
     assert ours.fit["converged"].all()
     assert sampled.fit["converged"].all()
-    assert max(own[0] for own in gaps.values()) < 0.2
-    assert max(max(own[1:]) for own in gaps.values()) < 0.5
+    assert max(by_column[0] for by_column in gaps.values()) < 0.2
+    assert max(max(by_column[1:]) for by_column in gaps.values()) < 0.5
 
 
 @pytest.mark.slow
@@ -98,7 +96,7 @@ def test_each_interaction_agrees_with_a_long_run_of_the_sampler(data, study, int
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "trials"), [("ar1", False), ("linear", False), ("anova", True)])
-def test_the_engines_agree_on_hidden_counts_and_a_map_in_two_pieces(data, method, trials):
+def test_the_engines_agree_on_suppressed_counts_and_two_connected_components(data, method, trials):
     """Glasgow's counts are thinned to about 8 a cell."""
     geography, column = real_panel(data / "glasgow_respiratory")
     cases = np.random.default_rng(0).binomial(column("observed").astype(int), 0.1)

@@ -1,4 +1,4 @@
-"""A simulated study of trends from its files to its report, and a real export from `init`."""
+"""Test a simulated study of trends from its files to its report, and a real export from `init`."""
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,17 @@ STUDY = {
 }
 
 
-def set_up(folder, hidden=0):
-    """Only the small counts depend on `hidden`. Some areas have just one, beside a large total."""
+def set_up(folder, small_count_seed=0):
+    """Write a study in which only the small counts depend on the seed. Some areas have one, beside a large total."""
     grid, random = squares(5, 5), np.random.default_rng(0)
     grid.loc[RISING, "name"] = NAME
     rows = pd.MultiIndex.from_product([grid["id"], YEARS], names=["id", "year"]).to_frame(index=False)
     rows = rows.assign(n=np.repeat(np.geomspace(800, 60_000, 25).round(), 5), cold=random.normal(size=len(rows)))
     growth = np.where(rows["id"] == grid["id"][RISING], 0.3 * (rows["year"] - 2013), 0)
     cases = random.poisson(0.01 * rows["n"] * np.exp(growth + 0.1 * rows["cold"]))
-    cases = np.where((cases > 0) & (cases < 10), np.random.default_rng(hidden).integers(1, 10, len(cases)), cases)
+    cases = np.where(
+        (cases > 0) & (cases < 10), np.random.default_rng(small_count_seed).integers(1, 10, len(cases)), cases
+    )
     write_config(folder, STUDY)
     grid.to_file(folder / "map.gpkg")
     rows.assign(flu=cases).sample(frac=1, random_state=0).to_csv(folder / "counts.csv", index=False)
@@ -83,7 +85,7 @@ def test_the_slider_moves_the_map_and_choosing_an_area_shows_its_series(results)
 
 def test_nothing_that_is_published_depends_on_a_small_count(results, tmp_path):
     tables = [file.relative_to(results / "publish") for file in results.glob("publish/*/*.csv")]
-    theirs = set_up(tmp_path, hidden=1) / "results/mine/.work/masked"
+    theirs = set_up(tmp_path, small_count_seed=1) / "results/mine/.work/masked"
     ratemap("run", "config.yaml", *(f"results/mine/.work/masked/{table}" for table in tables), cwd=tmp_path)
     assert (tmp_path / "counts.csv").read_text() != (results.parents[1] / "counts.csv").read_text()
     assert {"trends/estimates.csv", "rates/estimates.csv"} < set(map(str, tables))

@@ -1,1 +1,1 @@
-"""Where rates are rising: models of space and time."""
+"""The `trends` analysis fits spatio-temporal models, and lists the areas whose rate is rising or falling."""

@@ -1,4 +1,4 @@
-"""What could stop `trends`, or make its slopes false."""
+"""Check, before a run, for anything that would stop `trends` or make its slopes false."""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -10,8 +10,9 @@ from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.trends.methods.models import build_model, regression_of
 from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.errors import InputError, counted
+from ratemap.families.registry import family_of
 from ratemap.geometry.geography import Geography
-from ratemap.inference.laplace.blocks.memory import machine_gb, needed_gb, sampling_gb
+from ratemap.inference.laplace.blocks.memory import fit_operations, machine_gb, needed_gb, sampling_gb
 from ratemap.inference.options import Sampling
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.covariate_checks import check_covariates
@@ -22,6 +23,7 @@ from ratemap.limits import MAX_BLOCK_WORK, MAX_PERIODS
 
 
 def _check_periods(counts: Counts, options: Trends) -> None:
+    """Refuse periods that have no dates, or that are too few or too many for the models."""
     if not counts.times and len(counts.periods) != 1:
         raise InputError(
             f"{counts.file}: `trends` cannot tell when the periods are. Write them as years (2019), ranges of years "
@@ -41,16 +43,17 @@ def _check_periods(counts: Counts, options: Trends) -> None:
 
 
 def _check_exposures(counts: Counts, outcome: str, table: pd.DataFrame) -> None:
-    """If longer periods have no more person-time, their rates would be too high and pass for a trend."""
+    """Refuse counts in a single period, and longer periods without more person-time, which would mimic a trend."""
     lengths = np.array(counts.times)[:, 1]
     has_count = table["low"].notna().groupby(table["period"], sort=False).any().to_numpy()
     if has_count.sum() < 2:
         raise InputError(f"{counts.file}: {outcome} has counts in one period only, so it has no trend to estimate.")
     sizes = table.groupby("period", sort=False)["expected"].mean().to_numpy()
     known = has_count & (sizes > 0)
-    sizes, lengths = np.log(sizes[known]), np.log(lengths[known])
-    is_unscaled = np.ptp(lengths) > 0.15 and np.ptp(lengths) > 3 * np.ptp(sizes)
-    if is_unscaled and not counts.outcomes[outcome].of_trials:
+    length_range = np.ptp(np.log(lengths[known]))
+    is_unscaled = length_range > max(0.15, 3 * np.ptp(np.log(sizes[known])))
+    # A proportion does not grow with the length of its period.
+    if is_unscaled and not family_of(table).has_denominators:
         raise InputError(
             f"{counts.file}: the periods differ in length, but their populations do not, so a longer period would seem "
             f"to have a higher rate of {outcome}. Give person-years: each period's population times its years."
@@ -60,55 +63,60 @@ def _check_exposures(counts: Counts, outcome: str, table: pd.DataFrame) -> None:
 def _check_covariates(
     options: Trends, counts: Counts, covariates: Covariates, table: pd.DataFrame, record: Record
 ) -> None:
-    listed, cells = list(covariates.by_area), in_periods(*covariates, counts.periods)
+    """Check each method's covariates, with a row for each area and period."""
+    listed = list(covariates.by_area)
+    cells = in_periods(*covariates, counts.periods)
     cells.index = pd.Index([f"{area} in {period}" for period in counts.periods for area in counts.ids])
     cells.attrs = {"files": covariates.by_area.attrs["files"]}
-    check_covariates(
-        cells, table, [("", method.covariates_among(listed)) for method in options.methods], record, listed
-    )
+    covariate_sets = [("", method.covariates_among(listed)) for method in options.methods]
+    check_covariates(cells, table, covariate_sets, record, listed)
 
 
 def _check_size(method: TrendMethod, counts: Counts, geography: Geography, memory_gb: float) -> None:
+    """Refuse a fit that would exceed the memory or take many hours, and say what would be feasible."""
     years = counts.middles
 
-    def needs(one: TrendMethod, periods: int) -> tuple[float, float]:
-        """The memory, and the share of the greatest work allowed."""
-        cells, sampling = periods * len(geography), one.sampling or Sampling()
-        if one.engine == "nuts":
-            return sampling_gb(cells, sampling), 0.0
-        regression = regression_of(one.model_copy(update={"covariates": []}), {}, cells)
-        model = build_model(one, geography.adjacency, years[:periods], regression)
-        return needed_gb(model), model.operations / MAX_BLOCK_WORK
+    def costs(candidate: TrendMethod, periods: int) -> tuple[float, float]:
+        """Return a fit's memory in GB, and its operations as a fraction of the most that are allowed."""
+        cells = periods * len(geography)
+        if candidate.engine == "nuts":
+            return sampling_gb(cells, candidate.sampling or Sampling()), 0.0
+        regression = regression_of(candidate.model_copy(update={"covariates": []}), {}, cells)
+        model = build_model(candidate, geography.adjacency, years[:periods], regression)
+        return needed_gb(model), fit_operations(model) / MAX_BLOCK_WORK
 
-    def fits(one: TrendMethod, periods: int = len(years)) -> bool:
-        memory, work = needs(one, periods)
+    def is_feasible(candidate: TrendMethod, periods: int = len(years)) -> bool:
+        memory, work = costs(candidate, periods)
         return memory <= memory_gb and work <= 1
 
-    if fits(method):
+    if is_feasible(method):
         return
-    memory = needs(method, len(years))[0]
+    memory = costs(method, len(years))[0]
     cost = f"need about {memory:.3g} GB, and there are {memory_gb:.3g}" if memory > memory_gb else "take many hours"
+    cures = _feasible_alternatives(method, len(years), is_feasible)
     raise InputError(
         f"{counts.file}: {method.key} on {counted(len(geography), 'area')} x {len(years):,} periods would {cost}. "
-        f"{_what_fits(method, len(years), fits)} If the jobs run on a larger machine, set `trends.memory_gb`."
+        f"{cures} If the jobs run on a larger machine, set `trends.memory_gb`."
     )
 
 
-def _what_fits(method: TrendMethod, periods: int, fits: Callable[..., bool]) -> str:
+def _feasible_alternatives(method: TrendMethod, periods: int, is_feasible: Callable[..., bool]) -> str:
+    """Return a sentence that names the fewer periods or cheaper models that could be fitted."""
     others = {
         "`engine: laplace`": method.model_copy(update={"engine": "laplace"}),
         "`anova` with `interaction: time`": TrendMethod(method="anova", interaction="time"),
         "`linear`": TrendMethod(method="linear"),
     }
-    found = [words for words, other in others.items() if fits(other)]
-    if (most := 2 + bisect_left(range(3, periods), True, key=lambda count: not fits(method, count))) > 2:
-        found.insert(0, f"up to {most:,} periods")
-    return f"These would fit: {'; '.join(found)}." if found else "Choose fewer areas with `areas.where`."
+    feasible = [words for words, other in others.items() if is_feasible(other)]
+    if (max_periods := 2 + bisect_left(range(3, periods), True, key=lambda count: not is_feasible(method, count))) > 2:
+        feasible.insert(0, f"up to {max_periods:,} periods")
+    return f"These would fit: {'; '.join(feasible)}." if feasible else "Choose fewer areas with `areas.where`."
 
 
 def check(options: Trends, inputs: Inputs, record: Record) -> None:
-    counts, geography = inputs.counts, inputs.geography
-    if not counts or not geography or inputs.expected is None:
+    """Record or raise whatever would stop `trends`: its periods, exposures, covariates or size."""
+    counts = inputs.counts
+    if not counts or not inputs.geography or inputs.expected is None:
         return
     _check_periods(counts, options)
     tables = {outcome: by_period(counts, outcome) for outcome in counts.outcomes}
@@ -123,4 +131,4 @@ def check(options: Trends, inputs: Inputs, record: Record) -> None:
     for method in options.methods:
         if method.method != "raw":
             with record.carrying_on():
-                _check_size(method, counts, geography, options.memory_gb or machine_gb())
+                _check_size(method, counts, inputs.geography, options.memory_gb or machine_gb())

@@ -1,18 +1,18 @@
-"""The report's section on `trends`."""
+"""Write the report's section on `trends`."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
+from ratemap.analyses.trends.display import DIRECTIONS, TimeUnit, as_rates, rate_label
 from ratemap.analyses.trends.methods.choice import lead_method
 from ratemap.analyses.trends.options import TrendMethod, Trends
-from ratemap.analyses.trends.showing import DIRECTIONS, Pace, as_rates, changing, rate_label
 from ratemap.errors import counted
 from ratemap.figures.quantity import Quantity
 from ratemap.ingest.options import CountsSource
 from ratemap.io.results import of_outcome
 from ratemap.options import entry_headings
-from ratemap.report.layers import Layer, change_layer, classes
+from ratemap.report.layers import change_layer, classes
 from ratemap.report.method_words import describe_engines, describe_priors
 from ratemap.report.parts import Finding, Section, StudyResults, View, asserted
 from ratemap.report.risk_findings import covariate_findings
@@ -27,7 +27,7 @@ CAPTIONS = {
     "periods": "The map in each period, on one scale.",
     "comparison": "How well each model would predict new counts.",
 }
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 _WALKS = {"rw1": "a first-order random walk", "rw2": "a second-order random walk", "iid": "independent effects"}
 
 
@@ -35,154 +35,147 @@ def _signed(value: float) -> str:
     return f"{'+' if value > 0 else ''}{number(value, 2)}%"
 
 
-def _change(per_cents: Iterable[float], pace: Pace) -> str:
-    middle, lower, upper = per_cents
-    return f"{_signed(middle)} a {pace.word} (95% interval {_signed(lower)} to {_signed(upper)})"
+def _change(changes: Iterable[float], unit: TimeUnit) -> str:
+    """Return a percent change and its lower and upper limits in words."""
+    median, lower, upper = changes
+    return f"{_signed(median)} a {unit.word} (95% interval {_signed(lower)} to {_signed(upper)})"
 
 
-def _overall_lead(overall: pd.DataFrame, slope: pd.Series, p_steady: float, noun: str) -> str:
-    """A trend must stand out from chance, and from the swings between periods."""
-    first, last, rises = overall.iloc[0], overall.iloc[-1], slope["median"] > 0
+def _overall_lead(overall: pd.DataFrame, slope: pd.Series, p_steady: float, noun: str) -> tuple[str, bool]:
+    """Return a sentence on the overall trend, and whether it asserts one.
+
+    A trend needs an interval that excludes 0 and, with over two periods, must stand out from their fluctuations.
+    """
+    first, last = overall.iloc[0], overall.iloc[-1]
+    rises = slope["median"] > 0
     time = f"between {first['period']} and {last['period']}"
-    if slope["lower"] * slope["upper"] <= 0:
-        return f"The overall {noun} shows no clear trend {time}."
+    if not slope["lower"] * slope["upper"] > 0:
+        return f"The overall {noun} shows no clear trend {time}.", False
     if len(overall) == 2:
-        return f"The overall {noun} was {'higher' if rises else 'lower'} in {last['period']} than in {first['period']}."
+        comparison = "higher" if rises else "lower"
+        return f"The overall {noun} was {comparison} in {last['period']} than in {first['period']}.", True
     if not p_steady <= 0.05:
-        return f"A steady trend in the overall {noun} {time} is not established."
-    against = (
-        f", but ended {'below' if rises else 'above'} its start" if (last["risk"] > first["risk"]) != rises else ""
-    )
-    return f"The overall {noun} trended {'upward' if rises else 'downward'} {time}{against}."
+        return f"A steady trend in the overall {noun} {time} is not established.", False
+    if (last["risk"] > first["risk"]) != rises:
+        time += f", but ended {'below' if rises else 'above'} its start"
+    return f"The overall {noun} trended {'upward' if rises else 'downward'} {time}.", True
 
 
-def overall_finding(outcome: str, own: Mapping[str, pd.DataFrame], quantity: Quantity, caveat: str = "") -> Finding:
-    """`own` has one method's rows."""
-    overall, pace, label = (
-        as_rates(own["overall"], quantity),
-        Pace.of(own["overall"]),
-        rate_label(own["overall"], quantity),
-    )
+def overall_finding(outcome: str, tables: Mapping[str, pd.DataFrame], quantity: Quantity, caveat: str = "") -> Finding:
+    """Return the finding on the whole study's trend, from one outcome's and one method's rows of each table."""
+    overall = as_rates(tables["overall"], quantity)
+    unit = TimeUnit.of(overall)
+    label = rate_label(overall, quantity)
     known = overall[overall["areas"] > 0].dropna(subset="risk")
-    shown = known[known.index.isin([*known.index[:1], *known.index[-1:], *known.nlargest(1, "risk").index])]
-    values = series(f"{number(row.risk, quantity.digits)} in {row.period}" for row in shown.itertuples())
+    quoted = known[known.index.isin([*known.index[:1], *known.index[-1:], *known.nlargest(1, "risk").index])]
+    values = series(f"{number(row.risk, quantity.digits)} in {row.period}" for row in quoted.itertuples())
     text = f"The {label[0].lower()}{label[1:]} was {values}." if values else ""
-    slopes = own["parameters"].set_index("parameter")[["median", "lower", "upper"]]
+    slopes = tables["parameters"].set_index("parameter")[["median", "lower", "upper"]]
     if "overall_slope" not in slopes.index:
-        return Finding(
-            outcome, f"The overall {quantity.noun} has no model, so its trend was not tested.", text, claims=asserted()
-        )
-    whole, within = slopes.loc["overall_slope"], slopes.loc["area_slope"]
-    text += f" A straight line through the periods changes by {_change(pace.per_cent(whole), pace)}."
+        lead = f"The overall {quantity.noun} has no model, so its trend was not tested."
+        return Finding(outcome, lead, text, claims=asserted())
+    slope, common = slopes.loc["overall_slope"], slopes.loc["area_slope"]
+    text += f" A straight line through the periods changes by {_change(unit.percent_change(slope), unit)}."
     if len(overall) == 2:
         text += " Two periods cannot tell a trend from a passing swing."
-    # The whole can rise while its parts fall, if people move toward the areas with high rates.
-    if quantity.is_risk and not (whole["lower"] < within["upper"] and within["lower"] < whole["upper"]):
-        text += f" Within areas, the average change is {_change(pace.per_cent(within), pace)}."
-    lead = _overall_lead(overall, whole, own["fit"]["p_steady"].iloc[0], quantity.noun)
-    moved = whole["lower"] * whole["upper"] > 0
-    claims = asserted(overall_trend=moved and (len(overall) == 2 or own["fit"]["p_steady"].iloc[0] <= 0.05))
-    return Finding(outcome, lead, f"{text} {caveat}".strip(), claims=claims)
+    # The overall rate can rise while every area's falls, if the population moves toward the areas with high rates.
+    if quantity.is_risk and not (slope["lower"] < common["upper"] and common["lower"] < slope["upper"]):
+        text += f" Within areas, the average change is {_change(unit.percent_change(common), unit)}."
+    lead, has_trend = _overall_lead(overall, slope, tables["fit"]["p_steady"].iloc[0], quantity.noun)
+    return Finding(outcome, lead, f"{text} {caveat}".strip(), claims=asserted(overall_trend=has_trend))
 
 
-def _direction(outcome: str, areas: pd.DataFrame, quantity: Quantity, promise: str, pace: Pace) -> Finding:
-    rising, falling = (areas[areas["direction"] == way] for way in ("rising", "falling"))
+def _direction_finding(
+    outcome: str, areas: pd.DataFrame, quantity: Quantity, fdr_sentence: str, unit: TimeUnit
+) -> Finding:
+    """Return the finding that counts the rising and the falling areas, and names the steepest."""
+    rising, falling = (areas[areas["direction"] == direction] for direction in ("rising", "falling"))
+    listed = len(rising) + len(falling)
     rest = "may have changed too: their own counts are too few, or too uneven, to say."
-    found = [f"{verb} in {len(own):,}" for verb, own in (("upward", rising), ("downward", falling)) if len(own)]
-    if not found:
-        return Finding(
-            outcome,
-            f"No single area's {quantity.noun} shows a clear trend of its own.",
-            f"Areas {rest}",
-            claims=asserted(),
-        )
-    lead = f"Over the whole time, the {quantity.noun} trended {series(found)} of {counted(len(areas), 'area')}."
-    text = promise + (f" The others {rest}" if len(rising) + len(falling) < len(areas) else "")
-    named = pd.concat([rising.nlargest(_MOST_NAMED, "change_pct"), falling.nsmallest(_MOST_NAMED, "change_pct")])
-    points = [f"{row.label}: {_change((row.change_pct, row.lower, row.upper), pace)}." for row in named.itertuples()]
-    text += " The steepest estimates" if len(named) < len(rising) + len(falling) else " The estimates"
-    return Finding(
-        outcome,
-        lead,
-        text + (" are:" if quantity.is_risk else ", as changes in the odds, are:"),
-        points,
-        claims=asserted(area_trends=True),
+    if not listed:
+        lead = f"No single area's {quantity.noun} shows a clear trend of its own."
+        return Finding(outcome, lead, f"Areas {rest}", claims=asserted())
+    totals = [f"{word} in {len(rows):,}" for word, rows in (("upward", rising), ("downward", falling)) if len(rows)]
+    lead = f"Over the whole time, the {quantity.noun} trended {series(totals)} of {counted(len(areas), 'area')}."
+    text = fdr_sentence + (f" The others {rest}" if listed < len(areas) else "")
+    named = pd.concat([rising.nlargest(_MAX_NAMED, "change_pct"), falling.nsmallest(_MAX_NAMED, "change_pct")])
+    points = [f"{row.label}: {_change((row.change_pct, row.lower, row.upper), unit)}." for row in named.itertuples()]
+    text += " The steepest estimates" if len(named) < listed else " The estimates"
+    text += " are:" if quantity.is_risk else f", as changes in the {quantity.wording.trend_noun}, are:"
+    return Finding(outcome, lead, text, points, claims=asserted(area_trends=True))
+
+
+def _departure(area: pd.Series, unit: TimeUnit) -> str:
+    """Return a sentence on how far one area's slope is from the common slope."""
+    lower, median, upper = (
+        number(end, 2) for end in sorted(area[["excess_lower", "excess_pct", "excess_upper"]].abs())
     )
-
-
-def _departure(area: pd.Series, pace: Pace) -> str:
-    least, middle, most = (number(end, 2) for end in sorted(area[["excess_lower", "excess_pct", "excess_upper"]].abs()))
     return (
-        f"{area['label']}: {_signed(area['change_pct'])} a {pace.word}, which is {middle}% a {pace.word} "
-        f"{'above' if area['excess_pct'] > 0 else 'below'} the common trend (95% interval {least}% to {most}%)."
+        f"{area['label']}: {_signed(area['change_pct'])} a {unit.word}, which is {median}% a {unit.word} "
+        f"{'above' if area['excess_pct'] > 0 else 'below'} the common trend (95% interval {lower}% to {upper}%)."
     )
 
 
-def _unusual(outcome: str, areas: pd.DataFrame, promise: str, pace: Pace) -> Finding:
+def _unusual_finding(outcome: str, areas: pd.DataFrame, fdr_sentence: str, unit: TimeUnit) -> Finding:
+    """Return the finding on the areas whose slope departs from the common one."""
     unusual = areas[areas["unusual"]]
     if unusual.empty:
         text = "A departure in an area with few cases would not have been seen."
         return Finding(outcome, "No area is shown to depart from the areas' common trend.", text, claims=asserted())
-    named = unusual.loc[unusual["excess_pct"].abs().nlargest(_MOST_NAMED).index]
+    named = unusual.loc[unusual["excess_pct"].abs().nlargest(_MAX_NAMED).index]
     lead = f"{counted(len(unusual), 'area departs', 'areas depart')} from the areas' common trend."
-    text = promise + (" The furthest are:" if len(named) < len(unusual) else "")
-    return Finding(
-        outcome,
-        lead,
-        text,
-        [_departure(area, pace) for _, area in named.iterrows()],
-        claims=asserted(unusual_trends=True),
-    )
+    text = fdr_sentence + (" The furthest are:" if len(named) < len(unusual) else "")
+    points = [_departure(area, unit) for _, area in named.iterrows()]
+    return Finding(outcome, lead, text, points, claims=asserted(unusual_trends=True))
 
 
-def findings(outcome: str, own: Mapping[str, pd.DataFrame], options: Trends, counts: CountsSource) -> Iterator[Finding]:
-    """`own` has the lead method's rows."""
-    if not own["fit"]["converged"].all():
-        yield Finding(
-            outcome,
-            "No model of the trends converged, so nothing can be said yet.",
-            "See the warnings.",
-            claims=asserted(),
-        )
+def findings(
+    outcome: str, rows: Mapping[str, pd.DataFrame], options: Trends, counts: CountsSource
+) -> Iterator[Finding]:
+    """Yield one outcome's findings, from its lead method's rows of each table. A failed fit yields only its failure."""
+    if not rows["fit"]["converged"].all():
+        lead = "No model of the trends converged, so nothing can be said yet."
+        yield Finding(outcome, lead, "See the warnings.", claims=asserted())
         return
-    quantity, pace = Quantity.of(own["estimates"]), Pace.of(own["overall"])
-    areas = pace.shown(own["areas"]).assign(label=area_names(own["areas"]))
-    heading = entry_headings(options.methods)[own["fit"]["method"].iloc[0]]
+    quantity = Quantity.of(rows["estimates"])
+    unit = TimeUnit.of(rows["overall"])
+    areas = unit.rescale(rows["areas"]).assign(label=area_names(rows["areas"]))
+    heading = entry_headings(options.methods)[rows["fit"]["method"].iloc[0]]
     caveat = "" if counts.gives_expected else "It is not adjusted for age, so ageing can move it. "
     caveat = f"It is indirectly standardised for {series(counts.strata)}. " if counts.strata else caveat
-    yield overall_finding(outcome, own, quantity, f"{caveat}This goes by the method \u201c{heading}\u201d.")
-    promise = f"On average, at most {percent(options.false_share).replace('.0%', '%')} of such a list is wrong."
-    yield _direction(outcome, areas, quantity, promise, pace)
-    yield _unusual(outcome, areas, promise, pace)
-    for finding in covariate_findings(outcome, own["parameters"], quantity):
+    yield overall_finding(outcome, rows, quantity, f"{caveat}This goes by the method \u201c{heading}\u201d.")
+    fdr_sentence = f"On average, at most {percent(options.false_share).replace('.0%', '%')} of such a list is wrong."
+    yield _direction_finding(outcome, areas, quantity, fdr_sentence, unit)
+    yield _unusual_finding(outcome, areas, fdr_sentence, unit)
+    for finding in covariate_findings(outcome, rows["parameters"], quantity):
         yield finding._replace(claims=asserted(association_over_time=finding.claims))
 
 
 def _view(
-    outcome: str, own: Mapping[str, pd.DataFrame], every: Mapping[str, pd.DataFrame], heading: str, exceed: float
+    outcome: str, rows: Mapping[str, pd.DataFrame], all_methods: Mapping[str, pd.DataFrame], heading: str, exceed: float
 ) -> View:
-    """`own` has one method's rows, and `every` those of all."""
-    pace, quantity = Pace.of(own["overall"]), Quantity.of(every["estimates"])
-    areas, together = pace.shown(own["areas"]), pace.shown(every["areas"])
-    layers = risk_layers(own["estimates"], every["estimates"], exceed)
+    """Return one method's layers for the interactive map, on colour scales that all the methods share."""
+    unit = TimeUnit.of(rows["overall"])
+    quantity = Quantity.of(all_methods["estimates"])
+    areas, all_areas = (unit.rescale(tables["areas"]) for tables in (rows, all_methods))
+    layers = risk_layers(rows["estimates"], all_methods["estimates"], exceed)
     for key in ("p_exceed", "reliable", "rate", "expected"):
         if key in layers:
             layers[key] = layers[key][0]._replace(optional=True), layers[key][1]
-    help = f"The average change in the {changing(quantity)} in a {pace.word}, over all the periods."
-    change = change_layer(f"Change, % a {pace.word}", help, together["change_pct"])
-    remark = f"Over all the periods, its {changing(quantity)} changed by about {{}}% a {pace.word}."
+    help = f"The average change in the {quantity.wording.trend_noun} in a {unit.word}, over all the periods."
+    change = change_layer(f"Change, % a {unit.word}", help, all_areas["change_pct"])
+    remark = f"Over all the periods, its {quantity.wording.trend_noun} changed by about {{}}% a {unit.word}."
     layers["change_pct"] = change._replace(remark=remark), areas["change_pct"]
-    layers["direction"] = classes(
-        "Direction", "What the area's own counts can show.", DIRECTIONS, areas["direction"], "Its own trend: {}."
-    )
+    help = "What the area's own counts can show."
+    layers["direction"] = classes("Direction", help, DIRECTIONS, areas["direction"], "Its own trend: {}.")
     help = "The area's change, beside the areas' average one."
-    excess: Layer = change_layer(f"Departure from the trend, % a {pace.word}", help, together["excess_pct"])
+    excess = change_layer(f"Departure from the trend, % a {unit.word}", help, all_areas["excess_pct"])
     layers["excess_pct"] = excess._replace(optional=True), areas["excess_pct"]
-    looks = {True: ("Yes", "#762a83"), False: ("Not shown", "#f0f0f0")}
-    layers["unusual"] = classes(
-        "Unusual trend", "Whether its trend differs from the whole study's.", looks, areas["unusual"]
-    )
-    overall, warning = quantity.shown(own["overall"]).set_index("period"), own["fit"]["warning"].fillna("").iloc[0]
+    legend = {True: ("Yes", "#762a83"), False: ("Not shown", "#f0f0f0")}
+    help = "Whether its trend differs from the whole study's."
+    layers["unusual"] = classes("Unusual trend", help, legend, areas["unusual"])
+    overall = quantity.shown(rows["overall"]).set_index("period")
+    warning = rows["fit"]["warning"].fillna("").iloc[0]
     return View(outcome, f"{heading}, by period", layers, warning, overall["risk"], overall["year"].round(4).tolist())
 
 
@@ -196,6 +189,7 @@ def _model_words(method: TrendMethod) -> str:
 
 
 def _methods(options: Trends, covariates: list[str]) -> Iterator[str]:
+    """Yield the sentences for the methods section of a paper."""
     models = [method for method in options.methods if method.method != "raw"]
     for method in models:
         used = method.covariates_among(covariates)
@@ -214,25 +208,24 @@ def _methods(options: Trends, covariates: list[str]) -> Iterator[str]:
 
 
 def section(options: Trends, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    """Return the report's section, given the tables of trends/ by name."""
     introduction = (
         "One area in one period has few cases. A model of space and time steadies each estimate with the periods and "
         "the areas beside it. A trend is an average over the whole time, and says nothing of what comes next."
     )
     section = Section("Trends", introduction, captions=CAPTIONS, uses=("neighbours", "expected"))
-    section.main_figures, headings = (
-        ("overall", "change", "direction", "unusual", "periods"),
-        entry_headings(options.methods),
-    )
+    section.main_figures = ("overall", "change", "direction", "unusual", "periods")
+    headings = entry_headings(options.methods)
     for outcome in tables["areas"]["outcome"].unique():
-        every = of_outcome(tables, outcome)
-        lead = lead_method(options, every["comparison"])
+        all_methods = of_outcome(tables, outcome)
+        lead = lead_method(options, all_methods["comparison"])
         for key in sorted(headings, key=lambda key: key != lead):
-            own = {name: table[table["method"] == key] for name, table in every.items()}
-            section.views.append(view := _view(outcome, own, every, headings[key], options.exceed))
+            rows = {name: table[table["method"] == key] for name, table in all_methods.items()}
+            section.views.append(view := _view(outcome, rows, all_methods, headings[key], options.exceed))
             if view.warning:
                 section.warnings.append(f"{outcome}, {headings[key]}: {view.warning}")
             if key == lead:
-                section.findings += findings(outcome, own, options, study.options.counts)
+                section.findings += findings(outcome, rows, options, study.options.counts)
     section.diagnostics.append(fit_listing(tables["fit"], headings)._replace(caption="Fits of the trends"))
     parameters = parameter_listings(tables["parameters"], headings, Quantity.of(tables["estimates"]))
     section.diagnostics += (listing._replace(caption="Parameters of the trends") for listing in parameters)

@@ -1,35 +1,35 @@
-"""The `trends` block of the config."""
+"""Define the `trends` block of the config."""
 
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
 from ratemap.errors import listing
 from ratemap.inference.model.priors import HYPERPARAMETERS, Priors, ScalePrior, SharePrior
 from ratemap.inference.options import Sampling
 from ratemap.options import Entry, Positive, Text, entries
 
-_TYPES = {"none": "", "independent": "I", "time": "II", "space": "III", "both": "IV"}
-_OWN_KEYS = {"raw": (), "anova": ("space", "time", "interaction"), "ar1": (), "linear": ("space",)}
+_KNORR_HELD_TYPES = {"none": "", "independent": "I", "time": "II", "space": "III", "both": "IV"}
+_METHOD_KEYS = {"raw": (), "anova": ("space", "time", "interaction"), "ar1": (), "linear": ("space",)}
 
 
 class TrendPriors(Priors):
     """The priors of a model of space and time. Each `sigma` is by default `{half_normal: 1}`."""
 
     sigma_time: ScalePrior | None = None
-    """For `anova`'s effect of the period."""
+    """The prior for the sd of `anova`'s period effects."""
     tau_time: ScalePrior | None = None
-    """For 1 / sigma_time², in place of `sigma_time`."""
+    """The prior for 1 / sigma_time², in place of `sigma_time`."""
     sigma_interaction: ScalePrior | None = None
-    """For `anova`'s interaction."""
+    """The prior for the sd of `anova`'s interaction."""
     tau_interaction: ScalePrior | None = None
-    """For 1 / sigma_interaction², in place of `sigma_interaction`."""
+    """The prior for 1 / sigma_interaction², in place of `sigma_interaction`."""
     sigma_slope: ScalePrior | None = None
-    """For the areas' own slopes, as changes from the first period to the last."""
+    """The prior for the sd of the areas' slopes, as changes from the first period to the last."""
     tau_slope: ScalePrior | None = None
-    """For 1 / sigma_slope², in place of `sigma_slope`."""
+    """The prior for 1 / sigma_slope², in place of `sigma_slope`."""
     rho_time: SharePrior | None = None
     """Only for `ar1`; by default `{uniform: [0, 1]}`."""
 
@@ -59,16 +59,14 @@ class TrendMethod(Entry):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        allowed = ("method", "label", *_OWN_KEYS[self.method])
+        allowed = ("method", "label", *_METHOD_KEYS[self.method])
         allowed += () if self.method == "raw" else ("engine", "covariates", "priors", "sampling")
         if foreign := [key for key in self.model_dump(exclude_defaults=True) if key not in allowed]:
             raise ValueError(f"{self.method} takes no {listing(f'`{key}`' for key in foreign)}")
-        given = [
-            name for name in self.priors.model_dump(exclude_defaults=True) if name.startswith(("sig", "tau", "rho"))
-        ]
-        own = self.hyperparameters
-        if foreign := [name for name in given if name.replace("tau", "sigma") not in own]:
-            raise ValueError(f"this model has no {listing(foreign)} to give a prior for; it has {listing(own)}")
+        given = [key for key in self.priors.model_dump(exclude_defaults=True) if key.startswith(("sig", "tau", "rho"))]
+        known = self.hyperparameters
+        if foreign := [name for name in given if name.replace("tau", "sigma") not in known]:
+            raise ValueError(f"this model has no {listing(foreign)} to give a prior for; it has {listing(known)}")
         if self.sampling and self.engine != "nuts":
             raise ValueError("`sampling` needs `engine: nuts`")
         if self.covariates and len(set(self.covariates)) < len(self.covariates):
@@ -77,28 +75,30 @@ class TrendMethod(Entry):
 
     @property
     def hyperparameters(self) -> tuple[str, ...]:
-        """Those that take a prior."""
+        """Return the names of the model's hyperparameters, each of which takes a prior."""
         if self.method == "ar1":
             return "sigma", "rho", "rho_time"
         if self.method == "linear":
             return *HYPERPARAMETERS[self.space], "sigma_slope"
-        own = ["sigma_interaction"] if self.interaction != "none" else []
+        interaction = ["sigma_interaction"] if self.interaction != "none" else []
         if self.time == "rw2" and self.interaction in ("time", "both"):
-            own.append("sigma_slope")
-        return *HYPERPARAMETERS[self.space], "sigma_time", *own
+            interaction.append("sigma_slope")
+        return *HYPERPARAMETERS[self.space], "sigma_time", *interaction
 
     @property
     def title(self) -> str:
+        """Return the method's heading in figures and in the report."""
         if self.method != "anova":
             return super().title
         return f"Type {self.numeral} space-time model" if self.numeral else "Space and time, no interaction"
 
     @property
     def numeral(self) -> str:
-        """Of the interaction's type."""
-        return _TYPES[self.interaction]
+        """Return Knorr-Held's Roman numeral for the type of interaction, or an empty string without one."""
+        return _KNORR_HELD_TYPES[self.interaction]
 
     def covariates_among(self, available: Iterable[str]) -> list[str]:
+        """Return the covariates that the method uses: those that it names, or else all that are available."""
         if self.method == "raw":
             return []
         return list(available if self.covariates is None else self.covariates)
@@ -107,7 +107,9 @@ class TrendMethod(Entry):
 class Trends(Analysis):
     """Estimates each area's rate in each period, and lists where it is rising or falling."""
 
-    NEEDS, FAMILIES, BY_CELL = "counts", ("poisson", "binomial"), True
+    NEEDS = "counts"
+    FAMILIES = COUNT_FAMILIES
+    BY_CELL = True
     TABLES = ("estimates", "areas", "overall", "parameters", "fit", "comparison")
     OTHER_FILES = ("areas.gpkg", "figures")
     STARTER = "{if_timed}trends: {{}}                      # where is it rising? Needs `time` or `date`"
@@ -115,21 +117,24 @@ class Trends(Analysis):
     methods: Annotated[list[TrendMethod], *entries(TrendMethod)] = Field(
         ["raw", "anova", {"method": "anova", "label": "anova_time", "interaction": "time"}], validate_default=True
     )
-    """Of `raw`, `anova`, `ar1` and `linear`. The default lets the data say whether neighbours' trends are alike."""
+    """Any of `raw`, `anova`, `ar1` and `linear`. The default lets the data say if neighbours' trends are alike."""
     false_share: Annotated[float, Field(gt=0, le=0.5)] = 0.05
-    """The greatest share of each list that may be wrong, on average over maps."""
+    """The target false discovery rate (FDR): the greatest mean proportion of each list that may be wrong."""
     exceed: Positive = 1.0
     """`p_exceed` is the probability that the relative risk is above this."""
     memory_gb: Positive | None = None
     """A fit that needs more is refused before it starts. By default, the memory of the machine that checks the run."""
 
     def check_against(self, study: Sources) -> None:
+        """Raise a ValueError if the counts lack denominators, or a covariate that a method names."""
         study.require_denominators()
         for method in self.methods:
             study.require_covariates("counts", method.key, method.covariates_among([]))
 
     def notes(self, study: Sources) -> list[str]:
+        """Return the jobs that write notes, which is only the one on periods without an estimate."""
         return ["periods"]
 
     def period_covariates(self, listed: list[str]) -> list[str]:
+        """Return the covariates that any method uses. Each may vary from period to period."""
         return [name for method in self.methods for name in method.covariates_among(listed)]

@@ -1,4 +1,4 @@
-"""One method's rows of the tables of `trends`."""
+"""Build one method's rows of the result tables of `trends`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,30 +8,36 @@ import numpy as np
 import pandas as pd
 
 from ratemap import progress
-from ratemap.analyses.trends.methods.fits import Band, TrendFit, approximate, sample
+from ratemap.analyses.trends.methods import fits
+from ratemap.analyses.trends.methods.fits import Marginals, TrendSummary
 from ratemap.analyses.trends.methods.models import build_model, regression_of
-from ratemap.analyses.trends.methods.own import Evidence, OwnTrend, own_evidence
-from ratemap.analyses.trends.methods.panel import Panel
+from ratemap.analyses.trends.methods.panel import Panel, percent_change
+from ratemap.analyses.trends.methods.unsmoothed import AreaSlopes, TrendTests, unsmoothed_tests
 from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.arrays import Floats
 from ratemap.families.base import Z_95
+from ratemap.families.registry import family_of
 from ratemap.inference.discoveries import listed
-from ratemap.inference.options import Sampling
+from ratemap.inference.fit import fit
+from ratemap.inference.laplace.blocks.engine import BlockPosterior
 from ratemap.inference.parameter import Parameter
 from ratemap.ingest.cells import YEARLY, Counts
 from ratemap.ingest.expected import by_area, period_cells
 from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.car.fits import fit_of
-from ratemap.smoothers.interface import Fit, Method, Setting, design_for
+from ratemap.smoothers.interface import Fit, Method, Setting
 from ratemap.smoothers.raw import Raw
 from ratemap.smoothers.tables import outcome_tables
-from ratemap.smoothers.units import Units
+from ratemap.streams import stream
 
-# A raw slope is given only if its standard error, over the whole time, is below this.
-_VAGUEST_CHANGE = 1.0
+# A raw slope is given only if the standard error of its change over the whole time is below this.
+_MAX_CHANGE_SE = 1.0
+_TESTS_FAILED = "NOT CONVERGED: the regressions on the areas' own counts did not settle."
 
 
 class TrendTables(NamedTuple):
+    """These are one method's rows of the tables in trends/ that have the same names."""
+
     estimates: pd.DataFrame
     areas: pd.DataFrame
     overall: pd.DataFrame
@@ -39,112 +45,130 @@ class TrendTables(NamedTuple):
     fit: pd.DataFrame
 
 
-def _per_cent(slopes: Floats) -> Floats:
-    return 100 * np.expm1(np.minimum(slopes, 300))
+def _fit_raw(counts: Counts, outcome: str, panel: Panel, tests: TrendTests, exceed: float) -> tuple[Fit, TrendSummary]:
+    """Return the unsmoothed risks and slopes, with confidence limits. The overall risks pool each period's cells."""
 
+    def wald_limits(areas: AreaSlopes) -> Marginals:
+        slope = np.where(areas.se * np.ptp(panel.years) < _MAX_CHANGE_SE, areas.slope, np.nan)
+        return Marginals(slope, slope - Z_95 * areas.se, slope + Z_95 * areas.se, np.full(len(slope), np.nan))
 
-def _raw_band(own: OwnTrend, years: Floats) -> Band:
-    slope = np.where(own.se * np.ptp(years) < _VAGUEST_CHANGE, own.slope, np.nan)
-    return Band(slope, slope - Z_95 * own.se, slope + Z_95 * own.se, np.full(len(slope), np.nan))
-
-
-def _raw_overall(counts: Counts, outcome: str, setting: Setting) -> Floats:
-    """Each period's cells, taken as one area's."""
     cells = period_cells(counts.outcomes[outcome])
-    table = by_area(replace(cells, area=cells.area // len(counts.ids)), counts.has_people)
-    return design_for(table, setting).family.raw(observed_in(table))
+    periods = by_area(replace(cells, area=cells.area // len(counts.ids)), counts.has_people)
+    overall = family_of(periods).raw(observed_in(periods))
+    cell_fit = Raw(Method(method="raw"), panel.design).fit(observed_in(panel.table), exceed)
+    return cell_fit, TrendSummary(wald_limits(tests.change), wald_limits(tests.excess), overall)
 
 
-def _areas(panel: Panel, slopes: Band, excess: Band, own: Evidence, false_share: float) -> pd.DataFrame:
-    """An area is listed if its own counts pass their test, and the method's interval agrees."""
-    rising = listed(own.p_rising, false_share) & (slopes.lower > 0)
-    falling = listed(own.p_falling, false_share) & (slopes.upper < 0)
-    faster = listed(own.excess.p_up, false_share) & (excess.lower > 0)
-    slower = listed(1 - own.excess.p_up, false_share) & (excess.upper < 0)
-    return pd.DataFrame(
-        {
-            "id": panel.geography.ids,
-            "name": panel.geography.names,
-            "change_pct": _per_cent(slopes.median),
-            "lower": _per_cent(slopes.lower),
-            "upper": _per_cent(slopes.upper),
-            "p_rising": slopes.p_positive,
-            "direction": np.select([rising, falling], ["rising", "falling"], "uncertain"),
-            "excess_pct": _per_cent(excess.median),
-            "unusual": faster | slower,
-            "excess_lower": _per_cent(excess.lower),
-            "excess_upper": _per_cent(excess.upper),
-            "p_own_change": 2 * np.minimum(np.minimum(own.p_rising, own.p_falling), 0.5),
-            "p_own_excess": 2 * np.minimum(own.excess.p_up, 1 - own.excess.p_up),
-            **dict(zip(("slope", "slope_lower", "slope_upper"), slopes, strict=False)),
-            **dict(zip(("excess_slope", "excess_slope_lower", "excess_slope_upper"), excess, strict=False)),
-        }
-    )
+def _fit_model(
+    method: TrendMethod, options: Trends, panel: Panel, covariates: Mapping[str, Floats], threads: int
+) -> tuple[Fit, TrendSummary]:
+    """Return a model's risks, in the order of the panel's table, and its slopes by area.
 
-
-def fit_model(
-    method: TrendMethod, options: Trends, panel: Panel, covariates: Mapping[str, Floats], threads: int = 1
-) -> tuple[Fit, TrendFit]:
-    """The slopes of an area that lacks a covariate in some period are NaN. The study's are among the parameters."""
+    An area that lacks a covariate in some period has NaN slopes. The whole study's slopes are among the parameters.
+    """
     regression = regression_of(method, covariates, len(panel.table))
-    model, known = build_model(method, panel.geography.adjacency, panel.years, regression), regression.complete * 1.0
+    model = build_model(method, panel.geography.adjacency, panel.years, regression)
+    weights = fits.period_weights(panel, regression.complete * 1.0)
     task = f"{panel.table['outcome'].iloc[0]}, {method.key}"
-    if method.engine == "nuts":
-        found = sample(model, panel, known, options.exceed, method.sampling or Sampling(), threads)
+    posterior = fit(
+        model,
+        panel.likelihood,
+        task,
+        engine=method.engine,
+        sampling=method.sampling,
+        random=stream(panel.seed, "trends"),
+        threads=threads,
+        measure=fits.slope_measure(panel, weights),
+        memory_gb=options.memory_gb,
+    )
+    if isinstance(posterior, BlockPosterior):
+        trends = fits.laplace_trends(posterior, panel, weights)
     else:
-        found = approximate(model, panel, known, options.exceed, task, threads, options.memory_gb)
-    if found.cells.failure:
-        progress.logger.warning("warning: %s: NOT CONVERGED: %s.", task, found.cells.failure)
-    common, overall = np.array(found.slopes[:3])[:, -2:].T
-    changes = {"change_pct": _per_cent(overall), "overall_slope": overall, "area_slope": common}
-    rows = [Parameter(name, own[0], (own[2] - own[1]) / (2 * Z_95), *own) for name, own in changes.items()]
-    summary, blank = replace(found.cells, parameters=[*found.cells.parameters, *rows]), np.where(known, 1, np.nan)
-    fit = fit_of(summary, panel.likelihood, lambda own: panel.by_period(own) * blank, not len(panel.geography.links))
-    whole = panel.by_area(blank).prod(axis=1)
-    slopes, excess = (Band._make(np.array(band)[:, : len(whole)] * whole) for band in (found.slopes, found.excess))
-    return fit, found._replace(slopes=slopes, excess=excess)
+        trends = fits.sampled_trends(posterior, panel, weights)
+    if posterior.failure:
+        progress.logger.warning("warning: %s: NOT CONVERGED: %s.", task, posterior.failure)
+    summary = posterior.summarise(options.exceed)
+    common, overall = np.array([trends.slopes.median, trends.slopes.lower, trends.slopes.upper])[:, -2:].T
+    slopes = {"change_pct": percent_change(overall), "overall_slope": overall, "area_slope": common}
+    rows = [
+        Parameter(name, median, (upper - lower) / (2 * Z_95), median, lower, upper)
+        for name, (median, lower, upper) in slopes.items()
+    ]
+    summary = replace(summary, parameters=[*summary.parameters, *rows])
+    mask = np.where(regression.complete, 1, np.nan)
+    cell_fit = fit_of(
+        summary, panel.likelihood, lambda cells: panel.by_period(cells) * mask, not len(panel.geography.links)
+    )
+    area_mask = panel.by_area(mask).prod(axis=1)
+    area_slopes = Marginals._make(np.array(trends.slopes)[:, :-2] * area_mask)
+    return cell_fit, TrendSummary(area_slopes, Marginals._make(np.array(trends.excess) * area_mask), trends.overall)
+
+
+def _area_columns(trends: TrendSummary, tests: TrendTests, target_fdr: float) -> dict[str, Any]:
+    """Return the columns of areas.csv. An area is listed if its unsmoothed test and the method's interval agree."""
+    slopes, excess, _ = trends
+    p_excess = tests.excess.p_positive
+    rising = listed(tests.p_rising, target_fdr) & (slopes.lower > 0)
+    falling = listed(tests.p_falling, target_fdr) & (slopes.upper < 0)
+    faster = listed(p_excess, target_fdr) & (excess.lower > 0)
+    slower = listed(1 - p_excess, target_fdr) & (excess.upper < 0)
+    return {
+        "change_pct": percent_change(slopes.median),
+        "lower": percent_change(slopes.lower),
+        "upper": percent_change(slopes.upper),
+        "p_rising": slopes.p_positive,
+        "direction": np.select([rising, falling], ["rising", "falling"], "uncertain"),
+        "excess_pct": percent_change(excess.median),
+        "unusual": faster | slower,
+        "excess_lower": percent_change(excess.lower),
+        "excess_upper": percent_change(excess.upper),
+        "p_own_change": 2 * np.minimum(np.minimum(tests.p_rising, tests.p_falling), 0.5),
+        "p_own_excess": 2 * np.minimum(p_excess, 1 - p_excess),
+        **dict(zip(("slope", "slope_lower", "slope_upper"), slopes, strict=False)),
+        **dict(zip(("excess_slope", "excess_slope_lower", "excess_slope_upper"), excess, strict=False)),
+    }
 
 
 def _outcome_tables(
     method: TrendMethod, options: Trends, counts: Counts, outcome: str, setting: Setting, per: float, threads: int
 ) -> TrendTables:
-    span, areas_in = counts.counted_span(outcome), len(counts.ids)
-    covariates = {name: own[span.start * areas_in : span.stop * areas_in] for name, own in setting.covariates.items()}
+    span = counts.counted_span(outcome)
+    covariates = {
+        name: values.reshape(-1, len(counts.ids))[span].ravel() for name, values in setting.covariates.items()
+    }
     counts = counts.within_span(outcome)
     panel = Panel.of(counts, outcome, setting.geography, setting.seed)
-    own = own_evidence(panel.likelihood, panel.years)
+    tests = unsmoothed_tests(panel.likelihood, panel.years)
     if method.method == "raw":
-        fit = Raw(Method(method="raw"), panel.design).fit(observed_in(panel.table), options.exceed)
-        slopes, excess = _raw_band(own.change, panel.years), _raw_band(own.excess, panel.years)
-        risks = _raw_overall(counts, outcome, setting)
+        cell_fit, trends = _fit_raw(counts, outcome, panel, tests, options.exceed)
     else:
-        fit, (_, slopes, excess, risks) = fit_model(method, options, panel, covariates, threads)
-    estimates, parameters, fits = outcome_tables(
-        outcome, method.key, panel.table, panel.design, fit, per, options.exceed
-    )
-    estimates.insert(4, "period", panel.table["period"].to_numpy())
-    estimates["rate_time"] = YEARLY if counts.years and counts.has_people else None
-    areas = _areas(panel, slopes, excess, own, options.false_share)
-    if not fit.converged:
-        areas = areas.assign(direction="uncertain", unusual=False)
-    areas.insert(2, "method", method.key)
-    areas.insert(2, "outcome", outcome)
-    units = Units(panel.design.family, panel.table, per)
-    overall: dict[str, Any] = {"outcome": outcome, "method": method.key, "period": counts.periods}
-    overall |= dict(zip(("risk", "lower", "upper"), risks, strict=True))
-    overall |= dict(zip(("rate", "rate_lower", "rate_upper"), risks * units.average, strict=True))
-    overall |= {
-        "per": units.per,
-        "year": panel.years,
-        "areas": panel.by_area(panel.table["low"].notna().to_numpy()).sum(axis=0),
-    }
+        cell_fit, trends = _fit_model(method, options, panel, covariates, threads)
+    if not tests.converged:
+        cell_fit = replace(cell_fit, converged=False, warning=f"{_TESTS_FAILED} {cell_fit.warning}".strip())
+    tables = outcome_tables(outcome, method.key, panel.table, panel.design, cell_fit, per, options.exceed)
+    tables.estimates.insert(4, "period", panel.table["period"].to_numpy())
+    tables.estimates["rate_time"] = YEARLY if counts.years and counts.has_people else None
+    keys: dict[str, Any] = {"outcome": outcome, "method": method.key}
+    areas = {"id": panel.geography.ids, "name": panel.geography.names, **keys}
+    areas |= _area_columns(trends, tests, options.false_share)
+    if not cell_fit.converged:
+        areas |= {"direction": "uncertain", "unusual": False}
+    units = panel.design.family.units(panel.table, per)
+    overall = keys | {"period": counts.periods} | dict(zip(("risk", "lower", "upper"), trends.overall, strict=True))
+    overall |= dict(zip(("rate", "rate_lower", "rate_upper"), trends.overall * units.average, strict=True))
+    with_count = panel.by_area(panel.table["low"].notna().to_numpy()).sum(axis=0)
+    overall |= {"per": units.per, "year": panel.years, "areas": with_count}
     overall |= {"standardised": len(counts.strata) > 1, "yearly": counts.years is not None, **units.described()}
-    return TrendTables(estimates, areas, pd.DataFrame(overall), parameters, fits.assign(p_steady=own.p_steady))
+    fit_row = tables.fit.assign(p_steady=tests.p_steady)
+    return TrendTables(tables.estimates, pd.DataFrame(areas), pd.DataFrame(overall), tables.parameters, fit_row)
 
 
 def estimate_trends(
     method: TrendMethod, options: Trends, counts: Counts, setting: Setting, per: float, threads: int = 1
 ) -> TrendTables:
-    """The setting's covariates are for one period's areas after another's."""
+    """Estimate, for every outcome, each area's risk in each period and its annual percent change by one method.
+
+    Each of the setting's covariates has one period's areas after another's. Rates are multiplied by `per`.
+    """
     tables = [_outcome_tables(method, options, counts, outcome, setting, per, threads) for outcome in counts.outcomes]
     return TrendTables(*(pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)))

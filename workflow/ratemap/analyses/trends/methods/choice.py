@@ -1,4 +1,4 @@
-"""The method that the findings and figures go by."""
+"""Choose the method on which the findings and figures rest."""
 
 import pandas as pd
 
@@ -7,14 +7,18 @@ from ratemap.smoothers.comparison import close_models
 
 
 def _rigidity(method: TrendMethod) -> int:
-    """A model in which areas cannot depart freely from the trend is too sure of their slopes when it is wrong."""
+    """Return a rank that rises as areas are less free to depart from the trend, which makes slopes overconfident."""
     if method.method == "anova":
         return {"both": 0, "time": 0, "space": 2, "independent": 2, "none": 3}[method.interaction]
     return {"ar1": 0, "linear": 1, "raw": 4}[method.method]
 
 
 def lead_method(options: Trends, comparison: pd.DataFrame) -> str:
-    """Of the converged models that are not clearly worse than the best, the freest, and then the best."""
-    methods, close = {method.key: method for method in options.methods}, close_models(comparison)
+    """Return the label of the most flexible converged model whose WAIC is not clearly worse than the best.
+
+    Ties go to the lower WAIC. If no model converged, it is `raw`, or else a model whose failure the findings then
+    report. `comparison` has one outcome's rows of comparison.csv.
+    """
+    methods = {method.key: method for method in options.methods}
     raw = [key for key, method in methods.items() if method.method == "raw"]
-    return min(close or raw or methods, key=lambda key: _rigidity(methods[key]))
+    return min(close_models(comparison) or raw or methods, key=lambda key: _rigidity(methods[key]))

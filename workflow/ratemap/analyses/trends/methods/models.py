@@ -1,4 +1,4 @@
-"""The models of space and time, as terms of the block engine."""
+"""Describe the spatio-temporal models as latent Gaussian models."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,23 +7,29 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from ratemap.analyses.trends.options import TrendMethod, TrendPriors
+from ratemap.analyses.trends.options import TrendMethod
 from ratemap.arrays import Floats
-from ratemap.inference.laplace.blocks.model import BlockModel, Coefficients
 from ratemap.inference.model.effects import Effects, Kind, Share, Term, Values, area_effects, scaled
+from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.model.priors import SharePrior
 from ratemap.inference.model.random_walks import walk_loadings
 from ratemap.inference.model.regression import Regression
 
+_SLOPE_SD = 10.0
+
 
 def _centred(years: Floats) -> Floats:
-    """So that a slope is the change from the first period to the last."""
+    """Return time centred and scaled so that a slope on it is the change from the first period to the last."""
     return (years - years.mean()) / np.ptp(years)
 
 
 def _anova(method: TrendMethod, years: Floats) -> Effects:
-    """Knorr-Held (2000). A second-order walk has no straight line in it, so its areas get slopes of their own."""
-    walk, priors = walk_loadings(method.time, years), method.priors
+    """Return the effects of area, period and their interaction, after Knorr-Held (2000).
+
+    A second-order random walk leaves out straight lines, so an interaction with one also gives each area a slope.
+    """
+    priors = method.priors
+    walk = walk_loadings(method.time, years)
     effects = area_effects(method.space, np.ones(len(years)), priors).plus(scaled("shared", walk, "sigma_time", priors))
     if method.interaction == "none":
         return effects
@@ -35,43 +41,48 @@ def _anova(method: TrendMethod, years: Floats) -> Effects:
     return effects
 
 
-def _ar1(priors: TrendPriors, years: Floats) -> Effects:
-    """Rushworth, Lee and Mitchell (2014). `rho_time` is for the usual gap between periods, and a longer one has the
-    decay and the variance of so many steps."""
+def _ar1(method: TrendMethod, years: Floats) -> Effects:
+    """Return Leroux effects that follow a first-order autoregression (Rushworth, Lee and Mitchell 2014).
+
+    `rho_time` is the correlation over the median gap between periods. A longer gap has the decay and the innovation
+    variance of so many steps.
+    """
     steps = (years - years[0]) / np.median(np.diff(years))
-    lags, gaps = np.subtract.outer(steps, steps), np.append(1.0, np.diff(steps))
+    lags = np.subtract.outer(steps, steps)
+    gaps = np.append(1.0, np.diff(steps))
 
     def loadings(values: Values) -> Any:
         rho = values["rho_time"]
         return values["sigma"] * (lags >= 0) * rho ** abs(lags) * ((1 - rho ** (2 * gaps)) / (1 - rho**2)) ** 0.5
 
-    in_space = area_effects("leroux", np.ones(1), priors).hyperparameters
-    in_time = Share("rho_time", priors.rho_time or SharePrior(uniform=(0, 1)), 0.5)
+    in_space = area_effects("leroux", np.ones(1), method.priors).hyperparameters
+    in_time = Share("rho_time", method.priors.rho_time or SharePrior(uniform=(0, 1)), 0.5)
     return Effects([*in_space, in_time], [Term("leroux", loadings, ["rho"] * len(years))])
 
 
 def _linear(method: TrendMethod, years: Floats) -> Effects:
-    """Bernardinelli et al. (1995)."""
+    """Return a random level and a random slope for each area (Bernardinelli et al. 1995)."""
     levels = area_effects(method.space, np.ones(len(years)), method.priors)
     return levels.plus(area_effects(method.space, _centred(years), method.priors, "_slope"))
 
 
 def regression_of(method: TrendMethod, covariates: Mapping[str, Floats], cells: int) -> Regression:
-    """For covariates of one period's areas after another's."""
+    """Return the regression on the method's covariates, each of which has one period's areas after another's."""
     return Regression({name: covariates[name] for name in method.covariates_among(covariates)}, cells, method.priors)
 
 
-def build_model(method: TrendMethod, adjacency: sparse.csr_array, years: Floats, regression: Regression) -> BlockModel:
-    """`years` has the middle of each period."""
-    matrix = regression.matrix.reshape(len(regression.names), len(years), -1).T
-    coefficients = Coefficients(regression.names, matrix, regression.priors, regression.to_users_scale)
+def build_model(
+    method: TrendMethod, adjacency: sparse.csr_array, years: Floats, regression: Regression
+) -> LatentGaussianModel:
+    """Return a method's model, whose cells are the periods with middles at `years`.
+
+    `linear` and a second-order random walk also get a fixed effect of time, which is reported per year as `slope`.
+    """
+    coefficients = regression.coefficients(len(years))
     if method.method == "linear" or (method.method == "anova" and method.time == "rw2"):
-        coefficients = Coefficients(
-            [*regression.names, "slope"],
-            np.concatenate([matrix, np.broadcast_to(_centred(years)[:, None], (*matrix.shape[:2], 1))], 2),
-            np.vstack([regression.priors, (0, 10)]),
-            block_diag(regression.to_users_scale, 1 / np.ptp(years)),
-        )
-    if method.method == "ar1":
-        return BlockModel(adjacency, _ar1(method.priors, years), coefficients)
-    return BlockModel(adjacency, (_anova if method.method == "anova" else _linear)(method, years), coefficients)
+        line = np.broadcast_to(_centred(years)[:, None], (adjacency.shape[0], len(years), 1))
+        to_users_scale = block_diag(coefficients.to_users_scale, 1 / np.ptp(years))
+        coefficients = coefficients.with_unreported(line, _SLOPE_SD)
+        coefficients = coefficients._replace(names=[*coefficients.names, "slope"], to_users_scale=to_users_scale)
+    effects = {"anova": _anova, "ar1": _ar1, "linear": _linear}[method.method](method, years)
+    return LatentGaussianModel(adjacency, effects, coefficients)
