@@ -1,4 +1,4 @@
-"""Heart attack deaths in Michigan's counties in 1988: against RSTr 1.1.4, the direct rates, and the sampler."""
+"""Test Michigan's heart attack deaths of 1988 against RSTr 1.1.4, the direct rates and the sampler."""
 
 from itertools import combinations
 
@@ -16,8 +16,8 @@ RANGES = {"35-64": 3, "all": 6}
 def fit(data, tmp_path_factory):
     options = {"standard": standard_1980(tmp_path_factory.mktemp("michigan")), "ages": list(RANGES)}
     geography = real_map(data / "michigan_heart")
-    return lambda hidden=None, **more: fit_adjusted(
-        counts_by_age(*michigan(data), hidden), geography, **options, **more
+    return lambda suppressed=None, **more: fit_adjusted(
+        counts_by_age(*michigan(data), suppressed), geography, **options, **more
     )
 
 
@@ -29,8 +29,8 @@ def test_the_rates_are_as_near_to_rstrs_as_its_models_are_to_one_another(data, f
         rows = pd.read_csv(data / f"michigan_heart/reference/rstr_{name}.csv")
         rows = rows[(rows["year"] == 1988) & (rows["ages"] == span)]
         theirs[name] = np.log(rows.sort_values("id")["mean"].to_numpy())
-    apart = [np.sqrt(np.mean((one - other) ** 2)) for one, other in combinations(theirs.values(), 2)]
-    from_ours = {name: np.sqrt(np.mean((np.log(ours["rate"]) - own) ** 2)) for name, own in theirs.items()}
+    apart = [np.sqrt(np.mean((first - other) ** 2)) for first, other in combinations(theirs.values(), 2)]
+    from_ours = {name: np.sqrt(np.mean((np.log(ours["rate"]) - logs) ** 2)) for name, logs in theirs.items()}
     print(ages, "theirs:", np.round(apart, 3), "ours:", {name: round(float(gap), 3) for name, gap in from_ours.items()})
     print("reliable:", ours["reliable"].mean())
     assert max(from_ours.values()) <= max(apart)
@@ -39,8 +39,8 @@ def test_the_rates_are_as_near_to_rstrs_as_its_models_are_to_one_another(data, f
 @pytest.mark.parametrize("ages", RANGES)
 def test_large_counties_keep_their_direct_rates_and_small_ones_are_not_called_reliable(data, fit, ages):
     ours, weights = fit()["estimates"].query("ages == @ages"), US_1980[: RANGES[ages]] / US_1980[: RANGES[ages]].sum()
-    cases, people = (values[:, : RANGES[ages]] for values in michigan(data))
-    direct, se = 1e5 * (cases / people) @ weights, 1e5 * np.sqrt((cases / people**2) @ weights**2)
+    cases, population = (values[:, : RANGES[ages]] for values in michigan(data))
+    direct, se = 1e5 * (cases / population) @ weights, 1e5 * np.sqrt((cases / population**2) @ weights**2)
     large = cases.sum(axis=1) >= 150
     print(ages, "large counties, over their direct rates:", (ours["rate"].to_numpy()[large] / direct[large]).round(3))
     # Younger ages borrow from the older ones, so they need only lie within the direct rate's interval.
@@ -51,16 +51,16 @@ def test_large_counties_keep_their_direct_rates_and_small_ones_are_not_called_re
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("hidden", [None, (1, 9)])
-def test_the_fit_agrees_with_a_long_run_of_the_sampler(fit, hidden, monkeypatch):
+@pytest.mark.parametrize("suppressed", [None, (1, 9)])
+def test_the_fit_agrees_with_a_long_run_of_the_sampler(fit, suppressed, monkeypatch):
     # More than the usual draws, so that their own error does not pass for the approximation's.
     monkeypatch.setattr("ratemap.analyses.adjusted.methods.fits.DRAWS", 8000)
-    ours, sampled = fit(hidden), fit(hidden, engine="nuts", sampling={"chains": 2, "draws": 4000})
+    ours, sampled = fit(suppressed), fit(suppressed, engine="nuts", sampling={"chains": 2, "draws": 4000})
     assert sampled["fit"]["converged"].all()
     for name in ("estimates", "by_age"):
-        one, other = ours[name], sampled[name]
+        first, other = ours[name], sampled[name]
         sd = other["sd"] if "sd" in other else (other["upper"] - other["lower"]) / 3.92
-        gaps = [(abs(one[column] - other[column]) / sd).max() for column in ("rate", "lower", "upper")]
-        print(hidden, name, np.round(gaps, 2))
+        gaps = [(abs(first[column] - other[column]) / sd).max() for column in ("rate", "lower", "upper")]
+        print(suppressed, name, np.round(gaps, 2))
         assert gaps[0] < 0.2
         assert max(gaps[1:]) < 0.5

@@ -1,1 +1,1 @@
-"""Smoothed age-adjusted rates for every area."""
+"""The `adjusted` analysis gives every area a smoothed, age-standardised rate or proportion."""

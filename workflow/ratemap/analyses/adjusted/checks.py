@@ -1,4 +1,4 @@
-"""What could stop `adjusted`, or leave its rates resting on the priors."""
+"""Check, before a run, that a study's ages, periods and size suit `adjusted`."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.analyses.inputs import Inputs
 from ratemap.errors import InputError
 from ratemap.geometry.geography import Geography
-from ratemap.inference.laplace.blocks.memory import machine_gb, needed_gb, sampling_gb
+from ratemap.inference.laplace.blocks.memory import fit_operations, machine_gb, needed_gb, sampling_gb
 from ratemap.inference.model.group_effects import group_design
 from ratemap.inference.options import Sampling
 from ratemap.ingest.bands import shared_bands
@@ -21,16 +21,18 @@ from ratemap.limits import MAX_BLOCK_WORK, MAX_PERIODS
 
 
 def _check_size(options: Adjusted, grid: Grid, geography: Geography, groups: pd.DataFrame | None, file: str) -> None:
-    (areas, periods, bands), available = grid.people.shape, options.memory_gb or machine_gb()
+    """Refuse a fit that would exceed the memory or take many hours."""
+    areas, periods, bands = grid.population.shape
+    available = options.memory_gb or machine_gb()
     cost = "take many hours"
     if periods * bands <= MAX_PERIODS:
         members = None if groups is None else group_design(groups, np.ones(len(geography), bool))
         model = build_model(geography.adjacency, grid.years, bands, options.priors, members)
         memory = needed_gb(model) + 8e-9 * DRAWS * areas * periods * len(options.ages)
-        memory += sampling_gb(grid.people.size, options.sampling or Sampling()) if options.engine == "nuts" else 0
+        memory += sampling_gb(grid.population.size, options.sampling or Sampling()) if options.engine == "nuts" else 0
         if memory > available:
             cost = f"need about {memory:.3g} GB, and there are {available:.3g}"
-        elif model.operations <= MAX_BLOCK_WORK:
+        elif fit_operations(model) <= MAX_BLOCK_WORK:
             return
     raise InputError(
         f"{file}: adjusted rates for {areas:,} areas x {periods:,} periods x {bands} ages would {cost}. Set "
@@ -39,15 +41,16 @@ def _check_size(options: Adjusted, grid: Grid, geography: Geography, groups: pd.
 
 
 def check(options: Adjusted, inputs: Inputs, record: Record) -> None:
-    counts, geography = inputs.counts, inputs.geography
-    if not counts or not geography or not inputs.areas:
+    """Raise an InputError if the counts cannot be standardised as the options ask, or the model is too large."""
+    counts = inputs.counts
+    if not counts or not inputs.geography or not inputs.areas:
         return
     bands = shared_bands(counts, read_standard(options.standard, record), record)
     range_weights(bands, options.ages, counts.file)
     if counts.years is not None and np.isnan(counts.years):
         raise InputError(f"{counts.file}: with one date, nothing says how long the counts cover. Give `period`.")
     source = inputs.study.counts
-    every = list(grids(counts, bands, options, bool(source and (source.time or source.date))))
+    all_grids = list(grids(counts, bands, options, bool(source and (source.time or source.date))))
     if not inputs.hidden_below:
         groups = read_groups(options.groups, inputs.areas, record) if options.groups else None
-        _check_size(options, every[0], geography, groups, counts.file)
+        _check_size(options, all_grids[0], inputs.geography, groups, counts.file)

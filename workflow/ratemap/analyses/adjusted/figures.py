@@ -1,4 +1,4 @@
-"""The figures of `adjusted`."""
+"""Draw the figures of `adjusted`."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -8,77 +8,69 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from ratemap.analyses.adjusted.display import (
+    FRACTION_BREAKS,
+    FRACTION_COLOURS,
+    by_subject,
+    in_last_period,
+    latest,
+    rate_label,
+)
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.groups import groups_plot, transforms_plot
 from ratemap.figures.periods import time_axis
-from ratemap.figures.quantity import per_words
-from ratemap.figures.risk_maps import choropleth, extension
-from ratemap.figures.style import BLUE, GREY, INK, PLAIN, Drawing, legend_below, new_figure
+from ratemap.figures.quantity import Quantity
+from ratemap.figures.risk_maps import choropleth, extension, hatched_key
+from ratemap.figures.style import BLUE, PLAIN, Drawing, legend_below, new_figure
 from ratemap.io.geopackage import file_names
-
-SHARE_BREAKS = (0.2, 0.4, 0.6, 0.8)
-SHARE_COLOURS = ("#f6e8c3", "#c7eae5", "#80cdc1", "#35978f", "#01665e")
-
-
-def by_subject(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, dict[str, pd.DataFrame]]]:
-    """Each outcome, or stratum of one that is kept apart, in words; with its rows of each table."""
-    names = {key: table["outcome"] + (", " + table["stratum"]).fillna("") for key, table in tables.items()}
-    for subject in names["estimates"].unique():
-        yield subject, {key: table[names[key] == subject] for key, table in tables.items()}
-
-
-def latest(rows: pd.DataFrame) -> pd.DataFrame:
-    """Those of the last period."""
-    return rows if rows["period"].isna().all() else rows[rows["period"] == rows["period"].iloc[-1]]
-
-
-def when(rows: pd.DataFrame) -> str:
-    return "" if rows["period"].isna().all() else f" in {rows['period'].iloc[-1]}"
-
-
-def rate_label(rows: pd.DataFrame) -> str:
-    return f"Age-adjusted rate {per_words(rows)}"
 
 
 def _rate_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
-    rates, vague = areas["rate"].to_numpy(), ~areas["reliable"].to_numpy(bool)
+    """Map the standardised rates or proportions, and hatch those that are not reliable."""
+    rates = areas["rate"].to_numpy()
+    unreliable = ~areas["reliable"].to_numpy(bool)
     low, high = np.quantile(rates, [0.01, 0.99] if len(rates) > 200 else [0, 1])
-    look, panels = {"cmap": "YlOrBr", "norm": Normalize(low, high)}, {"": areas.assign(status="observed")}
-    figure = choropleth(
-        basemap, panels, {"": rates}, title, rate_label(areas), look, extend=extension(rates, low, high)
-    )
-    if vague.any():
-        basemap.draw(figure.axes[0], vague, facecolor="none", hatch="/////", hatchcolor="#555555")
-        words = f"Not reliable: mostly borrowed, or from few cases ({vague.sum():,})"
-        key = Patch(facecolor="w", edgecolor=GREY, hatchcolor=INK, linewidth=0.4, hatch="/////", label=words)
-        figure.legend(handles=[key], loc="outside lower center")
+    style = {"cmap": "YlOrBr", "norm": Normalize(low, high)}
+    extend = extension(rates, low, high)
+    figure = choropleth(basemap, {"": areas}, {"": rates}, title, rate_label(areas), style, extend=extend)
+    if unreliable.any():
+        basemap.draw(figure.axes[0], unreliable, facecolor="none", hatch="/////", hatchcolor="#555555")
+        units = Quantity.of(areas).wording.denominator_label.lower() or "cases"
+        words = f"Not reliable: mostly borrowed, or from few {units} ({unreliable.sum():,})"
+        figure.legend(handles=[hatched_key("/////", words)], loc="outside lower center")
     return figure
 
 
-def _share_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
-    look = {"cmap": ListedColormap(SHARE_COLOURS), "norm": BoundaryNorm([0, *SHARE_BREAKS, 1], len(SHARE_COLOURS))}
-    label, panels = "Share of the rate's information that is the area's own", {"": areas.assign(status="observed")}
-    shares = {"": areas["own_share"].to_numpy()}
-    return choropleth(basemap, panels, shares, title, label, look, format=PercentFormatter(1, decimals=0))
+def _data_fraction_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
+    """Map the fraction of each estimate's precision that comes from the area's counts."""
+    norm = BoundaryNorm([0, *FRACTION_BREAKS, 1], len(FRACTION_COLOURS))
+    style = {"cmap": ListedColormap(FRACTION_COLOURS), "norm": norm}
+    label = f"Share of the {'rate' if Quantity.of(areas).is_risk else 'estimate'}'s information that is the area's own"
+    fractions = {"": areas["own_share"].to_numpy()}
+    return choropleth(basemap, {"": areas}, fractions, title, label, style, format=PercentFormatter(1, decimals=0))
 
 
 def _ages_plot(by_age: pd.DataFrame, title: str) -> Figure:
-    ages, figure = by_age["age"].unique(), new_figure(title, 3.0)
+    """Plot the median and the middle 90% of the areas' estimates at each age."""
+    ages = by_age["age"].unique().tolist()
     low, middle, high = by_age.groupby("age")["rate"].quantile([0.05, 0.5, 0.95]).unstack().loc[ages].to_numpy().T
-    axes, places = figure.add_subplot(), np.arange(len(ages))
-    axes.vlines(places, low, high, color=BLUE, alpha=0.35, linewidth=5, label="The middle 90% of areas")
-    axes.plot(places, middle, "o-", ms=3.5, color=BLUE, linewidth=1, label="The median area")
-    axes.set_xticks(places, ages, rotation=45 if len(ages) > 12 else 0)
-    axes.set(yscale="log", xlabel="Age (years)", ylabel=f"Estimated rate {per_words(by_age)} (log scale)")
+    figure = new_figure(title, 3.0)
+    axes = figure.add_subplot()
+    axes.vlines(ages, low, high, color=BLUE, alpha=0.35, linewidth=5, label="The middle 90% of areas")
+    axes.plot(ages, middle, "o-", ms=3.5, color=BLUE, linewidth=1, label="The median area")
+    axes.tick_params("x", labelrotation=45 if len(ages) > 12 else 0)
+    axes.set(xlabel="Age (years)", ylabel=rate_label(by_age, "Estimated"))
+    if Quantity.of(by_age).link == "log":
+        axes.set(yscale="log", ylabel=f"{axes.get_ylabel()} (log scale)")
     axes.yaxis.set_major_formatter(PLAIN)
     legend_below(figure)
     return figure
 
 
 def _overall_plot(overall: pd.DataFrame, title: str) -> Figure:
+    """Plot the whole study's standardised estimate by period, with a line for each range of ages."""
     figure = new_figure(title, 3.0)
     axes = figure.add_subplot()
     for span, rows in overall.groupby("age_span", sort=False):
@@ -90,27 +82,37 @@ def _overall_plot(overall: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
+def _flag(rows: pd.DataFrame) -> str:
+    """Return what a figure's heading gains if the fit behind these rows did not converge."""
+    return "" if rows["converged"].all() else " (NOT CONVERGED)"
+
+
 def adjusted_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
-    """`tables` are those of adjusted/, by name. Maps and groups are of the last period."""
-    basemap, subjects = Basemap(outlines) if outlines.crs else None, dict(by_subject(tables))
+    """Yield each figure's name and the function that draws it, given the tables of adjusted/ by name.
+
+    The maps, the ages and the groups are those of the last period. Areas without coordinates get no maps.
+    """
+    basemap = Basemap(outlines) if outlines.crs else None
+    subjects = dict(by_subject(tables))
     for subject, name in file_names(subjects).items():
-        own = subjects[subject]
-        heading = f"{title}: {subject}" + ("" if own["fit"]["converged"].all() else " (NOT CONVERGED)")
-        estimates, dated = latest(own["estimates"]), heading + when(own["estimates"])
-        yield f"ages_{name}", partial(_ages_plot, latest(own["by_age"]), dated)
-        if own["overall"]["period"].notna().any():
-            yield f"overall_{name}", partial(_overall_plot, own["overall"], heading)
-        for ages, end in file_names(estimates["ages"].unique()).items():
+        rows = subjects[subject]
+        heading = f"{title}: {subject}"
+        period = in_last_period(rows["estimates"])
+        fit_heading = heading + _flag(rows["fit"])
+        yield f"ages_{name}", partial(_ages_plot, latest(rows["by_age"]), fit_heading + period)
+        if period:
+            yield f"overall_{name}", partial(_overall_plot, rows["overall"], fit_heading)
+        estimates = latest(rows["estimates"]).assign(status="observed")
+        for ages, suffix in file_names(estimates["ages"].unique()).items():
             areas = estimates[estimates["ages"] == ages]
-            aged = f"{dated}, ages {areas['age_span'].iloc[0]}"
+            map_heading = f"{fit_heading}{period}, ages {areas['age_span'].iloc[0]}"
             if basemap:
-                yield f"rates_{name}_{end}", partial(_rate_map, basemap, areas, aged)
-                yield f"own_{name}_{end}", partial(_share_map, basemap, areas, aged)
-        for by, end in file_names(own["groups"]["by"].unique()).items() if "groups" in own else ():
-            rows = latest(own["groups"][own["groups"]["by"] == by])
-            yield (
-                f"groups_{name}_{end}",
-                partial(groups_plot, rows, "Ages " + rows["age_span"], rate_label(rows), dated),
-            )
-        if "left_out" in own and own["left_out"]["pit"].notna().any():
-            yield f"checks_{name}", partial(transforms_plot, {"": own["left_out"]["pit"]}, heading)
+                yield f"rates_{name}_{suffix}", partial(_rate_map, basemap, areas, map_heading)
+            if basemap and areas["own_share"].notna().any():
+                yield f"own_{name}_{suffix}", partial(_data_fraction_map, basemap, areas, map_heading)
+        for by, suffix in file_names(rows["groups"]["by"].unique()).items() if "groups" in rows else ():
+            groups = latest(rows["groups"][rows["groups"]["by"] == by])
+            labels = "Ages " + groups["age_span"], rate_label(groups), heading + _flag(groups) + period
+            yield f"groups_{name}_{suffix}", partial(groups_plot, groups, *labels)
+        if (left_out := rows.get("left_out")) is not None and left_out["pit"].notna().any():
+            yield f"checks_{name}", partial(transforms_plot, {"": left_out["pit"]}, heading + _flag(left_out))

@@ -1,118 +1,136 @@
-"""The report's section on `adjusted`."""
+"""Write the report's section on `adjusted`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
-from ratemap.analyses.adjusted.figures import SHARE_BREAKS, SHARE_COLOURS, by_subject, latest, rate_label, when
+from ratemap.analyses.adjusted.display import (
+    FRACTION_BREAKS,
+    FRACTION_COLOURS,
+    by_subject,
+    in_last_period,
+    latest,
+    rate_label,
+    with_unit,
+)
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.errors import counted
-from ratemap.figures.quantity import per_words
+from ratemap.figures.quantity import Quantity, per_words
 from ratemap.inference.model.priors import ScalePrior
 from ratemap.report import group_findings as comparing
-from ratemap.report.layers import Layer, class_labels, classes, rate_layer, risk_breaks, status_layer
+from ratemap.report.layers import Layer, class_labels, classes, rate_layer, risk_breaks, status_layer, value_layer
 from ratemap.report.method_words import describe_engines, scale_words, standard_words
 from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, asserted
 from ratemap.report.risk_tables import parameter_listings
 from ratemap.report.words import area_names, fixed, number, percent, series
 
+# `{noun}` stands for the family's word for what is estimated.
 CAPTIONS = {
-    "rates": "Each area's rate, as it would be if every area had the standard's ages.",
-    "own": "How much of each rate comes from the area's own counts. The rest is borrowed from other areas.",
+    "rates": "Each area's {noun}, as it would be if every area had the standard's ages.",
+    "own": "How much of each {noun} comes from the area's own counts. The rest is borrowed from other areas.",
     "overall": "The whole study in each period.",
-    "ages": "The rates by age behind the adjusted ones.",
+    "ages": "The {noun}s by age behind the adjusted ones.",
     **comparing.CAPTIONS,
 }
-RELIABLE = "has a narrow interval, with at least a fifth of its information, and 10 cases' worth, its own"
-_SOURCE, _MOST_NAMED = "the model of rates by age", 3
+_RELIABLE = "has a narrow interval, with at least a fifth of its information, and {0.least_data}, its own"
+_MAX_NAMED = 3
 
 
-def level_finding(outcome: str, areas: pd.DataFrame, whole: pd.Series, subject: str) -> Finding:
-    """For one range of ages and period."""
+def level_finding(outcome: str, areas: pd.DataFrame, overall: pd.Series, subject: str) -> Finding:
+    """Return the finding on the whole study's estimate and the highest reliable ones, for one age range and period.
+
+    `overall` is the row of overall.csv, and `subject` names the estimate, such as 'age-adjusted rate in 2020'.
+    """
+    quantity = Quantity.of(areas)
     reliable = areas.assign(label=area_names(areas))[areas["reliable"]]
-    lead = (
-        f"The {subject} was {number(whole['rate'])} {per_words(whole)} in the whole study "
-        f"(95% interval {number(whole['lower'])} to {number(whole['upper'])})."
-    )
-    text = f"{len(reliable):,} of {counted(len(areas), 'area')} have a reliable rate: one that {RELIABLE}."
+
+    def interval(row: pd.Series) -> str:
+        lower, upper = (quantity.with_unit(number(row[limit])) for limit in ("lower", "upper"))
+        return f"(95% interval {lower} to {upper})."
+
+    lead = f"The {subject} was {with_unit(number(overall['rate']), areas)} in the whole study {interval(overall)}"
+    rule = _RELIABLE.format(quantity.wording)
+    text = f"{len(reliable):,} of {counted(len(areas), 'area')} have a reliable {quantity.noun}: one that {rule}."
     if len(reliable) < len(areas):
         text += " The others say less of the area itself; quote them only with their intervals."
+    highest = reliable[reliable["ratio_lower"] > 1].nlargest(_MAX_NAMED, "rate")
     points = [
-        f"{row.label}: {number(row.rate)} (95% interval {number(row.lower)} to {number(row.upper)})."
-        for row in reliable[reliable["ratio_lower"] > 1].nlargest(_MOST_NAMED, "rate").itertuples()
+        f"{row['label']}: {quantity.with_unit(number(row['rate']))} {interval(row)}" for _, row in highest.iterrows()
     ]
-    return Finding(
-        outcome,
-        lead,
-        text + (" The highest reliable estimates are:" if points else ""),
-        points,
-        claims=asserted(adjusted_interval=True),
-    )
+    text += " The highest reliable estimates are:" if points else ""
+    return Finding(outcome, lead, text, points, claims=asserted(adjusted_interval=True))
 
 
-def _findings(own: Mapping[str, pd.DataFrame], options: Adjusted) -> Iterator[Finding]:
-    outcome, stratum = own["fit"].iloc[0][["outcome", "stratum"]]
-    if not own["fit"]["converged"].all():
-        yield Finding(
-            outcome,
-            "The model of rates by age did not converge, so nothing can be said yet.",
-            "See the warnings.",
-            claims=asserted(),
-        )
+def _findings(tables: Mapping[str, pd.DataFrame], options: Adjusted, noun: str) -> Iterator[Finding]:
+    """Yield the findings for one outcome or stratum in its last period. A failed fit yields only its failure."""
+    outcome, stratum = tables["fit"].iloc[0][["outcome", "stratum"]]
+    source = f"the model of {noun}s by age"
+    failure = "did not converge, so nothing can be said yet."
+    if not tables["fit"]["converged"].all():
+        yield Finding(outcome, f"{source.capitalize()} {failure}", "See the warnings.", claims=asserted())
         return
+    compares_groups = bool(options.groups) and tables["groups"]["converged"].all()
     for ages in options.ages:
-        rows = {name: latest(table[table["ages"] == ages]) for name, table in own.items() if "ages" in table}
-        areas, whole = rows["estimates"], rows["overall"].iloc[0]
-        subject = "age-adjusted rate" + ("" if whole["age_span"] == "0+" else f" at ages {whole['age_span']}")
-        subject += ("" if pd.isna(stratum) else f" for {stratum}") + when(areas)
-        yield level_finding(outcome, areas, whole, subject)
-        yield comparing.benchmark_finding(outcome, areas, options.benchmark_column, subject, _SOURCE)
-        if options.groups:
-            yield from comparing.group_findings(outcome, rows["groups"], rows["inequality"], subject, _SOURCE)
+        rows = {name: latest(table[table["ages"] == ages]) for name, table in tables.items() if "ages" in table}
+        areas = rows["estimates"]
+        overall = rows["overall"].iloc[0]
+        subject = f"age-adjusted {noun}" + ("" if overall["age_span"] == "0+" else f" at ages {overall['age_span']}")
+        subject += ("" if pd.isna(stratum) else f" for {stratum}") + in_last_period(areas)
+        yield level_finding(outcome, areas, overall, subject)
+        yield comparing.benchmark_finding(outcome, areas, options.benchmark_column, subject, source)
+        if compares_groups:
+            yield from comparing.group_findings(outcome, rows["groups"], rows["inequality"], subject, source)
+    if options.groups and not compares_groups:
+        yield Finding(outcome, f"The refit that compares the groups {failure}", "See the warnings.", claims=asserted())
 
 
 def _view(areas: pd.DataFrame, overall: pd.DataFrame, warning: str, column: str | None) -> View:
-    first, level = areas.iloc[0], overall["rate"].median()
-    rates = rate_layer(risk_breaks(areas["rate"] / level), level, per_words(first))
-    help = f"The rate at ages {first['age_span']}, as if every area had the same mix of ages."
-    shares = class_labels(list(map(percent, SHARE_BREAKS)))
-    own = Layer(
-        "Own share",
-        "percent",
-        "How much of the rate's information is the area's own.",
-        SHARE_COLOURS,
-        shares,
-        SHARE_BREAKS,
+    """Return the layers of the interactive map for one range of ages. `column` has the benchmark's groups, if any."""
+    first = areas.iloc[0]
+    level = overall["rate"].median()
+    quantity = replace(Quantity.of(areas), average=level)
+    noun = quantity.noun
+    if quantity.is_risk:
+        rates = rate_layer(risk_breaks(areas["rate"] / level), level, per_words(first))
+    else:
+        rates = value_layer(quantity, areas["rate"])
+    help = f"The {noun} at ages {first['age_span']}, as if every area had the same mix of ages."
+    rates = rates._replace(
+        title=rate_label(areas), help=help, phrase=f"an age-adjusted {noun} of {with_unit('{}', areas)}"
     )
-    own = own._replace(remark="{} of that estimate comes from its own counts, and the rest from other areas.")
-    phrase = f"an age-adjusted rate of {{}} {per_words(first)}"
+    help = f"How much of the {noun}'s information is the area's own."
+    labels = class_labels(list(map(percent, FRACTION_BREAKS)))
+    remark = "{} of that estimate comes from its own counts, and the rest from other areas."
+    fractions = Layer("Own share", "percent", help, FRACTION_COLOURS, labels, FRACTION_BREAKS, remark=remark)
     statuses = pd.Series("observed", areas.index).mask(areas["cases_high"] > areas["cases_low"], "suppressed")
     words = {"observed": "Shown", "suppressed": "Some hidden", "missing": "Missing"}
-    looks = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
+    legend = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
+    rule = f"Whether the {noun} {_RELIABLE.format(quantity.wording)}."
     layers = {
-        "risk": (rates._replace(title=rate_label(areas), help=help, phrase=phrase), areas["rate"]),
-        **{end: (Layer(f"{end.capitalize()} 95%"), areas[end]) for end in ("lower", "upper")},
-        "own_share": (own, areas["own_share"]),
-        "reliable": classes("Reliable", f"Whether the rate {RELIABLE}.", looks, areas["reliable"]),
+        "risk": (rates, areas["rate"]),
+        **{limit: (Layer(f"{limit.capitalize()} 95%"), areas[limit]) for limit in ("lower", "upper")},
+        "own_share": (fractions, areas["own_share"]),
+        "reliable": classes("Reliable", rule, legend, areas["reliable"]),
         "status": status_layer("Counts", words, statuses.mask(areas["cases_low"].isna(), "missing")),
         **comparing.benchmark_layers(areas, column),
     }
-    heading = ", ".join(
-        ["Age-adjusted", f"ages {first['age_span']}", *([] if pd.isna(first["stratum"]) else [first["stratum"]])]
-    )
+    heading = f"Age-adjusted, ages {first['age_span']}" + ("" if pd.isna(first["stratum"]) else f", {first['stratum']}")
+    view = View(first["outcome"], heading, layers, warning)
     if overall["period"].isna().all():
-        return View(first["outcome"], heading, layers, warning)
-    return View(
-        first["outcome"], heading, layers, warning, overall.set_index("period")["rate"], overall["year"].tolist()
-    )
+        return view
+    return view._replace(overall=overall.set_index("period")["rate"], times=overall["year"].tolist())
 
 
 def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list[str]) -> Iterator[str]:
+    """Yield the sentences for the methods section of a paper."""
+    wording = Quantity.of(tables["estimates"]).wording
     timed = ", and in the same way by period" if tables["overall"]["period"].notna().any() else ""
     yield (
-        f"Rates by age ({series(tables['by_age']['age'].unique(), 99)}) were estimated by a Poisson model with the "
-        "study's own curve of age, a BYM2 effect of area (Riebler et al. 2016), and each area's departures from that "
-        f"curve as a random walk over the ages{timed}, partly smooth over the map (Knorr-Held 2000)."
+        f"{wording.noun.capitalize()}s by age ({series(tables['by_age']['age'].unique(), 99)}) were estimated by a "
+        f"{wording.distribution} model with the study's own curve of age, a BYM2 effect of area (Riebler et al. 2016), "
+        f"and each area's departures from that curve as a random walk over the ages{timed}, partly smooth over the map "
+        "(Knorr-Held 2000)."
     )
     if len(strata) > len(options.apart) + 1:
         yield "Within an age group, other strata were pooled, and not adjusted for."
@@ -125,7 +143,7 @@ def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list
     given = [f"{scale_words(prior)} for {name}" for name, prior in options.priors if prior]
     others = f"{scale_words(ScalePrior(half_normal=1))} for each {'other ' * bool(given)}standard deviation"
     yield f"Priors were {series([*given, others, 'uniform for each rho'], 99)}."
-    yield from describe_engines({"these rates": options.engine})
+    yield from describe_engines({f"these {wording.noun}s": options.engine})
     if options.groups:
         yield comparing.GROUP_METHODS
     if options.groups and len(tables["inequality"]):
@@ -133,35 +151,41 @@ def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list
 
 
 def section(options: Adjusted, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+    """Return the report's section, given the tables of adjusted/ by name."""
+    quantity = Quantity.of(tables["estimates"])
+    noun = quantity.noun
     introduction = (
-        "Areas differ in age, and so would differ in their rates anyway. An age-adjusted rate gives every area the "
-        "same ages. Each area's rates by age are steadied by its neighbours', so that it has one even where counts "
-        "are hidden."
+        f"Areas differ in age, and so would differ in their {noun}s anyway. An age-adjusted {noun} gives every area "
+        f"the same ages. Each area's {noun}s by age are steadied by its neighbours', so that it has one even where "
+        "counts are hidden."
     )
-    section = Section("Age-adjusted rates", introduction, captions=CAPTIONS, uses=("neighbours",))
-    section.main_figures, names = ("rates", "own", "overall", "groups"), {"adjusted": "Rates by age"}
-    for subject, own in by_subject(tables):
-        warning = own["fit"]["warning"].fillna("").iloc[0]
-        section.warnings += [f"{subject}, age-adjusted rates: {warning}"] if warning else []
-        section.findings += _findings(own, options)
+    captions = {name: caption.format(noun=noun) for name, caption in CAPTIONS.items()}
+    section = Section(f"Age-adjusted {noun}s", introduction, captions=captions, uses=("neighbours",))
+    section.main_figures = ("rates", "own", "overall", "groups")
+    subjects = dict(by_subject(tables))
+    fits = {"fit": f"age-adjusted {noun}s", "groups": "the refit for groups", "checks": "the predictive checks"}
+    for subject, rows in subjects.items():
+        warnings = {name: rows[name]["warning"].fillna("").iloc[0] for name in fits if name in rows}
+        section.warnings += [f"{subject}, {fits[name]}: {warning}" for name, warning in warnings.items() if warning]
+        section.findings += _findings(rows, options, noun)
         for ages in options.ages:
-            areas, overall = (own[name][own[name]["ages"] == ages] for name in ("estimates", "overall"))
-            section.views.append(_view(areas, overall, warning, options.benchmark_column))
-    shown = {
-        name: pd.concat(own[name].assign(outcome=key) for key, own in by_subject(tables))
-        for name in tables.keys() & {"fit", "parameters", "checks"}
-    }
-    fits = [
+            areas, overall = (rows[name][rows[name]["ages"] == ages] for name in ("estimates", "overall"))
+            section.views.append(_view(areas, overall, warnings["fit"], options.benchmark_column))
+
+    def with_subjects(name: str) -> pd.DataFrame:
+        return pd.concat(rows[name].assign(outcome=subject) for subject, rows in subjects.items())
+
+    fit_rows = [
         {"Outcome": row.outcome, "Converged": "Yes" if row.converged else "NO", "WAIC": fixed(row.waic, 1)}
-        for row in shown["fit"].itertuples()
+        for row in with_subjects("fit").itertuples()
     ]
-    section.diagnostics.append(Listing("Fits of the rates by age", "", fits))
-    sds = shown["parameters"][shown["parameters"]["parameter"].str.startswith(("sigma", "rho"))]
-    section.diagnostics += (
-        one._replace(caption="Parameters of the rates by age") for one in parameter_listings(sds, names)
-    )
-    if options.checks:
-        section.diagnostics.append(comparing.check_listing(shown["checks"], names))
-        section.warnings += comparing.check_warnings(shown["checks"], names)
+    section.diagnostics.append(Listing(f"Fits of the {noun}s by age", "", fit_rows))
+    names = {"adjusted": f"{noun.capitalize()}s by age"}
+    hyperparameters = with_subjects("parameters").query("parameter.str.match('sigma|rho')")
+    for listing in parameter_listings(hyperparameters, names, quantity):
+        section.diagnostics.append(listing._replace(caption=f"Parameters of the {noun}s by age"))
+    if options.checks and len(checks := with_subjects("checks").query("converged")):
+        section.diagnostics.append(comparing.check_listing(checks, names))
+        section.warnings += comparing.check_warnings(checks, names)
     section.methods += _methods(options, tables, study.options.counts.strata)
     return section

@@ -1,11 +1,11 @@
-"""The `adjusted` block of the config."""
+"""Define the `adjusted` block of the config."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ratemap.analyses.declaration import Comparing, Sources
+from ratemap.analyses.declaration import COUNT_FAMILIES, Comparing, Sources
 from ratemap.errors import listing
 from ratemap.inference.model.priors import ScalePrior
 from ratemap.inference.options import Sampling
@@ -20,20 +20,23 @@ class AdjustedPriors(Options):
     """The priors of the standard deviations. Each is by default `{half_normal: 1}`."""
 
     sigma: ScalePrior | None = None
-    """For the areas' effects."""
+    """The prior for the sd of the areas' effects."""
     sigma_age: ScalePrior | None = None
-    """For the areas' departures from the study's pattern of age."""
+    """The prior for the sd of the areas' departures from the study's pattern of age."""
     sigma_trend: ScalePrior | None = None
-    """For their departures from its trend."""
+    """The prior for the sd of the areas' departures from the study's trend."""
     sigma_age_trend: ScalePrior | None = None
-    """For the ages' departures from that trend."""
+    """The prior for the sd of the ages' departures from the study's trend."""
 
 
 class Adjusted(Comparing):
-    """Estimates every area's age-adjusted rate, from a model of its rates at each age."""
+    """Estimates every area's age-standardised rate or proportion, from a model of its values at each age."""
 
-    NEEDS, FAMILIES, BY_CELL = "counts", ("poisson",), True
-    TABLES, OTHER_FILES = ("estimates", "by_age", "overall", "parameters", "fit"), ("estimates.gpkg", "figures")
+    NEEDS = "counts"
+    FAMILIES = COUNT_FAMILIES
+    BY_CELL = True
+    TABLES = ("estimates", "by_age", "overall", "parameters", "fit")
+    OTHER_FILES = ("estimates.gpkg", "figures")
     STARTER = "# adjusted: {{standard: us2000}}    # age-adjusted rates. Needs ages among the `strata`"
 
     standard: Annotated[StandardName | StandardTable, BeforeValidator(parse_standard)]
@@ -55,7 +58,7 @@ class Adjusted(Comparing):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """It compares the groups that `rates` does."""
+        """Return the block with the groups of `rates`, unless it names others."""
         return {"groups": study["rates"].groups} | block if study.get("rates") else block
 
     @field_validator("ages")
@@ -74,11 +77,15 @@ class Adjusted(Comparing):
         return self
 
     def check_against(self, study: Sources) -> None:
+        """Raise a ValueError if the counts lack a population, strata, or a stratum that is to be kept apart."""
         study.require_denominators()
         if study.counts and (study.counts.gives_expected or not study.counts.strata):
-            raise ValueError("`adjusted` needs `counts` with `population`, and an age group among its `strata`")
+            raise ValueError(
+                "`adjusted` needs `counts` with `population` or `trials`, and an age group among its `strata`"
+            )
         if study.counts and (unknown := [name for name in self.apart if name not in study.counts.strata]):
             raise ValueError(f"`adjusted.apart` has {listing(unknown)}, which `counts.strata` must list")
 
     def notes(self, study: Sources) -> list[str]:
+        """Return the jobs that write notes, which include the fit."""
         return [*super().notes(study), "estimates"]

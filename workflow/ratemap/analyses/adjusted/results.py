@@ -1,6 +1,5 @@
-"""The tables of `adjusted`."""
+"""Build the result tables of `adjusted`."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,15 +10,16 @@ import pandas as pd
 from scipy import sparse
 
 from ratemap import progress
-from ratemap.analyses.adjusted.methods.fits import AgeFit, drawn_rates, fit_ages
+from ratemap.analyses.adjusted.methods.fits import AgeFit, fit_ages, rate_draws
 from ratemap.analyses.adjusted.methods.grid import Grid, grids, range_weights
 from ratemap.analyses.adjusted.methods.model import build_model
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.arrays import Floats
+from ratemap.inference.fit import fit
 from ratemap.inference.groups import GroupRates, against_benchmark, group_table, index_table, informed, membership
-from ratemap.inference.laplace.blocks.engine import Posterior
 from ratemap.inference.model.group_effects import group_design
-from ratemap.inference.parameter import Parameter
+from ratemap.inference.parameter import LEVELS, Parameter
+from ratemap.inference.posterior import Summary, convergence_columns
 from ratemap.inference.predictive import check_model
 from ratemap.ingest.bands import Bands, shared_bands
 from ratemap.ingest.cells import YEARLY, Counts
@@ -29,186 +29,225 @@ from ratemap.io.draws import Draws
 from ratemap.io.record import Record
 from ratemap.smoothers.car.fits import fit_of
 from ratemap.smoothers.interface import Setting
-from ratemap.smoothers.reliability import precise_rate
 from ratemap.streams import stream
 
 METHOD = "adjusted"
 _TABLES = (*Adjusted.TABLES, "groups", "inequality", "checks", "left_out")
-LEAST_OWN_SHARE = 0.2
-"""A rate with a smaller share of its own is borrowed almost wholly, and is not reliable."""
+# A rate that has less of its precision from the area's counts is almost wholly borrowed, and is not reliable.
+_MIN_DATA_FRACTION = 0.2
+_APPROXIMATION_FAILED = (
+    "NOT CONVERGED: the approximation that measures each area's own information. The sampled estimates do not rest on "
+    "it, but none can be called reliable."
+)
 
 
-def _of_groups(rates: Floats, people: Floats, members: sparse.csr_array) -> Floats:
-    """From draws x areas x periods x bands to the same of groups. At an age without people, its areas count alike."""
-    sums, (draws, areas) = members @ people.reshape(len(people), -1), rates.shape[:2]
-    weights = people.reshape(areas, -1) + (members.T @ (sums == 0))
-    totals = members @ (np.moveaxis(rates.reshape(draws, areas, -1), 0, 2) * weights[..., None]).reshape(areas, -1)
-    means = totals.reshape(*sums.shape, draws) / np.maximum(members @ weights, 1e-300)[..., None]
+def _group_rates(rates: Floats, population: Floats, members: sparse.csr_array) -> Floats:
+    """Return population-weighted means over each group's areas, for rates as draws x areas x periods x bands.
+
+    At an age for which a group has no population, its areas count equally.
+    """
+    draws, areas = rates.shape[:2]
+    population = population.reshape(areas, -1)
+    weights = population + members.T @ (members @ population == 0)
+    weighted = np.moveaxis(rates.reshape(draws, areas, -1), 0, 2) * weights[..., None]
+    totals = (members @ weighted.reshape(areas, -1)).reshape(members.shape[0], -1, draws)
+    means = totals / np.maximum(members @ weights, 1e-300)[..., None]
     return np.moveaxis(means, 2, 0).reshape(draws, -1, *rates.shape[2:])
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Standardisation:
+    """This fits one grid, and directly standardises its age-specific rates on each joint posterior draw."""
+
+    grid: Grid
     options: Adjusted
     bands: Bands
     spans: list[str]
     weights: Floats
-    """Ranges x bands, times `per`."""
+    """The standard's weights as ranges x bands, times `per`."""
     groups: pd.DataFrame
     setting: Setting
     per: float
     threads: int
 
-    def adjusted(self, batches: Iterable[Floats], grid: Grid, columns: Sequence[pd.Series]) -> list[Floats]:
-        """Draws x units x periods x ranges: of the areas, and then of each column's groups."""
-        members, found = list(map(membership, columns)), []
+    def _standardise(self, batches: Iterable[Floats], groupings: Sequence[pd.Series]) -> list[Floats]:
+        """Return draws x units x periods x ranges of standardised rates: for the areas, and then for each grouping."""
+        memberships = list(map(membership, groupings))
+        standardised = []
         for rates in batches:
-            units = [rates, *(_of_groups(rates, grid.people, own) for own in members)]
-            found.append([(own @ self.weights.T).astype(np.float32) for own in units])
-        return [np.concatenate(parts) for parts in zip(*found, strict=True)]
+            units = [rates, *(_group_rates(rates, self.grid.population, members) for members in memberships)]
+            standardised.append([(by_age @ self.weights.T).astype(np.float32) for by_age in units])
+        return [np.concatenate(parts) for parts in zip(*standardised, strict=True)]
 
-    def slices(self, grid: Grid) -> Iterator[tuple[tuple[Any, ...], dict[str, str | None]]]:
-        """Each range and period: its place along the last two axes, and its columns."""
-        for (at, ages), (when, period) in product(enumerate(self.options.ages), enumerate(grid.periods)):
-            keys = {"outcome": grid.outcome, "ages": ages, "period": period or None}
-            yield (..., when, at), keys | {"stratum": grid.stratum or None, "age_span": self.spans[at]}
+    def _slices(self) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
+        """Yield each range and period as an index into the last two axes, with the columns that identify it."""
+        for (span, ages), (time, period) in product(enumerate(self.options.ages), enumerate(self.grid.periods)):
+            keys = {"outcome": self.grid.outcome, "ages": ages, "period": period or None}
+            yield (..., time, span), keys | {"stratum": self.grid.stratum or None, "age_span": self.spans[span]}
 
-    def in_ranges(self, values: Floats, grid: Grid) -> Floats:
-        """Sums over each range's bands; NaN only if all are."""
-        values, inside = values.reshape(grid.people.shape), self.weights.T > 0
+    def _range_totals(self, values: Floats) -> Floats:
+        """Return the cells' sums over each range's bands, as areas x periods x ranges. A sum is NaN only if all are."""
+        values = values.reshape(self.grid.population.shape)
+        inside = self.weights.T > 0
         return np.where(~np.isnan(values) @ inside, np.nan_to_num(values) @ inside, np.nan)
 
-
-def _estimates(run: _Run, grid: Grid, fit: AgeFit) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
-    """The areas' rows, the whole study's, and the areas' draws."""
-    options, geography, column = run.options, run.setting.geography, run.options.benchmark_column
-    columns = [pd.Series("study", range(len(geography)), "category"), *([run.groups[column]] if column else [])]
-    draws, whole, *of_groups = run.adjusted(fit.draws, grid, columns)
-    # The cells' own means keep the skew of their counts, unless a cell without a count is too vague to have one.
-    means = (fit.cells.risk.reshape(grid.unit.shape) * grid.unit) @ run.weights.T
-    low, high, people = (run.in_ranges(own, grid) for own in (grid.observed.low, grid.observed.high, grid.people))
-    rows, overall = [], []
-    for place, keys in run.slices(grid):
-        own, benchmarks = draws[place].astype(float), whole[place]
-        if column:
-            benchmarks = np.pad(of_groups[0][place], [(0, 0), (0, 1)], constant_values=np.nan)[:, columns[1].cat.codes]
-        elif isinstance(options.benchmark, float):
-            benchmarks = np.array(options.benchmark)
-        median, lower, upper = np.quantile(own, (0.5, 0.025, 0.975), axis=0)
-        rate, share, cases = (
-            np.where(means[place] < upper, means[place], median),
-            fit.own_share[place],
-            fit.own_cases[place],
+    def _estimates(
+        self, age_fit: AgeFit, summary: Summary, random: np.random.Generator
+    ) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
+        """Return the rows of estimates.csv and of overall.csv, and the draws of the areas' standardised rates."""
+        grid, options, geography = self.grid, self.options, self.setting.geography
+        column = options.benchmark_column
+        groupings = [pd.Series("study", range(len(geography)), "category"), *([self.groups[column]] if column else [])]
+        all_draws, overall_draws, *group_draws = self._standardise(
+            rate_draws(grid, age_fit.posterior, random), groupings
         )
-        reliable = precise_rate(cases, rate, lower, upper) & (share >= LEAST_OWN_SHARE) & (not fit.cells.failure)
-        table = {"id": geography.ids, "name": geography.names, **keys, "rate": rate, "lower": lower, "upper": upper}
-        table |= {"reliable": reliable, "per": run.per, "sd": own.std(axis=0), "own_share": share, "own_cases": cases}
-        table |= {"cases_low": low[place], "cases_high": high[place], "population": people[place]}
-        table |= {"benchmark": column or str(options.benchmark or "study"), **against_benchmark(own, benchmarks)}
-        rows.append(pd.DataFrame(table))
-        ends = dict(zip(("rate", "lower", "upper"), np.quantile(whole[place], (0.5, 0.025, 0.975)), strict=True))
-        overall.append({**keys, **ends, "per": run.per, "year": grid.years[place[1]] if keys["period"] else np.nan})
-    return pd.concat(rows), pd.DataFrame(overall), draws
+        means = grid.rates_of_risks(summary.risk) @ self.weights.T
+        totals = {"cases_low": grid.observed.low, "cases_high": grid.observed.high, "population": grid.population}
+        totals = {name: self._range_totals(values) for name, values in totals.items()}
+        # Beside a sampled fit that stands, what a failed approximation measured is left empty.
+        measured = 1.0 if age_fit.approximation.converged or not age_fit.posterior.converged else np.nan
+        estimates, overall = [], []
+        for index, keys in self._slices():
+            draws = all_draws[index].astype(float)
+            benchmarks = np.array(options.benchmark) if isinstance(options.benchmark, float) else overall_draws[index]
+            if column:
+                # An area without a group has the code -1, which picks the padding.
+                benchmarks = np.pad(group_draws[0][index], [(0, 0), (0, 1)], constant_values=np.nan)
+                benchmarks = benchmarks[:, groupings[1].cat.codes]
+            median, lower, upper = np.quantile(draws, LEVELS, axis=0)
+            # The cells' means keep the skew of their counts, but a cell without a count may be too vague to have one.
+            rate = np.where(means[index] < upper, means[index], median)
+            fraction, cases = measured * age_fit.data_fraction[index], measured * age_fit.effective_cases[index]
+            # The effective sample size is capped at the actual one, which it can pass near 0% and 100%.
+            sample_size = np.minimum(cases * self.per / rate, totals["population"][index])
+            precise = grid.family.is_precise(cases, sample_size, *np.array([rate, lower, upper]) / self.per)
+            reliable = precise & (fraction >= _MIN_DATA_FRACTION) & age_fit.posterior.converged
+            table = {"id": geography.ids, "name": geography.names, **keys, "rate": rate, "lower": lower, "upper": upper}
+            table |= {"reliable": reliable, "per": self.per, "sd": draws.std(axis=0), "own_share": fraction}
+            table |= {"own_cases": cases} | {name: values[index] for name, values in totals.items()}
+            table |= {"benchmark": column or str(options.benchmark or "study"), **against_benchmark(draws, benchmarks)}
+            estimates.append(pd.DataFrame(table))
+            limits = dict(zip(("rate", "lower", "upper"), np.quantile(overall_draws[index], LEVELS), strict=True))
+            year = grid.years[index[1]] if keys["period"] else np.nan
+            overall.append({**keys, **limits, "per": self.per, "year": year})
+        return pd.concat(estimates), pd.DataFrame(overall), all_draws
 
-
-def _cell_keys(run: _Run, grid: Grid) -> dict[str, Any]:
-    geography, (area, period, band) = run.setting.geography, np.indices(grid.people.shape).reshape(3, -1)
-    keys = {"id": np.array(geography.ids)[area], "name": np.array(geography.names)[area], "outcome": grid.outcome}
-    periods, ages = np.array([label or None for label in grid.periods]), np.array(list(map(str, run.bands.ages)))
-    return keys | {"age": ages[band], "period": periods[period], "stratum": grid.stratum or None}
-
-
-def _group_tables(run: _Run, grid: Grid, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
-    geography, options = run.setting.geography, run.options
-    has_count = grid.observed.informative.reshape(len(geography), -1).sum(axis=1) > 0
-    known = informed(run.groups, has_count)
-    model = build_model(
-        geography.adjacency, grid.years, len(run.bands.ages), options.priors, group_design(known, has_count)
-    )
-    posterior = Posterior(model, grid.likelihood, f"{grid.outcome}, groups", run.threads, None, options.memory_gb)
-    drawn = run.adjusted(drawn_rates(grid, posterior, random), grid, [column for _, column in known.items()])[1:]
-    people, tables, indices = run.in_ranges(grid.people, grid), [], []
-    for (name, column), draws in zip(run.groups.items(), drawn, strict=True):
-        reference = run.groups.attrs["references"][name]
-        for place, keys in run.slices(grid):
-            own, keys = membership(known[name]) @ people[place], keys | {"method": METHOD}
-            found = GroupRates.of_draws(np.where((own > 0) & (not posterior.failure), draws[place], np.nan), own)
-            tables.append(pd.DataFrame({**keys, **group_table(column, found, reference), "per": run.per}))
-            indices.append(pd.DataFrame({**keys, **index_table(column, found), "per": run.per}))
-            reference = tables[-1]["reference"].iloc[0]
-    return pd.concat(tables), pd.concat(indices)
-
-
-def _tables(run: _Run, grid: Grid) -> tuple[dict[str, pd.DataFrame], Floats]:
-    options, geography, random = run.options, run.setting.geography, stream(run.setting.seed, "adjusted", grid.stratum)
-    model = build_model(geography.adjacency, grid.years, len(run.bands.ages), options.priors)
-    fit, keys = fit_ages(model, grid, run.weights, options, random, run.threads), _cell_keys(run, grid)
-    estimates, overall, draws = _estimates(run, grid, fit)
-    # The slopes of the study's curves are of no interest, and may be skewed without harm.
-    cells = fit_of(replace(fit.cells, caution=""), grid.likelihood, lambda values: values, not len(geography.links))
-    if not cells.converged:
-        progress.logger.warning("warning: %s, adjusted rates: %s", grid.outcome, cells.warning)
-    unit, names = run.per * grid.unit.ravel(), {"outcome": grid.outcome, "method": METHOD, "stratum": keys["stratum"]}
-    rates = {
-        "rate": cells.risk * unit,
-        "lower": fit.cells.lower * unit,
-        "upper": fit.cells.upper * unit,
-        "per": run.per,
-    }
-    assert cells.criteria
-    criteria = cells.criteria._asdict() | {"waic": np.nansum(cells.criteria.waic)}
-    tables = {
-        "estimates": estimates,
-        "by_age": pd.DataFrame(keys | rates),
-        "overall": overall,
-        "parameters": pd.DataFrame({**names, **pd.DataFrame(cells.parameters, columns=list(Parameter._fields))}),
-        "fit": pd.DataFrame(
-            [names | criteria | {**cells.diagnostics, "converged": cells.converged, "warning": cells.warning}]
-        ),
-    }
-    if len(run.groups.columns):
-        tables["groups"], tables["inequality"] = _group_tables(run, grid, stream(run.setting.seed, "groups"))
-    if options.checks:
-        summary, left_out = check_model(grid.family, grid.observed, fit.posterior, stream(run.setting.seed, "checks"))
-        tables |= {
-            "checks": pd.DataFrame({**names, **summary}),
-            "left_out": pd.DataFrame({**keys, "method": METHOD, **left_out}),
+    def _cell_keys(self) -> dict[str, Any]:
+        """Return the columns that identify each cell of the grid."""
+        area, period, band = np.indices(self.grid.population.shape).reshape(3, -1)
+        return {
+            "id": np.array(self.setting.geography.ids)[area],
+            "name": np.array(self.setting.geography.names)[area],
+            "outcome": self.grid.outcome,
+            "age": np.array(list(map(str, self.bands.ages)))[band],
+            "period": np.array([label or None for label in self.grid.periods])[period],
+            "stratum": self.grid.stratum or None,
         }
-    return tables, draws
+
+    def _group_tables(self) -> dict[str, pd.DataFrame]:
+        """Return groups.csv and inequality.csv, from a refit with group effects. If that fails, they have no rates."""
+        grid, options, adjacency = self.grid, self.options, self.setting.geography.adjacency
+        has_count = grid.observed.informative.reshape(len(grid.population), -1).sum(axis=1) > 0
+        groups = informed(self.groups, has_count)
+        model = build_model(
+            adjacency, grid.years, len(self.bands.ages), options.priors, group_design(groups, has_count)
+        )
+        refit = fit(
+            model, grid.likelihood, f"{grid.outcome}, groups", threads=self.threads, memory_gb=options.memory_gb
+        )
+        if refit.failure:
+            progress.logger.warning("warning: %s, groups: NOT CONVERGED: %s.", grid.outcome, refit.failure)
+        batches = rate_draws(grid, refit, stream(self.setting.seed, "groups"))
+        group_draws = self._standardise(batches, [groups[name] for name in groups])[1:]
+        population = self._range_totals(grid.population)
+        last_columns = {"per": self.per, **convergence_columns(refit.failure)}
+        tables, indices = [], []
+        for (name, column), draws in zip(self.groups.items(), group_draws, strict=True):
+            reference = self.groups.attrs["references"][name]
+            for index, keys in self._slices():
+                sizes = membership(groups[name]) @ population[index]
+                rates = GroupRates.of_draws(np.where((sizes > 0) & refit.converged, draws[index], np.nan), sizes)
+                keys["method"] = METHOD
+                tables.append(pd.DataFrame({**keys, **group_table(column, rates, reference), **last_columns}))
+                indices.append(pd.DataFrame({**keys, **index_table(column, rates), **last_columns}))
+                reference = tables[-1]["reference"].iloc[0]
+        return {"groups": pd.concat(tables), "inequality": pd.concat(indices)}
+
+    def tables(self) -> tuple[dict[str, pd.DataFrame], Floats]:
+        """Return the tables by name, and the standardised rates as draws x areas x periods x ranges."""
+        grid, options, geography = self.grid, self.options, self.setting.geography
+        random = stream(self.setting.seed, "adjusted", grid.stratum)
+        model = build_model(geography.adjacency, grid.years, len(self.bands.ages), options.priors)
+        age_fit = fit_ages(model, grid, self.weights, options, random, self.threads)
+        caution = _APPROXIMATION_FAILED if age_fit.posterior.converged and age_fit.approximation.failure else ""
+        # The engine cautions against skewed slopes, but those of the study's curves are of no interest.
+        summary = replace(age_fit.posterior.summarise(1.0), caution="")
+        estimates, overall, draws = self._estimates(age_fit, summary, random)
+        cell_fit = fit_of(summary, grid.likelihood, lambda values: values, not len(geography.links))
+        warning = f"{caution} {cell_fit.warning}".strip()
+        if caution or not cell_fit.converged:
+            progress.logger.warning("warning: %s, adjusted rates: %s", grid.outcome, warning)
+        risks = {"rate": cell_fit.risk, "lower": summary.lower, "upper": summary.upper}
+        by_age = {name: self.per * grid.rates_of_risks(values).ravel() for name, values in risks.items()}
+        keys = {"outcome": grid.outcome, "method": METHOD, "stratum": grid.stratum or None}
+        assert cell_fit.criteria
+        fit_row = keys | cell_fit.criteria._asdict() | {"waic": np.nansum(cell_fit.criteria.waic)}
+        tables = {
+            "estimates": estimates,
+            "by_age": pd.DataFrame(self._cell_keys() | by_age | {"per": self.per}),
+            "overall": overall,
+            "parameters": pd.DataFrame({**keys, **pd.DataFrame(cell_fit.parameters, columns=list(Parameter._fields))}),
+            "fit": pd.DataFrame(
+                [fit_row | {**cell_fit.diagnostics, "converged": cell_fit.converged, "warning": warning}]
+            ),
+        }
+        if len(self.groups.columns):
+            tables |= self._group_tables()
+        if options.checks:
+            checks = check_model(grid.family, grid.observed, age_fit.approximation, stream(self.setting.seed, "checks"))
+            tables["checks"] = pd.DataFrame({**keys, **checks.summary})
+            tables["left_out"] = pd.DataFrame({**self._cell_keys(), "method": METHOD, **checks.cells})
+        crude_rate = np.average(grid.rates_of_risks(summary.risk), weights=grid.population)
+        labels = grid.family.label_columns(self.per * crude_rate)
+        return {name: table.assign(**labels) if "per" in table else table for name, table in tables.items()}, draws
 
 
 def adjust(
     options: Adjusted,
     counts: Counts,
-    timed: bool,
+    has_periods: bool,
     groups: pd.DataFrame,
     setting: Setting,
     per: float,
     record: Record,
     threads: int = 1,
 ) -> tuple[dict[str, pd.DataFrame], Draws]:
-    """The tables by name, and the draws. What the options do not ask for is empty."""
+    """Estimate each area's age-standardised rate or proportion per `per`, and return the tables and the joint draws.
+
+    `has_periods` says whether the config names a column of periods, and `groups` has a column for each grouping of the
+    areas. A table that the options do not ask for is empty, as are the draws.
+    """
     bands = shared_bands(counts, read_standard(options.standard, record), record)
     spans, weights = range_weights(bands, options.ages, counts.file)
-    run, parts, kept = _Run(options, bands, spans, per * weights, groups, setting, per, threads), defaultdict(list), {}
-    if timed and options.periods == "apart":
+    if has_periods and options.periods == "apart":
         warn_of_empty_ends(counts, record)
-    every = list(grids(counts, bands, options, timed))
-    periods = [period for period in ["", *counts.periods] if any(period in grid.periods for grid in every)]
-    for grid in every:
-        tables, draws = _tables(run, grid)
-        for name, table in tables.items():
-            parts[name].append(table)
+    all_grids = list(grids(counts, bands, options, has_periods))
+    periods = [period for period in ["", *counts.periods] if any(period in grid.periods for grid in all_grids)]
+    by_grid, kept = [], {}
+    for grid in all_grids:
+        tables, draws = _Standardisation(
+            grid, options, bands, spans, per * weights, groups, setting, per, threads
+        ).tables()
+        by_grid.append(tables)
         if options.draws:
-            subject, draws = (
-                ", ".join(filter(None, [grid.outcome, grid.stratum])),
-                stream(setting.seed).permutation(draws),
-            )
+            subject = ", ".join(filter(None, [grid.outcome, grid.stratum]))
             kept[subject] = np.full((*draws.shape[:2], len(periods), draws.shape[3]), np.nan, np.float32)
-            kept[subject][:, :, [periods.index(period) for period in grid.periods]] = draws
-    labels = {"outcome": list(kept), "id": counts.ids, "period": periods, "ages": options.ages}
-    tables = {name: pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True) for name in _TABLES}
+            kept[subject][:, :, list(map(periods.index, grid.periods))] = stream(setting.seed).permutation(draws)
+    tables = {
+        name: pd.concat([part.get(name, pd.DataFrame()) for part in by_grid], ignore_index=True) for name in _TABLES
+    }
     for table in tables.values():
         if "per" in table:
             table["rate_time"] = None if counts.years is None else YEARLY
+    labels = {"outcome": list(kept), "id": counts.ids, "period": periods, "ages": options.ages}
     return tables, Draws("rate", labels, np.stack(list(kept.values()), 1) if kept else np.empty(0))

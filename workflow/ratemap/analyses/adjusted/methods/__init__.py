@@ -1,1 +1,1 @@
-"""The statistics of `adjusted`."""
+"""These modules arrange the counts by age, and build and fit the model of age-specific rates."""

@@ -1,4 +1,4 @@
-"""The model's posterior, and joint draws of its rates."""
+"""Fit the model of age-specific rates, and measure how much of each standardised rate is borrowed."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,66 +8,77 @@ import numpy as np
 from ratemap.analyses.adjusted.methods.grid import Grid
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.arrays import Floats
-from ratemap.inference.laplace.blocks.engine import Posterior
-from ratemap.inference.laplace.blocks.model import BlockModel
+from ratemap.inference.fit import fit
+from ratemap.inference.laplace.blocks.engine import BlockPosterior
 from ratemap.inference.laplace.blocks.propagation import Measure, Moments
-from ratemap.inference.model.single_field import Summary
-from ratemap.inference.options import Sampling
+from ratemap.inference.model.latent import LatentGaussianModel
+from ratemap.inference.posterior import Posterior
 
 DRAWS = 2000
-_SAMPLED_AT_ONCE = 100
 
 
-def _own_information(grid: Grid, weights: Floats) -> Measure:
-    """The variance of each log adjusted rate, and what it would be without the counts of its area, period and ages."""
-    areas, periods, bands = grid.people.shape
+def _information_measure(grid: Grid, weights: Floats) -> Measure:
+    """Return a measure of the variance of each log standardised rate, with and without the counts behind it.
 
-    def take(moments: Moments) -> Floats:
-        blocks = np.einsum("itatb->itab", moments.blocks.reshape(areas, periods, bands, periods, bands))
-        rates, found = np.exp(moments.means).reshape(grid.people.shape) * grid.unit, []
-        for own in weights:
-            slopes = (rates * own / (rates @ own)[..., None])[..., None]
-            left_out = np.eye(bands) - blocks * (moments.information.reshape(grid.people.shape) * (own > 0))[:, :, None]
-            moves = blocks @ slopes
-            found.append([(slopes * one).sum(axis=(2, 3)) for one in (moves, np.linalg.solve(left_out, moves))])
-        return np.moveaxis(np.array(found), 0, -1)
+    Those are the counts of its area, period and ages. The variances come from the delta method. The measure gives them
+    and the factor that turns a precision into a number of cases, as 3 x areas x periods x ranges.
+    """
+    areas, periods, bands = grid.population.shape
 
-    return Measure(lambda _: np.empty(0), take)
+    def variances(moments: Moments) -> Floats:
+        covariances = np.einsum("itatb->itab", moments.blocks.reshape(areas, periods, bands, periods, bands))
+        information = moments.information.reshape(areas, periods, 1, bands)
+        rates = grid.rates(moments.means.ravel())
+        by_range = []
+        for band_weights in weights / weights.sum(axis=1, keepdims=True):
+            standardised = rates @ band_weights
+            # Under a canonical link, a rate's derivative in its effect is its variance function.
+            gradient = (grid.family.variance(rates) * band_weights / standardised[..., None])[..., None]
+            posterior = covariances @ gradient
+            cavity = np.linalg.solve(np.eye(bands) - covariances * information * (band_weights > 0), posterior)
+            with_counts, without_counts = ((gradient * product).sum(axis=(2, 3)) for product in (posterior, cavity))
+            by_range.append([with_counts, without_counts, grid.family.variance(standardised) / standardised])
+        return np.moveaxis(np.array(by_range), 0, -1)
+
+    return Measure(lambda _: np.empty(0), variances)
 
 
 class AgeFit(NamedTuple):
+    """This is a fit of the age-specific rates. Its arrays are areas x periods x ranges of age."""
+
     posterior: Posterior
-    cells: Summary
-    draws: Iterator[Floats]
-    """Batches of rates per person: draws x areas x periods x bands."""
-    own_share: Floats
-    """Areas x periods x ranges of age."""
-    own_cases: Floats
-    """The count that has the precision which the rate's own counts add."""
+    """The posterior from the engine that the options name."""
+    approximation: BlockPosterior
+    """The Laplace posterior, which is the same one unless the engine samples. The arrays come from it."""
+    data_fraction: Floats
+    """The fraction of a standardised rate's posterior precision that its counts give. It is the column `own_share`."""
+    effective_cases: Floats
+    """The cases in a simple sample that would give as much precision as those counts. It is the column `own_cases`."""
 
 
-def drawn_rates(grid: Grid, posterior: Posterior, random: np.random.Generator) -> Iterator[Floats]:
+def rate_draws(grid: Grid, posterior: Posterior, random: np.random.Generator) -> Iterator[Floats]:
+    """Yield batches of joint posterior draws of the rates per person, as draws x areas x periods x bands."""
     for effects, _ in posterior.draws(DRAWS, random):
-        yield np.exp(np.moveaxis(effects, 2, 0).reshape(-1, *grid.unit.shape)) * grid.unit
+        yield grid.rates(np.moveaxis(effects, 2, 0).reshape(-1, grid.population.size))
 
 
 def fit_ages(
-    model: BlockModel, grid: Grid, weights: Floats, options: Adjusted, random: np.random.Generator, threads: int
+    model: LatentGaussianModel,
+    grid: Grid,
+    weights: Floats,
+    options: Adjusted,
+    random: np.random.Generator,
+    threads: int,
 ) -> AgeFit:
-    """`weights` are ranges x bands."""
+    """Fit the model to a grid, given the standard's weights, on any scale, as ranges x bands."""
     task = ", ".join(filter(None, [grid.outcome, grid.stratum, "adjusted rates"]))
-    posterior = Posterior(model, grid.likelihood, task, threads, _own_information(grid, weights), options.memory_gb)
-    variances, without = np.stack([point.measured for point in posterior.points], -1)
-    share, cases = (
-        (values @ posterior.weights).clip(0) for values in (1 - variances / without, 1 / variances - 1 / without)
-    )
-    if options.engine == "laplace":
-        return AgeFit(posterior, posterior.summarise(1.0), drawn_rates(grid, posterior, random), share, cases)
-    # Imported here so that only a job that samples loads PyMC.
-    from ratemap.inference.sampling.block_nuts import sample_blocks
-
-    summary, effects = sample_blocks(model, grid.likelihood, 1.0, options.sampling or Sampling(), random, threads)
-    batches = np.array_split(effects[np.linspace(0, len(effects) - 1, DRAWS).astype(int)], DRAWS // _SAMPLED_AT_ONCE)
-    return AgeFit(
-        posterior, summary, (np.exp(own.reshape(-1, *grid.unit.shape)) * grid.unit for own in batches), share, cases
-    )
+    measure = _information_measure(grid, weights)
+    approximation = fit(model, grid.likelihood, task, threads=threads, measure=measure, memory_gb=options.memory_gb)
+    with_counts, without_counts, cases_per_precision = np.stack(approximation.measured, -1)
+    data_fraction = (1 - with_counts / without_counts) @ approximation.weights
+    effective_cases = ((1 / with_counts - 1 / without_counts) * cases_per_precision) @ approximation.weights
+    posterior: Posterior = approximation
+    if options.engine != "laplace":
+        engine = {"engine": options.engine, "sampling": options.sampling, "random": random, "threads": threads}
+        posterior = fit(model, grid.likelihood, task, **engine)
+    return AgeFit(posterior, approximation, data_fraction.clip(0), effective_cases.clip(0))
