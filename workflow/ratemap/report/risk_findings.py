@@ -13,7 +13,7 @@ from ratemap.report.words import area_names, number, series
 from ratemap.smoothers.comparison import close_models, compare_models
 
 WHERE_HIGH = "where rates are high"
-"""The question that `rates` and `hotspots` can both answer."""
+"""The question that more than one analysis can answer, and that the report leaves to one of them."""
 _FDR = 0.05
 _MAX_NAMED = 5
 _STATUS_PHRASES = {
