@@ -16,14 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap._jit import jit_fastmath
+from ratemap._jit import jit_fastmath, jit_inline
 from ratemap.arrays import Floats, Ints
 from ratemap.inference.linalg.graph import LOGIT_REACH, Field
 from ratemap.inference.model.effects import INTRINSIC, PROPER
 from ratemap.inference.model.latent import LatentGaussianModel
-
-# Any precision for a spare mean gives the same posterior. This one, for each area, is like that of the field's shape.
-_SPARE_PRECISION = 4.0
 
 
 class FieldPriors(NamedTuple):
@@ -64,7 +61,8 @@ def field_priors(model: LatentGaussianModel, kinds: Sequence[str]) -> FieldPrior
 
     free = model.component_means & (component != component[sizes.argmax()])
     constrained = intrinsic & (sizes > 1) & ~free
-    mean_sd = np.where(constrained, (_SPARE_PRECISION * sizes * scale) ** -0.5, 1.0)
+    # Any sd for a spare mean gives the same posterior. This one is on the scale of the field's other coordinates.
+    mean_sd = np.where(constrained, (sizes * scale) ** -0.5, 1.0)
     volume = np.maximum(mass @ (sizes > 1), 1)[:, None]
     level_weights = (sizes > 1) * np.where(intrinsic, 1 / (sizes * mean_sd), mass / np.sqrt(volume))
     series = [graph.determinant_series(name == "leroux") if name in PROPER else 0.0 for name in kinds]
@@ -83,14 +81,20 @@ def field_priors(model: LatentGaussianModel, kinds: Sequence[str]) -> FieldPrior
     )
 
 
+@jit_inline
+def neighbour_sum(priors: FieldPriors, values: Floats, area: int) -> float:
+    """Return the sum of the values of an area's neighbours."""
+    total = 0.0
+    for link in range(priors.starts[area], priors.starts[area + 1]):
+        total += values[priors.neighbours[link]]
+    return total
+
+
 @jit_fastmath
 def add_neighbours(priors: FieldPriors, values: Floats, sums: Floats) -> None:
     """Add W @ values to `sums`."""
     for area in range(len(values)):
-        total = 0.0
-        for link in range(priors.starts[area], priors.starts[area + 1]):
-            total += values[priors.neighbours[link]]
-        sums[area] += total
+        sums[area] += neighbour_sum(priors, values, area)
 
 
 @jit_fastmath

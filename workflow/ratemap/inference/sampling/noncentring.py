@@ -3,7 +3,9 @@
 Sampling a field in units of its prior suits areas with few cases, and sampling the linear predictor suits those with
 many. Suppose that an area's value u has the prior precision d, and that the residuals left by the earlier fields give
 it the score g and the information h. Then u = (x + g / sqrt(d + h)) / sqrt(d + h) makes the sampled x nearly standard
-normal in both cases. These quantities are rough, which affects the sampler's speed and not its posterior.
+normal in both cases. The score also has the prior's part from the neighbours that come earlier in the map's order, as
+in a Gauss-Seidel sweep. That leaves the Jacobian triangular, and to first order makes x independent of rho, which
+would otherwise mix slowly. These quantities are rough, which affects the sampler's speed and not its posterior.
 """
 
 import math
@@ -13,7 +15,7 @@ import numpy as np
 
 from ratemap._jit import jit_calling, jit_fastmath
 from ratemap.arrays import Bools, Floats
-from ratemap.inference.sampling.field_priors import FieldPriors, add_neighbours, less_levels
+from ratemap.inference.sampling.field_priors import FieldPriors, add_neighbours, less_levels, neighbour_sum
 
 _compiled = jit_calling(add_neighbours, kind=jit_fastmath)
 
@@ -52,7 +54,7 @@ def _lagged(priors: FieldPriors, k: int, field: Floats, count: int) -> Floats:
 
 @_compiled
 def subtract_fields(
-    plan: Noncentring, priors: FieldPriors, loadings: Floats, x: Floats, residuals: Floats
+    plan: Noncentring, priors: FieldPriors, loadings: Floats, rhos: Floats, x: Floats, residuals: Floats
 ) -> tuple[Floats, Floats, float]:
     """Return the fields at the coordinates `x`, each value's derivative in its coordinate, and the log Jacobian.
 
@@ -62,7 +64,7 @@ def subtract_fields(
     cells, areas = residuals.shape
     fields = np.zeros(x.shape)
     sds = np.empty(x.shape)
-    for k in range(len(x)):
+    for k, field in enumerate(fields):
         information = np.zeros(areas)
         score = np.zeros(areas)
         for cell in range(cells):
@@ -72,8 +74,10 @@ def subtract_fields(
                 score[area] += plan.information[cell, area] * loading * residuals[cell, area]
         for area in range(areas):
             sd = sds[k, area] = 1 / math.sqrt(priors.precision[k, area] + plan.damping[k, area] * information[area])
-            fields[k, area] = sd * (x[k, area] + sd * plan.damping[k, area] * score[area])
-        lagged = _lagged(priors, k, fields[k], len(loadings) // cells)
+            # The later neighbours are still 0.
+            prior_score = rhos[k] * priors.scale[k, area] * neighbour_sum(priors, field, area)
+            field[area] = sd * (x[k, area] + sd * (prior_score + plan.damping[k, area] * score[area]))
+        lagged = _lagged(priors, k, field, len(loadings) // cells)
         for row, loading in enumerate(loadings[:, k]):
             lag, cell = divmod(row, cells)
             for area in range(areas if loading else 0):
@@ -92,17 +96,20 @@ def subtract_fields_gradient(
     plan: Noncentring,
     priors: FieldPriors,
     loadings: Floats,
+    rhos: Floats,
     x: Floats,
     residuals: Floats,
     fields: Floats,
     sds: Floats,
     d_residuals: Floats,
     d_fields: Floats,
+    d_rhos: Floats,
 ) -> Floats:
     """Run `subtract_fields` backwards, and return the log density's gradient in the loadings.
 
     It starts from the gradients in the final residuals and in the fields, and replaces them by those in the initial
-    residuals and in `x`. They include the log Jacobian's. `residuals` returns to its initial value.
+    residuals and in `x`. They include the log Jacobian's. It adds to `d_rhos`, and `residuals` returns to its
+    initial value.
     """
     cells, areas = residuals.shape
     d_loadings = np.zeros(loadings.shape)
@@ -122,11 +129,15 @@ def subtract_fields_gradient(
         d_field = less_levels(d_lagged[0], priors.group[k], priors.level_removal[k], priors.level_weights[k])
         d_score = np.empty(areas)
         d_information = np.empty(areas)
-        for area in range(areas):
+        d_prior_score = np.zeros(areas)
+        for area in range(areas - 1, -1, -1):
             sd = sds[k, area]
-            d_value = d_field[area] + d_fields[k, area]
+            from_later = priors.scale[k, area] * neighbour_sum(priors, d_prior_score, area)
+            d_rhos[k] += from_later * fields[k, area]
+            d_value = d_field[area] + d_fields[k, area] + rhos[k] * from_later
+            d_prior_score[area] = d_value * sd * sd
             d_fields[k, area] = d_value * sd
-            d_score[area] = d_value * sd * sd * plan.damping[k, area]
+            d_score[area] = d_prior_score[area] * plan.damping[k, area]
             d_information[area] = d_score[area] * (sd * x[k, area] / 2 - fields[k, area])
             d_information[area] -= sd * sd * plan.damping[k, area] / 2
         for cell in range(cells):

@@ -58,7 +58,7 @@ def forward(
         lower, inverse_lower = cholesky_and_inverse(loadings @ loadings.T)
         rotation = inverse_lower @ loadings
     x_fields = x[first_field:].reshape((len(rhos), -1))
-    fields, sds, log_jacobian = subtract_fields(plan.noncentring, plan.priors, lower, x_fields, residuals)
+    fields, sds, log_jacobian = subtract_fields(plan.noncentring, plan.priors, lower, rhos, x_fields, residuals)
     unrotated = rotation.T @ fields if plan.triangularise else fields
     log_prior, d_prior, d_rhos = log_field_prior(plan.priors, unrotated, rhos)
     log_density += log_jacobian + log_prior - z @ z / 2
@@ -82,7 +82,7 @@ def backward(
     d_residuals = -d_predictor
     d_fields = rotation @ d_prior if plan.triangularise else d_prior
     d_loadings = subtract_fields_gradient(
-        plan.noncentring, plan.priors, lower, x_fields, residuals, fields, sds, d_residuals, d_fields
+        plan.noncentring, plan.priors, lower, rhos, x_fields, residuals, fields, sds, d_residuals, d_fields, d_rhos
     )
     if plan.triangularise:
         d_rotation = fields @ d_prior.T
