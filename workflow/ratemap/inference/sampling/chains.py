@@ -92,8 +92,7 @@ class Chains:
         """The greatest `rhat` and least bulk `ess` of the elements that are not constant, and the `divergences`."""
         parts = []
         for draws in self.draws.values():
-            flat = np.atleast_3d(draws)
-            parts += np.split(flat, range(_ELEMENTS_IN_TASK, flat.shape[2], _ELEMENTS_IN_TASK), axis=2)
+            parts += np.split(draws, range(_ELEMENTS_IN_TASK, draws.shape[2], _ELEMENTS_IN_TASK), axis=2)
         processes = self.threads if len(parts) > 2 * len(self.draws) else 1
         ess, rhat = np.hstack(_map_in_processes(lambda at: _ess_and_rhat(parts[at]), range(len(parts)), processes))
         varies = np.concatenate([np.ptp(part, axis=(0, 1)) != 0 for part in parts])
@@ -111,13 +110,6 @@ class Chains:
         if self.divergences > _MAX_DIVERGENT_PROPORTION * chains * length:
             reasons.append(f"{self.divergences} divergences (raise `sampling.target_accept`)")
         return "; ".join(reasons)
-
-
-def run_chains(compiled: Any, keep: Iterable[str], options: Mapping[str, Any], seed: int, threads: int) -> Chains:
-    """Return the draws of the variables `keep` of one of nutpie's models, for the options of `Sampling`."""
-    trace = nutpie.sample(compiled, **options, cores=threads, seed=seed, save_warmup=False, progress_bar=False)
-    draws = {name: trace.posterior[name].to_numpy() for name in keep}
-    return Chains(draws, int(trace.sample_stats["diverging"].sum()), threads)
 
 
 class Density(ABC):
@@ -151,9 +143,14 @@ class Density(ABC):
             list(kept),
             make_initial_point_fn=lambda seed: self.start(np.random.default_rng(seed)),
         )
-        one_chain = options.model_dump() | {"chains": 1}
-        processes = min(threads, len(seeds))
-        chains = _map_in_processes(lambda seed: run_chains(compiled, kept, one_chain, seed, 1), seeds, processes)
+        settings = options.model_dump() | {"chains": 1, "cores": 1, "save_warmup": False, "progress_bar": False}
+
+        def run_chain(seed: int) -> Chains:
+            trace = nutpie.sample(compiled, **settings, seed=seed)
+            draws = {name: trace.posterior[name].to_numpy() for name in kept}
+            return Chains(draws, int(trace.sample_stats["diverging"].sum()))
+
+        chains = _map_in_processes(run_chain, seeds, min(threads, len(seeds)))
         draws = {name: np.concatenate([chain.draws[name] for chain in chains]) for name in kept}
         return Chains(draws, sum(chain.divergences for chain in chains), threads)
 
@@ -162,5 +159,5 @@ class Density(ABC):
         """Return `evaluate`, or a density of 0 where a long step overflows, which NUTS takes as a divergence."""
         try:
             return self.evaluate(x)
-        except (ArithmeticError, np.linalg.LinAlgError):
+        except (OverflowError, np.linalg.LinAlgError):
             return -np.inf, np.zeros(len(x))
