@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
 
 
 class Scan(Analysis):
     """Finds clusters of nearby areas, and with `counts.time` of periods, by Kulldorff's scan statistic."""
 
     NEEDS = "counts"
-    FAMILIES = ("poisson", "binomial")
+    FAMILIES = COUNT_FAMILIES
     TABLES = ("clusters", "areas", "fit")
     OTHER_FILES = ("areas.gpkg", "figures")
 
