@@ -68,14 +68,12 @@ class _Outcome:
 
     def raw(self, groups: pd.Series) -> tuple[GroupRates, Floats]:
         """Return the groups' unsmoothed rates, from the areas with a count, and the factors that make them crude."""
-        rates, per_case, max_rates = (
-            self._level * risks for risks in pooled_risks(self.design.family, self.observed, groups)
-        )
+        pooled = pooled_risks(self.design.family, self.observed, groups)
+        estimates, per_case, max_rates = (self._level * risks for risks in pooled)
         used = self.observed.informative.astype(float)
         population = membership(groups) @ (self._population * used)
-        return GroupRates.independent(rates, per_case, population, self._random, max_rates), self._to_crude(
-            groups, used
-        )
+        rates = GroupRates.independent(estimates, per_case, population, self._random, max_rates)
+        return rates, self._to_crude(groups, used)
 
     def modelled(self, risks: Floats, groups: pd.Series) -> tuple[GroupRates, Floats]:
         """Return the same from draws x areas of the risks. An area without a count enters by its prediction."""

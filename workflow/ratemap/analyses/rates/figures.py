@@ -42,9 +42,8 @@ def _plots(tables: Mapping[str, pd.DataFrame], methods: Sequence[Method], name: 
         groups = tables["groups"]
         for by, suffix in file_names(groups["by"].unique()).items():
             if len(rows := groups[groups["by"] == by].dropna(subset="rate")):
-                label = (
-                    f"{quantity.noun.capitalize()} {per_words(rows)}" if rows["per"].iloc[0] > 0 else "Relative risk"
-                )
+                has_population = rows["per"].iloc[0] > 0
+                label = f"{quantity.noun.capitalize()} {per_words(rows)}" if has_population else "Relative risk"
                 names = rows["method"].map(flagged(headings, rows))
                 yield f"groups_{name}_{suffix}", partial(groups_plot, rows, names, label, heading)
     if "left_out" in tables and tables["left_out"]["pit"].notna().any():

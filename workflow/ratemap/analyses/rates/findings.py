@@ -88,9 +88,8 @@ def _compare(section: Section, options: Rates, tables: Mapping[str, pd.DataFrame
 
     if options.groups:
         key, source = source_of("groups")
-        section.findings += comparing.group_findings(
-            outcome, rows("groups", key), rows("inequality", key), subject, source
-        )
+        groups, indices = rows("groups", key), rows("inequality", key)
+        section.findings += comparing.group_findings(outcome, groups, indices, subject, source)
     column = options.benchmark_column
     if options.benchmark:
         key, source = source_of("benchmarks")

@@ -40,12 +40,11 @@ def model_draws(
         draws = joint_draws(model, design, observed_in(rows), threads)
         values.append(design.family.reported(draws.risks))
         fits.append({"outcome": outcome, "method": model.key, **convergence_columns(draws.failure)})
-    labels = {"model": [model.key for model in models], "outcome": counts["outcome"].unique().tolist()}
+    outcomes = counts["outcome"].unique().tolist()
+    labels = {"model": [model.key for model in models], "outcome": outcomes, "id": setting.geography.ids}
     stacked = np.stack(values, 1).reshape(len(values[0]), len(models), -1, len(setting.geography))
     warning = " ".join("{outcome}, {method}: {warning}".format_map(row) for row in fits if not row["converged"])
-    return Draws(design.family.reported_name, labels | {"id": setting.geography.ids}, stacked, warning), pd.DataFrame(
-        fits
-    )
+    return Draws(design.family.reported_name, labels, stacked, warning), pd.DataFrame(fits)
 
 
 def model_checks(models: Sequence[CarOptions], counts: pd.DataFrame, setting: Setting, threads: int = 1) -> CheckTables:

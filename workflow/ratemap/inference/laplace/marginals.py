@@ -32,14 +32,6 @@ def skew_weights(likelihood: Likelihood, moments: Floats) -> Floats:
     return third_derivatives(likelihood, moments) * (moments[CAVITY_VARIANCE] / moments[VARIANCE]) ** 3
 
 
-def weighted_row(name: str, values: Floats, weights: Floats) -> Parameter:
-    """Return a parameter's mean, standard deviation and quantiles, from a sample whose weights sum to 1."""
-    order = np.argsort(values)
-    mean = float(weights @ values)
-    quantiles = np.interp(LEVELS, np.cumsum(weights[order]) - weights[order] / 2, values[order])
-    return Parameter(name, mean, math.sqrt(weights @ (values - mean) ** 2), *quantiles)
-
-
 def _normal_mixture_row(name: str, means: Floats, sds: Floats, weights: Floats, third_cumulant: float) -> Parameter:
     """Summarise a mixture of normals, with its quantiles moved by the Cornish-Fisher expansion."""
     mean = float(weights @ means)
@@ -75,7 +67,10 @@ class LaplacePosterior(Posterior):
 
     def parameter(self, name: str, values: Floats, weights: Floats) -> Parameter:
         """Return a quantity's mean, standard deviation and quantiles, from a sample whose weights sum to 1."""
-        return weighted_row(name, values, weights)
+        order = np.argsort(values)
+        mean = float(weights @ values)
+        quantiles = np.interp(LEVELS, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+        return Parameter(name, mean, math.sqrt(weights @ (values - mean) ** 2), *quantiles)
 
     def _coefficient_rows(self, third_cumulants: Floats) -> list[Parameter]:
         rescale = self._coefficients.to_users_scale
@@ -109,7 +104,7 @@ class LaplacePosterior(Posterior):
             p_exceed=marginals.p_exceed,
             mean_log_risk=self.weights @ moments[:, MEAN],
             pointwise=Pointwise(*marginals.pointwise),
-            parameters=rows + [weighted_row(name, sample, weights) for name, sample in values.items()],
+            parameters=rows + [self.parameter(name, sample, weights) for name, sample in values.items()],
             failure=self.failure,
             diagnostics={"engine": "laplace", **self._diagnostics},
             caution=caution if skewed else "",
