@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ratemap.inference.model.components import INTRINSIC_MODELS
 from ratemap.inference.model.effects import Scale, area_effects
 from ratemap.inference.model.priors import HYPERPARAMETERS, Priors, ScalePrior
 
@@ -22,3 +23,4 @@ def test_a_scales_coordinate_has_its_prior(prior, power, cdf):
 def test_the_config_knows_each_models_hyperparameters(model):
     effects = area_effects(model, np.ones(1), Priors())
     assert tuple(parameter.name for parameter in effects.hyperparameters) == HYPERPARAMETERS[model]
+    assert effects.intrinsic == (model in INTRINSIC_MODELS)

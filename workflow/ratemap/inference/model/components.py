@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ratemap.arrays import Floats
 
 INTRINSIC_MODELS = ("icar", "bym", "dean", "bym2")
+"""The models of `area_effects` that have an intrinsic field."""
 LEVEL_SD = 1.0
 """The standard deviation of the normal prior on a component's level, relative to that of the largest component."""
 MAX_COMPONENTS = 100

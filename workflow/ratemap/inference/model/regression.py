@@ -36,9 +36,3 @@ class Regression:
         """Return the fixed effects of a model whose rows are all the areas of one cell after those of another."""
         matrix = self.matrix.reshape(len(self.matrix), cells, -1).T
         return Coefficients(self.names, matrix, self.priors, self.to_users_scale)
-
-    def add_levels(self, levels: Floats, sd: float) -> None:
-        """Rows of further effects, which have no names and are not reported."""
-        self.matrix = np.vstack([self.matrix, levels])
-        self.priors = np.vstack([self.priors, np.tile([0, sd], (len(levels), 1))])
-        self.to_users_scale = np.pad(self.to_users_scale, [(0, 0), (0, len(levels))])

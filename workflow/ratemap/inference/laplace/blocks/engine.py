@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import compress
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -111,10 +110,3 @@ class BlockPosterior(LaplacePosterior):
         typical_slope = (cubes * slopes) @ abs(signed) / np.maximum(abs(cubes) @ abs(signed), 1e-300)
         skews = np.array([(cubes @ signed).ravel(), typical_slope.ravel()])
         return np.broadcast_to(skews, (len(self._points), *skews.shape)), (signed * with_beta**3).sum(axis=(0, 1))
-
-    @property
-    def points(self) -> list[Any]:  # TRANSITION
-        return [SimpleNamespace(measured=point.measured, summary=point.moments) for point in self._points]
-
-
-Posterior = BlockPosterior  # TRANSITION
