@@ -44,7 +44,7 @@ def _first_point(fitter: Fitter, start: Floats) -> tuple[Point, Floats]:
 def _bfgs_update(neg_hessian: Floats, step: Floats, gradient_fall: Floats) -> Floats:
     """Update the curvature, with Powell's damping to keep it positive where the posterior is not concave."""
     predicted = neg_hessian @ step
-    fraction = min(1.0, 0.8 * (step @ predicted) / max(float(step @ (predicted - gradient_fall)), 1e-300))
+    fraction = min(1.0, 0.8 * float(step @ predicted) / max(float(step @ (predicted - gradient_fall)), 1e-300))
     damped = fraction * gradient_fall + (1 - fraction) * predicted
     updated = neg_hessian + np.outer(damped, damped) / float(step @ damped)
     return positive_definite(updated - np.outer(predicted, predicted) / float(step @ predicted))
