@@ -31,7 +31,7 @@ class Exponential(Gaussian):
         normal = super()._likelihood(observed)
         constants = np.nan_to_num(self._n * np.log(self._n) - gammaln(self._n))
         terms = np.column_stack([normal.guess, normal.information, constants]).ravel()
-        return normal._replace(family=self.code(), terms=terms)
+        return normal._replace(terms=terms)
 
     def draw(self, risks, random):
         return np.nan_to_num(risks) + np.log(random.gamma(np.fmax(self._n, 1)) / self._n)
@@ -43,8 +43,8 @@ class Exponential(Gaussian):
         total = self._n * np.exp(observed.low - risk)
         return gammaincc(self._n, total), gammainc(self._n, total)
 
-    def reached_by(self, data, chance):
-        return data - np.log(gammainccinv(self._n, chance) / self._n)
+    def reached_by(self, data, power):
+        return data - np.log(gammainccinv(self._n, power) / self._n)
 
     def funnel_limit(self, sizes, level):
         return self.scale.values(np.log(gammaincinv(sizes, level) / sizes))

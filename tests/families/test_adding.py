@@ -66,7 +66,7 @@ def test_exponential_times_are_chosen_in_a_config_and_fitted_by_the_compiled_eng
     np.testing.assert_allclose(fitted.loc["raw"].T, exact, rtol=1e-5)
     slow = slow_iid_posterior(means, sizes, np.log(estimates["average"].iloc[0]))
     print("largest errors", abs(np.log(fitted.loc["iid"]) - slow).max())
-    np.testing.assert_allclose(np.log(fitted.loc["iid"]), slow, atol=0.02)
+    np.testing.assert_allclose(np.log(fitted.loc["iid"]), slow, atol=0.005)
     assert estimates["converged"].all()
     assert "mean time" in (tmp_path / "results/waits/report.html").read_text()
     in_copy = read_csv(tmp_path / "results/cases/rates/estimates.csv")

@@ -177,8 +177,8 @@ class Family(ABC):
         """
 
     @abstractmethod
-    def reached_by(self, data: Floats, chance: float) -> Floats:
-        """Return the risk at which each area's datum would be at least `data`, with the probability `chance`."""
+    def reached_by(self, data: Floats, power: float) -> Floats:
+        """Return the risk at which each area's datum would be at least `data`, with the probability `power`."""
 
     def funnel_limits(self, levels: Mapping[str, float]) -> tuple[Floats, dict[str, Floats]]:
         """Return sizes that span the areas', and under each name the control limit of that probability at each size.
@@ -289,9 +289,3 @@ class CountFamily(Family):
     def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
         """Return `ratio` times `level`, which is 1 by default."""
         return ratio * np.asarray(self.usual if level is None else level)
-
-
-def __getattr__(name: str) -> Any:  # TRANSITION: Poisson, Binomial, Gaussian
-    if name not in ("Poisson", "Binomial", "Gaussian"):
-        raise AttributeError(name)
-    return getattr(__import__(f"ratemap.families.{name.lower()}", fromlist=[name]), name)

@@ -416,9 +416,9 @@ class Binomial(CountFamily):
         upper = np.where(low == 0, 1, betainc(low, self.trials - low + 1, proportions))
         return upper, np.where(high >= self.trials, 1, betainc(self.trials - high, high + 1, 1 - proportions))
 
-    def reached_by(self, data: Floats, chance: float) -> Floats:
-        """Return the risks at which the upper binomial tail from `data` has the probability `chance`."""
-        proportions = betaincinv(np.maximum(data, 1), self.trials - np.maximum(data, 1) + 1, chance)
+    def reached_by(self, data: Floats, power: float) -> Floats:
+        """Return the risks at which the upper binomial tail from `data` has the probability `power`."""
+        proportions = betaincinv(np.maximum(data, 1), self.trials - np.maximum(data, 1) + 1, power)
         return self.as_risks(np.where(data == 0, 0, proportions) * self.trials)
 
     def funnel_limit(self, sizes: Floats, level: float) -> Floats:

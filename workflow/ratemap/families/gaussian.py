@@ -89,7 +89,8 @@ class Gaussian(Family):
         return np.where(self.size > 0, self.size, np.nan) ** -0.5
 
     def _likelihood(self, observed: Observed) -> Likelihood:
-        return gaussian_likelihood(observed.low, self.size, math.log(self.scale.spread))
+        # A subclass that reuses these terms has a code of its own.
+        return gaussian_likelihood(observed.low, self.size, math.log(self.scale.spread))._replace(family=self.code())
 
     def information(self, risks: Floats) -> Floats:
         """Return the precisions, which do not depend on the risks."""
@@ -143,9 +144,9 @@ class Gaussian(Family):
         """Return the upper and lower normal tail probabilities."""
         return ndtr((risk - observed.low) / self.errors), ndtr((observed.low - risk) / self.errors)
 
-    def reached_by(self, data: Floats, chance: float) -> Floats:
-        """Return the means at which the upper normal tail from `data` has the probability `chance`."""
-        return data + ndtri(chance) * self.errors
+    def reached_by(self, data: Floats, power: float) -> Floats:
+        """Return the means at which the upper normal tail from `data` has the probability `power`."""
+        return data + ndtri(power) * self.errors
 
     def funnel_limit(self, sizes: Floats, level: float) -> Floats:
         """Return the normal quantile at each precision, as a value."""

@@ -62,16 +62,6 @@ class Likelihood(NamedTuple):
     """Whatever else the family's kernels need, in a layout that its module defines."""
 
     @property
-    def rough_cases(self) -> Floats:
-        """A starting value for each count. A sum of many suppressed cells tends to lie near the bottom of its range."""
-        return self.low + np.minimum(self.high - self.low, 9) / 2
-
-    @property
-    def sure_cases(self) -> Floats:
-        """The counts that are known well enough to set a sampler's units, and 0 for the rest."""
-        return np.where((self.low == self.high) | (self.low > 9), self.rough_cases, 0.0)
-
-    @property
     def _by_area(self) -> tuple[Floats, ...]:
         return self.low, self.high, self.offset, self.expected, self.guess, self.information
 
@@ -98,24 +88,3 @@ class Likelihood(NamedTuple):
         starts = np.concatenate([[0], np.cumsum(lengths)])
         positions = np.repeat(self.starts[order] - starts[:-1], lengths) + np.arange(starts[-1])
         return self._select(order, starts, self.terms[positions])
-
-    def hidden_cells(self) -> Any:  # TRANSITION
-        """Return the suppressed cells of Poisson counts."""
-        from ratemap.families.poisson import _NODES, _TABLE, _TABULATED
-        from ratemap.ingest.observed import AreaCells
-
-        areas = np.flatnonzero(np.diff(self.starts))
-        firsts = self.starts[areas] + _TABLE + 3 * _NODES * self.terms[self.starts[areas] + _TABULATED].astype(np.int64)
-        parts = [self.terms[first:end] for first, end in zip(firsts, self.starts[areas + 1], strict=True)]
-        low, high, share, _ = np.concatenate([np.empty(0), *parts]).reshape(-1, 4).T
-        return AreaCells(np.repeat(areas, (self.starts[areas + 1] - firsts) // 4), share, low, high)
-
-
-BINOMIAL, GAUSSIAN, POISSON = range(3)  # TRANSITION
-
-
-def gaussian_likelihood(values: Floats, precisions: Floats) -> Likelihood:  # TRANSITION
-    """Return `gaussian.gaussian_likelihood`."""
-    from ratemap.families import gaussian
-
-    return gaussian.gaussian_likelihood(values, precisions)

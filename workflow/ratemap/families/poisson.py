@@ -319,9 +319,9 @@ class Poisson(CountFamily):
         means = risk * np.where(self.size > 0, self.size, np.nan)
         return np.where(observed.low == 0, 1, gammainc(observed.low, means)), gammaincc(observed.high + 1, means)
 
-    def reached_by(self, data: Floats, chance: float) -> Floats:
-        """Return the risks at which the upper Poisson tail from `data` has the probability `chance`."""
-        return self.as_risks(np.where(data == 0, 0.0, gammaincinv(np.maximum(data, 1), chance)))
+    def reached_by(self, data: Floats, power: float) -> Floats:
+        """Return the risks at which the upper Poisson tail from `data` has the probability `power`."""
+        return self.as_risks(np.where(data == 0, 0.0, gammaincinv(np.maximum(data, 1), power)))
 
     def funnel_limit(self, sizes: Floats, level: float) -> Floats:
         """Return the interpolated Poisson quantile over each expected count."""

@@ -135,7 +135,7 @@ def standardised(
 ) -> pd.DataFrame:
     """Return the table of standardised measurements, with a row for each outcome and area.
 
-    For publishing, a value that rests on fewer people than the last argument is withheld.
+    For publishing, a value that rests on fewer people than `suppress_below` is withheld.
     """
     scale = Scale(source.scale, measured.whole, family=source.family)
     unit = source.unit or ("%" if source.scale == "logit" and measured.whole == 100 else "")

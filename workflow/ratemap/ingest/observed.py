@@ -1,6 +1,6 @@
 """One outcome's data as a method sees them: each area's total, and the cells behind a partly suppressed total."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -121,12 +121,6 @@ class Observed(NamedTuple):
         cells = self.hidden_cells
         imputed = moments_between(cells.low, cells.high, means[cells.area] * cells.share, cells.trials)[0]
         return self.low + sums_by(cells.area, imputed - cells.low, len(means))
-
-    def likelihood(self, expected: Floats, order: Ints | None = None) -> Any:  # TRANSITION
-        """Return `Family.likelihood`."""
-        from ratemap.families.registry import count_family
-
-        return count_family(expected, self.cells).likelihood(self, order)
 
 
 def observed_in(counts: pd.DataFrame) -> Observed:

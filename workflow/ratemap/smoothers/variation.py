@@ -42,11 +42,6 @@ def estimate_variation(
     return Variation(tau, range_km or estimate_range_km(design, observed, tau), converged)
 
 
-def estimate_tau(design: Design, observed: Observed) -> float:  # TRANSITION
-    """Return `Variation.tau`."""
-    return estimate_variation(design, observed, range_km=1.0).tau
-
-
 def estimate_range_km(design: Design, observed: Observed, tau: float) -> float:
     """Fit exp(-(d / range)^2) to the products of pairs of residuals by least squares, allowing for their noise.
 

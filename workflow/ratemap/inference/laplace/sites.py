@@ -26,9 +26,6 @@ from ratemap.families.dispatch import (
     risk_at,
     terms_of,
 )
-from ratemap.families.dispatch import expand as expand  # TRANSITION
-from ratemap.families.dispatch import log_likelihoods as log_likelihoods  # TRANSITION
-from ratemap.families.dispatch import total_and_slopes as total_and_slopes  # TRANSITION
 from ratemap.families.likelihood import Likelihood
 
 # Quadrature stops at this fraction of the peak density.
