@@ -116,7 +116,7 @@ def _standardised_ratios(cases: Floats, expected: Floats) -> Floats:
     return scores
 
 
-def moran_of_counts(
+def _moran_of_ratios(
     observed: Observed, expected: Floats, adjacency: sparse.csr_array, random: np.random.Generator
 ) -> Moran:
     """Test the ratios of Poisson counts to their expected counts, allowing for their unequal precision."""
@@ -133,16 +133,16 @@ def moran_of_counts(
 def _moran_of_poisson(
     observed: Observed, family: Family, fitted: Floats | None, adjacency: sparse.csr_array, random: np.random.Generator
 ) -> Moran:
-    """Test Poisson counts by `moran_of_counts` or, with `fitted` risks, test their Pearson residuals."""
+    """Test Poisson counts by `_moran_of_ratios` or, with `fitted` risks, test their Pearson residuals."""
     if fitted is None:
-        return moran_of_counts(observed, family.size, adjacency, random)
+        return _moran_of_ratios(observed, family.size, adjacency, random)
     means = fitted * family.size
     if observed.suppressed.any():
         return _poisson_gamma_test(observed, means, 0.0, adjacency, random)
     return _permutation_test((observed.low - means) / np.sqrt(np.where(means > 0, means, np.nan)), adjacency, random)
 
 
-def moran_of_deviations(
+def _moran_of_residuals(
     observed: Observed, family: Family, fitted: Floats | None, adjacency: sparse.csr_array, random: np.random.Generator
 ) -> Moran:
     """Test any family's standardised working residuals, about the `fitted` risks or else about the overall risk."""
@@ -174,4 +174,4 @@ def moran_of_data(
     fitted: Floats | None = None,
 ) -> Moran:
     """Test data of any family for spatial correlation or, with `fitted` risks, test the residuals about those."""
-    return _VARIANTS.get(family.name, moran_of_deviations)(observed, family, fitted, adjacency, random)
+    return _VARIANTS.get(family.name, _moran_of_residuals)(observed, family, fitted, adjacency, random)
