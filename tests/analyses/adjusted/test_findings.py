@@ -59,7 +59,9 @@ def test_proportions_are_quoted_in_per_cent_whatever_the_tables_unit(tmp_path, p
     assert "30 trials' worth" in level.text
     assert benchmark.lead.endswith("% in 8 of 16 areas.")
     assert groups.points[0].startswith(("Group 0: 59.", "Group 0: 60."))
-    sentences = [report.title, report.introduction, *report.captions.values(), report.methods[0]]
+    assert groups.points[0].endswith("%).")
+    assert " percentage points (" in groups.text
+    sentences = [report.title, report.introduction, *report.captions.values(), *report.methods[:-1]]
     sentences += [part for finding in report.findings for part in (finding.lead, finding.text, *finding.points)]
     assert [text for text in sentences if " rate" in text or " per " in text or "Poisson" in text] == []
 

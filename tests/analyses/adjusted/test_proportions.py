@@ -134,3 +134,17 @@ def test_an_age_at_which_everyone_is_a_case_is_fitted_and_a_table_of_nothing_els
     assert tables["by_age"].query("age == '85+'")[["rate", "upper"]].stack().between(98, 100).all()
     with pytest.raises(InputError, match="cases has nothing but cases, so it has no share to adjust"):
         fit_proportions(counts_by_age(trials, trials, trials=True))
+
+
+@pytest.mark.slow
+def test_the_sampler_agrees_with_the_approximation_on_suppressed_proportions():
+    cases, trials, _ = simulate(np.random.default_rng(12), 400)
+    counts = OBSERVATIONS["suppressed"](cases, trials)
+    fast = fit_proportions(counts)["estimates"]
+    tables = fit_proportions(counts, engine="nuts", sampling={"chains": 2, "draws": 2000, "tune": 500})
+    assert tables["fit"]["converged"].all()
+    sampled = tables["estimates"]
+    gaps = {name: (abs(fast[name] - sampled[name]) / sampled["sd"]).max() for name in ("rate", "lower", "upper")}
+    print(gaps)
+    assert gaps["rate"] < 0.2
+    assert max(gaps.values()) < 0.5

@@ -33,7 +33,8 @@ _CHECK_LEVEL = 0.01
 def _interval(row: pd.Series, name: str) -> str:
     if pd.isna(row[f"{name}_lower"]) or pd.isna(row[f"{name}_upper"]):
         return "with too few cases for an interval"
-    return f"95% interval {number(row[f'{name}_lower'])} to {number(row[f'{name}_upper'])}"
+    sign = "%" if name == "rate" and _unit(row) == "%" else ""
+    return f"95% interval {number(row[f'{name}_lower'])}{sign} to {number(row[f'{name}_upper'])}{sign}"
 
 
 def _unit(row: pd.Series) -> str:
@@ -60,7 +61,8 @@ def _describe_gradient(index: pd.Series, subject: str) -> str:
     order = f"from {index['first']} to {index['last']}"
     trend = "rises" if index["sii_lower"] > 0 else "falls" if index["sii_upper"] < 0 else "has no clear slope"
     text = f"On a straight line through the groups {order}, the {subject} {trend}. The slope index of inequality is "
-    text += f"{number(index['sii'])}{_unit(index)} ({_interval(index, 'sii')})"
+    unit = _unit(index).replace("%", " percentage points")
+    text += f"{number(index['sii'])}{unit} ({_interval(index, 'sii')})"
     if pd.isna(index["rii"]):
         return f"{text}. "
     return f"{text}, and the relative index {number(index['rii'])} ({_interval(index, 'rii')}). "

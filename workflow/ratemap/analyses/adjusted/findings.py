@@ -145,7 +145,7 @@ def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list
     yield f"Priors were {series([*given, others, 'uniform for each rho'], 99)}."
     yield from describe_engines({f"these {wording.noun}s": options.engine})
     if options.groups:
-        yield comparing.GROUP_METHODS
+        yield comparing.GROUP_METHODS.replace("group's rate", f"group's {wording.noun}")
     if options.groups and len(tables["inequality"]):
         yield comparing.INDEX_METHODS
 
