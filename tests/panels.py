@@ -10,13 +10,13 @@ from ratemap.smoothers.interface import Setting
 from sample_maps import points
 
 
-def counts_of(cases, exposure, years=None, most_hidden=0, trials=False):
+def counts_of(cases, exposure, years=None, suppress_to=0, trials=False):
     """Return the counts for arrays of areas x periods. The exposures are expected counts, or denominators."""
     years = 2000 + np.arange(cases.shape[1]) if years is None else years
-    suppressed = (cases >= 1) & (cases <= most_hidden)
+    suppressed = (cases >= 1) & (cases <= suppress_to)
     bounds = (
         np.where(suppressed, 1.0, cases),
-        np.where(suppressed, np.fmin(most_hidden, exposure if trials else 99), cases),
+        np.where(suppressed, np.fmin(suppress_to, exposure if trials else 99), cases),
     )
     low, high, exposure = (np.array(values, float)[:, None, :, None] for values in (*bounds, exposure))
     reference = np.full(1, np.nan if trials else 1.0)
@@ -83,8 +83,8 @@ def log_risks(scenario, geography, periods, random):
     return effects
 
 
-def simulated(scenario, geography, sizes, periods, random, most_hidden=0):
+def simulated(scenario, geography, sizes, periods, random, suppress_to=0):
     """Return a scenario's simulated counts, and its true log relative risks."""
     effects = log_risks(scenario, geography, periods, random)
     expected = np.outer(sizes, np.ones(periods))
-    return counts_of(random.poisson(expected * np.exp(effects)), expected, most_hidden=most_hidden), effects
+    return counts_of(random.poisson(expected * np.exp(effects)), expected, suppress_to=suppress_to), effects

@@ -121,7 +121,7 @@ def hot_spots_at_one_risk(random, suppress, effect):
 def _scanned(random, suppress, log_risks):
     cases = random.poisson(15 * SIZES * np.exp(log_risks))[:, None]
     counts, options = (
-        counts_of(cases, 15 * SIZES[:, None], most_hidden=9 * suppress),
+        counts_of(cases, 15 * SIZES[:, None], suppress_to=9 * suppress),
         {"replicates": 199, "over_time": False},
     )
     tables = scan_cells(MAP, counts, int(random.integers(2**31)), **options)
@@ -148,7 +148,7 @@ def an_audit_of_equal_areas(random, suppress, effect):
 
 def _of_trends(random, suppress, log_risks, covariates=None):
     expected = np.outer(15 * SIZES, np.ones(6))
-    counts = counts_of(random.poisson(expected * np.exp(log_risks)), expected, most_hidden=9 * suppress)
+    counts = counts_of(random.poisson(expected * np.exp(log_risks)), expected, suppress_to=9 * suppress)
     tables = fit_trends("anova", counts, MAP, covariates)._asdict()
     return list(trends.findings("y", tables, Trends(methods=["anova"]), CountsSource(cases="y", expected="e")))
 
@@ -172,12 +172,12 @@ def swings_between_periods(random, suppress, effect):
 def ages_that_differ_by_place(random, suppress, effect):
     population, rates = 22_000 * np.outer(SIZES, AGE_DISTRIBUTION), true_rates("tilted", MAP, random)
     tables = fit_adjusted(counts_by_age(random.poisson(population * rates), population, suppress and (1, 9)), MAP)
-    truth, overall = (
+    true_rate, overall = (
         1e5 * np.average(rates, axis=0, weights=population) @ US_2000 / US_2000.sum(),
         tables["overall"].iloc[0],
     )
     return [level_finding("y", tables["estimates"], overall, "rate")], outside(
-        truth, overall["lower"], overall["upper"]
+        true_rate, overall["lower"], overall["upper"]
     )
 
 

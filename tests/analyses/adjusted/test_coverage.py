@@ -19,8 +19,8 @@ def population_by_age(random):
     return SIZES[:, None] * AGE_DISTRIBUTION * np.exp(np.outer(random.normal(0, 0.5, 100), np.linspace(-0.5, 0.5, 6)))
 
 
-def coverage(rows, truth, lower="lower", upper="upper"):
-    return ((rows[lower].to_numpy() < truth) & (truth < rows[upper].to_numpy())).mean()
+def coverage(rows, true_rate, lower="lower", upper="upper"):
+    return ((rows[lower].to_numpy() < true_rate) & (true_rate < rows[upper].to_numpy())).mean()
 
 
 @pytest.mark.parametrize(
@@ -59,8 +59,8 @@ def test_ages_whose_counts_are_all_suppressed_do_not_raise_the_rates():
     rates = true_rates("same", GEOGRAPHY, random, np.append([1e-7, 1e-7, 3e-6, 2.5e-5], RATES))
     weights = np.append([69_135, 145_565, 138_646, 135_573], US_2000) / 10
     tables = fit_adjusted(counts_by_age(random.poisson(population * rates), population, (0, 9), starts), GEOGRAPHY)
-    truth = np.average(rates, axis=0, weights=population) @ weights
-    assert tables["overall"]["rate"][0] == pytest.approx(truth, rel=0.05)
+    true_rate = np.average(rates, axis=0, weights=population) @ weights
+    assert tables["overall"]["rate"][0] == pytest.approx(true_rate, rel=0.05)
     assert np.median(tables["estimates"]["rate"] / (rates @ weights)) == pytest.approx(1, abs=0.05)
     assert coverage(tables["estimates"], rates @ weights) > 0.88
 
@@ -99,13 +99,13 @@ def test_the_groups_ratios_and_indices_cover_where_deprivation_matters_most_for_
         rates = true_rates("tilted", GEOGRAPHY, random) * np.exp(np.outer(fifth - 2, np.linspace(0.15, 0.03, 6)))
         counts = counts_by_age(random.poisson(population * rates), population, (1, 9))
         tables = fit_adjusted(counts, GEOGRAPHY, grouped(fifth=fifth))
-        truth = np.array(
+        true_rate = np.array(
             [np.average(rates[fifth == at], axis=0, weights=population[fifth == at]) @ WEIGHTS for at in range(5)]
         )
-        sii, rii = indices(truth, np.bincount(fifth, population.sum(axis=1)))
+        sii, rii = indices(true_rate, np.bincount(fifth, population.sum(axis=1)))
         sums.update(
-            rate=coverage(tables["groups"], truth, "rate_lower", "rate_upper"),
-            ratio=coverage(tables["groups"][1:], truth[1:] / truth[0], "ratio_lower", "ratio_upper"),
+            rate=coverage(tables["groups"], true_rate, "rate_lower", "rate_upper"),
+            ratio=coverage(tables["groups"][1:], true_rate[1:] / true_rate[0], "ratio_lower", "ratio_upper"),
             sii=coverage(tables["inequality"], sii, "sii_lower", "sii_upper"),
             rii=coverage(tables["inequality"], rii, "rii_lower", "rii_upper"),
         )

@@ -52,8 +52,8 @@ def results(tmp_path_factory):
 @pytest.mark.parametrize("part", ["", "publish"])
 def test_the_groups_rates_are_the_true_ones_for_the_ages_that_the_data_cover(results, part):
     groups = read_csv(results / part / "adjusted/groups.csv").query("ages == 'all'").set_index(["stratum", "group"])
-    truth = 1e5 * WEIGHTS @ list(AGES.values())
-    true_rates = {("sex F", "west"): truth, ("sex F", "=east"): 1.5 * truth, ("sex M", "west"): 2 * truth}
+    true_rate = 1e5 * WEIGHTS @ list(AGES.values())
+    true_rates = {("sex F", "west"): true_rate, ("sex F", "=east"): 1.5 * true_rate, ("sex M", "west"): 2 * true_rate}
     assert groups["rate"][list(true_rates)].tolist() == pytest.approx(list(true_rates.values()), rel=0.05)
     assert set(read_csv(results / part / "adjusted/by_age.csv")["age"]) == {"35-44", "45-49", "50-54", "55-64"}
     report = (results / part / "report.html").read_text()

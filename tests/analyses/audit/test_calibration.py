@@ -125,9 +125,9 @@ def test_the_raw_ratios_rmse_has_its_closed_form():
 @pytest.mark.parametrize("range_km", [3, 6])
 def test_tau_and_the_range_are_recovered(range_km):
     design, random = Design(rook_lattice(50, 40), np.tile([2.0, 20.0], 1000)), np.random.default_rng(0)
-    truth = make_truth("correlated", design.geography.xy_km, 0.4, range_km)(random)
-    observed = hide(random.poisson(design.size * np.exp(truth)) * 1.0, 2)
-    assert estimate_variation(design, observed).tau == pytest.approx(truth.std(), rel=0.1)
+    effects = make_truth("correlated", design.geography.xy_km, 0.4, range_km)(random)
+    observed = hide(random.poisson(design.size * np.exp(effects)) * 1.0, 2)
+    assert estimate_variation(design, observed).tau == pytest.approx(effects.std(), rel=0.1)
     assert estimate_range_km(design, observed, 0.4) == pytest.approx(range_km, rel=0.25)
 
 

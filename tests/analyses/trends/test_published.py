@@ -101,4 +101,4 @@ def test_the_engines_agree_on_suppressed_counts_and_two_connected_components(dat
     geography, column = real_panel(data / "glasgow_respiratory")
     cases = np.random.default_rng(0).binomial(column("observed").astype(int), 0.1)
     exposure = np.ceil(np.maximum(0.4 * column("expected"), cases)) if trials else 0.1 * column("expected")
-    assert_engines_agree({"method": method}, counts_of(cases, exposure, most_hidden=4, trials=trials), geography, 8000)
+    assert_engines_agree({"method": method}, counts_of(cases, exposure, suppress_to=4, trials=trials), geography, 8000)

@@ -170,7 +170,7 @@ def test_the_overall_rate_is_said_to_have_a_trend_only_if_it_has(swings, slope, 
     for number in range(maps):
         random = np.random.default_rng([5, number])
         effects = random.normal(0, 0.2, (100, 1)) + random.normal(0, swings, PERIODS) + slope * np.arange(PERIODS)
-        counts = counts_of(random.poisson(expected * np.exp(effects)), expected, most_hidden=suppress_to)
+        counts = counts_of(random.poisson(expected * np.exp(effects)), expected, suppress_to=suppress_to)
         panel = Panel.of(counts, "cases", GEOGRAPHY)
         if unsmoothed_tests(panel.likelihood, panel.years).p_steady <= 0.05:
             asserted += (

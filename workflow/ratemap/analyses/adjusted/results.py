@@ -18,6 +18,7 @@ from ratemap.arrays import Floats
 from ratemap.inference.fit import fit
 from ratemap.inference.groups import GroupRates, against_benchmark, group_table, index_table, informed, membership
 from ratemap.inference.model.group_effects import group_design
+from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.parameter import LEVELS, Parameter
 from ratemap.inference.posterior import Summary, convergence_columns
 from ratemap.inference.predictive import check_model
@@ -70,6 +71,10 @@ class _Standardisation:
     per: float
     threads: int
 
+    def _model(self, groups: Floats | None = None) -> LatentGaussianModel:
+        adjacency = self.setting.geography.adjacency
+        return build_model(adjacency, self.grid.years, len(self.bands.ages), self.options.priors, groups)
+
     def _standardise(self, batches: Iterable[Floats], groupings: Sequence[pd.Series]) -> list[Floats]:
         """Return draws x units x periods x ranges of standardised rates: for the areas, and then for each grouping."""
         memberships = list(map(membership, groupings))
@@ -95,8 +100,10 @@ class _Standardisation:
         self, age_fit: AgeFit, summary: Summary, random: np.random.Generator
     ) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
         """Return the rows of estimates.csv and of overall.csv, and the draws of the areas' standardised rates."""
-        grid, options, geography = self.grid, self.options, self.setting.geography
-        column = options.benchmark_column
+        grid = self.grid
+        geography = self.setting.geography
+        benchmark = self.options.benchmark
+        column = self.options.benchmark_column
         groupings = [pd.Series("study", range(len(geography)), "category"), *([self.groups[column]] if column else [])]
         all_draws, overall_draws, *group_draws = self._standardise(
             rate_draws(grid, age_fit.posterior, random), groupings
@@ -109,7 +116,7 @@ class _Standardisation:
         estimates, overall = [], []
         for index, keys in self._slices():
             draws = all_draws[index].astype(float)
-            benchmarks = np.array(options.benchmark) if isinstance(options.benchmark, float) else overall_draws[index]
+            benchmarks = np.array(benchmark) if isinstance(benchmark, float) else overall_draws[index]
             if column:
                 # An area without a group has the code -1, which picks the padding.
                 benchmarks = np.pad(group_draws[0][index], [(0, 0), (0, 1)], constant_values=np.nan)
@@ -117,7 +124,8 @@ class _Standardisation:
             median, lower, upper = np.quantile(draws, LEVELS, axis=0)
             # The cells' means keep the skew of their counts, but a cell without a count may be too vague to have one.
             rate = np.where(means[index] < upper, means[index], median)
-            fraction, cases = measured * age_fit.data_fraction[index], measured * age_fit.effective_cases[index]
+            fraction = measured * age_fit.data_fraction[index]
+            cases = measured * age_fit.effective_cases[index]
             # The effective sample size is capped at the actual one, which it can pass near 0% and 100%.
             sample_size = np.minimum(cases * self.per / rate, totals["population"][index])
             precise = grid.family.is_precise(cases, sample_size, *np.array([rate, lower, upper]) / self.per)
@@ -125,7 +133,7 @@ class _Standardisation:
             table = {"id": geography.ids, "name": geography.names, **keys, "rate": rate, "lower": lower, "upper": upper}
             table |= {"reliable": reliable, "per": self.per, "sd": draws.std(axis=0), "own_share": fraction}
             table |= {"own_cases": cases} | {name: values[index] for name, values in totals.items()}
-            table |= {"benchmark": column or str(options.benchmark or "study"), **against_benchmark(draws, benchmarks)}
+            table |= {"benchmark": column or str(benchmark or "study"), **against_benchmark(draws, benchmarks)}
             estimates.append(pd.DataFrame(table))
             limits = dict(zip(("rate", "lower", "upper"), np.quantile(overall_draws[index], LEVELS), strict=True))
             year = grid.years[index[1]] if keys["period"] else np.nan
@@ -146,17 +154,14 @@ class _Standardisation:
 
     def _group_tables(self) -> dict[str, pd.DataFrame]:
         """Return groups.csv and inequality.csv, from a refit with group effects. If that fails, they have no rates."""
-        grid, options, adjacency = self.grid, self.options, self.setting.geography.adjacency
+        grid = self.grid
         has_count = grid.observed.informative.reshape(len(grid.population), -1).sum(axis=1) > 0
         groups = informed(self.groups, has_count)
-        model = build_model(
-            adjacency, grid.years, len(self.bands.ages), options.priors, group_design(groups, has_count)
-        )
-        refit = fit(
-            model, grid.likelihood, f"{grid.outcome}, groups", threads=self.threads, memory_gb=options.memory_gb
-        )
+        model = self._model(group_design(groups, has_count))
+        task = f"{grid.outcome}, groups"
+        refit = fit(model, grid.likelihood, task, threads=self.threads, memory_gb=self.options.memory_gb)
         if refit.failure:
-            progress.logger.warning("warning: %s, groups: NOT CONVERGED: %s.", grid.outcome, refit.failure)
+            progress.logger.warning("warning: %s: NOT CONVERGED: %s.", task, refit.failure)
         batches = rate_draws(grid, refit, stream(self.setting.seed, "groups"))
         group_draws = self._standardise(batches, [groups[name] for name in groups])[1:]
         population = self._range_totals(grid.population)
@@ -175,15 +180,14 @@ class _Standardisation:
 
     def tables(self) -> tuple[dict[str, pd.DataFrame], Floats]:
         """Return the tables by name, and the standardised rates as draws x areas x periods x ranges."""
-        grid, options, geography = self.grid, self.options, self.setting.geography
+        grid = self.grid
         random = stream(self.setting.seed, "adjusted", grid.stratum)
-        model = build_model(geography.adjacency, grid.years, len(self.bands.ages), options.priors)
-        age_fit = fit_ages(model, grid, self.weights, options, random, self.threads)
+        age_fit = fit_ages(self._model(), grid, self.weights, self.options, random, self.threads)
         caution = _APPROXIMATION_FAILED if age_fit.posterior.converged and age_fit.approximation.failure else ""
         # The engine cautions against skewed slopes, but those of the study's curves are of no interest.
         summary = replace(age_fit.posterior.summarise(1.0), caution="")
         estimates, overall, draws = self._estimates(age_fit, summary, random)
-        cell_fit = fit_of(summary, grid.likelihood, lambda values: values, not len(geography.links))
+        cell_fit = fit_of(summary, grid.likelihood, lambda values: values, not len(self.setting.geography.links))
         warning = f"{caution} {cell_fit.warning}".strip()
         if caution or not cell_fit.converged:
             progress.logger.warning("warning: %s, adjusted rates: %s", grid.outcome, warning)
@@ -192,18 +196,17 @@ class _Standardisation:
         keys = {"outcome": grid.outcome, "method": METHOD, "stratum": grid.stratum or None}
         assert cell_fit.criteria
         fit_row = keys | cell_fit.criteria._asdict() | {"waic": np.nansum(cell_fit.criteria.waic)}
+        fit_row |= {**cell_fit.diagnostics, "converged": cell_fit.converged, "warning": warning}
         tables = {
             "estimates": estimates,
             "by_age": pd.DataFrame(self._cell_keys() | by_age | {"per": self.per}),
             "overall": overall,
             "parameters": pd.DataFrame({**keys, **pd.DataFrame(cell_fit.parameters, columns=list(Parameter._fields))}),
-            "fit": pd.DataFrame(
-                [fit_row | {**cell_fit.diagnostics, "converged": cell_fit.converged, "warning": warning}]
-            ),
+            "fit": pd.DataFrame([fit_row]),
         }
         if len(self.groups.columns):
             tables |= self._group_tables()
-        if options.checks:
+        if self.options.checks:
             checks = check_model(grid.family, grid.observed, age_fit.approximation, stream(self.setting.seed, "checks"))
             tables["checks"] = pd.DataFrame({**keys, **checks.summary})
             tables["left_out"] = pd.DataFrame({**self._cell_keys(), "method": METHOD, **checks.cells})
@@ -233,11 +236,11 @@ def adjust(
         warn_of_empty_ends(counts, record)
     all_grids = list(grids(counts, bands, options, has_periods))
     periods = [period for period in ["", *counts.periods] if any(period in grid.periods for grid in all_grids)]
-    by_grid, kept = [], {}
+    by_grid = []
+    kept = {}
     for grid in all_grids:
-        tables, draws = _Standardisation(
-            grid, options, bands, spans, per * weights, groups, setting, per, threads
-        ).tables()
+        standardisation = _Standardisation(grid, options, bands, spans, per * weights, groups, setting, per, threads)
+        tables, draws = standardisation.tables()
         by_grid.append(tables)
         if options.draws:
             subject = ", ".join(filter(None, [grid.outcome, grid.stratum]))

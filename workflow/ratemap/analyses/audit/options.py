@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing
 from ratemap.families import FAMILIES
+from ratemap.families.registry import choose_family
 from ratemap.limits import MAX_REPLICATES
 from ratemap.options import Positive, Text
 from ratemap.smoothers.interface import Method
@@ -99,10 +100,9 @@ class Audit(Analysis):
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
         """Return the block with the study's family and, if they suit it, the methods of `rates` that do not sample."""
-        if not block.get("size") and study.get("measurements"):
-            block = {"data": "gaussian"} | block
-        elif not block.get("size") and study.get("counts") and study["counts"].trials:
-            block = {"data": "binomial"} | block
+        if not block.get("size"):
+            measured_as = study["measurements"].family if study.get("measurements") else None
+            block = {"data": choose_family(measured_as, bool(study.get("counts") and study["counts"].trials))} | block
         same_family = _family_name(block) == "poisson" or not block.get("size")
         mapped = study["rates"].methods if study.get("rates") and same_family else []
         methods = [method for method in mapped if not method.samples]
