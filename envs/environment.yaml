@@ -7,13 +7,12 @@ channels:
 dependencies:
   - python>=3.11,<3.15
   - arviz>=0.23,<1
-  - fonttools>=4.55
   - geopandas>=1.1
   - jinja2>=3.1
-  - llvmlite>=0.44
+  - llvmlite>=0.44,<0.51
   - markupsafe>=2.1
   - matplotlib>=3.11
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.1
   - nutpie>=0.16.8
   - pandas>=3.0
@@ -21,10 +20,8 @@ dependencies:
   - psutil>=6.0
   - pyarrow>=21
   - pydantic>=2.11
-  - pymc>=5.28,<6
   - pyogrio>=0.11
   - pyproj>=3.7
-  - pytensor>=2.38
   - python-calamine>=0.4
   - pyyaml>=6.0
   - qdldl-python>=0.1.9

@@ -28,7 +28,7 @@ jit_fastmath: Any = _cached(fastmath={"contract", "reassoc"})
 """Compile and cache a kernel whose sums may be reordered, and therefore vectorised."""
 jit_inline: Any = njit(inline="always", **_SETTINGS)
 """Paste a kernel into each kernel that calls it."""
-jit_internal: Any = njit(no_cpython_wrapper=True, **_SETTINGS)
+jit_internal: Any = njit(**_SETTINGS | {"no_cpython_wrapper": True})
 """Compile a kernel that is called only from other kernels, never from Python."""
 
 
