@@ -52,7 +52,7 @@ def field_priors(model: LatentGaussianModel, kinds: Sequence[str]) -> FieldPrior
     """Return the priors of fields of these kinds on the model's map, with the areas in their own order."""
     graph = Field(model.adjacency)
     degree = graph.restore(graph.degree)
-    component = graph.restore(graph.component)
+    component = graph.component[np.argsort(graph.order)]
     sizes = graph.component_size[component]
     kind = np.array(kinds)[:, None]
     intrinsic = np.isin(kind, INTRINSIC)
@@ -64,7 +64,7 @@ def field_priors(model: LatentGaussianModel, kinds: Sequence[str]) -> FieldPrior
     # Any sd for a spare mean gives the same posterior. This one is on the scale of the field's other coordinates.
     mean_sd = np.where(constrained, (sizes * scale) ** -0.5, 1.0)
     volume = np.maximum(mass @ (sizes > 1), 1)[:, None]
-    level_weights = (sizes > 1) * np.where(intrinsic, 1 / (sizes * mean_sd), mass / np.sqrt(volume))
+    level_weights = np.where(intrinsic, 1 / (sizes * mean_sd), mass / np.sqrt(volume)) * (sizes > 1)
     series = [graph.determinant_series(name == "leroux") if name in PROPER else 0.0 for name in kinds]
     return FieldPriors(
         starts=model.adjacency.indptr.astype(np.uint64),

@@ -68,7 +68,9 @@ class LatentDensity:
         # Independent fields come after the structured ones, since they can absorb whatever those leave.
         self._terms = sorted(model.effects.terms, key=lambda term: (term.kind == "shared", term.kind == "independent"))
         triangularise = False
-        kinds, rhos, informative = [], [], []
+        kinds: list[str] = []
+        rhos: list[str] = []
+        informative = []
         for at, term in enumerate(self._terms):
             loadings = term.loadings(dict(zip(self.names, values, strict=True)))[:cells]
             width = loadings.shape[1]
@@ -91,7 +93,7 @@ class LatentDensity:
         fixed_rhos = np.isin(kinds[:fields], INTRINSIC).astype(float)
         rho_selection = np.equal.outer(rhos[:fields], self.names).astype(float)
         loadings = self._loadings(values, derivatives)[0, :cells, :fields]
-        loadings = np.linalg.cholesky(loadings @ loadings.T) if triangularise else loadings
+        loadings = np.linalg.cholesky(loadings @ loadings.T).astype(float) if triangularise else loadings
         noncentring = noncentring_for(priors, loadings, np.hstack(informative), information)
 
         linked = model.adjacency.sum(axis=1) > 0

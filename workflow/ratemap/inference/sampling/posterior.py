@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class PosteriorDensity(Density):
         """Return the hyperparameters, the coefficients and the linear predictor, in the likelihood's order."""
         state = self.state(x)
         # Single precision halves the memory, and is far finer than the Monte Carlo error.
-        predictor = state.predictor.T.ravel().astype(np.float32)
+        predictor: Any = state.predictor.T.ravel().astype(np.float32)
         return {"hyperparameters": state.hyperparameters, "coefficients": state.coefficients, "predictor": predictor}
 
 

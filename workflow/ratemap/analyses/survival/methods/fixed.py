@@ -127,7 +127,7 @@ class FixedEffects:
                 causes = np.exp(-theta[at])
                 total += (b - 1) * np.log(-np.expm1(-causes)) - a * causes - theta[at]
                 gradient[at] += a * causes - 1 - (b - 1) * causes / np.expm1(causes)
-        return total
+        return float(total)
 
     def without_frailties(self, theta: Floats, with_prior: bool = True) -> tuple[float, Floats]:
         """Return the log posterior, or else the log likelihood, and its gradient when the areas' effects are all 0."""
@@ -159,7 +159,7 @@ class FixedEffects:
         """Return whether a maximum lies at an infinite coefficient, as it does for a group without events."""
         timing = np.ptp(self.data.design @ theta[self._betas])
         cure = abs(self.data.cure_design @ theta[self._betas.stop :]).max()
-        return max(timing, cure) > _INFINITE_LOG_RATIO
+        return bool(max(timing, cure) > _INFINITE_LOG_RATIO)
 
     def _inverse_cure_link(self, predictor: Floats) -> Floats:
         return expit(predictor) if self.method.latent == "bernoulli" else np.exp(-np.exp(-predictor))
