@@ -7,8 +7,8 @@ from scipy import stats
 from ratemap.analyses.survival.results import fit_survival
 from ratemap.inference.options import Sampling
 from ratemap.io.individual_sources import SubjectsSource
+from ratemap.io.inputs.subjects import read_subjects
 from ratemap.io.record import Record
-from ratemap.io.subjects import read_subjects
 from sample_maps import geography_of
 
 BASELINES = {

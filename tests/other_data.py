@@ -12,7 +12,7 @@ from ratemap.analyses.rates.results import estimate_rates
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.expected import expected_counts
 from ratemap.ingest.measurement_source import MeasurementsSource
-from ratemap.ingest.measurement_table import standardised
+from ratemap.ingest.measurement_table import standardise_measurements
 from ratemap.ingest.measurements import Measured
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting
@@ -38,7 +38,7 @@ def share_table(cases, trials, hidden_to=0):
 def measured_table(values, scale="plain", whole=1.0, record=None, options=None, **errors):
     source = MeasurementsSource(value="y", scale=scale, **dict.fromkeys(errors, "e"), **(options or {}))
     measured = Measured("simulated", {"y": pd.DataFrame({"value": values, **errors})}, whole, [])
-    return standardised(measured, source, list(map(str, range(len(values)))), record or Record())
+    return standardise_measurements(measured, source, list(map(str, range(len(values)))), record or Record())
 
 
 def estimates(table, geography, method="bym2", covariates=None):

@@ -10,11 +10,11 @@ import shapely
 from ratemap.analyses.audit.checks import read_sizes
 from ratemap.geometry.build import build_geography
 from ratemap.geometry.geography import Geography, unique_links
-from ratemap.ingest.build import read_counts
 from ratemap.ingest.expected import expected_counts
 from ratemap.ingest.options import CountsSource
-from ratemap.io.areas import read_areas
-from ratemap.io.graphs import read_links
+from ratemap.ingest.pipeline import read_counts
+from ratemap.io.inputs.areas import read_areas
+from ratemap.io.inputs.graphs import read_links
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.smoothers.interface import Design, GaussianModel

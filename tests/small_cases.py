@@ -7,9 +7,9 @@ import pandas as pd
 import yaml
 
 from ratemap.config.model import Study
-from ratemap.ingest.build import read_counts
 from ratemap.ingest.expected import expected_counts
-from ratemap.io.areas import read_areas
+from ratemap.ingest.pipeline import read_counts
+from ratemap.io.inputs.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.runtime.check import check_study
 from sample_maps import ROOT

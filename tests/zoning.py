@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ratemap.analyses.interpolate.methods.outcome import lay_out
+from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
 from ratemap.analyses.interpolate.options import Interpolate
-from ratemap.analyses.interpolate.results import Run, interpolate
+from ratemap.analyses.interpolate.results import InterpolationRun, interpolate
 from ratemap.geometry.overlay import build_overlay
 from ratemap.geometry.zones import Zones
 from ratemap.io.crs import PLANES
@@ -47,8 +47,8 @@ def moved(sources, cases, zones, fine=None, population=None, true_cases=None, re
     overlay = build_overlay(outlines, zones, [("fine", table) for table in tracts], options.needs_cells, record)
     counts = pd.DataFrame({"id": outlines["id"], "low": cases, "high": cases}).astype({"low": float, "high": float})
     counts = counts.assign(outcome="y", population=np.nan, expected=1.0, status="observed")
-    outcomes = lay_out(counts, overlay.units, tracts, None, options, "counts", record)
-    return interpolate(outcomes, overlay, options, Run(1000), record)
+    outcomes = outcomes_on_units(counts, overlay.units, tracts, None, options, "counts", record)
+    return interpolate(outcomes, overlay, options, InterpolationRun(1000), record)
 
 
 def cases_by_method(tables, column="cases"):

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from auditing import audit_of
 from ratemap.analyses.audit.methods.scenario import Scenario
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from running import write_config
 from sample_maps import US_COUNTIES
 
@@ -26,7 +26,7 @@ def costs(design):
     )
     (overhead,) = best_seconds(lambda: audit_of(Scenario(design, 0.2, 100.0), "raw"), rounds=2)
     show("Drawing, calibrating and scoring 1,000 + 1,000 maps", f"{overhead:.1f} s")
-    seconds = best_seconds(*(partial(prepare(name, design).smooth, maps, 2) for name in METHODS), rounds=2)
+    seconds = best_seconds(*(partial(prepare_smoother(name, design).smooth, maps, 2) for name in METHODS), rounds=2)
     for name, cost in zip(METHODS, seconds, strict=True):
         cost *= 2000 / len(maps)
         show(f"{name}: its 2,000 fits on two threads ({cost:.2g} s) against that", f"{cost / overhead:.2g}x")

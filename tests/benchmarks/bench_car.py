@@ -14,7 +14,7 @@ from ratemap.inference.model.regression import Regression
 from ratemap.inference.model.single_field import single_field_model
 from ratemap.inference.options import Sampling
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import US_COUNTIES, geography_of, north_carolina
 
 
@@ -37,7 +37,7 @@ def tracts():
 
 
 def fit(design, cases):
-    fitted = prepare("bym2", design).fit(design.observe(cases), 1.0)
+    fitted = prepare_smoother("bym2", design).fit(design.observe(cases), 1.0)
     assert fitted.converged
     return fitted
 
@@ -84,7 +84,7 @@ def main():
     geography, table = north_carolina()
     design, cases = Design(geography, table["expected"].to_numpy()), table["low"].to_numpy()
     maps = np.random.default_rng(1).poisson(design.size * fit(design, cases).risk, (1000, 100))
-    (laplace,) = best_seconds(lambda: prepare("bym2", design).smooth(maps, threads=2))
+    (laplace,) = best_seconds(lambda: prepare_smoother("bym2", design).smooth(maps, threads=2))
     for name, peer in peers.items():
         sampled = sampler_seconds(peer, design, cases, 2000)
         show(f"1,000 refits ({laplace:.1f} s) in runs of {name} ({sampled:.1f} s)", f"{laplace / sampled:.1f}", "<= 3")

@@ -13,7 +13,7 @@ from measuring import best_seconds, peak_mb, show
 from hidden_cells import by_age_and_sex
 from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import US_COUNTIES, counts_of, geography_of
 
 AGES = ["<1", "1-4", *(f"{start}-{start + 9}" for start in range(5, 85, 10)), "85+"]
@@ -49,7 +49,7 @@ def read(path):
 
 
 def fit(table, geography):
-    return prepare("bym2", design_for(table, Setting(geography))).fit(observed_in(table), 1.0)
+    return prepare_smoother("bym2", design_for(table, Setting(geography))).fit(observed_in(table), 1.0)
 
 
 def main(folder):

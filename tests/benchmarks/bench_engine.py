@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from car_maps import spain
 from other_data import share_table
 from ratemap.geometry.geography import unique_links
-from ratemap.inference.linalg.graph import Field
+from ratemap.inference.linalg.graph import NeighbourGraph
 from ratemap.smoothers.interface import Setting, design_for
 
 
@@ -35,7 +35,7 @@ def joined(design):
 
 def write_for_tmb(design, cases, folder):
     """A constraint would make TMB's matrices dense, so the field's level is held by a tiny ridge."""
-    field = Field(design.geography.adjacency)
+    field = NeighbourGraph(design.geography.adjacency)
     structure = sparse.diags_array(field.degree + 1e-7) - field.adjacency
     entries = (sparse.diags_array(field.icar_scale) @ structure).tocoo()
     columns = {"i": field.order[entries.row], "j": field.order[entries.col], "x": entries.data}

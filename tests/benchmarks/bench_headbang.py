@@ -9,7 +9,7 @@ import numpy as np
 from measuring import best_seconds, peak_mb, show
 
 from auditing import audit_of, gaussian
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from running import write_config
 from sample_maps import US_COUNTIES, design_on, tennessee
 
@@ -51,7 +51,7 @@ def numpy_headbang(maps, triples, weights):
 def against_numpy():
     maps = np.random.default_rng(0).normal(size=(1000, 95))
     for weighted in (True, False):
-        smoother = prepare({"method": "headbang", "weighted": weighted}, tennessee())
+        smoother = prepare_smoother({"method": "headbang", "weighted": weighted}, tennessee())
         peer = partial(numpy_headbang, maps, smoother.triples, smoother.weights)
         np.testing.assert_allclose(smoother.smooth(maps), peer(), atol=1e-12)
         slow, fast = best_seconds(peer, partial(smoother.smooth, maps), rounds=5)

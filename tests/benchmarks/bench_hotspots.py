@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from listing import study
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import north_carolina
 
 
 def refits(name, design, maps):
-    smoother = prepare("bym2", design)
+    smoother = prepare_smoother("bym2", design)
     plain, with_probabilities = best_seconds(
         lambda: smoother.smooth(maps), lambda: [smoother.exceedance(design.observe(counts), [1.0]) for counts in maps]
     )

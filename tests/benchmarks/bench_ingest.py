@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from measuring import best_seconds, peak_mb, show
 
-from ratemap.ingest.build import read_counts
 from ratemap.ingest.expected import expected_counts
 from ratemap.ingest.options import CountsSource
-from ratemap.io.areas import read_areas
+from ratemap.ingest.pipeline import read_counts
+from ratemap.io.inputs.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 

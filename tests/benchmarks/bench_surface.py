@@ -12,7 +12,7 @@ from measuring import best_seconds, peak_mb, show
 from ratemap.analyses.surface.methods.grid import grid_nodes
 from ratemap.geometry.moments import polygon_moments
 from ratemap.geometry.projection import in_km
-from ratemap.geometry.weights import log_weights, rescaled
+from ratemap.geometry.weights import log_weights, relative_weights
 from running import write_config
 from sample_maps import ROOT, US_COUNTIES
 from surfacing import fit_at, log_probability, objective, optimise, plain_log_probability, simulate
@@ -23,7 +23,7 @@ def against_scipy():
     shapes = in_km(gpd.read_parquet(ROOT / "resources/us_states.parquet").to_crs(5070))
     moments, nodes, random = polygon_moments(shapes), grid_nodes(shapes, 40, "map"), np.random.default_rng(0)
     data = simulate(random, random.lognormal(9.5, 1, len(shapes)), 0, 0.11, 0.1)
-    weights = rescaled(log_weights(moments, "ellipse", nodes[["x", "y"]].to_numpy()[::16], 300))
+    weights = relative_weights(log_weights(moments, "ellipse", nodes[["x", "y"]].to_numpy()[::16], 300))
 
     def ours():
         return fit_at("lognormal", data, moments, nodes, "ellipse", 300)

@@ -6,7 +6,7 @@ from measuring import show
 from threadpoolctl import threadpool_limits
 
 from car_maps import MODELS, carolina, gaps
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 
 MAPS = {
     "31 cases in all": carolina(0.25, 0.6),
@@ -18,6 +18,6 @@ with threadpool_limits(1):
     for model in sys.argv[1:] or MODELS:
         for name, (design, observed) in MAPS.items():
             long_run = {"method": model, "engine": "nuts", "sampling": {"draws": 8000}}
-            sampled = prepare(long_run, design).fit(observed, 1.0, 2)
-            means, ends = gaps(prepare(model, design).fit(observed, 1.0), sampled)
+            sampled = prepare_smoother(long_run, design).fit(observed, 1.0, 2)
+            means, ends = gaps(prepare_smoother(model, design).fit(observed, 1.0), sampled)
             show(f"{model}, {name} {sampled.warning}", f"{means:.3f} {ends:.3f}", "means <= 0.1 sd, ends <= 0.3 sd")

@@ -11,9 +11,9 @@ from claims.registry import outside, simulates
 from fields import gaussian_field, patch_uniforms
 from hidden_cells import table_with
 from ratemap.analyses.interpolate import findings as interpolate
-from ratemap.analyses.interpolate.methods.outcome import lay_out
+from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
 from ratemap.analyses.interpolate.options import Interpolate
-from ratemap.analyses.interpolate.results import Run as ZoneRun
+from ratemap.analyses.interpolate.results import InterpolationRun as ZoneRun
 from ratemap.analyses.interpolate.results import interpolate as move
 from ratemap.analyses.surface import findings as surface
 from ratemap.analyses.surface.methods.areas import surface_areas
@@ -21,9 +21,9 @@ from ratemap.analyses.surface.options import Surface
 from ratemap.analyses.surface.results import surface_tables
 from ratemap.analyses.variogram import findings as variogram
 from ratemap.analyses.variogram.methods.polish import polish_points
-from ratemap.analyses.variogram.methods.residuals import residuals
+from ratemap.analyses.variogram.methods.residuals import regression_residuals
 from ratemap.analyses.variogram.options import Variogram
-from ratemap.analyses.variogram.results import Run, variograms
+from ratemap.analyses.variogram.results import VariogramRun, variogram_tables
 from ratemap.geometry.overlay import build_overlay
 from ratemap.geometry.zones import Zones, rings_around
 from ratemap.ingest.cells import Counts
@@ -74,8 +74,12 @@ def fit_points_study(xy_km, response, seed=1, **options):
     source, options = PointsSource(path="points", x="x", y="y", crs="km", **{kind: "y0"}), Variogram(**options)
     given = {"id": np.arange(len(response)), "region": "all", "response": response * 1.0}
     points = gpd.GeoDataFrame(given, geometry=shapely.points(xy_km), crs=PLANES["km"])
-    points = polish_points(residuals(points, source, Record(), options.trend_km)[0], options.polish, source, Record())
-    fits = variograms(points, Run(options, seed, ""), kind == "status")["parameters"].query("estimator == 'classical'")
+    points = polish_points(
+        regression_residuals(points, source, Record(), options.trend_km)[0], options.polish, source, Record()
+    )
+    fits = variogram_tables(points, VariogramRun(options, seed, ""), kind == "status")["parameters"].query(
+        "estimator == 'classical'"
+    )
     return list(variogram.findings("y", fits, pd.DataFrame({"range_km": []}))), fits.set_index("values")
 
 
@@ -134,7 +138,7 @@ def _rings():
 def rings_over_areas_that_differ_at_random(random, suppressed, effect):
     """With the effect, the risk also rises by a quarter from ring to ring, within the areas too."""
     overlay, fine = _rings()
-    proportions = overlay.shares[64:].toarray()[np.argsort(overlay.units["fine"][64:].to_numpy())]
+    proportions = overlay.unit_overlap[64:].toarray()[np.argsort(overlay.units["fine"][64:].to_numpy())]
     means = (
         0.003
         * POPULATION[:, None]
@@ -144,7 +148,9 @@ def rings_over_areas_that_differ_at_random(random, suppressed, effect):
     )
     cases = np.bincount(SOURCE_OF, random.poisson(means).sum(axis=1))
     table = table_with(cases[:, None], np.bincount(SOURCE_OF, POPULATION)[:, None], most=9 * suppressed)
-    outcomes = lay_out(table.assign(id=layer(SOURCES)["id"]), overlay.units, [fine], None, RINGS, "", Record())
+    outcomes = outcomes_on_units(
+        table.assign(id=layer(SOURCES)["id"]), overlay.units, [fine], None, RINGS, "", Record()
+    )
     tables = move(outcomes, overlay, RINGS, ZoneRun(1000), Record())
     rates, ratios = means.sum(axis=0) / (POPULATION @ proportions), tables["comparisons"][1:]
     facts = (

@@ -27,7 +27,7 @@ def calls(name):
 
 def test_every_finding_says_what_it_asserts_and_each_claim_has_a_simulation_and_a_row():
     assert [place for place, keywords in calls("Finding") if "claims" not in keywords] == []
-    claims = {claim for _, keywords in calls("asserted") for claim in keywords}
+    claims = {claim for _, keywords in calls("claims_made") for claim in keywords}
     assert claims == set(SIMULATIONS) == {claim for claim, _, _ in ROWS}
 
 

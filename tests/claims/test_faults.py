@@ -12,7 +12,7 @@ from fields import gaussian_field, herds
 from ratemap.analyses.survival.findings import _cure_places
 from ratemap.report.page import _kept_findings
 from ratemap.report.parts import Section
-from ratemap.report.risk_findings import lead_method
+from ratemap.report.risk_findings import leading_method
 
 
 def claims_of(result):
@@ -55,7 +55,7 @@ def test_a_spatial_model_leads_unless_it_is_clearly_worse():
         waic = {"iid": np.full(50, 5.0), "bym2": 5 + gap / 50 + 0.1 * np.resize([-1, 1], 50)}
         areas = pd.DataFrame(waic).rename_axis("id").reset_index().melt("id", var_name="method", value_name="waic")
         fits = areas.groupby("method", sort=False)["waic"].sum().reset_index().assign(dic=0, converged=True)
-        return lead_method(areas.assign(outcome="y"), fits.assign(outcome="y"), ["iid"])
+        return leading_method(areas.assign(outcome="y"), fits.assign(outcome="y"), ["iid"])
 
     assert [lead(gap) for gap in (-5, 0.1, 3, 20)] == ["bym2", "bym2", "bym2", "iid"]
 

@@ -16,7 +16,7 @@ from ratemap.inference.laplace import sites
 from ratemap.ingest.observed import observed_in
 from ratemap.privacy.masking import masked_counts
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import geography_of, north_carolina
 
 GRID = rook_lattice(6, 5)
@@ -154,8 +154,10 @@ def suppressed_strata():
 def test_the_engines_agree(study, request):
     geography, table, covariates = study(request.getfixturevalue("data")) if study is england else study()
     design, observed = design_for(table, Setting(geography, covariates=covariates)), observed_in(table)
-    sampled = prepare({"method": "bym2", "engine": "nuts", "sampling": {"draws": 4000}}, design).fit(observed, 1.0, 2)
-    fit = prepare("bym2", design).fit(observed, 1.0)
+    sampled = prepare_smoother({"method": "bym2", "engine": "nuts", "sampling": {"draws": 4000}}, design).fit(
+        observed, 1.0, 2
+    )
+    fit = prepare_smoother("bym2", design).fit(observed, 1.0)
     means, ends = gaps(fit, sampled)
     print(study.__name__, means, ends, fit.criteria.dic, sampled.criteria.dic)
     assert fit.criteria.dic == pytest.approx(sampled.criteria.dic, abs=1)

@@ -13,7 +13,7 @@ from car_maps import rook_lattice
 from hidden_cells import table_with
 from other_data import estimates, measured_table, share_table
 from ratemap.families import FAMILIES
-from ratemap.families.dispatch import expand, log_likelihoods, risks_at, terms_of
+from ratemap.families.dispatch import log_likelihoods, quadratic_expansion, risks_at, terms_of
 from ratemap.families.likelihood import Likelihood
 from ratemap.families.registry import choose_family, family_of
 from ratemap.inference.laplace.sites import tilt
@@ -40,7 +40,7 @@ def test_the_score_and_the_curvature_are_the_log_likelihoods_derivatives(name):
     likelihood = likelihood_of(table_of(name))
     effects = np.linspace(-0.8, 0.8, 12)
     below, at, above = log_likelihoods(likelihood, effects + np.array([[-1e-3], [0], [1e-3]]))
-    neg_hessian, linear = expand(likelihood, effects)
+    neg_hessian, linear = quadratic_expansion(likelihood, effects)
     np.testing.assert_allclose(linear - neg_hessian * effects, (above - below) / 2e-3, atol=1e-4)
     np.testing.assert_allclose(neg_hessian, (2 * at - above - below) / 1e-6, atol=1e-4)
 
@@ -54,7 +54,7 @@ def test_effects_and_risks_are_inverses_and_simulated_data_have_those_risks(name
     np.testing.assert_allclose(family.effects(family.risks(effects)), effects, atol=1e-9)
     risks = family.risks(effects[0, 0])
     random = np.random.default_rng(1)
-    simulated = family.as_risks(np.array([family.draw(risks, random) for _ in range(500)]))[:, used]
+    simulated = family.as_risks(np.array([family.simulate(risks, random) for _ in range(500)]))[:, used]
     assert (abs(simulated.mean(axis=0) - risks[used]) < 4 * simulated.std(axis=0) / np.sqrt(500)).all()
 
 

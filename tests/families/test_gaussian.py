@@ -12,12 +12,12 @@ from car_maps import gaps, rook_lattice
 from other_data import estimates, measured_table, shapes
 from ratemap.errors import InputError
 from ratemap.ingest.measurement_source import MeasurementsSource
-from ratemap.ingest.measurement_table import standardised
+from ratemap.ingest.measurement_table import standardise_measurements
 from ratemap.ingest.measurements import Measured
 from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.registry import prepare, smoother_class
+from ratemap.smoothers.registry import prepare_smoother, smoother_class
 from sample_maps import north_carolina, said
 
 GRID = rook_lattice(6, 5)
@@ -99,7 +99,7 @@ def test_errors_that_rise_with_the_values_are_warned_of_on_the_plain_scale_alone
 def test_a_proportion_that_implies_a_small_count_is_withheld_for_publishing():
     rows = pd.DataFrame({"value": [8.0, 20, 50, 85, 60], "size": [50, 50, 100, 60, 200]})
     source = MeasurementsSource(value="y", size="n", scale="logit")
-    table = standardised(Measured("simulated", {"y": rows}, 100, []), source, list("abcde"), Record(), 10)
+    table = standardise_measurements(Measured("simulated", {"y": rows}, 100, []), source, list("abcde"), Record(), 10)
     assert table["value"].isna().tolist() == [True, False, False, True, False]
 
 
@@ -146,8 +146,10 @@ def test_the_engines_agree():
     values, errors = simulated(missing=[8])
     table = measured_table(values, se=errors)
     design, observed = design_for(table, Setting(GRID)), observed_in(table)
-    sampled = prepare({"method": "bym2", "engine": "nuts", "sampling": {"draws": 4000}}, design).fit(observed, 0.0, 2)
-    means, ends = gaps(prepare("bym2", design).fit(observed, 0.0), sampled)
+    sampled = prepare_smoother({"method": "bym2", "engine": "nuts", "sampling": {"draws": 4000}}, design).fit(
+        observed, 0.0, 2
+    )
+    means, ends = gaps(prepare_smoother("bym2", design).fit(observed, 0.0), sampled)
     print(means, ends)
     assert means < 0.1
     assert ends < 0.3

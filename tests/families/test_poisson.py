@@ -12,14 +12,14 @@ from scipy import optimize, stats
 
 from car_maps import draw_effects, gaps
 from hidden_cells import by_age_and_sex, slow_log_likelihood, table_with
-from ratemap.families.dispatch import log_likelihoods, total_and_slopes
+from ratemap.families.dispatch import log_likelihoods, total_and_gradient
 from ratemap.families.registry import count_family, family_of
 from ratemap.ingest.observed import Observed, observed_in
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.privacy.suppression_rule import SuppressionRule
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.moran import moran_of_data
-from ratemap.smoothers.poisson_gamma import fill_in
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.poisson_gamma import impute_counts
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import US_COUNTIES, counts_of, geography_of, north_carolina
 
 
@@ -33,7 +33,9 @@ def simulated(seed, total_cases=3000, sigma=0.3):
 
 
 def fit(method, table, geography=None):
-    return prepare(method, design_for(table, Setting(geography or north_carolina()[0]))).fit(observed_in(table), 1.0)
+    return prepare_smoother(method, design_for(table, Setting(geography or north_carolina()[0]))).fit(
+        observed_in(table), 1.0
+    )
 
 
 @given(st.integers(0, 999), st.sampled_from([(1, 9), (0, 9), (1, 4), (1, 19), (0, 49)]), st.sampled_from([300, 30_000]))
@@ -49,8 +51,8 @@ def test_the_likelihood_is_the_product_over_cells_inside_its_table_and_beyond(se
         np.testing.assert_allclose(compiled[:, area] - compiled[20, area], slow - slow[20], atol=2e-4, rtol=1e-8)
     effects = np.full(100, 0.123)
     step = np.eye(100)[seed % 100] * 1e-5
-    rise = total_and_slopes(likelihood, effects + step)[0] - total_and_slopes(likelihood, effects - step)[0]
-    assert total_and_slopes(likelihood, effects)[1][seed % 100] == pytest.approx(rise / 2e-5, abs=1e-3)
+    rise = total_and_gradient(likelihood, effects + step)[0] - total_and_gradient(likelihood, effects - step)[0]
+    assert total_and_gradient(likelihood, effects)[1][seed % 100] == pytest.approx(rise / 2e-5, abs=1e-3)
 
 
 def test_raw_is_the_maximum_with_likelihood_ratio_limits_and_never_rests_on_a_small_count():
@@ -108,7 +110,7 @@ def test_a_trend_over_the_years_does_not_bias_the_suppressed_early_ones():
     population = np.repeat(random.lognormal(0, 1, (300, 1, 1)), 15, axis=2)
     cases = random.poisson(population * np.geomspace(0.3, 30, 15))
     table = table_with(cases, population)
-    imputed = fill_in(observed_in(table), table["expected"].to_numpy()).cases
+    imputed = impute_counts(observed_in(table), table["expected"].to_numpy()).cases
     assert (table["expected"].sum(), imputed.sum()) == pytest.approx((cases.sum(), cases.sum()), rel=0.01)
 
 
@@ -119,8 +121,10 @@ def test_imputed_totals_have_the_stated_error():
         population = random.lognormal(0.7, 0.6, (300, 1))
         cases = random.poisson(population * random.lognormal(0, 0.3, (300, 1)))
         table = table_with(cases, population)
-        imputed = fill_in(observed_in(table), table["expected"].to_numpy())
-        scores.append((imputed.cases.sum() - cases.sum()) / np.sqrt(imputed.doubt.sum() + imputed.shared.sum() ** 2))
+        imputed = impute_counts(observed_in(table), table["expected"].to_numpy())
+        scores.append(
+            (imputed.cases.sum() - cases.sum()) / np.sqrt(imputed.variance.sum() + imputed.shared_error.sum() ** 2)
+        )
     assert abs(np.mean(scores)) < 0.4
     assert 0.7 < np.std(scores) < 1.2
 
@@ -129,13 +133,13 @@ def test_replicates_are_suppressed_cell_by_cell_like_the_study():
     cases, population, _ = simulated(2)
     table = table_with(cases, population)
     observed, design = observed_in(table), design_for(table, Setting(north_carolina()[0]))
-    design = replace(design, shown=None, hiding=Hiding.of(observed))
+    design = replace(design, included=None, suppression=SuppressionRule.of(observed))
     totals = cases.sum(axis=1) * 1.0
     replicate = design.observe(totals)
     assert ((replicate.low <= totals) & (totals <= replicate.high)).all()
-    assert len(replicate.hidden_cells.area) == pytest.approx(len(observed.hidden_cells.area), rel=0.06)
+    assert len(replicate.suppressed_cells.area) == pytest.approx(len(observed.suppressed_cells.area), rel=0.06)
     for method in ("eb", "bym2"):
-        smoother = prepare(method, design)
+        smoother = prepare_smoother(method, design)
         np.testing.assert_array_equal(smoother.smooth(totals[None])[0], smoother.fit(replicate, 1.0).risk)
 
 

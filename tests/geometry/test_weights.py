@@ -10,7 +10,7 @@ from shapely.affinity import rotate, translate
 
 from ratemap.analyses.surface.methods.grid import grid_nodes
 from ratemap.geometry.moments import Moments, polygon_moments
-from ratemap.geometry.weights import log_weights, rescaled
+from ratemap.geometry.weights import log_weights, relative_weights
 
 
 def moments_of(*shapes):
@@ -62,7 +62,7 @@ def test_the_ellipse_has_weight_1_inside_and_falls_with_the_distance_from_its_ri
 def test_points_have_gaussian_weights_which_cannot_all_underflow(kind):
     moments = moments_of(shapely.Point(0, 0), shapely.Point(0.001, 0))
     logs = log_weights(moments, kind, np.array([(0, 0), (1000, 0)]), 1)
-    np.testing.assert_allclose(rescaled(logs), [[1, 1], [np.exp(-1), 1]], rtol=1e-5)
+    np.testing.assert_allclose(relative_weights(logs), [[1, 1], [np.exp(-1), 1]], rtol=1e-5)
 
 
 def test_the_grid_has_the_cells_centres_on_the_map():

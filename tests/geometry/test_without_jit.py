@@ -10,13 +10,13 @@ import shapely
 from scipy.special import ndtr
 
 from ratemap.geometry.moments import polygon_moments
-from ratemap.geometry.overlap import edges_of, overlap_shares
+from ratemap.geometry.overlap import edges_of, overlap_proportions
 from ratemap.geometry.strips import Strips, run_near
 from ratemap.geometry.weights import log_weights
 
 square = np.array([shapely.box(0, 0, 2, 2)])
 triangle = np.array([shapely.Polygon([(0, 0), (3, 0), (0, 3)])])
-assert np.isclose(overlap_shares(edges_of(square), edges_of(triangle))[0, 0], 3.5 / 4)
+assert np.isclose(overlap_proportions(edges_of(square), edges_of(triangle))[0, 0], 3.5 / 4)
 
 moments = polygon_moments(square)
 for x, bandwidth in [(1, 1), (0, 1), (9, 1), (1, 0.1), (1, 50)]:

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ratemap.config.model import Study
-from ratemap.ingest.table.covariates import read_covariates
-from ratemap.io.areas import read_areas
+from ratemap.ingest.covariates import read_covariates
+from ratemap.io.inputs.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.runtime.check import check_study
 from sample_maps import said

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from ratemap.cli.init import guess_config
 from ratemap.errors import InputError
-from ratemap.options import OPEN
+from ratemap.options import PLACEHOLDER
 from sample_maps import squares
 from small_cases import read_study
 
@@ -121,7 +121,7 @@ def test_init_knows_proportions_and_measurements(here, columns, block, keys):
 def test_init_takes_no_other_kind_of_error_for_a_standard_one(here, names, expected):
     write()[["id", "mean", *names]].rename(columns=names).to_csv("table.csv", index=False)
     if expected:
-        assert expected.replace("TODO", OPEN) in guess_config(here, "map.gpkg", "table.csv")
+        assert expected.replace("TODO", PLACEHOLDER) in guess_config(here, "map.gpkg", "table.csv")
     else:
         with pytest.raises(InputError, match="write a block of `measurements`"):
             guess_config(here, "map.gpkg", "table.csv")

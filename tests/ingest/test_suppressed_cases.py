@@ -8,13 +8,13 @@ import yaml
 
 from ratemap.analyses.rates.methods.direct import standardised_rates
 from ratemap.analyses.rates.results import autocorrelation
-from ratemap.analyses.variogram.methods.residuals import residuals
+from ratemap.analyses.variogram.methods.residuals import regression_residuals
 from ratemap.analyses.variogram.options import Variogram
-from ratemap.analyses.variogram.results import Run, variograms
+from ratemap.analyses.variogram.results import VariogramRun, variogram_tables
 from ratemap.cli.init import guess_config
 from ratemap.ingest.standards import read_standard
 from ratemap.io.individual_sources import PointsSource
-from ratemap.io.point_table import read_point_table
+from ratemap.io.inputs.point_table import read_point_table
 from ratemap.io.record import Record
 from ratemap.privacy.masking import masked_counts, masked_strata
 from ratemap.report.notes import _without_numbers
@@ -160,7 +160,7 @@ def test_a_region_that_is_left_out_cannot_be_found_from_the_others():
     config = config_of("publish/publish_variogram_region")
     source = PointsSource(**config["points"])
     with chdir(CASES / "publish/publish_variogram_region"):
-        points = residuals(read_point_table(source, Record()), source, Record())[0]
+        points = regression_residuals(read_point_table(source, Record()), source, Record())[0]
     points = points.assign(trend=0.0, polished=points["residual"])
-    tables = variograms(points, Run(Variogram(**config["variogram"]), 1, "a"), True, 10)
+    tables = variogram_tables(points, VariogramRun(Variogram(**config["variogram"]), 1, "a"), True, 10)
     assert set(tables["parameters"]["region"]) == set(tables["empirical"]["region"]) == {"all", "west"}

@@ -11,7 +11,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from ratemap.io.draws import Draws, write_draws
-from ratemap.io.results import read_csv, whole_file, write_csv
+from ratemap.io.results import atomic_file, read_csv, write_csv
 from ratemap.io.stacks import read_stack, write_stack
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -33,7 +33,7 @@ def test_a_spreadsheet_would_not_run_a_users_text():
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(here):
     Path("result").write_text("old")
-    with pytest.raises(ZeroDivisionError), whole_file("result") as partial:
+    with pytest.raises(ZeroDivisionError), atomic_file("result") as partial:
         partial.write_text("half")
         partial.write_text(str(1 / 0))
     assert [path.read_text() for path in here.iterdir()] == ["old"]

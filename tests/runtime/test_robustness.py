@@ -15,11 +15,11 @@ from sample_maps import squares
 # While the file `hold` exists, it leaves half a result behind and waits.
 USER_SMOOTHERS = """\
 import os, pathlib, time
-from ratemap.io.results import whole_file
+from ratemap.io.results import atomic_file
 
 def slow(values):
     if pathlib.Path("hold").exists():
-        with whole_file("results/one/.work/rates/methods/slow.estimates.parquet") as partial:
+        with atomic_file("results/one/.work/rates/methods/slow.estimates.parquet") as partial:
             partial.write_text("half")
             pathlib.Path("results/one/.work/rates/methods/slow.fit.parquet").write_text("half")
             pathlib.Path("waiting").write_text(str(os.getpid()))

@@ -15,7 +15,7 @@ from ratemap.families.poisson import Poisson
 from ratemap.inference.laplace import sites
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.registry import parse_method, prepare
+from ratemap.smoothers.registry import parse_method, prepare_smoother
 from sample_maps import lattice, points
 
 NARROW = {"intercept": {"normal": [0.2, 0.4]}, "beta": {"normal": [0, 0.2]}}
@@ -64,7 +64,7 @@ def test_a_small_map_has_the_posterior_of_weighted_draws_from_a_dense_prior(mode
         priors, seconds = priors | {"rho": {"beta": [0.5, 2]}}, random.beta(0.5, 2, 3000)
     elif model not in ("iid", "icar"):
         priors |= {"rho": {"uniform": [0.1, 0.8]}}
-    fit = prepare({"method": model, "priors": priors}, Design(geography, expected, covariates={"x": x})).fit(
+    fit = prepare_smoother({"method": model, "priors": priors}, Design(geography, expected, covariates={"x": x})).fit(
         observed, 1.3
     )
 
@@ -103,7 +103,10 @@ def test_a_small_map_has_the_posterior_of_weighted_draws_from_a_dense_prior(mode
 @pytest.mark.parametrize("model", [pytest.param(name, marks=[pytest.mark.slow] * (name != "bym2")) for name in MODELS])
 def test_95_percent_intervals_cover_the_risks_that_the_model_simulates(model):
     design, random = carolina(3, 0, islands=True)[0], np.random.default_rng(1)
-    smoother, x = prepare({"method": model, "priors": NARROW}, design), stats.zscore(design.covariates["x"], ddof=1)
+    smoother, x = (
+        prepare_smoother({"method": model, "priors": NARROW}, design),
+        stats.zscore(design.covariates["x"], ddof=1),
+    )
     covered = []
     for _ in range(120):
         second = abs(random.normal()) if model == "bym" else random.random()
@@ -118,7 +121,7 @@ def test_95_percent_intervals_cover_the_risks_that_the_model_simulates(model):
 
 def test_a_refit_is_the_same_alone_in_a_batch_on_threads_and_in_full():
     design = carolina(4, 0.5, islands=True)[0]
-    maps, smoother = np.random.default_rng(0).poisson(design.size, (9, 100)), prepare("bym2", design)
+    maps, smoother = np.random.default_rng(0).poisson(design.size, (9, 100)), prepare_smoother("bym2", design)
     together = smoother.smooth(maps)
     np.testing.assert_array_equal(smoother.smooth(maps[::-1], threads=2), together[::-1])
     np.testing.assert_array_equal(smoother.fit(design.observe(maps[4]), 1.0).risk, together[4])
@@ -126,8 +129,10 @@ def test_a_refit_is_the_same_alone_in_a_batch_on_threads_and_in_full():
 
 def test_a_covariates_units_change_only_its_coefficients():
     design, observed = carolina(7, 0.3)
-    fit = prepare("leroux", design).fit(observed, 1.0)
-    moved = prepare("leroux", replace(design, covariates={"x": 1e6 * design.covariates["x"] + 5e8})).fit(observed, 1.0)
+    fit = prepare_smoother("leroux", design).fit(observed, 1.0)
+    moved = prepare_smoother("leroux", replace(design, covariates={"x": 1e6 * design.covariates["x"] + 5e8})).fit(
+        observed, 1.0
+    )
     np.testing.assert_allclose(moved.risk, fit.risk, rtol=1e-6)
     assert means(moved)["beta[x]"] * 1e6 == pytest.approx(means(fit)["beta[x]"])
     assert means(moved)["intercept"] == pytest.approx(means(fit)["intercept"] - 500 * means(fit)["beta[x]"])
@@ -136,7 +141,7 @@ def test_a_covariates_units_change_only_its_coefficients():
 @pytest.mark.parametrize("model", MODELS)
 def test_a_map_of_zeros_gives_low_risks_and_a_warning(model):
     design = carolina(3, 0, islands=True)[0]
-    fit = prepare(model, design).fit(design.observe(np.zeros(100)), 1.0)
+    fit = prepare_smoother(model, design).fit(design.observe(np.zeros(100)), 1.0)
     assert "fewer than 10 known cases" in fit.warning
     assert fit.converged
     # Given no case, the sum of the Poisson means is below 1 on average under any prior that is flat in its log.
@@ -148,7 +153,10 @@ def test_a_map_of_zeros_gives_low_risks_and_a_warning(model):
 def test_without_links_a_spatial_model_is_the_independent_one_and_says_so(model):
     design, observed = carolina(5, 0.5)
     design = replace(design, geography=points(lattice(10, 10)))
-    fit, independent = prepare(model, design).fit(observed, 1.0), prepare("iid", design).fit(observed, 1.0)
+    fit, independent = (
+        prepare_smoother(model, design).fit(observed, 1.0),
+        prepare_smoother("iid", design).fit(observed, 1.0),
+    )
     assert "No area has a neighbour" in fit.warning
     assert (abs(fit.risk - independent.risk) / fit.sd).max() < 0.01
     assert means(fit).get("rho", 0.5) == pytest.approx(0.5, abs=0.01)
@@ -159,19 +167,19 @@ def test_any_map_gives_ordered_intervals_and_the_same_risks_in_any_order(model, 
     random = np.random.default_rng(seed)
     links, expected = random.integers(count, size=(count, 2)), 10**power * random.lognormal(size=count)
     cases = random.poisson(expected * random.lognormal(0, sd, count)).astype(float)
-    fit = prepare(model, Design(points(lattice(count, 1), links), expected)).fit(hide(cases, 3), 1.0)
+    fit = prepare_smoother(model, Design(points(lattice(count, 1), links), expected)).fit(hide(cases, 3), 1.0)
     assert fit.converged
     assert ((fit.lower >= 0) & (fit.lower < fit.upper) & (fit.p_exceed >= 0) & (fit.p_exceed <= 1)).all()
     order = random.permutation(count)
     shuffled = Design(points(lattice(count, 1), np.argsort(order)[links]), expected[order])
-    again = prepare(model, shuffled).fit(hide(cases[order], 3), 1.0)
+    again = prepare_smoother(model, shuffled).fit(hide(cases[order], 3), 1.0)
     assert (abs(again.risk - fit.risk[order]) / again.sd).max() < 0.02
 
 
 def test_an_area_with_neither_count_nor_covariate_has_no_estimate():
     design, observed = carolina(5, 0.3, missing=[3, 40])
     design.covariates["x"][3] = np.nan
-    assert np.flatnonzero(np.isnan(prepare("bym2", design).fit(observed, 1.0).risk)).tolist() == [3]
+    assert np.flatnonzero(np.isnan(prepare_smoother("bym2", design).fit(observed, 1.0).risk)).tolist() == [3]
 
 
 @pytest.mark.parametrize(
@@ -196,7 +204,7 @@ def test_an_option_that_would_be_ignored_or_misread_is_refused(options, message)
 def test_a_component_of_the_map_without_counts_gets_a_mean_inside_its_interval(model):
     geography = cut(rook_lattice(10, 10), [0, 1])
     cases = np.random.default_rng(0).poisson(10 * np.exp(0.5 * np.sin(geography.xy_km[:, 0] / 3))).astype(float)
-    fit = prepare(model, Design(geography, np.full(100, 10.0))).fit(hide(cases, missing=[0, 1]), 1.0)
+    fit = prepare_smoother(model, Design(geography, np.full(100, 10.0))).fit(hide(cases, missing=[0, 1]), 1.0)
     assert fit.upper[0] < 1000
     assert fit.lower[0] < fit.risk[0] < fit.upper[0] or (np.isnan(fit.risk[0]) and "cannot be predicted" in fit.warning)
 
@@ -214,14 +222,16 @@ def test_both_modes_under_a_spiked_prior_on_the_precision_are_found():
             likelihood = np.log(np.exp(cases[:, None, None] * np.log(fitted) - fitted) @ weights).sum(axis=0)
             log_density.append(logsumexp(likelihood - intercepts**2 / 200) - 2 * np.log(sigma) - 0.00005 / sigma**2)
         exact = sigmas @ np.exp(log_density - logsumexp(log_density))
-        assert means(prepare(entry, design).fit(hide(cases * 1.0), 1.0))["sigma"] == pytest.approx(exact, abs=0.015)
+        assert means(prepare_smoother(entry, design).fit(hide(cases * 1.0), 1.0))["sigma"] == pytest.approx(
+            exact, abs=0.015
+        )
 
 
 @pytest.mark.parametrize(("cases", "warned"), [(0, True), (2, True), (12, False)])
 def test_a_coefficient_that_rests_on_few_cases_is_skewed_and_says_so(cases, warned):
     counts = np.r_[np.bincount(np.arange(cases) % 10, minlength=10), np.full(90, 2.0)]
     design = Design(rook_lattice(10, 10), np.full(100, 2.0), covariates={"x": (np.arange(100) < 10) * 1.0})
-    fit = prepare({"method": "iid", "priors": {"sigma": {"half_normal": 0.01}}}, design).fit(hide(counts), 1.0)
+    fit = prepare_smoother({"method": "iid", "priors": {"sigma": {"half_normal": 0.01}}}, design).fit(hide(counts), 1.0)
     assert ("Few cases bear on beta[x]" in fit.warning) == warned
     if not warned:
         # Under flat priors, the ratio of two Poisson rates is F distributed.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from car_maps import carolina, gaps
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 
 PRIORS = {"car": {"tau": {"gamma": [2, 2]}, "rho": {"uniform": [0.2, 1]}}, "bym2": {"sigma": {"exponential": 2}}}
 
@@ -13,8 +13,8 @@ PRIORS = {"car": {"tau": {"gamma": [2, 2]}, "rho": {"uniform": [0.2, 1]}}, "bym2
 def test_the_engines_agree_on_small_counts_with_islands_and_suppressed_and_missing_cells(model):
     design, observed = carolina(3, 0.5, islands=True, suppress=2, missing=[3, 40])
     entry = {"method": model, "priors": PRIORS.get(model, {})}
-    fit = prepare(entry, design).fit(observed, 1.0)
-    sampled = prepare(entry | {"engine": "nuts", "sampling": {"draws": 5000}}, design).fit(observed, 1.0, 2)
+    fit = prepare_smoother(entry, design).fit(observed, 1.0)
+    sampled = prepare_smoother(entry | {"engine": "nuts", "sampling": {"draws": 5000}}, design).fit(observed, 1.0, 2)
     assert sampled.converged
     means, ends = gaps(fit, sampled)
     assert means < 0.1

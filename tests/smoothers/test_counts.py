@@ -13,10 +13,10 @@ from scipy import stats
 import slow_headbang
 from ratemap.analyses.rates.results import autocorrelation, estimate_rates
 from ratemap.families.poisson import Poisson
-from ratemap.ingest.censoring import moments_between
+from ratemap.ingest.censoring import moments_in_range
 from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.registry import parse_method, prepare
+from ratemap.smoothers.registry import parse_method, prepare_smoother
 from sample_maps import NORTH_CAROLINA, north_carolina, points
 
 METHODS = ["raw", "eb", "eb_local", "headbang"]
@@ -138,7 +138,7 @@ def test_headbanging_smooths_the_ratios_of_the_areas_that_have_one():
 @pytest.mark.parametrize("method", METHODS)
 def test_the_batch_path_gives_the_risks_of_the_full_fit(method):
     geography, counts = north_carolina()
-    smoother = prepare(method, design_for(counts, Setting(geography)))
+    smoother = prepare_smoother(method, design_for(counts, Setting(geography)))
     batch = smoother.smooth(np.array([counts["low"][::-1], counts["low"]]))
     np.testing.assert_array_equal(batch[1], smoother.fit(observed_in(counts), 1.0).risk)
     assert (batch >= 0).all()
@@ -175,5 +175,5 @@ def test_the_mean_of_a_censored_count_is_the_direct_sum(low):
     means, counts = np.array([1e-30, 0.01, 3, 40, 300]), np.arange(low, 10)
     logs = stats.poisson.logpmf(counts, means[:, None])
     probabilities = np.exp(logs - logs.max(axis=1, keepdims=True))
-    imputed = moments_between(np.full(5, float(low)), np.full(5, 9.0), means)[0]
+    imputed = moments_in_range(np.full(5, float(low)), np.full(5, 9.0), means)[0]
     np.testing.assert_allclose(imputed, probabilities @ counts / probabilities.sum(axis=1), rtol=1e-9, atol=1e-20)

@@ -8,7 +8,7 @@ import pytest
 
 from ratemap.errors import InputError
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.registry import parse_method, prepare
+from ratemap.smoothers.registry import parse_method, prepare_smoother
 from sample_maps import ROOT, lattice, points
 
 DESIGN = Design(points(lattice(3, 1), [(0, 1), (1, 2)]), np.array([1.0, 2.0, 5.0]))
@@ -20,7 +20,7 @@ def smooth(here, monkeypatch):
 
     def run(code, method="mine:f", maps=((3, 1, 4),), **entry):
         (here / "mine.py").write_text(code)
-        return prepare({"method": method, **entry}, DESIGN).smooth(np.array(maps))
+        return prepare_smoother({"method": method, **entry}, DESIGN).smooth(np.array(maps))
 
     yield run
     sys.modules.pop("mine", None)

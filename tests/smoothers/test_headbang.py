@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import slow_headbang
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import design_on, lattice, tennessee
 
 GRID = lattice(12, 12)
@@ -16,7 +16,7 @@ seeds = st.integers(0, 10**6)
 
 
 def headbang(values, design, **options):
-    return prepare({"method": "headbang", **options}, design).smooth(np.array([values], float))[0]
+    return prepare_smoother({"method": "headbang", **options}, design).smooth(np.array([values], float))[0]
 
 
 def random_case(seed, weights=(1, 2, 3, 10)):
@@ -88,8 +88,8 @@ def test_a_spike_that_outweighs_its_screens_stays():
 
 
 def test_relative_weight_counts_each_used_point_once_and_is_one_without_triples():
-    on_grid = prepare("headbang", design_on(GRID, 1 + 3 * ((X == 6) & (Y == 6)))).traits()
+    on_grid = prepare_smoother("headbang", design_on(GRID, 1 + 3 * ((X == 6) & (Y == 6)))).area_traits()
     assert on_grid["relative_weight"][6 * 12 + 6] == 4 / (4 + 8)
-    triangle = prepare({"method": "headbang", "neighbours": 2}, design_on([(0, 0), (1, 0), (0, 1)]))
-    assert triangle.traits()["relative_weight"].tolist() == [1, 1, 1]
+    triangle = prepare_smoother({"method": "headbang", "neighbours": 2}, design_on([(0, 0), (1, 0), (0, 1)]))
+    assert triangle.area_traits()["relative_weight"].tolist() == [1, 1, 1]
     assert triangle.smooth([[1, 5, 2]]).tolist() == [[1, 5, 2]]

@@ -3,13 +3,15 @@
 import pytest
 
 from car_maps import spain
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 
 
 def test_bym2_has_the_posterior_that_r_inla_gives(data):
     design, cases = spain(data)
     # As good as flat on the sd, as bigDM's is.
-    fit = prepare({"method": "bym2", "priors": {"sigma": {"half_normal": 100}}}, design).fit(design.observe(cases), 1.0)
+    fit = prepare_smoother({"method": "bym2", "priors": {"sigma": {"half_normal": 100}}}, design).fit(
+        design.observe(cases), 1.0
+    )
     intercept, sigma, rho = fit.parameters
     assert (intercept.mean, intercept.sd) == pytest.approx((-0.009, 0.006), abs=0.001)
     assert [sd**-2 for sd in (sigma.median, sigma.upper, sigma.lower)] == pytest.approx([72.4, 56.02, 93.82], rel=0.03)

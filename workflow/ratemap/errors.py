@@ -36,12 +36,12 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + more
 
 
-def counted(number: float, singular: str, plural: str | None = None) -> str:
+def pluralise(number: float, singular: str, plural: str | None = None) -> str:
     """Return a number with its noun, such as '1 area' or '3 areas'. The plural adds an s unless it is given."""
     return f"{number:,.10g} {singular if number == 1 else plural or singular + 's'}"
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
+def closest_match(word: str, choices: Iterable[str]) -> str | None:
     """Return the choice of which the word is most likely a misspelling, ignoring case, or None if none is close."""
     folded = {choice.casefold(): choice for choice in choices}
     matches = difflib.get_close_matches(word.casefold(), folded, n=1)
@@ -51,7 +51,7 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the choice closest to a misspelt word, or else lists the choices."""
     choices = list(choices)
-    match = nearest(word, choices)
+    match = closest_match(word, choices)
     return f"Did you mean '{match}'?" if match else f"The choices are: {listing(choices, 25)}."
 
 

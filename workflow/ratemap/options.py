@@ -19,10 +19,10 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from ratemap.errors import nearest, suggestion
+from ratemap.errors import closest_match, suggestion
 
 NAME_PATTERN = r"\w(?:[\w.-]{0,78}\w)?"
-OPEN = "CHOOSE"
+PLACEHOLDER = "CHOOSE"
 """The placeholder that `ratemap init` writes for a key that the files do not settle."""
 
 
@@ -88,7 +88,7 @@ class Options(BaseModel):
             for key in unknown
         ]
         # Validating as if the keys were spelt correctly keeps one mistake to one message.
-        corrected = {nearest(str(key), known): content[key] for key in unknown}
+        corrected = {closest_match(str(key), known): content[key] for key in unknown}
         try:
             validate({key: value for key, value in {**corrected, **content}.items() if key in known})
         except ValidationError as error:
@@ -100,7 +100,7 @@ class Options(BaseModel):
         raise ValidationError.from_exception_data(cls.__name__, details)
 
 
-class Labelled(Options):
+class LabelledMethod(Options):
     """An entry of an analysis's `methods`, which has a method and may have a label."""
 
     method: str
@@ -114,7 +114,7 @@ class Labelled(Options):
         return self.label or self.method
 
 
-class Entry(Labelled):
+class MethodEntry(LabelledMethod):
     """An entry of `methods` in an analysis whose methods all take the same options."""
 
     TITLES: ClassVar[Mapping[str, str]]
@@ -132,12 +132,12 @@ def distinct_headings(titles: Mapping[str, str]) -> dict[str, str]:
     return {key: text if uses[text] == 1 else f"{text}: {key}" for key, text in titles.items()}
 
 
-def entry_headings(methods: Iterable[Entry]) -> dict[str, str]:
+def entry_headings(methods: Iterable[MethodEntry]) -> dict[str, str]:
     """Return a distinct heading for each entry of `methods`, by label."""
     return distinct_headings({method.key: method.title for method in methods})
 
 
-def entries(kind: type[Entry]) -> tuple[Any, ...]:
+def method_list_annotations(kind: type[MethodEntry]) -> tuple[Any, ...]:
     """Return pydantic annotations for a list of entries with distinct labels, where a method's name alone will do."""
 
     def as_mappings(content: Any) -> Any:
@@ -149,7 +149,7 @@ def entries(kind: type[Entry]) -> tuple[Any, ...]:
                 raise ValueError(f"unknown method '{name}'. {suggestion(name, kind.TITLES)}")
         return content
 
-    def distinct(methods: list[Entry]) -> list[Entry]:
+    def distinct(methods: list[MethodEntry]) -> list[MethodEntry]:
         require_distinct((method.key for method in methods), "Give each entry its own `label`")
         return methods
 

@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 
-def stream(seed: int, *keys: str | int) -> np.random.Generator:
+def random_stream(seed: int, *keys: str | int) -> np.random.Generator:
     """Return the random generator for a seed and some keys, such as (study, analysis, scenario, replicate).
 
     Its state is a SHA-256 hash of them, so different keys give independent streams.

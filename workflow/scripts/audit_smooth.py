@@ -7,13 +7,13 @@ from ratemap.io.stacks import read_stack, write_stack
 from ratemap.progress import Progress
 from ratemap.runtime.job import job
 from ratemap.runtime.setting import load_setting
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 
 with job(snakemake):
     params = snakemake.params
     wildcards = snakemake.wildcards
     scenarios = scenarios_in(pd.read_parquet(snakemake.input.scenarios), load_setting(snakemake))
-    smoothers = [prepare(params.method, scenario.design) for scenario in scenarios]
+    smoothers = [prepare_smoother(params.method, scenario.design) for scenario in scenarios]
     count = int(wildcards.last) - int(wildcards.first) + 1
     progress = Progress(f"{wildcards.study}: {wildcards.label}, replicates from {wildcards.first}", count)
     data = read_stack([snakemake.input.replicates], (DATA,))

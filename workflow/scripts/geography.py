@@ -1,7 +1,7 @@
 import geopandas as gpd
 
 from ratemap.geometry.build import build_geography
-from ratemap.io.graphs import read_links
+from ratemap.io.inputs.graphs import read_links
 from ratemap.io.sources import AreasSource
 from ratemap.runtime.job import job
 from ratemap.runtime.stored import write_tables

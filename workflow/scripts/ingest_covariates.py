@@ -1,5 +1,5 @@
+from ratemap.ingest.covariates import read_covariates
 from ratemap.ingest.options import CountsSource
-from ratemap.ingest.table.covariates import read_covariates
 from ratemap.runtime.job import job
 from ratemap.runtime.stored import read_study_areas, write_tables
 

@@ -1,5 +1,5 @@
 from ratemap.io.group_options import Grouping
-from ratemap.io.groups import read_groups
+from ratemap.io.inputs.groups import read_groups
 from ratemap.io.results import write_parquet
 from ratemap.runtime.job import job
 from ratemap.runtime.stored import read_study_areas

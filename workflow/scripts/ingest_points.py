@@ -1,5 +1,5 @@
 from ratemap.io.individual_sources import PointsSource
-from ratemap.io.point_table import read_point_table
+from ratemap.io.inputs.point_table import read_point_table
 from ratemap.io.results import write_parquet
 from ratemap.runtime.job import job
 

@@ -1,8 +1,8 @@
 import pandas as pd
 
 from ratemap.io.individual_sources import SubjectsSource
+from ratemap.io.inputs.subjects import read_subjects
 from ratemap.io.results import write_parquet
-from ratemap.io.subjects import read_subjects
 from ratemap.runtime.job import job
 
 with job(snakemake) as record:

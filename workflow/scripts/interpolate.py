@@ -2,9 +2,9 @@ import geopandas as gpd
 import pandas as pd
 
 from ratemap.analyses.interpolate.layers import read_locations
-from ratemap.analyses.interpolate.methods.outcome import lay_out
+from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
 from ratemap.analyses.interpolate.options import Interpolate
-from ratemap.analyses.interpolate.results import Run, interpolate
+from ratemap.analyses.interpolate.results import InterpolationRun, interpolate
 from ratemap.geometry.overlay import Overlay
 from ratemap.ingest.cells import Counts
 from ratemap.runtime.job import job
@@ -16,13 +16,15 @@ with job(snakemake) as record:
     inputs = snakemake.input
     options = Interpolate(**params.options)
     if params.suppress_below:
-        options = options.without_truth()
+        options = options.without_true_cases()
     units = gpd.read_parquet(inputs.units)
     overlay = Overlay.from_tables(units, gpd.read_parquet(inputs.zones), pd.read_parquet(inputs.shares))
     fine = [table for _, table in pd.read_parquet(inputs.fine).groupby("period")]
     locations = read_locations(options, units, record)
     cells = Counts.load(inputs.cells)
-    outcomes = lay_out(pd.read_parquet(inputs.counts), units, fine, locations, options, cells.file, record, cells)
+    outcomes = outcomes_on_units(
+        pd.read_parquet(inputs.counts), units, fine, locations, options, cells.file, record, cells
+    )
     facilities = len(pd.read_parquet(inputs.facilities))
-    run = Run(params.per, facilities, params.seed, study_name(snakemake.wildcards), params.suppress_below)
+    run = InterpolationRun(params.per, facilities, params.seed, study_name(snakemake.wildcards), params.suppress_below)
     write_tables(interpolate(outcomes, overlay, options, run, record), snakemake)

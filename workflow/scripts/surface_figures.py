@@ -2,7 +2,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ratemap.analyses.surface.figures import surface_figures
-from ratemap.analyses.surface.methods.influence import influence
+from ratemap.analyses.surface.methods.influence import influence_rasters
 from ratemap.analyses.surface.options import Surface
 from ratemap.figures.style import save_figures
 from ratemap.runtime.job import job
@@ -14,6 +14,6 @@ with job(snakemake):
     tables = load_tables(snakemake)
     tables |= {name: pd.concat(map(pd.read_parquet, inputs[name])) for name in ("areas", "nodes") if inputs[name]}
     outlines = gpd.read_parquet(inputs.outlines)
-    weights = influence(load_moments(inputs.moments), outlines["id"].tolist(), options, tables.get("fit"))
+    weights = influence_rasters(load_moments(inputs.moments), outlines["id"].tolist(), options, tables.get("fit"))
     drawings = surface_figures(tables, outlines, weights, options.methods, snakemake.params.title)
     save_figures(drawings, snakemake.output[0], f"{snakemake.wildcards.study}: surface figures", snakemake.threads)

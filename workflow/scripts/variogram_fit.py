@@ -1,7 +1,7 @@
 import pandas as pd
 
 from ratemap.analyses.variogram.options import Variogram
-from ratemap.analyses.variogram.results import Run, variograms
+from ratemap.analyses.variogram.results import VariogramRun, variogram_tables
 from ratemap.runtime.job import job
 from ratemap.runtime.paths import study_name
 from ratemap.runtime.stored import write_tables
@@ -9,5 +9,5 @@ from ratemap.runtime.stored import write_tables
 with job(snakemake):
     params = snakemake.params
     points = pd.read_parquet(snakemake.input.points)
-    run = Run(Variogram(**params.options), params.seed, study_name(snakemake.wildcards), snakemake.threads)
-    write_tables(variograms(points, run, bool(params.status), params.suppress_below), snakemake)
+    run = VariogramRun(Variogram(**params.options), params.seed, study_name(snakemake.wildcards), snakemake.threads)
+    write_tables(variogram_tables(points, run, bool(params.status), params.suppress_below), snakemake)

@@ -16,10 +16,10 @@ from ratemap.analyses.audit.methods.scenario import Scenario, describe_counts, s
 from ratemap.analyses.audit.methods.verdicts import rank_observed
 from ratemap.analyses.audit.options import Audit
 from ratemap.ingest.observed import AreaCells, Observed
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.privacy.suppression_rule import SuppressionRule
 from ratemap.smoothers.interface import Design, Setting
-from ratemap.smoothers.registry import prepare
-from ratemap.smoothers.truths import make_truth
+from ratemap.smoothers.registry import prepare_smoother
+from ratemap.smoothers.scenarios import effect_simulator
 from ratemap.smoothers.variation import Variation, estimate_range_km, estimate_variation
 from sample_maps import north_carolina, tennessee
 
@@ -28,7 +28,7 @@ DEFAULTS = {"outcomes": None, "tau": None, "range_km": None}
 
 
 def suppression_of_totals(areas, low, high):
-    return Hiding(
+    return SuppressionRule(
         AreaCells(np.arange(areas), np.ones(areas), *np.full((2, areas), [[low], [high]], float)), (low, high)
     )
 
@@ -74,21 +74,21 @@ def test_a_planted_cluster_is_still_highlighted(method):
     cluster = np.argsort(np.linalg.norm(xy - np.median(xy, axis=0), axis=1))[:10]
     risk, highlighted = np.where(np.isin(np.arange(100), cluster), 4, 1), []
     for _ in range(20):
-        fit = prepare(method, design).fit(hide(random.poisson(design.size * risk) * 1.0), 1.0)
+        fit = prepare_smoother(method, design).fit(hide(random.poisson(design.size * risk) * 1.0), 1.0)
         highlighted.append(rank_observed(fit, audited("North Carolina", method))["highlighted_calibrated"][cluster])
     assert np.mean(highlighted) > 0.85
 
 
 def test_the_studys_overall_level_does_not_move_the_calibrated_ranking():
     design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
-    fit, scores = prepare("eb", design).fit(hide(cases), 1.0), audited("North Carolina", "eb")
+    fit, scores = prepare_smoother("eb", design).fit(hide(cases), 1.0), audited("North Carolina", "eb")
     doubled = rank_observed(replace(fit, risk=2 * fit.risk), scores)
     pd.testing.assert_series_equal(doubled["verdict"], rank_observed(fit, scores)["verdict"])
 
 
 def test_a_flat_map_has_no_hot_spot():
     design = scenario_of("North Carolina").design
-    fit = prepare("eb", design).fit(hide(design.size.round()), 1.0)
+    fit = prepare_smoother("eb", design).fit(hide(design.size.round()), 1.0)
     assert set(rank_observed(fit, audited("North Carolina", "eb"))["verdict"]) == {"none"}
 
 
@@ -101,7 +101,7 @@ def test_an_area_too_small_for_the_fair_rate_is_not_highlighted_without_a_case()
 
 @given(st.integers(1, 60))
 def test_scores_have_the_same_bits_for_any_batching(batch):
-    design = Design(rook_lattice(5, 4), np.linspace(1, 9, 20), hiding=suppression_of_totals(20, 1, 2))
+    design = Design(rook_lattice(5, 4), np.linspace(1, 9, 20), suppression=suppression_of_totals(20, 1, 2))
     whole, parts = (audit_of(Scenario(design, 0.3, 1.0), "raw", replicates=60, batch=size) for size in (60, batch))
     pd.testing.assert_frame_equal(whole.areas, parts.areas, check_exact=True)
     pd.testing.assert_frame_equal(whole.summary, parts.summary, check_exact=True)
@@ -125,7 +125,7 @@ def test_the_raw_ratios_rmse_has_its_closed_form():
 @pytest.mark.parametrize("range_km", [3, 6])
 def test_tau_and_the_range_are_recovered(range_km):
     design, random = Design(rook_lattice(50, 40), np.tile([2.0, 20.0], 1000)), np.random.default_rng(0)
-    effects = make_truth("correlated", design.geography.xy_km, 0.4, range_km)(random)
+    effects = effect_simulator("correlated", design.geography.xy_km, 0.4, range_km)(random)
     observed = hide(random.poisson(design.size * np.exp(effects)) * 1.0, 2)
     assert estimate_variation(design, observed).tau == pytest.approx(effects.std(), rel=0.1)
     assert estimate_range_km(design, observed, 0.4) == pytest.approx(range_km, rel=0.25)
@@ -133,18 +133,19 @@ def test_tau_and_the_range_are_recovered(range_km):
 
 def test_a_reported_count_is_suppressed_in_replicates_only_when_one_range_explains_the_study():
     simulated = np.array([4, 20, 9.0])
-    assert Hiding.of(hide(np.array([0, 3, 12.0]), 9)).hide(simulated).high.tolist() == [9, 20, 9]
-    irregular = Hiding.of(Observed(np.array([1, 3.0, 1]), np.array([9, 3.0, 9])))
-    assert irregular.hide(np.array([4, 4, 20.0])).high.tolist() == [9, 4, 20]
+    assert SuppressionRule.of(hide(np.array([0, 3, 12.0]), 9)).suppress(simulated).high.tolist() == [9, 20, 9]
+    irregular = SuppressionRule.of(Observed(np.array([1, 3.0, 1]), np.array([9, 3.0, 9])))
+    assert irregular.suppress(np.array([4, 4, 20.0])).high.tolist() == [9, 4, 20]
 
 
 @pytest.mark.parametrize("method", [*METHODS, "eb_local"])
 def test_a_replicate_is_fitted_as_the_same_suppressed_counts_would_be_in_rates(method):
     design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
     observed = hide(cases, 4)
-    mapped = prepare(method, replace(design, shown=~observed.suppressed)).fit(observed, 1.0).risk
+    mapped = prepare_smoother(method, replace(design, included=~observed.suppressed)).fit(observed, 1.0).risk
     np.testing.assert_array_equal(
-        prepare(method, replace(design, hiding=suppression_of_totals(100, 1, 4))).smooth(cases[None])[0], mapped
+        prepare_smoother(method, replace(design, suppression=suppression_of_totals(100, 1, 4))).smooth(cases[None])[0],
+        mapped,
     )
 
 
@@ -155,7 +156,7 @@ def test_equal_areas_are_not_called_unfair():
 
 def test_places_stay_empty_rather_than_go_to_areas_without_a_case():
     design = Design(rook_lattice(5, 4), np.full(20, 0.1))
-    fit = prepare("raw", design).fit(hide(np.isin(np.arange(20), [3, 7]) * 1.0), 1.0)
+    fit = prepare_smoother("raw", design).fit(hide(np.isin(np.arange(20), [3, 7]) * 1.0), 1.0)
     rankings = rank_observed(fit, audit_of(Scenario(design, 0.3, 1.0), "raw", top=0.2))
     assert rankings.index[rankings["verdict"] != "none"].tolist() == [3, 7]
     assert rankings["highlighted_calibrated"].sum() == 2

@@ -10,7 +10,7 @@ import pytest
 
 from auditing import audit_of, gaussian
 from ratemap.analyses.audit.methods.highlight import highlight
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import tennessee
 
 REPLICATES = 1000
@@ -83,8 +83,8 @@ def test_only_the_screen_rule_gives_the_papers_dependence_on_relative_weight(rul
     data = random.normal(random.normal(size=(20_000, 95)), 0.7 / np.sqrt(tennessee().size))
     for neighbours in (8, 6, 4):
         entry = {"method": "headbang", "rule": rule, "neighbours": neighbours, "max_triples": neighbours + 2}
-        smoother = prepare(entry, tennessee())
-        areas = smoother.traits().assign(p_highlight=highlight(smoother.smooth(data, 2), 9).mean(axis=0))
+        smoother = prepare_smoother(entry, tennessee())
+        areas = smoother.area_traits().assign(p_highlight=highlight(smoother.smooth(data, 2), 9).mean(axis=0))
         correlations.append(correlation(areas, "relative_weight"))
     assert (min(correlations), max(correlations)) == pytest.approx(span, abs=0.05)
 

@@ -10,7 +10,7 @@ from ratemap.analyses.audit.methods.highlight import highlight, places_for
 from ratemap.analyses.audit.methods.moments import Moments
 from ratemap.analyses.audit.methods.replicates import draw_replicates
 from ratemap.analyses.audit.methods.scores import Tally, fair_range
-from ratemap.smoothers.truths import field_loadings, make_truth
+from ratemap.smoothers.scenarios import effect_simulator, field_loadings
 from sample_maps import lattice, tennessee
 
 
@@ -23,7 +23,7 @@ def test_the_correlated_pattern_has_the_papers_covariance(seed, range_km):
 
 @pytest.mark.parametrize(("name", "correlation"), [("independent", 0), ("correlated", np.exp(-1))])
 def test_drawn_effects_have_sd_tau(name, correlation):
-    draw, random = make_truth(name, lattice(2, 1) * 30, 2.0, 30.0), np.random.default_rng(0)
+    draw, random = effect_simulator(name, lattice(2, 1) * 30, 2.0, 30.0), np.random.default_rng(0)
     covariance = np.cov([draw(random) for _ in range(20_000)], rowvar=False)
     np.testing.assert_allclose(covariance, 4 * np.array([[1, correlation], [correlation, 1]]), atol=0.15)
 

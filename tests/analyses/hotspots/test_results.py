@@ -19,7 +19,7 @@ from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.hotspots.results import classify, find_hotspots, screen_for
 from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Design, Setting, design_for
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import NORTH_CAROLINA, geography_of
 
 EIGHT = {"Anson", "Bertie", "Bladen", "Columbus", "Halifax", "Hertford", "Northampton", "Robeson"}
@@ -109,7 +109,7 @@ def test_the_fdr_and_the_needed_data_hold_for_proportions_and_measurements(data)
 
     def probabilities(values):
         design = design_for(table := table_of(values), setting)
-        return prepare("bym2", design).exceedance(observed_in(table), [design.family.usual])[0]
+        return prepare_smoother("bym2", design).exceedance(observed_in(table), [design.family.null_risk])[0]
 
     random, shape = np.random.default_rng(0), shapes(geography)
     values = draw(shape["prior"](random), random)[0]
@@ -138,7 +138,7 @@ def test_the_fdr_and_the_needed_data_hold_for_proportions_and_measurements(data)
 
 def test_empirical_bayes_lists_a_flat_map_that_is_twice_its_supplied_expected_counts():
     design = Design(rook_lattice(6, 6), np.full(36, 12.0))
-    probabilities = prepare("eb", design).exceedance(design.observe(np.full(36, 24.0)), [1.0, 2.0, 3.0])
+    probabilities = prepare_smoother("eb", design).exceedance(design.observe(np.full(36, 24.0)), [1.0, 2.0, 3.0])
     assert probabilities[:, 0] == pytest.approx([1, 0.5, 0], abs=0.02)
 
 
@@ -169,7 +169,7 @@ def test_an_area_is_listed_at_its_needed_count_and_not_at_one_fewer(method, supp
             np.where(np.arange(100) == area, count, cases)[:, None], population[:, None], most=suppress_to
         )
         observed = observed_in(table)
-        smoother = prepare(method, design_for(table, Setting(geography)))
+        smoother = prepare_smoother(method, design_for(table, Setting(geography)))
         return smoother.exceedance(observed, [1.0])[0, area] >= errors["threshold"].iloc[0]
 
     right = [
@@ -214,7 +214,7 @@ def test_the_quick_probabilities_are_those_of_a_full_fit(method):
     for suppress_to in (0, 4):
         table = table_with(cases[:, None], population[:, None], most=suppress_to)
         observed = observed_in(table)
-        smoother = prepare(method, design_for(table, Setting(geography)))
+        smoother = prepare_smoother(method, design_for(table, Setting(geography)))
         for bound, quick in zip((1.0, 1.5), smoother.exceedance(observed, [1.0, 1.5]), strict=True):
             assert quick == pytest.approx(smoother.fit(observed, bound).p_exceed, abs=0.01)
 

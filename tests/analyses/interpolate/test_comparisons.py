@@ -9,9 +9,9 @@ import shapely
 from scipy.stats import norm
 
 from hidden_cells import counts_with
-from ratemap.analyses.interpolate.methods.outcome import lay_out
+from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
 from ratemap.analyses.interpolate.options import Interpolate
-from ratemap.analyses.interpolate.results import Run, interpolate
+from ratemap.analyses.interpolate.results import InterpolationRun, interpolate
 from ratemap.errors import InputError
 from ratemap.geometry.overlay import build_overlay
 from ratemap.geometry.zones import Zones
@@ -31,8 +31,8 @@ def in_zones(counts, sources, zones, fine=(), entries=()):
         outlines, Zones(names, np.array(zones), True), [("", table) for table in fine], False, Record()
     )
     table = expected_counts(counts, Record()).assign(id=outlines["id"])
-    outcomes = lay_out(table, overlay.units, fine, None, options, "", Record(), counts)
-    return interpolate(outcomes, overlay, options, Run(1000), Record())
+    outcomes = outcomes_on_units(table, overlay.units, fine, None, options, "", Record(), counts)
+    return interpolate(outcomes, overlay, options, InterpolationRun(1000), Record())
 
 
 def test_nested_zones_give_the_textbook_ratios_and_test_of_trend():

@@ -7,10 +7,10 @@ import pytest
 from hidden_cells import counts_with
 from ratemap.analyses.interpolate.layers import read_layers
 from ratemap.analyses.interpolate.methods.estimates import Interpolator
-from ratemap.analyses.interpolate.methods.outcome import lay_out
+from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.geometry.build import build_geography
-from ratemap.io.areas import read_areas
+from ratemap.io.inputs.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.privacy.masking import masked_counts
@@ -32,9 +32,9 @@ def test_238_simulated_deaths_in_georgia_keep_their_total_and_gain_no_gradient_w
     for seed in range(20):
         cases = np.random.default_rng(seed).multinomial(238, population[:, 0] / population.sum())[:, None]
         table = masked_counts(counts_with(cases, population, most=0), 10)
-        (outcome,) = lay_out(table, overlay.units, [], None, options, "counts", record)
+        (outcome,) = outcomes_on_units(table, overlay.units, [], None, options, "counts", record)
         estimate = Interpolator(outcome, overlay.units, options.methods).estimate(overlay)["area"]
-        expected = 238 * outcome.population @ overlay.shares / population.sum()
+        expected = 238 * outcome.population @ overlay.unit_overlap / population.sum()
         totals.append(estimate.cases.sum())
         ratios.append(estimate.cases / expected)
         covered.append((estimate.lower < expected) & (expected < estimate.upper))

@@ -11,10 +11,10 @@ from scipy import stats
 from tobler.area_weighted import area_interpolate
 
 from ratemap.errors import InputError
-from ratemap.geometry.overlap import edges_of, overlap_shares
+from ratemap.geometry.overlap import edges_of, overlap_proportions
 from ratemap.geometry.zones import rings_around
 from ratemap.io.record import Record
-from ratemap.smoothers.truths import make_truth
+from ratemap.smoothers.scenarios import effect_simulator
 from sample_maps import ROOT, said
 from zoning import CARTOGRAPHIC, boxes, cases_by_method, layer, moved, voronoi
 
@@ -40,7 +40,7 @@ def test_overlaps_are_those_of_geos_with_holes_parts_and_shared_edges(seed, snap
     ours, theirs = (np.array([shape for _ in range(4) if (shape := blob()).area]) for _ in range(2))
     ours = np.append(ours, shapely.reverse(theirs[0]))
     exact = shapely.area(shapely.intersection(ours[:, None], theirs)) / shapely.area(ours)[:, None]
-    np.testing.assert_allclose(overlap_shares(edges_of(ours), edges_of(theirs)).toarray(), exact, atol=1e-8)
+    np.testing.assert_allclose(overlap_proportions(edges_of(ours), edges_of(theirs)).toarray(), exact, atol=1e-8)
 
 
 @given(seeds, st.integers(2, 30))
@@ -118,7 +118,7 @@ def test_a_ring_at_the_edge_of_a_continent_has_its_radius_on_the_ground():
 def test_krigings_standard_errors_are_honest_on_simulated_fields(cases_per_source, dispersion):
     random, sources, fine = np.random.default_rng(0), boxes(12, 12), boxes(36, 36, 10 / 3)
     xy = shapely.get_coordinates(shapely.centroid(fine))
-    parent, draw = (xy // 10 @ [1, 12]).astype(int), make_truth("correlated", xy, 0.35, 25)
+    parent, draw = (xy // 10 @ [1, 12]).astype(int), effect_simulator("correlated", xy, 0.35, 25)
     rmse, errors, zeros = [], [], []
     for _ in range(6):
         population = random.lognormal(0, 0.7, len(fine))

@@ -18,12 +18,12 @@ from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.posteriors import model_checks
 from ratemap.errors import InputError
 from ratemap.ingest.observed import observed_in
-from ratemap.io.areas import read_areas
-from ratemap.io.groups import Grouping, read_groups
+from ratemap.io.inputs.areas import read_areas
+from ratemap.io.inputs.groups import Grouping, read_groups
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import lattice, north_carolina, points, said
 
 GEOGRAPHY, TABLE = north_carolina()
@@ -134,7 +134,7 @@ def test_a_model_keeps_a_gradient_that_smoothing_would_flatten_and_each_benchmar
 def test_the_joint_draws_have_the_estimates_margins(method):
     table = simulated(np.random.default_rng(4), 0, 4)[2]
     design, observed = design_for(table, Setting(GEOGRAPHY)), observed_in(table)
-    fit = prepare(method, design).fit(observed, 1.0)
+    fit = prepare_smoother(method, design).fit(observed, 1.0)
     draws = joint_draws(Rates(methods=[method]).models[0], design, observed).risks
     assert abs((draws.mean(axis=0) - fit.risk) / fit.sd).max() < 0.15
     assert abs(draws.std(axis=0) / fit.sd - 1).max() < 0.15

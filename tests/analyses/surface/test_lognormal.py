@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from ratemap.analyses.surface.methods.count_data import CountData
-from ratemap.geometry.weights import log_weights, rescaled
+from ratemap.geometry.weights import log_weights, relative_weights
 from surfacing import fit_at, log_probability, nodes_at, objective, optimise, simulate, square_moments
 
 
@@ -46,7 +46,9 @@ def assert_no_start_does_better(data, moments, places, bandwidth):
     fits = fit_at("lognormal", data, moments, nodes_at(places), "ellipse", bandwidth)
     fitted = fits["converged"] & (fits["risk"] > 0)
     for weights, row in zip(
-        rescaled(log_weights(moments, "ellipse", places, bandwidth))[fitted], fits[fitted].itertuples(), strict=True
+        relative_weights(log_weights(moments, "ellipse", places, bandwidth))[fitted],
+        fits[fitted].itertuples(),
+        strict=True,
     ):
         ours, likelihood = [np.log(row.risk), np.nan_to_num(row.weekday), row.sigma], objective(weights, data)
         theirs, best = max((optimise(likelihood, [0, 0, s]) for s in (0.003, 0.1, 1.5)), key=lambda pair: pair[1])

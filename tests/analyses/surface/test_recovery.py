@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ratemap.analyses.surface.methods.count_data import CountData
-from ratemap.smoothers.bandwidth import candidate_bandwidths, left_out_deviance
+from ratemap.smoothers.bandwidth import candidate_bandwidths, leave_one_out_deviance
 from surfacing import fit_at, nodes_at, simulate, square_moments
 
 MOMENTS = square_moments(20)
@@ -57,7 +57,7 @@ def test_cross_validation_leaves_each_area_out_and_follows_the_scale_of_the_true
     random, expected, bandwidths = np.random.default_rng(0), np.full(400, 30.0), candidate_bandwidths(MOMENTS)
     waves = [0.4 * np.sin(MOMENTS.mean[:, 0] / length) for length in (6, 40, 1e9)]
     cases = random.poisson(expected * np.exp(waves)) * 1.0
-    deviance = left_out_deviance(MOMENTS, "ellipse", cases, expected, bandwidths)
+    deviance = leave_one_out_deviance(MOMENTS, "ellipse", cases, expected, bandwidths)
     short, long, flat = bandwidths[deviance.argmin(axis=1)]
     assert short < long < 20 < 50 < flat
     y, others = cases[2], cases[2].sum() - cases[2]

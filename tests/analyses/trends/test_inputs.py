@@ -40,7 +40,7 @@ def read(folder, periods, population=1000, trends=None, study=None, change=lambd
 def test_periods_stand_at_their_middles_in_order(tmp_path, periods, population, years):
     checked = read(tmp_path, periods, population)
     assert not checked.problems
-    assert checked.counts.middles == pytest.approx(years, abs=0.003)
+    assert checked.counts.midpoints == pytest.approx(years, abs=0.003)
     first = sorted(map(str, periods)).index(str(periods[0]))
     assert checked.counts.outcomes["cases"].low[0, 0, first, 0] == 10
 

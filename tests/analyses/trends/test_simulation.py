@@ -9,12 +9,12 @@ from scipy.stats import binom
 
 from panels import SCENARIOS, counts_of, fit_trends, grid, simulated
 from ratemap.analyses.trends.findings import findings, overall_finding
-from ratemap.analyses.trends.methods.choice import lead_method
+from ratemap.analyses.trends.methods.choice import leading_method
 from ratemap.analyses.trends.methods.panel import Panel
 from ratemap.analyses.trends.methods.unsmoothed import unsmoothed_tests
 from ratemap.analyses.trends.options import Trends
 from ratemap.figures.quantity import RISK
-from ratemap.inference.discoveries import listed
+from ratemap.inference.discoveries import benjamini_hochberg
 from ratemap.inference.fit import fit as fit_model
 from ratemap.ingest.options import CountsSource
 from ratemap.smoothers.comparison import compare_models
@@ -34,7 +34,7 @@ def quoted(counts):
     """Return the tables of the lead method among the default ones."""
     fits = {method.key: fit_trends(method.model_dump(), counts, GEOGRAPHY) for method in Trends().methods[1:]}
     estimates, fit = (pd.concat(getattr(tables, name) for tables in fits.values()) for name in ("estimates", "fit"))
-    return fits[lead_method(Trends(), compare_models(estimates, fit))]
+    return fits[leading_method(Trends(), compare_models(estimates, fit))]
 
 
 def tally(scenario, method, suppress_to, maps):
@@ -92,9 +92,12 @@ def test_no_list_is_made_where_no_area_departs(scenario, suppress_to, maps):
         panel = Panel.of(counts, "cases", GEOGRAPHY)
         tests = unsmoothed_tests(panel.likelihood, panel.years)
         assert tests.converged
-        wrong["unusual"] += (listed(tests.excess.p_positive, 0.05) | listed(1 - tests.excess.p_positive, 0.05)).any()
+        wrong["unusual"] += (
+            benjamini_hochberg(tests.excess.p_positive, 0.05) | benjamini_hochberg(1 - tests.excess.p_positive, 0.05)
+        ).any()
         wrong["direction"] += (
-            listed(tests.p_falling, 0.05) | listed(tests.p_rising, 0.05) & (scenario == "constant")
+            benjamini_hochberg(tests.p_falling, 0.05)
+            | benjamini_hochberg(tests.p_rising, 0.05) & (scenario == "constant")
         ).any()
     print(scenario, suppress_to, {name: count / maps for name, count in wrong.items()})
     assert max(wrong.values()) <= binom.ppf(0.99, maps, 0.05)

@@ -10,12 +10,12 @@ from pyproj import Geod
 
 from fields import gaussian_field
 from ratemap.analyses.variogram.methods.polish import polish_points
-from ratemap.analyses.variogram.methods.residuals import residuals
+from ratemap.analyses.variogram.methods.residuals import regression_residuals
 from ratemap.analyses.variogram.options import Polish, Variogram
-from ratemap.analyses.variogram.results import Run, variograms
+from ratemap.analyses.variogram.results import VariogramRun, variogram_tables
 from ratemap.errors import InputError
 from ratemap.io.individual_sources import PointsSource
-from ratemap.io.point_table import read_point_table
+from ratemap.io.inputs.point_table import read_point_table
 from ratemap.io.record import Record
 from ratemap.io.results import read_csv
 from running import ratemap, write_config
@@ -40,7 +40,7 @@ def read(table, record=None, csv=None, **options):
     """Read the table as a file of points, and return its residuals and regression coefficients."""
     table.to_csv("herds.csv", index=False, **csv or {})
     source, record = PointsSource(**SOURCE | options), record or Record()
-    return residuals(read_point_table(source, record), source, record)
+    return regression_residuals(read_point_table(source, record), source, record)
 
 
 def test_deviance_residuals_with_a_category_come_from_each_groups_prevalence():
@@ -126,7 +126,7 @@ def verdicts(xy, response, region="all"):
     points = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "response": response, "region": region})
     points["residual"] = response - response.mean() + np.sin(xy[:, 0]) * (np.ndim(region) > 0)
     points = polish_points(points, Polish(), PointsSource(**SOURCE), Record())
-    table = variograms(points, Run(Variogram(resamples=50), 1, "mine"), True)["parameters"]
+    table = variogram_tables(points, VariogramRun(Variogram(resamples=50), 1, "mine"), True)["parameters"]
     return table.query("estimator == 'classical'").set_index(["values", "region"])["verdict"]
 
 

@@ -10,7 +10,7 @@ from ratemap.analyses.variogram.methods.polish import median_polish_trend, regio
 from ratemap.analyses.variogram.options import Polish
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import lattice, points
 
 
@@ -48,9 +48,9 @@ def test_median_polish_takes_out_rows_and_columns_and_leaves_an_outlier():
 def test_local_median_smooths_ratios_and_says_when_it_changes_nothing():
     xy, cases = lattice(6, 6) * 30, np.random.default_rng(0).poisson(50, 36) * 1.0
     design, observed = Design(points(xy), np.full(36, 50.0)), Observed(cases, cases)
-    fit = prepare("local_median", design).fit(observed, 1)
+    fit = prepare_smoother("local_median", design).fit(observed, 1)
     np.testing.assert_array_equal(fit.risk, slow_medians(xy / 7.5, cases / 50, 10, 1))
     assert not fit.warning
-    fit = prepare({"method": "local_median", "radius_km": 50}, design).fit(observed, 1)
+    fit = prepare_smoother({"method": "local_median", "radius_km": 50}, design).fit(observed, 1)
     assert fit.risk == pytest.approx(cases / 50)
     assert "keeps its raw value" in fit.warning

@@ -10,10 +10,10 @@ from scipy.spatial.distance import pdist
 from fields import HERD_RANGE_KM, gaussian_field, recovery
 from ratemap.analyses.variogram.methods.empirical import empirical_variogram, pair_sums
 from ratemap.analyses.variogram.methods.fit import fit_range
-from ratemap.analyses.variogram.methods.residuals import residuals
+from ratemap.analyses.variogram.methods.residuals import regression_residuals
 from ratemap.analyses.variogram.options import Variogram
 from ratemap.io.individual_sources import PointsSource
-from ratemap.io.point_table import read_point_table
+from ratemap.io.inputs.point_table import read_point_table
 from ratemap.io.record import Record
 
 PAIRS = [2856, 8237, 12472, 15439, 18710, 21470, 23949, 26425, 28689, 30243, 32274, 34201, 35557, 36834, 38310]
@@ -39,7 +39,7 @@ def test_the_sums_are_those_over_all_pairs(seed, cutoff, rounded, threads):
 def test_cumbria_agrees_with_gstat(data):
     """The values are from gstat 2.1-0, by tests/benchmarks/gstat.R."""
     source = PointsSource(path=str(data / "cumbria_fmd_farms/farms.csv"), x="x", y="y", crs="km", status="infected")
-    points = residuals(read_point_table(source, Record()), source, Record())[0]
+    points = regression_residuals(read_point_table(source, Record()), source, Record())[0]
     xy, z = points[["x", "y"]].to_numpy(), points["residual"].to_numpy()
     variogram = empirical_variogram(pair_sums(xy, z, 30, 30).sum(axis=0))
     assert variogram.pairs.tolist() == PAIRS

@@ -15,9 +15,9 @@ from ratemap.inference.fit import fit
 from ratemap.inference.laplace.blocks.gaussian import Gaussian
 from ratemap.inference.laplace.blocks.prior import BlockPrior
 from ratemap.inference.laplace.blocks.propagation import Fitter
-from ratemap.inference.linalg.block_cholesky import Factor
+from ratemap.inference.linalg.block_cholesky import BlockCholesky
 from ratemap.inference.linalg.fronts import plan_fronts
-from ratemap.inference.linalg.graph import Field
+from ratemap.inference.linalg.graph import NeighbourGraph
 from ratemap.progress import Progress
 
 GEOGRAPHY = cut(rook_lattice(5, 4), [0, 1, 5], [19])
@@ -43,7 +43,9 @@ def test_the_factor_solves_and_inverts_any_graph(areas, block, density, seed):
     links, roots, coupling = links + links.T, random.normal(size=(areas, block, block)), random.random(block)
     blocks = roots @ roots.mT + np.eye(block) * (links.sum(axis=1) + 0.1)[:, None, None]
     dense = sparse.block_diag(blocks).toarray() - np.kron(links, np.diag(coupling))
-    factor = Factor(plan_fronts(Field(sparse.csr_array(links)), block), blocks, np.tile(coupling, (areas, 1)))
+    factor = BlockCholesky(
+        plan_fronts(NeighbourGraph(sparse.csr_array(links)), block), blocks, np.tile(coupling, (areas, 1))
+    )
     sides, inverse = random.normal(size=(areas, block, 3)), np.linalg.inv(dense)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
     np.testing.assert_allclose(factor.solve(sides).reshape(-1, 3), inverse @ sides.reshape(-1, 3), atol=1e-9)

@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from car_maps import MODELS, covariance, cut, level_covariance, rook_lattice
 from ratemap._jit import interpreted
-from ratemap.families.dispatch import expand
+from ratemap.families.dispatch import quadratic_expansion
 from ratemap.families.gaussian import Gaussian
 from ratemap.inference.fit import fit, refit
 from ratemap.inference.laplace.blocks.engine import BlockPosterior
@@ -20,7 +20,7 @@ from ratemap.inference.laplace.single.engine import engine_for
 from ratemap.inference.laplace.single.hyperparameters import prior_at, values_at
 from ratemap.inference.laplace.single.propagation import _propagate
 from ratemap.inference.laplace.sites import MEAN, VARIANCE
-from ratemap.inference.model.effects import Term, area_effects, scaled
+from ratemap.inference.model.effects import Term, area_effects, scaled_term
 from ratemap.inference.model.priors import Priors
 from ratemap.inference.model.regression import Regression
 from ratemap.inference.model.single_field import single_field_model
@@ -49,14 +49,14 @@ def prior_covariance(name, sigma, second):
 
 def point_at(engine, x, y):
     problem = engine.problem(LIKELIHOOD)
-    sites = expand(problem.likelihood, problem.likelihood.guess)
+    sites = quadratic_expansion(problem.likelihood, problem.likelihood.guess)
     return interpreted(_propagate)(problem, prior_at(problem.effects, x, y), sites, 5e-4)
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_at_fixed_hyperparameters_the_posterior_is_the_closed_form(name):
     engine = engine_for(model_of(name))
-    moments = engine.field.restore(point_at(engine, 0.1, 0.4).moments)
+    moments = engine.field.to_area_order(point_at(engine, 0.1, 0.4).moments)
 
     sigma, *second = values_at(engine.effects, np.array(0.1), np.array(0.4)).values()
     prior = prior_covariance(name, sigma, second[0] if second else 0)
@@ -72,7 +72,7 @@ def test_at_fixed_hyperparameters_the_posterior_is_the_closed_form(name):
 def test_the_compiled_hyperprior_is_that_of_the_description(name, priors):
     """The block engine evaluates the description itself, so both must find the same rise in log density."""
     model = model_of(name, **priors)
-    sites = expand(LIKELIHOOD, LIKELIHOOD.guess)
+    sites = quadratic_expansion(LIKELIHOOD, LIKELIHOOD.guess)
     count = len(model.effects.hyperparameters)
     ends = [(0.1, 0.4), (-0.7, -1.2)]
     single = [point_at(engine_for(model), *end).log_density for end in ends]
@@ -111,10 +111,10 @@ def test_both_engines_integrate_one_description_as_a_dense_grid_does(name):
     [
         {"component_means": True},
         {"effects": area_effects("bym2", np.full(1, 2.0), Priors())},
-        {"effects": scaled("shared", np.ones((1, 1)), "sigma", Priors())},
+        {"effects": scaled_term("shared", np.ones((1, 1)), "sigma", Priors())},
         {
             "effects": area_effects("car", np.ones(1), Priors()).plus(
-                scaled("icar", np.ones((1, 1)), "sigma_iid", Priors())
+                scaled_term("icar", np.ones((1, 1)), "sigma_iid", Priors())
             )
         },
         {

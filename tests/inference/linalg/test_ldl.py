@@ -9,8 +9,8 @@ from scipy.linalg import null_space
 from scipy.special import logit
 
 from car_maps import rook_lattice
-from ratemap.inference.linalg.graph import LOGIT_REACH, Field
-from ratemap.inference.linalg.ldl import posterior
+from ratemap.inference.linalg.graph import LOGIT_REACH, NeighbourGraph
+from ratemap.inference.linalg.ldl import gaussian_posterior
 from sample_maps import lattice, points
 
 
@@ -18,7 +18,7 @@ from sample_maps import lattice, points
 def fields(draw):
     count, random = draw(st.integers(1, 40)), np.random.default_rng(draw(st.integers(0, 999)))
     links = random.integers(count, size=(draw(st.integers(0, 3 * count)), 2))
-    return Field(points(lattice(count, 1), links).adjacency), random
+    return NeighbourGraph(points(lattice(count, 1), links).adjacency), random
 
 
 @given(fields(), st.booleans(), st.sampled_from([0.0, 0.3]), st.sampled_from([0.0, 0.5, 1.0]))
@@ -29,7 +29,7 @@ def test_the_posterior_is_that_of_dense_algebra_even_where_a_component_has_no_da
     h, design = w * random.normal(size=count), np.vstack([np.ones(count), random.normal(size=(2, count))])
     means, precisions = random.normal(size=3), random.gamma(2, 1, 3)
     prior = field.degree, 2.0, 0.0, coupling, np.ones(count), intrinsic
-    result = posterior(field.pattern, prior, (design, means, precisions), np.array([w, h]), noise)
+    result = gaussian_posterior(field.pattern, prior, (design, means, precisions), np.array([w, h]), noise)
 
     components = [field.component == component for component in np.flatnonzero(field.component_size > 1)]
     basis = null_space(np.array(components, float)) if intrinsic and components else np.eye(count)
@@ -55,7 +55,7 @@ def test_the_series_gives_the_log_determinant(drawn, leroux, rho):
     field = drawn[0]
     diagonal = rho * field.degree + 1 - rho if leroux else field.degree
     exact = np.linalg.slogdet(np.diag(diagonal) - rho * field.adjacency.toarray())[1]
-    series = chebval(logit(rho) / LOGIT_REACH, field.determinant_series(leroux))
+    series = chebval(logit(rho) / LOGIT_REACH, field.log_determinant_series(leroux))
     assert series + field.constraints * np.log1p(-rho) == pytest.approx(exact, abs=1e-5)
 
 
@@ -63,4 +63,4 @@ def test_the_icar_scale_is_the_geometric_mean_of_the_generalised_inverses_diagon
     geography = rook_lattice(17, 13)
     laplacian = np.diag(geography.degree) - geography.adjacency.toarray()
     exact = np.exp(np.log(np.diag(np.linalg.pinv(laplacian, 1e-10))).mean())
-    np.testing.assert_allclose(Field(geography.adjacency).icar_scale, exact)
+    np.testing.assert_allclose(NeighbourGraph(geography.adjacency).icar_scale, exact)

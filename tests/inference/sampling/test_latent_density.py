@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import expit
 
 from joint_maps import conditional_prior, numerical_jacobian
-from ratemap.inference.model.effects import Effects, Scale, Share, Term, area_effects, convolution_terms, scaled
+from ratemap.inference.model.effects import Bounded, Effects, Scale, Term, area_effects, convolution_terms, scaled_term
 from ratemap.inference.model.latent import Coefficients, LatentGaussianModel
 from ratemap.inference.model.priors import Priors
 from ratemap.inference.sampling.latent_density import LatentDensity
@@ -18,7 +18,7 @@ MAPS = {
 }
 PRIORS = Priors(tau={"gamma": [2, 3]}, sigma_iid={"half_normal": 0.5}, rho={"beta": [2, 4]})
 SIGMA = Scale("sigma", *PRIORS.scale("sigma"))
-RHO = Share("rho", PRIORS.share)
+RHO = Bounded("rho", PRIORS.rho_prior)
 WALK = np.array([[1.0, 0.4], [0.1, -0.9], [-1.1, 0.5]])
 LAGS = np.subtract.outer(range(3), range(3))
 EFFECTS = {
@@ -26,9 +26,9 @@ EFFECTS = {
         name: area_effects(name, np.ones(1), PRIORS) for name in ("iid", "icar", "car", "leroux", "bym", "dean", "bym2")
     },
     "several fields in a term": Effects([SIGMA, RHO], convolution_terms(WALK, "sigma", "rho")),
-    "shared fields": area_effects("car", np.ones(3), PRIORS).plus(scaled("shared", WALK, "sigma_iid", PRIORS)),
+    "shared fields": area_effects("car", np.ones(3), PRIORS).plus(scaled_term("shared", WALK, "sigma_iid", PRIORS)),
     "constant loadings": Effects(
-        [SIGMA], [Term("shared", lambda _: WALK), *scaled("icar", WALK, "sigma", PRIORS).terms]
+        [SIGMA], [Term("shared", lambda _: WALK), *scaled_term("icar", WALK, "sigma", PRIORS).terms]
     ),
     "autoregression": Effects(
         [SIGMA, RHO], [Term("leroux", lambda at: at["sigma"] * (LAGS >= 0) * at["rho"] ** abs(LAGS), ["rho"] * 3)]

@@ -6,7 +6,7 @@ import pytest
 from joint_maps import grid_map
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import points
 
 
@@ -30,7 +30,7 @@ def test_both_engines_have_the_posterior_of_pymc_with_components_an_island_and_s
     risks = np.exp(np.concatenate(draws["log_risk"]))
     sds = risks.std(axis=0)
     for engine in ({}, {"engine": "nuts", "sampling": {"chains": 2, "draws": 4000}}):
-        fit = prepare({"method": "bym2"} | engine, Design(geography, expected)).fit(observed, 1.0)
+        fit = prepare_smoother({"method": "bym2"} | engine, Design(geography, expected)).fit(observed, 1.0)
         assert fit.converged
         assert (abs(fit.risk - risks.mean(axis=0)) / sds).max() < 0.1
         assert (abs([fit.lower, fit.upper] - np.quantile(risks, [0.025, 0.975], axis=0)) / sds).max() < 0.3

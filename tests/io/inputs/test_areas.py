@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from ratemap.analyses.audit.checks import read_sizes
 from ratemap.errors import InputError
-from ratemap.io.areas import read_areas
+from ratemap.io.inputs.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from sample_maps import squares

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from ratemap.errors import InputError
 from ratemap.io.individual_sources import SubjectsSource
+from ratemap.io.inputs.subjects import read_subjects
 from ratemap.io.record import Record
-from ratemap.io.subjects import read_subjects
 from sample_maps import said
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -13,7 +13,7 @@ from ratemap._jit.fallback import native
 WIDTH = 32
 
 
-def side_by_side(maps: Any) -> Any:
+def interleave_maps(maps: Any) -> Any:
     """Return maps x areas rearranged as batches x areas x `WIDTH`, padded with NaN and aligned to the cache's lines."""
     batches = -(-len(maps) // WIDTH)
     areas = maps.shape[1]

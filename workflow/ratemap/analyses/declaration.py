@@ -85,21 +85,21 @@ class Analysis(Options):
     """The CSV files that it always writes in its folder of the results."""
     OTHER_FILES: ClassVar[tuple[str, ...]] = ()
     """The other files and folders that it always writes there."""
-    OF_INDIVIDUALS: ClassVar[tuple[str, ...]] = ()
+    INDIVIDUAL_LEVEL_FILES: ClassVar[tuple[str, ...]] = ()
     """Its files of individual-level data. They enter neither the report nor `publish`."""
-    HANDED_DOWN: ClassVar[tuple[str, ...]] = ()
+    METHODS_INHERIT: ClassVar[tuple[str, ...]] = ()
     """Keys that each of its `methods` takes from the block, unless the entry sets them."""
     BY_CELL: ClassVar[bool] = False
     """Whether it reports on parts of an area's count. `publish` then masks each cell, before anything is added up."""
-    STARTER: ClassVar[str] = ""
+    INIT_LINE: ClassVar[str] = ""
     """Its line in a config that `ratemap init` writes, with `{methods}` for the smoothers that suit the map, and
     `{if_timed}` for a comment's mark unless the counts have periods."""
 
     @model_validator(mode="after")
     def _pass_keys_to_methods(self) -> Self:
         methods = getattr(self, "methods", [])
-        for index, method in enumerate(methods if self.HANDED_DOWN else []):
-            inherited = {key: getattr(method, key) or getattr(self, key) for key in self.HANDED_DOWN}
+        for index, method in enumerate(methods if self.METHODS_INHERIT else []):
+            inherited = {key: getattr(method, key) or getattr(self, key) for key in self.METHODS_INHERIT}
             methods[index] = method.model_copy(update=inherited)
         return self
 
@@ -142,7 +142,7 @@ class Analysis(Options):
         return [("", method.covariates_among(listed)) for method in self.count_methods]
 
 
-class Comparing(Analysis):
+class ComparingAnalysis(Analysis):
     """An analysis that can compare groups of areas, give its joint draws, and check its models."""
 
     groups: Groupings = []

@@ -23,7 +23,7 @@ from ratemap.geometry.projection import in_km
 from ratemap.geometry.triples import TripleRule, find_triples
 from ratemap.io.record import Record
 from ratemap.io.table import as_text
-from ratemap.io.tables.lent import lending
+from ratemap.io.tables.in_memory import frame_as_file
 from ratemap.runtime.check import read_study
 from ratemap.runtime.setting import fitting_seed
 from ratemap.smoothers.interface import Method, Setting
@@ -134,7 +134,7 @@ def as_study(
     options = _validated({"areas": areas, "counts": counts}, analysis, seed, name)
     record = Record()
     try:
-        with lending(_PATH, table), threadpool_limits(1):
+        with frame_as_file(_PATH, table), threadpool_limits(1):
             inputs = read_study(options, record)
             record.stop_on_problems()
             assert inputs.areas

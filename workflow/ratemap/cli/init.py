@@ -33,21 +33,25 @@ def guess_config(
 ) -> str:
     """Return the text of a config for the user's files, with paths as seen from `folder` and the usual analyses."""
     # These are imported here so that writing the examples does not wait for them.
-    from ratemap.config.model import BLOCKS
+    from ratemap.config.model import ANALYSIS_OPTIONS
     from ratemap.ingest.guess.lines import indented, quoted
     from ratemap.ingest.guess.study import guess_study
     from ratemap.ingest.guess.tables import Files
-    from ratemap.options import OPEN
+    from ratemap.options import PLACEHOLDER
 
     guess = guess_study(folder, Files(areas, counts, population, sheet))
     methods = "raw, eb" if guess.has_counts else "raw"
     if guess.has_outlines or not guess.has_counts:
         methods += ", bym2" if guess.has_outlines else ", iid"
     if_timed = "" if guess.has_time else "# "
-    analyses = [block.STARTER.format(methods=methods, if_timed=if_timed) for block in BLOCKS.values() if block.STARTER]
+    analyses = [
+        block.INIT_LINE.format(methods=methods, if_timed=if_timed)
+        for block in ANALYSIS_OPTIONS.values()
+        if block.INIT_LINE
+    ]
     study = ['# title: "What, where and when"', *guess.lines, *analyses, _PUBLISH]
     name = re.sub(r"\W+", "_", Path(counts or areas).name.split(".")[0]).strip("_")[:60] or "study"
-    todo = "Settle each open key, and check" if any(f": {OPEN} " in text for text in study) else "Check"
+    todo = "Settle each open key, and check" if any(f": {PLACEHOLDER} " in text for text in study) else "Check"
     opening = [f"# {todo} each line marked GUESS. Then run `ratemap check` and `ratemap run`.", "seed: 1", "studies:"]
     return "\n".join([*opening, *indented([f"{quoted(name)}:", *indented(study)]), ""])
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ratemap.checkout import PROFILES, SNAKEFILE
 from ratemap.cli import terminal
-from ratemap.errors import InputError, counted, unwritable
+from ratemap.errors import InputError, pluralise, unwritable
 from ratemap.runtime.warm import start_warm_server
 from ratemap.version import __version__
 
@@ -159,7 +159,7 @@ def _check(config: str, directory: str | None) -> int:
             warnings += sum(note.level == "warning" for note in record.notes)
     if problems:
         raise InputError(*problems)
-    verdict = f"it can run, but read the {counted(warnings, 'warning')} first" if warnings else "no problems found"
+    verdict = f"it can run, but read the {pluralise(warnings, 'warning')} first" if warnings else "no problems found"
     print(f"{config}: {verdict}.")
     return 0
 

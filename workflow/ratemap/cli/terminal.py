@@ -13,7 +13,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TextIO
 
-from ratemap.errors import counted, unwritable
+from ratemap.errors import pluralise, unwritable
 
 LOG = Path("logs/ratemap.log")
 _STEPS = re.compile(r"(\d+) of (\d+) steps \(")
@@ -129,7 +129,7 @@ def _display_path(path: Path) -> Path:
 
 def _warnings(texts: Sequence[str], where: object) -> list[str]:
     """Return a line for each of the first warnings, and one that says `where` any others are."""
-    more = [f"{counted(len(texts) - _MAX_WARNINGS, 'more warning')}: see {where}"] if texts[_MAX_WARNINGS:] else []
+    more = [f"{pluralise(len(texts) - _MAX_WARNINGS, 'more warning')}: see {where}"] if texts[_MAX_WARNINGS:] else []
     return [*(f"warning: {text}" for text in texts[:_MAX_WARNINGS]), *more]
 
 

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from ratemap.config.model import Config
 from ratemap.errors import InputError
 from ratemap.io.files import decode, require_file
-from ratemap.options import OPEN
+from ratemap.options import PLACEHOLDER
 
 KeyPath = tuple[str, ...]
 """The keys and list positions that lead to a value, from the top of the config."""
@@ -102,7 +102,7 @@ def _describe(error: ErrorDetails, file: ConfigFile) -> str:
 
 def _placeholders(content: Any, keys: KeyPath = ()) -> Iterator[KeyPath]:
     """Yield the keys that still have the placeholder that `ratemap init` wrote."""
-    if content == OPEN:
+    if content == PLACEHOLDER:
         yield keys
     elif isinstance(content, dict | list):
         for key, value in content.items() if isinstance(content, dict) else enumerate(content):
@@ -112,7 +112,7 @@ def _placeholders(content: Any, keys: KeyPath = ()) -> Iterator[KeyPath]:
 def validate_config(file: ConfigFile) -> Config:
     """Return the config with its defaults filled in, or raise an InputError that lists all its problems."""
     if unsettled := list(_placeholders(file.content)):
-        cure = f"is left open. Replace {OPEN} with one of the choices in the comment beside it."
+        cure = f"is left open. Replace {PLACEHOLDER} with one of the choices in the comment beside it."
         raise InputError(*(f"{file.where(keys)}: {cure}" for keys in unsettled))
     try:
         return Config.model_validate(file.content)

@@ -10,13 +10,13 @@ from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.analyses.loader import analysis_module
 from ratemap.families.registry import family_class
 from ratemap.options import Name, Options, Text, require_distinct
-from ratemap.smoothers.registry import require_data
+from ratemap.smoothers.registry import require_family
 
-BLOCKS: dict[str, type[Analysis]] = {
+ANALYSIS_OPTIONS: dict[str, type[Analysis]] = {
     name: getattr(analysis_module(name, "options"), name.capitalize()) for name in ANALYSES
 }
 """Each analysis's class of options, by its key in a study."""
-_FIELDS: dict[str, Any] = {name: (block | None, None) for name, block in BLOCKS.items()}
+_FIELDS: dict[str, Any] = {name: (block | None, None) for name, block in ANALYSIS_OPTIONS.items()}
 _Analysed: Any = create_model("Analysed", __base__=Sources, **_FIELDS)
 
 
@@ -40,7 +40,7 @@ class Study(_Analysed):
     def _fill_defaults(cls, content: Any, info: ValidationInfo) -> Any:
         """Read a key without a value as a block of defaults, and add the defaults that follow from the study."""
         content = {} if content is None else content
-        block = BLOCKS.get(str(info.field_name))
+        block = ANALYSIS_OPTIONS.get(str(info.field_name))
         return block.with_defaults(content, info.data) if block and isinstance(content, dict) else content
 
     @model_validator(mode="after")
@@ -57,7 +57,7 @@ class Study(_Analysed):
             if not getattr(self, "by_area" if analysis.NEEDS == "counts" else analysis.NEEDS):
                 raise ValueError(f"`{name}` needs `{analysis.NEEDS}`")
             analysis.check_against(self)
-            require_data(analysis.count_methods, family)
+            require_family(analysis.count_methods, family)
         return self
 
     @property

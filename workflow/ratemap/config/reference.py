@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ratemap.config.model import BLOCKS, Config
+from ratemap.config.model import ANALYSIS_OPTIONS, Config
 from ratemap.io.sources import TableSource
 from ratemap.smoothers.registry import CUSTOM_PATTERN, SMOOTHERS, smoother_class
 
@@ -31,7 +31,7 @@ The label names the entry in tables and file names, so a method that is listed t
 def config_schema() -> Schema:
     """Return the config's JSON schema, in which an entry of `methods` has the options of its smoother."""
     schema = Config.model_json_schema()
-    for name, block in BLOCKS.items():
+    for name, block in ANALYSIS_OPTIONS.items():
         schema["$defs"]["Study"]["properties"][name]["description"] = block.__doc__
     custom = {"type": "string", "pattern": f"^{CUSTOM_PATTERN}$"}
     entries: list[Schema] = [{"anyOf": [{"enum": list(SMOOTHERS)}, custom]}]

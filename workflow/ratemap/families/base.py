@@ -27,7 +27,7 @@ from ratemap.families.wording import Wording
 from ratemap.ingest.observed import AreaCells, Observed
 
 Z_95 = float(ndtri(0.975))
-LEAST_RATIO = 0.05
+MIN_RATIO = 0.05
 """No simulated mean count, or mean number of trials without a case, is a smaller fraction of its usual value."""
 _FUNNEL_POINTS = 200
 _FUNNEL_MARGIN = 1.2
@@ -45,7 +45,7 @@ class Family(ABC):
     """Whether the data are counts, which may be suppressed, and the risks are ratios that cannot be negative."""
     has_denominators: ClassVar[bool] = False
     """Whether each count is a part of its population, so that its rate does not grow with the length of a period."""
-    usual: ClassVar[float] = 0.0
+    null_risk: ClassVar[float] = 0.0
     """The risk of an area that is as expected."""
     reported_name: ClassVar[str] = "value"
     """What `reported` returns, as the name of a variable."""
@@ -77,11 +77,11 @@ class Family(ABC):
         """Return the Fisher information on each effect at these risks. For a count, that is also its variance."""
 
     @abstractmethod
-    def deviations(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
+    def working_residuals(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
         """Return each area's working residual about these risks, on the scale of the effects, and its precision."""
 
     @abstractmethod
-    def level(self, observed: Observed) -> float:
+    def overall_risk(self, observed: Observed) -> float:
         """Return the estimate of the one risk that all areas would share."""
 
     @property
@@ -109,7 +109,7 @@ class Family(ABC):
     @cached_property
     def _blank_likelihood(self) -> Likelihood:
         """The likelihood of a map of zeros, for what does not depend on the data."""
-        return self.likelihood(self.observed(np.zeros(len(self.size))))
+        return self.likelihood(self.fully_observed(np.zeros(len(self.size))))
 
     def risks(self, effects: Floats) -> Floats:
         """Return the risks at these effects, whose last axis runs over the areas."""
@@ -124,16 +124,16 @@ class Family(ABC):
         """Return the risks at which these data would be the means. The last axis runs over the areas."""
 
     @abstractmethod
-    def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
+    def threshold_risk(self, ratio: float, level: float | Floats | None = None) -> Floats:
         """Return the risk whose rate or value is `ratio` times that at `level`, by default the study's own."""
 
     # Simulation.
 
     @abstractmethod
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
+    def simulate(self, risks: Floats, random: np.random.Generator) -> Floats:
         """Simulate one map of data. A risk may be NaN for an area whose datum is not wanted."""
 
-    def observed(self, data: Floats) -> Observed:
+    def fully_observed(self, data: Floats) -> Observed:
         """Return a map of data as it is observed when nothing is suppressed."""
         return Observed(data, data)
 
@@ -142,7 +142,7 @@ class Family(ABC):
         return self.risks(effects)
 
     @abstractmethod
-    def moved(self, effect: float, sds: float) -> float:
+    def shifted_effect(self, effect: float, sds: float) -> float:
         """Return the effect that lies so many standard deviations of a typical area's datum above `effect`."""
 
     @property
@@ -153,7 +153,7 @@ class Family(ABC):
     # Exact limits and tests.
 
     @abstractmethod
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
+    def confidence_limits(self, data: Floats) -> tuple[Floats, Floats]:
         """Return the exact lower and upper 95% confidence limits for the mean of each datum."""
 
     def max_likelihood_counts(self, observed: Observed, with_limits: bool = False) -> Floats:
@@ -161,23 +161,23 @@ class Family(ABC):
 
         A reported datum is its own estimate. Only a partly suppressed count has limits here, and only on request.
         """
-        return np.vstack([observed.shown, np.full((2, len(self.size)), np.nan)])
+        return np.vstack([observed.reported, np.full((2, len(self.size)), np.nan)])
 
-    def raw(self, observed: Observed) -> Floats:
+    def unsmoothed(self, observed: Observed) -> Floats:
         """Return three rows: each area's unsmoothed risk, and its lower and upper 95% confidence limits."""
         estimates = self.max_likelihood_counts(observed, with_limits=True)
-        estimates[1:] = np.where(observed.suppressed, estimates[1:], self.limits(observed.shown))
+        estimates[1:] = np.where(observed.suppressed, estimates[1:], self.confidence_limits(observed.reported))
         return self.as_risks(estimates)
 
     @abstractmethod
-    def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
+    def tail_probabilities(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
         """Return the probabilities at `risk` of data at least as high as each area's, and at least as low.
 
         A suppressed count is taken at whichever end of its range gives the larger probability.
         """
 
     @abstractmethod
-    def reached_by(self, data: Floats, power: float) -> Floats:
+    def detectable_risk(self, data: Floats, power: float) -> Floats:
         """Return the risk at which each area's datum would be at least `data`, with the probability `power`."""
 
     def funnel_limits(self, levels: Mapping[str, float]) -> tuple[Floats, dict[str, Floats]]:
@@ -279,7 +279,7 @@ class CountFamily(Family):
         """Return (count - mean) / variance, and the variance. A suppressed cell has its mean within its range."""
         means = risks * self.size
         variances = self.information(np.broadcast_to(risks, self.size.shape))
-        excess = observed.given_means(means) - means
+        excess = observed.imputed_counts(means) - means
         return np.divide(excess, variances, np.full(len(means), np.nan), where=variances > 0), variances
 
     def as_risks(self, data: Floats) -> Floats:
@@ -288,4 +288,4 @@ class CountFamily(Family):
 
     def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
         """Return `ratio` times `level`, which is 1 by default."""
-        return ratio * np.asarray(self.usual if level is None else level)
+        return ratio * np.asarray(self.null_risk if level is None else level)

@@ -17,12 +17,12 @@ from scipy.special import bdtrik, betainc, betaincinv, betaln, expit, logit
 
 from ratemap._jit import jit, jit_calling, jit_inline
 from ratemap.arrays import Bools, Floats, Ints, sums_by
-from ratemap.families.base import LEAST_RATIO, CountFamily
+from ratemap.families.base import MIN_RATIO, CountFamily
 from ratemap.families.likelihood import Evaluation, Kernels, Likelihood
 from ratemap.families.maximum import maximise
 from ratemap.families.units import Units
 from ratemap.families.wording import Wording
-from ratemap.ingest.censoring import MOST_SHARE
+from ratemap.ingest.censoring import MAX_PROPORTION
 from ratemap.ingest.observed import AreaCells, Observed
 
 # The National Center for Health Statistics' rule for proportions (Parker et al. 2017) limits the denominator, and an
@@ -239,7 +239,7 @@ class Binomial(CountFamily):
         return self.trials
 
     @cached_property
-    def share(self) -> float:
+    def overall_proportion(self) -> float:
         """The expected proportion in the whole study."""
         return float(self.size[self.trials > 0].sum() / np.nansum(self.trials))
 
@@ -251,13 +251,13 @@ class Binomial(CountFamily):
     @cached_property
     def _cell_log_odds(self) -> Floats:
         """The log odds of each cell's expected proportion."""
-        return logit(np.minimum(self.cells.share * self.size[self.cells.area] / self._cell_trials, MOST_SHARE))
+        return logit(np.minimum(self.cells.fraction * self.size[self.cells.area] / self._cell_trials, MAX_PROPORTION))
 
     def _likelihood(self, observed: Observed) -> Likelihood:
         cells, low, high = observed.all_cells, observed.low.astype(float), observed.high.astype(float)
         assert cells.trials is not None
         areas = len(low)
-        means = cells.share * self.size[cells.area]
+        means = cells.fraction * self.size[cells.area]
         # An area without cells gets one trial at the study's proportion, so that it has a risk to predict.
         empty = np.flatnonzero(np.bincount(cells.area, minlength=areas) == 0)
         stand_ins = np.outer([0, 0, 1, means.sum() / cells.trials.sum()], np.ones(len(empty)))
@@ -267,7 +267,7 @@ class Binomial(CountFamily):
         columns = np.hstack([[cells.low, cells.high, cells.trials, means], stand_ins])
         cell_low, cell_high, cell_trials, means = columns.take(order, axis=1)
 
-        proportions = np.minimum(means / cell_trials, MOST_SHARE)
+        proportions = np.minimum(means / cell_trials, MAX_PROPORTION)
         trials = sums_by(area, cell_trials, areas)
         expected = sums_by(area, cell_trials * proportions, areas)
         offset = logit(expected / trials)
@@ -311,7 +311,7 @@ class Binomial(CountFamily):
         under, over = np.nansum(observed.low) / total, np.nansum(observed.high) / total
         for _ in range(_LEVEL_BISECTIONS if over > under else 0):
             middle = (under + over) / 2
-            is_too_low = np.nansum(observed.given_means(middle * self.size)) > middle * total
+            is_too_low = np.nansum(observed.imputed_counts(middle * self.size)) > middle * total
             under, over = (middle, over) if is_too_low else (under, middle)
         return float(under + over) / 2
 
@@ -345,13 +345,13 @@ class Binomial(CountFamily):
         """Return the log odds ratios. A risk that no proportion could give gets odds too extreme ever to be fitted."""
         return _effects(likelihood, _as_rows(risks)).reshape(np.shape(risks))
 
-    def shares(self, risks: Floats) -> Floats:
+    def proportions(self, risks: Floats) -> Floats:
         """Return each area's proportion at these risks.
 
         With strata it is standardised, as what the area's odds ratio would give among all the study's trials.
         """
-        if np.nanmax(abs(self.size / self.trials - self.share)) < 1e-9:
-            return np.minimum(risks * self.share, 1)
+        if np.nanmax(abs(self.size / self.trials - self.overall_proportion)) < 1e-9:
+            return np.minimum(risks * self.overall_proportion, 1)
         strata = np.unique(self._cell_log_odds.round(2), return_inverse=True)[1]
         weights = np.bincount(strata, self._cell_trials)
         log_odds = np.bincount(strata, self._cell_trials * self._cell_log_odds) / weights
@@ -369,7 +369,7 @@ class Binomial(CountFamily):
         Each cell, and all later ones together, are drawn at their expected proportions. The cases that are then too
         many or too few are removed or added as a change in the odds would do it.
         """
-        means = cells.as_matrix(cells.share, len(totals)) * self.size[:, None]
+        means = cells.as_matrix(cells.fraction, len(totals)) * self.size[:, None]
         trials = cells.as_matrix(np.floor(self._cell_trials), len(totals)).astype(np.int64)
         means_onward, trials_onward = (np.cumsum(values[:, ::-1], axis=1)[:, ::-1] for values in (means, trials))
         counts = np.zeros(means.shape)
@@ -378,7 +378,7 @@ class Binomial(CountFamily):
             # In these arrays the first row is for this cell, and the second for all later ones.
             pair_trials = np.array([trials[:, column], trials_onward[:, column] - trials[:, column]])
             pair_means = np.array([means[:, column], means_onward[:, column] - means[:, column]])
-            proportions = np.clip(pair_means / np.maximum(pair_trials, 1), 1e-9, MOST_SHARE)
+            proportions = np.clip(pair_means / np.maximum(pair_trials, 1), 1e-9, MAX_PROPORTION)
             drawn = random.binomial(pair_trials, proportions)
             gap = remaining - drawn.sum(axis=0)
             weights = np.where(gap > 0, (pair_trials - drawn) * proportions, drawn * (1 - proportions))
@@ -396,10 +396,10 @@ class Binomial(CountFamily):
 
     def moved(self, effect: float, sds: float) -> float:
         """Return the effect moved on the arcsine scale, on which a proportion's standard deviation is 1 / (2 √n)."""
-        before = float(expit(logit(self.share) + effect))
+        before = float(expit(logit(self.overall_proportion) + effect))
         angle = math.asin(math.sqrt(before)) + sds / (2 * math.sqrt(np.nanmedian(self.trials)))
         after = math.sin(np.clip(angle, 0, math.pi / 2)) ** 2
-        after = np.clip(after, LEAST_RATIO * before, 1 - LEAST_RATIO * (1 - before))
+        after = np.clip(after, MIN_RATIO * before, 1 - MIN_RATIO * (1 - before))
         return float(effect + logit(after) - logit(before))
 
     def limits(self, data: Floats) -> tuple[Floats, Floats]:
@@ -423,8 +423,8 @@ class Binomial(CountFamily):
 
     def funnel_limit(self, sizes: Floats, level: float) -> Floats:
         """Return the interpolated binomial quantile over each expected count; NaN where no count is so extreme."""
-        trials = sizes / self.share
-        cases = np.nan_to_num(bdtrik(level, trials, self.share)) + (level > 0.5)
+        trials = sizes / self.overall_proportion
+        cases = np.nan_to_num(bdtrik(level, trials, self.overall_proportion)) + (level > 0.5)
         return np.where(cases <= trials, cases, np.nan) / sizes
 
     @staticmethod
@@ -436,8 +436,8 @@ class Binomial(CountFamily):
 
     def precise(self, observed: Observed, posterior: Floats | None) -> Bools:
         """Return `is_precise` of the credible intervals, or without those of the unsmoothed proportions."""
-        risks = self.raw(observed) if posterior is None else posterior
-        return self.is_precise(observed.low, self.trials, *map(self.shares, risks))
+        risks = self.unsmoothed(observed) if posterior is None else posterior
+        return self.is_precise(observed.low, self.trials, *map(self.proportions, risks))
 
     def units(self, table: pd.DataFrame, per: float) -> Units:
         """Return the units of proportions."""
@@ -459,7 +459,7 @@ class _ProportionUnits(Units):
         self._family = family
 
     def rates(self, risks: Floats) -> Floats:
-        return self.per * self._family.shares(risks)
+        return self.per * self._family.proportions(risks)
 
     def described(self) -> dict[str, Any]:
         return self._family.label_columns(self.average)

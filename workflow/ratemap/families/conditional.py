@@ -85,7 +85,7 @@ class Hypergeometric(Multinomial):
         apart, because an area's strata make its count vary less than one proportion would.
         """
         denominators = np.floor(self.denominators + 1e-6).astype(np.int64).reshape(len(totals), -1)
-        drawn = self.family.draw(self.family.as_risks(self.scale(means, totals).ravel()), random)
+        drawn = self.family.simulate(self.family.as_risks(self.scale(means, totals).ravel()), random)
         cases = np.minimum(np.nan_to_num(drawn).astype(np.int64).reshape(denominators.shape), denominators)
         for row, row_denominators, total in zip(cases, denominators, np.rint(totals[:, 0]).astype(int), strict=True):
             shortfall = total - row.sum()

@@ -76,7 +76,7 @@ def is_poisson_count(family: int, low: float, high: float) -> bool:
 
 
 @jit_inline
-def left_out(family: int, low: float, high: float) -> float:
+def omitted_constant(family: int, low: float, high: float) -> float:
     """Return what must be subtracted from the value of `evaluate` to give the full log likelihood.
 
     That is log(y!) for a reported Poisson count y, where it would take longer than all the rest, and otherwise 0.
@@ -116,14 +116,14 @@ def log_likelihoods(likelihood: Likelihood, effects: Floats) -> Floats:
     values = np.zeros(effects.shape)
     for i, low in enumerate(likelihood.low):
         if low >= 0:
-            constant = left_out(likelihood.family, low, likelihood.high[i])
+            constant = omitted_constant(likelihood.family, low, likelihood.high[i])
             for row in range(len(values)):
                 values[row, i] = _at_effect(likelihood, i, effects[row, i])[0] - constant
     return values
 
 
 @calling_evaluate
-def total_and_slopes(likelihood: Likelihood, effects: Floats) -> tuple[float, Floats]:
+def total_and_gradient(likelihood: Likelihood, effects: Floats) -> tuple[float, Floats]:
     """Return the log likelihood of all areas, up to a constant, and its gradient in their effects."""
     total = 0.0
     gradient = np.zeros(len(effects))
@@ -135,7 +135,7 @@ def total_and_slopes(likelihood: Likelihood, effects: Floats) -> tuple[float, Fl
 
 
 @calling_evaluate
-def expand(likelihood: Likelihood, effects: Floats) -> Floats:
+def quadratic_expansion(likelihood: Likelihood, effects: Floats) -> Floats:
     """Return the rows w and h of the second-order expansion h e - w e^2 / 2 of each log likelihood at these effects.
 
     With these Gaussian sites in place of the likelihood, one linear solve is a Newton step. Both are 0 without data.

@@ -125,7 +125,7 @@ class Gaussian(Family):
 
     def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
         """Return the standardised form of `ratio` times the value at `level`, which is 0 by default."""
-        level = np.asarray(self.usual if level is None else level)
+        level = np.asarray(self.null_risk if level is None else level)
         return level if ratio == 1 else self.scale.effects(ratio * self.scale.values(level))
 
     def draw(self, risks: Floats, random: np.random.Generator) -> Floats:

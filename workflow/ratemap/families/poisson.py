@@ -15,15 +15,15 @@ from scipy.special import gammainc, gammaincc, gammaincinv, pdtrik
 
 from ratemap._jit import jit_calling, jit_inline
 from ratemap.arrays import Bools, Floats, Ints, sums_by
-from ratemap.families.base import LEAST_RATIO, CountFamily
+from ratemap.families.base import MIN_RATIO, CountFamily
 from ratemap.families.likelihood import Evaluation, Kernels, Likelihood
 from ratemap.families.maximum import maximise
 from ratemap.families.units import Units, rate_unit
 from ratemap.families.wording import Wording
+from ratemap.ingest.cell_rates import fit_cell_rates
 from ratemap.ingest.cells import Cells
 from ratemap.ingest.censoring import poisson_in_range
 from ratemap.ingest.observed import AreaCells, Observed
-from ratemap.ingest.pattern import fit_pattern
 
 # The National Center for Health Statistics' rule of 2023 for rates limits the cases, and an interval's relative width.
 FEWEST_CASES = 10
@@ -136,7 +136,7 @@ def _with_suppressed_cells(likelihood: Likelihood, cells: AreaCells) -> Likeliho
     suppressed = high > low
     cell_counts = np.bincount(cells.area, minlength=areas)
     reported = np.maximum(low - sums_by(cells.area, cells.low, areas), 0)
-    constant = reported * np.log(np.maximum(1 - sums_by(cells.area, cells.share, areas), 1e-300))
+    constant = reported * np.log(np.maximum(1 - sums_by(cells.area, cells.fraction, areas), 1e-300))
     # The table is centred on the mean that the area would have at the map's rough level, as far as its bounds allow.
     level = (np.nansum(low) + 1) / expected[low >= 0].sum()
     origin = np.log(np.clip(level * expected, low, high), np.zeros(areas), where=suppressed) - _STEP * (_NODES // 2)
@@ -146,7 +146,7 @@ def _with_suppressed_cells(likelihood: Likelihood, cells: AreaCells) -> Likeliho
     firsts = np.concatenate([[0], np.cumsum(cell_counts)])
     openings = np.array([reported, constant, origin, tabulated])
     return likelihood._replace(
-        starts=starts, terms=_fill_terms(starts, openings, firsts, cells.low, cells.high, cells.share)
+        starts=starts, terms=_fill_terms(starts, openings, firsts, cells.low, cells.high, cells.fraction)
     )
 
 
@@ -245,7 +245,7 @@ class Poisson(CountFamily):
         likelihood = Likelihood(
             self.code(), low, high, offset, self.size.astype(float), guess, np.nan_to_num(rough), *no_terms
         )
-        return _with_suppressed_cells(likelihood, observed.hidden_cells) if (high > low).any() else likelihood
+        return _with_suppressed_cells(likelihood, observed.suppressed_cells) if (high > low).any() else likelihood
 
     def _maximise(self, likelihood: Likelihood, areas: Ints, with_limits: bool) -> Floats:
         return _maxima(likelihood, areas, np.log([likelihood.low[areas], likelihood.high[areas]]), with_limits)
@@ -257,9 +257,9 @@ class Poisson(CountFamily):
     def level(self, observed: Observed) -> float:
         """Return the maximum likelihood estimate of a common risk, with each suppressed cell as a range."""
         cells = observed.all_cells
-        expected = cells.share * self.size[cells.area]
+        expected = cells.fraction * self.size[cells.area]
         one_stratum = Cells.by_stratum(cells.low[:, None], cells.high[:, None], expected[:, None], np.full(1, np.nan))
-        return float(fit_pattern(one_stratum)[0][0])
+        return float(fit_cell_rates(one_stratum)[0][0])
 
     @staticmethod
     def known_cases(likelihood: Likelihood) -> float:
@@ -298,7 +298,7 @@ class Poisson(CountFamily):
 
     def split_totals(self, totals: Ints, cells: AreaCells, random: np.random.Generator) -> Floats:
         """Simulate the cells' counts, which are multinomial given their total."""
-        probabilities = cells.as_matrix(cells.share, len(totals)) * (1 - 1e-13)
+        probabilities = cells.as_matrix(cells.fraction, len(totals)) * (1 - 1e-13)
         return random.multinomial(totals, probabilities)[cells.area, cells.column].astype(float)
 
     def scenario_risks(self, effects: Floats, level: float) -> Floats:
@@ -308,7 +308,7 @@ class Poisson(CountFamily):
     def moved(self, effect: float, sds: float) -> float:
         """Return the effect moved on the square-root scale, on which a count's standard deviation is 1/2."""
         root = math.sqrt(np.median(self.size[self.size > 0]) * math.exp(effect))
-        return effect + 2 * math.log(max(1 + sds / (2 * root), math.sqrt(LEAST_RATIO)))
+        return effect + 2 * math.log(max(1 + sds / (2 * root), math.sqrt(MIN_RATIO)))
 
     def limits(self, data: Floats) -> tuple[Floats, Floats]:
         """Return Garwood's limits."""
@@ -338,7 +338,7 @@ class Poisson(CountFamily):
         An estimate without one goes by `precise_rate` of the unsmoothed rate.
         """
         if posterior is None:
-            return precise_rate(observed.low, *self.raw(observed))
+            return precise_rate(observed.low, *self.unsmoothed(observed))
         lower, upper = exact_limits(np.array(float(_EQUIVALENT_CASES)))
         return posterior[2] * lower <= posterior[1] * upper * (1 + 1e-9)
 

@@ -48,15 +48,15 @@ class Units:
         """Return the shift and the factor that put a model's parameter on the scale on which it is reported."""
         return 0.0, 1.0
 
-    def inputs(self) -> dict[str, Any]:
+    def count_columns(self) -> dict[str, Any]:
         """Return the columns `cases` and `expected`. A count that is suppressed or missing is NaN."""
         cases = self._table["low"].where(self._table["status"] == "observed")
         return {"cases": cases.to_numpy(), "expected": self._table["expected"].to_numpy()}
 
-    def described(self) -> dict[str, Any]:
+    def family_columns(self) -> dict[str, Any]:
         """Return the columns from which figures and findings tell a table's family. Poisson counts have none."""
         return {}
 
     def estimate_columns(self, has_datum: Bools, rates: Floats) -> dict[str, Any]:
         """Return the columns that end this family's table of estimates."""
-        return self.described()
+        return self.family_columns()

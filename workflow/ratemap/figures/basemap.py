@@ -49,12 +49,12 @@ class Basemap:
         self.xy_km = shapely.get_coordinates(shapely.centroid(shapes))
         self.spacing_km = spacing_km(self.xy_km)
         frames = [shapely.box(*inset.frame) for inset in self.insets]
-        self.frame(*shapely.total_bounds([*shapes, *frames]))
+        self.set_extent(*shapely.total_bounds([*shapes, *frames]))
         detail = max(self.bounds[2:] - self.bounds[:2]) * _FINEST_DETAIL
         self.shapes = shapely.orient_polygons(shapely.simplify(shapes, detail))
         self._paths = [outline_path(shape) for shape in self.shapes]
 
-    def around(self, areas: Bools) -> shapely.Geometry:
+    def outline_of(self, areas: Bools) -> shapely.Geometry:
         """Return the outline of the union of the masked areas, or for points their convex hull."""
         if self._are_points:
             return shapely.convex_hull(shapely.geometrycollections(self.shapes[areas]))
@@ -63,7 +63,7 @@ class Basemap:
         buffered = shapely.buffer(self.shapes[areas], seam, quad_segs=1)
         return shapely.orient_polygons(shapely.simplify(shapely.union_all(buffered), seam / 2))
 
-    def frame(self, west: float, south: float, east: float, north: float) -> None:
+    def set_extent(self, west: float, south: float, east: float, north: float) -> None:
         """Set the extent that panels show, in km."""
         self.bounds = np.array([west, south, east, north])
         self.aspect = (north - south) / (east - west)

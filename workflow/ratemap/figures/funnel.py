@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.figures.quantity import RISK, Quantity
-from ratemap.figures.style import BLUE, GREY, INK, PLAIN, RED, legend_below, new_figure
+from ratemap.figures.style import BLUE, GREY, INK, PLAIN_NUMBERS, RED, legend_below, new_figure
 
 _MAX_LABELS = 10
 _COLOURS = {"Within the outer limits": GREY, "Above them": RED, "Below them": BLUE}
@@ -51,7 +51,7 @@ def _set_axes(axes: Axes, plotted: pd.DataFrame, omitted: int, limits: pd.DataFr
     else:
         low, high = min(*plotted["ratio"], middle["lower_998"]), max(*plotted["ratio"], middle["upper_998"])
         axes.set(ylim=(low - 0.06 * (high - low), high + 0.06 * (high - low)), ylabel=quantity.raw_label)
-    note = f"; not shown: {counted(omitted, 'area')} without {quantity.wording.datum}" if omitted else ""
+    note = f"; not shown: {pluralise(omitted, 'area')} without {quantity.wording.datum}" if omitted else ""
     axes.set(xscale="log", xlim=limits["expected"].iloc[[0, -1]], xlabel=f"{quantity.size_label} (log scale){note}")
 
 
@@ -77,7 +77,7 @@ def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str, quantity:
     _set_axes(axes, plotted, len(areas) - len(plotted), limits, quantity)
     narrow = limits["expected"].iloc[-1] < 1000 * limits["expected"].iloc[0]
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    axes.xaxis.set_major_formatter(PLAIN)
+    axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
     axes.xaxis.set_minor_formatter(NullFormatter())
     legend_below(figure, 5, markerscale=np.sqrt(14 / size))
     deviation = (plotted["ratio"] - quantity.average).abs() * np.sqrt(plotted["expected"])

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from ratemap.figures.style import BLUE, GREY, PLAIN, facets, legend_below, new_figure, wrapped
+from ratemap.figures.style import BLUE, GREY, PLAIN_NUMBERS, facets, legend_below, new_figure, wrapped
 
 _MARKERS = "osD^v"
 _BINS = 20
@@ -38,7 +38,7 @@ def groups_plot(rows: pd.DataFrame, series: pd.Series, label: str, title: str) -
     return figure
 
 
-def transforms_plot(panels: Mapping[str, pd.Series], title: str) -> Figure:
+def pit_plot(panels: Mapping[str, pd.Series], title: str) -> Figure:
     """Return a histogram, for each heading, of leave-one-out probability integral transforms (PIT).
 
     They are uniform under a model that predicts well.
@@ -49,7 +49,7 @@ def transforms_plot(panels: Mapping[str, pd.Series], title: str) -> Figure:
         axes.axhspan(*band, color=GREY, alpha=0.3, linewidth=0, label="Where 95% of bars would end by chance")
         axes.hist(values.dropna(), _BINS, range=(0, 1), histtype="step", color=BLUE, linewidth=1.2)
         axes.set(xlim=(0, 1), ylabel="Counts")
-        axes.yaxis.set_major_formatter(PLAIN)
+        axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
     figure.supxlabel("Share of predictions below the count, with the count left out")
     all_axes[0].legend(loc="lower center", fontsize=6)
     return figure

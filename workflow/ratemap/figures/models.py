@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ratemap.figures.style import BLUE, GREY, ORANGE, WIDTH, new_figure, wrapped
 
-NOTE = "Posterior median and 95% interval. A beta is the change in the {} per unit of its covariate."
+PARAMETER_NOTE = "Posterior median and 95% interval. A beta is the change in the {} per unit of its covariate."
 """The note under a plot of parameters, to be formatted with the scale of the effects."""
-_RISK_NOTE = NOTE.format("log relative risk")
+_RISK_NOTE = PARAMETER_NOTE.format("log relative risk")
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ratemap.figures.style import PLAIN
+from ratemap.figures.style import PLAIN_NUMBERS
 
 
 def time_axis(axes: Axes, overall: pd.DataFrame, characters: int) -> None:
@@ -22,4 +22,4 @@ def time_axis(axes: Axes, overall: pd.DataFrame, characters: int) -> None:
             ticks.append(index)
     axes.set_xticks(years[ticks], [names[index] for index in ticks])
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PLAIN)
+    axes.yaxis.set_major_formatter(PLAIN_NUMBERS)

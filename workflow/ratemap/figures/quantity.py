@@ -94,7 +94,7 @@ class Quantity:
         """The lowest and the highest value that can be shown, as far as they are known."""
         return -np.inf if self.link == "plain" else 0, 100 if self.unit == "%" and self.link == "logit" else np.inf
 
-    def shown(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def displayed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the rows with the values that are to be shown in the columns `risk`, `lower` and `upper`."""
         names = {} if self.is_risk else {"risk": "rate", "lower": "rate_lower", "upper": "rate_upper"}
         return rows.assign(**{name: self.factor * rows[source] for name, source in names.items()})
@@ -103,7 +103,7 @@ class Quantity:
         """Return a formatted number followed by the unit."""
         return f"{number}{'' if self.unit == '%' else ' '}{self.unit}".strip()
 
-    def above(self, exceed: float) -> str:
+    def threshold_text(self, exceed: float) -> str:
         """Return the threshold of `p_exceed` as text, given its ratio to the whole study's value."""
         if self.is_risk:
             return f"{exceed:g}"
@@ -114,7 +114,7 @@ class Quantity:
 RISK = Quantity()
 
 
-def per_words(rows: pd.DataFrame | pd.Series) -> str:
+def rate_unit_text(rows: pd.DataFrame | pd.Series) -> str:
     """Return a rate's unit, such as "per 100,000 a year" or "%", from a result table or one of its rows."""
     first = rows.iloc[0] if isinstance(rows, pd.DataFrame) else rows
     if "data" in first and _family_labelled(first["data"]).display(first)[:2] == (1, "%"):

@@ -14,8 +14,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 
 from ratemap.arrays import Floats
 from ratemap.figures.basemap import Basemap, colour_bar
-from ratemap.figures.quantity import RISK, Quantity, per_words
-from ratemap.figures.style import GREY, INK, PLAIN
+from ratemap.figures.quantity import RISK, Quantity, rate_unit_text
+from ratemap.figures.style import GREY, INK, PLAIN_NUMBERS
 
 Panels = Mapping[str, pd.DataFrame]
 """Each panel's table by its heading. A table has a row for each area of the base map, in order, with its `status`."""
@@ -50,7 +50,7 @@ def choropleth(
     label: str,
     style: Any,
     columns: int | None = None,
-    words: Mapping[str, str] | None = None,
+    status_labels: Mapping[str, str] | None = None,
     quantity: Quantity = RISK,
     **bar: Any,
 ) -> Figure:
@@ -65,7 +65,7 @@ def choropleth(
         drawn = basemap.draw(axes, array=np.ma.masked_invalid(values[heading]), **style)
         hatched |= _hatch(basemap, axes, areas, values[heading], quantity)
     colour_bar(figure, drawn, all_axes, label, **bar).minorticks_off()
-    labels = _STATUS_LABELS | (_COUNT_LABELS if quantity.is_count else _VALUE_LABELS) | dict(words or {})
+    labels = _STATUS_LABELS | (_COUNT_LABELS if quantity.is_count else _VALUE_LABELS) | dict(status_labels or {})
     if handles := [hatched_key(hatch, labels[status]) for status, hatch in _HATCHES.items() if status in hatched]:
         figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
@@ -94,7 +94,7 @@ def class_map(
     return figure
 
 
-def extension(values: Floats, low: float, high: float) -> str:
+def colour_bar_extend(values: Floats, low: float, high: float) -> str:
     """Return a colour bar's `extend`, which says at which ends some values lie beyond `low` and `high`."""
     return ["neither", "min", "max", "both"][int((values < low).any()) + 2 * int((values > high).any())]
 
@@ -112,8 +112,10 @@ def risk_maps(
     # A risk of 0 has no logarithm; it takes the colour of the low end.
     values = {heading: np.maximum(areas["risk"].to_numpy(), 0.5 / limit) for heading, areas in panels.items()}
     style = {"cmap": "RdBu_r", "norm": LogNorm(1 / limit, limit)}
-    extend = extension(risks, 1 / limit, limit)
-    return choropleth(basemap, panels, values, title, label, style, columns, ticks=ticks, format=PLAIN, extend=extend)
+    extend = colour_bar_extend(risks, 1 / limit, limit)
+    return choropleth(
+        basemap, panels, values, title, label, style, columns, ticks=ticks, format=PLAIN_NUMBERS, extend=extend
+    )
 
 
 def value_maps(basemap: Basemap, panels: Panels, title: str, quantity: Quantity) -> Figure:
@@ -124,19 +126,19 @@ def value_maps(basemap: Basemap, panels: Panels, title: str, quantity: Quantity)
     values = {heading: areas["risk"].to_numpy() for heading, areas in panels.items()}
     all_values = np.concatenate(list(values.values()))
     average = quantity.average
-    label = f"{quantity.label}; white is the study's {quantity.above(1)}"
+    label = f"{quantity.label}; white is the study's {quantity.threshold_text(1)}"
     if quantity.link == "log":
         ratio = max(float(np.exp(np.nanquantile(abs(np.log(all_values / average)), 0.97))), 1 + 1e-6)
         low, high = average / ratio, average * ratio
         ticks = LogLocator(subs=(1, 2, 5)) if ratio > 3 else MaxNLocator(6)
         style: Any = {"cmap": "RdBu_r", "norm": LogNorm(low, high)}
-        bar: Any = {"ticks": ticks, "format": PLAIN, "extend": extension(all_values, low, high)}
+        bar: Any = {"ticks": ticks, "format": PLAIN_NUMBERS, "extend": colour_bar_extend(all_values, low, high)}
         return choropleth(basemap, panels, values, title, f"{label} (log scale)", style, quantity=quantity, **bar)
     half_range = max(float(np.nanquantile(abs(all_values - average), 0.97)), 1e-6 * abs(average), 1e-12)
     low, high = np.clip([average - half_range, average + half_range], *quantity.bounds)
     colours = ListedColormap(colormaps["RdBu_r"](0.5 + (np.linspace(low, high, 256) - average) / (2 * half_range)))
     style = {"cmap": colours, "norm": Normalize(low, high)}
-    extend = extension(all_values, low, high)
+    extend = colour_bar_extend(all_values, low, high)
     return choropleth(basemap, panels, values, title, label, style, quantity=quantity, extend=extend)
 
 
@@ -164,7 +166,7 @@ def uncertainty_maps(basemap: Basemap, panels: Panels, title: str, quantity: Qua
     if not quantity.is_risk:
         unit = {"%": "percentage points"}.get(quantity.unit, quantity.unit)
         label = f"Width of the 95% interval ({f'{unit}; ' if unit else ''}log scale)"
-    bar: Any = {"ticks": ticks or [low, high], "format": PLAIN, "extend": extension(widths, low, high)}
+    bar: Any = {"ticks": ticks or [low, high], "format": PLAIN_NUMBERS, "extend": colour_bar_extend(widths, low, high)}
     return choropleth(basemap, panels, values, title, label, style, quantity=quantity, **bar)
 
 
@@ -173,5 +175,7 @@ def standardised_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figur
     rates = areas["rate"].to_numpy()
     low, high = np.nanquantile(rates, [0.01, 0.99]) if len(rates) > 200 else (np.nanmin(rates), np.nanmax(rates))
     style = {"cmap": "YlOrBr", "norm": Normalize(low, high)}
-    label = f"Age-standardised rate {per_words(areas)}"
-    return choropleth(basemap, {"": areas}, {"": rates}, title, label, style, extend=extension(rates, low, high))
+    label = f"Age-standardised rate {rate_unit_text(areas)}"
+    return choropleth(
+        basemap, {"": areas}, {"": rates}, title, label, style, extend=colour_bar_extend(rates, low, high)
+    )

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ratemap.figures.fonts import add_fallback_fonts
-from ratemap.io.results import whole_file
+from ratemap.io.results import atomic_file
 from ratemap.progress import Progress
 
 Drawing = tuple[str, Callable[[], Figure]]
@@ -34,7 +34,9 @@ GREEN = "#009E73"
 INK = "#222222"
 GREY = "#8c8c8c"
 PALE = "#f4f4f1"
-PLAIN = FuncFormatter(lambda value, _: f"{value:.2g}" if value < 1 else f"{value:,.{4 if value < 1e4 else 12}g}")
+PLAIN_NUMBERS = FuncFormatter(
+    lambda value, _: f"{value:.2g}" if value < 1 else f"{value:,.{4 if value < 1e4 else 12}g}"
+)
 """A formatter of tick labels with thousands separators, for use in place of powers of ten."""
 
 _SETTINGS: Any = {
@@ -106,7 +108,7 @@ def legend_below(figure: Figure, columns: int = 3, **style: Any) -> None:
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, **style)
 
 
-def flagged(headings: Mapping[str, str], fits: pd.DataFrame) -> dict[str, str]:
+def mark_unconverged(headings: Mapping[str, str], fits: pd.DataFrame) -> dict[str, str]:
     """Return the headings of the methods that are in `fits`, marking any with a row that is not `converged`."""
     converged = fits.groupby("method")["converged"].all()
     fitted = {key: text for key, text in headings.items() if key in converged}
@@ -127,7 +129,7 @@ def _save(drawings: Sequence[Drawing], folder: str | Path, task: str) -> None:
                 engine.execute(figure)
             figure.set_layout_engine(None)
             for ending, settings in _FORMATS.items():
-                with whole_file(Path(folder, f"{name}.{ending}")) as partial:
+                with atomic_file(Path(folder, f"{name}.{ending}")) as partial:
                     figure.savefig(partial, **settings)
             progress.advance()
 

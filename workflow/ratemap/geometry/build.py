@@ -5,7 +5,7 @@ import numpy as np
 import shapely
 
 from ratemap.arrays import Floats, Ints
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.geometry.geography import Geography, unique_links
 from ratemap.geometry.neighbours import bridged_links, contiguity_links, distance_links
 from ratemap.geometry.projection import km_per_unit, project
@@ -33,7 +33,7 @@ def _snapped_contiguity(
         return links
     bridged = bridged_links(projected.to_numpy(), links, snap_m / 1000 / km_per_unit(projected.crs), rook)
     if len(bridged):
-        pairs = f"{counted(len(bridged), 'pair')}: {listing(map(' and '.join, areas['id'].to_numpy()[bridged]), 5)}"
+        pairs = f"{pluralise(len(bridged), 'pair')}: {listing(map(' and '.join, areas['id'].to_numpy()[bridged]), 5)}"
         record.repair(source.path, f"Bridged gaps of up to {snap_m:.2g} m for {pairs}.")
     return unique_links(np.concatenate([links, bridged]))
 
@@ -43,10 +43,10 @@ def _note_islands(geography: Geography, file: str, record: Record) -> None:
     labels = np.array([f"{id_} {name}".strip() for id_, name in zip(geography.ids, geography.names, strict=True)])
     islands = geography.degree == 0
     if islands.any() and not islands.all():
-        record.note(file, f"{counted(islands.sum(), 'area')} with no neighbour: {listing(labels[islands], 20)}.")
+        record.note(file, f"{pluralise(islands.sum(), 'area')} with no neighbour: {listing(labels[islands], 20)}.")
     if len(smaller := np.unique(geography.component[~islands])[1:]):
         members = (f"({listing(labels[geography.component == component], 3)})" for component in smaller[:8])
-        record.note(file, f"{counted(len(smaller), 'group')} of areas apart from the largest: {listing(members)}.")
+        record.note(file, f"{pluralise(len(smaller), 'group')} of areas apart from the largest: {listing(members)}.")
 
 
 def build_geography(

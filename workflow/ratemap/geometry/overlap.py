@@ -130,7 +130,7 @@ def _intersection_areas(shapes: Edges, zones: Edges, pairs: Ints) -> Floats:
     return areas
 
 
-def overlap_shares(shapes: Edges, zones: Edges) -> sparse.csr_array:
+def overlap_proportions(shapes: Edges, zones: Edges) -> sparse.csr_array:
     """Return the proportion of each shape's area that lies in each zone, as a sparse matrix of shapes x zones."""
     pairs = shapely.STRtree(shapely.box(*zones.bounds.T)).query(shapely.box(*shapes.bounds.T))
     rows, columns = shapes.shape_of_part[pairs[0]], zones.shape_of_part[pairs[1]]

@@ -12,7 +12,7 @@ import shapely
 from scipy import sparse
 
 from ratemap.arrays import Floats, Ints
-from ratemap.geometry.overlap import Edges, cap_row_sums, edges_of, overlap_shares
+from ratemap.geometry.overlap import Edges, cap_row_sums, edges_of, overlap_proportions
 from ratemap.geometry.units import build_units, fine_fragments
 from ratemap.geometry.zones import Zones
 from ratemap.io.record import Record
@@ -25,14 +25,14 @@ class Overlay:
     units: gpd.GeoDataFrame
     """The sources, the fragments of fine areas and any grid cells, as `build_units` gives them."""
     zones: Zones
-    shares: sparse.csr_array
+    unit_overlap: sparse.csr_array
     """The proportion of each unit's area that lies in each zone, as units x zones."""
 
     @classmethod
     def of(cls, units: gpd.GeoDataFrame, zones: Zones, edges: Edges | None = None) -> Self:
         """Lay the units over the zones. The units' `edges` may be passed in, if they are already prepared."""
         edges = edges or edges_of(units.geometry.to_numpy())
-        return cls(units, zones, cap_row_sums(overlap_shares(edges, edges_of(zones.shapes))))
+        return cls(units, zones, cap_row_sums(overlap_proportions(edges, edges_of(zones.shapes))))
 
     @cached_property
     def source(self) -> Ints:
@@ -40,18 +40,18 @@ class Overlay:
         return self.units["source"].to_numpy()
 
     @cached_property
-    def of_sources(self) -> sparse.csr_array:
+    def source_overlap(self) -> sparse.csr_array:
         """Return the proportion of each source's area that lies in each zone, as sources x zones."""
-        return self.shares[: self.source.max() + 1]
+        return self.unit_overlap[: self.source.max() + 1]
 
-    def by_source(self, amounts: Floats) -> sparse.csr_array:
+    def totals_by_source(self, amounts: Floats) -> sparse.csr_array:
         """Return the totals, as sources x zones, of one amount for each unit that is spread evenly over it."""
-        shape = self.of_sources.shape[0], len(amounts)
-        return sparse.csr_array((amounts, (self.source, np.arange(len(amounts)))), shape) @ self.shares
+        shape = self.source_overlap.shape[0], len(amounts)
+        return sparse.csr_array((amounts, (self.source, np.arange(len(amounts)))), shape) @ self.unit_overlap
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables `units`, `zones` and `shares`, for storing."""
-        shares = self.shares.tocoo()
+        shares = self.unit_overlap.tocoo()
         zones = {"zone": self.zones.ids, "within_map": self.zones.within_map}
         return {
             "units": self.units,

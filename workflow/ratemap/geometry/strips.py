@@ -8,7 +8,7 @@ import numpy as np
 from ratemap._jit import jit_inline
 from ratemap.arrays import Floats, Ints
 
-STRIPS_IN_REACH = 4
+STRIPS_PER_RADIUS = 4
 _MAX_STRIPS = 1_000_000
 
 
@@ -31,7 +31,7 @@ class Strips(NamedTuple):
     def of(cls, xy_km: Floats, reach_km: float) -> Self:
         """Return the index of the points (points x 2) for searches within `reach_km`."""
         x, y = np.ascontiguousarray(xy_km.T)
-        height = max(reach_km / STRIPS_IN_REACH * (1 + 1e-6), np.ptp(y) / _MAX_STRIPS)
+        height = max(reach_km / STRIPS_PER_RADIUS * (1 + 1e-6), np.ptp(y) / _MAX_STRIPS)
         strip = ((y - y.min()) / height).astype(np.int64)
         order = np.argsort(x, kind="stable")
         order = order[np.argsort(strip[order].astype(np.min_scalar_type(strip.max())), kind="stable")]

@@ -52,7 +52,7 @@ class Triples:
         real[self.centre] = self.real_found
         return np.array(["corner", "edge", "inner"])[np.minimum(real, 2)]
 
-    def uses(self) -> Ints:
+    def centre_end_pairs(self) -> Ints:
         """Return the distinct pairs of a centre and a point at an end of one of its triples, as pairs x 2."""
         pairs = np.column_stack([np.tile(self.centre, 2), np.concatenate([self.first, self.second])])
         return np.unique(pairs, axis=0)

@@ -12,8 +12,8 @@ import shapely
 from scipy import sparse
 
 from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted, listing
-from ratemap.geometry.overlap import cap_row_sums, edges_of, overlap_shares
+from ratemap.errors import InputError, listing, pluralise
+from ratemap.geometry.overlap import cap_row_sums, edges_of, overlap_proportions
 from ratemap.io.ids import positions_of
 from ratemap.io.record import Record
 
@@ -80,24 +80,24 @@ def fine_fragments(fine: gpd.GeoDataFrame, outlines: gpd.GeoDataFrame, file: str
         return _fragments_by_column(fine, outlines["id"].tolist(), file, record)
     shapes = fine.geometry.to_numpy()
     sources = outlines.geometry.to_numpy()
-    overlap = cap_row_sums(overlap_shares(edges_of(shapes), edges_of(sources)))
+    overlap = cap_row_sums(overlap_proportions(edges_of(shapes), edges_of(sources)))
     overlap = _without_slivers(overlap, shapely.area(shapes), outlines, file, record)
     inside = overlap.sum(axis=1)
     if not (inside > SLIVER).any():
         raise InputError(f"{file}: no fine area lies on the study's areas. Check the file and its coordinate system.")
     if (outside := inside <= SLIVER).any():
-        record.note(file, f"Left out {counted(outside.sum(), 'fine area')} off the study's map.")
+        record.note(file, f"Left out {pluralise(outside.sum(), 'fine area')} off the study's map.")
     if (partly_outside := ~outside & (inside < 1 - SLIVER)).any():
         record.warn(
             file,
-            f"{counted(partly_outside.sum(), 'fine area lies', 'fine areas lie')} partly off the study's map "
+            f"{pluralise(partly_outside.sum(), 'fine area lies', 'fine areas lie')} partly off the study's map "
             f"({listing(fine['id'][partly_outside], 5)}), and people are left out in proportion. If only the outlines "
             "differ, as along a coast, name the column of each one's area as `source`.",
         )
     if (split := ~outside & (overlap.max(axis=1).toarray().ravel() < inside - SLIVER)).any():
         record.note(
             file,
-            f"{counted(split.sum(), 'fine area does', 'fine areas do')} not nest in one of the study's areas "
+            f"{pluralise(split.sum(), 'fine area does', 'fine areas do')} not nest in one of the study's areas "
             f"({listing(fine['id'][split], 5)}), and people are split by area.",
         )
     entries = overlap.tocoo()

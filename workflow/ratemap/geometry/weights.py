@@ -141,14 +141,14 @@ def log_weights(moments: Moments, kind: str, places: Floats, bandwidth_km: float
     return out
 
 
-def rescaled(logs: Floats) -> Floats:
+def relative_weights(logs: Floats) -> Floats:
     """Return weights from log weights (places x areas), scaled to a largest of 1 at each place to avoid underflow."""
     largest = logs.max(axis=1, keepdims=True)
     logs = logs - np.where(np.isfinite(largest), largest, 0)
     return np.exp(logs, np.zeros(logs.shape), where=logs > -_LOG_CUTOFF)
 
 
-def blocks(places: int, areas: int) -> Iterator[slice]:
+def place_blocks(places: int, areas: int) -> Iterator[slice]:
     """Return slices that split so many places into blocks whose weights fit in a few megabytes."""
     step = max(1, min(256, _BLOCK_VALUES // areas))
     return (slice(first, min(first + step, places)) for first in range(0, places, step))

@@ -79,7 +79,7 @@ def _discs(xy: Floats, radius_km: float, plane: CRS) -> np.ndarray:
     return shapely.polygons(xy[:, None] + circle)
 
 
-def surround(bounds: Floats) -> shapely.Polygon:
+def padded_box(bounds: Floats) -> shapely.Polygon:
     """Return a box that extends beyond the bounds (west, south, east, north) by their longer side."""
     west, south, east, north = bounds
     margin = max(east - west, north - south)
@@ -92,4 +92,4 @@ def rings_around(xy: Floats, rings_km: Sequence[float], plane: CRS, bounds: Floa
     `rings_km` has the outer radii in increasing order. The points `xy` and the map's `bounds` are in the CRS `plane`.
     """
     within = [shapely.union_all(_discs(xy, radius, plane)) for radius in rings_km]
-    return np.array([within[0], *(outer - inner for inner, outer in pairwise([*within, surround(bounds)]))], object)
+    return np.array([within[0], *(outer - inner for inner, outer in pairwise([*within, padded_box(bounds)]))], object)

@@ -6,7 +6,7 @@ from scipy.stats import false_discovery_control
 from ratemap.arrays import Bools, Floats
 
 
-def listed(p_values: Floats, fdr: float) -> Bools:
+def benjamini_hochberg(p_values: Floats, fdr: float) -> Bools:
     """Return which one-sided tests Benjamini and Hochberg's (1995) rule rejects. A p-value of NaN is no test.
 
     The rule is applied at half of `fdr`, so that the tests in the two directions together keep to it.

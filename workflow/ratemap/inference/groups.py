@@ -28,7 +28,7 @@ class GroupRates(NamedTuple):
     """The p-value of a test that all groups have the same rate."""
 
     @classmethod
-    def of_draws(cls, draws: Floats, population: Floats) -> "GroupRates":
+    def from_draws(cls, draws: Floats, population: Floats) -> "GroupRates":
         """Return the medians and credible intervals of posterior draws x groups, with a Wald test."""
         estimates = np.array([np.median(draws, axis=0), *np.quantile(draws, _LIMITS, axis=0)])
         return cls(estimates, draws, population, _wald_test(draws))
@@ -88,7 +88,7 @@ def _likelihood_ratio_test(counts: Floats, exposures: Floats, denominators: Floa
     return float(chdtrc(df, 2 * xlogy(counts, counts / expected).sum().clip(0) / min(correction, _MAX_CORRECTION)))
 
 
-def informed(groups: pd.DataFrame, has_count: Bools) -> pd.DataFrame:
+def groups_with_counts(groups: pd.DataFrame, has_count: Bools) -> pd.DataFrame:
     """Return the groupings without the groups in which no area has a count, to which a model could give any rate."""
     return groups.apply(lambda column: column.where(column.isin(column[has_count])))
 
@@ -130,7 +130,7 @@ def group_table(groups: pd.Series, rates: GroupRates, reference: str | None) -> 
     return table.assign(p_differ=rates.p_differ)
 
 
-def index_table(groups: pd.Series, rates: GroupRates) -> pd.DataFrame:
+def inequality_table(groups: pd.Series, rates: GroupRates) -> pd.DataFrame:
     """Return a row with the slope and relative indices of inequality for ordered groups, or no row for others.
 
     A straight line is fitted to the rates against the midpoints of the groups' ranks in the population, weighted by

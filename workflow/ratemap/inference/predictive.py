@@ -12,7 +12,7 @@ from ratemap.families.base import Family
 from ratemap.inference.laplace.blocks.engine import BlockPosterior, LeaveOneOut
 from ratemap.inference.posterior import convergence_columns
 from ratemap.ingest.observed import Observed
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.privacy.suppression_rule import SuppressionRule
 
 REPLICATES = 400
 _LIMITS = (0.025, 0.975)
@@ -29,7 +29,7 @@ class Checks(NamedTuple):
 
 def _discrepancies(family: Family, observed: Observed, risks: Floats) -> Floats:
     """Return the mean squared Pearson residual, the largest residual, and the number of zeros."""
-    deviations, information = family.deviations(observed, risks)
+    deviations, information = family.working_residuals(observed, risks)
     residuals = (deviations * np.sqrt(information))[observed.informative]
     return np.array([np.nanmean(residuals**2), np.nanmax(residuals), (observed.high == 0).sum()])
 
@@ -38,12 +38,12 @@ def _replicated(
     family: Family, observed: Observed, posterior: BlockPosterior, random: np.random.Generator
 ) -> Iterator[Floats]:
     """Yield two rows for each draw of the risks: the discrepancies of the data, and of a replicate suppressed alike."""
-    suppression = Hiding.of(observed, family.size)
+    suppression = SuppressionRule.of(observed, family.size)
     for batch, _ in posterior.draws(REPLICATES, random):
         for effects in batch.reshape(len(observed.low), -1).T:
-            risks = np.where(observed.informative, family.risks(np.ascontiguousarray(effects)), family.usual)
-            data = np.where(observed.informative, family.draw(risks, random), np.nan)
-            replicate = suppression.hide(data) if suppression else family.observed(data)
+            risks = np.where(observed.informative, family.risks(np.ascontiguousarray(effects)), family.null_risk)
+            data = np.where(observed.informative, family.simulate(risks, random), np.nan)
+            replicate = suppression.suppress(data) if suppression else family.fully_observed(data)
             yield np.array([_discrepancies(family, observed, risks), _discrepancies(family, replicate, risks)])
 
 
@@ -61,7 +61,7 @@ def _loo_pit(family: Family, observed: Observed, left_out: LeaveOneOut, random: 
     for _ in range(REPLICATES):
         points = (cumulative < random.random(len(cells))).sum(axis=0)
         effects = random.normal(left_out.means[points, cells], np.sqrt(left_out.variances[points, cells]))
-        data = family.draw(family.risks(np.minimum(np.where(observed.informative, effects, 0), 30)), random)
+        data = family.simulate(family.risks(np.minimum(np.where(observed.informative, effects, 0), 30)), random)
         below += data < low
         within += (data >= low) & (data <= high)
     is_sum = observed.suppressed & (np.bincount(observed.all_cells.area, minlength=len(cells)) > 1)

@@ -31,7 +31,7 @@ def _cuts(groups: list[AgeGroup], whose: str, file: str) -> set[float]:
     return {bound for group in groups for bound in group}
 
 
-def shared_bands(counts: Counts, standard: Standard, record: Record) -> Bands:
+def common_age_bands(counts: Counts, standard: Standard, record: Record) -> Bands:
     """Return the finest age bands whose bounds are those of both the counts and the standard population."""
     file = counts.file
     ages = np.array(counts.ages)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats, Ints
-from ratemap.errors import counted
-from ratemap.io.results import whole_file
+from ratemap.errors import pluralise
+from ratemap.io.results import atomic_file
 
 YEARLY = "a year"
 _BY_CELL = ("low", "high", "exposure", "apportioned")
@@ -48,25 +48,25 @@ class Cells:
         return cls(np.arange(len(low)), low, high, exposure, reference, np.zeros(low.shape, bool))
 
     @property
-    def counted(self) -> Bools:
+    def informative(self) -> Bools:
         """The cells that are informative about risk: those with a count, exact or not, and a positive exposure."""
         return ~np.isnan(self.low) & (self.exposure > 0)
 
     @property
-    def hidden(self) -> Bools:
+    def suppressed(self) -> Bools:
         """The cells whose count is known only as a range."""
         return self.high > self.low
 
     @property
     def has_suppressed(self) -> bool:
         """Whether any informative cell is suppressed."""
-        return bool((self.hidden & self.counted).any())
+        return bool((self.suppressed & self.informative).any())
 
-    def as_possible(self) -> Self:
+    def with_effective_ranges(self) -> Self:
         """Return the cells with the ranges that estimates must allow for, which start at 0 if `zeros_hidden` is set."""
         if not self.zeros_hidden:
             return self
-        return replace(self, low=np.where(self.hidden, 0.0, self.low), zeros_hidden=False)
+        return replace(self, low=np.where(self.suppressed, 0.0, self.low), zeros_hidden=False)
 
     def by_area(self, values: Floats) -> Floats:
         """Return the sums over each area's units, for an array whose first axis is the units."""
@@ -80,13 +80,13 @@ class Cells:
 
     def area_totals(self, values: Floats) -> Floats:
         """Return each area's sum of the values over its informative cells, or NaN if it has none."""
-        informative = self.counted
+        informative = self.informative
         return np.where(self.any_in_area(informative), self.pooled(values, informative).sum(axis=1), np.nan)
 
-    def by_strata_alone(self) -> Self:
+    def pooled_by_stratum(self) -> Self:
         """Return the cells with each area's units, periods and splits added up. No count may be suppressed."""
-        exposure = self.pooled(self.exposure, self.counted)
-        cases = np.where(exposure > 0, self.pooled(self.low, self.counted), np.nan)
+        exposure = self.pooled(self.exposure, self.informative)
+        cases = np.where(exposure > 0, self.pooled(self.low, self.informative), np.nan)
         # An area without a count keeps its population.
         has_count = exposure.any(axis=1, keepdims=True)
         exposure = np.where(has_count, exposure, self.pooled(self.exposure, self.exposure > 0))
@@ -152,22 +152,22 @@ class Counts:
             return {"rate_factor": 1.0, "rate_time": ""}
         if self.yearly or abs(self.years - 1) < 1e-6:
             return {"rate_factor": 1 / self.years, "rate_time": YEARLY}
-        length = f"{self.years:.3g} years" if self.years > 1 else counted(round(365 * self.years), "day")
+        length = f"{self.years:.3g} years" if self.years > 1 else pluralise(round(365 * self.years), "day")
         return {"rate_factor": 1.0, "rate_time": f"in {length}"}
 
     @property
-    def middles(self) -> Floats:
+    def midpoints(self) -> Floats:
         """The midpoint of each period, in decimal years."""
         return np.array(self.times) @ [1, 0.5]
 
-    def counted_span(self, outcome: str) -> slice:
+    def informative_span(self, outcome: str) -> slice:
         """Return the periods from the first in which any area has a count of the outcome to the last."""
-        periods = np.flatnonzero(self.outcomes[outcome].counted.any(axis=(0, 1, 3)))
+        periods = np.flatnonzero(self.outcomes[outcome].informative.any(axis=(0, 1, 3)))
         return slice(periods[0], periods[-1] + 1) if len(periods) else slice(0, 0)
 
     def within_span(self, outcome: str) -> Self:
         """Return one outcome alone, without the periods at either end in which no area has a count of it."""
-        span = self.counted_span(outcome)
+        span = self.informative_span(outcome)
         cells = self.outcomes[outcome]
         kept: Any = {name: getattr(cells, name)[:, :, span] for name in _BY_CELL}
         outcomes = {outcome: replace(cells, **kept)}
@@ -183,7 +183,7 @@ class Counts:
         arrays: dict[str, Any] = {}
         for number, cells in enumerate(self.outcomes.values()):
             arrays |= {f"{name}{number}": values for name, values in vars(cells).items()}
-        with whole_file(path) as partial, partial.open("wb") as file:
+        with atomic_file(path) as partial, partial.open("wb") as file:
             np.savez(file, allow_pickle=False, described=json.dumps(described), **arrays)
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 from ratemap._jit import jit
 from ratemap.arrays import Floats
 
-MOST_SHARE = 1 - 1e-9
+MAX_PROPORTION = 1 - 1e-9
 """A fitted proportion is held below this, so that its odds are finite."""
 
 
@@ -51,7 +51,7 @@ def _binomial_in_range(low: float, high: float, trials: float, proportion: float
 
 
 @jit
-def moments_between(low: Floats, high: Floats, mean: Floats, trials: Floats | None = None) -> Floats:
+def moments_in_range(low: Floats, high: Floats, mean: Floats, trials: Floats | None = None) -> Floats:
     """Return two rows: each count's mean and variance, given that it lies from `low` to `high`.
 
     Before that is known, a count has the mean `mean`, and is Poisson or, with `trials`, binomial.
@@ -61,6 +61,6 @@ def moments_between(low: Floats, high: Floats, mean: Floats, trials: Floats | No
         if trials is None:
             _, moments[0, i], moments[1, i] = poisson_in_range(low[i], high[i], 0.0, mean[i])
         else:
-            proportion = min(mean[i] / trials[i], MOST_SHARE)
+            proportion = min(mean[i] / trials[i], MAX_PROPORTION)
             moments[0, i], moments[1, i] = _binomial_in_range(low[i], high[i], trials[i], proportion)
     return moments

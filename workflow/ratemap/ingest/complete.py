@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ratemap.arrays import Bools
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.cells import Cells
 from ratemap.ingest.grid import DraftCells, Grid
 from ratemap.ingest.table.rows import describe_cases
@@ -41,7 +41,7 @@ def _settle_gaps(draft: DraftCells, gaps: Bools, grid: Grid, record: Record) -> 
     has_stratum = draft.listed.any(axis=(2, 3), keepdims=True)
     if grid.layout.periods.calendar and (absent_dates := gaps & has_stratum).any():
         raise InputError(
-            f"{grid.file}: {counted(absent_dates.sum(), 'row')} absent for dates that other areas or strata have. "
+            f"{grid.file}: {pluralise(absent_dates.sum(), 'row')} absent for dates that other areas or strata have. "
             "Say what that means with `absent: zero`, `missing` or `suppressed`."
         )
     populated = gaps & (draft.exposure > 0)
@@ -74,7 +74,7 @@ def _report_areas_without_rows(draft: DraftCells, areas: Bools, grid: Grid, abse
         meaning = f"from {absence.low:g} to {absence.high:g}"
     each = " in each cell" if absence.is_suppressed and draft.low[0].size > 1 else ""
     message = (
-        f"{counted(len(ids), 'area has', 'areas have')} no row of {draft.name}, taken as {meaning}{each} "
+        f"{pluralise(len(ids), 'area has', 'areas have')} no row of {draft.name}, taken as {meaning}{each} "
         f"({listing(ids, 8)}).{explain_unmatched(ids, grid.ids) if len(ids) < 50 else ''}"
     )
     if not absence.stated:
@@ -84,7 +84,7 @@ def _report_areas_without_rows(draft: DraftCells, areas: Bools, grid: Grid, abse
     if absence.is_suppressed and (unlisted := grid.ids_of(areas & grid.areas_without_rows)):
         record.warn(
             grid.file,
-            f"{counted(len(unlisted), 'area has', 'areas have')} no row ({listing(unlisted, 4)}), and every count "
+            f"{pluralise(len(unlisted), 'area has', 'areas have')} no row ({listing(unlisted, 4)}), and every count "
             f"there is taken as hidden, {meaning}. If the query left some out, choose the others with `areas.where`.",
         )
 
@@ -111,7 +111,7 @@ def fill_absent(draft: DraftCells, absent: Bools, grid: Grid, absence: Absence, 
         which = "their populations are" if unknown == filled.sum() else f"the populations of {unknown:,} are"
         record.warn(
             grid.file,
-            f"RATES ARE BIASED UPWARD. The table leaves out {counted(filled.sum(), 'row')} of {draft.name} with "
+            f"RATES ARE BIASED UPWARD. The table leaves out {pluralise(filled.sum(), 'row')} of {draft.name} with "
             f"{absence.low:g} to {absence.high:g} cases, and {which} unknown, so only the higher "
             "counts are used there. Give a `population_table`, or export with suppressed and zero rows shown.",
         )
@@ -133,7 +133,7 @@ def drop_without_population(draft: DraftCells, grid: Grid, drop_cases: bool, rec
         cases = describe_cases(draft.low[dropped], draft.high[dropped])
         what = f"{cases} of {draft.name} {words} ({grid.describe(dropped)})"
         ids = grid.ids_of(grid.areas_with(dropped))
-        why = us_counties.explain_lack_of_people(ids) if are_us_counties(grid.ids) else ""
+        why = us_counties.explain_missing_population(ids) if are_us_counties(grid.ids) else ""
         if not drop_cases:
             raise InputError(
                 f"{grid.file}: {what}.{why} Supply the populations under the same ids and labels, or set "
@@ -165,11 +165,11 @@ def drop_missing(draft: DraftCells, in_study: Bools, grid: Grid, record: Record)
 
 def bound_by_trials(cells: Cells, location: str) -> Cells:
     """Return the cells marked as binomial, with no suppressed range reaching above its denominator."""
-    most = np.where(cells.hidden, np.fmin(cells.high, np.floor(cells.exposure)), cells.high)
-    low = np.where(cells.counted, np.minimum(cells.low, most), cells.low)
-    cells = replace(cells, low=low, high=np.where(cells.counted, most, cells.high), of_trials=True)
-    modelled = cells if cells.has_suppressed else cells.by_strata_alone()
-    if (modelled.counted & (modelled.low > modelled.exposure + 1e-6)).any():
+    most = np.where(cells.suppressed, np.fmin(cells.high, np.floor(cells.exposure)), cells.high)
+    low = np.where(cells.informative, np.minimum(cells.low, most), cells.low)
+    cells = replace(cells, low=low, high=np.where(cells.informative, most, cells.high), of_trials=True)
+    modelled = cells if cells.has_suppressed else cells.pooled_by_stratum()
+    if (modelled.informative & (modelled.low > modelled.exposure + 1e-6)).any():
         raise InputError(
             f"{location}: rows that share their trials have more cases than those allow. Choose some rows with "
             "`where`, or set `same_people: []` if each has trials of its own."

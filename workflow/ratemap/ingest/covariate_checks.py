@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.observed import observed_in
 from ratemap.io.collinear import check_rank
 from ratemap.io.record import Record
@@ -25,7 +25,7 @@ def _check_values(column: pd.Series, has_count: np.ndarray, file: str, record: R
     if missing.any():
         record.warn(
             file,
-            f"{counted(missing.sum(), 'area has', 'areas have')} neither a count nor a value of '{column.name}' "
+            f"{pluralise(missing.sum(), 'area has', 'areas have')} neither a count nor a value of '{column.name}' "
             f"({listing(column.index[missing])}), so models with that covariate give no estimate there.",
         )
     lower, median, upper = column.quantile([0.25, 0.5, 0.75])
@@ -60,7 +60,7 @@ def check_covariates(
     for name in used:
         if name in covariates.attrs.get("by_period", ()):
             record.warn(files[name], f"'{name}' varies by period. Analyses that pool the periods use each area's mean.")
-        with record.carrying_on():
+        with record.collect_problems():
             _check_values(covariates[name], np.any(list(has_count.values()), axis=0), files[name], record)
     record.stop_on_problems()
     for outcome, rows in has_count.items():

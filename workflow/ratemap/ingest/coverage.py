@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import pdtr
 
 from ratemap.arrays import Bools, Floats, sums_by
-from ratemap.errors import counted, listing
+from ratemap.errors import listing, pluralise
+from ratemap.ingest.cell_rates import fitted_cell_means
 from ratemap.ingest.cells import Cells
 from ratemap.ingest.grid import DraftCells, Grid
-from ratemap.ingest.pattern import fitted_cells
 from ratemap.ingest.table.suppression import Absence
 from ratemap.io import us_counties
-from ratemap.io.ids import are_us_counties, as_county, states_of
+from ratemap.io.ids import are_us_counties, as_county_fips, states_of
 from ratemap.io.record import Record
 from ratemap.io.table import WonderFooter
 
@@ -36,7 +36,7 @@ def areas_in_other_states(wonder: WonderFooter | None, grid: Grid, absence: Abse
     if not no_rows.any():
         return no_rows
     if wonder and wonder.places:
-        named = [as_county(id_).startswith(wonder.places) or id_.zfill(2) in wonder.places for id_ in grid.ids]
+        named = [as_county_fips(id_).startswith(wonder.places) or id_.zfill(2) in wonder.places for id_ in grid.ids]
         outside = no_rows & ~np.array(named)
         report, why = record.note, "that the export's footer does not name"
     elif not absence.is_count and (state := states_of(grid.ids)) is not None:
@@ -46,7 +46,7 @@ def areas_in_other_states(wonder: WonderFooter | None, grid: Grid, absence: Abse
     else:
         return np.zeros(len(no_rows), bool)
     if outside.any():
-        areas = counted(outside.sum(), "area")
+        areas = pluralise(outside.sum(), "area")
         report(grid.file, f"The study leaves out the {areas} {why}; `covers_map: true` would keep them.")
     return outside
 
@@ -55,8 +55,10 @@ def areas_under_other_codes(unmatched_ids: Sequence[str], grid: Grid, absence: A
     """Return the US counties whose cases were left out under an older or newer code. Their absence says nothing."""
     if not (unmatched_ids and absence.is_count and are_us_counties(grid.ids)):
         return np.zeros(len(grid.ids), bool)
-    changes = {us_counties.explain(as_county(id_)) for id_ in unmatched_ids} - {None}
-    recoded = grid.areas_without_rows & [us_counties.explain(as_county(id_)) in changes for id_ in grid.ids]
+    changes = {us_counties.explain_code_change(as_county_fips(id_)) for id_ in unmatched_ids} - {None}
+    recoded = grid.areas_without_rows & [
+        us_counties.explain_code_change(as_county_fips(id_)) in changes for id_ in grid.ids
+    ]
     if recoded.any():
         record.warn(
             grid.file, f"The cases of {listing(grid.ids_of(recoded))} are under other codes, so they are missing."
@@ -69,7 +71,7 @@ def _means_from_listed_areas(draft: DraftCells, absent: Bools, grid: Grid, absen
     gaps = absent & grid.in_cells(grid.areas_with(draft.listed))
     low, high = np.where(gaps, absence.low, draft.low), np.where(gaps, absence.high, draft.high)
     cells = Cells(grid.layout.unit_area, low, high, draft.exposure, np.empty(0), draft.apportioned)
-    return np.nan_to_num(fitted_cells(cells))
+    return np.nan_to_num(fitted_cell_means(cells))
 
 
 def _log_cdf(most: Floats | float, means: Floats, selected: Bools) -> Floats:
@@ -123,7 +125,7 @@ def implausible_areas(
     largest = np.argsort(-expected * outside)[: min(outside.sum(), 3)]
     examples = [f"{grid.ids[area]} (about {expected[area]:,.0f} expected)" for area in largest]
     opening = (
-        f"{counted(outside.sum(), 'area')} without a row can hardly have had {'at most ' if absence.high else ''}"
+        f"{pluralise(outside.sum(), 'area')} without a row can hardly have had {'at most ' if absence.high else ''}"
         f"{absence.high:g} cases of {draft.name}, such as {listing(examples)}"
     )
     if trust_zeros and outside.mean() <= 0.5:
@@ -179,11 +181,11 @@ def detect_suppressed_zeros(cells: Cells, outcome: str, file: str, record: Recor
 
     That is so if it accounts for every cell, suppresses from 1 up, and reports no zero where many are expected.
     """
-    suppressed = cells.hidden & cells.counted
+    suppressed = cells.suppressed & cells.informative
     has_missing = (np.isnan(cells.low) & (cells.exposure > 0)).any()
     if not suppressed.any() or (cells.low == 0).any() or has_missing:
         return cells
-    expected_zeros = np.exp(-fitted_cells(cells)[cells.counted]).sum()
+    expected_zeros = np.exp(-fitted_cell_means(cells)[cells.informative]).sum()
     if expected_zeros < _MOST_ZEROS_LACKING:
         return cells
     record.warn(

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
+from ratemap.ingest.cell_rates import fit_cell_rates
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.observed import CELL_COLUMNS
-from ratemap.ingest.pattern import fit_pattern
 from ratemap.io.record import Record
 
 # Fractions that add up to a whole number on paper should do so here.
@@ -27,10 +27,10 @@ def _cell_columns(cells: Cells, cell_rates: Floats) -> dict[str, pd.Series | Non
     if not cells.has_suppressed:
         if not cells.of_trials:
             return columns
-        cells = cells.by_strata_alone()
+        cells = cells.pooled_by_stratum()
         cell_rates = cell_rates[:, :1, :1]
     fitted = cells.exposure * cell_rates
-    used = cells.counted & (fitted > 0)
+    used = cells.informative & (fitted > 0)
     ends = np.cumsum(cells.by_area(used.sum(axis=(1, 2, 3))))[:-1].tolist()
     proportions = [means / means.sum() for means in np.split(fitted[used], ends)]
     amounts = (cells.low, cells.high, cells.exposure) if cells.of_trials else (cells.low, cells.high)
@@ -38,16 +38,16 @@ def _cell_columns(cells: Cells, cell_rates: Floats) -> dict[str, pd.Series | Non
     return columns | {name: pd.Series(column, dtype=object) for name, column in zip(CELL_COLUMNS, arrays, strict=False)}
 
 
-def by_area(stated: Cells, has_population: bool) -> pd.DataFrame:
+def expected_by_area(stated: Cells, has_population: bool) -> pd.DataFrame:
     """Return a row for each area, with its status, the bounds of its count, its population and its expected count.
 
     The expected count is the sum over strata of exposure times rate, with the reference rates or else the study's own.
     `cases_low` and `cases_high` are the bounds that the source states, and `low` and `high` are those for estimates.
     """
-    cells = stated.as_possible()
-    rates, cell_rates = fit_pattern(cells)
+    cells = stated.with_effective_ranges()
+    rates, cell_rates = fit_cell_rates(cells)
     rates = rates if np.isnan(cells.reference).all() else cells.reference
-    informative = cells.counted
+    informative = cells.informative
     has_count = cells.any_in_area(informative)
     has_exposure = cells.any_in_area(~np.isnan(cells.exposure))
     # An area's cases and expected count must cover the same cells.
@@ -55,7 +55,7 @@ def by_area(stated: Cells, has_population: bool) -> pd.DataFrame:
     exposure = cells.pooled(cells.exposure, covered)
     population = np.where(has_exposure, exposure.sum(axis=1), np.nan)
     low, high = cells.area_totals(cells.low).round(_DECIMALS), cells.area_totals(cells.high).round(_DECIMALS)
-    conditions = [population == 0, cells.any_in_area(cells.hidden), ~has_count]
+    conditions = [population == 0, cells.any_in_area(cells.suppressed), ~has_count]
     return pd.DataFrame(
         {
             "status": np.select(conditions, ["unpopulated", "suppressed", "missing"], "observed"),
@@ -71,9 +71,9 @@ def by_area(stated: Cells, has_population: bool) -> pd.DataFrame:
 
 
 def _warn_of_unknown_rates(counts: Counts, outcome: str, table: pd.DataFrame, record: Record) -> None:
-    cells = counts.outcomes[outcome].as_possible()
-    has_sure_case = (cells.counted & (cells.low > 0)).any(axis=(0, 2, 3))
-    unknown = (cells.counted & cells.hidden).any(axis=(0, 2, 3)) & ~has_sure_case
+    cells = counts.outcomes[outcome].with_effective_ranges()
+    has_sure_case = (cells.informative & (cells.low > 0)).any(axis=(0, 2, 3))
+    unknown = (cells.informative & cells.suppressed).any(axis=(0, 2, 3)) & ~has_sure_case
     if unknown.any():
         record.warn(
             counts.file,
@@ -116,7 +116,7 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
     """Return the table of `expected_by_area` for one outcome after another, and check that each can be mapped."""
     tables = []
     for outcome, cells in counts.outcomes.items():
-        table = by_area(cells, counts.has_people).assign(id=counts.ids, outcome=outcome)
+        table = expected_by_area(cells, counts.has_people).assign(id=counts.ids, outcome=outcome)
         if not table["low"].sum() > 0:
             raise InputError(
                 f"{counts.file}: {outcome} has no cases in any area, or only suppressed counts that may be 0, so "
@@ -136,7 +136,7 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
         if counts.has_people and (above := table["low"] > table["population"]).any():
             record.warn(
                 counts.file,
-                f"CASES EXCEED PEOPLE in {above.sum():,} of {counted(table['low'].count(), 'area')} for {outcome} "
+                f"CASES EXCEED PEOPLE in {above.sum():,} of {pluralise(table['low'].count(), 'area')} for {outcome} "
                 f"({listing(table['id'][above], 4)}). Check that the columns are the right ones, and that the "
                 "population is not in thousands.",
             )
@@ -151,21 +151,23 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
 def period_cells(stated: Cells) -> Cells:
     """Return cells with an area for each area and period, all with the strata's rates over the whole time."""
     if np.isnan(stated.reference).all():
-        stated = replace(stated, reference=fit_pattern(stated.as_possible())[0])
+        stated = replace(stated, reference=fit_cell_rates(stated.with_effective_ranges())[0])
     return stated.periods_as_areas()
 
 
 def warn_of_empty_ends(counts: Counts, record: Record) -> None:
     """Warn of the periods that `Counts.within_span` leaves out, which get no estimate."""
     for outcome in counts.outcomes:
-        if empty := [period for period in counts.periods if period not in counts.periods[counts.counted_span(outcome)]]:
+        if empty := [
+            period for period in counts.periods if period not in counts.periods[counts.informative_span(outcome)]
+        ]:
             record.warn(
                 counts.file, f"No area has a count of {outcome} in {listing(empty, 4)}, so that time gets no estimate."
             )
 
 
-def by_period(counts: Counts, outcome: str) -> pd.DataFrame:
+def expected_by_period(counts: Counts, outcome: str) -> pd.DataFrame:
     """Return one outcome's table of `expected_by_area` for one period after another."""
-    table = by_area(period_cells(counts.outcomes[outcome]), counts.has_people)
+    table = expected_by_area(period_cells(counts.outcomes[outcome]), counts.has_people)
     ids = np.tile(counts.ids, len(counts.periods))
     return table.assign(id=ids, outcome=outcome, period=np.repeat(counts.periods, len(counts.ids)))

@@ -9,9 +9,9 @@ import numpy as np
 from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError
 from ratemap.ingest.cells import Cells
-from ratemap.ingest.ledger import Ledger, tally
 from ratemap.ingest.table.keys import sum_by_cell
 from ratemap.ingest.table.layout import Layout
+from ratemap.ingest.table.ledger import Ledger, tally
 from ratemap.ingest.table.rows import Rows
 from ratemap.ingest.table.strata import Strata
 from ratemap.ingest.table.suppression import Absence

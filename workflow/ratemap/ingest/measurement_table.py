@@ -51,9 +51,9 @@ def _standard_errors(
     values = rows["value"].to_numpy()
     z = ndtri(0.5 + source.confidence / 2)
     if "se" in rows:
-        return rows["se"].to_numpy() / scale.slopes(values)
+        return rows["se"].to_numpy() / scale.derivatives(values)
     if "margin" in rows:
-        return rows["margin"].to_numpy() / z / scale.slopes(values)
+        return rows["margin"].to_numpy() / z / scale.derivatives(values)
     if "lower" in rows:
         # A limit at the end of the scale, or past it, says nothing.
         limits = rows[["lower", "upper"]].where(lambda limits: (limits < scale.whole) | (scale.link != "logit"))
@@ -61,9 +61,9 @@ def _standard_errors(
         return half_widths.replace(np.inf, np.nan).mean(axis=1).to_numpy() / z
     sizes = rows["size"].to_numpy()
     if "sd" in rows:
-        return rows["sd"].to_numpy() / np.sqrt(sizes) / scale.slopes(values)
+        return rows["sd"].to_numpy() / np.sqrt(sizes) / scale.derivatives(values)
     if scale.link == "logit":
-        return (sizes * scale.slopes(values) / scale.whole) ** -0.5
+        return (sizes * scale.derivatives(values) / scale.whole) ** -0.5
     if isinstance(source.sd, float):
         return source.sd / np.sqrt(sizes)
     sd = _estimate_observation_sd(scale.effects(values), sizes, f"{file}, {outcome}")
@@ -126,26 +126,26 @@ def _outcome_table(rows: pd.DataFrame, scale: Scale, errors: Floats, average: fl
     values = rows["value"].where(known).to_numpy()
     columns = {"status": np.where(known, "observed", "missing"), "low": effects, "high": effects}
     columns |= {"expected": np.where(known, (spread / errors) ** 2, np.nan), "value": values}
-    table = pd.DataFrame(columns).assign(se=errors / spread * scale.slopes(values), **scale._asdict())
+    table = pd.DataFrame(columns).assign(se=errors / spread * scale.derivatives(values), **scale._asdict())
     return table.assign(cases_low=np.nan, cases_high=np.nan, population=np.nan)
 
 
-def standardised(
-    measured: Measured, source: MeasurementsSource, ids: list[str], record: Record, hidden_below: int | None = None
+def standardise_measurements(
+    measured: Measured, source: MeasurementsSource, ids: list[str], record: Record, suppress_below: int | None = None
 ) -> pd.DataFrame:
     """Return the table of standardised measurements, with a row for each outcome and area.
 
     For publishing, a value that rests on fewer people than `suppress_below` is withheld.
     """
-    scale = Scale(source.scale, measured.whole, family=source.family)
-    unit = source.unit or ("%" if source.scale == "logit" and measured.whole == 100 else "")
-    if hidden_below and hidden_below > 1 and not source.size:
+    scale = Scale(source.scale, measured.full_scale, family=source.family)
+    unit = source.unit or ("%" if source.scale == "logit" and measured.full_scale == 100 else "")
+    if suppress_below and suppress_below > 1 and not source.size:
         record.warn(
             measured.file, "No value was withheld for publishing, since the sizes of the samples are not given."
         )
     tables = []
     for outcome, rows in measured.outcomes.items():
-        withheld = _is_disclosive(rows, scale, hidden_below or 0)
+        withheld = _is_disclosive(rows, scale, suppress_below or 0)
         rows = rows.mask(withheld)
         if rows["value"].nunique() < 2:
             raise InputError(f"{measured.file}, {outcome}: too few values would be left to publish.")

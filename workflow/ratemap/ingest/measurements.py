@@ -7,23 +7,32 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Ints
-from ratemap.errors import InputError, counted, listing
-from ratemap.ingest.ledger import IN_THE_FILE, NOT_CHOSEN, OUTSIDE_STUDY, TOTALS, UNMATCHED, USED, LedgerRow, ledger_row
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.measurement_source import MeasurementsSource
 from ratemap.ingest.opening import file_options_of
 from ratemap.ingest.table.columns import columns_in
+from ratemap.ingest.table.ledger import (
+    IN_THE_FILE,
+    NOT_CHOSEN,
+    OUTSIDE_STUDY,
+    TOTALS,
+    UNMATCHED,
+    USED,
+    LedgerRow,
+    ledger_row,
+)
 from ratemap.ingest.table.matching import read_area_keys
 from ratemap.ingest.table.shapes import relabel
-from ratemap.io.areas import Areas
 from ratemap.io.id_column import id_name, with_id_column
 from ratemap.io.ids import explain_unmatched, positions_of
+from ratemap.io.inputs.areas import Areas
 from ratemap.io.numbers import Marks, read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
-from ratemap.io.tables.choice import chosen_rows
 from ratemap.io.tables.read import read_all_rows
-from ratemap.io.tables.totals import totals_of_areas
+from ratemap.io.tables.selection import selected_rows
+from ratemap.io.tables.totals import area_total_rows
 
 _FEWEST_VALUES = 3
 
@@ -34,7 +43,7 @@ class Measured(NamedTuple):
     file: str
     outcomes: dict[str, pd.DataFrame]
     """A row for each area, with a column for `value` and for each key that gives its error. They are NaN together."""
-    whole: float
+    full_scale: float
     """On the logit scale, the value that stands for a proportion of 1, such as 100."""
     ledger: list[LedgerRow]
 
@@ -45,29 +54,29 @@ def _rows_of_areas(source: MeasurementsSource, areas: Areas, record: Record) -> 
     wanted = [column for outcome in source.outcomes for column in source.columns(outcome).values()]
     if not source.path:
         headings = dict.fromkeys(areas.table.find(column, "measurements", record) for column in wanted)
-        return areas.rows(list(headings)), np.arange(len(ids)), {}
+        return areas.first_rows(list(headings)), np.arange(len(ids)), {}
     id_columns = source.id or areas.source.id
     column = id_name(id_columns)
     table = read_all_rows(source, record, [*columns_in(id_columns), *wanted])
-    chosen = chosen_rows(table, source.where, record)
-    table = with_id_column(table.only(chosen), id_columns, "measurements.id", ids, record)
+    chosen = selected_rows(table, source.where, record)
+    table = with_id_column(table.subset(chosen), id_columns, "measurements.id", ids, record)
     keys = read_area_keys(table, column, ids, source.recode, record)
     no_area = keys.area < 0
-    totals = totals_of_areas(table, column) & no_area
-    outside = (positions_of(keys.texts, areas.left_out) >= 0)[keys.codes] & no_area & ~totals
+    totals = area_total_rows(table, column) & no_area
+    outside = (positions_of(keys.texts, areas.excluded_ids) >= 0)[keys.codes] & no_area & ~totals
     if (unmatched := no_area & ~totals & ~outside).any():
         texts = keys.ids_of(unmatched, "an empty id")
-        problem = f"{counted(len(texts), 'id is', 'ids are')} not in {areas.table.file} ({listing(texts, 20)})."
+        problem = f"{pluralise(len(texts), 'id is', 'ids are')} not in {areas.table.file} ({listing(texts, 20)})."
         problem += explain_unmatched(texts, ids)
         if not source.drop_unmatched or no_area.all():
             cure = "Correct the ids or `recode` them, or leave such rows out with `drop_unmatched: true`."
             raise InputError(f"{table.file}: {problem} {cure}")
-        record.warn(table.file, f"Left out {counted(unmatched.sum(), 'row')}: {problem}")
-    table = table.only(~no_area)
+        record.warn(table.file, f"Left out {pluralise(unmatched.sum(), 'row')}: {problem}")
+    table = table.subset(~no_area)
     area = keys.area[~no_area]
     if len(repeated := area[np.bincount(area)[area] > 1]):
         raise InputError(
-            f"{table.where(area == repeated[0], column)}: {ids[repeated[0]]} has several rows, and "
+            f"{table.describe_cells(area == repeated[0], column)}: {ids[repeated[0]]} has several rows, and "
             "measurements cannot be added up. Choose one row for each area with `where`."
         )
     left_out = {NOT_CHOSEN: ~chosen, TOTALS: totals, OUTSIDE_STUDY: outside, UNMATCHED: unmatched}
@@ -84,7 +93,9 @@ def _read_values(table: Table, columns: Mapping[str, str], file_options: TableSo
         numbers[key] = read_numbers(table, column, file_options, record, key == "size", Marks(stars=True)).values
     rows = pd.DataFrame(numbers)
     if (bare := (rows["value"].notna() & rows.isna().any(axis=1)).to_numpy()).any():
-        record.warn(table.file, f"Left out values of '{columns['value']}' that have no error ({table.lines(bare)}).")
+        record.warn(
+            table.file, f"Left out values of '{columns['value']}' that have no error ({table.describe_rows(bare)})."
+        )
     return rows.where(rows.notna().all(axis=1))
 
 
@@ -95,7 +106,7 @@ def _check_values(
 
     def refuse(invalid: Bools | pd.Series, key: str, problem: str) -> None:
         if invalid.any():
-            location = table.where(np.asarray(invalid), columns[key])
+            location = table.describe_cells(np.asarray(invalid), columns[key])
             record.problems.append(f"{location}: {rows[key][invalid].iloc[0]:.10g} {problem}")
 
     values = rows["value"]
@@ -160,7 +171,7 @@ def read_measurements(source: MeasurementsSource, areas: Areas, record: Record) 
         if lacking := len(areas.frame) - used:
             record.warn(
                 table.file,
-                f"{counted(lacking, 'area has', 'areas have')} no value of {name}, so a model predicts it from the "
+                f"{pluralise(lacking, 'area has', 'areas have')} no value of {name}, so a model predicts it from the "
                 "others. That is biased if values were withheld for being high or low."
                 + (" If they are not in the study, choose its areas with `where`." if lacking > used else ""),
             )

@@ -15,14 +15,14 @@ class AreaCells(NamedTuple):
     """The cells that make up the areas' counts, with one value for each cell, sorted by area."""
 
     area: Ints
-    share: Floats
+    fraction: Floats
     """The cell's fraction of its area's expected count."""
     low: Floats
     high: Floats
     trials: Floats | None = None
     """The denominators of binomial counts, and None for Poisson counts."""
 
-    def only(self, chosen: Bools | Ints) -> "AreaCells":
+    def subset(self, chosen: Bools | Ints) -> "AreaCells":
         """Return the cells that a mask or an array of positions selects."""
         return AreaCells._make(None if values is None else values[chosen] for values in self)
 
@@ -69,7 +69,7 @@ class Observed(NamedTuple):
         return None if cells is None or cells.trials is None else sums_by(cells.area, cells.trials, len(self.low))
 
     @property
-    def shown(self) -> Floats:
+    def reported(self) -> Floats:
         """Each area's datum if it is known exactly, and otherwise NaN."""
         return np.where(self.low == self.high, self.low, np.nan)
 
@@ -92,10 +92,10 @@ class Observed(NamedTuple):
         return AreaCells(area, np.ones(len(area)), self.low[area], self.high[area])
 
     @property
-    def hidden_cells(self) -> AreaCells:
+    def suppressed_cells(self) -> AreaCells:
         """The suppressed cells."""
         cells = self.all_cells
-        return cells.only(cells.high > cells.low)
+        return cells.subset(cells.high > cells.low)
 
     @property
     def has_ratio(self) -> Bools:
@@ -103,12 +103,12 @@ class Observed(NamedTuple):
 
         An unsmoothed ratio for any other area would rest on a small count.
         """
-        suppressed = self.hidden_cells
+        suppressed = self.suppressed_cells
         largest = np.full(len(self.low), -np.inf)
         np.maximum.at(largest, suppressed.area, suppressed.high)
         return self.low > largest
 
-    def given_means(self, means: Floats) -> Floats:
+    def imputed_counts(self, means: Floats) -> Floats:
         """Return each area's count with every suppressed cell at its conditional mean within its range.
 
         `means` are the areas' mean counts before anything is observed.
@@ -116,10 +116,10 @@ class Observed(NamedTuple):
         if not self.suppressed.any():
             return self.low
         # This is imported here so that reading a config does not load numba.
-        from ratemap.ingest.censoring import moments_between
+        from ratemap.ingest.censoring import moments_in_range
 
-        cells = self.hidden_cells
-        imputed = moments_between(cells.low, cells.high, means[cells.area] * cells.share, cells.trials)[0]
+        cells = self.suppressed_cells
+        imputed = moments_in_range(cells.low, cells.high, means[cells.area] * cells.fraction, cells.trials)[0]
         return self.low + sums_by(cells.area, imputed - cells.low, len(means))
 
 
@@ -135,4 +135,4 @@ def observed_in(counts: pd.DataFrame) -> Observed:
     area = np.repeat(np.arange(len(counts)), [len(fractions) for fractions in counts[CELL_COLUMNS[0]]])
     columns = [name for name in CELL_COLUMNS if name in counts and counts[name].notna().all()]
     cells = AreaCells(area, *(np.concatenate(counts[name].tolist()) for name in columns))
-    return Observed(low, high, cells.only(possible[area]))
+    return Observed(low, high, cells.subset(possible[area]))

@@ -13,8 +13,8 @@ from ratemap.ingest.options import CountsSource, PopulationTable
 from ratemap.ingest.table.columns import AmountColumns, KeyColumns, Timing, columns_in
 from ratemap.ingest.table.shapes import OpenTable, count_line_list, group_ages, outcome_name, relabel, stack_columns
 from ratemap.ingest.table.strata import find_age_column
-from ratemap.io.areas import Areas
 from ratemap.io.id_column import id_name, with_id_column
+from ratemap.io.inputs.areas import Areas
 from ratemap.io.record import Record
 from ratemap.io.sources import Id, TableSource
 from ratemap.io.table import Table, as_text
@@ -44,7 +44,7 @@ def _rename_as_in_config(table: Table, wanted: Mapping[str, str], record: Record
     """Return the table with its wanted columns spelt as in the config. All that it lacks are reported together."""
     headings = {}
     for name, key in wanted.items():
-        with record.carrying_on():
+        with record.collect_problems():
             headings[name] = table.find(name, key, record)
     record.stop_on_problems()
     renamed = {name: table.cells[heading] for name, heading in headings.items() if name != heading}
@@ -98,7 +98,7 @@ def open_counts(source: CountsSource, default_id: Id, areas: Areas | None, recor
         table = _restore_wonder_subtotals(table, columns_in(id_columns), source.key_columns)
         table = _rename_as_in_config(table, wanted, record)
     else:
-        table = replace(areas, table=_rename_as_in_config(areas.table, wanted, record)).rows(list(wanted))
+        table = replace(areas, table=_rename_as_in_config(areas.table, wanted, record)).first_rows(list(wanted))
 
     age = find_age_column(source.strata, source.age)
     # Expected counts are always added up, whatever column splits them.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.arrays import Bools, Floats, Ints, sums_by
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.grid import Grid
 from ratemap.ingest.table.columns import for_outcome
 from ratemap.ingest.table.keys import combine, repeats_within, sum_by_cell
@@ -199,7 +199,7 @@ def exposures_from_table(
     if unused or not np.isin(row_group, group).all():
         record.warn(
             populations.file,
-            f"Left out the people of {counted(len(unused), 'stratum', 'strata') if unused else 'groups'} that the "
+            f"Left out the people of {pluralise(len(unused), 'stratum', 'strata') if unused else 'groups'} that the "
             f"cases never mention ({listing(unused or layout.groups.factors, 3)}). "
             "If they had no cases, set `absent: zero`.",
         )
@@ -269,7 +269,7 @@ def fill_between_periods(exposure: Floats, weights: Floats, in_outcome: Bools, g
     if filled.any():
         record.warn(
             grid.file,
-            f"The people of {counted(filled.sum(), 'absent row')} were taken from the same area's nearest "
+            f"The people of {pluralise(filled.sum(), 'absent row')} were taken from the same area's nearest "
             "periods. A `population_table` with `time` would give them exactly.",
         )
     return np.where(filled, interpolated, exposure)

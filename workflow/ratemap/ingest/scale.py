@@ -53,7 +53,7 @@ class Scale(NamedTuple):
             return linked
         return np.exp(np.minimum(linked, 700)) if self.link == "log" else self.whole * expit(linked)
 
-    def slopes(self, values: Floats) -> Floats:
+    def derivatives(self, values: Floats) -> Floats:
         """Return the derivative of each value in its effect, which converts standard errors by the delta method."""
         if self.link == "plain":
             return np.full(values.shape, self.spread)

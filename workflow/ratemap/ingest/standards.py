@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ratemap.ingest.table.keys import read_factor, refuse_repeats
-from ratemap.io.ages import AgeGroup, not_an_age
+from ratemap.io.ages import AgeGroup, age_label_error
 from ratemap.io.numbers import read_amounts
 from ratemap.io.record import Record
 from ratemap.io.sources import StandardName, StandardTable
@@ -57,6 +57,6 @@ def read_standard(source: StandardName | StandardTable, record: Record) -> Stand
     standard = {}
     for level, weight in zip(levels, population[np.argsort(codes)], strict=True):
         if isinstance(level, str):
-            raise not_an_age(f"{table.file}, column '{age}'", level)
+            raise age_label_error(f"{table.file}, column '{age}'", level)
         standard[level] = float(weight)
     return standard

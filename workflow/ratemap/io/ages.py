@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ratemap.errors import InputError
-from ratemap.io.table import fold
+from ratemap.io.table import fold_text
 
 _FILLER = re.compile(r"\b(?:ages?d?|years?|yrs?|old)\b|(?<=\d)(?:years?|yrs?|y)\b|^(?:age_?|y_?|x)(?=\d|lt|ge)|of age")
 # Plain integers that go no higher than this are more likely to number the groups than to be ages.
@@ -29,7 +29,7 @@ class AgeGroup(NamedTuple):
 
 def parse_age(label: str) -> AgeGroup | None:
     """Return the age group that a label such as '5-9 years', '<1' or '85+' names, or None if it names none."""
-    text = " ".join(_FILLER.sub(" ", fold(label)).split())
+    text = " ".join(_FILLER.sub(" ", fold_text(label)).split())
     text = re.sub("[\u2010-\u2015\u2212]", "-", text)
     age = r"(\d{1,3})"
     if match := re.fullmatch(rf"\[{age}, ?(\d{{1,3}}|inf)\)", text):
@@ -87,7 +87,7 @@ def parse_ages(labels: Sequence[str], place: str) -> list[AgeGroup | None]:
     ends = {group.end for group in groups.values()}
     for label, group in groups.items():
         # After 65-84, ">85" means 85 and over.
-        if re.match(r">|over", fold(label)) and group.start - 1 in ends and group.start not in ends:
+        if re.match(r">|over", fold_text(label)) and group.start - 1 in ends and group.start not in ends:
             groups[label] = AgeGroup(group.start - 1, math.inf)
     if "1" in groups and AgeGroup(1, 5) in groups.values():
         # Beside "1-4", the label "1" is CDC WONDER's code for infants.
@@ -103,7 +103,7 @@ def parse_ages(labels: Sequence[str], place: str) -> list[AgeGroup | None]:
     return [groups.get(label) for label in labels]
 
 
-def not_an_age(place: str, label: str) -> InputError:
+def age_label_error(place: str, label: str) -> InputError:
     """Return the error for a label that is not an age group. Its message begins with `place`."""
     looks_like_date = re.search(r"\d{4}-\d\d-\d\d|jan|feb|apr|may|sep|oct", label.lower())
     cure = "A spreadsheet may have turned it into a date." if looks_like_date else "Write groups as <1, 5-9 or 85+."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.io.record import Record
 
 # These are limits on a covariate's tolerance, 1 - R^2. The first allows for values that were rounded on export.
@@ -22,8 +22,8 @@ def check_rank(covariates: pd.DataFrame, unit: str, qualifier: str, files: Mappi
     names = covariates.columns
     if len(covariates) <= len(names):
         raise InputError(
-            f"{files[names[0]]}: {counted(len(covariates), unit)}{qualifier} cannot tell "
-            f"{counted(len(names), 'covariate')} from the intercept. Use fewer covariates."
+            f"{files[names[0]]}: {pluralise(len(covariates), unit)}{qualifier} cannot tell "
+            f"{pluralise(len(names), 'covariate')} from the intercept. Use fewer covariates."
         )
     for name, column in covariates.items():
         if np.ptp(column) <= 1e-12 * column.abs().max():

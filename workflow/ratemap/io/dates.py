@@ -71,7 +71,7 @@ def read_dates(table: Table, column: str, date_format: str | None) -> NDArray[np
         best = min(readings, key=lambda reading: reading.count(None))
         unread = np.array([date is None for date in best])
         raise InputError(
-            f"{table.where(unread[codes], column)}: '{texts[unread.argmax()]}' is not a date"
+            f"{table.describe_cells(unread[codes], column)}: '{texts[unread.argmax()]}' is not a date"
             f"{f' of the form {date_format}' if date_format else ' like the others'}. "
             "Write every date as 2024-01-31, or give their `date_format`."
         )
@@ -79,7 +79,7 @@ def read_dates(table: Table, column: str, date_format: str | None) -> NDArray[np
         differs = np.array(complete[0]) != np.array(complete[1])
         first, second = sorted(str(np.datetime64(reading[differs.argmax()], "D")) for reading in complete[:2])
         raise InputError(
-            f"{table.where(differs[codes], column)}: '{texts[differs.argmax()]}' could be {first} or {second}. "
-            "Give `date_format`, such as '%d/%m/%Y' or '%m/%d/%Y'."
+            f"{table.describe_cells(differs[codes], column)}: '{texts[differs.argmax()]}' could be {first} or "
+            f"{second}. Give `date_format`, such as '%d/%m/%Y' or '%m/%d/%Y'."
         )
     return np.array(complete[0], "datetime64[D]")[codes]

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.io.results import whole_file
+from ratemap.io.results import atomic_file
 
 
 class Draws(NamedTuple):
@@ -25,7 +25,7 @@ class Draws(NamedTuple):
     def save(self, path: str | Path) -> None:
         """Write the draws to an .npz file, which `load` reads."""
         described = json.dumps([self.name, self.labels, self.warning])
-        with whole_file(path) as partial, partial.open("wb") as file:
+        with atomic_file(path) as partial, partial.open("wb") as file:
             np.savez(file, allow_pickle=False, described=described, values=self.values)
 
     @classmethod
@@ -50,5 +50,5 @@ def write_draws(draws: Draws, path: str | Path) -> None:
     chain = draws.values[None].astype(np.float32)
     data = arviz.from_dict({draws.name: chain}, coords=coords, dims={draws.name: list(coords)})
     data["posterior"].attrs = {"warning": draws.warning} if draws.warning else {}
-    with whole_file(path) as partial:
+    with atomic_file(path) as partial:
         data.to_netcdf(str(partial), compress=False)

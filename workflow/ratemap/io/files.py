@@ -5,7 +5,7 @@ import hashlib
 import re
 from pathlib import Path
 
-from ratemap.errors import InputError, nearest
+from ratemap.errors import InputError, closest_match
 from ratemap.limits import MAX_AREAS, MAX_BYTES, MAX_ROWS
 
 _BYTE_ORDER_MARKS = (
@@ -19,19 +19,19 @@ _BYTE_ORDER_MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 
 
-def require_few_bytes(size: int, file: str) -> None:
+def check_byte_limit(size: int, file: str) -> None:
     """Raise an InputError if a file's unpacked size in bytes is past the limit."""
     if size > MAX_BYTES:
         raise InputError(f"{file}: its unpacked size is past the limit of {MAX_BYTES / 1e9:g} GB. Split the file.")
 
 
-def require_few_rows(count: int, file: str) -> None:
+def check_row_limit(count: int, file: str) -> None:
     """Raise an InputError if a table's number of rows is past the limit."""
     if count > MAX_ROWS:
         raise InputError(f"{file}: {count:,} rows are past the limit of {MAX_ROWS:,}. Split or sum the table.")
 
 
-def require_few_areas(count: int, file: str) -> None:
+def check_area_limit(count: int, file: str) -> None:
     """Raise an InputError if a map's number of areas is past the limit."""
     if count > MAX_AREAS:
         raise InputError(f"{file}: {count:,} rows are past the limit of {MAX_AREAS:,} areas. Split the map.")
@@ -48,12 +48,12 @@ def require_file(path: str) -> Path:
                 raise InputError(f"{path}: the file is empty.")
     except FileNotFoundError:
         siblings = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
-        match = nearest(file.name, siblings)
+        match = closest_match(file.name, siblings)
         cure = f"Did you mean {file.parent / match}?" if match else f"Relative paths start at {Path.cwd()}."
         raise InputError(f"{path}: no such file. {cure}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be opened ({getattr(error, 'strerror', error)}).") from None
-    require_few_bytes(file.stat().st_size, path)
+    check_byte_limit(file.stat().st_size, path)
     return file
 
 

@@ -10,10 +10,10 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from ratemap.io.results import whole_file
+from ratemap.io.results import atomic_file
 
 
-def file_names(names: Iterable[str]) -> dict[str, str]:
+def safe_file_names(names: Iterable[str]) -> dict[str, str]:
     """Return a mapping from each name to a form that is safe for a file or a layer, and distinct in any case."""
     safe: dict[str, str] = {}
     for name in names:
@@ -36,8 +36,8 @@ def write_layers(
     method_columns = [column for column in table if column not in (*shared, *layer_by, "method", "id", "name")]
     frame = areas[["id", "name", "geometry"]] if areas.crs else pd.DataFrame(areas[["id", "name"]])
     layer_of_row = reduce(operator.add, (table[column].fillna("") + " " for column in layer_by)).to_numpy()
-    with whole_file(path) as partial:
-        for value, name in file_names(dict.fromkeys(layer_of_row)).items():
+    with atomic_file(path) as partial:
+        for value, name in safe_file_names(dict.fromkeys(layer_of_row)).items():
             rows = table[layer_of_row == value].set_index("id")
             columns = [rows.loc[~rows.index.duplicated(), list(shared) if "method" in rows else method_columns]]
             for method, method_rows in rows.groupby("method", sort=False) if "method" in rows else ():

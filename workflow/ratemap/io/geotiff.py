@@ -11,7 +11,7 @@ import pandas as pd
 import tifffile
 from pyproj import CRS
 
-from ratemap.io.results import whole_file
+from ratemap.io.results import atomic_file
 
 # These are TIFF tags of the GeoTIFF standard (OGC 19-008r4), and the last two are GDAL's.
 _PIXEL_SCALE = 33550
@@ -78,5 +78,5 @@ def write_geotiff(
         *_crs_tags(outlines.crs),
     ]
     layout: Any = {"photometric": "minisblack", "planarconfig": "separate" if len(bands) > 1 else None}
-    with whole_file(path) as partial:
+    with atomic_file(path) as partial:
         tifffile.imwrite(partial, cells, compression="zlib", metadata=None, extratags=tags, **layout)

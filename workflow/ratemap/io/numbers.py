@@ -13,7 +13,7 @@ from ratemap.arrays import Bools, Floats
 from ratemap.errors import InputError, listing
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
-from ratemap.io.table import Table, factorize, fold, heading_key
+from ratemap.io.table import Table, factorize, fold_text, heading_key
 
 # "-" is left out on purpose: some tables mean zero by it, and others missing.
 _MISSING_MARKS = {"", ".", "..", ":", "(x)", "*****", "na", "n/a", "#n/a", "nan"}
@@ -67,7 +67,9 @@ def _normalised(cells: Iterable[object]) -> pd.Series:
     """Return cells as lower-case text, without a leading apostrophe or CDC WONDER's suffix "(Unreliable)"."""
     texts = pd.Series(cells, dtype="str").fillna("").str.strip().str.lower()
     unusual = ~texts.str.fullmatch(r"[\d.,e+-]*")
-    cleaned = [fold(text).replace("\u2212", "-").removesuffix(" (unreliable)").lstrip("'") for text in texts[unusual]]
+    cleaned = [
+        fold_text(text).replace("\u2212", "-").removesuffix(" (unreliable)").lstrip("'") for text in texts[unusual]
+    ]
     texts.iloc[np.flatnonzero(unusual)] = cleaned
     return texts
 
@@ -95,7 +97,7 @@ def _marks_in_table(table: Table) -> set[str]:
     return marks
 
 
-def _decimal_mark(table: Table, column: str, texts: pd.Series, whole: bool) -> str:
+def _decimal_mark(table: Table, column: str, texts: pd.Series, is_count: bool) -> str:
     """Infer a column's decimal mark from its distinct `texts`, or else from the other columns and the delimiter."""
     parsable = _parsable_by_mark(texts)
     required = _required_marks(parsable)
@@ -107,16 +109,16 @@ def _decimal_mark(table: Table, column: str, texts: pd.Series, whole: bool) -> s
     if required or ambiguous.empty:
         return required.pop() if required else "."
     # Where semicolons suggest points between thousands, another column's decimal point cannot make counts fractional.
-    points_may_group = whole and table.delimiter == ";" and ambiguous.str.contains(".", regex=False).all()
+    points_may_group = is_count and table.delimiter == ";" and ambiguous.str.contains(".", regex=False).all()
     if len(elsewhere := _marks_in_table(table)) == 1 and not (points_may_group and elsewhere == {"."}):
         return elsewhere.pop()
     # A population of 1,234 and 1.234 expected cases have one natural reading, unless semicolons suggest decimal commas.
-    if table.delimiter != ";" and ambiguous.str.contains("," if whole else ".", regex=False).all():
+    if table.delimiter != ";" and ambiguous.str.contains("," if is_count else ".", regex=False).all():
         return "."
     rows = _normalised(table.cells[column].astype(str)).isin(ambiguous).to_numpy()
     raise InputError(
-        f"{table.where(rows, column)}: '{ambiguous.iloc[0]}' could have a decimal mark or a thousands separator. "
-        "Set `decimal: '.'` or `decimal: ','` beside the file's path in the config."
+        f"{table.describe_cells(rows, column)}: '{ambiguous.iloc[0]}' could have a decimal mark or a thousands "
+        "separator. Set `decimal: '.'` or `decimal: ','` beside the file's path in the config."
     )
 
 
@@ -126,8 +128,10 @@ def classify_cells(table: Table, column: str, source: TableSource) -> CellKinds:
     if not source.missing_as and pd.api.types.is_numeric_dtype(cells):
         return CellKinds(np.isinf(cells.to_numpy(float, na_value=np.nan)), cells.isna().to_numpy(copy=True))
     codes, distinct = factorize(cells)
-    texts = _normalised(distinct if isinstance(distinct.dtype, pd.StringDtype) else list(map(fold, distinct.tolist())))
-    missing = texts.isin(_MISSING | set(map(fold, source.missing_as))).to_numpy()
+    texts = _normalised(
+        distinct if isinstance(distinct.dtype, pd.StringDtype) else list(map(fold_text, distinct.tolist()))
+    )
+    missing = texts.isin(_MISSING | set(map(fold_text, source.missing_as))).to_numpy()
     parsable = _parsable_by_mark(texts)
     return CellKinds(~(missing | parsable["."] | parsable[","])[codes], missing[codes])
 
@@ -141,7 +145,7 @@ def _has_mark(texts: pd.Series, values: Floats, marks: Sequence[str]) -> Bools:
 
 
 def read_numbers(
-    table: Table, column: str, source: TableSource, record: Record, whole: bool = False, marks: Marks = NO_MARKS
+    table: Table, column: str, source: TableSource, record: Record, is_count: bool = False, marks: Marks = NO_MARKS
 ) -> Numbers:
     """Return a column's numbers, and raise an InputError for any cell that cannot be read.
 
@@ -166,12 +170,12 @@ def read_numbers(
         distinct = np.array(distinct.tolist(), object)
         is_number = np.array([isinstance(cell, int | float) and not isinstance(cell, bool) for cell in distinct], bool)
         values[is_number] = distinct[is_number]
-        distinct = [fold(cell) for cell in distinct]
+        distinct = [fold_text(cell) for cell in distinct]
     texts = _normalised(distinct)
     is_special = texts.isin(_MISSING | set(_normalised(special))).to_numpy()
     values[is_special] = np.nan
     to_parse = texts.where(np.isnan(values) & ~is_special, "")
-    mark = source.decimal or _decimal_mark(table, column, to_parse, whole)
+    mark = source.decimal or _decimal_mark(table, column, to_parse, is_count)
     parsable = _parsable_by_mark(to_parse)[mark]
     written = to_parse[parsable]
     plain = written.str.replace(f"[ '{',' if mark == '.' else '.'}]", "", regex=True).str.replace(",", ".")
@@ -188,7 +192,7 @@ def read_numbers(
     values[zero] = 0
     if (unread := ~(np.isfinite(values) | is_special | missing | suppressed)).any():
         raise InputError(
-            f"{table.where(unread[codes], column)}: {listing(map(repr, texts[unread]), 3)} cannot be "
+            f"{table.describe_cells(unread[codes], column)}: {listing(map(repr, texts[unread]), 3)} cannot be "
             "read as a number. Correct the cells, or list what means missing under `missing_as`." + marks.cure
         )
     at_most = np.full(len(values), np.nan)
@@ -199,13 +203,13 @@ def read_numbers(
 
 
 def read_amounts(
-    table: Table, column: str, source: TableSource, record: Record, whole: bool = False, marks: Marks = NO_MARKS
+    table: Table, column: str, source: TableSource, record: Record, is_count: bool = False, marks: Marks = NO_MARKS
 ) -> Numbers:
     """Return a column of amounts, such as cases or populations, as `read_numbers` does.
 
     Negative numbers and merged cells are refused. An outlying largest value such as 999 draws a warning.
     """
-    numbers = read_numbers(table, column, source, record, whole, marks)
+    numbers = read_numbers(table, column, source, record, is_count, marks)
     if heading_key(column) in table.merged:
         place = f"{table.file}, column '{column}'"
         raise InputError(f"{place}: some cells span several rows. Give each row its own number.")
@@ -215,5 +219,5 @@ def read_amounts(
         record.warn(table.file, f"If {largest:.0f} in column '{column}' is a code, list it under `missing_as`.")
     if (negative := values < 0).any():
         cure = "Correct it, or list it under `missing_as` if it is a code for a missing value."
-        raise InputError(f"{table.where(negative, column)}: {values[negative][0]:.10g} is negative. {cure}")
+        raise InputError(f"{table.describe_cells(negative, column)}: {values[negative][0]:.10g} is negative. {cure}")
     return numbers

@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.io.record import Record
 
 # An area that covers this proportion of the others is their total, such as the state on a map of its counties.
@@ -46,7 +46,7 @@ def valid_shapes(shapes: gpd.GeoSeries, ids: pd.Series, file: str, record: Recor
             record.repair(file, f"Cut {listing(ids[crossing])} in two at longitude 180.")
     if (invalid := ~shapes.is_valid & ~shapes.isna()).any():
         shapes[invalid] = make_valid(shapes[invalid].values)
-        record.repair(file, f"Repaired {counted(invalid.sum(), 'invalid outline')}: {listing(sorted(ids[invalid]))}.")
+        record.repair(file, f"Repaired {pluralise(invalid.sum(), 'invalid outline')}: {listing(sorted(ids[invalid]))}.")
     if (empty := shapes.isna() | shapes.is_empty).any():
         raise InputError(f"{file}: no outline for {listing(ids[empty])}. Add one or remove the row.")
     if set(shapely.get_dimensions(shapes.values)) not in ({0}, {2}):

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted
+from ratemap.errors import InputError, pluralise
 from ratemap.io.crs import layer_with_crs, resolve_crs
 from ratemap.io.individual_sources import PlacesSource
 from ratemap.io.numbers import read_numbers
@@ -24,7 +24,9 @@ def _refuse_null_island(table: Table, xy: Floats) -> None:
     # The allowed gap, relative to the other points' extent, shrinks as the evidence of a mistake grows.
     allowed_gap = 0.2 if at_origin.sum() > 1 else 0.5 if len(others) > 10 else 2
     if np.hypot(*others.T).min() > allowed_gap * np.hypot(*np.ptp(others, axis=0)):
-        raise InputError(f"{table.file}, {table.lines(at_origin)}: 0, 0 looks like a missing location. Correct it.")
+        raise InputError(
+            f"{table.file}, {table.describe_rows(at_origin)}: 0, 0 looks like a missing location. Correct it."
+        )
 
 
 def read_points(table: Table, source: AreasSource | PlacesSource, key_prefix: str, record: Record) -> gpd.GeoSeries:
@@ -50,7 +52,7 @@ def read_points(table: Table, source: AreasSource | PlacesSource, key_prefix: st
             )
     _refuse_null_island(table, xy)
     if duplicates := len(xy) - len(np.unique(xy, axis=0)):
-        record.note(table.file, f"{counted(duplicates, 'row')} at the same location as another; all are kept.")
+        record.note(table.file, f"{pluralise(duplicates, 'row')} at the same location as another; all are kept.")
     return gpd.GeoSeries.from_xy(xy[:, 0], xy[:, 1], index=table.cells.index, crs=crs)
 
 
@@ -61,7 +63,7 @@ def points_in(table: Table, source: PlacesSource, record: Record) -> gpd.GeoSeri
     if not isinstance(table.cells, gpd.GeoDataFrame):
         raise InputError(f"{table.file}: name its coordinates with `x` and `y`.")
     if (not_points := (table.cells.geom_type != "Point") | table.cells.is_empty).any():
-        raise InputError(f"{table.file}, {table.lines(not_points)}: each row must be one point.")
+        raise InputError(f"{table.file}, {table.describe_rows(not_points)}: each row must be one point.")
     points = layer_with_crs(table.cells, source.crs, table.file, record).force_2d()
     _refuse_null_island(table, points.get_coordinates().to_numpy())
     return points

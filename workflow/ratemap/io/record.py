@@ -43,7 +43,7 @@ class Record:
             self.notes.append(note)
 
     @contextmanager
-    def carrying_on(self) -> Iterator[None]:
+    def collect_problems(self) -> Iterator[None]:
         """Catch an InputError from the block and keep its problems, so that later checks can find more."""
         try:
             yield
@@ -51,13 +51,13 @@ class Record:
             self.problems.extend(error.problems)
 
     @contextmanager
-    def apart(self) -> Iterator["Record"]:
+    def isolate_problems(self) -> Iterator["Record"]:
         """Yield a record that shares these notes but starts with no problems, and collect those of the block.
 
         A reader that calls `stop_on_problems` on it is then not stopped by problems that were found earlier.
         """
         isolated = Record(self.notes)
-        with isolated.carrying_on():
+        with isolated.collect_problems():
             yield isolated
         self.problems.extend(dict.fromkeys(isolated.problems))
 

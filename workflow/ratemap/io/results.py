@@ -26,7 +26,7 @@ Tables = TypeVar("Tables", bound=tuple)
 
 
 @contextmanager
-def whole_file(path: str | Path) -> Iterator[Path]:
+def atomic_file(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path, and move it to `path` if the block finishes."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -52,7 +52,7 @@ def _unescape_formula(cell: Any) -> Any:
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     """Write a table as UTF-8 CSV at full precision. Text that a spreadsheet would run gets a leading apostrophe."""
     escaped = {column: table[column].map(_escape_formula) for column in table.select_dtypes(["object", "string"])}
-    with whole_file(path) as partial:
+    with atomic_file(path) as partial:
         table.assign(**escaped).to_csv(partial, index=False, lineterminator="\n", encoding="utf-8")
 
 
@@ -65,13 +65,13 @@ def read_csv(path: str | Path) -> pd.DataFrame:
 
 def write_parquet(table: pd.DataFrame, path: str | Path) -> None:
     """Write a table as Parquet, without its index."""
-    with whole_file(path) as partial:
+    with atomic_file(path) as partial:
         table.to_parquet(partial, index=False)
 
 
 def write_text(text: str, path: str | Path) -> None:
     """Write text as UTF-8."""
-    with whole_file(path) as partial:
+    with atomic_file(path) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
@@ -84,7 +84,7 @@ def copy_results(paths: Iterable[str], source: str, folder: str) -> None:
     """Copy files and folders from under `source` to the same places under `folder`."""
     for path in map(Path, paths):
         for file in sorted(path.glob("[!.]*")) if path.is_dir() else [path]:
-            with whole_file(folder / file.relative_to(source)) as partial:
+            with atomic_file(folder / file.relative_to(source)) as partial:
                 shutil.copyfile(file, partial)
 
 
@@ -99,7 +99,7 @@ def read_notes(paths: Iterable[str | Path]) -> list[Note]:
     return list(dict.fromkeys(rows))
 
 
-def of_outcome(tables: Mapping[str, pd.DataFrame], outcome: str) -> dict[str, pd.DataFrame]:
+def select_outcome(tables: Mapping[str, pd.DataFrame], outcome: str) -> dict[str, pd.DataFrame]:
     """Return each table's rows for one outcome. A table with no column `outcome` is returned whole."""
     return {name: table[table["outcome"] == outcome] if "outcome" in table else table for name, table in tables.items()}
 

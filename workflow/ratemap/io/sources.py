@@ -133,7 +133,7 @@ class AreasSource(TableSource):
         return self
 
 
-def files_of(path: str) -> list[str]:
+def with_sidecar_files(path: str) -> list[str]:
     """Return the path, followed for a shapefile by those of its sidecar files that exist."""
     file = Path(path)
     if file.suffix.lower() != ".shp":

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.io.results import whole_file
+from ratemap.io.results import atomic_file
 
 _BATCH_ROWS = 100
 _BATCH_VALUES = 1_000_000
@@ -15,7 +15,7 @@ _BATCH_VALUES = 1_000_000
 
 def write_stack(batches: Iterable[Floats], shape: tuple[int, ...], path: str | Path) -> None:
     """Write the batches one under another as a .npy file of the given shape."""
-    with whole_file(path) as partial, partial.open("wb") as file:
+    with atomic_file(path) as partial, partial.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": shape})
         written = sum(file.write(np.ascontiguousarray(batch, "<f8").data) for batch in batches)
         if written != 8 * math.prod(shape):

@@ -31,7 +31,7 @@ def as_text(cell: Any) -> str:
     return " ".join(cell.split())
 
 
-def fold(cell: Any) -> str:
+def fold_text(cell: Any) -> str:
     """Return a cell's text in a form for comparison, which ignores case, spacing and typographic variants."""
     text = as_text(cell)
     if text.isascii():
@@ -43,7 +43,7 @@ def fold(cell: Any) -> str:
 
 def heading_key(cell: Any) -> str:
     """Return a column's name in a form for comparison, which also ignores underscores, hyphens and outer colons."""
-    return re.sub(r"[\s_-]+", " ", fold(cell)).strip(" :")
+    return re.sub(r"[\s_-]+", " ", fold_text(cell)).strip(" :")
 
 
 def factorize(cells: pd.Series) -> tuple[Ints, pd.Index]:
@@ -135,11 +135,11 @@ class Table:
         codes, texts = self.distinct(column)
         return np.array(texts, object)[codes]
 
-    def matching(self, column: str, pattern: re.Pattern[str]) -> Bools:
+    def rows_matching(self, column: str, pattern: re.Pattern[str]) -> Bools:
         """Return a mask of the rows whose case-folded cell matches the whole pattern."""
         cells = self.cells[column]
         values = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else cells.unique()
-        matched = [value for value in values.tolist() if pattern.fullmatch(fold(value))]
+        matched = [value for value in values.tolist() if pattern.fullmatch(fold_text(value))]
         return cells.isin(matched).to_numpy(copy=True) if matched else np.zeros(len(cells), bool)
 
     def is_empty(self, column: str) -> Bools:
@@ -147,20 +147,20 @@ class Table:
         codes, texts = self.distinct(column)
         return np.array([not text for text in texts])[codes]
 
-    def lines(self, rows: ArrayLike) -> str:
+    def describe_rows(self, rows: ArrayLike) -> str:
         """Return the numbers of some rows for a message, such as 'lines 4, 9'."""
         numbers = self.cells.index[np.asarray(rows, bool)]
         return f"{self.row_word}{'s' if len(numbers) > 1 else ''} {listing(numbers, 5)}"
 
-    def where(self, rows: ArrayLike, column: str) -> str:
+    def describe_cells(self, rows: ArrayLike, column: str) -> str:
         """Return the place of some cells for a message, such as "deaths.csv, column 'age', lines 4, 9"."""
-        return f"{self.file}, column '{column}', {self.lines(rows)}"
+        return f"{self.file}, column '{column}', {self.describe_rows(rows)}"
 
     def refuse(self, rows: ArrayLike, column: str, cause: str) -> None:
         """Raise an InputError that names the masked rows of the column and gives the `cause`, if there are any."""
         if np.any(rows):
-            raise InputError(f"{self.where(rows, column)}: {cause}")
+            raise InputError(f"{self.describe_cells(rows, column)}: {cause}")
 
-    def only(self, rows: ArrayLike) -> Self:
+    def subset(self, rows: ArrayLike) -> Self:
         """Return the table with only these rows, which keep their line numbers."""
         return self if np.asarray(rows).all() else replace(self, cells=self.cells[np.asarray(rows, bool)])

@@ -33,11 +33,11 @@ def could_all_be(codes: list[str]) -> bool:
         return False
     # Alaska, Virginia's cities and Connecticut's regions are numbered in tens.
     in_tens = [code for code in codes if re.fullmatch(r"(02|09|51)(?!000)\d\d[05]", code)]
-    plausible = sum(int(code) % 2 == 1 or code in in_tens or explain(code) is not None for code in codes)
+    plausible = sum(int(code) % 2 == 1 or code in in_tens or explain_code_change(code) is not None for code in codes)
     return plausible >= 0.8 * len(codes)
 
 
-def explain(code: str) -> str | None:
+def explain_code_change(code: str) -> str | None:
     """Return why a five-digit county code may be in one file and not in another, or None if no change is known."""
     if code in _CONNECTICUT:
         return (
@@ -53,7 +53,7 @@ def explain(code: str) -> str | None:
     return None
 
 
-def explain_lack_of_people(codes: list[str]) -> str:
+def explain_missing_population(codes: list[str]) -> str:
     """Return a sentence, led by a space, on why these areas have cases and no population, or "" if not known."""
     if not any(code.zfill(5) in _CONNECTICUT for code in codes) or len(codes) > 5 * len(_CONNECTICUT):
         return ""

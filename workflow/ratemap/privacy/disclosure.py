@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from ratemap.errors import InputError, listing
 from ratemap.ingest.cells import Cells, Counts
-from ratemap.io.tables.totals import names_total
+from ratemap.io.tables.totals import total_certainty
 
 # Expected counts that were made from the cases miss their total by rounding, and by the cases that matched no area.
 _NEAR_TOTAL = 0.01
@@ -23,10 +23,10 @@ def _refuse_expected_from_cases(cells: Cells, below: int, location: str) -> None
 
     Such counts may also have been given as the population, or made from reference rates that are the study's own.
     """
-    expected = cells.pooled(cells.exposure, cells.counted).sum(axis=0) @ np.nan_to_num(cells.reference, nan=1.0)
-    low, high = (np.nansum(cells.area_totals(bound)) for bound in (cells.as_possible().low, cells.high))
+    expected = cells.pooled(cells.exposure, cells.informative).sum(axis=0) @ np.nan_to_num(cells.reference, nan=1.0)
+    low, high = (np.nansum(cells.area_totals(bound)) for bound in (cells.with_effective_ranges().low, cells.high))
     tolerance = 0.5 + _NEAR_TOTAL * expected
-    cases = cells.pooled(cells.low, cells.counted)
+    cases = cells.pooled(cells.low, cells.informative)
     has_small = below > 1 and (((cases > 0) & (cases < below)).any() or cells.has_suppressed)
     if has_small and low - tolerance < expected < high + tolerance:
         raise InputError(
@@ -43,10 +43,10 @@ def _refuse_counts_as_denominators(counts: Counts, below: int) -> None:
     """
     for (name, cells), (other_name, other) in permutations(counts.outcomes.items(), 2):
         population = cells.pooled(cells.exposure, cells.exposure > 0)
-        cases = other.pooled(other.low, other.counted)
+        cases = other.pooled(other.low, other.informative)
         both = (population > 0) & (cases > 0)
         is_count = both.any() and np.isclose(population, cases)[both].mean() > 0.5
-        if is_count and cells.low[0].size > 1 and (other.counted & (other.high > 0) & (other.low < below)).any():
+        if is_count and cells.low[0].size > 1 and (other.informative & (other.high > 0) & (other.low < below)).any():
             raise InputError(
                 f"{counts.file}: the population of {name} is the count of {other_name}, whose small cells its expected "
                 "counts would give away. Publish them from a table with one row for each area."
@@ -105,7 +105,7 @@ def _refuse_differences(cases: pd.DataFrame, below: int, file: str) -> None:
         # Given the sum of two independent Poisson counts, each is binomial.
         both = np.rint(outer + inner).astype(np.int64)
         log_probability = np.log(bdtr(both // 2, both, inner.sum() / both.sum())).sum()
-        if log_probability < np.log(_SIGNIFICANCE) or names_total(outer_name):
+        if log_probability < np.log(_SIGNIFICANCE) or total_certainty(outer_name):
             raise InputError(
                 f"{file}: the cases of {outer_name} seem to include those of {inner_name}, and in some areas the rest "
                 "is a small count, which publishing both would give away. Leave one of them out."
@@ -117,7 +117,9 @@ def refuse_disclosure(counts: Counts, below: int, outside_expected: bool) -> Non
 
     `outside_expected` is the user's word that supplied expected counts were not made from these cases.
     """
-    low = pd.DataFrame({name: cells.area_totals(cells.as_possible().low) for name, cells in counts.outcomes.items()})
+    low = pd.DataFrame(
+        {name: cells.area_totals(cells.with_effective_ranges().low) for name, cells in counts.outcomes.items()}
+    )
     high = pd.DataFrame({name: cells.area_totals(cells.high) for name, cells in counts.outcomes.items()})
     _refuse_sums(low, high, below, counts.file)
     _refuse_differences(low.where(low == high), below, counts.file)

@@ -20,11 +20,11 @@ import pandas as pd
 from ratemap.arrays import Bools, Floats
 from ratemap.errors import InputError
 from ratemap.families.registry import count_family
+from ratemap.ingest.cell_rates import fit_cell_rates
 from ratemap.ingest.cells import Cells, Counts
-from ratemap.ingest.expected import by_area
-from ratemap.ingest.ledger import USED, ledger_row
+from ratemap.ingest.expected import expected_by_area
 from ratemap.ingest.observed import Observed
-from ratemap.ingest.pattern import fit_pattern
+from ratemap.ingest.table.ledger import USED, ledger_row
 from ratemap.privacy.disclosure import refuse_disclosure
 
 _MAX_ITERATIONS = 200
@@ -114,7 +114,9 @@ def _masked_cells(cells: Cells, below: int) -> Cells:
     suppressed = high > low
     low = np.where(suppressed, np.maximum(np.floor(low), 0), low)
     high = np.where(suppressed, np.minimum(np.ceil(high), trials), high)
-    return replace(cells, low=np.where(cells.counted, low, cells.low), high=np.where(cells.counted, high, cells.high))
+    return replace(
+        cells, low=np.where(cells.informative, low, cells.low), high=np.where(cells.informative, high, cells.high)
+    )
 
 
 def _stratum_rates(cases: Floats, population: Floats, totals: Observed, below: int, fractional: bool) -> Floats:
@@ -129,22 +131,22 @@ def _stratum_rates(cases: Floats, population: Floats, totals: Observed, below: i
         fitted = population * totals.low.sum(where=totals.informative) / population.sum()
         for _ in range(_MAX_ITERATIONS):
             means = fitted.sum(axis=1)
-            ratios = totals.given_means(means)[suppressed] / means[suppressed]
+            ratios = totals.imputed_counts(means)[suppressed] / means[suppressed]
             low[suppressed] = high[suppressed] = fitted[suppressed] * ratios[:, None]
             previous = rates
-            rates = fit_pattern(Cells.by_stratum(low, high, population, np.full(len(rates), np.nan)))[0]
+            rates = fit_cell_rates(Cells.by_stratum(low, high, population, np.full(len(rates), np.nan)))[0]
             # The floor keeps a suppressed total possible in an area that has only strata without a case.
             fitted = population * np.maximum(rates, 1e-9 * rates.max())
             if not suppressed.any() or np.allclose(rates, previous, rtol=1e-8, atol=0):
                 break
-    return rates * count_family(population @ rates, None).level(totals)
+    return rates * count_family(population @ rates, None).overall_risk(totals)
 
 
 def _masked_totals(cells: Cells, below: int, location: str) -> tuple[Observed, Floats]:
     """Return the areas' masked totals and the strata's rates, for cells of which none is suppressed."""
     fractional = _is_fractional(cells)
-    cases = cells.pooled(cells.low, cells.counted).round(9)
-    population = cells.pooled(cells.exposure, cells.counted)
+    cases = cells.pooled(cells.low, cells.informative).round(9)
+    population = cells.pooled(cells.exposure, cells.informative)
     total = np.where(population.any(axis=1), cases.sum(axis=1).round(6), np.nan)
     totals = Observed(*_widen_small_counts(total, total, below, fractional))
     _require_a_case(totals.low, location)
@@ -159,14 +161,16 @@ def _require_a_case(low: Floats, location: str) -> None:
 def _masked_table(stated: Cells, has_population: bool, below: int, location: str) -> pd.DataFrame:
     """Return one outcome's table by area, made from its masked counts alone."""
     withheld = _has_small_denominator(stated, below) & has_population
-    cells = _withhold(stated.as_possible(), withheld[stated.area, None, None, None])
+    cells = _withhold(stated.with_effective_ranges(), withheld[stated.area, None, None, None])
     if cells.of_trials or cells.has_suppressed:
-        cells = _masked_cells(cells if cells.has_suppressed else cells.by_strata_alone(), below)
+        cells = _masked_cells(cells if cells.has_suppressed else cells.pooled_by_stratum(), below)
         _require_a_case(cells.low, location)
-        table = by_area(cells, has_population)
+        table = expected_by_area(cells, has_population)
     else:
         totals, rates = _masked_totals(cells, below, location)
-        table = by_area(replace(cells, reference=rates) if np.isnan(cells.reference).all() else cells, has_population)
+        table = expected_by_area(
+            replace(cells, reference=rates) if np.isnan(cells.reference).all() else cells, has_population
+        )
         low, high = (np.where(totals.suppressed, bound, table["low"]) for bound in (totals.low, totals.high))
         table = table.assign(low=low, high=high, cases_low=low, cases_high=high)
         withheld |= totals.suppressed
@@ -193,7 +197,7 @@ def masked_by_cell(counts: Counts, below: int, outside_expected: bool = False) -
     refuse_disclosure(replace(counts, outcomes=as_areas), below, outside_expected=True)
     outcomes = {}
     for name, stated in counts.outcomes.items():
-        cells = stated.as_possible()
+        cells = stated.with_effective_ranges()
         # The population of dated rows is divided among the periods, so it is not a count of any one period.
         if counts.has_people and counts.years is None:
             small = _has_small_denominator(cells.periods_as_areas(), below).reshape(cells.low.shape[2], -1)
@@ -214,19 +218,21 @@ def masked_ledger(masked: pd.DataFrame) -> pd.DataFrame:
 
 
 def _masked_strata(stated: Cells, below: int, location: str) -> Cells:
-    cells = _withhold(stated.as_possible(), _has_small_denominator(stated, below)[stated.area, None, None, None])
+    cells = _withhold(
+        stated.with_effective_ranges(), _has_small_denominator(stated, below)[stated.area, None, None, None]
+    )
     if cells.has_suppressed:
         return _masked_cases(cells, below)
     rates = _masked_totals(cells, below, location)[1]
-    cases = cells.pooled(cells.low, cells.counted)
-    population = cells.pooled(cells.exposure, cells.counted)
+    cases = cells.pooled(cells.low, cells.informative)
+    population = cells.pooled(cells.exposure, cells.informative)
     total = cases.sum(axis=1).round(6)
     pooled, pooled_total = _pooled_strata(cases, below)
     weights = np.where(pooled, population * rates, 0)
     cases = np.where(pooled, weights * (pooled_total / np.maximum(weights.sum(axis=1), 1e-300))[:, None], cases)
     known = ~np.isnan(cells.exposure)
     without_count = (cells.pooled(cells.exposure, known) > 0) & (population == 0)
-    incomplete = cells.any_in_area(cells.apportioned | cells.hidden) | without_count.any(axis=1)
+    incomplete = cells.any_in_area(cells.apportioned | cells.suppressed) | without_count.any(axis=1)
     too_few = (total < _FEWEST_STANDARDISED) & (total > 0) & (below > 1)
     cases[incomplete | too_few | (pooled_total > _MOST_POOLED * total)] = np.nan
     population = np.where(cells.pooled(np.ones(known.shape), known) > 0, population, np.nan)

@@ -9,19 +9,19 @@ import numpy as np
 from ratemap.arrays import Floats, sums_by
 from ratemap.families.registry import count_family
 from ratemap.ingest.observed import AreaCells, Observed
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 # If more reported counts than this for each suppressed one lie in the commonest range, that range is not the rule.
 _MAX_EXCEPTIONS = 0.1
 
 
 @dataclass(frozen=True)
-class Hiding:
+class SuppressionRule:
     """The range of counts in which each cell of a study is suppressed."""
 
     cells: AreaCells
     """A cell is suppressed when its count lies from its `low` to its `high`, which are NaN if it never is."""
-    usual: tuple[float, float]
+    common_range: tuple[float, float]
     """The commonest range."""
     expected: Floats = field(default_factory=lambda: np.empty(0))
     """Each area's expected count, which only counts with denominators need."""
@@ -55,10 +55,10 @@ class Hiding:
         if np.diff(self.cells.area).all():
             return totals[self.cells.area]
         whole = np.nan_to_num(totals).astype(np.int64)
-        random = stream(seed, hashlib.sha256(whole.tobytes()).hexdigest())
+        random = random_stream(seed, hashlib.sha256(whole.tobytes()).hexdigest())
         return count_family(self.expected, self.cells).split_totals(whole, self.cells, random)
 
-    def hide(self, totals: Floats, seed: int = 0) -> Observed:
+    def suppress(self, totals: Floats, seed: int = 0) -> Observed:
         """Return what would be observed of a map with these totals, which are NaN for an area without a count.
 
         Another seed divides the totals among their cells in another way.
@@ -68,7 +68,7 @@ class Hiding:
         suppressed = (counts >= rule.low) & (counts <= rule.high)
         cells = rule._replace(low=np.where(suppressed, rule.low, counts), high=np.where(suppressed, rule.high, counts))
         if (missing := np.isnan(totals)).any():
-            cells = cells.only(~missing[cells.area])
+            cells = cells.subset(~missing[cells.area])
         low, high = (
             np.where(missing, np.nan, sums_by(cells.area, end, len(totals))) for end in (cells.low, cells.high)
         )

@@ -28,7 +28,7 @@ _EXTENT = 4000
 _MAX_UNCOMPRESSED = 500_000
 
 
-class Places(NamedTuple):
+class StudyMap(NamedTuple):
     """The geometry that the report's map needs."""
 
     outlines: gpd.GeoDataFrame
@@ -54,7 +54,7 @@ def _to_svg_units(basemap: Basemap, xy_km: Floats) -> Ints:
     return np.rint((xy_km - [west, north]) * [scale, -scale]).astype(np.int64)
 
 
-def _surroundings(basemap: Basemap, places: Places) -> list[shapely.Geometry]:
+def _surroundings(basemap: Basemap, places: StudyMap) -> list[shapely.Geometry]:
     """Return the areas of the user's map that are outside the study, clipped to the frame."""
     if basemap.insets or places.outside.empty or not places.outside.crs:
         return []
@@ -65,7 +65,7 @@ def _surroundings(basemap: Basemap, places: Places) -> list[shapely.Geometry]:
     return list(shapely.simplify(clipped[shapely.area(clipped) > 0], (east - west) / _EXTENT))
 
 
-def svg_map(basemap: Basemap, places: Places, outlines: Sequence[Outline] = ()) -> dict[str, Any]:
+def svg_map(basemap: Basemap, places: StudyMap, outlines: Sequence[Outline] = ()) -> dict[str, Any]:
     """Return what map.html draws, in the SVG's units.
 
     That is its `size`, the `paths` of the areas, one path of the areas `outside` the study, the `outlines` around
@@ -77,7 +77,7 @@ def svg_map(basemap: Basemap, places: Places, outlines: Sequence[Outline] = ()) 
         return _svg_path(to_svg(shapely.get_coordinates(ring)) for ring in shapely.get_rings(shapely.get_parts(shape)))
 
     def describe_outline(outline: Outline) -> dict[str, Any]:
-        shape = basemap.around(outline.areas)
+        shape = basemap.outline_of(outline.areas)
         x, y = to_svg(shapely.get_coordinates(shapely.point_on_surface(shape))[0])
         return outline._asdict() | {"path": path_of(shape), "x": x, "y": y}
 
@@ -143,7 +143,7 @@ def _merge_views(views: Sequence[View], centre_label: str) -> tuple[list[dict[st
     return [view | {"layers": list(view["layers"].values())} for view in merged.values()], list(columns)
 
 
-def explorer_data(places: Places, basemap: Basemap | None, views: Sequence[View], internal: bool) -> dict[str, Any]:
+def explorer_data(places: StudyMap, basemap: Basemap | None, views: Sequence[View], internal: bool) -> dict[str, Any]:
     """Return the page's JSON data as `text`, with `gzip` saying whether it is compressed and in base 64.
 
     `internal` says that areas are compared with the study's own level, and not with an external reference.

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 from scipy.special import bdtrc
 
-from ratemap.errors import counted
-from ratemap.figures.quantity import Quantity, per_words
-from ratemap.report.layers import Layers, classes
-from ratemap.report.parts import Finding, Listing, asserted
-from ratemap.report.words import fixed, number
+from ratemap.errors import pluralise
+from ratemap.figures.quantity import Quantity, rate_unit_text
+from ratemap.report.formatting import format_fixed, format_number
+from ratemap.report.layers import Layers, class_layer
+from ratemap.report.parts import Finding, Listing, claims_made
 
 CAPTIONS = {
     "groups": "Each group of areas, and its ratio to one of them.",
@@ -34,12 +34,12 @@ def _interval(row: pd.Series, name: str) -> str:
     if pd.isna(row[f"{name}_lower"]) or pd.isna(row[f"{name}_upper"]):
         return "with too few cases for an interval"
     sign = "%" if name == "rate" and _unit(row) == "%" else ""
-    return f"95% interval {number(row[f'{name}_lower'])}{sign} to {number(row[f'{name}_upper'])}{sign}"
+    return f"95% interval {format_number(row[f'{name}_lower'])}{sign} to {format_number(row[f'{name}_upper'])}{sign}"
 
 
 def _unit(row: pd.Series) -> str:
     """Return the unit of a row's rates, as it follows a number."""
-    unit = per_words(row) if pd.notna(row["per"]) else "times the expected"
+    unit = rate_unit_text(row) if pd.notna(row["per"]) else "times the expected"
     return unit if unit == "%" else f" {unit}"
 
 
@@ -49,11 +49,11 @@ def _group_label(group: str, word: str) -> str:
 
 
 def _describe_group(row: pd.Series) -> str:
-    text = f"{_group_label(row['group'], 'Group')}: {number(row['rate'])}{_unit(row)}"
+    text = f"{_group_label(row['group'], 'Group')}: {format_number(row['rate'])}{_unit(row)}"
     if row["group"] == row["reference"] or pd.isna(row["ratio"]):
         return f"{text} ({_interval(row, 'rate')})."
     reference = _group_label(row["reference"], "group")
-    return f"{text}, or {number(row['ratio'])} times that of {reference} ({_interval(row, 'ratio')})."
+    return f"{text}, or {format_number(row['ratio'])} times that of {reference} ({_interval(row, 'ratio')})."
 
 
 def _describe_gradient(index: pd.Series, subject: str) -> str:
@@ -62,10 +62,10 @@ def _describe_gradient(index: pd.Series, subject: str) -> str:
     trend = "rises" if index["sii_lower"] > 0 else "falls" if index["sii_upper"] < 0 else "has no clear slope"
     text = f"On a straight line through the groups {order}, the {subject} {trend}. The slope index of inequality is "
     unit = _unit(index).replace("%", " percentage points")
-    text += f"{number(index['sii'])}{unit} ({_interval(index, 'sii')})"
+    text += f"{format_number(index['sii'])}{unit} ({_interval(index, 'sii')})"
     if pd.isna(index["rii"]):
         return f"{text}. "
-    return f"{text}, and the relative index {number(index['rii'])} ({_interval(index, 'rii')}). "
+    return f"{text}, and the relative index {format_number(index['rii'])} ({_interval(index, 'rii')}). "
 
 
 def group_findings(
@@ -80,7 +80,7 @@ def group_findings(
         gradients = indices[indices["by"] == by].dropna(subset="sii")
         verb = "differs" if differ else "does not clearly differ"
         text = "".join(_describe_gradient(index, subject) for _, index in gradients.iterrows())
-        claims = asserted(groups_differ=differ, gradient=(gradients["sii_lower"] * gradients["sii_upper"] > 0).any())
+        claims = claims_made(groups_differ=differ, gradient=(gradients["sii_lower"] * gradients["sii_upper"] > 0).any())
         text += f"This goes by {source}. {_NO_CAUSE}"
         if len(rows) > _MAX_QUOTED:
             ranked = rows.sort_values("rate", ascending=False)
@@ -100,7 +100,7 @@ def _describe_benchmark(areas: pd.DataFrame, column: str | None) -> str:
     first = areas.iloc[0]
     if column:
         return f"the {Quantity.of(areas).noun} of its own group of {column}"
-    rate = f"{number(first['benchmark_rate'])}{_unit(first)}"
+    rate = f"{format_number(first['benchmark_rate'])}{_unit(first)}"
     return f"the whole study's {rate}" if first["benchmark"] == "study" else rate
 
 
@@ -115,7 +115,7 @@ def benchmark_finding(outcome: str, areas: pd.DataFrame, column: str | None, sub
     above, below = ((sides == side).sum() for side in ("above", "below"))
     # Each comparison errs 1 time in 40 in each direction, so among many areas a few intervals mean nothing.
     beyond_chance = above > 0 and bdtrc(above - 1, sides.count(), 0.025) <= 0.05
-    all_areas = counted(sides.count(), "area")
+    all_areas = pluralise(sides.count(), "area")
     lead = f"The {subject} is above {benchmark} in {above:,} of {all_areas}."
     text = f"This goes by the 95% intervals of {source}, which put {below:,} below it."
     if not beyond_chance:
@@ -123,7 +123,7 @@ def benchmark_finding(outcome: str, areas: pd.DataFrame, column: str | None, sub
         text = f"The 95% intervals of {source} lie above it in {above:,} of {all_areas}, and below in {below:,}."
     if above or below:
         text += " Of the areas that do not differ from it, about 1 in 40 would fall on each side by chance."
-    return Finding(outcome, lead, text, claims=asserted(above_benchmark=beyond_chance))
+    return Finding(outcome, lead, text, claims=claims_made(above_benchmark=beyond_chance))
 
 
 def benchmark_layers(areas: pd.DataFrame, column: str | None) -> Layers:
@@ -131,16 +131,19 @@ def benchmark_layers(areas: pd.DataFrame, column: str | None) -> Layers:
     is_study = not column and areas["benchmark"].iloc[0] == "study"
     benchmark = "the whole study's" if is_study else _describe_benchmark(areas, column)
     help = f"Whether the area's 95% interval lies wholly above or below {benchmark}."
-    return {"benchmark": classes("Against the benchmark", help, _SIDES, _sides(areas))}
+    return {"benchmark": class_layer("Against the benchmark", help, _SIDES, _sides(areas))}
 
 
 def check_listing(checks: pd.DataFrame, names: Mapping[str, str]) -> Listing:
     """Return the table of posterior predictive checks. `names` gives each method's heading."""
     rows = [
         {"Outcome": row.outcome, "Model": names.get(row.method, row.method), "Check": row.check}
-        | {"Data": number(row.observed, 5 if row.check == "elpd_loo" else 3), "Its standard error": number(row.se)}
-        | {"Replicates": f"{number(row.lower)} to {number(row.upper)}" if pd.notna(row.lower) else ""}
-        | {"p": fixed(row.p_value, 3)}
+        | {
+            "Data": format_number(row.observed, 5 if row.check == "elpd_loo" else 3),
+            "Its standard error": format_number(row.se),
+        }
+        | {"Replicates": f"{format_number(row.lower)} to {format_number(row.upper)}" if pd.notna(row.lower) else ""}
+        | {"p": format_fixed(row.p_value, 3)}
         for row in checks.itertuples()
     ]
     note = "A small p means that the data have more of it than the model can produce. A higher elpd_loo is better."
@@ -151,6 +154,6 @@ def check_warnings(checks: pd.DataFrame, names: Mapping[str, str]) -> list[str]:
     """Return a warning for each posterior predictive check whose p-value is below 0.01."""
     return [
         f"{row.outcome}, {names.get(row.method, row.method)}: the check \u201c{row.check}\u201d fails "
-        f"(p = {fixed(row.p_value, 3)}), so the model does not describe these counts well. See the diagnostics."
+        f"(p = {format_fixed(row.p_value, 3)}), so the model does not describe these counts well. See the diagnostics."
         for row in checks[checks["p_value"] < _CHECK_LEVEL].itertuples()
     ]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ratemap.figures.quantity import RISK, Quantity, round_step
-from ratemap.report.words import number
+from ratemap.report.formatting import format_number
 
 # These are ColorBrewer's red and blue, which colour-blind readers can tell apart.
 _SEVEN_COLOURS = ("#2166ac", "#67a9cf", "#c4dcec", "#eeeacb", "#fbcdb3", "#ef8a62", "#b2182b")
@@ -94,7 +94,7 @@ def _labels(limits: Sequence[float]) -> list[str]:
 
 def value_layer(quantity: Quantity, values: pd.Series) -> Layer:
     """Return the layer of proportions or measurements, whose classes around the average span about 80% of them."""
-    help = f"The whole study has {quantity.above(1)}."
+    help = f"The whole study has {quantity.threshold_text(1)}."
     layer = Layer(quantity.label, "number", help, digits=quantity.digits, centre=quantity.average)
     layer = layer._replace(phrase=f"a {quantity.noun} of {quantity.with_unit('{}')}")
     if quantity.link == "log":
@@ -112,7 +112,7 @@ def value_layer(quantity: Quantity, values: pd.Series) -> Layer:
 def rate_layer(breaks: Sequence[float], overall: float, unit: str) -> Layer:
     """Return the layer of rates, whose limits are those of the relative risk times the `overall` rate, rounded."""
     limits = round_limits([limit * overall for limit in breaks])
-    help = f"The relative risk as a rate. The expected rate for the whole study is {number(overall)}."
+    help = f"The relative risk as a rate. The expected rate for the whole study is {format_number(overall)}."
     return Layer(f"Rate {unit}", "number", help, _SEVEN_COLOURS, _labels(limits), limits, centre=overall)
 
 
@@ -138,13 +138,13 @@ def exceedance_layer(threshold: float, quantity: Quantity = RISK) -> Layer:
     """Return the layer of the probability that an area exceeds `threshold` times the reference level."""
     breaks = (0.05, 0.2, 0.8, 0.95)
     noun = "relative risk" if quantity.is_risk else quantity.noun
-    title = f"Chance of a {noun.split()[-1]} above {quantity.above(threshold)}"
-    help = f"How sure the method is that the true {noun} is above {quantity.above(threshold)}."
+    title = f"Chance of a {noun.split()[-1]} above {quantity.threshold_text(threshold)}"
+    help = f"How sure the method is that the true {noun} is above {quantity.threshold_text(threshold)}."
     labels = class_labels([f"{limit:.0%}" for limit in breaks])
     return Layer(title, "percent", help, FIVE_COLOURS, labels, breaks)
 
 
-def classes(
+def class_layer(
     title: str, help: str, styles: Mapping[Any, tuple[str, str]], values: pd.Series, remark: str = ""
 ) -> tuple[Layer, pd.Series]:
     """Return a categorical layer, and the values as positions in it. `styles` has each value's label and colour."""

@@ -7,9 +7,9 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from ratemap.ingest.ledger import in_words
+from ratemap.ingest.table.ledger import ledger_as_text
+from ratemap.report.formatting import prose_list
 from ratemap.report.parts import Listing, StudyResults
-from ratemap.report.words import series
 
 _SENTENCE_END = re.compile(r"(?<=[^A-Z]\.) (?=[A-Z`\d\u2026])")
 
@@ -40,11 +40,11 @@ def ledger_table(study: StudyResults) -> Listing | None:
     """Return the table that accounts for every case or row of the input, or None if the study has no ledger."""
     if "ledger" not in study.tables:
         return None
-    rows = in_words(study.tables["ledger"]).to_dict("records")
+    rows = ledger_as_text(study.tables["ledger"]).to_dict("records")
     if study.options.measurements:
         return Listing("Where the rows went", "", rows)
     note = "Compare these totals with the source's. A range counts each hidden cell at its least and at its most."
-    return Listing("Where the cases went", "" if study.hidden_below else note, rows)
+    return Listing("Where the cases went", "" if study.suppress_below else note, rows)
 
 
 def input_notes(study: StudyResults) -> pd.DataFrame:
@@ -56,7 +56,7 @@ def input_notes(study: StudyResults) -> pd.DataFrame:
     notes = notes.assign(file=notes["file"].map(lambda file: PurePath(file).name))
     for file in study.run["inputs"] if len(notes) else ():
         notes["message"] = notes["message"].str.replace(file, PurePath(file).name, regex=False)
-    if study.hidden_below:
+    if study.suppress_below:
         # A message may quote a cell, or count the cases that were left out.
         notes = notes[notes["level"] != "note"]
         notes["message"] = notes["message"].map(partial(_without_numbers, names=_public_names(study)))
@@ -74,13 +74,13 @@ def standardisation_note(study: StudyResults) -> str:
     counts = study.options.counts
     if not counts or counts.gives_expected:
         return ""
-    return f"Standardised for {series(counts.strata)}." if counts.strata else "Not standardised for age."
+    return f"Standardised for {prose_list(counts.strata)}." if counts.strata else "Not standardised for age."
 
 
 def privacy_note(study: StudyResults) -> str:
     """Return a sentence on whether small counts are suppressed, or an empty string if that does not apply."""
     options = study.options
-    below = study.hidden_below
+    below = study.suppress_below
     if options.counts and below and below > 1:
         return f"For publishing: counts above 0 and below {below} were suppressed before any estimate was made."
     if options.measurements and options.measurements.size and below:

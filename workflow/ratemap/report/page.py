@@ -5,17 +5,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.families.registry import family_class
 from ratemap.figures.basemap import Basemap
 from ratemap.report.assets import TEMPLATES, embed_files, explorer_script
-from ratemap.report.explorer import Places, explorer_data, svg_map
-from ratemap.report.method_words import describe_expected, describe_measurements
+from ratemap.report.explorer import StudyMap, explorer_data, svg_map
+from ratemap.report.formatting import prose_list
+from ratemap.report.methods_text import describe_expected, describe_measurements
 from ratemap.report.notes import input_notes, ledger_table, privacy_note, standardisation_note, warning_lines
 from ratemap.report.parts import Finding, Listing, Section, StudyResults
 from ratemap.report.pictures import Picture, embed_figures, figure_thumbnail, map_thumbnail
 from ratemap.report.references import cited_in
-from ratemap.report.words import series
 
 # Figures past this many bytes are named and not shown.
 _FIGURE_BUDGET = 3_000_000
@@ -56,8 +56,8 @@ def _without_empty_columns(listing: Listing, outcomes: int) -> Listing:
 
 def _size(study: StudyResults, sections: Iterable[Section]) -> str:
     """Return what was analysed, such as '95 areas'."""
-    sizes = [counted(len(study.tables["geometry/areas"]), "area")] if study.options.areas else []
-    return series(sizes + [section.size for section in sections if section.size]) or "the points"
+    sizes = [pluralise(len(study.tables["geometry/areas"]), "area")] if study.options.areas else []
+    return prose_list(sizes + [section.size for section in sections if section.size]) or "the points"
 
 
 def _general_methods(study: StudyResults, sections: Sequence[Section]) -> Iterator[str]:
@@ -71,8 +71,10 @@ def _general_methods(study: StudyResults, sections: Sequence[Section]) -> Iterat
         touching = {"queen": "touched", "rook": "shared a border"}.get(rule.touching)
         near = rule.within_km and f"had centroids within {rule.within_km:g} km"
         yield f"Areas were neighbours if they {touching or near or 'were so listed in a supplied graph'}."
-    if counts and (study.hidden_below or 0) > 1:
-        yield f"To protect privacy, counts above 0 and below {study.hidden_below} were suppressed before the analysis."
+    if counts and (study.suppress_below or 0) > 1:
+        yield (
+            f"To protect privacy, counts above 0 and below {study.suppress_below} were suppressed before the analysis."
+        )
         if wording.masking_note:
             yield wording.masking_note
     if "expected" in used:
@@ -94,7 +96,7 @@ def _title(study: StudyResults) -> str:
     names = [outcome.casefold() for outcome in study.outcomes]
     stems = [match[0] if (match := re.search(r"[^\W\d_]{4}", name)) else name for name in names]
     if stems and not any(stem in title.casefold() for stem in stems):
-        outcomes = series((name.replace("_", " ") for name in study.outcomes), 2)
+        outcomes = prose_list((name.replace("_", " ") for name in study.outcomes), 2)
         title = f"{outcomes[0].upper()}{outcomes[1:]}: {title}"
     span = _time_span(study.periods)
     return f"{title}, {span}" if span and not re.search(r"(19|20)\d\d", title) else title
@@ -130,7 +132,7 @@ def _headlines(findings: Mapping[str, list[Finding]], outcomes: Iterable[str]) -
     return headlines
 
 
-def render_report(study: StudyResults, by_analysis: Mapping[str, Section], places: Places | None) -> Report:
+def render_report(study: StudyResults, by_analysis: Mapping[str, Section], places: StudyMap | None) -> Report:
     """Return the report of a study, from each analysis's section. `places` is None for a study without areas."""
     sections = list(by_analysis.values())
     notes = input_notes(study)
@@ -155,7 +157,7 @@ def render_report(study: StudyResults, by_analysis: Mapping[str, Section], place
     title = _title(study)
     html = TEMPLATES.get_template("report.html").render(
         run=study.run,
-        is_published=bool(study.hidden_below),
+        is_published=bool(study.suppress_below),
         title=title,
         size=_size(study, sections),
         privacy=f"{standardisation_note(study)} {privacy_note(study)}".strip(),

@@ -28,7 +28,7 @@ class StudyResults:
     """The content of run.json."""
     options: Any
     """The study's config."""
-    hidden_below: int | None = None
+    suppress_below: int | None = None
     """The count below which counts are suppressed, in the report for publishing, and otherwise None."""
     periods: Sequence[str] = ()
     """The labels of the counts' periods, in order."""
@@ -39,7 +39,7 @@ class StudyResults:
         return self.tables["ledger"]["outcome"].unique().tolist() if "ledger" in self.tables else []
 
 
-def asserted(**claims: object) -> list[str]:
+def claims_made(**claims: object) -> list[str]:
     """Return the kinds of claim whose condition holds. A finding that only describes the results makes none.
 
     Each kind has a simulation in tests/claims, and a row in docs/validation.md with its error rate.

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
-from ratemap.inference.discoveries import listed
-from ratemap.report.parts import Finding, asserted
-from ratemap.report.words import area_names, number, series
+from ratemap.inference.discoveries import benjamini_hochberg
+from ratemap.report.formatting import area_names, format_number, prose_list
+from ratemap.report.parts import Finding, claims_made
 from ratemap.smoothers.comparison import close_models, compare_models
 
-WHERE_HIGH = "where rates are high"
+HIGH_AREAS_QUESTION = "where rates are high"
 """The question that more than one analysis can answer, and that the report leaves to one of them."""
 _FDR = 0.05
 _MAX_NAMED = 5
@@ -28,7 +28,7 @@ def reliability_rule(rows: pd.DataFrame, quantity: Quantity) -> str:
     return quantity.wording.precise_raw if rows["p_exceed"].isna().all() else quantity.wording.precise
 
 
-def lead_method(estimates: pd.DataFrame, fits: pd.DataFrame, nonspatial: Collection[str]) -> str:
+def leading_method(estimates: pd.DataFrame, fits: pd.DataFrame, nonspatial: Collection[str]) -> str:
     """Return the label of the method that the findings quote.
 
     It is the first listed spatial model that is not clearly worse than the best. WAIC hardly distinguishes models with
@@ -45,31 +45,34 @@ def lead_method(estimates: pd.DataFrame, fits: pd.DataFrame, nonspatial: Collect
     return next(best, candidates["method"].iloc[0])
 
 
-def amount(value: float, quantity: Quantity) -> str:
+def format_estimate(value: float, quantity: Quantity) -> str:
     """Format an estimate with its unit, such as '1.29 times the expected rate' or '12.5%'."""
-    text = number(value, quantity.digits)
+    text = format_number(value, quantity.digits)
     return f"{text} times {quantity.wording.reference}" if quantity.is_risk else quantity.with_unit(text)
 
 
-def level_words(exceed: float, quantity: Quantity) -> str:
+def describe_threshold(exceed: float, quantity: Quantity) -> str:
     """Return the threshold that a high area exceeds, `exceed` times the reference level, as a phrase."""
     reference = quantity.wording.reference
     if quantity.is_risk:
         return reference if exceed == 1 else f"{exceed:g} times {reference}"
-    return f"{reference} {quantity.above(1)}" if exceed == 1 else quantity.above(exceed)
+    return f"{reference} {quantity.threshold_text(1)}" if exceed == 1 else quantity.threshold_text(exceed)
 
 
 def _describe_area(area: pd.Series, quantity: Quantity) -> str:
-    text = f"{area['label']}: {amount(area['risk'], quantity)}"
+    text = f"{area['label']}: {format_estimate(area['risk'], quantity)}"
     if pd.notna(area["upper"]):
-        text += f" (95% interval {number(area['lower'], quantity.digits)} to {number(area['upper'], quantity.digits)})"
+        text += (
+            f" (95% interval {format_number(area['lower'], quantity.digits)} to "
+            f"{format_number(area['upper'], quantity.digits)})"
+        )
     if area["status"] != "observed":
         text += f"; it has {_STATUS_PHRASES[area['status']]}" if quantity.is_count else "; this is a prediction"
     is_imprecise = quantity.wording.precise and not area.get("reliable", True)
     return text + ("; an imprecise estimate." if is_imprecise else ".")
 
 
-def quote_highest(areas: pd.DataFrame, quantity: Quantity, most: int = _MAX_NAMED) -> list[str]:
+def describe_highest(areas: pd.DataFrame, quantity: Quantity, most: int = _MAX_NAMED) -> list[str]:
     """Return a sentence for each of the areas with the highest `risk`.
 
     `areas` has each area's `label`, its `status`, and `risk`, `lower` and `upper` in the units that are shown.
@@ -82,23 +85,23 @@ def _high_areas(outcome: str, areas: pd.DataFrame, source: str, exceed: float, q
 
     A model's interval alone would name some areas on most maps, and the neighbours of a single high area.
     """
-    level = f"above {level_words(exceed, quantity)}"
+    level = f"above {describe_threshold(exceed, quantity)}"
     threshold = exceed * quantity.average
     if areas["upper"].isna().all() and areas["risk"].nunique() > 1:
         lead = f"The highest estimates of {source} come with no measure of how sure they are."
-        return Finding(outcome, lead, "", quote_highest(areas, quantity), claims=asserted())
+        return Finding(outcome, lead, "", describe_highest(areas, quantity), claims=claims_made())
     if areas["upper"].isna().all():
-        return Finding(outcome, f"No area stands out under {source}.", claims=asserted())
+        return Finding(outcome, f"No area stands out under {source}.", claims=claims_made())
     interval_above, interval_below = areas["lower"] > threshold, areas["upper"] < threshold
-    high = listed(areas["p_own_high"].to_numpy(float), _FDR) & interval_above
-    low = listed(areas["p_own_low"].to_numpy(float), _FDR) & interval_below & (exceed == 1)
-    claims = asserted(high_areas=high.any(), low_areas=low.any())
+    high = benjamini_hochberg(areas["p_own_high"].to_numpy(float), _FDR) & interval_above
+    low = benjamini_hochberg(areas["p_own_low"].to_numpy(float), _FDR) & interval_below & (exceed == 1)
+    claims = claims_made(high_areas=high.any(), low_areas=low.any())
     rule = (
         f"An area is named if its own data stand out among so many areas, and its 95% interval by {source} agrees. "
         f"On average, at most {_FDR:.0%} of such a list is wrong."
     )
     if low.any():
-        rule += f" The same rule puts {counted(low.sum(), 'area')} below it."
+        rule += f" The same rule puts {pluralise(low.sum(), 'area')} below it."
     rule += f" An area with little data could have a high {quantity.noun}, and not be named."
     above, below = interval_above.sum(), interval_below.sum()
     if above > high.sum() or (exceed == 1 and below > low.sum()):
@@ -106,9 +109,9 @@ def _high_areas(outcome: str, areas: pd.DataFrame, source: str, exceed: float, q
     if not high.any():
         return Finding(outcome, f"No single area stands out {level}.", rule, claims=claims)
     verb = "stands" if high.sum() == 1 else "stand"
-    lead = f"{high.sum():,} of {counted(areas['risk'].count(), 'area')} {verb} out {level}."
+    lead = f"{high.sum():,} of {pluralise(areas['risk'].count(), 'area')} {verb} out {level}."
     rule += " The highest are:" if high.sum() > _MAX_NAMED else ""
-    return Finding(outcome, lead, rule, quote_highest(areas[high], quantity), claims=claims)
+    return Finding(outcome, lead, rule, describe_highest(areas[high], quantity), claims=claims)
 
 
 def _reliability(outcome: str, areas: pd.DataFrame, quantity: Quantity) -> Finding:
@@ -119,10 +122,12 @@ def _reliability(outcome: str, areas: pd.DataFrame, quantity: Quantity) -> Findi
     if precise < len(estimated):
         text += " Quote the others only with their intervals." if areas["upper"].notna().any() else ""
     tally = {phrase: (areas["status"] == status).sum() for status, phrase in _STATUS_PHRASES.items()}
-    if clauses := [f"{counted(count, 'area has', 'areas have')} {phrase}" for phrase, count in tally.items() if count]:
-        text += f" {series(clauses)}."
+    if clauses := [
+        f"{pluralise(count, 'area has', 'areas have')} {phrase}" for phrase, count in tally.items() if count
+    ]:
+        text += f" {prose_list(clauses)}."
     lead = f"{precise:,} of {len(estimated):,} estimates are precise enough to quote alone."
-    return Finding(outcome, lead, text, claims=asserted(), question="how precise")
+    return Finding(outcome, lead, text, claims=claims_made(), question="how precise")
 
 
 def covariate_findings(
@@ -141,7 +146,9 @@ def covariate_findings(
         unit = 1.0 if is_plain else 10.0 ** np.floor(np.log10(0.5 / max(abs(row.lower), abs(row.upper))) + 0.5)
         unit = 1.0 if 0.1 <= unit <= 10 else unit
         ends = (row.median, row.lower, row.upper)
-        middle, lower, upper = (number(end) if is_plain else number(np.exp(unit * end), 4) for end in ends)
+        middle, lower, upper = (
+            format_number(end) if is_plain else format_number(np.exp(unit * end), 4) for end in ends
+        )
         change = {
             "plain": f"the value differs by {quantity.with_unit(middle).replace('%', ' points')}",
             "log": f"the {quantity.noun} is {middle} times as high",
@@ -156,20 +163,20 @@ def covariate_findings(
         is_clear = associated and not caveat
         lead = "No covariate's link is established."
         if is_clear:
-            lead = f"The {quantity.noun} goes with {series(associated)}."
+            lead = f"The {quantity.noun} goes with {prose_list(associated)}."
         text = caveat or "A link between areas shows no cause, and need not hold for people."
-        yield Finding(outcome, lead, text, points, claims=asserted(association=is_clear))
+        yield Finding(outcome, lead, text, points, claims=claims_made(association=is_clear))
 
 
 def _autocorrelation(outcome: str, moran: pd.Series, areas: int, quantity: Quantity) -> Finding:
     """Return a finding on one test of Moran's I, for a map of so many areas."""
     clear = moran["p_value"] <= 0.05
     alike = "are more alike than chance would make them" if clear else "are not clearly alike"
-    test = f"Moran's I is {number(moran['moran_i'], 2)} (p = {moran['p_value']:.3g})."
+    test = f"Moran's I is {format_number(moran['moran_i'], 2)} (p = {moran['p_value']:.3g})."
     if moran["areas"] < areas:
         test += f" It uses only the {moran['areas']:,} areas that have data, and a neighbour with data."
     lead = f"Neighbouring areas' {quantity.noun}s {alike}."
-    return Finding(outcome, lead, test, claims=asserted(neighbours_alike=clear))
+    return Finding(outcome, lead, test, claims=claims_made(neighbours_alike=clear))
 
 
 def _independence_caveat(fits: pd.DataFrame, key: str, nonspatial: Collection[str]) -> str:
@@ -199,17 +206,25 @@ def rate_findings(
     `tables` has the outcome's rows of `estimates`, `fit`, `parameters` and any `autocorrelation`. `headings` gives each
     method's heading, and `nonspatial` has the labels of the models that ignore neighbours.
     """
-    key = lead_method(tables["estimates"], tables["fit"], nonspatial)
+    key = leading_method(tables["estimates"], tables["fit"], nonspatial)
     quantity = Quantity.of(tables["estimates"])
-    areas = quantity.shown(tables["estimates"][tables["estimates"]["method"] == key]).assign(label=area_names)
+    areas = quantity.displayed(tables["estimates"][tables["estimates"]["method"] == key]).assign(label=area_names)
     source = f"the method \u201c{headings[key]}\u201d"
     if not areas["converged"].all():
         lead = "No method converged, so nothing can be said yet."
-        return [Finding(outcome, lead, "See the warnings.", claims=asserted(), question=WHERE_HIGH, answers=False)]
+        return [
+            Finding(
+                outcome, lead, "See the warnings.", claims=claims_made(), question=HIGH_AREAS_QUESTION, answers=False
+            )
+        ]
     if not areas["risk"].notna().any():
         lead = "Too few counts are shown for this method to compare the areas."
-        return [Finding(outcome, lead, "Add `eb` or `bym2`.", claims=asserted(), question=WHERE_HIGH, answers=False)]
-    findings = [_high_areas(outcome, areas, source, exceed, quantity)._replace(question=WHERE_HIGH)]
+        return [
+            Finding(
+                outcome, lead, "Add `eb` or `bym2`.", claims=claims_made(), question=HIGH_AREAS_QUESTION, answers=False
+            )
+        ]
+    findings = [_high_areas(outcome, areas, source, exceed, quantity)._replace(question=HIGH_AREAS_QUESTION)]
     if quantity.wording.precise:
         findings.append(_reliability(outcome, areas, quantity))
     if "autocorrelation" in tables:

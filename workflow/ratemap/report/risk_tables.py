@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ratemap.figures.quantity import RISK, Quantity, per_words
+from ratemap.figures.quantity import RISK, Quantity, rate_unit_text
 from ratemap.report import layers
+from ratemap.report.formatting import format_fixed, format_number
 from ratemap.report.layers import Layer, Layers
 from ratemap.report.parts import Listing, Section, View
 from ratemap.report.risk_findings import reliability_rule
-from ratemap.report.words import fixed, number
 from ratemap.smoothers.interface import Method
 
 _STATUS_LABELS = {"observed": "Shown", "suppressed": "Suppressed", "missing": "Missing", "unpopulated": "No population"}
@@ -24,7 +24,7 @@ def _measurement_layers(rows: pd.DataFrame) -> Layers:
     return columns
 
 
-def count_layers(rows: pd.DataFrame) -> Layers:
+def data_layers(rows: pd.DataFrame) -> Layers:
     """Return the layers of the observed data: counts with their expected values, or measurements with their errors."""
     if not Quantity.of(rows).is_count:
         return _measurement_layers(rows)
@@ -41,8 +41,8 @@ def count_layers(rows: pd.DataFrame) -> Layers:
 def estimate_layers(rows: pd.DataFrame, all_methods: pd.DataFrame) -> Layers:
     """Return the layers of one method's estimate and 95% interval, in classes that suit the rows of `all_methods`."""
     quantity = Quantity.of(all_methods)
-    displayed = quantity.shown(rows)
-    values = quantity.shown(all_methods)["risk"]
+    displayed = quantity.displayed(rows)
+    values = quantity.displayed(all_methods)["risk"]
     layer = layers.risk_layer(layers.risk_breaks(values)) if quantity.is_risk else layers.value_layer(quantity, values)
     ends = {
         end: (Layer(f"{end.capitalize()} 95%", digits=quantity.digits), displayed[end]) for end in ("lower", "upper")
@@ -56,16 +56,16 @@ def risk_layers(rows: pd.DataFrame, all_methods: pd.DataFrame, exceed: float) ->
     `rows` are its rows of a table of estimates, and `all_methods` those of every method for the same outcome.
     """
     quantity = Quantity.of(all_methods)
-    columns = count_layers(rows) | estimate_layers(rows, all_methods)
+    columns = data_layers(rows) | estimate_layers(rows, all_methods)
     if quantity.is_risk and (rows["rate"] > 0).any():
         overall = (rows["rate"] / rows["risk"]).median()
-        columns["rate"] = layers.rate_layer(columns["risk"][0].breaks, overall, per_words(rows)), rows["rate"]
+        columns["rate"] = layers.rate_layer(columns["risk"][0].breaks, overall, rate_unit_text(rows)), rows["rate"]
     if quantity.wording.denominator_label:
         columns["expected"] = Layer(quantity.wording.denominator_label, "count"), rows["population"]
     columns["p_exceed"] = layers.exceedance_layer(exceed, quantity), rows["p_exceed"]
     help = f"Whether the estimate is {reliability_rule(rows, quantity)}."
     styles = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
-    columns["reliable"] = layers.classes("Reliable", help, styles, rows["reliable"])
+    columns["reliable"] = layers.class_layer("Reliable", help, styles, rows["reliable"])
     return columns
 
 
@@ -99,8 +99,8 @@ def parameter_listings(
             "Outcome": row.outcome,
             "Method": headings[row.method],
             "Parameter": row.parameter,
-            "Mean": number(row.mean),
-            "95% interval": f"{number(row.lower)} to {number(row.upper)}" if pd.notna(row.lower) else "",
+            "Mean": format_number(row.mean),
+            "95% interval": f"{format_number(row.lower)} to {format_number(row.upper)}" if pd.notna(row.lower) else "",
         }
         for row in table.itertuples()
     ]
@@ -116,13 +116,13 @@ def fit_listing(fits: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
             "Outcome": row.outcome,
             "Method": headings[row.method],
             "Converged": "Yes" if row.converged else "NO",
-            "WAIC": fixed(row.waic, 1),
-            "DIC": fixed(row.dic, 1),
-            "Residual Moran's I": fixed(row.moran_i, 3),
-            "Its p": fixed(row.moran_p, 3),
-            "R-hat": fixed(row.rhat, 3),
-            "ESS": fixed(row.ess),
-            "Divergences": fixed(row.divergences),
+            "WAIC": format_fixed(row.waic, 1),
+            "DIC": format_fixed(row.dic, 1),
+            "Residual Moran's I": format_fixed(row.moran_i, 3),
+            "Its p": format_fixed(row.moran_p, 3),
+            "R-hat": format_fixed(row.rhat, 3),
+            "ESS": format_fixed(row.ess),
+            "Divergences": format_fixed(row.divergences),
         }
         for row in fits.sort_values("waic", key=pd.isna, kind="stable").itertuples()
     ]

@@ -5,37 +5,37 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ratemap.analyses.inputs import Inputs
-from ratemap.errors import counted, listing
+from ratemap.errors import listing, pluralise
 from ratemap.ingest.cells import Counts
-from ratemap.ingest.ledger import USED, in_words
 from ratemap.ingest.measurement_source import MeasurementsSource
 from ratemap.ingest.options import CountsSource
 from ratemap.ingest.scale import Scale
 from ratemap.ingest.table.columns import columns_in
+from ratemap.ingest.table.ledger import USED, ledger_as_text
 
 
 def _sizes(inputs: Inputs) -> Iterator[str]:
     """Yield a phrase, such as "95 areas", for each part of the inputs that could be read."""
     if inputs.areas:
-        yield counted(len(inputs.areas.frame), "area")
-    if inputs.measured and inputs.expected is not None:
-        for outcome, rows in inputs.measured.outcomes.items():
-            yield f"{counted(rows['value'].count(), 'value')} of {outcome}"
+        yield pluralise(len(inputs.areas.frame), "area")
+    if inputs.measurements and inputs.expected is not None:
+        for outcome, rows in inputs.measurements.outcomes.items():
+            yield f"{pluralise(rows['value'].count(), 'value')} of {outcome}"
     if inputs.geography:
-        yield f"{counted(len(inputs.geography.links), 'pair')} of neighbours"
+        yield f"{pluralise(len(inputs.geography.links), 'pair')} of neighbours"
     if inputs.counts:
         ledger = inputs.counts.ledger_table()
         for row in ledger[ledger["step"] == USED].itertuples():
-            text = f"{counted(row.cases_shown, 'case')} of {row.outcome}"
+            text = f"{pluralise(row.cases_shown, 'case')} of {row.outcome}"
             if row.hidden_cells:
-                suppressed = counted(row.hidden_cells, "suppressed cell")
+                suppressed = pluralise(row.hidden_cells, "suppressed cell")
                 text += f" shown and {suppressed} ({row.cases_low:,.10g} to {row.cases_high:,.10g} in all)"
             yield text
     if inputs.subjects is not None:
         events = int((inputs.subjects["right"] < float("inf")).sum())
-        yield f"{counted(len(inputs.subjects), 'subject')} with {counted(events, 'event')}"
+        yield f"{pluralise(len(inputs.subjects), 'subject')} with {pluralise(events, 'event')}"
     if inputs.points is not None:
-        yield counted(len(inputs.points), "point")
+        yield pluralise(len(inputs.points), "point")
 
 
 def _columns_used(source: CountsSource) -> str:
@@ -74,7 +74,7 @@ def _value_ranges(table: pd.DataFrame, source: MeasurementsSource) -> Iterator[s
 def _ledger_lines(ledger: pd.DataFrame) -> list[str]:
     """Return the ledger as lines of aligned text, with words to the left and numbers to the right."""
     columns = []
-    for heading, cells in in_words(ledger).items():
+    for heading, cells in ledger_as_text(ledger).items():
         align = str.ljust if heading in ("Outcome", "Ledger") else str.rjust
         width = max(len(heading), *map(len, cells))
         columns.append([align(cell, width) for cell in (heading, *cells)])
@@ -89,7 +89,7 @@ def describe_inputs(inputs: Inputs) -> str:
         lines.append(_columns_used(study.counts))
         lines += _ledger_lines(inputs.counts.ledger_table())
         lines += _overall_rates(inputs.counts, study.counts.per)
-    elif study.measurements and inputs.measured and inputs.expected is not None:
-        lines += _ledger_lines(pd.DataFrame(inputs.measured.ledger))
+    elif study.measurements and inputs.measurements and inputs.expected is not None:
+        lines += _ledger_lines(pd.DataFrame(inputs.measurements.ledger))
         lines += _value_ranges(inputs.expected, study.measurements)
     return "\n  ".join(lines)

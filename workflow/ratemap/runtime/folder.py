@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ratemap.errors import InputError, unwritable
-from ratemap.io.results import whole_file
+from ratemap.io.results import atomic_file
 
 _STATE = Path(".snakemake")
 # The open lock file stays here. The system releases the lock when this process ends, however it does.
@@ -83,7 +83,7 @@ def wrap_unquotable_python() -> None:
     wrapper = _STATE / "python"
     script = f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n'
     if not wrapper.exists() or wrapper.read_text(encoding="utf-8") != script:
-        with whole_file(wrapper) as partial:
+        with atomic_file(wrapper) as partial:
             partial.write_text(script, encoding="utf-8")
             partial.chmod(0o755)
     sys.executable = str(wrapper)

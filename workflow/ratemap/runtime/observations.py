@@ -6,11 +6,11 @@ import pandas as pd
 
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.expected import expected_counts
-from ratemap.ingest.ledger import USED
 from ratemap.ingest.measurement_source import MeasurementsSource
-from ratemap.ingest.measurement_table import standardised
+from ratemap.ingest.measurement_table import standardise_measurements
 from ratemap.ingest.measurements import read_measurements
-from ratemap.io.areas import read_areas
+from ratemap.ingest.table.ledger import USED
+from ratemap.io.inputs.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.privacy.masking import masked_counts, masked_ledger
@@ -36,7 +36,7 @@ def observed_measurements(
     areas = read_areas(AreasSource(**map_options), record)
     measured = read_measurements(source, areas, record)
     suppress_below = masking["suppress_below"] if masking else None
-    table = standardised(measured, source, areas.frame["id"].tolist(), record, suppress_below)
+    table = standardise_measurements(measured, source, areas.frame["id"].tolist(), record, suppress_below)
     ledger = pd.DataFrame(measured.ledger)
     if masking:
         reported = table.groupby("outcome", sort=False)["value"].count()

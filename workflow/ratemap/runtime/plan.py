@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from ratemap.config.model import Config, Study
 from ratemap.io.files import checksum
-from ratemap.io.sources import files_of
+from ratemap.io.sources import with_sidecar_files
 from ratemap.runtime.digests import code_digest
 from ratemap.runtime.paths import MASKED, RESULTS, WORK, study_name
 from ratemap.smoothers.interface import Method
@@ -64,7 +64,7 @@ def study_files(study: Study, *keys: str) -> list[str]:
     """Return the study's input files at or under some dotted keys, or all of them if no key is given."""
     values = {key: _option(study, key) for key in keys} or {"": study}
     paths = (path for key, value in values.items() for path in _paths(value, key.rpartition(".")[2]))
-    return list(dict.fromkeys(file for path in paths for file in files_of(path)))
+    return list(dict.fromkeys(file for path in paths for file in with_sidecar_files(path)))
 
 
 def _result_files(study: Study, individual_level: bool = False) -> list[str]:
@@ -75,7 +75,7 @@ def _result_files(study: Study, individual_level: bool = False) -> list[str]:
     if study.by_area:
         files.append("ledger.csv")
     for name, analysis in study.analyses.items():
-        excluded = () if individual_level else analysis.OF_INDIVIDUALS
+        excluded = () if individual_level else analysis.INDIVIDUAL_LEVEL_FILES
         files += [f"{name}/{file}" for file in analysis.result_files(study) if file not in excluded]
     return files
 

@@ -8,12 +8,12 @@ from ratemap.geometry.triples import Triples
 from ratemap.runtime.paths import study_name
 from ratemap.runtime.stored import load_geography, load_moments, load_optional
 from ratemap.smoothers.interface import Setting
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 
 def fitting_seed(seed: int, study: str) -> int:
     """Return the seed of a study's fits, from the config's seed and the study's name."""
-    return int(stream(seed, study, "fits").integers(2**63))
+    return int(random_stream(seed, study, "fits").integers(2**63))
 
 
 def load_setting(snakemake: Any) -> Setting:

@@ -12,7 +12,7 @@ import pandas as pd
 from ratemap.geometry.geography import Geography
 from ratemap.geometry.moments import Moments
 from ratemap.ingest.cells import stored_list
-from ratemap.io.areas import Areas, read_areas
+from ratemap.io.inputs.areas import Areas, read_areas
 from ratemap.io.record import Record
 from ratemap.io.results import read_csv, write_csv, write_parquet
 from ratemap.io.sources import AreasSource
@@ -21,7 +21,7 @@ from ratemap.io.sources import AreasSource
 def read_study_areas(snakemake: Any, record: Record) -> Areas:
     """Read the user's areas by the job's param `areas`, and keep those that its optional input `counts` covers."""
     areas = read_areas(AreasSource(**snakemake.params.areas), record)
-    return areas.only(stored_list(snakemake.input.counts[0], "ids")) if snakemake.input.counts else areas
+    return areas.subset(stored_list(snakemake.input.counts[0], "ids")) if snakemake.input.counts else areas
 
 
 def load_geography(path: str) -> Geography:

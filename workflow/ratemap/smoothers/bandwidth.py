@@ -7,7 +7,7 @@ from ratemap._jit import jit_fastmath
 from ratemap.arrays import Floats
 from ratemap.geometry.moments import Moments
 from ratemap.geometry.neighbours import spacing_km
-from ratemap.geometry.weights import blocks, log_weights, rescaled
+from ratemap.geometry.weights import log_weights, place_blocks, relative_weights
 
 # On a larger map, this many areas are left out in turn.
 _MAX_LEFT_OUT = 2000
@@ -38,7 +38,9 @@ def candidate_bandwidths(moments: Moments) -> Floats:
     return smallest * np.sqrt(2) ** np.arange(int(2 * np.log2(largest / smallest)) + 2)
 
 
-def left_out_deviance(moments: Moments, kind: str, cases: Floats, expected: Floats, bandwidths_km: Floats) -> Floats:
+def leave_one_out_deviance(
+    moments: Moments, kind: str, cases: Floats, expected: Floats, bandwidths_km: Floats
+) -> Floats:
     """Return the Poisson deviance of the counts, each predicted at its area's centroid from the other areas.
 
     `cases` is maps x areas, and the result is maps x bandwidths. `kind` is the kind of weights, as in `log_weights`.
@@ -49,26 +51,28 @@ def left_out_deviance(moments: Moments, kind: str, cases: Floats, expected: Floa
     values = np.vstack([np.where(expected > 0, cases, 0), expected])
     prior_expected = _PRIOR_CASES * expected.sum() / np.maximum(values[:-1].sum(axis=1, keepdims=True), 1e-9)
     deviance = np.zeros((len(cases), len(bandwidths_km)))
-    for block in blocks(len(left_out), len(moments)):
+    for block in place_blocks(len(left_out), len(moments)):
         areas = left_out[block]
         skip = (expected == 0) | (np.arange(len(moments)) == areas[:, None])
         counts = values[:-1, areas]
         for number, bandwidth in enumerate(bandwidths_km):
-            sums = weighted_sums(rescaled(log_weights(moments, kind, moments.mean[areas], bandwidth, skip)), values)
+            sums = weighted_sums(
+                relative_weights(log_weights(moments, kind, moments.mean[areas], bandwidth, skip)), values
+            )
             mean = expected[areas] * (sums[:-1] + _PRIOR_CASES) / (sums[-1] + prior_expected)
             terms = np.ascontiguousarray(xlogy(counts, counts / mean) - counts + mean)
             deviance[:, number] += 2 * terms.sum(axis=1)
     return deviance
 
 
-def left_out_sums(moments: Moments, kind: str, values: Floats, bandwidth_km: float) -> Floats:
+def leave_one_out_sums(moments: Moments, kind: str, values: Floats, bandwidth_km: float) -> Floats:
     """Return the weighted sums of the other areas' values at each area's centroid, as rows x areas like `values`.
 
     An area takes no part if its value in the last row is 0.
     """
     sums = np.empty(values.shape)
-    for block in blocks(len(moments), len(moments)):
+    for block in place_blocks(len(moments), len(moments)):
         skip = (values[-1] == 0) | (np.arange(len(moments)) == np.arange(len(moments))[block, None])
-        weights = rescaled(log_weights(moments, kind, moments.mean[block], bandwidth_km, skip))
+        weights = relative_weights(log_weights(moments, kind, moments.mean[block], bandwidth_km, skip))
         sums[:, block] = weighted_sums(weights, values)
     return sums

@@ -16,7 +16,7 @@ import numpy as np
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, listing, suggestion
 from ratemap.smoothers.interface import Design, Method, Smoother
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 ARGUMENTS = ("cases", "expected", "values", "size", "neighbours", "xy_km", "ids", "random")
 
@@ -111,7 +111,7 @@ class Custom(Smoother[CustomOptions]):
         # These are copies, so that a function that works in place cannot spoil the next map.
         arguments = {name: given[name].copy() for name in self._wanted if name != "random"}
         if "random" in self._wanted:
-            arguments["random"] = stream(design.seed, hashlib.sha256(np.nan_to_num(data).tobytes()).hexdigest())
+            arguments["random"] = random_stream(design.seed, hashlib.sha256(np.nan_to_num(data).tobytes()).hexdigest())
         try:
             return np.asarray(self._function(**arguments, **deepcopy(self.options.options)), float)
         except (Exception, SystemExit) as error:

@@ -69,7 +69,7 @@ class EmpiricalBayes(Probabilistic[Method]):
         start = prior.variance or min(moment, 0.0)
 
         def probabilities(others: Observed, thresholds: Floats) -> Floats:
-            new_cases = others.given_means(prior.mean * self.design.size)
+            new_cases = others.imputed_counts(prior.mean * self.design.size)
             mean = np.maximum(prior.mean + (new_cases - cases) / total, 1e-9)
             squares = (new_cases**2 - cases**2) / expected / total
             variance = start + squares - (mean - prior.mean) * (mean + prior.mean + 1 / typical)

@@ -13,7 +13,7 @@ from scipy.special import betainc, betaincinv, betaln
 from ratemap.arrays import Floats, Ints, sums_by
 from ratemap.families.binomial import PossibleTotals, denominators, possible_totals
 from ratemap.inference.parameter import Parameter
-from ratemap.ingest.censoring import MOST_SHARE
+from ratemap.ingest.censoring import MAX_PROPORTION
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.eb import NO_VARIATION, EmpiricalBayes
 from ratemap.smoothers.interface import Design, Fit, Method, Probabilistic
@@ -75,12 +75,12 @@ class BetaBayes(Probabilistic[Method]):
 
     def __init__(self, options: Method, design: Design) -> None:
         super().__init__(options, design)
-        blank = design.family.likelihood(design.family.observed(np.zeros(len(design.size))))
+        blank = design.family.likelihood(design.family.fully_observed(np.zeros(len(design.size))))
         self._trials = denominators(blank)
         self._expected_proportions = blank.expected / self._trials
 
     def _prior_proportions(self, prior: BetaPrior) -> Floats:
-        return np.clip(prior.mean * self._expected_proportions, 1e-12, MOST_SHARE)
+        return np.clip(prior.mean * self._expected_proportions, 1e-12, MAX_PROPORTION)
 
     def _posterior(self, prior: BetaPrior, totals: PossibleTotals, observed: Observed) -> BetaMixture:
         area, cases, log_weights = totals

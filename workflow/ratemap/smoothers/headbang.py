@@ -71,7 +71,7 @@ class Headbang(Smoother[HeadbangOptions]):
 
         # A point's dependants are the movable points to revisit when it changes. A point already between its
         # screens stays there; under the median rule it may have gone only half way, so it depends on itself.
-        uses = triples.uses()
+        uses = triples.centre_end_pairs()
         if options.rule == "median":
             uses = np.concatenate([uses, np.repeat(np.arange(areas), 2).reshape(-1, 2)])
         uses = uses[self._movable[uses[:, 0]]]
@@ -97,7 +97,7 @@ class Headbang(Smoother[HeadbangOptions]):
     def traits(self) -> pd.DataFrame:
         """Return each area's kind and number of triples, and its fraction of the weight of the areas in them."""
         areas = len(self.weights)
-        centre, used = self.triples.uses().T
+        centre, used = self.triples.centre_end_pairs().T
         around = np.bincount(centre, self.weights[used], areas)
         return pd.DataFrame(
             {

@@ -20,8 +20,8 @@ from ratemap.geometry.triples import TripleRule, Triples
 from ratemap.inference.parameter import Parameter
 from ratemap.ingest.observed import AreaCells, Observed, observed_in
 from ratemap.ingest.scale import Scale
-from ratemap.options import Labelled
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.options import LabelledMethod
+from ratemap.privacy.suppression_rule import SuppressionRule
 
 # Some maps take longer than others, so threads take small batches as they become free.
 _BATCHES_PER_THREAD = 4
@@ -46,12 +46,12 @@ class Design:
     """The model of measurements. None means that the data are counts."""
     triples: Triples | None = None
     """The method's triples on the whole geography, if they have been found already."""
-    shown: Bools | None = None
+    included: Bools | None = None
     """Which areas have a value, if not all that have a size do."""
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     seed: int = 0
     """The seed of a method that draws random numbers."""
-    hiding: Hiding | None = None
+    suppression: SuppressionRule | None = None
     """The rule by which simulated counts are suppressed, as the study's own are."""
     moments: Moments | None = None
     """The moments of the areas' outlines, for a method that asks for them."""
@@ -70,7 +70,7 @@ class Design:
     @property
     def has_value(self) -> Bools:
         """Which areas have a value to be smoothed."""
-        return self.size > 0 if self.shown is None else self.shown
+        return self.size > 0 if self.included is None else self.included
 
     @property
     def known_model(self) -> GaussianModel:
@@ -86,7 +86,7 @@ class Design:
     def observe(self, counts: Floats, seed: int = 0) -> Observed:
         """Return what would be observed of one simulated map, if it were missing and suppressed as the study's is."""
         counts = np.where(self.has_value, counts, np.nan)
-        return self.hiding.hide(counts, seed) if self.hiding else self.family.observed(counts)
+        return self.suppression.suppress(counts, seed) if self.suppression else self.family.fully_observed(counts)
 
 
 class Setting(NamedTuple):
@@ -106,7 +106,7 @@ def design_for(counts: pd.DataFrame, setting: Setting) -> Design:
     """
     observed = observed_in(counts)
     size = counts["expected"].fillna(0).to_numpy()
-    design = Design(size=size, shown=observed.has_ratio, cells=observed.cells, **setting._asdict())
+    design = Design(size=size, included=observed.has_ratio, cells=observed.cells, **setting._asdict())
     if Scale.is_in(counts):
         return replace(design, gaussian=GaussianModel(np.nan, 1.0, np.nan), scale=Scale.of(counts))
     return design
@@ -141,7 +141,7 @@ class Fit:
     """Further columns of fit.csv."""
 
 
-class Method(Labelled):
+class Method(LabelledMethod):
     """An entry of `methods`. A smoother with options of its own extends this."""
 
     @property
@@ -180,7 +180,7 @@ class Smoother(ABC, Generic[M]):
 
     Options: ClassVar[type[Method]] = Method
     title: ClassVar[str]
-    data: ClassVar[Collection[str]] = FAMILIES
+    families: ClassVar[Collection[str]] = FAMILIES
     """The names of the families that it can smooth."""
     variants: ClassVar[Mapping[str, str]] = {}
     """For a family that another class smooths in its place, that class as `module:Class` in this package."""
@@ -189,7 +189,7 @@ class Smoother(ABC, Generic[M]):
     needs_locations: ClassVar[bool] = False
     threaded: ClassVar[bool] = False
     """Whether `_smooth` releases the interpreter's lock for long enough to gain from threads."""
-    censors: ClassVar[bool] = False
+    takes_ranges: ClassVar[bool] = False
     """Whether `_smooth` takes its counts through `Design.observe`, and so uses suppressed ones as ranges.
 
     Any other method gets the maximum likelihood estimate of a partly suppressed count, as `raw` does."""
@@ -210,7 +210,7 @@ class Smoother(ABC, Generic[M]):
         """Return why the method cannot run on this number of areas, or None if it can."""
         return None
 
-    def traits(self) -> pd.DataFrame:
+    def area_traits(self) -> pd.DataFrame:
         """Return a row for each area on how the method treats it before seeing data, which may explain artefacts."""
         return pd.DataFrame(index=pd.RangeIndex(len(self.design.size)))
 
@@ -220,7 +220,7 @@ class Smoother(ABC, Generic[M]):
         if data.ndim != 2 or data.shape[1] != len(self.design.size):
             raise ValueError(f"expected replicates x {len(self.design.size)} areas, not {data.shape}")
         estimates = np.empty_like(data)
-        if self.design.hiding and not self.censors:
+        if self.design.suppression and not self.takes_ranges:
             self._smooth_without_suppressed(data, estimates)
         elif threads == 1 or not self.threaded:
             self._smooth(data, estimates)
@@ -234,7 +234,7 @@ class Smoother(ABC, Generic[M]):
         """Prepare the method afresh for each map, since each has other areas suppressed."""
         for counts, risks in zip(data, out, strict=True):
             usable = self.design.family.max_likelihood_counts(self.design.observe(counts))[0]
-            design = replace(self.design, shown=~np.isnan(usable), hiding=None)
+            design = replace(self.design, included=~np.isnan(usable), suppression=None)
             refused = self.objection(self.options, int(design.has_value.sum()))
             risks[:] = np.nan if refused else type(self)(self.options, design).smooth(usable[None])[0]
 

@@ -7,7 +7,7 @@ import numpy as np
 from ratemap._jit import jit, jit_calling
 from ratemap.arrays import Floats
 from ratemap.geometry.neighbours import spacing_km
-from ratemap.geometry.strips import STRIPS_IN_REACH, Strips, run_near
+from ratemap.geometry.strips import STRIPS_PER_RADIUS, Strips, run_near
 from ratemap.ingest.observed import Observed
 from ratemap.progress import map_in_threads
 from ratemap.smoothers.interface import Design, Fit, Smoother
@@ -48,7 +48,7 @@ def _medians(strips: Strips, values: Floats, power: float, unit_km: float, start
     nearby, weights = np.empty(len(values) + 1), np.empty(len(values) + 1)
     for point in range(start, end):
         count, total = 0, 0.0
-        for strip in range(strips.strip[point] - STRIPS_IN_REACH, strips.strip[point] + STRIPS_IN_REACH + 1):
+        for strip in range(strips.strip[point] - STRIPS_PER_RADIUS, strips.strip[point] + STRIPS_PER_RADIUS + 1):
             low, high = run_near(strips, point, strip)
             for other in range(low, high):
                 distance = math.sqrt(

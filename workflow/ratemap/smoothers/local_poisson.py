@@ -4,10 +4,10 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.geometry.moments import Moments
-from ratemap.geometry.weights import blocks, log_weights, rescaled
+from ratemap.geometry.weights import log_weights, place_blocks, relative_weights
 from ratemap.inference.parameter import Parameter
 from ratemap.ingest.observed import Observed
-from ratemap.smoothers.bandwidth import candidate_bandwidths, left_out_deviance, weighted_sums
+from ratemap.smoothers.bandwidth import candidate_bandwidths, leave_one_out_deviance, weighted_sums
 from ratemap.smoothers.interface import Design, Fit, Smoother
 from ratemap.smoothers.local_options import LocalPoissonOptions
 from ratemap.smoothers.poisson_gamma import fit_prior
@@ -33,14 +33,14 @@ class LocalPoisson(Smoother[LocalPoissonOptions]):
         cases, expected = np.where(used, imputed, 0), np.where(used, size, 0)
         if self.options.bandwidth_km == "auto":
             candidates = candidate_bandwidths(moments)
-            chosen = candidates[left_out_deviance(moments, kind, cases, expected, candidates).argmin(axis=1)]
+            chosen = candidates[leave_one_out_deviance(moments, kind, cases, expected, candidates).argmin(axis=1)]
         else:
             chosen = np.full(len(maps), self.options.bandwidth_km)
         risks = np.empty(cases.shape)
         for bandwidth in np.unique(chosen):
             values = np.vstack([cases[chosen == bandwidth], expected])
-            for block in blocks(len(moments), len(moments)):
-                weights = rescaled(log_weights(moments, kind, moments.mean[block], bandwidth, ~used))
+            for block in place_blocks(len(moments), len(moments)):
+                weights = relative_weights(log_weights(moments, kind, moments.mean[block], bandwidth, ~used))
                 sums = weighted_sums(weights, values)
                 risks[chosen == bandwidth, block] = sums[:-1] / sums[-1]
         return risks, chosen

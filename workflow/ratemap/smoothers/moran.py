@@ -14,7 +14,7 @@ from scipy import sparse
 from ratemap.arrays import Bools, Floats
 from ratemap.families.base import Family
 from ratemap.ingest.observed import Observed
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.privacy.suppression_rule import SuppressionRule
 from ratemap.smoothers.poisson_gamma import fit_prior
 
 PERMUTATIONS = 999
@@ -72,16 +72,16 @@ def _simulation_test(
 
     An area's score is its imputed count less the mean of that in the simulations, over its sd.
     """
-    rule = Hiding.of(observed, np.nan_to_num(means))
+    rule = SuppressionRule.of(observed, np.nan_to_num(means))
     assert rule is not None
     used = observed.informative & (means > 0)
     kept = _linked(used, adjacency)
     means, sd = np.where(used, means, 1.0), np.where(used, sd, 1.0)
     maps = int(np.clip(_MAX_CELLS_SIMULATED / len(rule.cells.area), _FEWEST_MAPS, PERMUTATIONS))
-    simulated = np.array([rule.hide(draw()).given_means(means) for _ in range(maps)])
+    simulated = np.array([rule.suppress(draw()).imputed_counts(means) for _ in range(maps)])
     centre = simulated.mean(axis=0)
     null_scores = (simulated - centre) / sd
-    scores = (observed.given_means(means) - centre) / sd
+    scores = (observed.imputed_counts(means) - centre) / sd
     areas = np.flatnonzero(kept)
     return _test(scores, kept, adjacency, lambda: null_scores[random.integers(maps, size=len(areas)), areas])
 
@@ -125,7 +125,7 @@ def _moran_of_ratios(
     if not (high > low).any():
         return _permutation_test(_standardised_ratios(low, expected), adjacency, random)
     cells = observed.all_cells
-    observed = Observed(low, high, cells.only(kept[cells.area]))
+    observed = Observed(low, high, cells.subset(kept[cells.area]))
     prior = fit_prior(observed, expected).prior
     return _poisson_gamma_test(observed, prior.mean * expected, prior.variance / prior.mean**2, adjacency, random)
 
@@ -146,8 +146,8 @@ def _moran_of_residuals(
     observed: Observed, family: Family, fitted: Floats | None, adjacency: sparse.csr_array, random: np.random.Generator
 ) -> Moran:
     """Test any family's standardised working residuals, about the `fitted` risks or else about the overall risk."""
-    risks = np.full(len(observed.low), family.level(observed)) if fitted is None else fitted
-    deviations, information = family.deviations(observed, risks)
+    risks = np.full(len(observed.low), family.overall_risk(observed)) if fitted is None else fitted
+    deviations, information = family.working_residuals(observed, risks)
     information = np.where(np.isnan(deviations), np.nan, information)
     between = 0.0
     if fitted is None:
@@ -158,7 +158,7 @@ def _moran_of_residuals(
     effects = family.effects(risks)
 
     def draw() -> Floats:
-        return family.draw(family.risks(random.normal(effects, np.sqrt(between))), random)
+        return family.simulate(family.risks(random.normal(effects, np.sqrt(between))), random)
 
     return _simulation_test(observed, risks * family.size, sd * information, draw, adjacency, random)
 

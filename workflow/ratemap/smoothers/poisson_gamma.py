@@ -90,21 +90,21 @@ def fit_prior(observed: Observed, expected: Floats) -> FittedPrior:
     return _impute(prior, observed, likelihood)
 
 
-class FilledIn(NamedTuple):
+class ImputedCounts(NamedTuple):
     """Each area's imputed count, for a method that cannot take ranges. Both errors are 0 for a reported count."""
 
     cases: Floats
     """The mean of the count, given its cells and the fitted prior."""
-    doubt: Floats
+    variance: Floats
     """Its variance."""
-    shared: Floats
+    shared_error: Floats
     """How far that mean moves for one standard error in the prior. All areas move together."""
 
 
-def fill_in(observed: Observed, expected: Floats) -> FilledIn:
+def impute_counts(observed: Observed, expected: Floats) -> ImputedCounts:
     """Impute each suppressed Poisson count by its posterior mean under an empirical Bayes gamma prior."""
     if not observed.suppressed.any():
-        return FilledIn(observed.low, np.zeros(len(expected)), np.zeros(len(expected)))
+        return ImputedCounts(observed.low, np.zeros(len(expected)), np.zeros(len(expected)))
     prior, cases, variance = fit_prior(observed, expected)
     used = observed.informative
     means = prior.mean * expected[used]
@@ -117,7 +117,7 @@ def fill_in(observed: Observed, expected: Floats) -> FilledIn:
     wider = GammaPrior(prior.mean, prior.variance + se_of_squared_cv * prior.mean**2)
     likelihood = count_family(expected, None).likelihood(observed)
     moves = [np.nan_to_num(_impute(other, observed, likelihood).cases - cases) for other in (higher, wider)]
-    return FilledIn(cases, variance, np.hypot(*moves))
+    return ImputedCounts(cases, variance, np.hypot(*moves))
 
 
 def posterior_mean(prior: GammaPrior, cases: Floats, expected: Floats) -> Floats:

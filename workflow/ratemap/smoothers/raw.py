@@ -17,5 +17,5 @@ class Raw(Smoother[Method]):
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
         """Return the unsmoothed risks with their exact or likelihood-ratio 95% confidence limits."""
-        risk, lower, upper = np.where(self.design.has_value, self.design.family.raw(observed), np.nan)
+        risk, lower, upper = np.where(self.design.has_value, self.design.family.unsmoothed(observed), np.nan)
         return Fit(risk, lower, upper)

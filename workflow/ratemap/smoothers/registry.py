@@ -23,13 +23,13 @@ SMOOTHERS = {
     "headbang": "headbang:Headbang",
     "local_poisson": "local_poisson:LocalPoisson",
     "local_median": "local_median:LocalMedian",
-    "iid": "car.family:Iid",
-    "car": "car.family:Car",
-    "icar": "car.family:Icar",
-    "bym": "car.family:Bym",
-    "dean": "car.family:Dean",
-    "bym2": "car.family:Bym2",
-    "leroux": "car.family:Leroux",
+    "iid": "car.models:Iid",
+    "car": "car.models:Car",
+    "icar": "car.models:Icar",
+    "bym": "car.models:Bym",
+    "dean": "car.models:Dean",
+    "bym2": "car.models:Bym2",
+    "leroux": "car.models:Leroux",
 }
 
 
@@ -72,16 +72,16 @@ def method_headings(methods: Sequence[Method]) -> dict[str, str]:
     return distinct_headings({method.key: smoother_class(method.method).describe(method) for method in methods})
 
 
-def require_data(methods: Sequence[Method], family: str) -> None:
+def require_family(methods: Sequence[Method], family: str) -> None:
     """Raise a ValueError if any of the methods cannot smooth data of the named family."""
     for method in methods:
-        if family not in smoother_class(method.method).data:
-            able = [name for name in SMOOTHERS if family in smoother_class(name).data]
+        if family not in smoother_class(method.method).families:
+            able = [name for name in SMOOTHERS if family in smoother_class(name).families]
             kind = family_class(family).wording.plural
             raise ValueError(f"{method.method} does not take {kind}. Those that do: {', '.join(able)}")
 
 
-def prepare(entry: Any, design: Design) -> Smoother[Any]:
+def prepare_smoother(entry: Any, design: Design) -> Smoother[Any]:
     """Return the smoother of a `methods` entry, ready for maps of this design."""
     options = parse_method(entry)
     smoother = smoother_class(options.method)

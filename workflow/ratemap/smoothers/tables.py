@@ -11,7 +11,7 @@ from ratemap.inference.parameter import Parameter
 from ratemap.ingest.observed import Observed, observed_in
 from ratemap.smoothers.interface import Design, Fit
 from ratemap.smoothers.moran import moran_of_data
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 _FIT_COLUMNS = {
     **dict.fromkeys(["waic", "dic", "p_waic", "p_dic", "moran_i", "moran_p"], "float64"),
@@ -47,14 +47,16 @@ def _estimates(counts: pd.DataFrame, design: Design, fit: Fit, units: Units, exc
     blank = np.full(len(counts), np.nan)
     optional = (fit.lower, fit.upper, fit.p_exceed, fit.sd)
     lower, upper, p_exceed, sd = (blank if values is None else values for values in optional)
-    deviations, information = family.deviations(observed, fit.risk) if fit.criteria else (blank, blank)
-    p_high, p_low = np.where(observed.informative, family.tails(observed, family.bound(exceed)), np.nan)
+    deviations, information = family.working_residuals(observed, fit.risk) if fit.criteria else (blank, blank)
+    p_high, p_low = np.where(
+        observed.informative, family.tail_probabilities(observed, family.threshold_risk(exceed)), np.nan
+    )
     rates = units.rates(fit.risk)
     return pd.DataFrame(
         {
             "id": design.geography.ids,
             "name": design.geography.names,
-            **units.inputs(),
+            **units.count_columns(),
             "risk": units.ratios(fit.risk),
             "lower": units.ratios(lower),
             "upper": units.ratios(upper),
@@ -95,7 +97,7 @@ def _labelled(table: pd.DataFrame, position: int, outcome: str, label: str) -> p
 def _fit_row(fit: Fit, counts: pd.DataFrame, design: Design) -> pd.DataFrame:
     row: dict[str, Any] = {"converged": fit.converged, "warning": fit.warning, **fit.diagnostics}
     if fit.criteria:
-        random = stream(design.seed, "residuals")
+        random = random_stream(design.seed, "residuals")
         moran = moran_of_data(observed_in(counts), design.family, design.geography.adjacency, random, fit.risk)
         row |= fit.criteria._asdict() | {"waic": np.nansum(fit.criteria.waic)}
         row |= {"moran_i": moran.moran_i, "moran_p": moran.p_value}

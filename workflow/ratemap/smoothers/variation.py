@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ratemap.geometry.neighbours import spacing_km
 from ratemap.ingest.observed import Observed, observed_in
 from ratemap.smoothers.interface import Design, Fit, GaussianModel, Method, Setting, design_for
-from ratemap.smoothers.registry import prepare, smoother_class
+from ratemap.smoothers.registry import prepare_smoother, smoother_class
 
 _MAX_PAIRS = 4_000_000
 _DISTANCE_BINS = 400
@@ -36,7 +36,7 @@ def estimate_variation(
     """
     converged = True
     if tau is None:
-        fit = prepare({"method": "iid", "covariates": []}, design).fit(observed, design.family.usual)
+        fit = prepare_smoother({"method": "iid", "covariates": []}, design).fit(observed, design.family.null_risk)
         tau = next(float(row.median) for row in fit.parameters if row.parameter == "sigma")
         converged = fit.converged
     return Variation(tau, range_km or estimate_range_km(design, observed, tau), converged)
@@ -56,7 +56,9 @@ def estimate_range_km(design: Design, observed: Observed, tau: float) -> float:
     if len(distinct) < 2:
         return 1.0
     family = design.family
-    deviations, information = (values[used] for values in family.deviations(observed, family.level(observed)))
+    deviations, information = (
+        values[used] for values in family.working_residuals(observed, family.overall_risk(observed))
+    )
     # A count's working residual follows its risk, which is lognormal.
     signal = np.expm1(tau**2) if family.is_count else tau**2
     variance = signal + 1 / np.maximum(information, 1e-300)
@@ -90,7 +92,7 @@ def fit_observed(
     if smoother_class(method.method).needs_variation:
         tau, range_km, converged = estimate_variation(design, observed)
         design = replace(design, gaussian=GaussianModel(tau, 1.0, range_km))
-    fit = prepare(method, design).fit(observed, float(design.family.bound(exceed)), threads)
+    fit = prepare_smoother(method, design).fit(observed, float(design.family.threshold_risk(exceed)), threads)
     if not converged:
         fit = replace(fit, converged=False, warning="NOT CONVERGED: the fit that estimates how much areas differ.")
     return design, fit

@@ -13,9 +13,9 @@ from ratemap.geometry.geography import Geography
 from ratemap.inference.laplace.blocks.memory import fit_operations, machine_gb, needed_gb, sampling_gb
 from ratemap.inference.model.group_effects import group_design
 from ratemap.inference.options import Sampling
-from ratemap.ingest.bands import shared_bands
+from ratemap.ingest.bands import common_age_bands
 from ratemap.ingest.standards import read_standard
-from ratemap.io.groups import read_groups
+from ratemap.io.inputs.groups import read_groups
 from ratemap.io.record import Record
 from ratemap.limits import MAX_BLOCK_WORK, MAX_PERIODS
 
@@ -45,12 +45,12 @@ def check(options: Adjusted, inputs: Inputs, record: Record) -> None:
     counts = inputs.counts
     if not counts or not inputs.geography or not inputs.areas:
         return
-    bands = shared_bands(counts, read_standard(options.standard, record), record)
+    bands = common_age_bands(counts, read_standard(options.standard, record), record)
     range_weights(bands, options.ages, counts.file)
     if counts.years is not None and np.isnan(counts.years):
         raise InputError(f"{counts.file}: with one date, nothing says how long the counts cover. Give `period`.")
     source = inputs.study.counts
     all_grids = list(grids(counts, bands, options, bool(source and (source.time or source.date))))
-    if not inputs.hidden_below:
+    if not inputs.suppress_below:
         groups = read_groups(options.groups, inputs.areas, record) if options.groups else None
         _check_size(options, all_grids[0], inputs.geography, groups, counts.file)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ratemap.figures.quantity import Quantity, per_words
+from ratemap.figures.quantity import Quantity, rate_unit_text
 
 FRACTION_BREAKS = (0.2, 0.4, 0.6, 0.8)
 FRACTION_COLOURS = ("#f6e8c3", "#c7eae5", "#80cdc1", "#35978f", "#01665e")
@@ -37,10 +37,10 @@ def in_last_period(rows: pd.DataFrame) -> str:
 def rate_label(rows: pd.DataFrame, adjective: str = "Age-adjusted") -> str:
     """Return a label such as 'Age-adjusted rate per 100,000' or 'Age-adjusted share (%)'."""
     quantity = Quantity.of(rows)
-    return f"{adjective} {quantity.noun} {f'({quantity.unit})' if quantity.unit else per_words(rows)}"
+    return f"{adjective} {quantity.noun} {f'({quantity.unit})' if quantity.unit else rate_unit_text(rows)}"
 
 
 def with_unit(number: str, rows: pd.DataFrame) -> str:
     """Return a formatted number with the rows' unit, such as '72%' or '310 per 100,000'."""
     quantity = Quantity.of(rows)
-    return quantity.with_unit(number) if quantity.unit else f"{number} {per_words(rows)}"
+    return quantity.with_unit(number) if quantity.unit else f"{number} {rate_unit_text(rows)}"

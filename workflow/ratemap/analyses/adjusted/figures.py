@@ -19,12 +19,12 @@ from ratemap.analyses.adjusted.display import (
     rate_label,
 )
 from ratemap.figures.basemap import Basemap
-from ratemap.figures.groups import groups_plot, transforms_plot
+from ratemap.figures.groups import groups_plot, pit_plot
 from ratemap.figures.periods import time_axis
 from ratemap.figures.quantity import Quantity
-from ratemap.figures.risk_maps import choropleth, extension, hatched_key
-from ratemap.figures.style import BLUE, PLAIN, Drawing, legend_below, new_figure
-from ratemap.io.geopackage import file_names
+from ratemap.figures.risk_maps import choropleth, colour_bar_extend, hatched_key
+from ratemap.figures.style import BLUE, PLAIN_NUMBERS, Drawing, legend_below, new_figure
+from ratemap.io.geopackage import safe_file_names
 
 
 def _rate_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
@@ -33,7 +33,7 @@ def _rate_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
     unreliable = ~areas["reliable"].to_numpy(bool)
     low, high = np.quantile(rates, [0.01, 0.99] if len(rates) > 200 else [0, 1])
     style = {"cmap": "YlOrBr", "norm": Normalize(low, high)}
-    extend = extension(rates, low, high)
+    extend = colour_bar_extend(rates, low, high)
     figure = choropleth(basemap, {"": areas}, {"": rates}, title, rate_label(areas), style, extend=extend)
     if unreliable.any():
         basemap.draw(figure.axes[0], unreliable, facecolor="none", hatch="/////", hatchcolor="#555555")
@@ -64,7 +64,7 @@ def _ages_plot(by_age: pd.DataFrame, title: str) -> Figure:
     axes.set(xlabel="Age (years)", ylabel=rate_label(by_age, "Estimated"))
     if Quantity.of(by_age).link == "log":
         axes.set(yscale="log", ylabel=f"{axes.get_ylabel()} (log scale)")
-    axes.yaxis.set_major_formatter(PLAIN)
+    axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
     legend_below(figure)
     return figure
 
@@ -94,7 +94,7 @@ def adjusted_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFr
     """
     basemap = Basemap(outlines) if outlines.crs else None
     subjects = dict(by_subject(tables))
-    for subject, name in file_names(subjects).items():
+    for subject, name in safe_file_names(subjects).items():
         rows = subjects[subject]
         heading = f"{title}: {subject}"
         period = in_last_period(rows["estimates"])
@@ -103,16 +103,16 @@ def adjusted_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFr
         if period:
             yield f"overall_{name}", partial(_overall_plot, rows["overall"], fit_heading)
         estimates = latest(rows["estimates"]).assign(status="observed")
-        for ages, suffix in file_names(estimates["ages"].unique()).items():
+        for ages, suffix in safe_file_names(estimates["ages"].unique()).items():
             areas = estimates[estimates["ages"] == ages]
             map_heading = f"{fit_heading}{period}, ages {areas['age_span'].iloc[0]}"
             if basemap:
                 yield f"rates_{name}_{suffix}", partial(_rate_map, basemap, areas, map_heading)
             if basemap and areas["own_share"].notna().any():
                 yield f"own_{name}_{suffix}", partial(_data_fraction_map, basemap, areas, map_heading)
-        for by, suffix in file_names(rows["groups"]["by"].unique()).items() if "groups" in rows else ():
+        for by, suffix in safe_file_names(rows["groups"]["by"].unique()).items() if "groups" in rows else ():
             groups = latest(rows["groups"][rows["groups"]["by"] == by])
             labels = "Ages " + groups["age_span"], rate_label(groups), heading + _flag(groups) + period
             yield f"groups_{name}_{suffix}", partial(groups_plot, groups, *labels)
         if (left_out := rows.get("left_out")) is not None and left_out["pit"].notna().any():
-            yield f"checks_{name}", partial(transforms_plot, {"": left_out["pit"]}, heading + _flag(left_out))
+            yield f"checks_{name}", partial(pit_plot, {"": left_out["pit"]}, heading + _flag(left_out))

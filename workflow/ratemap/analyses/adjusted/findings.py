@@ -15,15 +15,15 @@ from ratemap.analyses.adjusted.display import (
     with_unit,
 )
 from ratemap.analyses.adjusted.options import Adjusted
-from ratemap.errors import counted
-from ratemap.figures.quantity import Quantity, per_words
+from ratemap.errors import pluralise
+from ratemap.figures.quantity import Quantity, rate_unit_text
 from ratemap.inference.model.priors import ScalePrior
 from ratemap.report import group_findings as comparing
-from ratemap.report.layers import Layer, class_labels, classes, rate_layer, risk_breaks, status_layer, value_layer
-from ratemap.report.method_words import describe_engines, scale_words, standard_words
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, asserted
+from ratemap.report.formatting import area_names, format_fixed, format_number, format_percent, prose_list
+from ratemap.report.layers import Layer, class_labels, class_layer, rate_layer, risk_breaks, status_layer, value_layer
+from ratemap.report.methods_text import describe_engines, describe_scale_prior, describe_standard
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
 from ratemap.report.risk_tables import parameter_listings
-from ratemap.report.words import area_names, fixed, number, percent, series
 
 # `{noun}` stands for the family's word for what is estimated.
 CAPTIONS = {
@@ -46,20 +46,23 @@ def level_finding(outcome: str, areas: pd.DataFrame, overall: pd.Series, subject
     reliable = areas.assign(label=area_names(areas))[areas["reliable"]]
 
     def interval(row: pd.Series) -> str:
-        lower, upper = (quantity.with_unit(number(row[limit])) for limit in ("lower", "upper"))
+        lower, upper = (quantity.with_unit(format_number(row[limit])) for limit in ("lower", "upper"))
         return f"(95% interval {lower} to {upper})."
 
-    lead = f"The {subject} was {with_unit(number(overall['rate']), areas)} in the whole study {interval(overall)}"
+    lead = (
+        f"The {subject} was {with_unit(format_number(overall['rate']), areas)} in the whole study {interval(overall)}"
+    )
     rule = _RELIABLE.format(quantity.wording)
-    text = f"{len(reliable):,} of {counted(len(areas), 'area')} have a reliable {quantity.noun}: one that {rule}."
+    text = f"{len(reliable):,} of {pluralise(len(areas), 'area')} have a reliable {quantity.noun}: one that {rule}."
     if len(reliable) < len(areas):
         text += " The others say less of the area itself; quote them only with their intervals."
     highest = reliable[reliable["ratio_lower"] > 1].nlargest(_MAX_NAMED, "rate")
     points = [
-        f"{row['label']}: {quantity.with_unit(number(row['rate']))} {interval(row)}" for _, row in highest.iterrows()
+        f"{row['label']}: {quantity.with_unit(format_number(row['rate']))} {interval(row)}"
+        for _, row in highest.iterrows()
     ]
     text += " The highest reliable estimates are:" if points else ""
-    return Finding(outcome, lead, text, points, claims=asserted(adjusted_interval=True))
+    return Finding(outcome, lead, text, points, claims=claims_made(adjusted_interval=True))
 
 
 def _findings(tables: Mapping[str, pd.DataFrame], options: Adjusted, noun: str) -> Iterator[Finding]:
@@ -68,7 +71,7 @@ def _findings(tables: Mapping[str, pd.DataFrame], options: Adjusted, noun: str) 
     source = f"the model of {noun}s by age"
     failure = "did not converge, so nothing can be said yet."
     if not tables["fit"]["converged"].all():
-        yield Finding(outcome, f"{source.capitalize()} {failure}", "See the warnings.", claims=asserted())
+        yield Finding(outcome, f"{source.capitalize()} {failure}", "See the warnings.", claims=claims_made())
         return
     compares_groups = bool(options.groups) and tables["groups"]["converged"].all()
     for ages in options.ages:
@@ -82,7 +85,9 @@ def _findings(tables: Mapping[str, pd.DataFrame], options: Adjusted, noun: str) 
         if compares_groups:
             yield from comparing.group_findings(outcome, rows["groups"], rows["inequality"], subject, source)
     if options.groups and not compares_groups:
-        yield Finding(outcome, f"The refit that compares the groups {failure}", "See the warnings.", claims=asserted())
+        yield Finding(
+            outcome, f"The refit that compares the groups {failure}", "See the warnings.", claims=claims_made()
+        )
 
 
 def _view(areas: pd.DataFrame, overall: pd.DataFrame, warning: str, column: str | None) -> View:
@@ -92,7 +97,7 @@ def _view(areas: pd.DataFrame, overall: pd.DataFrame, warning: str, column: str 
     quantity = replace(Quantity.of(areas), average=level)
     noun = quantity.noun
     if quantity.is_risk:
-        rates = rate_layer(risk_breaks(areas["rate"] / level), level, per_words(first))
+        rates = rate_layer(risk_breaks(areas["rate"] / level), level, rate_unit_text(first))
     else:
         rates = value_layer(quantity, areas["rate"])
     help = f"The {noun} at ages {first['age_span']}, as if every area had the same mix of ages."
@@ -100,7 +105,7 @@ def _view(areas: pd.DataFrame, overall: pd.DataFrame, warning: str, column: str 
         title=rate_label(areas), help=help, phrase=f"an age-adjusted {noun} of {with_unit('{}', areas)}"
     )
     help = f"How much of the {noun}'s information is the area's own."
-    labels = class_labels(list(map(percent, FRACTION_BREAKS)))
+    labels = class_labels(list(map(format_percent, FRACTION_BREAKS)))
     remark = "{} of that estimate comes from its own counts, and the rest from other areas."
     fractions = Layer("Own share", "percent", help, FRACTION_COLOURS, labels, FRACTION_BREAKS, remark=remark)
     statuses = pd.Series("observed", areas.index).mask(areas["cases_high"] > areas["cases_low"], "suppressed")
@@ -111,7 +116,7 @@ def _view(areas: pd.DataFrame, overall: pd.DataFrame, warning: str, column: str 
         "risk": (rates, areas["rate"]),
         **{limit: (Layer(f"{limit.capitalize()} 95%"), areas[limit]) for limit in ("lower", "upper")},
         "own_share": (fractions, areas["own_share"]),
-        "reliable": classes("Reliable", rule, legend, areas["reliable"]),
+        "reliable": class_layer("Reliable", rule, legend, areas["reliable"]),
         "status": status_layer("Counts", words, statuses.mask(areas["cases_low"].isna(), "missing")),
         **comparing.benchmark_layers(areas, column),
     }
@@ -127,7 +132,7 @@ def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list
     wording = Quantity.of(tables["estimates"]).wording
     timed = ", and in the same way by period" if tables["overall"]["period"].notna().any() else ""
     yield (
-        f"{wording.noun.capitalize()}s by age ({series(tables['by_age']['age'].unique(), 99)}) were estimated by a "
+        f"{wording.noun.capitalize()}s by age ({prose_list(tables['by_age']['age'].unique(), 99)}) were estimated by a "
         f"{wording.distribution} model with the study's own curve of age, a BYM2 effect of area (Riebler et al. 2016), "
         f"and each area's departures from that curve as a random walk over the ages{timed}, partly smooth over the map "
         "(Knorr-Held 2000)."
@@ -135,14 +140,14 @@ def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list
     if len(strata) > len(options.apart) + 1:
         yield "Within an age group, other strata were pooled, and not adjusted for."
     yield (
-        f"They were adjusted to {standard_words(options.standard)} on joint posterior draws, with its weights for "
-        f"ages {series(tables['overall']['age_span'].unique(), 99)}."
+        f"They were adjusted to {describe_standard(options.standard)} on joint posterior draws, with its weights for "
+        f"ages {prose_list(tables['overall']['age_span'].unique(), 99)}."
     )
     if (tables["estimates"]["cases_high"] > tables["estimates"]["cases_low"]).any():
         yield "Each suppressed cell entered the likelihood as a range."
-    given = [f"{scale_words(prior)} for {name}" for name, prior in options.priors if prior]
-    others = f"{scale_words(ScalePrior(half_normal=1))} for each {'other ' * bool(given)}standard deviation"
-    yield f"Priors were {series([*given, others, 'uniform for each rho'], 99)}."
+    given = [f"{describe_scale_prior(prior)} for {name}" for name, prior in options.priors if prior]
+    others = f"{describe_scale_prior(ScalePrior(half_normal=1))} for each {'other ' * bool(given)}standard deviation"
+    yield f"Priors were {prose_list([*given, others, 'uniform for each rho'], 99)}."
     yield from describe_engines({f"these {wording.noun}s": options.engine})
     if options.groups:
         yield comparing.GROUP_METHODS.replace("group's rate", f"group's {wording.noun}")
@@ -176,7 +181,7 @@ def section(options: Adjusted, tables: Mapping[str, pd.DataFrame], study: StudyR
         return pd.concat(rows[name].assign(outcome=subject) for subject, rows in subjects.items())
 
     fit_rows = [
-        {"Outcome": row.outcome, "Converged": "Yes" if row.converged else "NO", "WAIC": fixed(row.waic, 1)}
+        {"Outcome": row.outcome, "Converged": "Yes" if row.converged else "NO", "WAIC": format_fixed(row.waic, 1)}
         for row in with_subjects("fit").itertuples()
     ]
     section.diagnostics.append(Listing(f"Fits of the {noun}s by age", "", fit_rows))

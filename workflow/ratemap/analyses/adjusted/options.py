@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ratemap.analyses.declaration import COUNT_FAMILIES, Comparing, Sources
+from ratemap.analyses.declaration import COUNT_FAMILIES, ComparingAnalysis, Sources
 from ratemap.errors import listing
 from ratemap.inference.model.priors import ScalePrior
 from ratemap.inference.options import Sampling
@@ -29,7 +29,7 @@ class AdjustedPriors(Options):
     """The prior for the sd of the ages' departures from the study's trend."""
 
 
-class Adjusted(Comparing):
+class Adjusted(ComparingAnalysis):
     """Estimates every area's age-standardised rate or proportion, from a model of its values at each age."""
 
     NEEDS = "counts"

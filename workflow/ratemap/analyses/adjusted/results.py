@@ -16,21 +16,28 @@ from ratemap.analyses.adjusted.methods.model import build_model
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.arrays import Floats
 from ratemap.inference.fit import fit
-from ratemap.inference.groups import GroupRates, against_benchmark, group_table, index_table, informed, membership
+from ratemap.inference.groups import (
+    GroupRates,
+    against_benchmark,
+    group_table,
+    groups_with_counts,
+    inequality_table,
+    membership,
+)
 from ratemap.inference.model.group_effects import group_design
 from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.parameter import LEVELS, Parameter
 from ratemap.inference.posterior import Summary, convergence_columns
 from ratemap.inference.predictive import check_model
-from ratemap.ingest.bands import Bands, shared_bands
+from ratemap.ingest.bands import Bands, common_age_bands
 from ratemap.ingest.cells import YEARLY, Counts
 from ratemap.ingest.expected import warn_of_empty_ends
 from ratemap.ingest.standards import read_standard
 from ratemap.io.draws import Draws
 from ratemap.io.record import Record
-from ratemap.smoothers.car.fits import fit_of
+from ratemap.smoothers.car.fits import fit_from_summary
 from ratemap.smoothers.interface import Setting
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 METHOD = "adjusted"
 _TABLES = (*Adjusted.TABLES, "groups", "inequality", "checks", "left_out")
@@ -156,13 +163,13 @@ class _Standardisation:
         """Return groups.csv and inequality.csv, from a refit with group effects. If that fails, they have no rates."""
         grid = self.grid
         has_count = grid.observed.informative.reshape(len(grid.population), -1).sum(axis=1) > 0
-        groups = informed(self.groups, has_count)
+        groups = groups_with_counts(self.groups, has_count)
         model = self._model(group_design(groups, has_count))
         task = f"{grid.outcome}, groups"
         refit = fit(model, grid.likelihood, task, threads=self.threads, memory_gb=self.options.memory_gb)
         if refit.failure:
             progress.logger.warning("warning: %s: NOT CONVERGED: %s.", task, refit.failure)
-        batches = rate_draws(grid, refit, stream(self.setting.seed, "groups"))
+        batches = rate_draws(grid, refit, random_stream(self.setting.seed, "groups"))
         group_draws = self._standardise(batches, [groups[name] for name in groups])[1:]
         population = self._range_totals(grid.population)
         last_columns = {"per": self.per, **convergence_columns(refit.failure)}
@@ -171,23 +178,25 @@ class _Standardisation:
             reference = self.groups.attrs["references"][name]
             for index, keys in self._slices():
                 sizes = membership(groups[name]) @ population[index]
-                rates = GroupRates.of_draws(np.where((sizes > 0) & refit.converged, draws[index], np.nan), sizes)
+                rates = GroupRates.from_draws(np.where((sizes > 0) & refit.converged, draws[index], np.nan), sizes)
                 keys["method"] = METHOD
                 tables.append(pd.DataFrame({**keys, **group_table(column, rates, reference), **last_columns}))
-                indices.append(pd.DataFrame({**keys, **index_table(column, rates), **last_columns}))
+                indices.append(pd.DataFrame({**keys, **inequality_table(column, rates), **last_columns}))
                 reference = tables[-1]["reference"].iloc[0]
         return {"groups": pd.concat(tables), "inequality": pd.concat(indices)}
 
     def tables(self) -> tuple[dict[str, pd.DataFrame], Floats]:
         """Return the tables by name, and the standardised rates as draws x areas x periods x ranges."""
         grid = self.grid
-        random = stream(self.setting.seed, "adjusted", grid.stratum)
+        random = random_stream(self.setting.seed, "adjusted", grid.stratum)
         age_fit = fit_ages(self._model(), grid, self.weights, self.options, random, self.threads)
         caution = _APPROXIMATION_FAILED if age_fit.posterior.converged and age_fit.approximation.failure else ""
         # The engine cautions against skewed slopes, but those of the study's curves are of no interest.
         summary = replace(age_fit.posterior.summarise(1.0), caution="")
         estimates, overall, draws = self._estimates(age_fit, summary, random)
-        cell_fit = fit_of(summary, grid.likelihood, lambda values: values, not len(self.setting.geography.links))
+        cell_fit = fit_from_summary(
+            summary, grid.likelihood, lambda values: values, not len(self.setting.geography.links)
+        )
         warning = f"{caution} {cell_fit.warning}".strip()
         if caution or not cell_fit.converged:
             progress.logger.warning("warning: %s, adjusted rates: %s", grid.outcome, warning)
@@ -207,7 +216,9 @@ class _Standardisation:
         if len(self.groups.columns):
             tables |= self._group_tables()
         if self.options.checks:
-            checks = check_model(grid.family, grid.observed, age_fit.approximation, stream(self.setting.seed, "checks"))
+            checks = check_model(
+                grid.family, grid.observed, age_fit.approximation, random_stream(self.setting.seed, "checks")
+            )
             tables["checks"] = pd.DataFrame({**keys, **checks.summary})
             tables["left_out"] = pd.DataFrame({**self._cell_keys(), "method": METHOD, **checks.cells})
         crude_rate = np.average(grid.rates_of_risks(summary.risk), weights=grid.population)
@@ -230,7 +241,7 @@ def adjust(
     `has_periods` says whether the config names a column of periods, and `groups` has a column for each grouping of the
     areas. A table that the options do not ask for is empty, as are the draws.
     """
-    bands = shared_bands(counts, read_standard(options.standard, record), record)
+    bands = common_age_bands(counts, read_standard(options.standard, record), record)
     spans, weights = range_weights(bands, options.ages, counts.file)
     if has_periods and options.periods == "apart":
         warn_of_empty_ends(counts, record)
@@ -245,7 +256,7 @@ def adjust(
         if options.draws:
             subject = ", ".join(filter(None, [grid.outcome, grid.stratum]))
             kept[subject] = np.full((*draws.shape[:2], len(periods), draws.shape[3]), np.nan, np.float32)
-            kept[subject][:, :, list(map(periods.index, grid.periods))] = stream(setting.seed).permutation(draws)
+            kept[subject][:, :, list(map(periods.index, grid.periods))] = random_stream(setting.seed).permutation(draws)
     tables = {
         name: pd.concat([part.get(name, pd.DataFrame()) for part in by_grid], ignore_index=True) for name in _TABLES
     }

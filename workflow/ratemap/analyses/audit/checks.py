@@ -7,9 +7,9 @@ from ratemap.analyses.audit.methods.scenario import chosen_outcomes
 from ratemap.analyses.audit.options import Audit
 from ratemap.analyses.inputs import Inputs, check_methods
 from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.observed import observed_in
-from ratemap.io.areas import Areas
+from ratemap.io.inputs.areas import Areas
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.table import as_text
@@ -18,15 +18,15 @@ from ratemap.io.table import as_text
 def read_sizes(areas: Areas, column: str, record: Record) -> Floats:
     """Return each area's sample size from a column of the areas file, and refuse any that is not above 0."""
     column = areas.table.find(column, "audit.size", record)
-    table = areas.rows([column])
-    sizes = read_numbers(table, column, areas.source, record, whole=True).values
+    table = areas.first_rows([column])
+    sizes = read_numbers(table, column, areas.source, record, is_count=True).values
     invalid = ~(np.isfinite(sizes) & (sizes > 0))
     if invalid.any():
         cells = (as_text(cell) or "nothing" for cell in table.cells[column][invalid])
         descriptions = (f"{id_} has {cell}" for id_, cell in zip(areas.frame["id"][invalid], cells, strict=True))
         raise InputError(
-            f"{table.where(invalid, column)}: a sample size must be a number above 0, but {listing(descriptions, 5)}. "
-            "Correct the value or remove the area."
+            f"{table.describe_cells(invalid, column)}: a sample size must be a number above 0, but "
+            f"{listing(descriptions, 5)}. Correct the value or remove the area."
         )
     return sizes
 
@@ -40,7 +40,7 @@ def _check_map(audit: Audit, areas: Areas, ranked: int, with_estimate: int, reco
         )
     if not 0 < places_for(audit.top, ranked) < ranked:
         raise InputError(
-            f"{file}: too few areas for the audit: `top: {audit.top:g}` of {counted(ranked, 'area')} "
+            f"{file}: too few areas for the audit: `top: {audit.top:g}` of {pluralise(ranked, 'area')} "
             f"highlights {places_for(audit.top, ranked)}. Change `top` or use a larger map."
         )
     check_methods(audit.methods, areas, with_estimate, record)
@@ -50,7 +50,7 @@ def check(options: Audit, inputs: Inputs, record: Record) -> None:
     """Record or raise whatever would stop the audit of the sample sizes, or of any chosen outcome."""
     areas = inputs.areas
     if areas and options.size:
-        with record.carrying_on():
+        with record.collect_problems():
             read_sizes(areas, options.size, record)
         _check_map(options, areas, len(areas.frame), len(areas.frame), record)
     elif areas and (table := inputs.expected) is not None:

@@ -6,14 +6,14 @@ import pandas as pd
 
 from ratemap.analyses.audit.figures.calibration import VERDICTS
 from ratemap.analyses.audit.options import Audit
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.families.registry import family_class
 from ratemap.figures.quantity import Quantity
 from ratemap.report import layers
+from ratemap.report.formatting import format_number, format_percent, prose_list
 from ratemap.report.layers import Layer, Layers
-from ratemap.report.method_words import describe_models, name_methods
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, asserted
-from ratemap.report.words import number, percent, series
+from ratemap.report.methods_text import describe_models, name_methods
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
 from ratemap.smoothers.registry import method_headings
 
 CAPTIONS = {
@@ -41,7 +41,7 @@ _MAX_FAIR_RATIO = 5
 
 
 def _span(lowest: float, highest: float) -> str:
-    return f"{percent(lowest)} to {percent(highest)}"
+    return f"{format_percent(lowest)} to {format_percent(highest)}"
 
 
 def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) -> Finding:
@@ -49,8 +49,8 @@ def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str,
     first = summary.iloc[0]
     text = (
         f"On {first['replicates']:,} simulated maps where no area is special, a fair method would put each area in its "
-        f"top {first['places']:,} about {percent(first['p_fair'])} of the time. From the least to the most favoured "
-        "area, the methods gave:"
+        f"top {first['places']:,} about {format_percent(first['p_fair'])} of the time. From the least to the most "
+        "favoured area, the methods gave:"
     )
     points = [
         f"{headings[row.method]}: {_span(row.p_min, row.p_max)}; after calibration, "
@@ -61,14 +61,14 @@ def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str,
     verb = "favours some areas by itself" if unfair == 1 else "favour some areas by themselves"
     lead = f"{unfair} of {len(summary)} methods {verb}." if len(summary) > 1 else f"The method {verb}."
     lead = lead if unfair else "No method was seen to favour any area."
-    return Finding(outcome, lead, text, points, claims=asserted(unfair_method=unfair))
+    return Finding(outcome, lead, text, points, claims=claims_made(unfair_method=unfair))
 
 
 def _highlight_layer(title: str, help: str, fair: float) -> Layer:
     """Return a map layer of highlight probabilities, whose classes diverge at the fair one."""
     breaks = layers.round_limits([fair * factor for factor in (0.5, 0.75, 1.33, 2)])
     labels = layers.class_labels([f"{100 * limit:.2g}%" if limit < 1 else "100%" for limit in breaks])
-    help += f" A fair method gives {percent(fair)} everywhere."
+    help += f" A fair method gives {format_percent(fair)} everywhere."
     return Layer(title, "percent", help, layers.FIVE_COLOURS, labels, breaks)
 
 
@@ -82,7 +82,7 @@ def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float, sho
         if show_risks:
             columns["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
         help = "The method's highest areas, before and after allowing for how often it highlights each by itself."
-        layer, verdicts = layers.classes("Top ranks", f"{help} {_CAVEAT}", VERDICTS, hotspots["verdict"])
+        layer, verdicts = layers.class_layer("Top ranks", f"{help} {_CAVEAT}", VERDICTS, hotspots["verdict"])
         columns["verdict"] = layer._replace(optional=True), verdicts
     for position, (pattern, rows) in enumerate(areas.groupby("truth", sort=False)):
         help = f"How often the area is highlighted on simulated maps ({pattern} truth) where no area is special"
@@ -101,9 +101,9 @@ def _score_listing(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listin
             "Method": headings[row.method],
             "Highlighted": _span(row.p_min, row.p_max),
             "After calibration": _span(row.p_min_calibrated, row.p_max_calibrated),
-            "Hit rate": percent(row.hit_rate),
-            "Calibrated hit rate": percent(row.hit_rate_calibrated),
-            "RMSE": number(row.rmse),
+            "Hit rate": format_percent(row.hit_rate),
+            "Calibrated hit rate": format_percent(row.hit_rate_calibrated),
+            "RMSE": format_number(row.rmse),
         }
         for row in summary.itertuples()
     ]
@@ -116,8 +116,8 @@ def _scenario_listing(summary: pd.DataFrame) -> Listing:
         {
             "Outcome": "" if outcome == _SIMULATED else outcome,
             "Truth": pattern,
-            "Truth's sd": number(rows["tau"].iloc[0]),
-            "Range (km)": number(rows["range_km"].iloc[0]),
+            "Truth's sd": format_number(rows["tau"].iloc[0]),
+            "Range (km)": format_number(rows["range_km"].iloc[0]),
             "Areas ranked": f"{rows['areas'].iloc[0]:,}",
             "Suppression simulated": "Yes" if rows["suppressed_to"].notna().any() else "",
             "Fits not converged": f"{rows.drop_duplicates('method')['not_converged'].sum():,}",
@@ -131,10 +131,10 @@ def _methods(study: StudyResults, audit: Audit, summary: pd.DataFrame) -> Iterat
     """Yield the sentences for the methods section of a paper."""
     covariates = study.options.by_area.covariates if audit.uses_counts else []
     wording = family_class(str(audit.data)).wording
-    patterns = f"{series(audit.truths)} true {wording.effects}"
+    patterns = f"{prose_list(audit.truths)} true {wording.effects}"
     settings = [
-        f"sd {number(rows['tau'].max(), 2)}"
-        + (f", range {number(rows['range_km'].max(), 2)} km" if rows["range_km"].notna().any() else "")
+        f"sd {format_number(rows['tau'].max(), 2)}"
+        + (f", range {format_number(rows['range_km'].max(), 2)} km" if rows["range_km"].notna().any() else "")
         + (f" for {outcome}" if summary["outcome"].nunique() > 1 else "")
         for outcome, rows in summary[summary["tau"].notna()].groupby("outcome", sort=False)
     ]
@@ -145,9 +145,9 @@ def _methods(study: StudyResults, audit: Audit, summary: pd.DataFrame) -> Iterat
     )
     mapped = study.options.rates.methods if study.options.rates else []
     new = [method for method in audit.methods if method not in mapped]
-    names = name_methods(audit.methods, covariates) if new else series((method.key for method in audit.methods), 99)
+    names = name_methods(audit.methods, covariates) if new else prose_list((method.key for method in audit.methods), 99)
     yield f"Each map was refitted in full by {names}."
-    yield f"We recorded each method's highest {percent(audit.top)} of areas, sharing ties."
+    yield f"We recorded each method's highest {format_percent(audit.top)} of areas, sharing ties."
     yield from describe_models(new, covariates)
     yield (
         f"On a separate {audit.replicates:,} maps, each area's estimate was standardised and given an offset "
@@ -171,7 +171,7 @@ def _warnings(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) 
                 f"({_span(row.p_min_calibrated, row.p_max_calibrated)}), as when areas seldom have a count to show."
             )
     for row in summary[summary["not_converged"] > 0].itertuples():
-        yield f"{outcome}, {headings[row.method]}: {counted(row.not_converged, 'simulated fit')} did not converge."
+        yield f"{outcome}, {headings[row.method]}: {pluralise(row.not_converged, 'simulated fit')} did not converge."
 
 
 def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:

@@ -12,8 +12,8 @@ from ratemap.families.registry import choose_family
 from ratemap.limits import MAX_REPLICATES
 from ratemap.options import Positive, Text
 from ratemap.smoothers.interface import Method
-from ratemap.smoothers.registry import Methods, require_data
-from ratemap.smoothers.truths import TruthName
+from ratemap.smoothers.registry import Methods, require_family
+from ratemap.smoothers.scenarios import ScenarioName
 
 # An audit of sample sizes follows the paper, unless the config says otherwise.
 _GAUSSIAN_METHODS = ["raw", "bayes", "headbang"]
@@ -45,7 +45,7 @@ class Audit(Analysis):
     `[raw, bayes, headbang]`."""
     outcomes: Annotated[list[Text], Field(min_length=1)] | None = None
     """The outcomes to audit; by default all."""
-    truths: Annotated[list[TruthName], Field(min_length=1)] = ["independent", "correlated"]
+    truths: Annotated[list[ScenarioName], Field(min_length=1)] = ["independent", "correlated"]
     """The kinds of true map to draw. The first one's calibration is applied to the observed counts."""
     replicates: Annotated[int, Field(ge=2, le=MAX_REPLICATES)] = 1000
     """How many maps to score for each of the `truths`. As many again fit the calibration."""
@@ -74,14 +74,14 @@ class Audit(Analysis):
 
     @field_validator("truths")
     @classmethod
-    def _each_once(cls, patterns: list[TruthName]) -> list[TruthName]:
+    def _each_once(cls, patterns: list[ScenarioName]) -> list[ScenarioName]:
         if len(set(patterns)) < len(patterns):
             raise ValueError("a truth is listed twice")
         return patterns
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        require_data(self.methods, str(self.data))
+        require_family(self.methods, str(self.data))
         if self.size and self.data == "binomial":
             raise ValueError("`data: binomial` takes its trials from `counts`, and no `size`")
         if self.sigma and self.data == "gaussian" and not self.size:

@@ -12,7 +12,7 @@ from ratemap.analyses.audit.methods.scores import score
 from ratemap.analyses.audit.methods.verdicts import rank_observed
 from ratemap.arrays import Floats
 from ratemap.smoothers.interface import Fit, Method, Setting
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from ratemap.smoothers.variation import fit_observed
 
 Reader = Callable[[tuple[int, ...]], Iterator[Floats]]
@@ -52,7 +52,7 @@ def audit_tables(
     scores = []
     hotspots = [pd.DataFrame()]
     for index, scenario in enumerate(scenarios):
-        smoother = prepare(method, scenario.design)
+        smoother = prepare_smoother(method, scenario.design)
         for slot, pattern in enumerate(patterns):
             scored = zip(drawn((TRUTH, index, SCORED, slot)), estimates((index, SCORED, slot)), strict=True)
             scores.append(

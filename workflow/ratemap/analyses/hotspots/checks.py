@@ -4,7 +4,7 @@ import numpy as np
 
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.inputs import Inputs, check_ratios
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.families.registry import family_of
 from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
@@ -24,6 +24,6 @@ def check(options: Hotspots, inputs: Inputs, record: Record) -> None:
             )
         if (areas := int(observed_in(rows).informative.sum())) < _MIN_AREAS:
             record.problems.append(
-                f"{inputs.data_file}: {counted(areas, 'area has', 'areas have')} a count of {outcome}, and "
+                f"{inputs.data_file}: {pluralise(areas, 'area has', 'areas have')} a count of {outcome}, and "
                 f"`hotspots` needs {_MIN_AREAS}."
             )

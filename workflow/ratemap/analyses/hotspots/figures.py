@@ -16,10 +16,10 @@ from ratemap.figures.basemap import Basemap
 from ratemap.figures.quantity import Quantity, round_step
 from ratemap.figures.risk_maps import class_map
 from ratemap.figures.style import BLUE, INK, RED, Drawing, facets
-from ratemap.io.geopackage import file_names
-from ratemap.io.results import of_outcome
+from ratemap.io.geopackage import safe_file_names
+from ratemap.io.results import select_outcome
 from ratemap.report.layers import class_labels
-from ratemap.report.risk_findings import amount
+from ratemap.report.risk_findings import format_estimate
 
 SCENARIO_LABELS = {
     "constant": "No differences",
@@ -38,7 +38,7 @@ def notable_words(areas: pd.DataFrame, options: Hotspots) -> str:
     quantity = Quantity.of(areas)
     if quantity.is_risk:
         return f"{options.notable or NOTABLE * options.exceed:.4g} times the expected rate"
-    return amount(quantity.factor * areas["notable_rate"].median(), quantity)
+    return format_estimate(quantity.factor * areas["notable_rate"].median(), quantity)
 
 
 def class_legend(areas: pd.DataFrame, options: Hotspots) -> dict[str, tuple[str, str]]:
@@ -104,8 +104,8 @@ def hotspot_figures(
     Areas without coordinates get no maps.
     """
     basemap = Basemap(outlines) if outlines.crs else None
-    for outcome, name in file_names(tables["areas"]["outcome"].unique()).items():
-        rows = of_outcome(tables, outcome)
+    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
+        rows = select_outcome(tables, outcome)
         areas = rows["areas"]
         heading = f"{title}: {outcome}" + ("" if areas["converged"].all() else " (NOT CONVERGED)")
         yield f"errors_{name}", partial(_error_plot, rows["errors"], options.false_share, f"{heading}, simulated maps")

@@ -14,16 +14,16 @@ from ratemap.analyses.hotspots.figures import (
 )
 from ratemap.analyses.hotspots.methods.blind_spots import POWER
 from ratemap.analyses.hotspots.options import Hotspots
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
-from ratemap.io.results import of_outcome
+from ratemap.io.results import select_outcome
 from ratemap.report import layers
+from ratemap.report.formatting import area_names, format_fixed, format_percent, prose_list
 from ratemap.report.layers import Layer, Layers
-from ratemap.report.method_words import describe_models, name_methods
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, asserted
-from ratemap.report.risk_findings import WHERE_HIGH, amount, level_words, quote_highest
-from ratemap.report.risk_tables import count_layers, estimate_layers
-from ratemap.report.words import area_names, fixed, percent, series
+from ratemap.report.methods_text import describe_models, name_methods
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
+from ratemap.report.risk_findings import HIGH_AREAS_QUESTION, describe_highest, describe_threshold, format_estimate
+from ratemap.report.risk_tables import data_layers, estimate_layers
 
 CAPTIONS = {
     "classes": "The listed areas. In a white area a notable excess is ruled out; in a grey one it is not.",
@@ -41,26 +41,29 @@ def _percentage(value: float) -> str:
 def _listed_finding(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
     """Return the finding that names the areas listed as high or low."""
     quantity = Quantity.of(areas)
-    high, low = (quantity.shown(areas)[areas["class"] == name] for name in ("high", "low"))
-    level = f"a {quantity.noun} above {level_words(options.exceed, quantity)}"
+    high, low = (quantity.displayed(areas)[areas["class"] == name] for name in ("high", "low"))
+    level = f"a {quantity.noun} above {describe_threshold(options.exceed, quantity)}"
     text = (
         f"On simulated maps of these same areas, at most {_percentage(options.false_share)} of a list made in this way "
         "was wrong, on average."
     )
     if len(low):
-        names = series(low.sort_values("risk")["label"], 5)
-        text += f" The same test lists {counted(len(low), 'area')} as low: {names}."
-    claims = asserted(hot_spots=len(high), cold_spots=len(low))
+        names = prose_list(low.sort_values("risk")["label"], 5)
+        text += f" The same test lists {pluralise(len(low), 'area')} as low: {names}."
+    claims = claims_made(hot_spots=len(high), cold_spots=len(low))
     if not len(high):
         return Finding(outcome, f"No area can be named as having {level}.", text, claims=claims)
     if (high.nlargest(_MAX_NAMED, "risk")["lower"] < options.exceed * quantity.average).any():
-        text += f" The test is one-sided, so a listed area's interval may reach below {quantity.above(options.exceed)}."
+        text += (
+            " The test is one-sided, so a listed area's interval may reach below "
+            f"{quantity.threshold_text(options.exceed)}."
+        )
     if len(high) > _MAX_NAMED:
         text += f" The {_MAX_NAMED} highest are:"
     else:
         text += " The high one is:" if len(high) == 1 else " The high ones are:"
     lead = f"{len(high):,} of {areas['p_exceed'].count():,} areas can be named as having {level}."
-    return Finding(outcome, lead, text, quote_highest(high, quantity, _MAX_NAMED), claims=claims)
+    return Finding(outcome, lead, text, describe_highest(high, quantity, _MAX_NAMED), claims=claims)
 
 
 def _blind_spot_finding(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
@@ -70,22 +73,22 @@ def _blind_spot_finding(outcome: str, areas: pd.DataFrame, options: Hotspots) ->
     if not is_uncertain.any():
         others = "every unlisted area" if areas["class"].isin(["high", "low"]).any() else "every area"
         lead = f"In {others}, {notable} is ruled out."
-        return Finding(outcome, lead, "That goes by 95% limits.", claims=asserted(ruled_out=True))
-    lead = f"{counted(is_uncertain.sum(), 'unlisted area')} could still have {notable}, or more."
+        return Finding(outcome, lead, "That goes by 95% limits.", claims=claims_made(ruled_out=True))
+    lead = f"{pluralise(is_uncertain.sum(), 'unlisted area')} could still have {notable}, or more."
     needed = detection_limits(areas)[is_uncertain].dropna()
     sentences = []
     if len(needed) and (median := needed.quantile(0.5, "lower")) < float("inf"):
         where = "That area" if len(needed) == 1 else "A typical one"
         sentences.append(
-            f"{where} would need {amount(median, Quantity.of(areas))} to be listed {POWER:.0%} of the time."
+            f"{where} would need {format_estimate(median, Quantity.of(areas))} to be listed {POWER:.0%} of the time."
         )
     elif len(needed):
         sentences.append("In a typical one, no likely result would have been listed.")
     if without_data := is_uncertain.sum() - len(needed):
-        sentences.append(f"{counted(without_data, 'has', 'have')} no data to go by.")
+        sentences.append(f"{pluralise(without_data, 'has', 'have')} no data to go by.")
     if ruled_out := int((areas["class"] == "not_high").sum()):
-        sentences.append(f"In {counted(ruled_out, 'other')}, 95% limits rule out {notable}.")
-    return Finding(outcome, lead, " ".join(sentences), claims=asserted(ruled_out=ruled_out))
+        sentences.append(f"In {pluralise(ruled_out, 'other')}, 95% limits rule out {notable}.")
+    return Finding(outcome, lead, " ".join(sentences), claims=claims_made(ruled_out=ruled_out))
 
 
 def findings(outcome: str, areas: pd.DataFrame, options: Hotspots) -> list[Finding]:
@@ -97,8 +100,8 @@ def findings(outcome: str, areas: pd.DataFrame, options: Hotspots) -> list[Findi
             statements.append(_blind_spot_finding(outcome, areas, options))
     else:
         lead = "The model did not converge, so no area is listed."
-        statements = [Finding(outcome, lead, "See the warnings.", claims=asserted())]
-    return [finding._replace(question=WHERE_HIGH, tested=True) for finding in statements]
+        statements = [Finding(outcome, lead, "See the warnings.", claims=claims_made())]
+    return [finding._replace(question=HIGH_AREAS_QUESTION, tested=True) for finding in statements]
 
 
 def _warnings(outcome: str, errors: pd.DataFrame) -> Iterator[str]:
@@ -107,7 +110,7 @@ def _warnings(outcome: str, errors: pd.DataFrame) -> Iterator[str]:
     if pd.notna(first["warning"]):
         yield f"{outcome}, hot spots: {first['warning']}"
     if first["not_converged"]:
-        yield f"{outcome}, hot spots: {counted(first['not_converged'], 'simulated fit')} did not converge."
+        yield f"{outcome}, hot spots: {pluralise(first['not_converged'], 'simulated fit')} did not converge."
     for direction in errors.loc[errors["threshold"].isna(), "direction"].unique():
         yield (
             f"{outcome}: on simulated maps the method listed areas as {direction} wrongly at every threshold, so none "
@@ -121,8 +124,8 @@ def _layers(areas: pd.DataFrame, options: Hotspots) -> Layers:
         f"On average at most {_percentage(options.false_share)} of the high areas, or of the low, are wrongly listed."
     )
     remark = "Its class, by a one-sided test: {}."
-    columns = {"class": layers.classes("Hot spots", help, class_legend(areas, options), areas["class"], remark)}
-    columns |= count_layers(areas) | estimate_layers(areas, areas)
+    columns = {"class": layers.class_layer("Hot spots", help, class_legend(areas, options), areas["class"], remark)}
+    columns |= data_layers(areas) | estimate_layers(areas, areas)
     columns["cases_needed"] = Layer("Cases needed to be listed", "count"), areas["cases_needed"]
     quantity = Quantity.of(areas)
     level = "{} times the expected rate" if quantity.is_risk else quantity.with_unit("{}")
@@ -130,7 +133,7 @@ def _layers(areas: pd.DataFrame, options: Hotspots) -> Layers:
     layer = Layer("Detectable", optional=True, digits=quantity.digits, remark=remark)
     columns["detectable"] = layer, detection_limits(areas)
     classes, legend = blind_spots(areas, options.exceed)
-    columns["detectable_risk"] = layers.classes("Blind spots", f"{blind_label(quantity)}.", legend, classes)
+    columns["detectable_risk"] = layers.class_layer("Blind spots", f"{blind_label(quantity)}.", legend, classes)
     return columns
 
 
@@ -138,8 +141,8 @@ def _error_listing(errors: pd.DataFrame) -> Listing:
     rows = [
         {"Outcome": row.outcome, "List": row.direction.capitalize(), "Simulated truth": SCENARIO_LABELS[row.truth]}
         | {"Threshold": "" if pd.isna(row.threshold) else f"{row.threshold:.6g}"}
-        | {"Wrongly listed": percent(row.false_share), "Its standard error": percent(row.se)}
-        | {"True areas found": fixed(row.found, 1), "Maps": f"{row.maps:,}"}
+        | {"Wrongly listed": format_percent(row.false_share), "Its standard error": format_percent(row.se)}
+        | {"True areas found": format_fixed(row.found, 1), "Maps": f"{row.maps:,}"}
         for row in errors.itertuples()
     ]
     return Listing("The lists' error", "All from simulated data, at the probability that an area must reach.", rows)
@@ -174,7 +177,7 @@ def section(options: Hotspots, tables: Mapping[str, pd.DataFrame], study: StudyR
     section = Section("Hot spots and blind spots", introduction, captions=CAPTIONS, uses=("neighbours", "expected"))
     section.main_figures = ("classes", "blind")
     for outcome in tables["areas"]["outcome"].unique():
-        rows = of_outcome(tables, outcome)
+        rows = select_outcome(tables, outcome)
         section.warnings += _warnings(outcome, rows["errors"])
         section.findings += findings(outcome, rows["areas"], options)
         warning = rows["errors"]["warning"].fillna("").iloc[0]

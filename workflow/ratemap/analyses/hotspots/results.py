@@ -16,9 +16,9 @@ from ratemap.arrays import Floats
 from ratemap.families.base import Family
 from ratemap.inference.posterior import failure_warning
 from ratemap.ingest.observed import observed_in
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.privacy.suppression_rule import SuppressionRule
 from ratemap.smoothers.interface import Probabilistic, Setting, design_for
-from ratemap.smoothers.registry import prepare
+from ratemap.smoothers.registry import prepare_smoother
 from ratemap.smoothers.variation import estimate_variation
 
 _SCENARIOS_FAILED = "the fit that sets the sd of the simulated maps did not settle"
@@ -35,15 +35,15 @@ def screen_for(options: Hotspots, counts: pd.DataFrame, setting: Setting, intern
     """Return the screen for one outcome's rows of expected counts, with scenarios that resemble the observed map."""
     observed = observed_in(counts)
     design = design_for(counts, setting)
-    design = replace(design, shown=observed.informative, hiding=Hiding.of(observed, design.size))
+    design = replace(design, included=observed.informative, suppression=SuppressionRule.of(observed, design.size))
     family = design.family
     tau, range_km, converged = estimate_variation(design, observed)
-    level = family.usual if internal_reference else family.level(observed)
+    level = family.null_risk if internal_reference else family.overall_risk(observed)
     is_large = observed.informative & (design.size >= np.median(design.size[observed.informative]))
     effects = family.effects(unsmoothed_risks(family, observed, level))[is_large]
     extremes = effects.min(), effects.max()
     scenarios = Scenarios(design, level, tau, range_km, options.exceed, internal_reference, extremes)
-    smoother = prepare(options.method, design)
+    smoother = prepare_smoother(options.method, design)
     assert isinstance(smoother, Probabilistic)
     return Screen(smoother, scenarios, (setting.seed, "hotspots", str(counts["outcome"].iloc[0])), converged)
 
@@ -65,7 +65,7 @@ def _error_table(
 
 def _notable_risks(options: Hotspots, family: Family) -> Floats:
     """Return each area's notable risk: by default log 1.5 above the bound's effect, or one sd on a plain scale."""
-    risks = np.full(len(family.size), family.bound(options.notable or options.exceed))
+    risks = np.full(len(family.size), family.threshold_risk(options.notable or options.exceed))
     if options.notable:
         return risks
     return family.risks(family.effects(risks) + (1.0 if family.effect_scale == "plain" else np.log(NOTABLE)))
@@ -97,13 +97,13 @@ def classify(
     notable = _notable_risks(options, family)
     ruled_out = (unsmoothed_upper < notable) & ~(upper >= notable)
     classes = np.select([is_high, is_low, ruled_out], ["high", "low", "not_high"], "uncertain")
-    detectable = family.reached_by(needed, POWER)
+    detectable = family.detectable_risk(needed, POWER)
     units = family.units(counts, per)
     areas = {
         "id": design.geography.ids,
         "name": design.geography.names,
         "outcome": str(counts["outcome"].iloc[0]),
-        **units.inputs(),
+        **units.count_columns(),
         "risk": units.ratios(fit.risk),
         "lower": units.ratios(lower),
         "upper": units.ratios(upper),
@@ -116,7 +116,7 @@ def classify(
         **{name: counts[name].to_numpy() for name in ("status", "cases_low", "cases_high")},
         "converged": fit.converged,
     }
-    if unit_columns := units.described():
+    if unit_columns := units.family_columns():
         rates = {"rate": fit.risk, "rate_lower": lower, "rate_upper": upper, "detectable_rate": detectable}
         rates |= {"notable_rate": notable} | ({} if family.is_count else {"value_needed": needed})
         areas |= {name: units.rates(risks) for name, risks in rates.items()} | {"per": units.per} | unit_columns

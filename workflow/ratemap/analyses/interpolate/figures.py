@@ -19,14 +19,14 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ratemap.analyses.interpolate.options import Transfer
 from ratemap.figures.basemap import Basemap, colour_bar, outline_path
-from ratemap.figures.quantity import per_words
+from ratemap.figures.quantity import rate_unit_text
 from ratemap.figures.style import (
     BLUE,
     GREEN,
     GREY,
     INK,
     ORANGE,
-    PLAIN,
+    PLAIN_NUMBERS,
     RED,
     Drawing,
     facets,
@@ -35,8 +35,8 @@ from ratemap.figures.style import (
     wrapped,
 )
 from ratemap.geometry.projection import in_km, km_per_unit
-from ratemap.io.geopackage import file_names
-from ratemap.io.results import of_outcome
+from ratemap.io.geopackage import safe_file_names
+from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
 
 _COLOURS = (ORANGE, RED, "#56B4E9", BLUE, GREEN, "#CC79A7", GREY)
@@ -89,7 +89,7 @@ def estimate_plot(estimates: pd.DataFrame, headings: Mapping[str, str], title: s
         title += f"\nThe {len(zones)} of {len(sizes):,} zones with most cases"
     panels = [("cases", "", "Cases")]
     if estimates["rate"].notna().any():
-        panels.append(("rate", "rate_", f"Rate {per_words(estimates.dropna(subset='per'))}"))
+        panels.append(("rate", "rate_", f"Rate {rate_unit_text(estimates.dropna(subset='per'))}"))
     figure = new_figure(title, 1.1 + len(zones) * (0.12 + 0.075 * len(headings)))
     panel_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     y = np.arange(len(zones))
@@ -121,7 +121,7 @@ def ratio_plot(zones: pd.DataFrame, title: str) -> Figure:
     axes.set(xlabel=f"Ratio to the {kind} of {zones['reference'].iloc[0]}, with 95% interval (log scale)")
     axes.set_yticks(y, [wrapped(zone, 1.4, 7) for zone in zones["zone"]])
     axes.set_ylim(len(zones) - 0.5, -0.5)
-    axes.xaxis.set(major_locator=MaxNLocator(6), major_formatter=PLAIN, minor_locator=NullLocator())
+    axes.xaxis.set(major_locator=MaxNLocator(6), major_formatter=PLAIN_NUMBERS, minor_locator=NullLocator())
     return figure
 
 
@@ -136,7 +136,7 @@ def bland_altman(estimates: pd.DataFrame, limits: pd.DataFrame, headings: Mappin
         true, estimated = estimates.loc[estimates["method"] == key, ["true_rate", "rate"]].to_numpy().T
         sns.scatterplot(x=(true + estimated) / 2, y=true - estimated, color=BLUE, s=12, linewidth=0, ax=axes)
     figure.supylabel("True less estimated rate")
-    unit = per_words(estimates.dropna(subset="per"))
+    unit = rate_unit_text(estimates.dropna(subset="per"))
     figure.supxlabel(f"Mean of the true and estimated rate {unit}. Solid line: bias. Dashed: 95% limits of agreement.")
     return figure
 
@@ -176,7 +176,9 @@ def kriged_map(outlines: gpd.GeoDataFrame, units: gpd.GeoDataFrame, risks: pd.Da
     axes.add_collection(surface, autolim=False)
     basemap.draw(axes, facecolor="none", edgecolor="#444444")
     ticks = [0.2, 0.5, 1, 2, 5] if limit > 2 else [0.6, 0.8, 1, 1.25, 1.5]
-    bar = colour_bar(figure, surface, [axes], "Relative risk (log scale)", extend="both", ticks=ticks, format=PLAIN)
+    bar = colour_bar(
+        figure, surface, [axes], "Relative risk (log scale)", extend="both", ticks=ticks, format=PLAIN_NUMBERS
+    )
     bar.minorticks_off()
     return figure
 
@@ -190,8 +192,8 @@ def interpolate_figures(
     """
     headings = entry_headings(methods)
     yield "zones", partial(zone_map, shapes["outlines"], shapes["zones"], shapes["facilities"], title)
-    for outcome, name in file_names(tables["estimates"]["outcome"].unique()).items():
-        results = of_outcome(tables, outcome)
+    for outcome, name in safe_file_names(tables["estimates"]["outcome"].unique()).items():
+        results = select_outcome(tables, outcome)
         heading = f"{title}: {outcome}"
         estimates = results["estimates"]
         if len(reported := results["counts"].query("status == 'observed'")["low"]):

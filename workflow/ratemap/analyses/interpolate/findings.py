@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from ratemap.analyses.interpolate.options import Interpolate
-from ratemap.errors import counted
-from ratemap.figures.quantity import per_words
-from ratemap.io.results import of_outcome
+from ratemap.errors import pluralise
+from ratemap.figures.quantity import rate_unit_text
+from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, asserted
-from ratemap.report.words import fixed, number, percent, series
+from ratemap.report.formatting import format_fixed, format_number, format_percent, prose_list
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
 
 CAPTIONS = {
     "zones": "The zones, over the areas that have the counts.",
@@ -35,7 +35,7 @@ _MAX_QUOTED, _MAX_LISTED = 6, 300
 
 
 def _with_interval(value: float, lower: float, upper: float) -> str:
-    return "" if pd.isna(value) else f"{number(value)} ({number(lower)} to {number(upper)})"
+    return "" if pd.isna(value) else f"{format_number(value)} ({format_number(lower)} to {format_number(upper)})"
 
 
 def _comparison_finding(outcome: str, zones: pd.DataFrame) -> Finding:
@@ -55,21 +55,22 @@ def _comparison_finding(outcome: str, zones: pd.DataFrame) -> Finding:
     text += f"Shared-out cases pull a ratio toward 1. The ratios to {first['reference']} are"
     text += f", for the first {_MAX_QUOTED}:" if len(others) > _MAX_QUOTED else ":"
     points = [
-        f"{row.zone}: {number(row.ratio)} (95% interval {number(row.ratio_lower)} to {number(row.ratio_upper)})."
+        f"{row.zone}: {format_number(row.ratio)} (95% interval {format_number(row.ratio_lower)} to "
+        f"{format_number(row.ratio_upper)})."
         for row in others[:_MAX_QUOTED].itertuples()
     ]
-    return Finding(outcome, lead, text, points, claims=asserted(zone_trend=has_trend, zone_ratio=points))
+    return Finding(outcome, lead, text, points, claims=claims_made(zone_trend=has_trend, zone_ratio=points))
 
 
 def _ranking_finding(outcome: str, ranking: pd.DataFrame, headings: Mapping[str, str]) -> Finding:
     """Return the finding that names the most accurate method, and those within two standard errors of it."""
     best, others = ranking.iloc[0], ranking[1:]
     tied = others[others["behind"] <= 2 * others["behind_se"].fillna(float("inf"))]
-    layouts = counted(best["layouts"], "random layout")
-    text = f"Over {layouts} of zones, it was off by {number(best['mae'])} cases in a zone, on average."
-    text += f" {series(tied['method'].map(headings))} cannot be told apart from it." if len(tied) else ""
+    layouts = pluralise(best["layouts"], "random layout")
+    text = f"Over {layouts} of zones, it was off by {format_number(best['mae'])} cases in a zone, on average."
+    text += f" {prose_list(tied['method'].map(headings))} cannot be told apart from it." if len(tied) else ""
     lead = f"\u201c{headings[best['method']]}\u201d came closest to the known truth."
-    return Finding(outcome, lead, text, claims=asserted())
+    return Finding(outcome, lead, text, claims=claims_made())
 
 
 def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Interpolate) -> Iterator[Finding]:
@@ -79,27 +80,35 @@ def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Interpol
     rows = tables["estimates"][tables["estimates"]["method"] == quoted.key].dropna(subset="cases")
     points = []
     for row in (rows if len(rows) <= _MAX_QUOTED else rows.nlargest(_MAX_QUOTED, "cases")).itertuples():
-        text = f"{row.zone}: {number(row.cases)} cases (95% interval {number(row.lower)} to {number(row.upper)})"
+        text = (
+            f"{row.zone}: {format_number(row.cases)} cases (95% interval {format_number(row.lower)} to "
+            f"{format_number(row.upper)})"
+        )
         if row.rate >= 0:
-            limits = f"{number(row.rate_lower)} to {number(row.rate_upper)}"
-            text += f", or a crude {number(row.rate)} {per_words(rows)} ({limits})"
+            limits = f"{format_number(row.rate_lower)} to {format_number(row.rate_upper)}"
+            text += f", or a crude {format_number(row.rate)} {rate_unit_text(rows)} ({limits})"
         points.append(f"{text}.")
     nested = tables["nesting"].iloc[0]["hierarchy"]
-    text = f"The cases of {percent(1 - nested)} of the study's areas had to be shared out, which blurs any difference "
+    text = (
+        f"The cases of {format_percent(1 - nested)} of the study's areas had to be shared out, which blurs any "
+        "difference "
+    )
     text += f"between the zones. By the method \u201c{headings[quoted.key]}\u201d"
     if quoted.method in ("area", "centroid") and nested < 1:
         text = f"This takes people as evenly spread; where they are not, the intervals are too narrow. {text}"
     ending = ":" if points else ", none has an estimate to show."
     text += ", those with most cases have:" if len(rows) > _MAX_QUOTED else ending
-    zones = counted(tables["estimates"]["zone"].nunique(), "zone")
-    yield Finding(outcome, f"The cases were moved to {zones}.", text, points, claims=asserted(zone_interval=points))
+    zones = pluralise(tables["estimates"]["zone"].nunique(), "zone")
+    yield Finding(outcome, f"The cases were moved to {zones}.", text, points, claims=claims_made(zone_interval=points))
     if tables["comparisons"]["ratio"].count() > 1:
         yield _comparison_finding(outcome, tables["comparisons"])
     missed = rows[(rows["true_cases"] < rows["lower"]) | (rows["true_cases"] > rows["upper"])]
     if len(missed) > 0.1 * len(rows):
-        lead = f"The known truth lies outside those intervals in {len(missed):,} of {counted(len(rows), 'zone')}."
-        text = f"Risk may differ between the zones within an area, which no method can see: {series(missed['zone'])}."
-        yield Finding(outcome, lead, text, claims=asserted())
+        lead = f"The known truth lies outside those intervals in {len(missed):,} of {pluralise(len(rows), 'zone')}."
+        text = (
+            f"Risk may differ between the zones within an area, which no method can see: {prose_list(missed['zone'])}."
+        )
+        yield Finding(outcome, lead, text, claims=claims_made())
     if len(tables["ranking"]) > 1:
         yield _ranking_finding(outcome, tables["ranking"], headings)
 
@@ -109,18 +118,18 @@ def _listings(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -
     estimates = tables["estimates"]
     rows = [
         {"Outcome": row.outcome, "Zone": row.zone, "Method": headings[row.method]}
-        | {"Cases": _with_interval(row.cases, row.lower, row.upper), "True cases": number(row.true_cases)}
-        | {"Population": fixed(row.population), "Rate": _with_interval(row.rate, row.rate_lower, row.rate_upper)}
-        | {"Covered": percent(row.coverage) if (estimates["coverage"] < 0.99).any() else ""}
+        | {"Cases": _with_interval(row.cases, row.lower, row.upper), "True cases": format_number(row.true_cases)}
+        | {"Population": format_fixed(row.population), "Rate": _with_interval(row.rate, row.rate_lower, row.rate_upper)}
+        | {"Covered": format_percent(row.coverage) if (estimates["coverage"] < 0.99).any() else ""}
         for row in estimates[:_MAX_LISTED].itertuples()
     ]
     more = f" These are the first {len(rows)} rows of interpolate/estimates.csv." if len(estimates) > len(rows) else ""
-    unit = f" Rates are crude, {per_words(estimates.dropna(subset='per'))}." if estimates["per"].count() else ""
+    unit = f" Rates are crude, {rate_unit_text(estimates.dropna(subset='per'))}." if estimates["per"].count() else ""
     unit += " Where periods are added up, the population is in person-years." if unit else ""
     yield Listing("Estimates", f"With 95% intervals.{unit}{more}", rows)
     if rows := [
-        {"Outcome": row.outcome, "Method": headings[row.method], "Mean error": number(row.mae)}
-        | {"Largest error": number(row.max_error), "r of rates": fixed(row.r, 2)}
+        {"Outcome": row.outcome, "Method": headings[row.method], "Mean error": format_number(row.mae)}
+        | {"Largest error": format_number(row.max_error), "r of rates": format_fixed(row.r, 2)}
         | {"Bias of rates": _with_interval(row.bias, row.lower, row.upper)}
         for row in tables["agreement"].itertuples()
     ]:
@@ -128,7 +137,11 @@ def _listings(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -
         yield Listing("Agreement with the truth in these zones", note, rows)
     if rows := [
         {"Outcome": row.outcome, "Method": headings[row.method], "Against": headings[row.other]}
-        | {"Difference in mean error": number(row.difference), "t": fixed(row.t, 2), "p": number(row.p_value, 2)}
+        | {
+            "Difference in mean error": format_number(row.difference),
+            "t": format_fixed(row.t, 2),
+            "p": format_number(row.p_value, 2),
+        }
         for row in tables["tests"].itertuples()
     ]:
         note = "Below 0, the first method is closer. "
@@ -139,16 +152,20 @@ def _listings(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -
 def _diagnostics(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -> Iterator[Listing]:
     """Yield the tables of where the cases went, and of how well the areas nest in the zones."""
     rows = [
-        {"Outcome": row.outcome, "Method": headings[row.method], "Cases": number(row.cases, 4)}
-        | {"In zones": number(row.in_zones, 4), "Outside": number(row.outside), "Range (km)": number(row.range_km)}
-        | {"Dispersion": number(row.dispersion), "Standardised RMSE": fixed(row.standardised_rmse, 2)}
+        {"Outcome": row.outcome, "Method": headings[row.method], "Cases": format_number(row.cases, 4)}
+        | {
+            "In zones": format_number(row.in_zones, 4),
+            "Outside": format_number(row.outside),
+            "Range (km)": format_number(row.range_km),
+        }
+        | {"Dispersion": format_number(row.dispersion), "Standardised RMSE": format_fixed(row.standardised_rmse, 2)}
         for row in tables["fit"].itertuples()
     ]
     note = "Kriging need not keep the total. Its standardised RMSE should be near 1."
     yield Listing("Where the cases went", note, rows)
     rows = [
         {"Areas": "With the counts" if row.level == "sources" else f"Fine, period {float(row.period):.0f}"}
-        | {"Hierarchy": percent(row.hierarchy), "Fit": percent(row.fit)}
+        | {"Hierarchy": format_percent(row.hierarchy), "Fit": format_percent(row.fit)}
         for row in tables["nesting"].drop_duplicates(["level", "period"]).itertuples()
     ]
     note = "Hierarchy is the share of areas wholly in one zone, and fit their mean largest share."
@@ -158,8 +175,8 @@ def _diagnostics(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]
 def _method_sentences(options: Interpolate, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     where = "other zones"
     if options.zones.around:
-        where = f"bands of distance from the nearest facility ({series(options.zones.ring_names, 99)})"
-    names = series(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
+        where = f"bands of distance from the nearest facility ({prose_list(options.zones.ring_names, 99)})"
+    names = prose_list(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
     yield f"Counts were moved to {where} by {names} (Hallisey et al. 2017)."
     if options.fine:
         yield "The zones' populations were found by areal weighting of smaller areas."
@@ -182,7 +199,7 @@ def section(options: Interpolate, tables: Mapping[str, pd.DataFrame], study: Stu
     section = Section("Counts in other zones", introduction, captions=CAPTIONS)
     section.main_figures = ("zones", "estimates", "ratios", "ranking")
     for outcome in tables["estimates"]["outcome"].unique():
-        section.findings += findings(outcome, of_outcome(tables, outcome), options)
+        section.findings += findings(outcome, select_outcome(tables, outcome), options)
     section.listings += _listings(tables, headings)
     section.diagnostics += _diagnostics(tables, headings)
     section.methods += _method_sentences(options, tables)

@@ -10,14 +10,14 @@ import shapely
 
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.analyses.interpolate.sources import FineSource, ZonesSource
-from ratemap.errors import InputError, counted, listing
-from ratemap.geometry.overlap import edges_of, overlap_shares
+from ratemap.errors import InputError, listing, pluralise
+from ratemap.geometry.overlap import edges_of, overlap_proportions
 from ratemap.geometry.overlay import Overlay, build_overlay
 from ratemap.geometry.projection import km_per_unit
 from ratemap.geometry.zones import Zones, rings_around, to_plane
 from ratemap.ingest.table.columns import columns_in
-from ratemap.io.areas import Areas, areas_in, read_areas
 from ratemap.io.individual_sources import PlacesSource
+from ratemap.io.inputs.areas import Areas, areas_from_table, read_areas
 from ratemap.io.numbers import read_amounts
 from ratemap.io.points import points_in
 from ratemap.io.record import Record
@@ -61,12 +61,14 @@ def _read_zones(source: ZonesSource, record: Record) -> gpd.GeoDataFrame:
 def _fine_column(areas: Areas, name: str, key: str, source: FineSource, record: Record) -> np.ndarray:
     """Return the column `name`, which the option `fine.<key>` names: ids for `source`, and otherwise amounts."""
     column = areas.table.find(name, f"fine.{key}", record)
-    table = areas.rows([column])
+    table = areas.first_rows([column])
     if key == "source":
         return table.cells[column].map(as_text).to_numpy()
-    values = read_amounts(table, column, source, record, whole=key == "population").values
+    values = read_amounts(table, column, source, record, is_count=key == "population").values
     if np.isnan(values).any():
-        raise InputError(f"{table.where(np.isnan(values), column)}: the value is missing. Fill it in, or write 0.")
+        raise InputError(
+            f"{table.describe_cells(np.isnan(values), column)}: the value is missing. Fill it in, or write 0."
+        )
     return values
 
 
@@ -81,17 +83,17 @@ def read_fine(source: FineSource, record: Record) -> gpd.GeoDataFrame:
         if len(values.select_dtypes(["object", "string"]).columns) and (copies := values.duplicated(keep=False)).any():
             record.warn(
                 table.file,
-                f"The {table.lines(copies)} repeat each other's values, and each row's people are counted. If they "
-                "are parts of one area, name its `id`.",
+                f"The {table.describe_rows(copies)} repeat each other's values, and each row's people are counted. If "
+                "they are parts of one area, name its `id`.",
             )
         table = replace(table, cells=table.cells.assign(**{_ROW_ID: table.cells.index.map("row {}".format)}))
-    areas = areas_in(table, _areas_source(source), record, "fine")
+    areas = areas_from_table(table, _areas_source(source), record, "fine")
     _require_polygons(areas.frame, source.path)
     fine = areas.frame[["id", "geometry"]].copy()
     fine["source"] = _fine_column(areas, source.source, "source", source, record) if source.source else ""
     for key, years in (("population", source.years), ("cases", 1)):
         for name in columns_in(getattr(source, key)):
-            with record.carrying_on():
+            with record.collect_problems():
                 fine[f"{key}:{name}"] = years * _fine_column(areas, name, key, source, record)
     record.stop_on_problems()
     shapes = pd.Series(fine.geometry.to_wkb())
@@ -112,12 +114,14 @@ def _build_zones(layer: gpd.GeoDataFrame, source: ZonesSource, outlines: gpd.Geo
         if not len(near):
             raise InputError(f"{file}: no facility is near the study's areas. Check `x`, `y` and `crs`.")
         if len(near) < len(shapes):
-            record.note(file, f"{counted(len(shapes) - len(near), 'facility is', 'facilities are')} too far to matter.")
+            record.note(
+                file, f"{pluralise(len(shapes) - len(near), 'facility is', 'facilities are')} too far to matter."
+            )
         xy = shapely.get_coordinates(shapes[near])
         return Zones(source.ring_names, rings_around(xy, source.rings_km, outlines.crs, outlines.total_bounds), True)
     ids = layer["id"].tolist()
     edges = edges_of(shapes)
-    overlapping = np.transpose((overlap_shares(edges, edges) > _MAX_OVERLAP).nonzero())
+    overlapping = np.transpose((overlap_proportions(edges, edges) > _MAX_OVERLAP).nonzero())
     if pairs := sorted({(min(i, j), max(i, j)) for i, j in overlapping if i != j}):
         raise InputError(
             f"{file}: zones overlap ({listing((f'{ids[i]} and {ids[j]}' for i, j in pairs), 5)}), so cases there would "
@@ -148,12 +152,12 @@ def read_layers(
     _require_polygons(outlines, file)
     fine = []
     around = options.zones.around
-    with record.apart() as layer_record:
+    with record.isolate_problems() as layer_record:
         layer = _read_zones(options.zones, layer_record)
         zones = _build_zones(layer, options.zones, outlines, layer_record)
         facilities = to_plane(layer, outlines, around.path, layer_record) if around else outlines[:0]
     for period in options.fine:
-        with record.apart() as layer_record:
+        with record.isolate_problems() as layer_record:
             fine.append((period.path, to_plane(read_fine(period, layer_record), outlines, period.path, layer_record)))
     record.stop_on_problems()
     overlay = build_overlay(outlines, zones, fine, with_cells, record)

@@ -7,14 +7,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.analyses.interpolate.sources import FineSource, LocationsSource, ZonesSource
 from ratemap.errors import listing
-from ratemap.options import Entry, entries
+from ratemap.options import MethodEntry, method_list_annotations
 
 MethodName = Literal["centroid", "weighted_centroid", "area", "population_area", "kriging"]
 POPULATION_METHODS = ("weighted_centroid", "population_area")
 """The methods that place cases by the population of the fine areas."""
 
 
-class Transfer(Entry):
+class Transfer(MethodEntry):
     """An entry of `interpolate.methods`. The name alone will do."""
 
     TITLES = {
@@ -57,7 +57,7 @@ class Interpolate(Analysis):
     """Small areas that carry the population: one mapping, or one for each period."""
     population_from: Literal["fine", "counts"] = "fine"
     """`counts` scales the fine areas' population to each area's `counts.population`, so they only distribute it."""
-    methods: Annotated[list[Transfer], *entries(Transfer)] = []
+    methods: Annotated[list[Transfer], *method_list_annotations(Transfer)] = []
     """Any of `centroid`, `weighted_centroid`, `area`, `population_area` and `kriging`; by default all that can run."""
     locations: LocationsSource | None = None
     """The cases' true locations, to score against in place of `fine.cases`."""
@@ -115,7 +115,7 @@ class Interpolate(Analysis):
         exposures = [method.exposure for method in self.methods if method.method == "kriging"]
         return "area" in exposures if self.fine else bool(exposures)
 
-    def without_truth(self) -> Self:
+    def without_true_cases(self) -> Self:
         """Return the options without the true cases, which are small counts that must not be published."""
         fine = [period.model_copy(update={"cases": None}) for period in self.fine]
         return self.model_copy(update={"locations": None, "fine": fine})

@@ -16,7 +16,7 @@ from ratemap.analyses.interpolate.methods.nesting import nesting
 from ratemap.analyses.interpolate.methods.outcome import Outcome
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.arrays import Bools, Floats
-from ratemap.errors import counted, listing
+from ratemap.errors import listing, pluralise
 from ratemap.geometry.overlay import Overlay
 from ratemap.io.record import Record
 
@@ -27,7 +27,7 @@ _CENTROID_NOTE = "A centroid method gives a zone all the cases of an area that o
 _FULL_COVERAGE = 0.99
 
 
-class Run(NamedTuple):
+class InterpolationRun(NamedTuple):
     """What `interpolate` needs to know of the study, beside its own options."""
 
     per: float
@@ -43,8 +43,8 @@ class Run(NamedTuple):
 def _coverage(overlay: Overlay, has_count: Bools) -> Floats:
     """Return the proportion of each zone's area that lies in sources with a count."""
     areas = shapely.area(overlay.units.geometry.to_numpy()[: len(has_count)])
-    zone_areas = areas @ overlay.of_sources if overlay.zones.within_map else shapely.area(overlay.zones.shapes)
-    return np.minimum(ratio_or((areas * has_count) @ overlay.of_sources, zone_areas, 0), 1)
+    zone_areas = areas @ overlay.source_overlap if overlay.zones.within_map else shapely.area(overlay.zones.shapes)
+    return np.minimum(ratio_or((areas * has_count) @ overlay.source_overlap, zone_areas, 0), 1)
 
 
 def _outcome_tables(interpolator: Interpolator, overlay: Overlay, per: float) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -52,10 +52,12 @@ def _outcome_tables(interpolator: Interpolator, overlay: Overlay, per: float) ->
     outcome = interpolator.outcome
     true_cases = outcome.true_cases_in(overlay)
     coverage = _coverage(overlay, outcome.has_count)
-    population = np.full(len(coverage), np.nan) if outcome.population is None else outcome.population @ overlay.shares
+    population = (
+        np.full(len(coverage), np.nan) if outcome.population is None else outcome.population @ overlay.unit_overlap
+    )
     rate_per_case = ratio_or(per * outcome.rate_factor, population, np.nan)
     # A zone that has only slivers of the sources, and of their population, is as good as off the map.
-    only_slivers = (coverage < SLIVER) & (outcome.has_count @ overlay.of_sources < SLIVER)
+    only_slivers = (coverage < SLIVER) & (outcome.has_count @ overlay.source_overlap < SLIVER)
     off_map = only_slivers & ~(population > 0.1 * SLIVER * population.sum())
     tables, fits = [], []
     for method, (cases, se, lower, upper) in zip(
@@ -89,7 +91,7 @@ def _warn_of_gaps(estimates: pd.DataFrame, fits: pd.DataFrame, file: str, record
         record.warn(file, f"Some cases of {outcome} fall outside every zone: {amounts}. {_CENTROID_NOTE}")
     coverage = estimates.groupby("zone", sort=False)["coverage"].min()
     if len(empty := estimates["zone"][estimates["cases"].isna()].unique()):
-        zones_cover = counted(len(empty), "zone covers", "zones cover")
+        zones_cover = pluralise(len(empty), "zone covers", "zones cover")
         record.warn(file, f"{zones_cover} no area with a count ({listing(empty)}).")
     if len(partly := coverage.index[~coverage.index.isin(empty) & (coverage < _FULL_COVERAGE)]):
         record.warn(file, f"Cases and people are for only the covered part of {listing(partly)}; see `coverage`.")
@@ -106,7 +108,9 @@ def _suppress_small(table: pd.DataFrame, columns: list[str], below: int | None) 
     return table.assign(**table[columns].mask((table["cases"] > 0) & (table["cases"] < (below or 0)), axis=0))
 
 
-def _comparisons(interpolator: Interpolator, overlay: Overlay, options: Interpolate, run: Run) -> pd.DataFrame:
+def _comparisons(
+    interpolator: Interpolator, overlay: Overlay, options: Interpolate, run: InterpolationRun
+) -> pd.DataFrame:
     """Return one outcome's rows of comparisons.csv. If the reference zone is suppressed, so is every ratio."""
     table = compare_zones(interpolator, overlay, run.per, ordered=bool(options.zones.around))
     table = _suppress_small(table, ["cases", "rate", *_RATIO_COLUMNS], run.suppress_below)
@@ -130,7 +134,7 @@ def _kriging_tables(interpolators: Sequence[Interpolator]) -> dict[str, pd.DataF
 
 
 def interpolate(
-    outcomes: Iterable[Outcome], overlay: Overlay, options: Interpolate, run: Run, record: Record
+    outcomes: Iterable[Outcome], overlay: Overlay, options: Interpolate, run: InterpolationRun, record: Record
 ) -> dict[str, pd.DataFrame]:
     """Move each outcome's cases to the overlay's zones, and return the result tables by name.
 

@@ -13,7 +13,7 @@ from ratemap.figures.basemap import Basemap
 from ratemap.figures.models import comparison_plot, parameter_plot
 from ratemap.figures.quantity import Quantity
 from ratemap.figures.risk_maps import exceedance_maps, risk_maps, value_maps
-from ratemap.figures.style import Drawing, flagged
+from ratemap.figures.style import Drawing, mark_unconverged
 from ratemap.options import entry_headings
 
 _OUTCOMES_IN_FIGURE = 4
@@ -26,8 +26,8 @@ def _raw_and_smoothed(estimates: Mapping[str, pd.DataFrame], quantity: Quantity)
     for outcome, rows in estimates.items():
         ratios = rows["cases"] / rows["expected"].where(rows["expected"] > 0)
         raw = rows.assign(risk=ratios, rate=rows["per"] * rows["cases"] / rows["population"])
-        panels[f"{outcome}: raw"] = quantity.shown(raw)
-        panels[f"{outcome}: smoothed"] = quantity.shown(rows)
+        panels[f"{outcome}: raw"] = quantity.displayed(raw)
+        panels[f"{outcome}: smoothed"] = quantity.displayed(rows)
     return panels
 
 
@@ -36,7 +36,7 @@ def joint_figures(
 ) -> Iterator[Drawing]:
     """Yield each figure's name and a function that draws it, from the `estimates`, `parameters` and `comparison`."""
     comparison = tables["comparison"]
-    names = flagged(entry_headings(options.methods), tables["estimates"])
+    names = mark_unconverged(entry_headings(options.methods), tables["estimates"])
     if len(together := comparison[comparison["outcome"] == ALL]) > 1:
         yield "comparison", partial(comparison_plot, together, names, f"{title}: all outcomes")
     if len(links := links_in(tables["parameters"])):
@@ -58,6 +58,6 @@ def joint_figures(
             draw = partial(risk_maps, columns=2) if quantity.is_risk else partial(value_maps, quantity=quantity)
             yield f"risk_{ending}", partial(draw, basemap, _raw_and_smoothed(panels, quantity), heading)
             if key == lead_model(comparison, options):
-                label = f"Probability that the {quantity.noun} is above {quantity.above(options.exceed)}"
+                label = f"Probability that the {quantity.noun} is above {quantity.threshold_text(options.exceed)}"
                 label = "" if quantity.is_risk else label
                 yield f"exceedance_{ending}", partial(exceedance_maps, basemap, panels, heading, options.exceed, label)

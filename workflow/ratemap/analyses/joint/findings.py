@@ -8,13 +8,13 @@ from ratemap.analyses.joint.methods.comparison import ALL, lead_model
 from ratemap.analyses.joint.methods.links import are_clear, links_in
 from ratemap.analyses.joint.options import Joint, JointMethod
 from ratemap.figures.quantity import Quantity
-from ratemap.io.results import of_outcome
+from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.method_words import describe_engines, describe_priors, scale_words
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, asserted
+from ratemap.report.formatting import format_fixed, prose_list
+from ratemap.report.methods_text import describe_engines, describe_priors, describe_scale_prior
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
 from ratemap.report.risk_findings import rate_findings
 from ratemap.report.risk_tables import add_views, fit_listing, parameter_listings
-from ratemap.report.words import fixed, series
 from ratemap.smoothers.comparison import clearly_worse
 
 CAPTIONS = {
@@ -55,15 +55,15 @@ def _related(tables: Mapping[str, pd.DataFrame], converged: Sequence[str], optio
     if not keys:
         if any(method.method != "separate" for method in options.methods):
             text = "That needs a converged `mcar`, or a spatial `gmcar`. Two maps can look alike by chance."
-            yield Finding(_TOGETHER, "Whether the outcomes are related was not tested.", text, claims=asserted())
+            yield Finding(_TOGETHER, "Whether the outcomes are related was not tested.", text, claims=claims_made())
         return
     model = min((method for method in options.methods if method.key in keys), key=lambda each: each.method != "mcar")
     outcomes = model.order or tables["estimates"]["outcome"].unique().tolist()
     rows = links[links["method"] == model.key]
     rows = rows.assign(clear=are_clear(rows)).sort_values("clear", ascending=False, kind="stable")
     points = [
-        f"{_link_words(row.parameter, outcomes)}: {fixed(row.median, 2)} "
-        f"(95% interval {fixed(row.lower, 2)} to {fixed(row.upper, 2)})."
+        f"{_link_words(row.parameter, outcomes)}: {format_fixed(row.median, 2)} "
+        f"(95% interval {format_fixed(row.lower, 2)} to {format_fixed(row.upper, 2)})."
         for row in rows[:_MAX_QUOTED].itertuples()
     ]
     clear = rows["clear"].any()
@@ -71,7 +71,7 @@ def _related(tables: Mapping[str, pd.DataFrame], converged: Sequence[str], optio
     text = "This allows for the number of links, and " if len(rows) > 1 else "This "
     text += f"assumes that no {'case' if Quantity.of(tables['estimates']).is_risk else 'person'} counts under two "
     text += f"outcomes. By the model \u201c{entry_headings(options.methods)[model.key]}\u201d:"
-    yield Finding(_TOGETHER, lead, text, points, claims=asserted(outcomes_related=clear))
+    yield Finding(_TOGETHER, lead, text, points, claims=claims_made(outcomes_related=clear))
 
 
 def together(tables: Mapping[str, pd.DataFrame], options: Joint) -> Iterator[Finding]:
@@ -80,34 +80,34 @@ def together(tables: Mapping[str, pd.DataFrame], options: Joint) -> Iterator[Fin
     yield from _related(tables, converged["method"].tolist(), options)
     if len(overall := converged[converged["outcome"] == ALL]) > 1:
         names = entry_headings(options.methods)
-        worse = series(f"\u201c{names[key]}\u201d" for key in overall["method"][clearly_worse(overall)])
+        worse = prose_list(f"\u201c{names[key]}\u201d" for key in overall["method"][clearly_worse(overall)])
         lead = "Some models predict the counts clearly worse than others." if worse else ""
         text = f"By WAIC, these are clearly behind: {worse}." if worse else "Their differences in WAIC are small."
         lead = lead or "The counts do not choose among the models."
-        yield Finding(_TOGETHER, lead, text, claims=asserted(model_worse=worse))
+        yield Finding(_TOGETHER, lead, text, claims=claims_made(model_worse=worse))
 
 
 def _priors(method: JointMethod, covariates: list[str]) -> str:
     prior, power = method.scale_prior
     bounded = [] if method.form == "nonspatial" else ["rho"]
     parts = describe_priors(method.priors, bounded, bool(method.covariates_among(covariates)))
-    parts.append(f"{scale_words(prior)} for each field's {'precision' if power < 0 else 'standard deviation'}")
+    parts.append(f"{describe_scale_prior(prior)} for each field's {'precision' if power < 0 else 'standard deviation'}")
     if method.method == "gmcar" and method.form != "unlinked":
         parts.append("normal({:g}, sd {:g}) for eta".format(*method.priors.of_eta))
     if method.method == "mcar":
         parts.append(f"LKJ({method.priors.lkj or 1:g}) for the correlations")
-    return f"Priors for {method.key} were {series(parts)}."
+    return f"Priors for {method.key} were {prose_list(parts)}."
 
 
 def _methods(options: Joint, fits: pd.DataFrame, covariates: list[str], outcomes: list[str]) -> Iterator[str]:
-    models = series(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
+    models = prose_list(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
     yield f"The outcomes were modelled by {models} (Banerjee 2016)."
     yield from describe_engines(dict(zip(fits["method"], fits["engine"], strict=True)))
     if used := dict.fromkeys(name for method in options.methods for name in method.covariates_among(covariates)):
-        yield f"The covariates were {series(used, 99)}."
+        yield f"The covariates were {prose_list(used, 99)}."
     for method in (method for method in options.methods if method.method == "gmcar"):
         order = method.order or outcomes
-        given = series(f"{name} given {series(order[at + 1 :])}" for at, name in enumerate(order[:-1]))
+        given = prose_list(f"{name} given {prose_list(order[at + 1 :])}" for at, name in enumerate(order[:-1]))
         yield f"The model {method.key} was of {given} (Jin, Carlin and Banerjee 2005)."
     yield from (_priors(method, covariates) for method in options.methods)
 
@@ -129,15 +129,19 @@ def section(options: Joint, tables: Mapping[str, pd.DataFrame], study: StudyResu
     section.main_figures = (f"risk_{lead}", "exceedance", "correlations")
     outcomes = tables["estimates"]["outcome"].unique().tolist()
     for outcome in outcomes:
-        results = of_outcome(tables, outcome)
+        results = select_outcome(tables, outcome)
         has_lead = lead in set(results["fit"]["method"])
         quoted = {name: table[table["method"] == lead] for name, table in results.items()} if has_lead else results
         section.findings += rate_findings(outcome, quoted, names, options.exceed, options.nonspatial)
         add_views(section, results, names, names, lead, options.exceed)
     section.findings += together(tables, options)
     rows = [
-        {"Method": names[row.method], "WAIC": fixed(row.waic, 1), "Behind the best": fixed(row.delta_waic, 1)}
-        | {"Its standard error": fixed(row.delta_se, 1), "DIC": fixed(row.dic, 1)}
+        {
+            "Method": names[row.method],
+            "WAIC": format_fixed(row.waic, 1),
+            "Behind the best": format_fixed(row.delta_waic, 1),
+        }
+        | {"Its standard error": format_fixed(row.delta_se, 1), "DIC": format_fixed(row.dic, 1)}
         for row in comparison[comparison["outcome"] == ALL].itertuples()
     ]
     if len(rows) > 1:

@@ -10,7 +10,7 @@ from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
 from ratemap.errors import listing, suggestion
 from ratemap.inference.model.priors import ModelPriors, NormalPrior, ScalePrior
 from ratemap.inference.options import Sampling
-from ratemap.options import Entry, Positive, Text, entries
+from ratemap.options import MethodEntry, Positive, Text, method_list_annotations
 
 _MAX_OUTCOMES = 30
 # Each order of a GMCAR's outcomes is a different model, and past this number there are too many orders.
@@ -32,7 +32,7 @@ class JointPriors(ModelPriors):
         return self.eta.normal if self.eta else (0.0, 10.0)
 
 
-class JointMethod(Entry):
+class JointMethod(MethodEntry):
     """An entry of `joint.methods`. The name alone will do."""
 
     TITLES = {"gmcar": "GMCAR", "mcar": "Order-free MCAR", "sanova": "Smoothed ANOVA", "separate": "Separate CARs"}
@@ -148,7 +148,7 @@ class Joint(Analysis):
     TABLES = ("estimates", "parameters", "fit", "comparison")
     OTHER_FILES = ("estimates.gpkg", "figures")
 
-    methods: Annotated[list[JointMethod], *entries(JointMethod)] = Field(
+    methods: Annotated[list[JointMethod], *method_list_annotations(JointMethod)] = Field(
         ["mcar", "sanova", "separate"], validate_default=True
     )
     """Of `gmcar`, `mcar`, `sanova` and `separate`. If `counts.cases` maps two outcomes, the default also has `gmcar`

@@ -11,7 +11,7 @@ from ratemap.analyses.joint.methods.model import joint_model
 from ratemap.analyses.joint.methods.overlap import overlap_warnings
 from ratemap.analyses.joint.options import JointMethod
 from ratemap.ingest.observed import observed_in
-from ratemap.smoothers.car.fits import fit_of
+from ratemap.smoothers.car.fits import fit_from_summary
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.tables import RateTables, outcome_tables
 
@@ -36,7 +36,7 @@ def estimate_jointly(
         design, observed = data[outcome]
         part = summary.part(slice(cells.index(outcome), None, len(cells)))
         by_area = partial(np.multiply, np.where(model.regressions[outcome].complete, 1, np.nan))
-        fit = fit_of(part, design.family.likelihood(observed), by_area, not len(design.geography.links))
+        fit = fit_from_summary(part, design.family.likelihood(observed), by_area, not len(design.geography.links))
         tables.append(outcome_tables(outcome, method.key, rows[outcome], design, fit, per, threshold))
     estimates, _, fits = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
     if overlaps := " ".join(overlap_warnings(counts, model.listed if method.method != "separate" else [], "counts")):

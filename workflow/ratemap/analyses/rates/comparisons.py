@@ -14,20 +14,20 @@ from ratemap.inference.groups import (
     GroupRates,
     against_benchmark,
     group_table,
-    index_table,
-    informed,
+    groups_with_counts,
+    inequality_table,
     membership,
     weighted_means,
 )
 from ratemap.inference.posterior import convergence_columns
-from ratemap.ingest.bands import Bands, shared_bands
+from ratemap.ingest.bands import Bands, common_age_bands
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.observed import observed_in
 from ratemap.ingest.standards import read_standard
 from ratemap.io.record import Record
 from ratemap.io.results import concat_tables
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 
 class Comparisons(NamedTuple):
@@ -60,7 +60,7 @@ class _Outcome:
         self.per = units.per * units.rate_factor
         self._level = np.nan_to_num(units.average, nan=1.0)
         self._population = rows["population" if units.per > 0 else "expected"].fillna(0).to_numpy()
-        self._random = stream(setting.seed, "groups")
+        self._random = random_stream(setting.seed, "groups")
 
     def _to_crude(self, groups: pd.Series, used: Floats) -> Floats:
         expected_rates = np.divide(self.design.size, self._population, np.zeros(len(used)), where=self._population > 0)
@@ -80,11 +80,11 @@ class _Outcome:
         members = membership(groups)
         used = 1.0 * ~np.isnan(risks[0])
         draws = self._level * weighted_means(members, risks, self.design.size * used)
-        return GroupRates.of_draws(draws, members @ (self._population * used)), self._to_crude(groups, used)
+        return GroupRates.from_draws(draws, members @ (self._population * used)), self._to_crude(groups, used)
 
     def raw_benchmarks(self, benchmark: float | pd.Series) -> dict[str, Any]:
         """Compare each area's unsmoothed rate with a fixed rate, or with its group's, which is taken as known."""
-        rates = np.where(self.design.has_value, self._level * self.design.family.raw(self.observed), np.nan)
+        rates = np.where(self.design.has_value, self._level * self.design.family.unsmoothed(self.observed), np.nan)
         if isinstance(benchmark, pd.Series):
             group_rates = self._level * pooled_risks(self.design.family, self.observed, benchmark).estimates[0]
             benchmark = np.append(group_rates, np.nan)[benchmark.cat.codes]
@@ -109,10 +109,10 @@ def _estimates(
         yield _Estimate("raw", column, *outcome.raw(column))
     if direct:
         for _, column in groups.items():
-            rates = direct_rates(*direct, column, outcome.per, stream(outcome.design.seed, "direct"))
+            rates = direct_rates(*direct, column, outcome.per, random_stream(outcome.design.seed, "direct"))
             yield _Estimate("standardised", column, rates, np.nan)
     for model in options.models if len(groups.columns) else ():
-        with_counts = informed(groups, outcome.observed.informative)
+        with_counts = groups_with_counts(groups, outcome.observed.informative)
         draws = joint_draws(model, outcome.design, outcome.observed, threads, with_counts)
         for name, column in groups.items():
             yield _Estimate(model.key, column, *outcome.modelled(draws.risks, with_counts[name]), draws.failure)
@@ -165,7 +165,7 @@ def compare(
         keys = {"outcome": name, "method": method}
         last = outcome.unit_columns | convergence_columns(failure)
         tables.append(pd.DataFrame({**keys, **table, **crude, **last}))
-        indices.append(pd.DataFrame({**keys, **index_table(column, rates), **last}))
+        indices.append(pd.DataFrame({**keys, **inequality_table(column, rates), **last}))
     by_group = (pd.concat(parts or [pd.DataFrame()], ignore_index=True) for parts in (tables, indices))
     return Comparisons._make([*by_group, _benchmarks(outcome, options, groups, name, threads)])
 
@@ -180,7 +180,7 @@ def compare_outcomes(
     threads: int,
 ) -> Comparisons:
     """Apply `compare` to every outcome of the table of expected counts. `counts` are for the standardised rates."""
-    bands = shared_bands(counts, read_standard(options.standard, Record()), Record()) if options.standard else None
+    bands = common_age_bands(counts, read_standard(options.standard, Record()), Record()) if options.standard else None
     parts = []
     for outcome, rows in table.groupby("outcome", sort=False):
         direct = (counts.outcomes[str(outcome)], bands) if bands else None

@@ -9,13 +9,13 @@ import pandas as pd
 from ratemap.analyses.rates.refits import with_convergence
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.funnel import funnel_plot
-from ratemap.figures.groups import groups_plot, transforms_plot
-from ratemap.figures.models import NOTE, comparison_plot, parameter_plot
-from ratemap.figures.quantity import Quantity, per_words
+from ratemap.figures.groups import groups_plot, pit_plot
+from ratemap.figures.models import PARAMETER_NOTE, comparison_plot, parameter_plot
+from ratemap.figures.quantity import Quantity, rate_unit_text
 from ratemap.figures.risk_maps import exceedance_maps, risk_maps, standardised_map, uncertainty_maps, value_maps
-from ratemap.figures.style import Drawing, flagged
-from ratemap.io.geopackage import file_names
-from ratemap.io.results import of_outcome
+from ratemap.figures.style import Drawing, mark_unconverged
+from ratemap.io.geopackage import safe_file_names
+from ratemap.io.results import select_outcome
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import method_headings
 
@@ -32,24 +32,27 @@ def _panels(estimates: pd.DataFrame, fits: pd.DataFrame, methods: Sequence[Metho
 def _plots(tables: Mapping[str, pd.DataFrame], methods: Sequence[Method], name: str, heading: str) -> Iterator[Drawing]:
     """Yield one outcome's plots of models, groups and checks. A fit that has not converged is labelled so."""
     quantity = Quantity.of(tables["estimates"])
-    if models := flagged(method_headings(methods), tables["comparison"]):
+    if models := mark_unconverged(method_headings(methods), tables["comparison"]):
         parameters = tables["parameters"][tables["parameters"]["method"].isin(models)]
-        yield f"parameters_{name}", partial(parameter_plot, parameters, models, heading, NOTE.format(quantity.effect))
+        yield (
+            f"parameters_{name}",
+            partial(parameter_plot, parameters, models, heading, PARAMETER_NOTE.format(quantity.effect)),
+        )
     if len(models) > 1:
         yield f"comparison_{name}", partial(comparison_plot, tables["comparison"], models, heading)
     headings = {"raw": "Raw data", "standardised": "Directly standardised"} | method_headings(methods)
     if "groups" in tables:
         groups = tables["groups"]
-        for by, suffix in file_names(groups["by"].unique()).items():
+        for by, suffix in safe_file_names(groups["by"].unique()).items():
             if len(rows := groups[groups["by"] == by].dropna(subset="rate")):
                 has_population = rows["per"].iloc[0] > 0
-                label = f"{quantity.noun.capitalize()} {per_words(rows)}" if has_population else "Relative risk"
-                names = rows["method"].map(flagged(headings, rows))
+                label = f"{quantity.noun.capitalize()} {rate_unit_text(rows)}" if has_population else "Relative risk"
+                names = rows["method"].map(mark_unconverged(headings, rows))
                 yield f"groups_{name}_{suffix}", partial(groups_plot, rows, names, label, heading)
     if "left_out" in tables and tables["left_out"]["pit"].notna().any():
-        titles = flagged(headings, tables["left_out"])
+        titles = mark_unconverged(headings, tables["left_out"])
         pits = {titles[str(key)]: rows["pit"] for key, rows in tables["left_out"].groupby("method", sort=False)}
-        yield f"checks_{name}", partial(transforms_plot, pits, heading)
+        yield f"checks_{name}", partial(pit_plot, pits, heading)
 
 
 def rates_figures(
@@ -60,10 +63,10 @@ def rates_figures(
     Areas without locations get no maps.
     """
     basemap = Basemap(outlines) if outlines.crs else None
-    for outcome, name in file_names(tables["estimates"]["outcome"].unique()).items():
-        results = of_outcome(with_convergence(tables), outcome)
+    for outcome, name in safe_file_names(tables["estimates"]["outcome"].unique()).items():
+        results = select_outcome(with_convergence(tables), outcome)
         quantity = Quantity.of(results["estimates"])
-        panels = _panels(quantity.shown(results["estimates"]), results["fit"], methods)
+        panels = _panels(quantity.displayed(results["estimates"]), results["fit"], methods)
         areas = next(iter(panels.values()))
         heading = f"{title}: {outcome}"
         yield f"funnel_{name}", partial(funnel_plot, areas, results["funnel"], heading, quantity)
@@ -76,7 +79,9 @@ def rates_figures(
             yield f"uncertainty_{name}", partial(uncertainty_maps, basemap, with_limits, heading, quantity)
         if with_exceedance := {key: rows for key, rows in panels.items() if rows["p_exceed"].notna().any()}:
             label = (
-                "" if quantity.is_risk else f"Probability that the {quantity.noun} is above {quantity.above(exceed)}"
+                ""
+                if quantity.is_risk
+                else f"Probability that the {quantity.noun} is above {quantity.threshold_text(exceed)}"
             )
             yield f"exceedance_{name}", partial(exceedance_maps, basemap, with_exceedance, heading, exceed, label)
         if "standardised" in results and results["standardised"]["rate"].notna().any():

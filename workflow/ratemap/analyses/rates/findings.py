@@ -8,11 +8,11 @@ from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.refits import refit_warnings, with_convergence
 from ratemap.figures.quantity import Quantity
 from ratemap.ingest.options import CountsSource
-from ratemap.io.results import of_outcome
+from ratemap.io.results import select_outcome
 from ratemap.report import group_findings as comparing
-from ratemap.report.method_words import describe_models, name_methods, standard_words
+from ratemap.report.methods_text import describe_models, describe_standard, name_methods
 from ratemap.report.parts import Section, StudyResults, View
-from ratemap.report.risk_findings import lead_method, rate_findings
+from ratemap.report.risk_findings import leading_method, rate_findings
 from ratemap.report.risk_tables import add_views, fit_listing, parameter_listings
 from ratemap.smoothers.registry import method_headings
 
@@ -48,7 +48,7 @@ def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFra
             "maximum of that likelihood, with likelihood-ratio limits, and is given only if the count is surely large."
         )
     if rates.standard:
-        standard = standard_words(rates.standard)
+        standard = describe_standard(rates.standard)
         yield f"Rates were directly standardised to {standard}, with gamma intervals (Fay and Feuer 1997)."
     yield (
         "Without a list of hot spots, an area was named if its 95% interval excluded the level and its own data passed "
@@ -72,7 +72,7 @@ def _compare(section: Section, options: Rates, tables: Mapping[str, pd.DataFrame
     Otherwise it goes by the raw counts.
     """
     outcome = tables["fit"]["outcome"].iloc[0]
-    lead = lead_method(tables["estimates"], tables["fit"], options.nonspatial)
+    lead = leading_method(tables["estimates"], tables["fit"], options.nonspatial)
     subject = ("standardised " if counts.strata else "") + Quantity.of(tables["estimates"]).noun
 
     def rows(name: str, method: str) -> pd.DataFrame:
@@ -116,8 +116,8 @@ def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResu
     )
     section.main_figures = ("risk", "exceedance", "standardised", "groups", "funnel")
     for outcome in tables["estimates"]["outcome"].unique():
-        results = of_outcome(tables, outcome)
-        lead = lead_method(results["estimates"], results["fit"], options.nonspatial)
+        results = select_outcome(tables, outcome)
+        lead = leading_method(results["estimates"], results["fit"], options.nonspatial)
         section.findings += rate_findings(outcome, results, headings, options.exceed, options.nonspatial)
         add_views(section, results, methods, headings, lead, options.exceed)
         if options.compares:
@@ -130,7 +130,7 @@ def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResu
     section.listings += parameter_listings(tables["parameters"], headings, quantity)
     section.diagnostics.append(fit_listing(tables["fit"], headings))
     section.methods += _methods(study.options.by_area, options, tables)
-    if study.hidden_below and options.standard:
+    if study.suppress_below and options.standard:
         section.methods.append(
             "For the standardised rates, an area's small strata were pooled, and their cases shared out as expected."
         )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ratemap.analyses.declaration import Comparing, Sources
+from ratemap.analyses.declaration import ComparingAnalysis, Sources
 from ratemap.io.sources import StandardName, StandardTable, parse_standard
 from ratemap.options import Positive
 from ratemap.smoothers.car.options import CarOptions
@@ -13,7 +13,7 @@ from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import Methods
 
 
-class Rates(Comparing):
+class Rates(ComparingAnalysis):
     """Estimates each area's relative risk and rate, its proportion, or its value."""
 
     NEEDS = "counts"

@@ -14,10 +14,10 @@ from ratemap.inference.predictive import check_model
 from ratemap.ingest.observed import observed_in
 from ratemap.io.draws import Draws
 from ratemap.io.results import concat_tables
-from ratemap.smoothers.car.family import CarSmoother
+from ratemap.smoothers.car.models import CarSmoother
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Setting, design_for
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 
 class CheckTables(NamedTuple):
@@ -56,7 +56,7 @@ def model_checks(models: Sequence[CarOptions], counts: pd.DataFrame, setting: Se
         observed = observed_in(rows)
         posterior = fit(smoother.model, smoother.likelihood(observed), model.key, threads=threads)
         log_failure(model, posterior)
-        summary, cells = check_model(smoother.design.family, observed, posterior, stream(setting.seed, "checks"))
+        summary, cells = check_model(smoother.design.family, observed, posterior, random_stream(setting.seed, "checks"))
         keys = {"outcome": outcome, "method": model.key}
         tables.append(CheckTables(pd.DataFrame({**keys, **summary}), pd.DataFrame({**names, **keys, **cells})))
     return concat_tables(tables)

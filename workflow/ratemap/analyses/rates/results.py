@@ -11,7 +11,7 @@ from ratemap.smoothers.interface import Method, Setting
 from ratemap.smoothers.moran import PERMUTATIONS, moran_of_data
 from ratemap.smoothers.tables import RateTables, outcome_tables
 from ratemap.smoothers.variation import fit_observed
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 _FUNNEL_LEVELS = {"lower_998": 0.001, "lower_95": 0.025, "upper_95": 0.975, "upper_998": 0.999}
 
@@ -36,7 +36,7 @@ def autocorrelation(counts: pd.DataFrame, geography: Geography, seed: int, study
     """Return Moran's I of each outcome's unsmoothed data, with its Monte Carlo test, as in autocorrelation.csv."""
     tests = []
     for outcome, rows in counts.groupby("outcome", sort=False):
-        random = stream(seed, study, "rates", "moran", str(outcome))
+        random = random_stream(seed, study, "rates", "moran", str(outcome))
         moran = moran_of_data(observed_in(rows), family_of(rows), geography.adjacency, random)
         tests.append({"outcome": outcome, **moran._asdict(), "permutations": PERMUTATIONS})
     return pd.DataFrame(tests)

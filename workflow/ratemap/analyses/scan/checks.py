@@ -15,7 +15,7 @@ def check(options: Scan, inputs: Inputs, record: Record) -> None:
     """Raise an InputError if the scan lacks locations, neighbours or ordered periods, or would take too long."""
     counts = inputs.counts
     geography = inputs.geography
-    if inputs.hidden_below or not counts or not geography or inputs.expected is None:
+    if inputs.suppress_below or not counts or not geography or inputs.expected is None:
         return
     file = inputs.areas_file
     if np.isnan(geography.xy_km).any():

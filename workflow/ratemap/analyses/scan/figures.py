@@ -16,8 +16,8 @@ from ratemap.analyses.scan.methods.significance import SIGNIFICANCE_LEVEL, signi
 from ratemap.figures.basemap import Basemap, outline_path
 from ratemap.figures.risk_maps import choropleth
 from ratemap.figures.style import INK, Drawing
-from ratemap.io.geopackage import file_names
-from ratemap.io.results import of_outcome
+from ratemap.io.geopackage import safe_file_names
+from ratemap.io.results import select_outcome
 
 MEMBERSHIP_BREAKS = (0.05, 0.25, 0.5, 0.75, 0.95)
 MEMBERSHIP_COLOURS = ("#f7f7f7", "#feebe2", "#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a")
@@ -41,7 +41,7 @@ def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, 
     axes = figure.axes[0]
     halo = [withStroke(linewidth=2, foreground="w")]
     for row in clusters.itertuples():
-        shape = basemap.around((areas["cluster"] == row.cluster).to_numpy())
+        shape = basemap.outline_of((areas["cluster"] == row.cluster).to_numpy())
         line = "-" if row.direction == "high" else (0, (3, 1.5))
         axes.add_artist(PathPatch(outline_path(shape), fill=False, edgecolor=INK, linewidth=1.1, linestyle=line))
         x, y = shapely.get_coordinates(shapely.point_on_surface(shape))[0]
@@ -52,6 +52,6 @@ def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, 
 def scan_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
     """Yield the file name and drawing function of each outcome's map, from the result tables by name."""
     basemap = Basemap(outlines)
-    for outcome, name in file_names(tables["areas"]["outcome"].unique()).items():
-        rows = of_outcome(tables, outcome)
+    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
+        rows = select_outcome(tables, outcome)
         yield f"clusters_{name}", partial(_cluster_map, basemap, rows["clusters"], rows["areas"], f"{title}: {outcome}")

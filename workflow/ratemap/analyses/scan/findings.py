@@ -9,15 +9,15 @@ import pandas as pd
 from ratemap.analyses.scan.figures import MEMBERSHIP_BREAKS, MEMBERSHIP_COLOURS
 from ratemap.analyses.scan.methods.significance import SIGNIFICANCE_LEVEL, significant_clusters
 from ratemap.analyses.scan.options import Scan
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.families.conditional import GIVEN_TOTALS
 from ratemap.families.registry import family_class
-from ratemap.io.results import of_outcome
+from ratemap.io.results import select_outcome
 from ratemap.report import layers
+from ratemap.report.formatting import area_names, format_number, prose_list
 from ratemap.report.layers import Layer
-from ratemap.report.parts import Finding, Listing, Outline, Section, StudyResults, View, asserted
-from ratemap.report.risk_tables import count_layers
-from ratemap.report.words import area_names, number, series
+from ratemap.report.parts import Finding, Listing, Outline, Section, StudyResults, View, claims_made
+from ratemap.report.risk_tables import data_layers
 
 CAPTIONS = {
     "clusters": "The clusters, numbered from the likeliest. Their edges are uncertain: the darker an area, the more "
@@ -30,7 +30,7 @@ _DIRECTIONS = {"high": "high", "low": "low", "both": "high or low"}
 def _p_text(value: float) -> str:
     if pd.isna(value):
         return ""
-    return "under 0.0001" if value < 1e-4 else number(value, 3 if 0.045 < value < 0.055 else 2)
+    return "under 0.0001" if value < 1e-4 else format_number(value, 3 if 0.045 < value < 0.055 else 2)
 
 
 def _p_clause(value: float) -> str:
@@ -57,10 +57,10 @@ def _describe(cluster: Any, areas: pd.DataFrame, noun: str) -> str:
     excess = inside["cases"].fillna((inside["cases_low"] + inside["cases_high"]) / 2) - inside["expected"]
     names = inside.loc[excess.sort_values(ascending=cluster.direction == "low", kind="stable").index, "label"]
     when = _period_text(cluster)
-    text = f"Cluster {cluster.cluster}, {series(names, 3)}{when and ', '}{when}: "
-    text += f"{_cases_text(cluster)} cases against {number(cluster.expected)} expected"
+    text = f"Cluster {cluster.cluster}, {prose_list(names, 3)}{when and ', '}{when}: "
+    text += f"{_cases_text(cluster)} cases against {format_number(cluster.expected)} expected"
     if 0 < cluster.relative_risk < np.inf:
-        text += f", {number(cluster.relative_risk)} times the {noun} elsewhere"
+        text += f", {format_number(cluster.relative_risk)} times the {noun} elsewhere"
     text += f" ({_p_clause(cluster.p_value)}"
     if pd.notna(cluster.p_overdispersed):
         text += f"; {_p_clause(cluster.p_overdispersed)} allowing for unrelated differences"
@@ -86,8 +86,8 @@ def cluster_finding(
         text = f"The likeliest has {_p_clause(clusters['p_value'].iloc[0])}. " if len(clusters) else ""
         text += "A small or faint one could have been missed."
         text += " So could one in the areas that were too large to scan." if len(_unscanned_names(areas)) else ""
-        return Finding(outcome, f"The scan finds no cluster of {rates} beyond chance.", text, claims=asserted())
-    lead = f"The scan finds {counted(len(significant), 'cluster')} of {rates} beyond chance."
+        return Finding(outcome, f"The scan finds no cluster of {rates} beyond chance.", text, claims=claims_made())
+    lead = f"The scan finds {pluralise(len(significant), 'cluster')} of {rates} beyond chance."
     text = "A cluster is about its areas together, not each of them. It was picked for being extreme, so its "
     text += "difference from the rest is likely overstated."
     # These are the clusters that overdispersion could explain.
@@ -99,12 +99,12 @@ def cluster_finding(
         second = f"That is, {noun}s differ, but areas that differ at random could give as much."
         text = f"{second} That second test is a strict one. {text}"
     if periods > 1 and significant["periods"].max() == options.max_periods(periods) < periods:
-        longest = counted(options.max_periods(periods), "period")
+        longest = pluralise(options.max_periods(periods), "period")
         text += f" No cluster may span over {longest}, so one that long may be a lasting difference."
     if len(significant) == options.clusters:
         text += " There may be more: the search stopped there."
     points = [_describe(cluster, areas, noun) for cluster in significant.head(_MAX_DESCRIBED).itertuples()]
-    return Finding(outcome, lead, text, points, claims=asserted(cluster=True, cluster_beyond_differences=robust))
+    return Finding(outcome, lead, text, points, claims=claims_made(cluster=True, cluster_beyond_differences=robust))
 
 
 def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
@@ -113,7 +113,7 @@ def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Laye
     classes = {"high": ("High", "#ef8a62"), "low": ("Low", "#67a9cf"), "none": ("In none", "#f7f7f7")}
     kinds = areas["cluster"].map(significant).fillna("none").where(areas["scanned"])
     description = f"The clusters with a p-value up to {SIGNIFICANCE_LEVEL:g}."
-    by_key = {"in_cluster": layers.classes("Clusters", description, classes, kinds)}
+    by_key = {"in_cluster": layers.class_layer("Clusters", description, classes, kinds)}
     numbers = areas["cluster"].where(areas["cluster"].isin(significant.index))
     by_key["cluster"] = Layer("Cluster", "count", remark="It lies in cluster {}."), numbers
     labels = layers.class_labels([f"{limit:.0%}" for limit in MEMBERSHIP_BREAKS])
@@ -121,14 +121,14 @@ def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Laye
     layer = Layer("Membership", "percent", description, MEMBERSHIP_COLOURS, labels, MEMBERSHIP_BREAKS)
     if len(significant):
         by_key["membership"] = layer, areas["membership"]
-    return by_key | count_layers(areas)
+    return by_key | data_layers(areas)
 
 
 def _listing(clusters: pd.DataFrame) -> Iterator[Listing]:
     rows = [
         {"Outcome": row.outcome, "Cluster": str(row.cluster), "Rate": row.direction, "Areas": f"{row.areas:,}"}
-        | {"When": _period_text(row), "Cases": _cases_text(row), "Expected": number(row.expected)}
-        | {"Relative risk": number(row.relative_risk) if row.relative_risk < np.inf else ""}
+        | {"When": _period_text(row), "Cases": _cases_text(row), "Expected": format_number(row.expected)}
+        | {"Relative risk": format_number(row.relative_risk) if row.relative_risk < np.inf else ""}
         | {"p": _p_text(row.p_value), "p with unrelated differences": _p_text(row.p_overdispersed)}
         for row in clusters[(clusters["p_value"] <= SIGNIFICANCE_LEVEL) | (clusters["cluster"] == 1)].itertuples()
     ]
@@ -175,18 +175,18 @@ def section(options: Scan, tables: Mapping[str, pd.DataFrame], study: StudyResul
     if options.shape == "flexible":
         section.uses = ("neighbours", "expected")
     for fit in tables["fit"].itertuples():
-        clusters, areas = (of_outcome(tables, fit.outcome)[name] for name in ("clusters", "areas"))
+        clusters, areas = (select_outcome(tables, fit.outcome)[name] for name in ("clusters", "areas"))
         significant = significant_clusters(clusters)
         if len(unscanned := _unscanned_names(areas)):
             section.warnings.append(
-                f"{fit.outcome}: the scan says nothing of {series(unscanned)}, since no window with so many expected "
-                "cases is within `max_share`."
+                f"{fit.outcome}: the scan says nothing of {prose_list(unscanned)}, since no window with so many "
+                "expected cases is within `max_share`."
             )
         if fit.overdispersed and len(significant):
             section.warnings.append(
-                f"{fit.outcome}: the counts vary {number(fit.dispersion, 2)} times as much as chance alone would make "
-                "them, clusters included. The scan can then find clusters where neighbours have nothing in common. Its "
-                "second p-value allows for that."
+                f"{fit.outcome}: the counts vary {format_number(fit.dispersion, 2)} times as much as chance alone "
+                "would make them, clusters included. The scan can then find clusters where neighbours have nothing in "
+                "common. Its second p-value allows for that."
             )
         section.findings.append(cluster_finding(fit.outcome, clusters, areas, options, noun, fit.periods))
         section.views.append(View(fit.outcome, "Scan for clusters", _layers(clusters, areas)))

@@ -15,7 +15,7 @@ from ratemap.analyses.scan.methods.simulation import Simulation
 from ratemap.analyses.scan.methods.windows import build_windows
 from ratemap.analyses.scan.options import Scan
 from ratemap.ingest.cells import Counts
-from ratemap.ingest.expected import by_period
+from ratemap.ingest.expected import expected_by_period
 from ratemap.ingest.observed import observed_in
 from ratemap.io.record import Record
 from ratemap.io.results import concat_tables
@@ -105,7 +105,7 @@ def scan_outcome(
     tau = np.nan
     if overdispersed := p_dispersion <= SIGNIFICANCE_LEVEL:
         observed = observed_in(pooled)
-        design = replace(design_for(pooled, setting), shown=observed.informative)
+        design = replace(design_for(pooled, setting), included=observed.informative)
         # The area effects are independent, so any range will do, and giving one spares its estimation.
         tau, _, converged = estimate_variation(design, observed, range_km=1.0)
         if not converged:
@@ -116,7 +116,7 @@ def scan_outcome(
     critical_llr = critical_value(null_maxima)
     areas = pd.DataFrame({"id": setting.geography.ids, "name": setting.geography.names, "outcome": outcome})
     areas = areas.join(_area_columns(clusters, simulation, pooled, options, critical_llr))
-    fit = {"outcome": outcome, "windows": int(windows.counts.sum()), "periods": len(labels)}
+    fit = {"outcome": outcome, "windows": int(windows.is_window.sum()), "periods": len(labels)}
     fit |= {"replicates": options.replicates, "critical_llr": critical_llr}
     fit |= {"dispersion": dispersion / null_dispersions.mean(), "p_dispersion": p_dispersion}
     return ScanTables(table, areas, pd.DataFrame([fit | {"overdispersed": overdispersed, "tau": tau}]))
@@ -138,7 +138,9 @@ def scan(
         )
     tables = []
     for outcome, pooled in table.groupby("outcome", sort=False):
-        groups = by_period(counts, str(outcome)).groupby("period", sort=False) if over_time and not masked else ()
+        groups = (
+            expected_by_period(counts, str(outcome)).groupby("period", sort=False) if over_time and not masked else ()
+        )
         periods = {str(period): rows for period, rows in groups}
         tables.append(scan_outcome(options, pooled, periods, setting, counts.file, record, threads))
     return concat_tables(tables)

@@ -10,7 +10,7 @@ from ratemap.analyses.surface.methods.areas import has_both_kinds_of_day, surfac
 from ratemap.analyses.surface.methods.grid import grid_nodes
 from ratemap.analyses.surface.methods.influence import areas_to_show
 from ratemap.analyses.surface.options import Surface, SurfaceMethod
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.geometry.moments import Moments, polygon_moments
 from ratemap.geometry.projection import in_km
 from ratemap.geometry.weights import ELLIPSE_RADIUS
@@ -46,7 +46,7 @@ def check_weights(moments: Moments, ids: Sequence[str], kinds: Sequence[str], fi
     if "ellipse" in kinds and poor_fit.any():
         record.warn(
             file,
-            f"An ellipse fits {counted(poor_fit.sum(), 'area')} badly ({listing(np.array(ids)[poor_fit])}): with "
+            f"An ellipse fits {pluralise(poor_fit.sum(), 'area')} badly ({listing(np.array(ids)[poor_fit])}): with "
             f"scattered parts or a thin, bent shape, it is over {_MAX_ELLIPSE_RATIO} times as large, and has full "
             "weight all over. `weights: kernel` follows the outlines.",
         )
@@ -54,10 +54,10 @@ def check_weights(moments: Moments, ids: Sequence[str], kinds: Sequence[str], fi
 
 def check(options: Surface, inputs: Inputs, record: Record) -> None:
     """Check the study's data, weights and grid before a run."""
-    if inputs.hidden_below:
+    if inputs.suppress_below:
         return
     if inputs.counts and inputs.expected is not None:
-        with record.carrying_on():
+        with record.collect_problems():
             areas = surface_areas(inputs.expected, inputs.counts, options.weekend, 1, None, record)
             check_counts(areas, options.methods, inputs.counts, record)
     elif inputs.expected is not None and (inputs.expected.groupby("outcome")["low"].count() < 3).any():

@@ -22,10 +22,10 @@ from ratemap.arrays import Floats
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.contours import contour_maps
 from ratemap.figures.risk_maps import choropleth
-from ratemap.figures.style import BLUE, GREEN, INK, ORANGE, PLAIN, RED, Drawing, legend_below, new_figure
+from ratemap.figures.style import BLUE, GREEN, INK, ORANGE, PLAIN_NUMBERS, RED, Drawing, legend_below, new_figure
 from ratemap.geometry.projection import in_km
-from ratemap.io.geopackage import file_names
-from ratemap.io.results import of_outcome
+from ratemap.io.geopackage import safe_file_names
+from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", INK, "#8c6d31")
@@ -36,7 +36,7 @@ def weight_map(basemap: Basemap, influence: Influence, names: Sequence[str], tit
     """Map the contours at which a few areas' weights fall to 99% and 50%. `names` has the name of every area."""
     heading = f"{influence.kind.capitalize()} weights, with a bandwidth of {influence.bandwidth_km:,.3g} km"
     basemap = copy(basemap)
-    basemap.frame(influence.x[0], influence.y[0], influence.x[-1], influence.y[-1])
+    basemap.set_extent(influence.x[0], influence.y[0], influence.x[-1], influence.y[-1])
     figure, (axes,) = basemap.panels(title, [heading], 0.6)
     basemap.draw(axes)
     keys = []
@@ -80,7 +80,7 @@ def count_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
     label = "Cases (log scale)" + (written if len(areas) <= _MAX_LABELLED else "")
     norm = LogNorm(np.fmax(cases.min(), 0.5), 3 * np.fmax(cases.max(), 1), clip=True)
     shades = np.maximum(cases.to_numpy(), 0.5)
-    bar: dict[str, Any] = {"format": PLAIN, "ticks": LogLocator(subs=(1, 3))}
+    bar: dict[str, Any] = {"format": PLAIN_NUMBERS, "ticks": LogLocator(subs=(1, 3))}
     figure = choropleth(basemap, {"": areas}, {"": shades}, title, label, {"cmap": "Blues", "norm": norm}, **bar)
     return _write_on(basemap, figure, texts, shades, norm)
 
@@ -91,7 +91,7 @@ def raw_map(basemap: Basemap, areas: pd.DataFrame, values: pd.Series, label: str
     texts = [f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}" for value in shades]
     low, high = (0, 1) if np.isnan(shades).all() else np.nanquantile(shades, [0.02, 0.98])
     norm = Normalize(low, high if high > low else low + 1)
-    bar: dict[str, Any] = {"format": PLAIN, "extend": "both"}
+    bar: dict[str, Any] = {"format": PLAIN_NUMBERS, "extend": "both"}
     figure = choropleth(basemap, {"": areas}, {"": shades}, title, label, {"cmap": "YlOrBr", "norm": norm}, **bar)
     return _write_on(basemap, figure, texts, shades, norm)
 
@@ -105,7 +105,7 @@ def bandwidth_plot(rows: pd.DataFrame, kinds: Mapping[str, str], title: str) -> 
     labels = {kind: f"{kind.capitalize()} weights: best at {km:,.3g} km" for kind, km in best["bandwidth_km"].items()}
     sns.lineplot(rows, x="bandwidth_km", y="deviance", hue=rows["kind"].map(labels), marker=".", mew=0, ax=axes)
     axes.plot(best["bandwidth_km"], best["deviance"], "o", color=INK, markersize=8, fillstyle="none")
-    axes.xaxis.set(major_formatter=PLAIN, minor_formatter=NullFormatter())
+    axes.xaxis.set(major_formatter=PLAIN_NUMBERS, minor_formatter=NullFormatter())
     axes.set(xlabel="Bandwidth (km)", ylabel="Left-out deviance (lower is better)")
     legend_below(figure, 2)
     return figure
@@ -172,6 +172,6 @@ def surface_figures(
         return
     region = shapely.union_all(region_of(in_km(outlines)))
     region = shapely.simplify(region, np.ptp(np.reshape(basemap.bounds, (2, 2)), axis=0).max() / 5000)
-    for outcome, name in file_names(tables["areas"]["outcome"].unique()).items():
-        figures = _outcome_figures(of_outcome(tables, outcome), basemap, region, methods, f"{title}: {outcome}")
+    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
+        figures = _outcome_figures(select_outcome(tables, outcome), basemap, region, methods, f"{title}: {outcome}")
         yield from ((f"{start}_{name}", draw) for start, draw in figures)

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ratemap.analyses.surface.options import Surface, SurfaceMethod, quoted_method
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.families.base import Z_95
-from ratemap.io.results import of_outcome
+from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, asserted
-from ratemap.report.words import area_names, fixed, number, percent, series
+from ratemap.report.formatting import area_names, format_fixed, format_number, format_percent, prose_list
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
 
 CAPTIONS = {
     "surface": "The smooth surface. At each place, nearby areas count most.",
@@ -50,13 +50,13 @@ def _extremes_finding(
     unit = f" {fit['unit'] if pd.notna(fit['unit']) else ''}".rstrip() if method.takes_measurements else unit
     points = []
     for end, node in (("highest", values.idxmax()), ("lowest", values.idxmin())):
-        lower, upper = number(fit[f"{end}_lower"]), number(fit[f"{end}_upper"])
+        lower, upper = format_number(fit[f"{end}_lower"]), format_number(fit[f"{end}_upper"])
         limits = f" Its own data allow a {noun} from {lower} to {upper}." if upper and not method.covariates else ""
-        points.append(f"{end.capitalize()} in {names[nodes['id'][node]]}: {number(values[node])}.{limits}")
-    lead = f"The smoothed {noun} runs from {number(values.min())} to {number(values.max())}{unit}."
+        points.append(f"{end.capitalize()} in {names[nodes['id'][node]]}: {format_number(values[node])}.{limits}")
+    lead = f"The smoothed {noun} runs from {format_number(values.min())} to {format_number(values.max())}{unit}."
     text = f"This is by the method \u201c{method.title}\u201d."
-    if number(values.min()) == number(values.max()):
-        lead = f"The smoothed {noun} is {number(values.min())}{unit} everywhere: no broad pattern was found."
+    if format_number(values.min()) == format_number(values.max()):
+        lead = f"The smoothed {noun} is {format_number(values.min())}{unit} everywhere: no broad pattern was found."
         points = []
     else:
         text += " Smoothing flattens real peaks, and the ends of any map are partly chance, so neither end estimates "
@@ -64,23 +64,25 @@ def _extremes_finding(
     if method.covariates:
         text += " It is the rate for average covariates, and so an extrapolation where they are far from average."
     for name in method.covariates:
-        beta, low, high = map(number, nodes[f"beta[{name}]"].quantile([0.5, 0, 1]))
+        beta, low, high = map(format_number, nodes[f"beta[{name}]"].quantile([0.5, 0, 1]))
         points.append(f"For one unit of {name}, the log rate changes by about {beta} ({low} to {high} over the map).")
     if fit["resisted"]:
-        text += f" {counted(fit['resisted'], 'area lies', 'areas lie')} too far from the others to count much"
+        text += f" {pluralise(fit['resisted'], 'area lies', 'areas lie')} too far from the others to count much"
         text += f"{': ' if fit['resisted'] == 1 else ', such as '}{names[fit['resisted_id']]}."
-    return Finding(outcome, lead, text, points, claims=asserted(surface_end=points and not method.covariates))
+    return Finding(outcome, lead, text, points, claims=claims_made(surface_end=points and not method.covariates))
 
 
 def _weekday_finding(outcome: str, nodes: pd.DataFrame) -> Finding:
     """Return the finding on the ratio of weekday to weekend rates, which is tested by the nodes' median z."""
     significant = abs((nodes["weekday"] / nodes["weekday_se"]).median()) > Z_95
     lowest, median, highest = np.exp(2 * nodes["weekday"].quantile([0, 0.5, 1]))
-    lead = f"In a typical place, a weekday has {fixed(median, 2)} times the cases of a day of the weekend."
-    text = f"Over the map, the estimate of that ratio runs from {fixed(lowest, 2)} to {fixed(highest, 2)}. "
+    lead = f"In a typical place, a weekday has {format_fixed(median, 2)} times the cases of a day of the weekend."
+    text = (
+        f"Over the map, the estimate of that ratio runs from {format_fixed(lowest, 2)} to {format_fixed(highest, 2)}. "
+    )
     text += "The surface is the geometric mean of the two daily rates, so it differs from cases over people."
     lead = lead if significant else "In a typical place, weekdays and weekends do not clearly differ."
-    return Finding(outcome, lead, text, claims=asserted(weekday_effect=significant))
+    return Finding(outcome, lead, text, claims=claims_made(weekday_effect=significant))
 
 
 def findings(
@@ -99,24 +101,24 @@ def findings(
     # Smoothing uses up some of the degrees of freedom, so the test takes only half as many.
     df = fit["areas_used"] / 2
     if (sigma := nodes["sigma"].median()) >= 0.01 and chdtrc(df, df * fit["dispersion"]) <= 0.05:
-        lead = f"Beyond chance, areas differ from the surface by about {percent(sigma)}."
+        lead = f"Beyond chance, areas differ from the surface by about {format_percent(sigma)}."
         text = "That stands for causes that the model does not have."
-        yield Finding(outcome, lead, text, claims=asserted(scatter_beyond_chance=True))
+        yield Finding(outcome, lead, text, claims=claims_made(scatter_beyond_chance=True))
 
 
 def _method_sentences(options: Surface, fit: pd.DataFrame) -> Iterator[str]:
-    models = series(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
+    models = prose_list(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
     yield (
         f"Surfaces were fitted on a {options.grid} by {options.grid} grid by locally weighted likelihood (Brillinger "
         f"1989), under {models}, with sandwich standard errors."
     )
     for method in options.methods:
         if method.covariates:
-            yield f"The local mean of {method.key} had the covariates {series(method.covariates, 99)}."
+            yield f"The local mean of {method.key} had the covariates {prose_list(method.covariates, 99)}."
         if method.resistant:
             yield f"In {method.key}, an area lost its weight between 2.5 and 5 robust sds from the others' surface."
     for (kind, chosen), rows in fit.groupby(["weights", "chosen"], sort=False):
-        bandwidths = series(map(number, rows["bandwidth_km"].dropna().unique()))
+        bandwidths = prose_list(map(format_number, rows["bandwidth_km"].dropna().unique()))
         choice = " chosen by leave-one-out cross-validation" if chosen else ""
         detail = f", with a bandwidth of {bandwidths} km{choice}" if bandwidths else ""
         yield f"Weights came from {_WEIGHTS[str(kind)]}{detail}."
@@ -132,7 +134,7 @@ def section(options: Surface, tables: Mapping[str, pd.DataFrame], study: StudyRe
     if not study.options.by_area:
         section.main_figures = ("weights",)
         lead = "The study has no counts, so only the areas' weights are drawn."
-        section.findings.append(Finding("Weights", lead, claims=asserted()))
+        section.findings.append(Finding("Weights", lead, claims=claims_made()))
         return section
     section.main_figures = ("surface", "rate", "uncertainty", "weekday", "raw")
     fit = tables["fit"]
@@ -140,15 +142,15 @@ def section(options: Surface, tables: Mapping[str, pd.DataFrame], study: StudyRe
     titles = entry_headings(options.methods)
     names = dict(zip(areas["id"], area_names(areas), strict=True))
     for outcome in tables["grid"]["outcome"].unique():
-        section.findings += findings(outcome, of_outcome(tables, outcome), options, names)
+        section.findings += findings(outcome, select_outcome(tables, outcome), options, names)
     section.warnings += [
-        f"{outcome}, surface by {series(titles[key] for key in rows['method'])}: {warning}"
+        f"{outcome}, surface by {prose_list(titles[key] for key in rows['method'])}: {warning}"
         for (outcome, warning), rows in fit.groupby(["outcome", "warning"], sort=False)
     ]
     rows = [
         {"Outcome": row.outcome, "Method": titles[row.method], "Weights": row.weights}
-        | {"Bandwidth (km)": number(row.bandwidth_km), "Nodes": fixed(row.nodes)}
-        | {"Not converged": fixed(row.not_converged), "Areas at a node": number(row.areas, 2)}
+        | {"Bandwidth (km)": format_number(row.bandwidth_km), "Nodes": format_fixed(row.nodes)}
+        | {"Not converged": format_fixed(row.not_converged), "Areas at a node": format_number(row.areas, 2)}
         for row in fit.itertuples()
     ]
     section.diagnostics.append(Listing("Surfaces", "The areas at a node are the median effective number.", rows))

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing
 from ratemap.ingest.table.columns import DAY_NAMES
-from ratemap.options import Entry, Text, entries, require_distinct
+from ratemap.options import MethodEntry, Text, method_list_annotations, require_distinct
 from ratemap.smoothers.local_options import Bandwidth
 
 MethodName = Literal["poisson", "weekday", "lognormal", "normal"]
@@ -22,7 +22,7 @@ def _full_day_name(given: Any) -> Any:
     return names[0]
 
 
-class SurfaceMethod(Entry):
+class SurfaceMethod(MethodEntry):
     """An entry of `surface.methods`. The name alone will do."""
 
     TITLES = {
@@ -66,7 +66,7 @@ class SurfaceMethod(Entry):
         return self.covariates
 
 
-_Methods = Annotated[list[SurfaceMethod], *entries(SurfaceMethod)]
+_Methods = Annotated[list[SurfaceMethod], *method_list_annotations(SurfaceMethod)]
 _Day = Annotated[str, BeforeValidator(_full_day_name)]
 
 

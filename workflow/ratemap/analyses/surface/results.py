@@ -14,7 +14,7 @@ from ratemap.analyses.surface.methods.tuning import AreaData, Tuned, tune
 from ratemap.analyses.surface.methods.weighting import Weighting, effective_areas
 from ratemap.analyses.surface.options import SurfaceMethod
 from ratemap.geometry.moments import Moments
-from ratemap.geometry.weights import blocks
+from ratemap.geometry.weights import place_blocks
 from ratemap.io.results import concat_tables
 from ratemap.progress import map_in_threads
 
@@ -55,7 +55,7 @@ def fit_surface(
             rates = {rate: columns[risk] * data.overall_rate for risk, rate in _RATE_OF_RISK.items() if risk in columns}
         return pd.DataFrame(columns | rates)
 
-    tasks = blocks(len(nodes), len(weighting.moments))
+    tasks = place_blocks(len(nodes), len(weighting.moments))
     table = pd.concat(map_in_threads(fit_block, tasks, threads, f"{model} surface, blocks of nodes"), ignore_index=True)
     table = table.reindex(columns=[*value_columns(table), "areas", "converged"])
     table.loc[~table["converged"], value_columns(table)] = np.nan

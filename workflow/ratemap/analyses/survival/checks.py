@@ -7,7 +7,7 @@ from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.survival.options import Survival
 from ratemap.arrays import Bools
 from ratemap.errors import InputError
-from ratemap.io.individuals import design_in, groups_in
+from ratemap.io.inputs.individuals import covariate_levels, design_matrix_of
 from ratemap.io.record import Record
 
 
@@ -19,7 +19,7 @@ def require_publishable(subjects: pd.DataFrame, below: int, file: str) -> None:
     events = np.isfinite(subjects["right"].to_numpy())
     if _is_small(events, below):
         raise InputError(f"{file}: the events, or the subjects without one, are too few to `publish`.")
-    for name, rows in groups_in(design_in(subjects)):
+    for name, rows in covariate_levels(design_matrix_of(subjects)):
         if _is_small(events[rows], below):
             raise InputError(
                 f"{file}: one group of '{name}' has too few events, or too few subjects without one, to `publish` its "
@@ -33,5 +33,5 @@ def _is_small(events: Bools, below: int) -> bool:
 
 def check(options: Survival, inputs: Inputs, record: Record) -> None:
     """Raise InputError if the study is to be published and has too small a group of subjects."""
-    if inputs.hidden_below and inputs.study.subjects:
-        require_publishable(inputs.subjects, inputs.hidden_below, inputs.study.subjects.path)
+    if inputs.suppress_below and inputs.study.subjects:
+        require_publishable(inputs.subjects, inputs.suppress_below, inputs.study.subjects.path)

@@ -17,7 +17,7 @@ from ratemap.analyses.survival.options import Survival
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.models import parameter_plot
 from ratemap.figures.risk_maps import choropleth, exceedance_maps, risk_maps
-from ratemap.figures.style import BLUE, INK, PLAIN, Drawing, facets, flagged, legend_below
+from ratemap.figures.style import BLUE, INK, PLAIN_NUMBERS, Drawing, facets, legend_below, mark_unconverged
 from ratemap.options import entry_headings
 
 
@@ -30,7 +30,7 @@ def subject_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
     """Map the number of subjects, with hatching for areas without any, after Figure 3 of Banerjee (2016)."""
     subjects = areas["subjects"].where(areas["subjects"] > 0).to_numpy(float)
     colour_scale = {"cmap": "Blues", "norm": LogNorm(0.7, np.nanmax([3, *subjects]))}
-    bar: Any = {"format": PLAIN, "ticks": LogLocator(subs=(1, 3))}
+    bar: Any = {"format": PLAIN_NUMBERS, "ticks": LogLocator(subs=(1, 3))}
     return choropleth(basemap, {"": areas}, {"": subjects}, title, "Subjects (log scale)", colour_scale, **bar)
 
 
@@ -74,7 +74,7 @@ def survival_figures(
 
     `unit` is that of time. Areas without locations get no maps.
     """
-    names = flagged(entry_headings(options.methods), tables["fit"])
+    names = mark_unconverged(entry_headings(options.methods), tables["fit"])
     parameters = tables["parameters"]
     yield "curves", partial(curve_plot, tables["curves"], names, unit, title)
     if len(betas := parameters[parameters["parameter"].str.startswith(("beta[", "cure_beta["))]):

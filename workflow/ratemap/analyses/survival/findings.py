@@ -7,16 +7,16 @@ import pandas as pd
 
 from ratemap.analyses.survival.methods.choice import lead_model
 from ratemap.analyses.survival.options import Survival, SurvivalMethod
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
 from ratemap.inference.model.priors import HYPERPARAMETERS
 from ratemap.options import entry_headings
 from ratemap.report import layers
+from ratemap.report.formatting import area_names, format_number, format_percent, prose_list
 from ratemap.report.layers import Layer
-from ratemap.report.method_words import describe_priors
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, asserted
+from ratemap.report.methods_text import describe_priors
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
 from ratemap.report.risk_tables import fit_listing
-from ratemap.report.words import area_names, number, percent, series
 
 CAPTIONS = {
     "frailty": "Each area's frailty: how its subjects fare once their covariates are allowed for. Red is worse. A cure "
@@ -32,18 +32,18 @@ _MAX_NAMED = 5
 
 
 def _interval(lower: float, upper: float, digits: int = 3) -> str:
-    return "" if pd.isna(lower) else f"{number(lower, digits)} to {number(upper, digits)}"
+    return "" if pd.isna(lower) else f"{format_number(lower, digits)} to {format_number(upper, digits)}"
 
 
 def _percent_interval(lower: float, upper: float) -> str:
-    return f"{percent(lower)} to {percent(upper)}"
+    return f"{format_percent(lower)} to {format_percent(upper)}"
 
 
 def _reported_areas(estimates: pd.Series) -> tuple[str, str]:
     """Return a phrase for the areas that a finding counts among, and a sentence on any that are suppressed."""
-    reported = counted(estimates.count(), "area")
+    reported = pluralise(estimates.count(), "area")
     suppressed = int(estimates.isna().sum())
-    note = f" {counted(suppressed, 'area is', 'areas are')} hidden for small counts, and may include the worst."
+    note = f" {pluralise(suppressed, 'area is', 'areas are')} hidden for small counts, and may include the worst."
     return (f"{reported} shown", note) if suppressed else (reported, "")
 
 
@@ -53,7 +53,7 @@ def _frailty_finding(outcome: str, areas: pd.DataFrame, method: SurvivalMethod, 
     worse, better = (limits > 0).all(axis=1), (limits < 0).all(axis=1)
     rule = f"That means a 95% interval clear of the average under {source}, with its covariates allowed for."
     if better.any():
-        rule += f" By the same rule, {counted(better.sum(), 'area fares', 'areas fare')} better."
+        rule += f" By the same rule, {pluralise(better.sum(), 'area fares', 'areas fare')} better."
     reported, suppression_note = _reported_areas(areas["frailty"])
     rule += suppression_note
     if method.method == "cure" and not method.cure_varies:
@@ -61,13 +61,13 @@ def _frailty_finding(outcome: str, areas: pd.DataFrame, method: SurvivalMethod, 
     if method.shape != "common":
         rule += " The shape varies by area, so each ratio holds at a typical event's time."
     points = [
-        f"{row.label}: {method.ratio} {number(np.exp(row.frailty))} "
+        f"{row.label}: {method.ratio} {format_number(np.exp(row.frailty))} "
         f"(95% interval {_interval(*np.exp([row.lower, row.upper]))})"
         + ("; it has no subjects." if row.subjects == 0 else ".")
         for row in areas.assign(label=area_names(areas))[worse].nlargest(_MAX_NAMED, "p_worse").itertuples()
     ]
     among = _AMONG.get(method.method, "")
-    claims = asserted(areas_fare_differently=(worse | better).any())
+    claims = claims_made(areas_fare_differently=(worse | better).any())
     if not worse.any():
         return Finding(outcome, f"None of the {reported} clearly has earlier events{among}.", rule, claims=claims)
     lead = f"In {worse.sum():,} of the {reported}, events{among} very likely come sooner."
@@ -78,14 +78,15 @@ def _cure_places(outcome: str, areas: pd.DataFrame, source: str) -> Finding:
     """Return the finding on the areas where the cure fraction is clearly below an average area's."""
     fewer = areas.assign(label=area_names(areas))[areas["p_fewer_cured"] > 0.975]
     points = [
-        f"{row.label}: {percent(row.cure_fraction)} (95% interval {_percent_interval(row.cure_lower, row.cure_upper)})."
+        f"{row.label}: {format_percent(row.cure_fraction)} (95% interval "
+        f"{_percent_interval(row.cure_lower, row.cure_upper)})."
         for row in fewer.nsmallest(_MAX_NAMED, "cure_fraction").itertuples()
     ]
     reported, suppression_note = _reported_areas(areas["cure_fraction"])
     count = f"{len(fewer):,}" if points else "none"
     lead = f"In {count} of the {reported}, clearly fewer are cured than in an average one."
     text = f"This goes by 95% intervals under {source}, for a subject with average covariates.{suppression_note}"
-    return Finding(outcome, lead, text, points, claims=asserted(fewer_cured=points))
+    return Finding(outcome, lead, text, points, claims=claims_made(fewer_cured=points))
 
 
 def _effect(row: pd.Series, doubt: str) -> str:
@@ -97,13 +98,13 @@ def _effect(row: pd.Series, doubt: str) -> str:
     middle, lower, upper = np.exp(np.minimum(unit * row[["median", "lower", "upper"]].to_numpy(float), 700))
     subject = f"{name}, against the reference" if "=" in name else f"{name}, higher by {unit:,.10g}"
     doubt = "" if row["lower"] * row["upper"] > 0 else doubt
-    return f"{subject}: {row['ratio_of']} {number(middle)} (95% interval {_interval(lower, upper)}){doubt}."
+    return f"{subject}: {row['ratio_of']} {format_number(middle)} (95% interval {_interval(lower, upper)}){doubt}."
 
 
 def _clear(rows: pd.DataFrame) -> str:
     """Return the covariates whose coefficients' credible intervals exclude 0, as a phrase."""
     names = rows["parameter"][rows["lower"] * rows["upper"] > 0]
-    return series(dict.fromkeys(name.partition("[")[2][:-1].partition("=")[0] for name in names))
+    return prose_list(dict.fromkeys(name.partition("[")[2][:-1].partition("=")[0] for name in names))
 
 
 def _timing(outcome: str, betas: pd.DataFrame, method: SurvivalMethod, source: str) -> Finding:
@@ -115,9 +116,11 @@ def _timing(outcome: str, betas: pd.DataFrame, method: SurvivalMethod, source: s
         text += " It says nothing of who is cured."
         names = dict.fromkeys(name[5:-1].partition("=")[0] for name in betas["parameter"])
         if untested := [name for name in names if name not in method.cure_covariates]:
-            text += f" The model takes it that {series(untested)} cannot change that: to see, use `cure_covariates`."
+            text += (
+                f" The model takes it that {prose_list(untested)} cannot change that: to see, use `cure_covariates`."
+            )
     points = [_effect(row, doubt) for _, row in betas.iterrows()]
-    claims = asserted(timing_association=_clear(betas))
+    claims = claims_made(timing_association=_clear(betas))
     lead = f"The timing of events goes with {_clear(betas)}." if claims else "No covariate clearly changes the timing."
     return Finding(outcome, lead, text, points, claims=claims)
 
@@ -125,24 +128,24 @@ def _timing(outcome: str, betas: pd.DataFrame, method: SurvivalMethod, source: s
 def _cure(outcome: str, parameters: pd.DataFrame, warning: str) -> Iterator[Finding]:
     if "cannot identify" in warning:
         lead = "The follow-up is too short to say how many are cured."
-        yield Finding(outcome, lead, "See the warnings.", claims=asserted())
+        yield Finding(outcome, lead, "See the warnings.", claims=claims_made())
         return
     fractions = parameters[parameters["parameter"].str.startswith("cure_fraction")]
     whole, *groups = fractions.itertuples()
     points = [
-        f"{row.parameter[14:-1].replace('=reference', ', the reference group')}: {percent(row.median)} "
+        f"{row.parameter[14:-1].replace('=reference', ', the reference group')}: {format_percent(row.median)} "
         f"(95% interval {_percent_interval(row.lower, row.upper)})."
         for row in groups
     ]
     text = f"The 95% interval is {_percent_interval(whole.lower, whole.upper)}." + (" By group:" if groups else "")
-    lead = f"About {percent(whole.median)} never have the event."
-    yield Finding(outcome, lead, text, points, claims=asserted(cure_interval=True))
+    lead = f"About {format_percent(whole.median)} never have the event."
+    yield Finding(outcome, lead, text, points, claims=claims_made(cure_interval=True))
     if len(betas := parameters[parameters["parameter"].str.startswith("cure_beta[")]):
         points = [_effect(row, ", so it may not change who is cured") for _, row in betas.iterrows()]
         clear = _clear(betas)
         lead = f"The chance of cure goes with {clear}." if clear else "No covariate clearly changes who is cured."
         yield Finding(
-            outcome, lead, "A ratio above 1 means more cured.", points, claims=asserted(cure_association=clear)
+            outcome, lead, "A ratio above 1 means more cured.", points, claims=claims_made(cure_association=clear)
         )
 
 
@@ -154,14 +157,14 @@ def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Survival
     )
     if not fit["converged"].all():
         lead = "No survival model converged, so nothing can be said yet."
-        yield Finding(outcome, lead, "See the warnings.", claims=asserted())
+        yield Finding(outcome, lead, "See the warnings.", claims=claims_made())
         return
     source = f"the model \u201c{entry_headings(options.methods)[method.key]}\u201d"
     if method.frailty != "none":
         yield _frailty_finding(outcome, areas, method, source)
     elif any(other.frailty != "none" for other in options.methods):
         text = "It has no frailties, and the models that have them fit clearly worse or did not converge."
-        yield Finding(outcome, f"No area's timing is named under {source}.", text, claims=asserted())
+        yield Finding(outcome, f"No area's timing is named under {source}.", text, claims=claims_made())
     if method.cure_varies and "cannot identify" not in str(fit["warning"].iloc[0]):
         yield _cure_places(outcome, areas, source)
     if method.method == "cure":
@@ -209,8 +212,12 @@ def _layers(areas: pd.DataFrame, method: SurvivalMethod) -> dict[str, tuple[Laye
 def _table(parameters: pd.DataFrame, method: SurvivalMethod, name: str) -> Listing:
     """Return one method's table of parameters, after Table 1 of Banerjee (2016)."""
     rows = [
-        {"Parameter": row.parameter, "Median": number(row.median), "95% interval": _interval(row.lower, row.upper)}
-        | {"Ratio": number(row.ratio, 4), "Its interval": _interval(row.ratio_lower, row.ratio_upper, 4)}
+        {
+            "Parameter": row.parameter,
+            "Median": format_number(row.median),
+            "95% interval": _interval(row.lower, row.upper),
+        }
+        | {"Ratio": format_number(row.ratio, 4), "Its interval": _interval(row.ratio_lower, row.ratio_upper, 4)}
         for row in parameters[parameters["method"] == method.key].itertuples()
     ]
     return Listing(name, f"The ratio of a beta is the {method.ratio} for one unit of its covariate.", rows)
@@ -223,14 +230,14 @@ def _methods(options: Survival, covariates: list[str]) -> Iterator[str]:
         used = covariates if method.covariates is None else method.covariates
         kinds = (method.frailty if method.shape == "common" else "car", method.cure_frailty)
         names = list(dict.fromkeys(name for kind in kinds for name in HYPERPARAMETERS.get(kind, ())))
-        priors = series([*describe_priors(method.priors, names, bool(used)), "normal(0, sd 1.5) for the log shape"])
-        yield f"For {method.key}, the covariates were {series(used, 99) or 'none'}, and the priors were {priors}."
+        priors = prose_list([*describe_priors(method.priors, names, bool(used)), "normal(0, sd 1.5) for the log shape"])
+        yield f"For {method.key}, the covariates were {prose_list(used, 99) or 'none'}, and the priors were {priors}."
         if method.method == "cure":
             shapes = method.priors.of_cure_fraction
             yield "An average subject's cure fraction had a beta({:g}, {:g}) prior.".format(*shapes)
         if method.cure_covariates:
             prior = "normal({:g}, sd {:g})".format(*method.priors.of_cure_beta)
-            yield f"It depended on {series(method.cure_covariates, 99)}, with a {prior} prior for each coefficient."
+            yield f"It depended on {prose_list(method.cure_covariates, 99)}, with a {prior} prior for each coefficient."
 
 
 def section(options: Survival, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:

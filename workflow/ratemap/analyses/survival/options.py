@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ratemap.analyses.declaration import Analysis, Sources
-from ratemap.inference.model.priors import ModelPriors, NormalPrior, SharePrior
+from ratemap.inference.model.priors import BoundedPrior, ModelPriors, NormalPrior
 from ratemap.inference.options import Sampling
-from ratemap.options import Entry, Text, entries
+from ratemap.options import MethodEntry, Text, method_list_annotations
 
 BASELINES = {"weibull": "Weibull", "loglogistic": "log-logistic", "lognormal": "log-normal", "piecewise": "piecewise"}
 FRAILTIES = {"none": "no", "iid": "independent", "icar": "ICAR", "car": "CAR", "bym2": "BYM2"}
@@ -17,7 +17,7 @@ _SHAPES = {"common": "", "car": ", CAR shape", "bivariate": " and shape, bivaria
 class SurvivalPriors(ModelPriors):
     """The priors of a survival model. `intercept` is for an average subject, with a typical event at time 1."""
 
-    cure_fraction: SharePrior | None = None
+    cure_fraction: BoundedPrior | None = None
     """Only for `cure`, and for an average subject; by default `{uniform: [0, 1]}`."""
     cure_beta: NormalPrior | None = None
     """Only for `cure_covariates`; by default `{normal: [0, 2.5]}`."""
@@ -25,7 +25,7 @@ class SurvivalPriors(ModelPriors):
     @property
     def of_cure_fraction(self) -> tuple[float, float]:
         """The two shapes of the cure fraction's beta prior."""
-        return (self.cure_fraction or SharePrior(uniform=(0, 1))).shapes
+        return (self.cure_fraction or BoundedPrior(uniform=(0, 1))).shapes
 
     @property
     def of_cure_beta(self) -> tuple[float, float]:
@@ -33,7 +33,7 @@ class SurvivalPriors(ModelPriors):
         return self.cure_beta.normal if self.cure_beta else (0.0, 2.5)
 
 
-class SurvivalMethod(Entry):
+class SurvivalMethod(MethodEntry):
     """An entry of `survival.methods`. The name alone will do."""
 
     TITLES = {
@@ -129,7 +129,9 @@ class Survival(Analysis):
     TABLES = ("areas", "parameters", "fit", "curves")
     OTHER_FILES = ("areas.gpkg", "figures")
 
-    methods: Annotated[list[SurvivalMethod], *entries(SurvivalMethod)] = Field(["ph"], validate_default=True)
+    methods: Annotated[list[SurvivalMethod], *method_list_annotations(SurvivalMethod)] = Field(
+        ["ph"], validate_default=True
+    )
     """Of `ph`, `po`, `aft` and `cure`."""
     sampling: Sampling = Sampling()
     """How long the sampler runs."""

@@ -14,11 +14,11 @@ from ratemap.analyses.survival.methods.nonparametric import nonparametric_surviv
 from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.arrays import Floats, Ints, sums_by
 from ratemap.geometry.geography import Geography
-from ratemap.inference.model.components import INTRINSIC_MODELS, pieces_caution
+from ratemap.inference.model.components import INTRINSIC_MODELS, components_caution
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import LEVELS
 from ratemap.inference.sampling.chains import Chains, summarise
-from ratemap.io.individuals import design_in, groups_in
+from ratemap.io.inputs.individuals import covariate_levels, design_matrix_of
 
 _CRITERIA_DRAWS = 2000
 _CURVE_DRAWS = 200
@@ -118,11 +118,11 @@ def _warnings(
     if not fixed.method.ignores_neighbours and not len(geography.links):
         yield "No area has a neighbour, so the frailties are independent."
     if {fixed.method.frailty, fixed.method.cure_frailty} & set(INTRINSIC_MODELS):
-        yield from filter(None, [pieces_caution(geography.adjacency)])
+        yield from filter(None, [components_caution(geography.adjacency)])
     if fixed.method.method != "cure":
         return
     groups = [("", np.arange(len(subjects)))]
-    for name, rows in groups_in(design_in(subjects)[fixed.cure_covariates.names]):
+    for name, rows in covariate_levels(design_matrix_of(subjects)[fixed.cure_covariates.names]):
         groups.append((f" in one group of '{name}'", np.flatnonzero(rows)))
     for which, members in groups:
         if _undecided(fixed, subjects, draws, members) > _MAX_UNDECIDED:

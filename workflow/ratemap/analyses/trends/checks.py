@@ -9,15 +9,15 @@ import pandas as pd
 from ratemap.analyses.inputs import Inputs
 from ratemap.analyses.trends.methods.models import build_model, regression_of
 from ratemap.analyses.trends.options import TrendMethod, Trends
-from ratemap.errors import InputError, counted
+from ratemap.errors import InputError, pluralise
 from ratemap.families.registry import family_of
 from ratemap.geometry.geography import Geography
 from ratemap.inference.laplace.blocks.memory import fit_operations, machine_gb, needed_gb, sampling_gb
 from ratemap.inference.options import Sampling
 from ratemap.ingest.cells import Counts
 from ratemap.ingest.covariate_checks import check_covariates
-from ratemap.ingest.expected import by_period, warn_of_empty_ends
-from ratemap.ingest.table.covariates import Covariates, in_periods
+from ratemap.ingest.covariates import Covariates, covariates_in_periods
+from ratemap.ingest.expected import expected_by_period, warn_of_empty_ends
 from ratemap.io.record import Record
 from ratemap.limits import MAX_BLOCK_WORK, MAX_PERIODS
 
@@ -65,7 +65,7 @@ def _check_covariates(
 ) -> None:
     """Check each method's covariates, with a row for each area and period."""
     listed = list(covariates.by_area)
-    cells = in_periods(*covariates, counts.periods)
+    cells = covariates_in_periods(*covariates, counts.periods)
     cells.index = pd.Index([f"{area} in {period}" for period in counts.periods for area in counts.ids])
     cells.attrs = {"files": covariates.by_area.attrs["files"]}
     covariate_sets = [("", method.covariates_among(listed)) for method in options.methods]
@@ -74,7 +74,7 @@ def _check_covariates(
 
 def _check_size(method: TrendMethod, counts: Counts, geography: Geography, memory_gb: float) -> None:
     """Refuse a fit that would exceed the memory or take many hours, and say what would be feasible."""
-    years = counts.middles
+    years = counts.midpoints
 
     def costs(candidate: TrendMethod, periods: int) -> tuple[float, float]:
         """Return a fit's memory in GB, and its operations as a fraction of the most that are allowed."""
@@ -95,7 +95,7 @@ def _check_size(method: TrendMethod, counts: Counts, geography: Geography, memor
     cost = f"need about {memory:.3g} GB, and there are {memory_gb:.3g}" if memory > memory_gb else "take many hours"
     cures = _feasible_alternatives(method, len(years), is_feasible)
     raise InputError(
-        f"{counts.file}: {method.key} on {counted(len(geography), 'area')} x {len(years):,} periods would {cost}. "
+        f"{counts.file}: {method.key} on {pluralise(len(geography), 'area')} x {len(years):,} periods would {cost}. "
         f"{cures} If the jobs run on a larger machine, set `trends.memory_gb`."
     )
 
@@ -119,16 +119,16 @@ def check(options: Trends, inputs: Inputs, record: Record) -> None:
     if not counts or not inputs.geography or inputs.expected is None:
         return
     _check_periods(counts, options)
-    tables = {outcome: by_period(counts, outcome) for outcome in counts.outcomes}
+    tables = {outcome: expected_by_period(counts, outcome) for outcome in counts.outcomes}
     for outcome, table in tables.items():
         _check_exposures(counts, outcome, table)
         _check_periods(counts.within_span(outcome), options)
     warn_of_empty_ends(counts, record)
-    if inputs.hidden_below:
+    if inputs.suppress_below:
         return
     if inputs.covariates:
         _check_covariates(options, counts, inputs.covariates, pd.concat(tables.values(), ignore_index=True), record)
     for method in options.methods:
         if method.method != "raw":
-            with record.carrying_on():
+            with record.collect_problems():
                 _check_size(method, counts, inputs.geography, options.memory_gb or machine_gb())

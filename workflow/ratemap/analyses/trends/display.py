@@ -46,7 +46,7 @@ class TimeUnit(NamedTuple):
 def as_rates(rows: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
     """Return the rows with `risk`, `lower` and `upper` as rates or proportions, if the study has a population."""
     if not quantity.is_risk or rows["per"].isna().all():
-        return quantity.shown(rows)
+        return quantity.displayed(rows)
     return rows.assign(risk=rows["rate"], lower=rows["rate_lower"], upper=rows["rate_upper"])
 
 

@@ -12,18 +12,18 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ratemap.analyses.trends.display import DIRECTIONS, TimeUnit, as_rates, rate_label
-from ratemap.analyses.trends.methods.choice import lead_method
+from ratemap.analyses.trends.methods.choice import leading_method
 from ratemap.analyses.trends.options import Trends
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.models import comparison_plot
 from ratemap.figures.periods import time_axis
 from ratemap.figures.quantity import Quantity
-from ratemap.figures.risk_maps import choropleth, class_map, extension, risk_maps, value_maps
-from ratemap.figures.style import BLUE, GREY, INK, Drawing, facets, flagged, legend_below, new_figure
-from ratemap.io.geopackage import file_names
-from ratemap.io.results import of_outcome
+from ratemap.figures.risk_maps import choropleth, class_map, colour_bar_extend, risk_maps, value_maps
+from ratemap.figures.style import BLUE, GREY, INK, Drawing, facets, legend_below, mark_unconverged, new_figure
+from ratemap.io.geopackage import safe_file_names
+from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.words import area_names
+from ratemap.report.formatting import area_names
 
 _MAX_PANELS = 12
 
@@ -73,7 +73,7 @@ def _period_maps(basemap: Basemap, rows: pd.DataFrame, quantity: Quantity, title
     """Map the estimates on one scale, for each period or for an even selection of them."""
     periods = rows["period"].unique()
     mapped = periods[np.unique(np.linspace(0, len(periods) - 1, _MAX_PANELS).round().astype(int))]
-    panels = {period: quantity.shown(rows[rows["period"] == period]) for period in mapped}
+    panels = {period: quantity.displayed(rows[rows["period"] == period]) for period in mapped}
     title += f"; {len(mapped)} of {len(periods):,} periods" if len(mapped) < len(periods) else ""
     if not quantity.is_risk:
         return value_maps(basemap, panels, title, quantity)
@@ -88,9 +88,9 @@ def _change_map(basemap: Basemap, areas: pd.DataFrame, label: str, title: str) -
     low, high = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
     style = {"cmap": ListedColormap(colormaps["RdBu_r"](np.linspace(*colour_range, 256))), "norm": Normalize(low, high)}
     panels = {"": areas.assign(status=np.where(np.isnan(changes), "empty", "observed"))}
-    extend = extension(changes, low, high)
+    extend = colour_bar_extend(changes, low, high)
     return choropleth(
-        basemap, panels, {"": changes}, title, label, style, words={"empty": "Too little data"}, extend=extend
+        basemap, panels, {"": changes}, title, label, style, status_labels={"empty": "Too little data"}, extend=extend
     )
 
 
@@ -103,12 +103,12 @@ def trend_figures(
     """
     basemap = Basemap(outlines) if outlines.crs else None
     raw = next((method.key for method in options.methods if method.method == "raw"), None)
-    for outcome, name in file_names(tables["areas"]["outcome"].unique()).items():
-        rows = of_outcome(tables, outcome)
-        names = flagged(entry_headings(options.methods), rows["estimates"])
+    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
+        rows = select_outcome(tables, outcome)
+        names = mark_unconverged(entry_headings(options.methods), rows["estimates"])
         quantity = Quantity.of(rows["estimates"])
         unit = TimeUnit.of(rows["overall"])
-        lead = lead_method(options, rows["comparison"])
+        lead = leading_method(options, rows["comparison"])
         heading = f"{title}: {outcome}"
         map_heading = f"{heading}\n{names[lead]}"
         estimates, areas = (rows[key][rows[key]["method"] == lead] for key in ("estimates", "areas"))

@@ -5,19 +5,19 @@ from collections.abc import Iterable, Iterator, Mapping
 import pandas as pd
 
 from ratemap.analyses.trends.display import DIRECTIONS, TimeUnit, as_rates, rate_label
-from ratemap.analyses.trends.methods.choice import lead_method
+from ratemap.analyses.trends.methods.choice import leading_method
 from ratemap.analyses.trends.options import TrendMethod, Trends
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
 from ratemap.ingest.options import CountsSource
-from ratemap.io.results import of_outcome
+from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.layers import change_layer, classes
-from ratemap.report.method_words import describe_engines, describe_priors
-from ratemap.report.parts import Finding, Section, StudyResults, View, asserted
+from ratemap.report.formatting import area_names, format_number, format_percent, prose_list
+from ratemap.report.layers import change_layer, class_layer
+from ratemap.report.methods_text import describe_engines, describe_priors
+from ratemap.report.parts import Finding, Section, StudyResults, View, claims_made
 from ratemap.report.risk_findings import covariate_findings
 from ratemap.report.risk_tables import fit_listing, parameter_listings, risk_layers
-from ratemap.report.words import area_names, number, percent, series
 
 CAPTIONS = {
     "overall": "The whole study in each period.",
@@ -32,7 +32,7 @@ _WALKS = {"rw1": "a first-order random walk", "rw2": "a second-order random walk
 
 
 def _signed(value: float) -> str:
-    return f"{'+' if value > 0 else ''}{number(value, 2)}%"
+    return f"{'+' if value > 0 else ''}{format_number(value, 2)}%"
 
 
 def _change(changes: Iterable[float], unit: TimeUnit) -> str:
@@ -68,12 +68,12 @@ def overall_finding(outcome: str, tables: Mapping[str, pd.DataFrame], quantity: 
     label = rate_label(overall, quantity)
     known = overall[overall["areas"] > 0].dropna(subset="risk")
     quoted = known[known.index.isin([*known.index[:1], *known.index[-1:], *known.nlargest(1, "risk").index])]
-    values = series(f"{number(row.risk, quantity.digits)} in {row.period}" for row in quoted.itertuples())
+    values = prose_list(f"{format_number(row.risk, quantity.digits)} in {row.period}" for row in quoted.itertuples())
     text = f"The {label[0].lower()}{label[1:]} was {values}." if values else ""
     slopes = tables["parameters"].set_index("parameter")[["median", "lower", "upper"]]
     if "overall_slope" not in slopes.index:
         lead = f"The overall {quantity.noun} has no model, so its trend was not tested."
-        return Finding(outcome, lead, text, claims=asserted())
+        return Finding(outcome, lead, text, claims=claims_made())
     slope, common = slopes.loc["overall_slope"], slopes.loc["area_slope"]
     text += f" A straight line through the periods changes by {_change(unit.percent_change(slope), unit)}."
     if len(overall) == 2:
@@ -82,7 +82,7 @@ def overall_finding(outcome: str, tables: Mapping[str, pd.DataFrame], quantity: 
     if quantity.is_risk and not (slope["lower"] < common["upper"] and common["lower"] < slope["upper"]):
         text += f" Within areas, the average change is {_change(unit.percent_change(common), unit)}."
     lead, has_trend = _overall_lead(overall, slope, tables["fit"]["p_steady"].iloc[0], quantity.noun)
-    return Finding(outcome, lead, f"{text} {caveat}".strip(), claims=asserted(overall_trend=has_trend))
+    return Finding(outcome, lead, f"{text} {caveat}".strip(), claims=claims_made(overall_trend=has_trend))
 
 
 def _direction_finding(
@@ -94,21 +94,21 @@ def _direction_finding(
     rest = "may have changed too: their own counts are too few, or too uneven, to say."
     if not listed:
         lead = f"No single area's {quantity.noun} shows a clear trend of its own."
-        return Finding(outcome, lead, f"Areas {rest}", claims=asserted())
+        return Finding(outcome, lead, f"Areas {rest}", claims=claims_made())
     totals = [f"{word} in {len(rows):,}" for word, rows in (("upward", rising), ("downward", falling)) if len(rows)]
-    lead = f"Over the whole time, the {quantity.noun} trended {series(totals)} of {counted(len(areas), 'area')}."
+    lead = f"Over the whole time, the {quantity.noun} trended {prose_list(totals)} of {pluralise(len(areas), 'area')}."
     text = fdr_sentence + (f" The others {rest}" if listed < len(areas) else "")
     named = pd.concat([rising.nlargest(_MAX_NAMED, "change_pct"), falling.nsmallest(_MAX_NAMED, "change_pct")])
     points = [f"{row.label}: {_change((row.change_pct, row.lower, row.upper), unit)}." for row in named.itertuples()]
     text += " The steepest estimates" if len(named) < listed else " The estimates"
     text += " are:" if quantity.is_risk else f", as changes in the {quantity.wording.trend_noun}, are:"
-    return Finding(outcome, lead, text, points, claims=asserted(area_trends=True))
+    return Finding(outcome, lead, text, points, claims=claims_made(area_trends=True))
 
 
 def _departure(area: pd.Series, unit: TimeUnit) -> str:
     """Return a sentence on how far one area's slope is from the common slope."""
     lower, median, upper = (
-        number(end, 2) for end in sorted(area[["excess_lower", "excess_pct", "excess_upper"]].abs())
+        format_number(end, 2) for end in sorted(area[["excess_lower", "excess_pct", "excess_upper"]].abs())
     )
     return (
         f"{area['label']}: {_signed(area['change_pct'])} a {unit.word}, which is {median}% a {unit.word} "
@@ -121,12 +121,12 @@ def _unusual_finding(outcome: str, areas: pd.DataFrame, fdr_sentence: str, unit:
     unusual = areas[areas["unusual"]]
     if unusual.empty:
         text = "A departure in an area with few cases would not have been seen."
-        return Finding(outcome, "No area is shown to depart from the areas' common trend.", text, claims=asserted())
+        return Finding(outcome, "No area is shown to depart from the areas' common trend.", text, claims=claims_made())
     named = unusual.loc[unusual["excess_pct"].abs().nlargest(_MAX_NAMED).index]
-    lead = f"{counted(len(unusual), 'area departs', 'areas depart')} from the areas' common trend."
+    lead = f"{pluralise(len(unusual), 'area departs', 'areas depart')} from the areas' common trend."
     text = fdr_sentence + (" The furthest are:" if len(named) < len(unusual) else "")
     points = [_departure(area, unit) for _, area in named.iterrows()]
-    return Finding(outcome, lead, text, points, claims=asserted(unusual_trends=True))
+    return Finding(outcome, lead, text, points, claims=claims_made(unusual_trends=True))
 
 
 def findings(
@@ -135,20 +135,22 @@ def findings(
     """Yield one outcome's findings, from its lead method's rows of each table. A failed fit yields only its failure."""
     if not rows["fit"]["converged"].all():
         lead = "No model of the trends converged, so nothing can be said yet."
-        yield Finding(outcome, lead, "See the warnings.", claims=asserted())
+        yield Finding(outcome, lead, "See the warnings.", claims=claims_made())
         return
     quantity = Quantity.of(rows["estimates"])
     unit = TimeUnit.of(rows["overall"])
     areas = unit.rescale(rows["areas"]).assign(label=area_names(rows["areas"]))
     heading = entry_headings(options.methods)[rows["fit"]["method"].iloc[0]]
     caveat = "" if counts.gives_expected else "It is not adjusted for age, so ageing can move it. "
-    caveat = f"It is indirectly standardised for {series(counts.strata)}. " if counts.strata else caveat
+    caveat = f"It is indirectly standardised for {prose_list(counts.strata)}. " if counts.strata else caveat
     yield overall_finding(outcome, rows, quantity, f"{caveat}This goes by the method \u201c{heading}\u201d.")
-    fdr_sentence = f"On average, at most {percent(options.false_share).replace('.0%', '%')} of such a list is wrong."
+    fdr_sentence = (
+        f"On average, at most {format_percent(options.false_share).replace('.0%', '%')} of such a list is wrong."
+    )
     yield _direction_finding(outcome, areas, quantity, fdr_sentence, unit)
     yield _unusual_finding(outcome, areas, fdr_sentence, unit)
     for finding in covariate_findings(outcome, rows["parameters"], quantity):
-        yield finding._replace(claims=asserted(association_over_time=finding.claims))
+        yield finding._replace(claims=claims_made(association_over_time=finding.claims))
 
 
 def _view(
@@ -167,14 +169,14 @@ def _view(
     remark = f"Over all the periods, its {quantity.wording.trend_noun} changed by about {{}}% a {unit.word}."
     layers["change_pct"] = change._replace(remark=remark), areas["change_pct"]
     help = "What the area's own counts can show."
-    layers["direction"] = classes("Direction", help, DIRECTIONS, areas["direction"], "Its own trend: {}.")
+    layers["direction"] = class_layer("Direction", help, DIRECTIONS, areas["direction"], "Its own trend: {}.")
     help = "The area's change, beside the areas' average one."
     excess = change_layer(f"Departure from the trend, % a {unit.word}", help, all_areas["excess_pct"])
     layers["excess_pct"] = excess._replace(optional=True), areas["excess_pct"]
     legend = {True: ("Yes", "#762a83"), False: ("Not shown", "#f0f0f0")}
     help = "Whether its trend differs from the whole study's."
-    layers["unusual"] = classes("Unusual trend", help, legend, areas["unusual"])
-    overall = quantity.shown(rows["overall"]).set_index("period")
+    layers["unusual"] = class_layer("Unusual trend", help, legend, areas["unusual"])
+    overall = quantity.displayed(rows["overall"]).set_index("period")
     warning = rows["fit"]["warning"].fillna("").iloc[0]
     return View(outcome, f"{heading}, by period", layers, warning, overall["risk"], overall["year"].round(4).tolist())
 
@@ -195,9 +197,9 @@ def _methods(options: Trends, covariates: list[str]) -> Iterator[str]:
         used = method.covariates_among(covariates)
         yield f"Trends were estimated ({method.key}) with {_model_words(method)}."
         if used:
-            yield f"The covariates of {method.key} were {series(used, 99)}."
+            yield f"The covariates of {method.key} were {prose_list(used, 99)}."
         priors = describe_priors(method.priors, method.hyperparameters, bool(used))
-        yield f"Priors for {method.key} were {series(priors, 99)}."
+        yield f"Priors for {method.key} were {prose_list(priors, 99)}."
     yield from describe_engines({method.key: method.engine for method in models})
     yield (
         "An area's yearly change is the least-squares slope of its effects on time, and the common trend is the areas' "
@@ -217,8 +219,8 @@ def section(options: Trends, tables: Mapping[str, pd.DataFrame], study: StudyRes
     section.main_figures = ("overall", "change", "direction", "unusual", "periods")
     headings = entry_headings(options.methods)
     for outcome in tables["areas"]["outcome"].unique():
-        all_methods = of_outcome(tables, outcome)
-        lead = lead_method(options, all_methods["comparison"])
+        all_methods = select_outcome(tables, outcome)
+        lead = leading_method(options, all_methods["comparison"])
         for key in sorted(headings, key=lambda key: key != lead):
             rows = {name: table[table["method"] == key] for name, table in all_methods.items()}
             section.views.append(view := _view(outcome, rows, all_methods, headings[key], options.exceed))

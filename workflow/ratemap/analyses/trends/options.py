@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
 from ratemap.errors import listing
-from ratemap.inference.model.priors import HYPERPARAMETERS, Priors, ScalePrior, SharePrior
+from ratemap.inference.model.priors import HYPERPARAMETERS, BoundedPrior, Priors, ScalePrior
 from ratemap.inference.options import Sampling
-from ratemap.options import Entry, Positive, Text, entries
+from ratemap.options import MethodEntry, Positive, Text, method_list_annotations
 
 _KNORR_HELD_TYPES = {"none": "", "independent": "I", "time": "II", "space": "III", "both": "IV"}
 _METHOD_KEYS = {"raw": (), "anova": ("space", "time", "interaction"), "ar1": (), "linear": ("space",)}
@@ -30,11 +30,11 @@ class TrendPriors(Priors):
     """The prior for the sd of the areas' slopes, as changes from the first period to the last."""
     tau_slope: ScalePrior | None = None
     """The prior for 1 / sigma_slope², in place of `sigma_slope`."""
-    rho_time: SharePrior | None = None
+    rho_time: BoundedPrior | None = None
     """Only for `ar1`; by default `{uniform: [0, 1]}`."""
 
 
-class TrendMethod(Entry):
+class TrendMethod(MethodEntry):
     """An entry of `trends.methods`. The name alone will do."""
 
     TITLES = {"raw": "Raw data", "anova": "Space-time model", "ar1": "Autoregressive model", "linear": "Linear trends"}
@@ -114,7 +114,7 @@ class Trends(Analysis):
     OTHER_FILES = ("areas.gpkg", "figures")
     STARTER = "{if_timed}trends: {{}}                      # where is it rising? Needs `time` or `date`"
 
-    methods: Annotated[list[TrendMethod], *entries(TrendMethod)] = Field(
+    methods: Annotated[list[TrendMethod], *method_list_annotations(TrendMethod)] = Field(
         ["raw", "anova", {"method": "anova", "label": "anova_time", "interaction": "time"}], validate_default=True
     )
     """Any of `raw`, `anova`, `ar1` and `linear`. The default lets the data say if neighbours' trends are alike."""

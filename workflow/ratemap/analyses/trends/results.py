@@ -17,18 +17,18 @@ from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.arrays import Floats
 from ratemap.families.base import Z_95
 from ratemap.families.registry import family_of
-from ratemap.inference.discoveries import listed
+from ratemap.inference.discoveries import benjamini_hochberg
 from ratemap.inference.fit import fit
 from ratemap.inference.laplace.blocks.engine import BlockPosterior
 from ratemap.inference.parameter import Parameter
 from ratemap.ingest.cells import YEARLY, Counts
-from ratemap.ingest.expected import by_area, period_cells
+from ratemap.ingest.expected import expected_by_area, period_cells
 from ratemap.ingest.observed import observed_in
-from ratemap.smoothers.car.fits import fit_of
+from ratemap.smoothers.car.fits import fit_from_summary
 from ratemap.smoothers.interface import Fit, Method, Setting
 from ratemap.smoothers.raw import Raw
 from ratemap.smoothers.tables import outcome_tables
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 # A raw slope is given only if the standard error of its change over the whole time is below this.
 _MAX_CHANGE_SE = 1.0
@@ -53,8 +53,8 @@ def _fit_raw(counts: Counts, outcome: str, panel: Panel, tests: TrendTests, exce
         return Marginals(slope, slope - Z_95 * areas.se, slope + Z_95 * areas.se, np.full(len(slope), np.nan))
 
     cells = period_cells(counts.outcomes[outcome])
-    periods = by_area(replace(cells, area=cells.area // len(counts.ids)), counts.has_people)
-    overall = family_of(periods).raw(observed_in(periods))
+    periods = expected_by_area(replace(cells, area=cells.area // len(counts.ids)), counts.has_people)
+    overall = family_of(periods).unsmoothed(observed_in(periods))
     cell_fit = Raw(Method(method="raw"), panel.design).fit(observed_in(panel.table), exceed)
     return cell_fit, TrendSummary(wald_limits(tests.change), wald_limits(tests.excess), overall)
 
@@ -76,7 +76,7 @@ def _fit_model(
         task,
         engine=method.engine,
         sampling=method.sampling,
-        random=stream(panel.seed, "trends"),
+        random=random_stream(panel.seed, "trends"),
         threads=threads,
         measure=fits.slope_measure(panel, weights),
         memory_gb=options.memory_gb,
@@ -96,7 +96,7 @@ def _fit_model(
     ]
     summary = replace(summary, parameters=[*summary.parameters, *rows])
     mask = np.where(regression.complete, 1, np.nan)
-    cell_fit = fit_of(
+    cell_fit = fit_from_summary(
         summary, panel.likelihood, lambda cells: panel.by_period(cells) * mask, not len(panel.geography.links)
     )
     area_mask = panel.by_area(mask).prod(axis=1)
@@ -108,10 +108,10 @@ def _area_columns(trends: TrendSummary, tests: TrendTests, target_fdr: float) ->
     """Return the columns of areas.csv. An area is listed if its unsmoothed test and the method's interval agree."""
     slopes, excess, _ = trends
     p_excess = tests.excess.p_positive
-    rising = listed(tests.p_rising, target_fdr) & (slopes.lower > 0)
-    falling = listed(tests.p_falling, target_fdr) & (slopes.upper < 0)
-    faster = listed(p_excess, target_fdr) & (excess.lower > 0)
-    slower = listed(1 - p_excess, target_fdr) & (excess.upper < 0)
+    rising = benjamini_hochberg(tests.p_rising, target_fdr) & (slopes.lower > 0)
+    falling = benjamini_hochberg(tests.p_falling, target_fdr) & (slopes.upper < 0)
+    faster = benjamini_hochberg(p_excess, target_fdr) & (excess.lower > 0)
+    slower = benjamini_hochberg(1 - p_excess, target_fdr) & (excess.upper < 0)
     return {
         "change_pct": percent_change(slopes.median),
         "lower": percent_change(slopes.lower),
@@ -132,7 +132,7 @@ def _area_columns(trends: TrendSummary, tests: TrendTests, target_fdr: float) ->
 def _outcome_tables(
     method: TrendMethod, options: Trends, counts: Counts, outcome: str, setting: Setting, per: float, threads: int
 ) -> TrendTables:
-    span = counts.counted_span(outcome)
+    span = counts.informative_span(outcome)
     covariates = {
         name: values.reshape(-1, len(counts.ids))[span].ravel() for name, values in setting.covariates.items()
     }
@@ -158,7 +158,7 @@ def _outcome_tables(
     overall |= dict(zip(("rate", "rate_lower", "rate_upper"), trends.overall * units.average, strict=True))
     with_count = panel.by_area(panel.table["low"].notna().to_numpy()).sum(axis=0)
     overall |= {"per": units.per, "year": panel.years, "areas": with_count}
-    overall |= {"standardised": len(counts.strata) > 1, "yearly": counts.years is not None, **units.described()}
+    overall |= {"standardised": len(counts.strata) > 1, "yearly": counts.years is not None, **units.family_columns()}
     fit_row = tables.fit.assign(p_steady=tests.p_steady)
     return TrendTables(tables.estimates, pd.DataFrame(areas), pd.DataFrame(overall), tables.parameters, fit_row)
 

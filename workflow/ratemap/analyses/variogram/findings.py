@@ -6,10 +6,10 @@ import pandas as pd
 
 from ratemap.analyses.variogram.methods.fit import VERDICTS
 from ratemap.analyses.variogram.options import Variogram
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.io.individual_sources import PointsSource
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, asserted
-from ratemap.report.words import fixed, number, percent, series
+from ratemap.report.formatting import format_fixed, format_number, format_percent, prose_list
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
 
 CAPTIONS = {
     "polished": "How unlike two points are, by their distance. The range is where the curve levels off.",
@@ -30,20 +30,20 @@ def _range_finding(outcome: str, fit: pd.Series) -> Finding:
     if fit["verdict"] != "found":
         lead = f"No range of influence was found: {VERDICTS[fit['verdict']]}."
         correlated = fit["verdict"] in ("short", "no_sill")
-        return Finding(outcome, lead, _ADVICE.get(fit["verdict"], ""), claims=asserted(points_correlated=correlated))
+        return Finding(outcome, lead, _ADVICE.get(fit["verdict"], ""), claims=claims_made(points_correlated=correlated))
     estimate, lower, upper = (
-        number(fit[name], 2) for name in ("range_corrected", "corrected_lower", "corrected_upper")
+        format_number(fit[name], 2) for name in ("range_corrected", "corrected_lower", "corrected_upper")
     )
     lead = f"Points stop being correlated at about {estimate} km."
-    text = f"The curve levels off at {number(fit['range_km'], 2)} km."
+    text = f"The curve levels off at {format_number(fit['range_km'], 2)} km."
     if lower or upper:
         limits = f"from {lower or 'near 0'} to {upper + ' km' if upper else 'an unknown length'}"
         text += " Simulation on these points allows for what taking out a trend does to that, "
         text += f"and gives a 95% interval {limits}."
-    proportion = percent(fit["partial_sill"] / (fit["partial_sill"] + fit["nugget"]))
+    proportion = format_percent(fit["partial_sill"] / (fit["partial_sill"] + fit["nugget"]))
     text += f" Nearness accounts for {proportion} of the variation that is left after the covariates and the trend."
     lead = lead if estimate else "Nearby points are correlated, but how far is not established."
-    return Finding(outcome, lead, text, claims=asserted(points_correlated=True, range_interval=lower or upper))
+    return Finding(outcome, lead, text, claims=claims_made(points_correlated=True, range_interval=lower or upper))
 
 
 def findings(outcome: str, fits: pd.DataFrame, sweep: pd.DataFrame) -> Iterator[Finding]:
@@ -55,13 +55,17 @@ def findings(outcome: str, fits: pd.DataFrame, sweep: pd.DataFrame) -> Iterator[
     before, *_, after = (row for _, row in fits[fits["region"] == "all"].iterrows())
     yield _range_finding(outcome, after)
     has_range = before["verdict"] == "found"
-    lead = f"the curve levels off at {number(before['range_km'], 2)} km" if has_range else VERDICTS[before["verdict"]]
+    lead = (
+        f"the curve levels off at {format_number(before['range_km'], 2)} km"
+        if has_range
+        else VERDICTS[before["verdict"]]
+    )
     swept_ranges = sweep["range_km"].dropna()
     text = "A trend lengthens that distance, and polishing shortens it."
     if len(swept_ranges) > 1:
-        span = f"{number(swept_ranges.min(), 2)} to {number(swept_ranges.max(), 2)} km"
+        span = f"{format_number(swept_ranges.min(), 2)} to {format_number(swept_ranges.max(), 2)} km"
         text = f"Polished in various ways, it levels off at {span}. {text}"
-    yield Finding(outcome, f"With the regional trend left in, {lead}.", text, claims=asserted())
+    yield Finding(outcome, f"With the regional trend left in, {lead}.", text, claims=claims_made())
 
 
 def _range_listing(fits: pd.DataFrame, estimator: str) -> Listing:
@@ -71,10 +75,10 @@ def _range_listing(fits: pd.DataFrame, estimator: str) -> Listing:
         {
             "Region": "All regions" if row.region == "all" else row.region,
             "Trend": {"residual": "Left in", "polished": "Polished", "pearson": "Smooth prevalence"}[row.values],
-            "Points": fixed(row.points),
-            "Range (km)": number(row.range_km) or f"None: {VERDICTS[row.verdict]}",
-            "S.E., least squares": number(row.range_se, 2),
-            "S.E., resampled": number(row.range_se_resampled, 2),
+            "Points": format_fixed(row.points),
+            "Range (km)": format_number(row.range_km) or f"None: {VERDICTS[row.verdict]}",
+            "S.E., least squares": format_number(row.range_se, 2),
+            "S.E., resampled": format_number(row.range_se_resampled, 2),
         }
         for row in fits.itertuples()
     ]
@@ -90,7 +94,7 @@ def _method_sentences(source: PointsSource, options: Variogram) -> Iterator[str]
     if source.density_km:
         covariates.append(f"the density of points within {source.density_km:g} km")
     kind = "deviance residuals of a logistic" if source.status else "residuals of a linear"
-    yield f"We took the {kind} regression on {series(covariates, 99) or 'a constant'}."
+    yield f"We took the {kind} regression on {prose_list(covariates, 99) or 'a constant'}."
     polish = options.polish
     power = "" if polish.power == 1 else f" to the power {polish.power:g}"
     passes = f", in {polish.passes} passes" if polish.passes > 1 else ""
@@ -123,7 +127,7 @@ def section(options: Variogram, tables: Mapping[str, pd.DataFrame], study: Study
         "it, so the trend is taken out first."
     )
     section = Section("Range of influence", introduction, captions=CAPTIONS, main_figures=["maps"])
-    section.size = counted(fits["points"].max(), "point")
+    section.size = pluralise(fits["points"].max(), "point")
     section.findings += findings(str(source.status or source.value), fits, sweep)
     quoted = fits.query("region == 'all'")[-1:].query("verdict == 'found'")
     section.warnings += [f"Range of influence: {warning}" for warning in quoted["warning"].dropna()]

@@ -18,7 +18,7 @@ from ratemap.analyses.variogram.methods.polish import median_polish_trend, regio
 from ratemap.analyses.variogram.methods.spline_trend import SplineTrend
 from ratemap.analyses.variogram.options import Polish, Variogram
 from ratemap.arrays import Floats
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 # Past this proportion of the radius, polishing shortens the range by a fifth or more (docs/validation.md).
 _MAX_RANGE_TO_RADIUS = 0.25
@@ -28,7 +28,7 @@ _FIT_COLUMNS = ["estimator", *RangeFit._fields[1:], "verdict"]
 _Fits = dict[str, RangeFit]
 
 
-class Run(NamedTuple):
+class VariogramRun(NamedTuple):
     """The options of one study's variograms, with the seed and study name that key their random streams."""
 
     options: Variogram
@@ -44,13 +44,13 @@ class _FittedVariogram(NamedTuple):
     fits: _Fits
 
 
-def _fit_variogram(points: pd.DataFrame, column: str, run: Run, region: str = "all") -> _FittedVariogram:
+def _fit_variogram(points: pd.DataFrame, column: str, run: VariogramRun, region: str = "all") -> _FittedVariogram:
     """Fit one column of residuals. On a small map, a range must also pass the Monte Carlo test of independence."""
     xy_km = points[["x", "y"]].to_numpy()
     sums = pair_sums(xy_km, points[column].to_numpy(), run.options.cutoff_km, run.options.bins, run.threads)
     fits = {}
     for estimator in ESTIMATORS:
-        random = stream(run.seed, run.study, "variogram", region)
+        random = random_stream(run.seed, run.study, "variogram", region)
         fits[estimator] = fit_range(sums, estimator, run.options, random)
     rising = [estimator for estimator, fit in fits.items() if fit.verdict not in ("few", "flat")]
     if points["response"].nunique() == 1:
@@ -82,7 +82,7 @@ def _apply_gatekeeper(fits: _Fits, gatekeeper: _FittedVariogram | None, polished
     return {estimator: RangeFit("flat") if fit.verdict in spurious else fit for estimator, fit in fits.items()}
 
 
-def _correct_ranges(points: pd.DataFrame, column: str, fits: _Fits, run: Run) -> dict[str, CorrectedRange]:
+def _correct_ranges(points: pd.DataFrame, column: str, fits: _Fits, run: VariogramRun) -> dict[str, CorrectedRange]:
     """Return, by estimator, the bias-corrected range of the whole map's `polished` or `pearson` residuals."""
     # The robust variogram of a 0/1 status is too unlike that of a Gaussian field.
     eligible = ("classical",) if column == "pearson" else ESTIMATORS
@@ -99,7 +99,7 @@ def _correct_ranges(points: pd.DataFrame, column: str, fits: _Fits, run: Run) ->
             return field - spline.smooth(field, float((sample["prevalence"] * (1 - sample["prevalence"])).mean()))
         return field + trend - regional_trend(xy_km, field + trend, run.options.polish, run.threads)
 
-    random = stream(run.seed, run.study, "variogram", "correction")
+    random = random_stream(run.seed, run.study, "variogram", "correction")
     simulated = simulate_pair_sums(xy_km, detrend, fits[estimators[-1]], run.options, random, run.threads)
     proportion = len(sample) / len(points)
     return {name: correct_range(fits[name], name, *simulated, proportion, run.options) for name in estimators}
@@ -140,8 +140,8 @@ def _publishable_regions(points: pd.DataFrame, binary: bool, suppress_below: int
     return regions
 
 
-def variograms(
-    points: pd.DataFrame, run: Run, binary: bool, suppress_below: int | None = None
+def variogram_tables(
+    points: pd.DataFrame, run: VariogramRun, binary: bool, suppress_below: int | None = None
 ) -> dict[str, pd.DataFrame]:
     """Return the tables `empirical` and `parameters`, for each kind of residual on the whole map and in each region.
 
@@ -171,7 +171,7 @@ def variograms(
     }
 
 
-def sweep(points: pd.DataFrame, run: Run) -> pd.DataFrame:
+def sweep_polishes(points: pd.DataFrame, run: VariogramRun) -> pd.DataFrame:
     """Return sweep.csv: the whole map's fit after a regional polish at each radius and power, and a median polish."""
     xy_km = points[["x", "y"]].to_numpy()
     residuals = points["residual"].to_numpy()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ratemap._jit import jit_calling, jit_fastmath, jit_inline
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import HAS_LOG_LINK, KERNELS, evaluate, left_out, risk_at, terms_of
+from ratemap.families.dispatch import HAS_LOG_LINK, KERNELS, evaluate, omitted_constant, risk_at, terms_of
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, quick_exp, tilt
 from ratemap.inference.posterior import PREDICTION_CAP
@@ -227,7 +227,7 @@ def mix_marginals(
         out.p_exceed[i] = _upper_tail(grid, cdf, thresholds[i])
         cap = math.inf
         if low >= 0:
-            constant = left_out(likelihood.family, low, likelihood.high[i])
+            constant = omitted_constant(likelihood.family, low, likelihood.high[i])
             rows[5, i], rows[6, i], rows[7, i] = _pointwise(density, log_likelihood, constant)
         elif HAS_LOG_LINK[likelihood.family]:
             cap = math.exp(min(300.0, _quantile(grid, cdf, PREDICTION_CAP)))

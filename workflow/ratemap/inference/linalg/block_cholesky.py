@@ -141,7 +141,7 @@ def invert(fronts: Fronts, factor: Floats, square: Floats, blocks: Floats) -> No
                     blocks[area, row, column] = blocks[area, column, row] = value
 
 
-class Factor:
+class BlockCholesky:
     """The Cholesky factor of a precision matrix with a dense block for each area and a diagonal one for each edge.
 
     `blocks` is areas x block x block, and `couplings` is areas x block: minus the entries at each of an area's edges.

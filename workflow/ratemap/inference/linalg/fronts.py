@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ratemap.arrays import Ints
-from ratemap.inference.linalg.graph import Field
+from ratemap.inference.linalg.graph import NeighbourGraph
 
 # These are the costs, in arithmetic operations, of moving an entry to or from an ancestor, of using an entry in the
 # solves, and of calling LAPACK for a front.
@@ -71,7 +71,7 @@ def _groups(starts: list[int], rows: Ints, block: int) -> list[list[int]]:
     return [sorted(group) for group in members.values()]
 
 
-def plan_fronts(field: Field, block: int) -> Fronts:
+def plan_fronts(field: NeighbourGraph, block: int) -> Fronts:
     """Return the layout of the Cholesky factor for a graph that has `block` unknowns at each node."""
     starts, rows = field.pattern.starts.tolist(), field.pattern.rows.astype(np.int64)
     groups = _groups(starts, rows, max(block, 1))

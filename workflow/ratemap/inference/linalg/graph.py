@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.special import expit
 
 from ratemap.arrays import Bools, Floats
-from ratemap.inference.linalg.ldl import analyse, condition, factorise
+from ratemap.inference.linalg.ldl import factorise, solve_and_invert, symbolic_factorisation
 
 # The log determinant is analytic within pi of the real logit axis, so this many terms give about 1e-8 per area.
 LOGIT_REACH = 18.0
 _TERMS = 100
 
 
-class Field:
+class NeighbourGraph:
     """A neighbour graph, with its degrees, its connected components and the pattern of its sparse factor.
 
     Arrays are in elimination order: position k holds the area `order[k]`. An island counts as having degree 1 and no
@@ -24,18 +24,18 @@ class Field:
     """
 
     def __init__(self, adjacency: sparse.csr_array) -> None:
-        self.order, self.pattern = analyse(adjacency)
+        self.order, self.pattern = symbolic_factorisation(adjacency)
         self.adjacency = adjacency[self.order][:, self.order]
         self.degree: Floats = np.maximum(self.adjacency.sum(axis=1), 1.0)
         _, self.component, self.component_size = np.unique(self.pattern.roots, False, True, True)
-        self.lone: Bools = self.component_size[self.component] == 1
+        self.is_island: Bools = self.component_size[self.component] == 1
         self.constraints = int((self.component_size > 1).sum())
         self._series: dict[bool, Floats] = {}
 
     def __len__(self) -> int:
         return len(self.order)
 
-    def restore(self, values: Floats) -> Floats:
+    def to_area_order(self, values: Floats) -> Floats:
         """Return the values with their last axis moved from elimination order back to the order of the areas."""
         restored = np.empty_like(values)
         restored[..., self.order] = values
@@ -47,10 +47,10 @@ class Field:
 
         It is the geometric mean of the marginal variances of a unit intrinsic CAR on the area's connected component.
         """
-        variances, _ = condition(self.pattern, self.degree, np.ones(len(self)), True, np.empty((0, len(self))))
+        variances, _ = solve_and_invert(self.pattern, self.degree, np.ones(len(self)), True, np.empty((0, len(self))))
         return np.exp(np.bincount(self.component, np.log(variances)) / self.component_size)[self.component]
 
-    def determinant_series(self, leroux: bool) -> Floats:
+    def log_determinant_series(self, leroux: bool) -> Floats:
         """Return the Chebyshev series, in logit(rho) / LOGIT_REACH, of log det Q - constraints * log(1 - rho).
 
         Q is D - rho W, or Leroux's rho (D - W) + (1 - rho) I. The subtracted term is the part that diverges as rho

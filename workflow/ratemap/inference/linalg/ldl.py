@@ -19,7 +19,7 @@ from ratemap.arrays import Floats, Ints
 Index = NDArray[np.uint32]
 
 
-class Pattern(NamedTuple):
+class CholeskyPattern(NamedTuple):
     """The positions of the entries below the diagonal of L in Q = L D L', with the nodes in elimination order."""
 
     starts: Index
@@ -36,7 +36,7 @@ class Pattern(NamedTuple):
     """The last node of each node's connected component. A root's column is empty."""
 
 
-def analyse(adjacency: sparse.csr_array) -> tuple[Ints, Pattern]:
+def symbolic_factorisation(adjacency: sparse.csr_array) -> tuple[Ints, CholeskyPattern]:
     """Return a fill-reducing order of the graph's nodes, and the sparsity pattern of the factor in that order."""
     count = adjacency.shape[0]
     dominant = sparse.diags_array(adjacency.sum(axis=1) + 1.0) - adjacency
@@ -55,11 +55,11 @@ def analyse(adjacency: sparse.csr_array) -> tuple[Ints, Pattern]:
     last = np.zeros(components, np.int64)
     np.maximum.at(last, labels, np.arange(count))
     by_row_indices = (part.astype(np.uint32) for part in (row_starts, columns[by_row], by_row, last[labels]))
-    return order, Pattern(starts.astype(np.uint32), rows.astype(np.uint32), is_edge, *by_row_indices)
+    return order, CholeskyPattern(starts.astype(np.uint32), rows.astype(np.uint32), is_edge, *by_row_indices)
 
 
 @jit_fastmath
-def factorise(pattern: Pattern, diagonal: Floats, coupling: Floats) -> tuple[Floats, Floats]:
+def factorise(pattern: CholeskyPattern, diagonal: Floats, coupling: Floats) -> tuple[Floats, Floats]:
     """Return the entries of L and the diagonal of D in Q = L D L'.
 
     Q has the given diagonal, and -`coupling[j]` at each edge of node j.
@@ -82,7 +82,7 @@ def factorise(pattern: Pattern, diagonal: Floats, coupling: Floats) -> tuple[Flo
 
 
 @jit_fastmath
-def _back_substitute(pattern: Pattern, lower: Floats, x: Floats) -> None:
+def _back_substitute(pattern: CholeskyPattern, lower: Floats, x: Floats) -> None:
     starts, rows = pattern.starts, pattern.rows
     for j in range(len(x) - 1, -1, -1):
         value = x[j]
@@ -92,7 +92,7 @@ def _back_substitute(pattern: Pattern, lower: Floats, x: Floats) -> None:
 
 
 @jit_fastmath
-def _solve(pattern: Pattern, lower: Floats, reciprocals: Floats, x: Floats) -> None:
+def _solve(pattern: CholeskyPattern, lower: Floats, reciprocals: Floats, x: Floats) -> None:
     starts, rows = pattern.starts, pattern.rows
     for j in range(len(x)):
         value = x[j]
@@ -103,7 +103,7 @@ def _solve(pattern: Pattern, lower: Floats, reciprocals: Floats, x: Floats) -> N
 
 
 @jit_fastmath
-def _inverse_diagonal(pattern: Pattern, lower: Floats, reciprocals: Floats) -> Floats:
+def _inverse_diagonal(pattern: CholeskyPattern, lower: Floats, reciprocals: Floats) -> Floats:
     """Return the diagonal of the inverse by Takahashi's recursion, which needs it only on the factor's pattern."""
     starts, rows = pattern.starts, pattern.rows
     count, widest = len(reciprocals), 1
@@ -139,8 +139,8 @@ def _inverse_diagonal(pattern: Pattern, lower: Floats, reciprocals: Floats) -> F
 
 
 @jit_fastmath
-def condition(
-    pattern: Pattern, diagonal: Floats, coupling: Floats, sum_to_zero: bool, vectors: Floats
+def solve_and_invert(
+    pattern: CholeskyPattern, diagonal: Floats, coupling: Floats, sum_to_zero: bool, vectors: Floats
 ) -> tuple[Floats, float]:
     """Multiply each row of `vectors` by the covariance, in place. Return the variances and log det Q.
 
@@ -196,8 +196,8 @@ def condition(
 
 
 @jit_fastmath
-def posterior(
-    pattern: Pattern,
+def gaussian_posterior(
+    pattern: CholeskyPattern,
     prior: tuple[Floats, float, float, float, Floats, bool],
     fixed: tuple[Floats, Floats, Floats],
     sites: Floats,
@@ -226,7 +226,7 @@ def posterior(
         vectors[terms, i] = h[i]
         for t in range(terms):
             vectors[t, i] = w[i] * design[t, i]
-    variances, log_determinant = condition(pattern, diagonal, couplings, sum_to_zero, vectors)
+    variances, log_determinant = solve_and_invert(pattern, diagonal, couplings, sum_to_zero, vectors)
     mean, loadings = vectors[terms], vectors[:terms]
     quadratic_form = 0.0
     for i in range(count):

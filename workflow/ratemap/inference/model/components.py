@@ -25,7 +25,7 @@ def _components(adjacency: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     return labels, np.argsort(-sizes, kind="stable")[: (sizes > 1).sum()]
 
 
-def piece_levels(adjacency: sparse.csr_array) -> Floats:
+def component_levels(adjacency: sparse.csr_array) -> Floats:
     """Return the design of the levels of all components but the largest, as levels x areas.
 
     Each row sums to 0, so the intercept stays that of the whole map.
@@ -36,7 +36,7 @@ def piece_levels(adjacency: sparse.csr_array) -> Floats:
     return linked * (inside - inside.sum(axis=1, keepdims=True) / max(linked.sum(), 1))
 
 
-def pieces_caution(adjacency: sparse.csr_array) -> str:
+def components_caution(adjacency: sparse.csr_array) -> str:
     """Return a warning if the map has too many connected components for each to have a level, or else nothing."""
     if len(_components(adjacency)[1]) <= MAX_COMPONENTS:
         return ""

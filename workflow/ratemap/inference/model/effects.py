@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from ratemap.arrays import Floats
-from ratemap.inference.model.priors import ModelPriors, ScalePrior, SharePrior
+from ratemap.inference.model.priors import BoundedPrior, ModelPriors, ScalePrior
 
 Values = Mapping[str, Any]
 """The hyperparameters' values, by name."""
@@ -68,11 +68,11 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Share:
+class Bounded:
     """A hyperparameter between 0 and 1, such as a mixing proportion or an autocorrelation."""
 
     name: str
-    prior: SharePrior
+    prior: BoundedPrior
     start: float = 0.0
     """The coordinate at which the search for the posterior mode starts."""
 
@@ -107,7 +107,7 @@ class Unbounded:
         return -0.5 * ((x - self.mean) / self.sd) ** 2
 
 
-Hyperparameter = Scale | Share | Unbounded
+Hyperparameter = Scale | Bounded | Unbounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +215,7 @@ def convolution_terms(loadings: Floats, sigma: str, rho: str, kind: Kind = "scal
     return [structured, unstructured]
 
 
-def scaled(kind: Kind, loadings: Floats, sigma: str, priors: ModelPriors, usual: float = 0.3) -> Effects:
+def scaled_term(kind: Kind, loadings: Floats, sigma: str, priors: ModelPriors, usual: float = 0.3) -> Effects:
     """Return one term with fixed loadings, whose only hyperparameter is the standard deviation named `sigma`."""
     return Effects([Scale(sigma, *priors.scale(sigma), usual)], [Term(kind, ScaledLoadings(loadings, sigma))])
 
@@ -230,13 +230,13 @@ def area_effects(model: str, pattern: Floats, priors: ModelPriors, suffix: str =
     sigma = f"sigma{suffix}"
     rho = f"rho{suffix}"
     if model in ("iid", "icar"):
-        return scaled("icar" if model == "icar" else "independent", loadings, sigma, priors)
+        return scaled_term("icar" if model == "icar" else "independent", loadings, sigma, priors)
     if model == "bym":
         sigma_iid = Scale(f"{sigma}_iid", *priors.scale("sigma_iid"))
         unstructured = Effects([sigma_iid], [Term("independent", ScaledLoadings(loadings, sigma_iid.name))])
-        return scaled("icar", loadings, sigma, priors).plus(unstructured)
+        return scaled_term("icar", loadings, sigma, priors).plus(unstructured)
     if model in PROPER:
         terms = [Term("car" if model == "car" else "leroux", ScaledLoadings(loadings, sigma), [rho])]
     else:
         terms = convolution_terms(loadings, sigma, rho, "scaled_icar" if model == "bym2" else "icar")
-    return Effects([Scale(sigma, *priors.scale(sigma)), Share(rho, priors.share)], terms)
+    return Effects([Scale(sigma, *priors.scale(sigma)), Bounded(rho, priors.rho_prior)], terms)

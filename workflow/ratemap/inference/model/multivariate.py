@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.inference.model.effects import Effects, Share, Term, Values
-from ratemap.inference.model.priors import SharePrior
+from ratemap.inference.model.effects import Bounded, Effects, Term, Values
+from ratemap.inference.model.priors import BoundedPrior
 
 
 @lru_cache
@@ -68,5 +68,5 @@ def mcar_effects(sigmas: Sequence[str], rhos: Sequence[str], lkj: float) -> Effe
         d_sigmas = dict(zip(sigmas, (d_loadings * root).sum(axis=1), strict=True))
         return d_sigmas | {name: 2 * d_partials[place] for name, place in names.items()}
 
-    hyperparameters = [Share(name, SharePrior(beta=(shape, shape))) for name, shape in shapes.items()]
+    hyperparameters = [Bounded(name, BoundedPrior(beta=(shape, shape))) for name, shape in shapes.items()]
     return Effects(hyperparameters, [Term("car", loadings, rhos, gradient=gradient)])

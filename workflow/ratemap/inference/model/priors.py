@@ -78,7 +78,7 @@ class ScalePrior(_Prior):
         return *self.shape_and_rate, 0.0
 
 
-class SharePrior(_Prior):
+class BoundedPrior(_Prior):
     """A prior for a number from 0 to 1. Give one key."""
 
     uniform: Annotated[tuple[_UnitInterval, _UnitInterval] | None, BeforeValidator(_require_pair)] = None
@@ -116,7 +116,7 @@ class ModelPriors(Options):
     """The prior for the area effects' standard deviation; by default `{half_normal: 1}`."""
     tau: ScalePrior | None = None
     """A prior for the precision 1 / sigma², in place of `sigma`."""
-    rho: SharePrior | None = None
+    rho: BoundedPrior | None = None
     """The prior for the spatial parameter, elsewhere called alpha or phi; by default `{uniform: [0, 1]}`."""
 
     @model_validator(mode="after")
@@ -133,9 +133,9 @@ class ModelPriors(Options):
         return getattr(self, name) or ScalePrior(half_normal=1), 1
 
     @property
-    def share(self) -> SharePrior:
+    def rho_prior(self) -> BoundedPrior:
         """The prior for rho, which is uniform unless one is given."""
-        return self.rho or SharePrior(uniform=(0, 1))
+        return self.rho or BoundedPrior(uniform=(0, 1))
 
     def coefficients(self, covariates: int) -> list[tuple[float, float]]:
         """Return the prior mean and standard deviation of the intercept, and then of each covariate's coefficient."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ratemap.inference.model.components import LEVEL_SD, piece_levels
+from ratemap.inference.model.components import LEVEL_SD, component_levels
 from ratemap.inference.model.effects import area_effects
 from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.model.priors import Priors
@@ -20,5 +20,5 @@ def single_field_model(
     effects = area_effects(name, np.ones(1), priors)
     coefficients = regression.coefficients()
     if effects.intrinsic:
-        coefficients = coefficients.with_unreported(piece_levels(adjacency).T[:, None], LEVEL_SD)
+        coefficients = coefficients.with_unreported(component_levels(adjacency).T[:, None], LEVEL_SD)
     return LatentGaussianModel(adjacency, effects, coefficients, component_means=False)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ratemap._jit import jit_fastmath, jit_inline
 from ratemap.arrays import Floats, Ints
-from ratemap.inference.linalg.graph import LOGIT_REACH, Field
+from ratemap.inference.linalg.graph import LOGIT_REACH, NeighbourGraph
 from ratemap.inference.model.effects import INTRINSIC, PROPER
 from ratemap.inference.model.latent import LatentGaussianModel
 
@@ -50,14 +50,14 @@ class FieldPriors(NamedTuple):
 
 def field_priors(model: LatentGaussianModel, kinds: Sequence[str]) -> FieldPriors:
     """Return the priors of fields of these kinds on the model's map, with the areas in their own order."""
-    graph = Field(model.adjacency)
-    degree = graph.restore(graph.degree)
+    graph = NeighbourGraph(model.adjacency)
+    degree = graph.to_area_order(graph.degree)
     component = graph.component[np.argsort(graph.order)]
     sizes = graph.component_size[component]
     kind = np.array(kinds)[:, None]
     intrinsic = np.isin(kind, INTRINSIC)
     mass = np.where(kind == "car", degree, 1.0)
-    scale = np.where(kind == "scaled_icar", graph.restore(graph.icar_scale), 1.0)
+    scale = np.where(kind == "scaled_icar", graph.to_area_order(graph.icar_scale), 1.0)
 
     free = model.component_means & (component != component[sizes.argmax()])
     constrained = intrinsic & (sizes > 1) & ~free
@@ -65,7 +65,7 @@ def field_priors(model: LatentGaussianModel, kinds: Sequence[str]) -> FieldPrior
     mean_sd = np.where(constrained, (sizes * scale) ** -0.5, 1.0)
     volume = np.maximum(mass @ (sizes > 1), 1)[:, None]
     level_weights = np.where(intrinsic, 1 / (sizes * mean_sd), mass / np.sqrt(volume)) * (sizes > 1)
-    series = [graph.determinant_series(name == "leroux") if name in PROPER else 0.0 for name in kinds]
+    series = [graph.log_determinant_series(name == "leroux") if name in PROPER else 0.0 for name in kinds]
     return FieldPriors(
         starts=model.adjacency.indptr.astype(np.uint64),
         neighbours=model.adjacency.indices.astype(np.uint64),

@@ -13,7 +13,7 @@ import numpy as np
 
 from ratemap._jit import jit
 from ratemap.arrays import Floats, Ints
-from ratemap.inference.model.effects import Hyperparameter, Scale, Share
+from ratemap.inference.model.effects import Bounded, Hyperparameter, Scale
 
 _SCALE, _BOUNDED, _UNBOUNDED = range(3)
 
@@ -34,7 +34,7 @@ def hyperpriors_of(hyperparameters: Sequence[Hyperparameter]) -> Hyperpriors:
     for parameter in hyperparameters:
         if isinstance(parameter, Scale):
             rows.append([_SCALE, parameter.power, *parameter.prior.log_density_terms])
-        elif isinstance(parameter, Share):
+        elif isinstance(parameter, Bounded):
             rows.append([_BOUNDED, *parameter.prior.bounds, *parameter.prior.shapes])
         else:
             rows.append([_UNBOUNDED, parameter.mean, parameter.sd, 0, 0])

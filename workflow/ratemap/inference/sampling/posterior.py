@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import expand, total_and_slopes
+from ratemap.families.dispatch import quadratic_expansion, total_and_gradient
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.options import Sampling
@@ -30,7 +30,7 @@ def _gaussian_approximation(likelihood: Likelihood, shape: tuple[int, int]) -> t
     """
     predictor = likelihood.guess.reshape(shape)
     for _ in range(_PILOT_STEPS):
-        information, weighted_estimates = expand(likelihood, predictor.ravel()).reshape(2, *shape)
+        information, weighted_estimates = quadratic_expansion(likelihood, predictor.ravel()).reshape(2, *shape)
         shrinkage = 1 / (1 + _PILOT_VARIANCE * information)
         means = (shrinkage * weighted_estimates).sum(axis=0) / ((shrinkage * information).sum(axis=0) + 0.01)
         newton_step = shrinkage * (means + _PILOT_VARIANCE * weighted_estimates) - predictor
@@ -57,7 +57,7 @@ class PosteriorDensity(Density):
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
         """Return the log posterior density at `x`, up to a constant, and its gradient."""
         state = self.state(x)
-        log_likelihood, score = total_and_slopes(self._likelihood, state.predictor.T.ravel())
+        log_likelihood, score = total_and_gradient(self._likelihood, state.predictor.T.ravel())
         gradient, _ = state.gradients(score.reshape(-1, len(self._estimates)).T)
         return state.log_density + log_likelihood, gradient
 

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ratemap.errors import listing
-from ratemap.options import OPEN
+from ratemap.options import PLACEHOLDER
 
 
 def line(key: str, value: Any, reason: str = "") -> str:
@@ -17,7 +17,7 @@ def line(key: str, value: Any, reason: str = "") -> str:
 
 def ask(key: str, question: str) -> str:
     """Return a line that leaves a key open, with a question for the user."""
-    return f"{key}: {OPEN}  # {' '.join(question.split())}"
+    return f"{key}: {PLACEHOLDER}  # {' '.join(question.split())}"
 
 
 def quoted(value: Any) -> str:

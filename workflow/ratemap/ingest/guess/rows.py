@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.arrays import Bools, Floats
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.guess.columns import DATE, STRATUM, TIME, is_named, named
 from ratemap.ingest.guess.lines import ask, choices, indented, line, quoted
 from ratemap.ingest.table.keys import combine, is_function_of
@@ -18,7 +18,7 @@ from ratemap.io.ages import parse_ages
 from ratemap.io.ids import known_recodes, positions_of, states_of
 from ratemap.io.record import Record
 from ratemap.io.table import Table
-from ratemap.io.tables.totals import totals_of_areas
+from ratemap.io.tables.totals import area_total_rows
 
 _OUTCOME = r"cause|disease|outcome|site|diagnos\w*|cancer|condition"
 
@@ -64,7 +64,7 @@ def _overlaps(table: Table, column: str, other_keys: list[str], amounts: list[Fl
     """Return whether a column has a total that its other rows do not add up to, or age groups that overlap."""
     record = Record()
     if amounts:
-        table = table.only(find_totals(table, [column], other_keys, amounts[:1], amounts[1:], record).over == 0)
+        table = table.subset(find_totals(table, [column], other_keys, amounts[:1], amounts[1:], record).over == 0)
     try:
         if find_age_column([column]) is not None:
             parse_ages(table.distinct(column)[1], "")
@@ -148,7 +148,7 @@ def match_rows(table: Table, id_column: str, ids: list[str], candidates: list[st
     recodes = known_recodes([text for text, matches in zip(texts, is_matched, strict=True) if not matches], ids)
     rows = (is_matched | np.isin(texts, list(recodes)))[codes]
     lines = [line("recode", recodes, "US counties that were renamed or absorbed")] if recodes else []
-    unmatched = ~rows & ~totals_of_areas(table, id_column)
+    unmatched = ~rows & ~area_total_rows(table, id_column)
     for column in candidates if len(np.unique(codes[unmatched])) > 1 else ():
         level, labels = table.distinct(column)
         if len(used := np.unique(level[rows])) == 1 and labels[used[0]] and used[0] not in level[~rows]:
@@ -166,7 +166,7 @@ def absence_lines(table: Table, id_column: str, ids: list[str], cases: Floats | 
         has_row = has_row[np.isin(state, state[has_row])]
     if has_row.all() or table.wonder or (cases is not None and (cases == 0).any()):
         return []
-    lacking = f"{counted((~has_row).sum(), 'area has', 'areas have')} no row"
+    lacking = f"{pluralise((~has_row).sum(), 'area has', 'areas have')} no row"
     if cases is not None and (cases == 1).any():
         return [line("absent", "zero", f"{lacking}, and the table has counts of 1 but none of 0")]
     return [ask("absent", f"{lacking}: zero, missing, or suppressed (with its range, as in `suppressed: [1, 9]`)?")]

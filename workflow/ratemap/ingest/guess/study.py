@@ -77,7 +77,7 @@ def _row_keys(source: MatchedTable, ids: list[str], *chosen: Choice | None) -> t
     )
     candidates = [name for name in columns_of(source.table) if name != source.id_column and name not in numeric]
     matched = rows.match_rows(source.table, source.id_column, ids, candidates)
-    table = source.table.only(matched.rows)
+    table = source.table.subset(matched.rows)
     known = [values[matched.rows] for choice in chosen if choice and (values := choice.values(amounts)) is not None]
     keys = rows.guess_keys(table, source.id_column, candidates, known)
     return keys, rows.where_lines(table, keys.unclear, matched.where), matched.lines
@@ -116,7 +116,7 @@ def _row_lines(
     values = cases.values(amounts)
     running = []
     if values is not None:
-        running = rows.running_lines(table.only(amounts.of_areas), source.id_column, keys, values[amounts.of_areas])
+        running = rows.running_lines(table.subset(amounts.of_areas), source.id_column, keys, values[amounts.of_areas])
     absence = [] if running else rows.absence_lines(table, source.id_column, ids, values)
     return [*rows.key_lines(keys), *running, *where, *unmatched, *absence], keys.strata
 
@@ -160,7 +160,7 @@ def _measurement_lines(tables: StudyTables, ids: list[str], folder: Path) -> lis
         return lines
     others = [name for name in columns_of(source.table) if name != source.id_column and name not in amounts.derived]
     matched = rows.match_rows(source.table, source.id_column, ids, others)
-    table = source.table.only(matched.rows)
+    table = source.table.subset(matched.rows)
     # Measurements cannot be added up, so the user must choose a value of every key.
     keys = rows.guess_keys(table, source.id_column, others, [])
     where = rows.where_lines(table, keys.strata + keys.time + keys.date + keys.outcome + keys.unclear, matched.where)

@@ -105,7 +105,7 @@ def _states(areas: Table) -> list[tuple[Table, dict[str, str]]]:
     if not columns or len(areas.distinct(columns[0])[1]) > _MOST_STATES:
         return []
     codes, states = areas.distinct(columns[0])
-    return [(areas.only(codes == code), {columns[0]: state}) for code, state in enumerate(states)]
+    return [(areas.subset(codes == code), {columns[0]: state}) for code, state in enumerate(states)]
 
 
 def state_covered(areas: Table, matched: MatchedTable, ids: list[str]) -> dict[str, str]:

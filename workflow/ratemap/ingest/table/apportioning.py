@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ratemap.arrays import sums_by
-from ratemap.errors import counted
-from ratemap.ingest.ledger import TOTALS
+from ratemap.errors import pluralise
 from ratemap.ingest.table.columns import KeyColumns, columns_in
 from ratemap.ingest.table.keys import combine
+from ratemap.ingest.table.ledger import TOTALS
 from ratemap.ingest.table.rows import Amounts, Rows
 from ratemap.ingest.table.suppression import Absence
 from ratemap.ingest.table.totals import Totals, find_totals
@@ -85,17 +85,17 @@ def drop_totals(rows: Rows, keys: KeyColumns, absence: Absence, record: Record) 
         parts = is_part & after.in_outcome
         gained = round(np.nansum(after.low[parts]) - np.nansum(before.low[parts]), 6)
         if gained or after.apportioned.any():
-            empty = f", of which {counted(after.apportioned.sum(), 'cell is', 'cells are')} empty or hidden"
+            empty = f", of which {pluralise(after.apportioned.sum(), 'cell is', 'cells are')} empty or hidden"
             record.warn(
                 rows.table.file,
-                f"The total rows of {name} hold {counted(gained, 'case')} more than their parts"
+                f"The total rows of {name} hold {pluralise(gained, 'case')} more than their parts"
                 f"{empty if after.apportioned.any() else ''}. The totals were used, and those cases shared among the "
                 "parts as the study's rates would have it.",
             )
         if most_unplaced and not absence.is_suppressed:
             record.warn(
                 rows.table.file,
-                f"The total rows of {name} hold {counted(most_unplaced, 'case')} for parts that have no row, and these "
-                "are left out. To use the totals alone, choose them with `where`.",
+                f"The total rows of {name} hold {pluralise(most_unplaced, 'case')} for parts that have no row, and "
+                "these are left out. To use the totals alone, choose them with `where`.",
             )
     return replace(rows, outcomes=outcomes).without(~is_part, TOTALS)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.arrays import Bools, Floats, Ints
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.table.columns import DAY_NAMES, Timing
 from ratemap.ingest.table.spacing import Dates, Duration, infer_duration, length_in_years, time_slots
 from ratemap.io.dates import read_dates
@@ -53,7 +53,7 @@ def _warn_of_gaps(starts: Dates, empty: Bools, closed: Bools, keep_empty: bool, 
     if (gaps := empty & ~closed).any() and not keep_empty:
         record.warn(
             file,
-            f"No area has a row for {counted(gaps.sum(), 'date')} ({listing(starts[gaps], 3)}), so that time is left "
+            f"No area has a row for {pluralise(gaps.sum(), 'date')} ({listing(starts[gaps], 3)}), so that time is left "
             "out. If it had no cases, set `absent: zero`.",
         )
     if closed.any() and keep_empty:
@@ -83,9 +83,9 @@ def calendar_of_dates(table: Table, column: str, timing: Timing, record: Record)
     starts, days = starts[kept], days[kept]
     record.note(
         table.file,
-        f"Cases are added over {counted(len(starts), 'date')} from {dates[0]} to {dates[-1]}, each taken as {duration}."
-        " A population counts once, as its mean over them. Areas' rates are for that whole time, and contours' by "
-        "year.",
+        f"Cases are added over {pluralise(len(starts), 'date')} from {dates[0]} to {dates[-1]}, each taken as "
+        f"{duration}. A population counts once, as its mean over them. Areas' rates are for that whole time, and "
+        "contours' by year.",
     )
     weekdays = _day_of_week(starts).tolist() if daily else []
     years = round(float(length_in_years(starts, days).sum()), 12)
@@ -101,8 +101,8 @@ def calendar_of_weekdays(
     matches = [[day for day, name in enumerate(DAY_NAMES) if len(word) > 1 and name.startswith(word)] for word in words]
     if (unread := np.array([not days for days in matches])).any():
         raise InputError(
-            f"{table.where(unread[codes], column)}: '{texts[unread.argmax()]}' is not a day of the week. Write Monday "
-            "or Mon, since numberings differ; leave out rows whose day is unknown."
+            f"{table.describe_cells(unread[codes], column)}: '{texts[unread.argmax()]}' is not a day of the week. "
+            "Write Monday or Mon, since numberings differ; leave out rows whose day is unknown."
         )
     weekdays, slot = np.unique(np.array(matches)[codes, 0], return_inverse=True)
     row_days = read_amounts(table, days_column, file_options, record).values
@@ -110,8 +110,8 @@ def calendar_of_weekdays(
     np.fmax.at(days, slot, row_days)
     if (inconsistent := (row_days != days[slot]) | (row_days == 0)).any():
         raise InputError(
-            f"{table.where(inconsistent, days_column)}: each day of the week needs one number of days, above 0 and the "
-            "same in every row. For areas with different days, give a row for each `date`."
+            f"{table.describe_cells(inconsistent, days_column)}: each day of the week needs one number of days, above "
+            "0 and the same in every row. For areas with different days, give a row for each `date`."
         )
     # Both 365 and 366 days are one year.
     years = days.sum() / _DAYS_IN_YEAR

@@ -132,7 +132,7 @@ def refuse_repeats(table: Table, group: Ints, key_columns: Sequence[str], amount
         else "Remove the copies; or if each row is a group of cases, set `line_list: true`."
     )
     raise InputError(
-        f"{table.file}, {table.lines(in_first_group)}: these rows repeat one key ({key or 'no strata'}); "
+        f"{table.file}, {table.describe_rows(in_first_group)}: these rows repeat one key ({key or 'no strata'}); "
         f"{repeated.sum():,} rows in all do. {cure}"
     )
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.arrays import Bools, Floats, Ints, sums_by
-from ratemap.errors import InputError, counted, listing
-from ratemap.ingest.ledger import OUTSIDE_STUDY, REPEATED, TOTALS, UNMATCHED
+from ratemap.errors import InputError, listing, pluralise
+from ratemap.ingest.table.ledger import OUTSIDE_STUDY, REPEATED, TOTALS, UNMATCHED
 from ratemap.ingest.table.rows import Rows, describe_cases
-from ratemap.io.areas import Areas
 from ratemap.io.ids import explain_unmatched, known_recodes, positions_of
+from ratemap.io.inputs.areas import Areas
 from ratemap.io.record import Record
 from ratemap.io.table import Table
-from ratemap.io.tables.totals import totals_of_areas
+from ratemap.io.tables.totals import area_total_rows
 
 # A total may also hold cases of unknown residence, up to this proportion.
 _MOST_UNPLACED = 0.1
@@ -38,7 +38,7 @@ class AreaKeys(NamedTuple):
     """The distinct ids, as the table spells them."""
     area_count: int
 
-    def only(self, kept: Bools) -> "AreaKeys":
+    def subset(self, kept: Bools) -> "AreaKeys":
         """Return the keys of the rows that are `kept`."""
         if kept.all():
             return self
@@ -70,7 +70,7 @@ def read_area_keys(
     matches = [(text, ids[position]) for text, position in zip(texts, matched.tolist(), strict=True) if position >= 0]
     if respelt := [(text, area_id) for text, area_id in matches if text != area_id]:
         example = "'{}' as '{}'".format(*min(respelt))
-        record.repair(table.file, f"Matched {counted(len(respelt), 'id')} spelt another way, such as {example}.")
+        record.repair(table.file, f"Matched {pluralise(len(respelt), 'id')} spelt another way, such as {example}.")
     targets = positions_of(recode.values(), ids)
     if (targets < 0).any():
         unknown = np.array(list(recode.values()))[targets < 0]
@@ -132,7 +132,7 @@ def _sums_of_areas(rows: Rows, keys: AreaKeys, labelled: Bools, ids: list[str], 
         if is_total[code] and excess > 0 and code == low.argmax():
             record.warn(
                 rows.table.file,
-                f"The total '{keys.texts[code]}' holds {counted(excess, 'case')} more than the other rows. They have "
+                f"The total '{keys.texts[code]}' holds {pluralise(excess, 'case')} more than the other rows. They have "
                 "no area, or lie in cells that are empty or absent, and are left out.",
             )
     return (is_total & ~is_labelled)[keys.codes]
@@ -146,12 +146,12 @@ def _report_unmatched(
     ids = areas.frame["id"].tolist()
     texts = keys.ids_of(unmatched)
     names = [text or "an empty id" for text in texts]
-    opening = f"{counted(len(texts), 'id is', 'ids are')} not in {areas.table.file} ({listing(names, 20)})"
+    opening = f"{pluralise(len(texts), 'id is', 'ids are')} not in {areas.table.file} ({listing(names, 20)})"
     if (keys.area < 0).all():
         raise InputError(f"{file}: no id matches: {opening}, whose ids are {listing(ids, 3)}. Check `id`.")
     if not rules.drop_unmatched and (empty := rows.table.is_empty(rules.id_column) & unmatched).any():
         raise InputError(
-            f"{file}, {rows.table.lines(empty)}: the id is empty. Fill it in, or leave such rows out with "
+            f"{file}, {rows.table.describe_rows(empty)}: the id is empty. Fill it in, or leave such rows out with "
             "`drop_unmatched: true`."
         )
     reasons = explain_unmatched(texts, ids)
@@ -179,15 +179,15 @@ def _drop_unmatched(rows: Rows, keys: AreaKeys, areas: Areas, rules: MatchingRul
     """Return the rows that match an area, and enter each of the others in the ledgers with its reason."""
     table = rows.table
     no_area = keys.area < 0
-    totals = totals_of_areas(table, rules.id_column) & no_area
+    totals = area_total_rows(table, rules.id_column) & no_area
     if totals.all():
         raise InputError(f"{table.file}: the table has nothing but totals.")
     if rules.find_sums:
         totals |= _sums_of_areas(rows, keys, totals, areas.frame["id"].tolist(), record)
     if totals.any():
-        record.repair(table.file, f"Left out totals ({table.lines(totals)}).")
+        record.repair(table.file, f"Left out totals ({table.describe_rows(totals)}).")
     recoded = [rules.recode.get(text, text) for text in keys.texts]
-    outside = (positions_of(recoded, areas.left_out) >= 0)[keys.codes] & no_area & ~totals
+    outside = (positions_of(recoded, areas.excluded_ids) >= 0)[keys.codes] & no_area & ~totals
     unmatched = no_area & ~totals & ~outside
     if outside.any() and no_area.all():
         raise InputError(f"{table.file}: no row is for an area that `where` chooses in {areas.table.file}.")
@@ -196,7 +196,7 @@ def _drop_unmatched(rows: Rows, keys: AreaKeys, areas: Areas, rules: MatchingRul
     if no_area.all():
         _report_unmatched(rows, keys, unmatched, areas, rules, record)
     if (unmatched & ~repeated).any():
-        with record.carrying_on():
+        with record.collect_problems():
             _report_unmatched(rows, keys, unmatched & ~repeated, areas, rules, record)
     kept = np.ones(len(rows), bool)
     for reason, dropped in {TOTALS: totals, REPEATED: repeated, OUTSIDE_STUDY: outside, UNMATCHED: unmatched}.items():
@@ -215,7 +215,7 @@ def _drop_total_area(rows: Rows, keys: AreaKeys, ids: list[str], record: Record)
         return rows, keys
     record.warn(rows.table.file, f"The counts of {ids[largest]} are the sum of the other areas', so it is left out.")
     rows = rows.without(keys.area == largest, TOTALS)
-    return replace(rows, total_areas=[largest]), keys.only(keys.area != largest)
+    return replace(rows, total_areas=[largest]), keys.subset(keys.area != largest)
 
 
 def match_areas(rows: Rows, areas: Areas, rules: MatchingRules, record: Record) -> tuple[Rows, AreaKeys]:
@@ -224,7 +224,7 @@ def match_areas(rows: Rows, areas: Areas, rules: MatchingRules, record: Record) 
     keys = read_area_keys(rows.table, rules.id_column, ids, rules.recode, record)
     if (keys.area < 0).any():
         rows = _drop_unmatched(rows, keys, areas, rules, record)
-        keys = keys.only(keys.area >= 0)
+        keys = keys.subset(keys.area >= 0)
     # On a map, an area that covers the others has already been told by its outline.
     if areas.frame.crs is None and rules.find_sums:
         return _drop_total_area(rows, keys, ids, record)

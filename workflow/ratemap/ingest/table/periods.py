@@ -17,7 +17,7 @@ from ratemap.ingest.table.spacing import Duration, decimal_years, infer_duration
 from ratemap.io.dates import read_dates
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
-from ratemap.io.table import Table, fold
+from ratemap.io.table import Table, fold_text
 
 YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _TIME_NAME = re.compile(r"(year|yr|quarter|month|week|day|date|(time )?period|time|season|wave)s?([ _]?code)?", re.I)
@@ -59,7 +59,7 @@ class Periods:
         lengths = self.calendar.days if self.calendar else np.nan_to_num(self.lengths, nan=1.0)
         return lengths / lengths.sum()
 
-    def only(self, kept: Bools) -> "Periods":
+    def subset(self, kept: Bools) -> "Periods":
         """Return the periods that are `kept`, which must include every one that has a row."""
         code = (np.cumsum(kept) - 1)[self.code]
         labels = list(compress(self.labels, kept))
@@ -125,7 +125,7 @@ def _as_year_ranges(code: Ints, labels: list[str]) -> Periods | None:
 def _as_years(code: Ints, labels: list[str], extra_years: Sequence[int]) -> Periods | None:
     """Return the periods if each label is a different year, with the years between them and `extra_years` added."""
     listed = _single_year(labels)
-    plain = all(re.fullmatch(r"[a-z_ ]{0,6}\d{4}( ?\(.*\))?|\d{4}[-/]\d\d", fold(label)) for label in labels)
+    plain = all(re.fullmatch(r"[a-z_ ]{0,6}\d{4}( ?\(.*\))?|\d{4}[-/]\d\d", fold_text(label)) for label in labels)
     if not plain or (listed < 0).any() or len(set(listed)) < len(labels):
         return None
     step = max(int(np.gcd.reduce(np.diff(np.sort(listed)))), 1)
@@ -242,11 +242,11 @@ def read_periods(
     kept = row_counts > 0
     if keep_empty and not kept.all():
         kept |= np.isin(periods.year, query_years) if query_years or asked else _could_be_empty(row_counts)
-    _refuse_overlaps(periods.only(kept), table.file)
+    _refuse_overlaps(periods.subset(kept), table.file)
     if (added := kept & (row_counts == 0)).any():
         record.warn(
             table.file,
             f"No area has a row for {listing(np.array(periods.labels)[added], 4)}. That time counts, with its rows "
             "taken as absent ones. If it was not in the query, risks are right and rates are too low.",
         )
-    return periods.only(kept)
+    return periods.subset(kept)

@@ -7,15 +7,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ratemap.arrays import Bools, Floats
-from ratemap.errors import InputError, counted
-from ratemap.ingest.ledger import Ledger, tally
+from ratemap.errors import InputError, pluralise
 from ratemap.ingest.table.columns import AmountColumns, columns_in, for_outcome
 from ratemap.ingest.table.keys import read_factor
+from ratemap.ingest.table.ledger import Ledger, tally
 from ratemap.ingest.table.shapes import OpenTable
 from ratemap.ingest.table.suppression import CountNotation, read_bounds, warn_of_unused_range
 from ratemap.io.numbers import read_amounts
 from ratemap.io.record import Record
-from ratemap.io.table import Table, fold
+from ratemap.io.table import Table, fold_text
 from ratemap.limits import MAX_OUTCOMES
 
 
@@ -66,14 +66,14 @@ class Rows:
             self.ledgers[name].leave_out(reason, amounts.tally(dropped))
         kept = ~dropped
         outcomes = {name: Amounts._make(array[kept] for array in amounts) for name, amounts in self.outcomes.items()}
-        return replace(self, table=self.table.only(kept), outcomes=outcomes)
+        return replace(self, table=self.table.subset(kept), outcomes=outcomes)
 
 
 def describe_cases(low: Floats, high: Floats) -> str:
     """Return the total of some counts in words, such as "12 cases" or "12 cases and 2 suppressed counts"."""
     suppressed = int((high > low).sum())
-    reported = counted(round(float(np.sort(low[high == low]).sum()), 6), "case")
-    return reported + (f" and {counted(suppressed, 'suppressed count')}" if suppressed else "")
+    reported = pluralise(round(float(np.sort(low[high == low]).sum()), 6), "case")
+    return reported + (f" and {pluralise(suppressed, 'suppressed count')}" if suppressed else "")
 
 
 def _rows_by_outcome(table: Table, outcome_column: str, id_column: str) -> dict[str, Bools]:
@@ -81,21 +81,21 @@ def _rows_by_outcome(table: Table, outcome_column: str, id_column: str) -> dict[
     spelling, texts = table.distinct(outcome_column)
     # A total for the whole table may name neither an outcome nor an area.
     labelled = ~(table.is_empty(outcome_column) & table.is_empty(id_column))
-    codes, levels = read_factor(table.only(labelled), outcome_column)
+    codes, levels = read_factor(table.subset(labelled), outcome_column)
     if len(levels) > MAX_OUTCOMES:
         raise InputError(f"{table.file}: {len(levels):,} outcomes are past the limit of {MAX_OUTCOMES}.")
     level = np.full(len(labelled), -1)
     level[labelled] = codes
     masks = [level == code for code in range(len(levels))]
     by_name = {min(texts[code] for code in np.unique(spelling[mask])): mask for mask in masks}
-    return {name: by_name[name] for name in sorted(by_name, key=fold)}
+    return {name: by_name[name] for name in sorted(by_name, key=fold_text)}
 
 
 def _read_exposure(opened: OpenTable, column: str, least: float | None, record: Record) -> Floats:
     table = opened.table
-    values = read_amounts(table, column, opened.file_options, record, whole=not opened.amounts.are_expected).values
+    values = read_amounts(table, column, opened.file_options, record, is_count=not opened.amounts.are_expected).values
     if least and (raised := int((values < least).sum())):
-        record.repair(table.file, f"Raised {counted(raised, 'value')} in column '{column}' to {least:g}.")
+        record.repair(table.file, f"Raised {pluralise(raised, 'value')} in column '{column}' to {least:g}.")
         return np.maximum(values, least)
     return values
 
@@ -108,10 +108,10 @@ def read_rows(opened: OpenTable, notation: CountNotation, least_exposure: float 
     table, _, keys, columns = opened
     bounds, exposures = {}, {}
     for column in columns_in(columns.cases):
-        with record.carrying_on():
+        with record.collect_problems():
             bounds[column] = read_bounds(table, column, notation, record)
     for column in columns_in(columns.exposure):
-        with record.carrying_on():
+        with record.collect_problems():
             exposures[column] = _read_exposure(opened, column, least_exposure, record)
     record.stop_on_problems()
     if not any((high > low).any() for low, high in bounds.values()):
@@ -140,8 +140,8 @@ def refuse_cases_without_exposure(rows: Rows) -> None:
         if (impossible := (amounts.exposure == 0) & (amounts.low > 0) & amounts.in_outcome).any():
             column = for_outcome(name, rows.columns.exposure, rows.table.file)
             raise InputError(
-                f"{rows.table.where(impossible, column)}: the value is 0, but the row has cases. Correct one of them, "
-                "leave such rows out with `drop_unmatched: true`, or set `least_denominator`."
+                f"{rows.table.describe_cells(impossible, column)}: the value is 0, but the row has cases. Correct one "
+                "of them, leave such rows out with `drop_unmatched: true`, or set `least_denominator`."
             )
 
 
@@ -150,7 +150,8 @@ def refuse_cases_above_trials(rows: Rows) -> None:
     for name, amounts in rows.outcomes.items():
         if (above := (amounts.low > amounts.exposure) & (amounts.exposure > 0) & amounts.in_outcome).any():
             raise InputError(
-                f"{rows.table.where(above, for_outcome(name, rows.columns.exposure, rows.table.file))}: there are more "
-                f"cases than trials, such as {amounts.low[above][0]:,.10g} of {amounts.exposure[above][0]:,.10g}. "
-                "Correct the rows; or if a person can be a case twice, give `population` in place of `trials`."
+                f"{rows.table.describe_cells(above, for_outcome(name, rows.columns.exposure, rows.table.file))}: there "
+                f"are more cases than trials, such as {amounts.low[above][0]:,.10g} of "
+                f"{amounts.exposure[above][0]:,.10g}. Correct the rows; or if a person can be a case twice, give "
+                "`population` in place of `trials`."
             )

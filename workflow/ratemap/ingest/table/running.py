@@ -7,10 +7,10 @@ import numpy as np
 
 from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError
-from ratemap.ingest.ledger import REPEATED
 from ratemap.ingest.table.columns import KeyColumns
 from ratemap.ingest.table.keys import combine
 from ratemap.ingest.table.layout import Layout
+from ratemap.ingest.table.ledger import REPEATED
 from ratemap.ingest.table.periods import is_time, labelled_periods
 from ratemap.ingest.table.rows import Amounts, Rows
 from ratemap.io.dates import read_dates

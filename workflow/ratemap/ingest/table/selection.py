@@ -9,9 +9,9 @@ import pandas as pd
 
 from ratemap.arrays import Bools
 from ratemap.errors import InputError
-from ratemap.ingest.ledger import NOT_CHOSEN, tally
 from ratemap.ingest.table.columns import KeyColumns, for_outcome
 from ratemap.ingest.table.keys import is_function_of
+from ratemap.ingest.table.ledger import NOT_CHOSEN, tally
 from ratemap.ingest.table.periods import is_time
 from ratemap.ingest.table.rows import Rows
 from ratemap.ingest.table.shapes import OpenTable
@@ -20,8 +20,8 @@ from ratemap.ingest.table.suppression import CountNotation, read_bounds
 from ratemap.io.ids import positions_of
 from ratemap.io.record import Record
 from ratemap.io.sources import Span
-from ratemap.io.table import Table, fold, heading_key
-from ratemap.io.tables.choice import chosen_rows, values_asked
+from ratemap.io.table import Table, fold_text, heading_key
+from ratemap.io.tables.selection import selected_rows, selected_values
 
 Where = Mapping[str, Sequence[str] | Span]
 
@@ -54,7 +54,7 @@ def enter_unchosen(rows: Rows, unchosen: Table, outcome_column: str | None, nota
         in_outcome = np.ones(len(unchosen.cells), bool)
         if outcome_column:
             codes, texts = unchosen.distinct(outcome_column)
-            in_outcome = np.array([fold(text) == fold(name) for text in texts])[codes]
+            in_outcome = np.array([fold_text(text) == fold_text(name) for text in texts])[codes]
         try:
             low, high = read_bounds(unchosen, column, notation, Record())
         except InputError:
@@ -84,7 +84,7 @@ def read_selection(
     periods: list[str] = []
     for name, asked in file_options.where.items():
         column = table.find(name, "where", record)
-        values = values_asked(table, column, asked)
+        values = selected_values(table, column, asked)
         id_codes, id_texts = table.distinct(keys.id)
         if column == keys.id:
             excluded |= ~np.isin(np.arange(len(ids)), positions_of(values, ids))
@@ -92,7 +92,7 @@ def read_selection(
             periods += _years_in(asked) if with_empty_years else []
             periods += [value for value in values if value not in periods]
         elif column not in (*keys.within_area, keys.outcome) and is_function_of(table.distinct(column)[0], id_codes):
-            unchosen = np.unique(id_codes[~chosen_rows(table, {name: values}, Record())])
+            unchosen = np.unique(id_codes[~selected_rows(table, {name: values}, Record())])
             excluded |= np.isin(np.arange(len(ids)), positions_of(id_texts, ids)[unchosen])
     shared = [name for name in population_keys if table.has(name) and name not in keys.within_area]
     distinct = {name: table.distinct(table.find(name, "counts", record))[1] for name in shared}
@@ -125,7 +125,7 @@ def apply_selection(populations: OpenTable, selection: Selection, count_keys: Ke
     """Return the rows of a population table that go with the counts, such as those of women for women's cases."""
     for column, values in _inherited_conditions(populations, selection, count_keys):
         try:
-            populations = populations.only(chosen_rows(populations.table, {column: values}, record))
+            populations = populations.subset(selected_rows(populations.table, {column: values}, record))
         except InputError:
             record.warn(
                 populations.table.file,

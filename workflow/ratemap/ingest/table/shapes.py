@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.table.columns import AmountColumns, ColumnNames, KeyColumns, outcome_entries
 from ratemap.ingest.table.keys import combine, value_by_group
 from ratemap.ingest.table.periods import YEAR
@@ -31,9 +31,9 @@ class OpenTable(NamedTuple):
     keys: KeyColumns
     amounts: AmountColumns
 
-    def only(self, kept: np.ndarray) -> "OpenTable":
+    def subset(self, kept: np.ndarray) -> "OpenTable":
         """Return the same table with only the rows that are `kept`."""
-        return self._replace(table=self.table.only(kept))
+        return self._replace(table=self.table.subset(kept))
 
 
 def count_line_list(table: Table, key_columns: Sequence[str], count_column: str, record: Record) -> Table:
@@ -129,7 +129,7 @@ def stack_columns(opened: OpenTable, columns_as: str | None, record: Record) -> 
                 f"{table.file}: {listing(columns)} are not for the years of {listing(first)}, in that order."
             )
     kind = "period" if all(years) else "part"
-    record.note(table.file, f"Read the columns {_stacked_name(first)} as {counted(len(first), kind)}.")
+    record.note(table.file, f"Read the columns {_stacked_name(first)} as {pluralise(len(first), kind)}.")
     if columns_as is None and all(years) and not (keys.timing.periods or keys.timing.date):
         keys = keys._replace(timing=keys.timing._replace(periods=_STACKED_KEY))
     elif columns_as is None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.arrays import Floats, Ints
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.table.columns import ColumnNames, columns_in, for_outcome
 from ratemap.ingest.table.keys import Factor, combinations, combine, read_factor, refuse_repeats
 from ratemap.ingest.table.layout import Crossing
@@ -21,7 +21,7 @@ from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
 from ratemap.io.tables.read import read_table
-from ratemap.io.tables.totals import totals_of_areas, without_totals
+from ratemap.io.tables.totals import area_total_rows, without_totals
 
 
 class Populations(NamedTuple):
@@ -41,7 +41,7 @@ class Populations(NamedTuple):
 
 
 def _matched_rows(table: Table, id_column: str, ids: Sequence[str], recode: Mapping[str, str], record: Record) -> Table:
-    table = table.only(~totals_of_areas(table, id_column))
+    table = table.subset(~area_total_rows(table, id_column))
     area_keys = read_area_keys(table, id_column, ids, recode, record)
     unmatched = area_keys.ids_of(area_keys.area < 0, "an empty id")
     if (area_keys.area < 0).all():
@@ -51,9 +51,10 @@ def _matched_rows(table: Table, id_column: str, ids: Sequence[str], recode: Mapp
     if unmatched:
         reasons = explain_unmatched(unmatched, ids) if len(unmatched) < len(ids) else ""
         record.note(
-            table.file, f"{counted(len(unmatched), 'id matches', 'ids match')} no area ({listing(unmatched)}).{reasons}"
+            table.file,
+            f"{pluralise(len(unmatched), 'id matches', 'ids match')} no area ({listing(unmatched)}).{reasons}",
         )
-    return table.only(area_keys.area >= 0)
+    return table.subset(area_keys.area >= 0)
 
 
 def read_populations(
@@ -63,11 +64,11 @@ def read_populations(
     table, file_options, keys, columns = opened
     table = _matched_rows(table, keys.id, ids, recode, record)
     exposures = {
-        name: read_amounts(table, name, file_options, record, whole=not columns.are_expected).values
+        name: read_amounts(table, name, file_options, record, is_count=not columns.are_expected).values
         for name in columns.names
     }
     is_part = find_totals(table, keys.within_area, [keys.id], [], list(exposures.values()), record).over == 0
-    table = table.only(is_part)
+    table = table.subset(is_part)
     exposures = {name: values[is_part] for name, values in exposures.items()}
 
     area_keys = read_area_keys(table, keys.id, ids, recode, Record())

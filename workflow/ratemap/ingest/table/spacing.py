@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ratemap.arrays import Floats, Ints
-from ratemap.errors import InputError, counted
+from ratemap.errors import InputError, pluralise
 
 Dates = NDArray[np.datetime64]
 _UNITS = {"day": ("day", 1), "week": ("day", 7), "month": ("month", 1), "quarter": ("month", 3), "year": ("month", 12)}
@@ -28,7 +28,7 @@ class Duration(NamedTuple):
         return cls(unit, size * int(number or 1))
 
     def __str__(self) -> str:
-        return counted(self.size, self.unit)
+        return pluralise(self.size, self.unit)
 
 
 class Slots(NamedTuple):

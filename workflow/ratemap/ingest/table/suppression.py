@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted
+from ratemap.errors import InputError, pluralise
 from ratemap.io.numbers import Marks, read_amounts
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
@@ -71,7 +71,8 @@ def read_bounds(table: Table, column: str, notation: CountNotation, record: Reco
     values, suppressed, at_most = read_amounts(table, column, notation.file_options, record, True, marks)
     if (fractional := np.floor(values) < values).any():
         record.note(
-            table.file, f"Column '{column}' has fractional counts ({table.lines(fractional)}), used as they are."
+            table.file,
+            f"Column '{column}' has fractional counts ({table.describe_rows(fractional)}), used as they are.",
         )
     if at_most is None or not suppressed.any():
         return values, values
@@ -100,7 +101,7 @@ def read_bounds(table: Table, column: str, notation: CountNotation, record: Reco
 def warn_of_unused_range(table: Table, notation: CountNotation, missing: int, record: Record) -> None:
     """Warn if a suppression range is given for a table that has no suppressed count, and `missing` missing ones."""
     if notation.suppressed_range and _meaning_of_absence(table, notation) != "suppressed":
-        cure = f' If the {counted(missing, "missing count")} are hidden ones, name their mark: `suppressed_as: [""]`.'
+        cure = f' If the {pluralise(missing, "missing count")} are hidden ones, name their mark: `suppressed_as: [""]`.'
         record.warn(table.file, "`suppressed` is set, but no cell is marked as hidden." + (cure if missing else ""))
 
 

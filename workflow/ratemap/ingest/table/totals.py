@@ -14,7 +14,7 @@ from ratemap.ingest.table.rows import Rows
 from ratemap.io.ids import id_key
 from ratemap.io.record import Record
 from ratemap.io.table import Table
-from ratemap.io.tables.totals import names_total, totals_of_areas
+from ratemap.io.tables.totals import area_total_rows, total_certainty
 
 # A total may also hold cases of unknown sex or age, up to this proportion.
 _MOST_UNKNOWN = 0.2
@@ -75,13 +75,15 @@ def _compare(columns: Sequence[Floats], group: Ints, is_total: Bools, is_part: B
 def _adds_up(label: str, cases: _Sums | None, population: _Sums | None, part_count: int) -> bool:
     """Return whether the numbers bear out that a level is the total of `part_count` others."""
     if population is not None and population.mostly_equal and part_count > 1:
-        return cases is None or cases.nearly_add_up or bool(names_total(label) and (cases.total >= cases.parts).all())
+        return (
+            cases is None or cases.nearly_add_up or bool(total_certainty(label) and (cases.total >= cases.parts).all())
+        )
     # A population that every level repeats says nothing either way. Any other that does not add up rules a total out.
     if population is not None and not (
         (population.total > 0).all() and (population.parts % population.total == 0).all()
     ):
         return False
-    if names_total(label):
+    if total_certainty(label):
         return cases is None or cases.nearly_add_up
     return cases is not None and cases.nearly_add_up and part_count > 1 and cases.surprisal > _LEAST_SURPRISAL
 
@@ -99,7 +101,7 @@ def _levels(table: Table, column: str) -> tuple[Ints, list[str]]:
 
 def _candidates(codes: Ints, labels: list[str], amounts: Floats, subtotals: set[int]) -> Iterator[int]:
     """Yield the levels that are named like totals, and then any that holds about half of what the rest hold."""
-    named = [level for level, label in enumerate(labels) if names_total(label) and level not in subtotals]
+    named = [level for level, label in enumerate(labels) if total_certainty(label) and level not in subtotals]
     yield from named if len(named) < len(labels) else named[1:]
     if len(labels) - len(named) > 2:
         sums = sums_by(codes, amounts, len(labels))
@@ -189,7 +191,7 @@ def find_totals(
         for level in _candidates(codes, labels, amounts, set(subtotals)):
             label = labels[level]
             in_level = codes == level
-            named_as_total = np.array([names_total(other) == "surely" for other in labels])[codes]
+            named_as_total = np.array([total_certainty(other) == "surely" for other in labels])[codes]
             is_part = ~in_level & ~named_as_total & (over & bit == 0)
             group = combine([*keys[:position], *keys[position + 1 :]], len(codes))
             case_sums = _compare(cases, group, in_level, is_part)
@@ -197,17 +199,21 @@ def find_totals(
             part_count = len(np.unique(codes[is_part]))
             adds_up = _adds_up(label, case_sums, population_sums, part_count)
             location = f"'{label}' in column '{column}'"
-            if adds_up or names_total(label) == "surely" or _adds_up_if_rounded(case_sums, population_sums, part_count):
+            if (
+                adds_up
+                or total_certainty(label) == "surely"
+                or _adds_up_if_rounded(case_sums, population_sums, part_count)
+            ):
                 over[in_level] |= bit
                 complete[in_level] &= adds_up
-                record.repair(table.file, f"Left out totals: {location} ({table.lines(in_level)}).")
+                record.repair(table.file, f"Left out totals: {location} ({table.describe_rows(in_level)}).")
                 if not adds_up:
                     record.warn(
                         table.file,
                         f"The rows with {location} were left out as totals, but the other rows do not add up to them. "
                         f"To use those rows alone, set `where: {{{column}: {label}}}`.",
                     )
-            elif names_total(label):
+            elif total_certainty(label):
                 record.warn(
                     table.file,
                     f"The rows with {location} are not the sum of the others, so they count beside them. If they are "
@@ -221,15 +227,15 @@ def refuse_totals_in_line_list(rows: Rows, id_column: str) -> None:
 
     The rows of a line list are added up whatever they are, so such a level would count its cases twice.
     """
-    of_areas = ~totals_of_areas(rows.table, id_column)
-    table = rows.table.only(of_areas)
+    of_areas = ~area_total_rows(rows.table, id_column)
+    table = rows.table.subset(of_areas)
     cases = np.nan_to_num(next(iter(rows.outcomes.values())).low[of_areas])
     columns = table.cells.columns
     for column in columns[~columns.duplicated(keep=False)].difference([id_column, *rows.columns.names]):
         codes, labels = table.distinct(column)
         for level, label in enumerate(labels if len(labels) <= _MOST_LEVELS else []):
-            if names_total(label) and 0.45 < cases[codes == level].sum() / max(cases.sum(), 1) < 0.56:
+            if total_certainty(label) and 0.45 < cases[codes == level].sum() / max(cases.sum(), 1) < 0.56:
                 raise InputError(
-                    f"{table.where(codes == level, column)}: '{label}' looks like a total, which a line list would "
-                    "add to its parts. Remove `line_list`, and name the column under `strata` or `sum_over`."
+                    f"{table.describe_cells(codes == level, column)}: '{label}' looks like a total, which a line list "
+                    "would add to its parts. Remove `line_list`, and name the column under `strata` or `sum_over`."
                 )

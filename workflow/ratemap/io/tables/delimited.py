@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ratemap.errors import InputError
-from ratemap.io.files import decode, require_few_rows
+from ratemap.io.files import check_row_limit, decode
 from ratemap.io.record import Record
 from ratemap.io.table import Table, heading_key
 from ratemap.io.tables.dialects import rewrite_with_tabs
@@ -172,7 +172,7 @@ def read_delimited(
     content = _as_utf8(content, file, encoding, record)
     # Counting the lines of a large file takes a while, so it is done only if its start suggests too many.
     if content.count(b"\n", 0, _HEAD_BYTES) * len(content) / _HEAD_BYTES > MAX_ROWS / 2:
-        require_few_rows(content.count(b"\n"), file)
+        check_row_limit(content.count(b"\n"), file)
     content = rewrite_with_tabs(content, _head(content), file, record)
     lines = _head(content)
     delimiter, header, first_line, last_line = _find_header(lines, wanted)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from ratemap.errors import InputError, listing
-from ratemap.io.files import require_few_bytes, require_file
+from ratemap.io.files import check_byte_limit, require_file
 
 Format = Literal["map", "workbook", "parquet", "stata", "dbase", "text"]
 _MAP_SIGNATURES = (b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb\x03")
@@ -18,13 +18,13 @@ _UNPACKING_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeE
 
 def _gunzip(content: bytes, file: str) -> bytes:
     """Return the decompressed content, and raise an InputError as soon as it passes the limit on size."""
-    require_few_bytes(int.from_bytes(content[-4:], "little"), file)
+    check_byte_limit(int.from_bytes(content[-4:], "little"), file)
     # The size in the last four bytes wraps at 4 GB, so the limit is also applied while unpacking.
     unpacked = io.BytesIO()
     with gzip.open(io.BytesIO(content)) as packed:
         while chunk := packed.read(1 << 24):
             unpacked.write(chunk)
-            require_few_bytes(unpacked.tell(), file)
+            check_byte_limit(unpacked.tell(), file)
     return unpacked.getvalue()
 
 
@@ -57,7 +57,7 @@ def unpack(file: str) -> tuple[Format, bytes]:
             content = _gunzip(content, file)
         if content.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                require_few_bytes(sum(member.file_size for member in archive.infolist()), file)
+                check_byte_limit(sum(member.file_size for member in archive.infolist()), file)
                 names = [name for name in archive.namelist() if not (name.endswith("/") or name.startswith("__MACOSX"))]
                 if {"[Content_Types].xml", "content.xml"} & set(names):
                     return "workbook", content

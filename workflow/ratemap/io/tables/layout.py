@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools
-from ratemap.errors import InputError, counted
+from ratemap.errors import InputError, pluralise
 from ratemap.io.record import Record
 from ratemap.io.table import Table, WonderFooter, as_text, heading_key
 
@@ -75,7 +75,7 @@ def _without_wonder_notes(table: Table, record: Record) -> Table:
         return table
     body = table.cells.iloc[:end]
     totals = (notes.iloc[:end] == "Total").to_numpy()
-    marked = f" and {counted(totals.sum(), 'Total row')}" if totals.any() else ""
+    marked = f" and {pluralise(totals.sum(), 'Total row')}" if totals.any() else ""
     record.repair(table.file, f"Read as a CDC WONDER export, setting aside its footer{marked}.")
     wonder = replace(_parse_wonder_footer(notes.iloc[end:].tolist()), totals=body[totals])
     return replace(table, cells=body[~totals], wonder=wonder)
@@ -153,27 +153,27 @@ def table_body(table: Table, above: Sequence[object], record: Record, ragged_lin
         headers[0] |= cells.iloc[0, names.index("GEO_ID")] in ("Geography", "id")
     for rows, what in ((footnotes, "footnotes"), (headers, "further header rows"), (filled == 0, "empty rows")):
         if rows.any():
-            record.repair(table.file, f"Left out {what} ({table.lines(rows)}).")
+            record.repair(table.file, f"Left out {what} ({table.describe_rows(rows)}).")
     if len(names) == 1 and (blank := (filled == 0) & (np.cumsum(filled[::-1])[::-1] > 0)).any():
-        lines = table.lines(blank)
+        lines = table.describe_rows(blank)
         record.warn(table.file, f"If the empty rows ({lines}) are cases without an id, they are not counted.")
     body = (filled > 0) & ~footnotes & ~headers
     if (ragged & body).any():
         raise InputError(
-            f"{table.file}, {table.lines(ragged & body)}: the number of cells differs from the header's "
+            f"{table.file}, {table.describe_rows(ragged & body)}: the number of cells differs from the header's "
             f"{len(names)}, so values may be under the wrong names. Look for a lost or stray "
             f"{table.delimiter!r} or quote; a value that holds {table.delimiter!r} needs quotes."
         )
     used = [column for column, name in enumerate(names) if name or (has_value[column] & body).any()]
     cells = cells.iloc[:, used].set_axis([names[column] or f"column {column + 1}" for column in used], axis=1)
     groups = [as_text(above[column]) if column < len(above) and (column or len(above) > 1) else "" for column in used]
-    return _with_unique_headings(replace(table, cells=cells), groups).only(body)
+    return _with_unique_headings(replace(table, cells=cells), groups).subset(body)
 
 
 def note_title_rows(count: int, file: str, record: Record) -> None:
     """Record that so many rows above the header were left out, if any were."""
     if count:
-        record.repair(file, f"Left out {counted(count, 'row')} above the header.")
+        record.repair(file, f"Left out {pluralise(count, 'row')} above the header.")
 
 
 def numbered(frame: pd.DataFrame, first: int = 1) -> pd.DataFrame:

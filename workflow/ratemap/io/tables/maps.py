@@ -12,7 +12,7 @@ import pyogrio
 from pandas.api.types import is_hashable
 
 from ratemap.errors import InputError, listing, suggestion
-from ratemap.io.files import require_few_areas
+from ratemap.io.files import check_area_limit
 from ratemap.io.table import Table
 from ratemap.io.tables.layout import numbered
 
@@ -63,7 +63,7 @@ def read_map(content: bytes, file: str, layer: str | None, encoding: str | None)
     with _on_disk(content, file) as path, warnings.catch_warnings(action="ignore"):
         try:
             layer = _choose_layer(path, file, layer)
-            require_few_areas(pyogrio.read_info(path, layer=layer)["features"], file)
+            check_area_limit(pyogrio.read_info(path, layer=layer)["features"], file)
             frame = pyogrio.read_dataframe(path, layer=layer, encoding=encoding, on_invalid="fix")
         except (RuntimeError, ValueError, OSError) as error:
             cause = str(error).split(";")[0].replace(path, file).rstrip(".")

@@ -12,15 +12,15 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from ratemap.errors import InputError
-from ratemap.io.files import require_few_rows
+from ratemap.io.files import check_row_limit
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
-from ratemap.io.tables.choice import chosen_rows
 from ratemap.io.tables.delimited import read_delimited
 from ratemap.io.tables.formats import Format, unpack
+from ratemap.io.tables.in_memory import frame_for_path
 from ratemap.io.tables.layout import numbered
-from ratemap.io.tables.lent import frame_for_path
+from ratemap.io.tables.selection import selected_rows
 from ratemap.io.tables.workbook import read_workbook
 
 _READING_ERRORS = (ValueError, RuntimeError, OSError, LookupError, struct.error, StopIteration, pa.ArrowException)
@@ -41,7 +41,7 @@ def _read_binary_table(kind: Format, content: bytes, source: TableSource) -> pd.
                 copy.with_suffix(".cpg").write_bytes(code_page.read_bytes())
             return pyogrio.read_dataframe(copy, read_geometry=False, encoding=source.encoding)
     parquet = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-    require_few_rows(parquet.metadata.num_rows, source.path)
+    check_row_limit(parquet.metadata.num_rows, source.path)
     if b"geo" in (parquet.schema_arrow.metadata or {}):
         import geopandas as gpd
 
@@ -51,7 +51,9 @@ def _read_binary_table(kind: Format, content: bytes, source: TableSource) -> pd.
     return frame.reset_index(drop=not any(frame.index.names))
 
 
-def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] = (), sparing: bool = False) -> Table:
+def read_all_rows(
+    source: TableSource, record: Record, wanted: Collection[str] = (), only_wanted: bool = False
+) -> Table:
     """Return the file's whole table, without applying `where`. The cells of a map are a GeoDataFrame.
 
     The `wanted` column names help to find the header. With `only_wanted`, a long text table keeps only their values.
@@ -62,7 +64,7 @@ def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] =
         return Table(file, numbered(frame, 0))
     kind, content = unpack(file)
     if kind == "text":
-        table = read_delimited(content, file, source.encoding, wanted, record, sparing)
+        table = read_delimited(content, file, source.encoding, wanted, record, only_wanted)
     elif kind == "workbook":
         table = read_workbook(content, file, source.sheet, wanted, record)
     elif kind == "map":
@@ -75,7 +77,7 @@ def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] =
                 table = Table(file, numbered(_read_binary_table(kind, content, source)))
         except _READING_ERRORS as error:
             raise InputError(f"{file}: cannot be read as a {kind} file ({error}). Export it again.") from None
-    require_few_rows(len(table.cells), file)
+    check_row_limit(len(table.cells), file)
     if table.cells.empty:
         raise InputError(f"{file}: the table has no rows.")
     return table
@@ -84,4 +86,4 @@ def read_all_rows(source: TableSource, record: Record, wanted: Collection[str] =
 def read_table(source: TableSource, record: Record, wanted: Collection[str] = ()) -> Table:
     """Return the rows of the file that the source's `where` selects. The `wanted` names help to find the header."""
     table = read_all_rows(source, record, wanted)
-    return table.only(chosen_rows(table, source.where, record))
+    return table.subset(selected_rows(table, source.where, record))

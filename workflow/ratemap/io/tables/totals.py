@@ -8,7 +8,7 @@ import numpy as np
 
 from ratemap.arrays import Bools
 from ratemap.io.record import Record
-from ratemap.io.table import Table, fold
+from ratemap.io.table import Table, fold_text
 
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|overall|gesamt|insgesamt):?")
 _STRATUM_NOUNS = "ages?|age groups|sexes|genders|races|persons|years|groups|origins"
@@ -17,30 +17,30 @@ _STRATUM_TOTAL = re.compile(rf"{_TOTAL.pattern}|(all|both|total)[ _]({_STRATUM_N
 _POSSIBLE_TOTAL = re.compile(r"all|both|combined|(all|total|both)[ _].+")
 
 
-def names_total(label: str) -> Literal["surely", "perhaps"] | None:
+def total_certainty(label: str) -> Literal["surely", "perhaps"] | None:
     """Return how sure it is that a stratum's label, such as 'All ages', names a total, or None if it does not."""
-    if _STRATUM_TOTAL.fullmatch(fold(label)):
+    if _STRATUM_TOTAL.fullmatch(fold_text(label)):
         return "surely"
-    return "perhaps" if _POSSIBLE_TOTAL.fullmatch(fold(label)) else None
+    return "perhaps" if _POSSIBLE_TOTAL.fullmatch(fold_text(label)) else None
 
 
-def totals_of_areas(table: Table, id_column: str) -> Bools:
+def area_total_rows(table: Table, id_column: str) -> Bools:
     """Return a mask of the rows whose id says that they are totals, or is empty beside a cell that says so."""
-    totals = table.matching(id_column, _TOTAL)
+    totals = table.rows_matching(id_column, _TOTAL)
     empty = table.is_empty(id_column)
     for column in table.cells.columns[~table.cells.columns.duplicated(keep=False)] if empty.any() else ():
-        totals[empty] |= table.only(empty).matching(column, _TOTAL)
+        totals[empty] |= table.subset(empty).rows_matching(column, _TOTAL)
     return totals
 
 
 def without_totals(table: Table, id_column: str | None, strata: Sequence[str], record: Record) -> Table:
     """Return the table without the rows that are labelled as totals over areas, or over any of the `strata`."""
-    totals = np.zeros(len(table.cells), bool) if id_column is None else totals_of_areas(table, id_column)
+    totals = np.zeros(len(table.cells), bool) if id_column is None else area_total_rows(table, id_column)
     for column in strata:
-        stratum_totals = table.matching(column, re.compile(f"{_STRATUM_TOTAL.pattern}|all|both|combined"))
+        stratum_totals = table.rows_matching(column, re.compile(f"{_STRATUM_TOTAL.pattern}|all|both|combined"))
         # A table of "All ages" alone has no parts to prefer.
         if not (stratum_totals | totals).all():
             totals |= stratum_totals
     if totals.any():
-        record.repair(table.file, f"Left out totals ({table.lines(totals)}).")
-    return table.only(~totals)
+        record.repair(table.file, f"Left out totals ({table.describe_rows(totals)}).")
+    return table.subset(~totals)

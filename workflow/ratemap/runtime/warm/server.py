@@ -39,7 +39,7 @@ _PRELOADED = (
     "PIL.WebPImagePlugin",
     "pyogrio",
     "ratemap.families.dispatch",
-    "ratemap.smoothers.car.family",
+    "ratemap.smoothers.car.models",
     *(f"ratemap.analyses.{name}.{module}" for name in ANALYSES for module in ("checks", "findings")),
 )
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ratemap.arrays import Floats
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.families.dispatch import known_cases, log_likelihoods
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.posterior import Summary, failure_warning
@@ -22,13 +22,15 @@ def _warnings(summary: Summary, cases: float, vague: int, unlinked: bool) -> str
     else:
         warnings.append(summary.caution)
     if vague:
-        warnings.append(f"{counted(vague, 'area')} without a count cannot be predicted beyond a wide interval.")
+        warnings.append(f"{pluralise(vague, 'area')} without a count cannot be predicted beyond a wide interval.")
     if unlinked:
         warnings.append("No area has a neighbour, so the effects are independent.")
     return " ".join(filter(None, warnings))
 
 
-def fit_of(summary: Summary, likelihood: Likelihood, by_area: Callable[[Floats], Floats], unlinked: bool) -> Fit:
+def fit_from_summary(
+    summary: Summary, likelihood: Likelihood, by_area: Callable[[Floats], Floats], unlinked: bool
+) -> Fit:
     """Return the `Fit` of a posterior summary, with its WAIC and DIC, its convergence and its warnings.
 
     `by_area` puts a value for each of the likelihood's cells into the order of the results, with NaN for a cell that

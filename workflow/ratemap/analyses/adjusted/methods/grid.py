@@ -17,9 +17,9 @@ from ratemap.families.base import CountFamily
 from ratemap.families.likelihood import Likelihood
 from ratemap.families.registry import choose_family, count_family, family_class
 from ratemap.ingest.bands import Bands
+from ratemap.ingest.cell_rates import fit_cell_rates
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.observed import AreaCells, Observed
-from ratemap.ingest.pattern import fit_pattern
 from ratemap.io.ages import AgeGroup, parse_age
 
 # No stratum's rate, or odds, is taken as less than a fiftieth of its band's.
@@ -64,8 +64,8 @@ def _stratum_offsets(cells: Cells, bands: Ints, family: type[CountFamily]) -> Fl
 
     They come from the whole study. `bands` has each stratum's band.
     """
-    rates = fit_pattern(cells)[1]
-    population = cells.exposure.sum(axis=0, where=cells.counted)
+    rates = fit_cell_rates(cells)[1]
+    population = cells.exposure.sum(axis=0, where=cells.informative)
     offsets = np.zeros(rates.shape)
     for band in np.unique(bands):
         inside = bands == band
@@ -82,9 +82,9 @@ def _grid(counts: Counts, outcome: str, stratum: str, chosen: Bools, bands: Band
     A cell's parts share its effect, on top of their strata's offsets. A suppressed or missing part is thus allowed
     for, and the cell's rate is that of the area's actual mixture of strata.
     """
-    cells = counts.outcomes[outcome].as_possible().only_strata(chosen)
+    cells = counts.outcomes[outcome].with_effective_ranges().only_strata(chosen)
     family = family_class(choose_family(None, cells.of_trials))
-    counted = cells.counted
+    counted = cells.informative
     band = bands.members.argmax(axis=0)[chosen]
     period = np.arange(cells.low.shape[2]) * by_period
     shape = len(counts.ids), period.max() + 1, len(bands.ages)
@@ -115,7 +115,7 @@ def _grid(counts: Counts, outcome: str, stratum: str, chosen: Bools, bands: Band
         fractions = (sizes * relative)[parts] / weighted[cell[parts]]
         denominators = sizes[parts] if family.has_denominators else None
         pooled = AreaCells(cell[parts], fractions, cells.low[parts], cells.high[parts], denominators)
-        return level * weighted, pooled.only(np.argsort(pooled.area, kind="stable"))
+        return level * weighted, pooled.select(np.argsort(pooled.area, kind="stable"))
 
     expected, parts = pool(population, counted)
     low, high = (np.where(expected > 0, totals(bound, counted).round(9), np.nan) for bound in (cells.low, cells.high))
@@ -126,7 +126,7 @@ def _grid(counts: Counts, outcome: str, stratum: str, chosen: Bools, bands: Band
         outcome,
         stratum,
         periods=list(counts.periods) if by_period else [""],
-        years=counts.middles if by_period else np.zeros(1),
+        years=counts.midpoints if by_period else np.zeros(1),
         population=cell_population.reshape(shape),
         observed=Observed(low, high, parts),
         family=count_family(expected, parts),

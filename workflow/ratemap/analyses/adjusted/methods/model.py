@@ -9,10 +9,10 @@ from scipy import sparse
 
 from ratemap.analyses.adjusted.options import AdjustedPriors
 from ratemap.arrays import Floats
-from ratemap.inference.model.effects import Effects, Scale, ScaledLoadings, Share, Term, convolution_terms
+from ratemap.inference.model.effects import Bounded, Effects, Scale, ScaledLoadings, Term, convolution_terms
 from ratemap.inference.model.group_effects import with_groups
 from ratemap.inference.model.latent import Coefficients, LatentGaussianModel
-from ratemap.inference.model.priors import ScalePrior, SharePrior
+from ratemap.inference.model.priors import BoundedPrior, ScalePrior
 from ratemap.inference.model.random_walks import walk_loadings
 
 
@@ -47,15 +47,15 @@ def build_model(
     def scale(name: str, start: float) -> Scale:
         return Scale(name, getattr(priors, name) or ScalePrior(half_normal=1), 1, start)
 
-    uniform = SharePrior(uniform=(0, 1))
+    uniform = BoundedPrior(uniform=(0, 1))
     terms = convolution_terms(level, "sigma", "rho")
-    hyperparameters: list[Scale | Share] = [scale("sigma", 0.25), Share("rho", uniform)]
+    hyperparameters: list[Scale | Bounded] = [scale("sigma", 0.25), Bounded("rho", uniform)]
     for name, loadings in {"sigma_age": age_walk, "sigma_trend": time_walk}.items():
         if loadings.size:
             hyperparameters.append(scale(name, 0.1))
             terms += convolution_terms(np.asarray(loadings, float), name, "rho_departures")
     if len(terms) > 2:
-        hyperparameters.append(Share("rho_departures", uniform))
+        hyperparameters.append(Bounded("rho_departures", uniform))
     if interaction.size:
         hyperparameters.append(scale("sigma_age_trend", 0.05))
         terms.append(Term("shared", ScaledLoadings(interaction, "sigma_age_trend")))

@@ -11,8 +11,8 @@ from ratemap.analyses.audit.figures.maps import highlight_map, size_map, triples
 from ratemap.analyses.audit.figures.plots import XAxis, highlight_plot, pattern_heading
 from ratemap.families.registry import family_class
 from ratemap.figures.basemap import Basemap
-from ratemap.figures.style import Drawing, flagged
-from ratemap.io.geopackage import file_names
+from ratemap.figures.style import Drawing, mark_unconverged
+from ratemap.io.geopackage import safe_file_names
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import method_headings
 
@@ -85,14 +85,14 @@ def audit_figures(
     A figure's name ends with its outcome, if there is one. Areas without coordinates get no maps.
     """
     basemap = Basemap(outlines) if outlines.crs else None
-    for outcome, name in file_names(tables["summary"]["outcome"].fillna("").unique()).items():
+    for outcome, name in safe_file_names(tables["summary"]["outcome"].fillna("").unique()).items():
         rows = {key: table[table["outcome"].fillna("") == outcome] for key, table in tables.items()}
         heading = f"{title}, {outcome}" if outcome else title
         suffix = f"_{name}" if outcome else ""
         for stem, draw in _paper_figures(rows["areas"], rows["summary"], basemap, methods, heading):
             yield stem + suffix, draw
         if basemap and (hotspots := rows.get("hotspots")) is not None:
-            for key, words in flagged(method_headings(methods), hotspots).items():
+            for key, words in mark_unconverged(method_headings(methods), hotspots).items():
                 caption = f"{heading}: {words}\nThe top {rows['summary']['places'].iloc[0]:,} areas of the observed map"
                 rankings = hotspots[hotspots["method"] == key]
                 yield f"hotspots_{key}{suffix}", partial(hotspot_maps, basemap, rankings, caption)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
-from ratemap.figures.style import BLUE, INK, ORANGE, PLAIN, RED, WIDTH, legend_below, new_figure, wrapped
+from ratemap.figures.style import BLUE, INK, ORANGE, PLAIN_NUMBERS, RED, WIDTH, legend_below, new_figure, wrapped
 
 _COLOURS = {"Inner point": BLUE, "Edge point": ORANGE, "Corner point": RED, "Area": "#555555"}
 _MARKERS = dict(zip(_COLOURS, "o^so", strict=True))
@@ -56,7 +56,7 @@ def _panel(axes: Axes, areas: pd.DataFrame, x_axis: XAxis, fair: pd.Series) -> N
         axes.set_xscale("log")
         narrow = x.max() < 30 * x.min()
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=8 if narrow else 4))
-        axes.xaxis.set_major_formatter(PLAIN)
+        axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6 if x_axis.jitter else 5, steps=[1, 2, 5, 10], integer=x_axis.jitter))

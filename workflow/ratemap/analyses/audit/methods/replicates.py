@@ -14,8 +14,8 @@ from ratemap.analyses.audit.methods.scenario import Scenario
 from ratemap.arrays import Floats
 from ratemap.progress import Progress
 from ratemap.smoothers.interface import Smoother
-from ratemap.smoothers.truths import TruthName, make_truth
-from ratemap.streams import stream
+from ratemap.smoothers.scenarios import ScenarioName, effect_simulator
+from ratemap.streams import random_stream
 
 TRUTH, DATA = 0, 1
 SCORED, CALIBRATING = 0, 1
@@ -27,11 +27,11 @@ def replicate_shape(scenarios: Sequence[Scenario], patterns: Sequence[str]) -> t
 
 
 def draw_replicates(
-    scenarios: Sequence[Scenario], patterns: Sequence[TruthName], seed: int, study: str, numbers: range
+    scenarios: Sequence[Scenario], patterns: Sequence[ScenarioName], seed: int, study: str, numbers: range
 ) -> Iterator[Floats]:
     """Yield the replicates with these numbers. Each map has its own random stream, so blocks do not matter."""
     generators = [
-        [make_truth(name, scenario.design.geography.xy_km, scenario.tau, scenario.range_km) for name in patterns]
+        [effect_simulator(name, scenario.design.geography.xy_km, scenario.tau, scenario.range_km) for name in patterns]
         for scenario in scenarios
     ]
     progress = Progress(f"{study}: drawing replicates", len(numbers))
@@ -39,9 +39,9 @@ def draw_replicates(
         replicate = np.empty(replicate_shape(scenarios, patterns))
         for (index, scenario), half, (slot, name) in product(enumerate(scenarios), range(2), enumerate(patterns)):
             key = filter(None, [scenario.outcome, "calibrating" if half == CALIBRATING else ""])
-            random = stream(seed, study, "audit", name, number, *key)
+            random = random_stream(seed, study, "audit", name, number, *key)
             risks = scenario.design.family.scenario_risks(generators[index][slot](random), scenario.level)
-            replicate[:, index, half, slot] = risks, scenario.design.family.draw(risks, random)
+            replicate[:, index, half, slot] = risks, scenario.design.family.simulate(risks, random)
         yield replicate
         progress.advance()
 

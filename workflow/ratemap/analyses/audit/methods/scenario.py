@@ -10,7 +10,7 @@ import pandas as pd
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, suggestion
 from ratemap.ingest.observed import observed_in
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.privacy.suppression_rule import SuppressionRule
 from ratemap.smoothers.interface import Design, GaussianModel, Setting, design_for
 from ratemap.smoothers.variation import estimate_variation
 
@@ -51,7 +51,7 @@ def describe_counts(counts: pd.DataFrame, setting: Setting, options: Mapping[str
         rows = counts[counts["outcome"] == outcome]
         design = design_for(rows, setting)
         observed = observed_in(rows)
-        level = design.family.level(observed) or 1.0
+        level = design.family.overall_risk(observed) or 1.0
         tau = options["tau"] and options["tau"] / design.family.effect_unit
         variation = estimate_variation(design, observed, tau, options["range_km"])
         columns = {"size": design.size, "ranked": observed.informative, "level": level, **variation._asdict()}
@@ -74,9 +74,9 @@ def scenarios_in(table: pd.DataFrame, setting: Setting) -> list[Scenario]:
         size = rows["size"].to_numpy(float)
         design = replace(
             design_for(rows, setting) if has_data else Design(size=size, **setting._asdict()),
-            shown=rows["ranked"].to_numpy(bool),
+            included=rows["ranked"].to_numpy(bool),
             gaussian=None if np.isnan(sigma) else GaussianModel(tau, sigma, range_km),
-            hiding=Hiding.of(observed_in(rows), size) if has_data else None,
+            suppression=SuppressionRule.of(observed_in(rows), size) if has_data else None,
         )
         scenarios.append(Scenario(design, tau, range_km, str(outcome), level, rows["converged"].all()))
     return scenarios

@@ -105,11 +105,13 @@ def score(
     columns = {"p_highlight": plain.probability, "p_se": plain.standard_error, "p_calibrated": calibrated.probability}
     unit = family.effect_unit
     columns |= {"mean": np.where(moments.count > 0, unit * moments.mean, np.nan), "sd": unit * moments.sd}
-    by_area = smoother.traits().assign(id=design.geography.ids, name=design.geography.names, size=design.size, **keys)
+    by_area = smoother.area_traits().assign(
+        id=design.geography.ids, name=design.geography.names, size=design.size, **keys
+    )
     by_area = by_area.join(pd.DataFrame(columns, np.flatnonzero(ranked))).reindex(columns=_AREA_COLUMNS)
     fair_lower, fair_upper = fair_range(places / areas, plain.replicates)
     simultaneous_lower, simultaneous_upper = fair_range(places / areas, plain.replicates, 0.05 / areas)
-    suppressed_from, suppressed_to = design.hiding.usual if design.hiding else (np.nan, np.nan)
+    suppressed_from, suppressed_to = design.suppression.common_range if design.suppression else (np.nan, np.nan)
     mse = squared_errors.mean @ squared_errors.count / (squared_errors.count.sum() or np.nan)
     summary = keys | {
         "p_min": plain.probability.min(),

@@ -44,7 +44,7 @@ def _candidates(family: Family, observed: Observed, bound: float) -> _Candidates
 
 def unsmoothed_risks(family: Family, observed: Observed, level: float) -> Floats:
     """Return each area's observed risk, with each suppressed cell at its conditional mean given the risk `level`."""
-    return family.as_risks(observed.given_means(level * family.size))
+    return family.as_risks(observed.imputed_counts(level * family.size))
 
 
 def data_needed(screen: Screen, observed: Observed, threshold: float) -> Floats:
@@ -63,11 +63,11 @@ def data_needed(screen: Screen, observed: Observed, threshold: float) -> Floats:
     nudged = unsmoothed_risks(family, observed, scenarios.level * (1 + _FINITE_DIFFERENCE))
     feedback = np.nan_to_num(nudged - risks) / _FINITE_DIFFERENCE
     leverage = family.weights / (family.weights * (1 - feedback))[has_data].sum()
-    allocations = _ALLOCATIONS if design.hiding and len(design.hiding.cells.area) > has_data.sum() else 1
+    allocations = _ALLOCATIONS if design.suppression and len(design.suppression.cells.area) > has_data.sum() else 1
     origin, spacing, enough, last = _candidates(family, observed, float(scenarios.bound("high")))
 
     def probabilities(candidate: Observed) -> Floats:
-        levels = np.full(len(risks), family.usual)
+        levels = np.full(len(risks), family.null_risk)
         if scenarios.internal_reference:
             # More cases in one area raise the study's rate, and with it every expected count.
             levels += np.nan_to_num(unsmoothed_risks(family, candidate, scenarios.level) - risks) * leverage
@@ -95,4 +95,4 @@ def data_needed(screen: Screen, observed: Observed, threshold: float) -> Floats:
 
 def unsmoothed_upper_limit(observed: Observed, family: Family) -> Floats:
     """Return the upper 95% confidence limit of each area's risk from its data alone, which no neighbour can lower."""
-    return np.fmin(family.as_risks(family.limits(observed.high)[1]), family.raw(observed)[2])
+    return np.fmin(family.as_risks(family.confidence_limits(observed.high)[1]), family.unsmoothed(observed)[2])

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import dijkstra
 
 from ratemap.arrays import Bools, Floats, Ints
-from ratemap.families.base import LEAST_RATIO
+from ratemap.families.base import MIN_RATIO
 from ratemap.smoothers.interface import Design
-from ratemap.smoothers.truths import field_loadings
+from ratemap.smoothers.scenarios import field_loadings
 
 DIRECTIONS = ("high", "low")
 # Effect sizes are in standard errors of a typical area, so that they run from faint to obvious on any map.
@@ -51,7 +51,7 @@ class Scenarios:
 
     def bound(self, direction: str, level: float | Floats | None = None) -> Floats:
         """Return the risk beyond which an area is truly high or low, given any other reference `level`."""
-        return self.design.family.bound(self.exceed if direction == "high" else 1 / self.exceed, level)
+        return self.design.family.threshold_risk(self.exceed if direction == "high" else 1 / self.exceed, level)
 
     def _median_effect(self, risk: float | Floats) -> float:
         """Return the effect, on the link scale, that gives the median area this risk."""
@@ -79,13 +79,13 @@ class Scenarios:
             # An area that lies exactly on the bound is a false discovery if it is listed.
             yield bound
         for effect_size in _EFFECT_SIZES[name]:
-            yield (strength := family.moved(bound, sign * effect_size))
+            yield (strength := family.shifted_effect(bound, sign * effect_size))
         # On a large map, stronger spikes are ever harder: they widen the fitted variance, and so lift ordinary areas.
         # They therefore go on up to the strongest that the observed data could be showing.
         extreme = self.extremes[direction == "high"]
         while name == "spikes" and sign * (extreme - strength) > 0 and effect_size < _MAX_EFFECT_SIZE:
             effect_size *= 2
-            yield (strength := family.moved(bound, sign * effect_size))
+            yield (strength := family.shifted_effect(bound, sign * effect_size))
 
     @cached_property
     def _areas(self) -> Ints:
@@ -131,9 +131,7 @@ class Scenarios:
         (direction,) = scenario.directions
         background = ~np.isin(np.arange(len(self.design.size)), self._areas[planted])
         effects = np.where(background, 0.0, scenario.strength)
-        min_shift = (
-            self._median_effect(self.level) + np.log(LEAST_RATIO) if self.design.family.is_count else -_MAX_SHIFT
-        )
+        min_shift = self._median_effect(self.level) + np.log(MIN_RATIO) if self.design.family.is_count else -_MAX_SHIFT
         effects[background] = shift = self._shift(effects, background, min_shift)
         if not self.internal_reference:
             # An overall level that chance has put past the bound would make every area a true discovery.

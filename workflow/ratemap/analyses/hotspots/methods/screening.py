@@ -9,7 +9,7 @@ from ratemap.analyses.hotspots.methods.scenarios import DIRECTIONS, Scenario, Sc
 from ratemap.arrays import Bools, Floats
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.interface import Probabilistic
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 # A risk that lies on a bound but for rounding is not past it.
 _ROUNDING = 1e-6
@@ -47,9 +47,9 @@ class Screen:
     def simulate(self, risks: Floats, random: np.random.Generator) -> dict[str, Screened]:
         """Draw one map of data from the true risks, suppress it as the study's is, and screen it in each direction."""
         design = self.smoother.design
-        observed = design.observe(design.family.draw(risks, random))
+        observed = design.observe(design.family.simulate(risks, random))
         # With internal standardisation, the expected counts would have been recomputed from this map.
-        level = design.family.level(observed) if self.scenarios.internal_reference else None
+        level = design.family.overall_risk(observed) if self.scenarios.internal_reference else None
         probabilities = self.probabilities(observed, level)
         return {
             "high": Screened(probabilities["high"], risks > self.scenarios.bound("high") + _ROUNDING),
@@ -58,5 +58,7 @@ class Screen:
 
     def replicate(self, scenario: Scenario, number: int) -> dict[str, Screened]:
         """Simulate and screen the scenario's map of this number, from a random stream that no other map uses."""
-        random = stream(*self.stream_key, scenario.name, *scenario.directions, f"{scenario.strength:.3g}", number)
+        random = random_stream(
+            *self.stream_key, scenario.name, *scenario.directions, f"{scenario.strength:.3g}", number
+        )
         return self.simulate(self.scenarios.draw(scenario, random), random)

@@ -30,7 +30,7 @@ def point_weights(xy: Floats, overlay: Overlay) -> sparse.csr_array:
     to the nearest zone that it overlaps. A source that overlaps no zone has no weight.
     """
     points = shapely.points(xy)
-    overlaps = overlay.of_sources
+    overlaps = overlay.source_overlap
     zone = overlay.zones.locate(points)
     zone[overlaps[np.arange(len(zone)), np.maximum(zone, 0)] < _MIN_OVERLAP] = -1
     for source in np.flatnonzero((zone < 0) & (overlaps.sum(axis=1) > SLIVER)):
@@ -57,8 +57,8 @@ def population_weights(population: Floats, overlay: Overlay) -> sparse.csr_array
     `population` is by unit. A source without population is divided by area.
     """
     totals = sums_by(overlay.source, population)
-    weights = scale_rows(ratio_or(1, totals, 0), overlay.by_source(population))
-    return weights + scale_rows(totals == 0, overlay.of_sources)
+    weights = scale_rows(ratio_or(1, totals, 0), overlay.totals_by_source(population))
+    return weights + scale_rows(totals == 0, overlay.source_overlap)
 
 
 def squared_cv(cases: Floats, exposure: Floats) -> float:

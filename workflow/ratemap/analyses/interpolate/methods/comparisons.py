@@ -41,7 +41,7 @@ def _expected_cases(outcome: Outcome, population: Floats, overlay: Overlay) -> t
     """
     standardised_rate = 1.0 if outcome.expected is None else ratio_or(outcome.expected, population, 0)
     total = np.zeros(len(population))
-    by_zone = sparse.csr_array(overlay.of_sources.shape)
+    by_zone = sparse.csr_array(overlay.source_overlap.shape)
     for period in outcome.periods:
         exposure = standardised_rate * sums_by(overlay.source, period.population, len(population))
         expected = exposure * (period.proportion * outcome.cases)[exposure > 0].sum() / max(exposure.sum(), 1e-300)

@@ -98,8 +98,8 @@ class Interpolator:
         if name == "centroid":
             return cartographic.point_weights(self._xy[: len(self.outcome.cases)], overlay)
         if name == "area" or self.outcome.population is None:
-            return overlay.of_sources
-        total = sparse.csr_array(overlay.of_sources.shape)
+            return overlay.source_overlap
+        total = sparse.csr_array(overlay.source_overlap.shape)
         for period in self.outcome.periods:
             if name == "weighted_centroid":
                 xy = cartographic.weighted_centroids(self._xy, period.population, overlay)
@@ -134,7 +134,7 @@ class Interpolator:
             if kriging := self.kriging.get(method.key):
                 kriged, count_variance, mean_variance = kriging.predict(overlay)
                 # Kriging leaves out sources without exposure, so their cases are divided by area.
-                unexposed = cases * ~kriging.exposed @ overlay.of_sources
+                unexposed = cases * ~kriging.exposed @ overlay.source_overlap
                 extra = unexposed + (self.outcome.prior_error @ weights) ** 2
                 estimates[method.key] = _with_limits(kriged + unexposed, count_variance + extra, mean_variance + extra)
             else:

@@ -110,7 +110,7 @@ class Kriging:
 
     def predict(self, overlay: Overlay) -> tuple[Floats, Floats, Floats]:
         """Return each zone's cases, and their error variance as an estimate of its actual count and of its mean."""
-        expected = sparse.csr_array((self._node_expected @ overlay.shares).T)
+        expected = sparse.csr_array((self._node_expected @ overlay.unit_overlap).T)
         totals = expected.sum(axis=1)
         covariances = expected @ self._covariances
         weights = covariances @ self._precision

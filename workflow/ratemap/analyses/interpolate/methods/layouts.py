@@ -10,9 +10,9 @@ from ratemap.analyses.interpolate.methods.estimates import Interpolator
 from ratemap.analyses.interpolate.methods.outcome import Outcome, centroids
 from ratemap.geometry.overlap import edges_of
 from ratemap.geometry.overlay import Overlay
-from ratemap.geometry.zones import Zones, rings_around, surround
+from ratemap.geometry.zones import Zones, padded_box, rings_around
 from ratemap.progress import Progress
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 _COLUMNS = ["outcome", "method", "layouts", "mae", "mae_se", "behind", "behind_se", "mean_rank", "best", "covered"]
 
@@ -31,13 +31,15 @@ def random_layouts(
     sizes = edges.areas * (units["kind"] == "source").to_numpy() if outcome.population is None else outcome.population
     bounds = units.total_bounds
     for number in range(count):
-        random = stream(seed, study, "interpolate", number)
+        random = random_stream(seed, study, "interpolate", number)
         chosen = random.choice(len(xy), points, p=sizes / sizes.sum())
         sites = xy[chosen] + random.uniform(-0.5, 0.5, (points, 2)) * np.sqrt(edges.areas[chosen, None])
         if rings_km:
             zones = rings_around(sites, rings_km, units.crs, bounds)
         else:
-            zones = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=surround(bounds)))
+            zones = shapely.get_parts(
+                shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=padded_box(bounds))
+            )
         yield Overlay.of(units, Zones([""] * len(zones), zones, True), edges)
         progress.advance()
 
@@ -59,7 +61,7 @@ def rank_methods(interpolators: Sequence[Interpolator], layouts: Iterable[Overla
     for number, overlay in enumerate(layouts):
         for interpolator in interpolators:
             true_cases = interpolator.outcome.true_cases_in(overlay)
-            on_map = interpolator.outcome.has_count @ overlay.of_sources > 0
+            on_map = interpolator.outcome.has_count @ overlay.source_overlap > 0
             for method, estimate in interpolator.estimate(overlay).items():
                 errors = np.abs(estimate.cases - true_cases)[on_map]
                 covered = (errors <= 1.96 * estimate.se[on_map] + 1e-6).mean()

@@ -33,12 +33,12 @@ def nesting(overlay: Overlay, sliver: float) -> pd.DataFrame:
     fine area is judged by its part on the study's map.
     """
     units = overlay.units
-    tables = [pd.DataFrame(_measures(overlay.of_sources, overlay.zones.ids, sliver)).assign(level="sources")]
+    tables = [pd.DataFrame(_measures(overlay.source_overlap, overlay.zones.ids, sliver)).assign(level="sources")]
     for period, parts in units[units["kind"] == "piece"].groupby("period"):
         fine = np.unique(parts["fine"], return_inverse=True)[1]
         weights = parts["share"] / np.bincount(fine, parts["share"])[fine]
         to_fine = sparse.csr_array((weights, (fine, parts.index)), (fine.max() + 1, len(units)))
-        table = pd.DataFrame(_measures(to_fine @ overlay.shares, overlay.zones.ids, sliver))
+        table = pd.DataFrame(_measures(to_fine @ overlay.unit_overlap, overlay.zones.ids, sliver))
         tables.append(table.assign(level="fine", period=period + 1))
     columns = ["level", "period", "zone", "areas", "hierarchy", "fit"]
     return pd.concat(tables, ignore_index=True).reindex(columns=columns).astype({"period": "Int64"})

@@ -17,17 +17,17 @@ from ratemap.analyses.interpolate.methods.cartographic import ratio_or
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.analyses.interpolate.sources import FineSource
 from ratemap.arrays import Bools, Floats, sums_by
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.families.units import rate_unit
 from ratemap.geometry.overlay import Overlay
 from ratemap.geometry.zones import Zones
 from ratemap.ingest.cells import Counts
-from ratemap.ingest.expected import by_period
+from ratemap.ingest.expected import expected_by_period
 from ratemap.ingest.observed import observed_in
 from ratemap.ingest.population import LARGEST_POPULATION_RATIO
 from ratemap.ingest.table.columns import for_outcome
 from ratemap.io.record import Record
-from ratemap.smoothers.poisson_gamma import FilledIn, fill_in
+from ratemap.smoothers.poisson_gamma import ImputedCounts, impute_counts
 
 
 class Period(NamedTuple):
@@ -71,7 +71,7 @@ class Outcome:
         zones = len(overlay.zones.ids)
         if self.true_locations is not None:
             return np.bincount(overlay.zones.locate(self.true_locations) + 1, minlength=zones + 1)[1:].astype(float)
-        return np.full(zones, np.nan) if self.true_cases is None else self.true_cases @ overlay.shares
+        return np.full(zones, np.nan) if self.true_cases is None else self.true_cases @ overlay.unit_overlap
 
 
 def _fine_amounts(
@@ -103,7 +103,7 @@ def _population(
     if len(empty := rows[(totals == 0) & (rows["high"] > 0)]):
         record.warn(
             file,
-            f"{counted(len(empty), 'area has', 'areas have')} cases of {outcome} and no people in the fine areas "
+            f"{pluralise(len(empty), 'area has', 'areas have')} cases of {outcome} and no people in the fine areas "
             f"({listing(empty['id'])}). Those cases are placed by outline alone, and rates there are too high.",
         )
     if options.population_from == "counts":
@@ -131,17 +131,17 @@ def _locate_cases(
     outlines = units["geometry"][units["kind"] == "source"].to_numpy()
     source = Zones([""] * len(outlines), outlines, False).locate(points)
     if (source < 0).any():
-        record.warn(file, f"Left out of the truth: {counted((source < 0).sum(), 'case')} off the study's map.")
+        record.warn(file, f"Left out of the truth: {pluralise((source < 0).sum(), 'case')} off the study's map.")
     return pd.DataFrame({"outcome": names, "source": source, "point": points})[source >= 0]
 
 
-def _impute(rows: pd.DataFrame, population: Floats | None) -> FilledIn:
+def _impute(rows: pd.DataFrame, population: Floats | None) -> ImputedCounts:
     """Impute the suppressed counts. Where the counts have no denominators, the sources' `population` stands in."""
     observed = observed_in(rows)
     expected = rows["expected"].fillna(0).to_numpy()
     if population is not None and np.ptp(expected[observed.informative]) == 0 and rows["population"].isna().all():
         expected = np.maximum(population / population.mean(), 0.01) * expected
-    imputed = fill_in(observed, expected)
+    imputed = impute_counts(observed, expected)
     return imputed._replace(cases=np.where(observed.informative, imputed.cases, rows["low"].fillna(0)))
 
 
@@ -156,13 +156,13 @@ def _case_proportions(counts: Counts, outcome: str, fine: Sequence[FineSource]) 
             f"{counts.file}: each period must be among the `periods` of one entry of `fine`, unlike "
             f"{listing(np.array(counts.periods)[not_once])}."
         )
-    table = by_period(counts, outcome)
-    imputed = fill_in(observed_in(table), table["expected"].fillna(0).to_numpy())
+    table = expected_by_period(counts, outcome)
+    imputed = impute_counts(observed_in(table), table["expected"].fillna(0).to_numpy())
     cases = covered @ np.nan_to_num(imputed.cases).reshape(len(counts.periods), -1)
     return np.divide(cases, cases.sum(axis=0), np.full(cases.shape, 1 / len(cases)), where=cases.any(axis=0))
 
 
-def lay_out(
+def outcomes_on_units(
     counts: pd.DataFrame,
     units: gpd.GeoDataFrame,
     fine: Sequence[pd.DataFrame],
@@ -184,12 +184,12 @@ def lay_out(
     for name, rows in counts.groupby("outcome", sort=False):
         has_count = (rows["low"].notna() | (rows["status"] == "unpopulated")).to_numpy()
         if suppressed := (rows["high"] > rows["low"]).sum():
-            amount = counted(suppressed, "suppressed count")
+            amount = pluralise(suppressed, "suppressed count")
             record.warn(file, f"In the zones, its mean under a fitted prior stands in for each of {amount} of {name}.")
         if not has_count.all():
             record.warn(
                 file,
-                f"The zones leave out the cases and people of {counted((~has_count).sum(), 'area')} with no count of "
+                f"The zones leave out the cases and people of {pluralise((~has_count).sum(), 'area')} with no count of "
                 f"{name} ({listing(rows['id'][~has_count])}); see `coverage`.",
             )
         population = _population(rows, units, fine, options, record)

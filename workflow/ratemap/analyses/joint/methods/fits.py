@@ -14,7 +14,7 @@ from ratemap.inference.fit import fit
 from ratemap.inference.model.multivariate import correlation_matrices
 from ratemap.inference.parameter import Parameter
 from ratemap.inference.posterior import Posterior, Summary
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 _LAPLACE_DRAWS = 2000
 # Importance sampling seldom copes with more hyperparameters than this.
@@ -34,7 +34,7 @@ def _posterior(method: JointMethod, model: JointModel, seed: int, threads: int) 
         posterior = fit_model()
         if method.engine or posterior.converged or model.latent.shape[0] > _MAX_FALLBACK_AREAS:
             return posterior
-    return fit_model(engine="nuts", sampling=method.sampling, random=stream(seed, "joint"))
+    return fit_model(engine="nuts", sampling=method.sampling, random=random_stream(seed, "joint"))
 
 
 def _model_parameters(method: JointMethod, model: JointModel, summary: Summary) -> Iterator[OutcomeParameter]:
@@ -81,7 +81,7 @@ def fit_joint(
     matrices = {}
     if method.method != "separate" and method.form != "unlinked":
         count = len(weights) if sampled else _LAPLACE_DRAWS
-        draws = _map_correlations(model, posterior, count, stream(seed, "joint"))
+        draws = _map_correlations(model, posterior, count, random_stream(seed, "joint"))
         matrices["correlation"] = draws, np.full(count, 1 / count)
     if method.method == "mcar":
         matrices["r"] = correlation_matrices(values, len(model.listed)), weights

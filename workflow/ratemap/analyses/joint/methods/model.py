@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from ratemap.analyses.joint.options import JointMethod
 from ratemap.arrays import Floats
 from ratemap.families.likelihood import Likelihood
-from ratemap.inference.model.effects import Effects, Scale, Share, Term, Unbounded, Values
+from ratemap.inference.model.effects import Bounded, Effects, Scale, Term, Unbounded, Values
 from ratemap.inference.model.latent import Coefficients, LatentGaussianModel
 from ratemap.inference.model.multivariate import mcar_effects
 from ratemap.inference.model.regression import Regression
@@ -81,8 +81,8 @@ def _effects(method: JointMethod, listed: list[str], outcomes: list[str]) -> Eff
     fields = field_names(method, outcomes)
     sigmas = [f"sigma[{name}]" for name in fields]
     rhos = ["rho" if method.form == "separable" else f"rho[{name}]" for name in fields if method.form != "nonspatial"]
-    hyperparameters: list[Scale | Share] = [Scale(name, *method.scale_prior) for name in sigmas]
-    hyperparameters += [Share(name, method.priors.share, 0.5) for name in dict.fromkeys(rhos)]
+    hyperparameters: list[Scale | Bounded] = [Scale(name, *method.scale_prior) for name in sigmas]
+    hyperparameters += [Bounded(name, method.priors.rho_prior, 0.5) for name in dict.fromkeys(rhos)]
     if method.method == "mcar":
         # Where the outcomes share a smooth pattern, any one of the fields might carry it.
         starts = [dict.fromkeys(rhos, -0.5) | {name: 2.5} for name in rhos if method.form == "full"]

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
-from ratemap.errors import counted
+from ratemap.errors import pluralise
 from ratemap.families.poisson import gamma_limits, precise_rate
 from ratemap.geometry.geography import Geography
-from ratemap.ingest.bands import Bands, shared_bands
+from ratemap.ingest.bands import Bands, common_age_bands
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.standards import Standard
 from ratemap.io.record import Record
@@ -31,20 +31,20 @@ def by_band(cells: Cells, bands: Bands) -> tuple[Floats, Floats, Bools]:
         return np.column_stack([by_stratum[:, strata].sum(axis=1) for strata in bands.members])
 
     known = ~np.isnan(cells.exposure)
-    counted_population = cells.pooled(cells.exposure, cells.counted)
+    counted_population = cells.pooled(cells.exposure, cells.informative)
     population = in_bands(counted_population)
     # A missing period leaves with its population, but a stratum with no count at all has no rate.
     uncounted = (cells.pooled(cells.exposure, known) > 0) & (counted_population == 0)
-    inexact = cells.any_in_area(cells.hidden | cells.apportioned) | uncounted.any(axis=1)
+    inexact = cells.any_in_area(cells.suppressed | cells.apportioned) | uncounted.any(axis=1)
     # A band that the whole study lacks for this outcome would otherwise count as a rate of 0.
     has_every_band = in_bands(cells.pooled(np.ones(known.shape), known)).all(axis=1)
     complete = ~inexact & has_every_band & (population.sum(axis=1) > 0)
-    return in_bands(cells.pooled(cells.low, cells.counted)), population, complete
+    return in_bands(cells.pooled(cells.low, cells.informative)), population, complete
 
 
 def standardised_rates(counts: Counts, standard: Standard, per: float, record: Record) -> pd.DataFrame:
     """Return a row for each outcome and area, with its rate per `per`. A suppressed or missing cell makes it NaN."""
-    bands = shared_bands(counts, standard, record)
+    bands = common_age_bands(counts, standard, record)
     factor = per * counts.rate_unit["rate_factor"]
     tables = []
     for outcome, cells in counts.outcomes.items():
@@ -52,7 +52,7 @@ def standardised_rates(counts: Counts, standard: Standard, per: float, record: R
         if not complete.all():
             record.note(
                 counts.file,
-                f"{counted((~complete).sum(), 'area')} without a standardised rate of {outcome}, "
+                f"{pluralise((~complete).sum(), 'area')} without a standardised rate of {outcome}, "
                 "for want of a count or population at some age.",
             )
         rate, lower, upper = gamma_interval(cases, population, bands.weights)

@@ -31,15 +31,15 @@ def pooled_risks(family: Family, observed: Observed, groups: pd.Series) -> Poole
     codes = groups.cat.codes.to_numpy(np.int64)
     members = membership(groups)
     expected = members @ (family.size * observed.informative)
-    cells = observed.all_cells.only(codes[observed.all_cells.area] >= 0)
+    cells = observed.all_cells.subset(codes[observed.all_cells.area] >= 0)
     group = codes[cells.area]
-    cells = cells._replace(area=group, share=cells.share * family.size[cells.area] / expected[group])
-    cells = cells.only(np.argsort(group, kind="stable"))
+    cells = cells._replace(area=group, fraction=cells.fraction * family.size[cells.area] / expected[group])
+    cells = cells.subset(np.argsort(group, kind="stable"))
     low, high = (np.where(expected > 0, members @ np.nan_to_num(end), np.nan) for end in (observed.low, observed.high))
     pooled = count_family(expected, cells)
-    risks = pooled.raw(Observed(low, high, cells))
+    risks = pooled.unsmoothed(Observed(low, high, cells))
     # Suppressed cells widen the interval, and so make a group's count worth a smaller one.
-    lower, upper = pooled.as_risks(np.array(pooled.limits(risks[0] * expected)))
+    lower, upper = pooled.as_risks(np.array(pooled.confidence_limits(risks[0] * expected)))
     has_suppressed = sums_by(cells.area, cells.high > cells.low, len(expected)) > 0
     variance_inflation = np.where(has_suppressed, np.fmax(((risks[2] - risks[1]) / (upper - lower)) ** 2, 1), 1)
     return PooledRisks(risks, pooled.as_risks(variance_inflation), pooled.as_risks(pooled.max_counts))

@@ -12,10 +12,10 @@ from ratemap.inference.fit import fit
 from ratemap.inference.model.group_effects import group_design, with_groups
 from ratemap.inference.posterior import Posterior, failure_warning
 from ratemap.ingest.observed import Observed
-from ratemap.smoothers.car.family import CarSmoother
+from ratemap.smoothers.car.models import CarSmoother
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Design
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 DRAWS = 2000
 
@@ -50,7 +50,7 @@ def joint_draws(
         model = replace(model, coefficients=with_groups(model.coefficients, members, np.ones((1, 1))))
     posterior = fit(model, smoother.likelihood(observed), method.key, threads=threads, **options)
     log_failure(method, posterior)
-    random = stream(design.seed, "draws")
+    random = random_stream(design.seed, "draws")
     effects = np.concatenate([batch[:, 0].T for batch, _ in posterior.draws(DRAWS, random)], dtype=np.float64)
     # A sampler's draws keep their order, so that their autocorrelation can be seen.
     risks = design.family.risks(effects if options else random.permutation(effects))

@@ -105,7 +105,7 @@ def _next_candidate(maps: Any, areas: Any, means: Floats, sds: Any, step: int, s
 
 
 @jit_with_intrinsics
-def improve(
+def maximise_llr(
     windows: Windows,
     maps: Any,
     expected: Floats,
@@ -135,7 +135,7 @@ def improve(
     while first < len(starts) - 1:
         origin = starts[first]
         end = min(np.searchsorted(starts, origin + _TILE), len(starts) - 1)
-        areas, is_window = windows.areas[origin:], windows.counts[origin:]
+        areas, is_window = windows.areas[origin:], windows.is_window[origin:]
         for chain in range(first, end):
             at, stop = starts[chain] - origin, starts[chain + 1] - origin
             length = _null_moments(areas[at:stop], is_window[at:stop], expected, total, means[at:], sds[at:])

@@ -9,12 +9,12 @@ from ratemap.arrays import Floats
 from ratemap.families.conditional import GIVEN_TOTALS
 from ratemap.families.registry import count_family
 from ratemap.ingest.observed import Observed, observed_in
-from ratemap.privacy.suppression_rule import Hiding
+from ratemap.privacy.suppression_rule import SuppressionRule
 
 
 def _null_means(observed: Observed, expected: Floats) -> Floats:
     """Return the expected counts times the maximum-likelihood estimate of a common relative risk."""
-    return expected * count_family(expected, observed.cells).level(observed) if expected.any() else expected
+    return expected * count_family(expected, observed.cells).overall_risk(observed) if expected.any() else expected
 
 
 class NullModel:
@@ -38,23 +38,23 @@ class NullModel:
         self.cases = self._impute(self.observed)
         self._totals = self.distribution.totals(self.cases)
         self.expected = self.distribution.scale(self._means, self._totals)
-        self._suppression_rule = Hiding.of(self.observed, self._means.ravel())
+        self._suppression_rule = SuppressionRule.of(self.observed, self._means.ravel())
 
     def _impute(self, observed: Observed) -> Floats:
-        cases = observed.given_means(np.maximum(self._means.ravel(), 1e-300))
+        cases = observed.imputed_counts(np.maximum(self._means.ravel(), 1e-300))
         return np.where(self._means > 0, np.nan_to_num(cases).reshape(self._means.shape), 0.0)
 
     @property
     def mostly_reported(self) -> bool:
         """Return whether at least 90% of the cases lie in cells that are not suppressed."""
-        return bool(np.nansum(self.observed.low) - self.observed.hidden_cells.low.sum() >= 0.9 * self.cases.sum())
+        return bool(np.nansum(self.observed.low) - self.observed.suppressed_cells.low.sum() >= 0.9 * self.cases.sum())
 
     def draw(self, means: Floats, random: np.random.Generator) -> Floats:
         """Distribute the study's cases in proportion to `means`, and then suppress and impute them as its own were."""
         cases = self.distribution.draw(means, self._totals, random).reshape(means.shape).astype(float)
         if self._suppression_rule:
             totals = np.where(self.observed.informative, cases.ravel(), np.nan)
-            cases = self._impute(self._suppression_rule.hide(totals))
+            cases = self._impute(self._suppression_rule.suppress(totals))
         has_totals = (self.distribution.totals(cases) == self._totals).all()
         return cases if has_totals else self.distribution.scale(cases, self._totals)
 

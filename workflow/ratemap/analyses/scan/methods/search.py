@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap._jit.vectors import WIDTH, side_by_side
-from ratemap.analyses.scan.methods.kernel import improve
+from ratemap._jit.vectors import WIDTH, interleave_maps
+from ratemap.analyses.scan.methods.kernel import maximise_llr
 from ratemap.analyses.scan.methods.windows import Windows
 from ratemap.arrays import Floats, Ints
 
@@ -56,9 +56,9 @@ class Scanner:
         llr, steps, spans = (np.full((-(-len(maps) // WIDTH), WIDTH), start) for start in (threshold, -1, 0))
         for span, (first, last) in enumerate(self.spans):
             previous = llr.copy()
-            cases = side_by_side(maps[:, first : last + 1].sum(axis=1))
+            cases = interleave_maps(maps[:, first : last + 1].sum(axis=1))
             means, denominators = (array[first : last + 1].sum(axis=0) for array in (expected, self.denominators))
-            improve(self.windows, cases, means, denominators, totals, high, low, llr, steps)
+            maximise_llr(self.windows, cases, means, denominators, totals, high, low, llr, steps)
             spans[llr > previous] = span
         return Maxima(*(array.ravel()[: len(maps)] for array in (llr, steps, spans)))
 

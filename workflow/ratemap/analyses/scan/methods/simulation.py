@@ -10,7 +10,7 @@ from ratemap.analyses.scan.methods.null_model import NullModel
 from ratemap.analyses.scan.methods.search import Scanner
 from ratemap.arrays import Floats
 from ratemap.progress import map_in_threads
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 # A larger block shares the work on the windows among more maps, but takes more memory.
 _MAX_BATCHES_IN_BLOCK, _MAX_CELLS_IN_BLOCK = 8, 4_000_000
@@ -32,7 +32,9 @@ class Simulation:
         size = WIDTH * int(np.clip(_MAX_CELLS_IN_BLOCK // (WIDTH * self.model.cases.size), 1, _MAX_BATCHES_IN_BLOCK))
 
         def run_block(first: int) -> Floats:
-            streams = (stream(self.seed, "scan", self.outcome, name, i) for i in range(first, min(first + size, count)))
+            streams = (
+                random_stream(self.seed, "scan", self.outcome, name, i) for i in range(first, min(first + size, count))
+            )
             return summarise(np.array([self.model.draw(means(random), random) for random in streams]))
 
         return map_in_threads(run_block, range(0, count, size), self.threads, f"{self.outcome}: scanning {name} maps")

@@ -25,14 +25,14 @@ class Windows(NamedTuple):
     """The step at which each chain starts, and then the total number of steps."""
     areas: np.ndarray
     """The area that each step adds."""
-    counts: Bools
+    is_window: Bools
     """Whether the chain up to each step is a window. It is not within a tie in distance, or if it repeats the start of
     an earlier flexible chain."""
 
     def scanned(self) -> Ints:
         """Return the areas that are in some window. A chain's last steps may be in none."""
         steps = np.arange(len(self.areas), dtype=np.int32)
-        last_windows = np.maximum.reduceat(np.where(self.counts, steps, -1), self.starts[:-1])
+        last_windows = np.maximum.reduceat(np.where(self.is_window, steps, -1), self.starts[:-1])
         return np.flatnonzero(np.bincount(self.areas[steps <= np.repeat(last_windows, np.diff(self.starts))]))
 
     def members(self, step: int) -> Ints:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted
+from ratemap.errors import InputError, pluralise
+from ratemap.ingest.cell_rates import fitted_cell_means
 from ratemap.ingest.cells import Counts
-from ratemap.ingest.censoring import moments_between
+from ratemap.ingest.censoring import moments_in_range
 from ratemap.ingest.observed import observed_in
-from ratemap.ingest.pattern import fitted_cells
 from ratemap.ingest.table.columns import DAY_NAMES
 from ratemap.io.record import Record
-from ratemap.smoothers.poisson_gamma import fill_in
+from ratemap.smoothers.poisson_gamma import impute_counts
 
 
 def _by_day_of_week(counts: Counts, outcome: str, risks: Floats) -> tuple[Floats, Floats]:
@@ -21,14 +21,16 @@ def _by_day_of_week(counts: Counts, outcome: str, risks: Floats) -> tuple[Floats
 
     A suppressed cell takes its conditional mean at the area's relative risk. An area without rows has every day's time.
     """
-    cells = counts.outcomes[outcome].as_possible()
+    cells = counts.outcomes[outcome].with_effective_ranges()
     cases = cells.low.copy()
     day_indicators = np.equal.outer(counts.day_of_week, range(7)) * 1.0
-    if (suppressed := cells.counted & cells.hidden).any():
-        means = fitted_cells(cells) * risks[cells.area, None, None, None]
+    if (suppressed := cells.informative & cells.suppressed).any():
+        means = fitted_cell_means(cells) * risks[cells.area, None, None, None]
         bounds = cells.low[suppressed], cells.high[suppressed]
-        cases[suppressed] = moments_between(*bounds, np.nan_to_num(means[suppressed]))[0]
-    cases, time = (cells.by_area(values.sum(axis=(1, 3), where=cells.counted)) for values in (cases, cells.exposure))
+        cases[suppressed] = moments_in_range(*bounds, np.nan_to_num(means[suppressed]))[0]
+    cases, time = (
+        cells.by_area(values.sum(axis=(1, 3), where=cells.informative)) for values in (cases, cells.exposure)
+    )
     time[~time.any(axis=1)] = counts.days
     return cases @ day_indicators, time @ day_indicators
 
@@ -73,18 +75,18 @@ def surface_areas(
         observed = observed_in(rows)
         used = observed.informative
         expected = rows["expected"].fillna(0).to_numpy()
-        cases, variance, prior_error = fill_in(observed, expected)
+        cases, variance, prior_error = impute_counts(observed, expected)
         if suppressed := int(observed.suppressed.sum()):
             record.warn(
                 counts.file,
-                f"For the surface of {outcome}, {counted(suppressed, 'area has its', 'areas have their')} suppressed "
+                f"For the surface of {outcome}, {pluralise(suppressed, 'area has its', 'areas have their')} suppressed "
                 "cases filled in by their mean under a fitted prior. The standard errors allow for that, but the "
                 "surface is flatter there, and sigma and any weekday effect are too small.",
             )
         proportions = np.zeros((2, len(rows)))
         if counts.day_of_week:
             week = _by_day_of_week(counts, str(outcome), cases / np.where(used, expected, np.nan))
-            proportions[:] = _weekend_proportions(*week, weekend, observed.shown, suppress_below)
+            proportions[:] = _weekend_proportions(*week, weekend, observed.reported, suppress_below)
         population = rows["population"].to_numpy()
         overall = per * expected[used].sum() / population[used].sum() / years
         columns = {"cases": cases, "population": population, "expected": np.where(used, expected, np.nan)}

@@ -10,8 +10,8 @@ from scipy.special import gammaincinv, xlogy
 from ratemap.analyses.surface.methods.areas import has_both_kinds_of_day
 from ratemap.analyses.surface.methods.weighting import Weighting
 from ratemap.arrays import Bools, Floats
-from ratemap.geometry.weights import blocks
-from ratemap.smoothers.bandwidth import left_out_deviance, weighted_sums
+from ratemap.geometry.weights import place_blocks
+from ratemap.smoothers.bandwidth import leave_one_out_deviance, weighted_sums
 
 _MAX_NEWTON_STEPS = 40
 _STEP_TOLERANCE = 1e-9
@@ -103,11 +103,11 @@ class CountData:
     def left_out_deviances(self, weighting: Weighting, bandwidths_km: Floats) -> Floats:
         """Return the leave-one-out Poisson deviance at each bandwidth, without the areas that are outliers."""
         expected = self.expected * (weighting.robustness > 0.5)
-        return left_out_deviance(weighting.moments, weighting.kind, self.cases[None], expected, bandwidths_km)[0]
+        return leave_one_out_deviance(weighting.moments, weighting.kind, self.cases[None], expected, bandwidths_km)[0]
 
     def left_out_residuals(self, weighting: Weighting) -> Floats:
         """Return each area's deviance residual from the other areas' surface, or NaN if it has no count."""
-        cases, expected = weighting.left_out_sums(self.cases, self.expected)
+        cases, expected = weighting.leave_one_out_sums(self.cases, self.expected)
         # Half a case at the overall rate keeps a prediction from zeros above 0.
         risks = (cases + 0.5) / (expected + 0.5 * self.expected.sum() / self.cases.sum())
         means = np.where(self.has_data, self.expected * risks, np.nan)
@@ -123,7 +123,7 @@ class CountData:
         sample = np.flatnonzero(expected > 0)
         sample = sample[:: -(-len(sample) // _MAX_DISPERSION_AREAS)]
         statistic = null_mean = 0.0
-        for block in blocks(len(sample), len(cases)):
+        for block in place_blocks(len(sample), len(cases)):
             areas = sample[block]
             weights = weighting.kernel_weights(weighting.moments.mean[areas], expected == 0)
             local_cases, local_expected = weighted_sums(weights, np.array([cases, expected]))

@@ -10,7 +10,7 @@ from ratemap.analyses.surface.options import Surface
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, listing
 from ratemap.geometry.moments import Moments
-from ratemap.geometry.weights import log_weights, rescaled
+from ratemap.geometry.weights import log_weights, relative_weights
 from ratemap.io.ids import positions_of
 
 _RASTER_SIDE = 200
@@ -38,7 +38,9 @@ def areas_to_show(moments: Moments, ids: Sequence[str], requested: Sequence[str]
     return sorted(set(positions.tolist()) or {int(np.hypot(*(moments.mean - corner).T).argmin()) for corner in corners})
 
 
-def influence(moments: Moments, ids: Sequence[str], options: Surface, fit: pd.DataFrame | None) -> Influence | None:
+def influence_rasters(
+    moments: Moments, ids: Sequence[str], options: Surface, fit: pd.DataFrame | None
+) -> Influence | None:
     """Return the weights of the first row of fit.csv that has a bandwidth, or None if no row has.
 
     A study without data has no `fit`, and takes the weights and bandwidth of its options.
@@ -53,4 +55,6 @@ def influence(moments: Moments, ids: Sequence[str], options: Surface, fit: pd.Da
     places = np.column_stack([np.tile(x, _RASTER_SIDE), np.repeat(y, _RASTER_SIDE)])
     table = moments.to_table()
     logs = [log_weights(Moments.from_table(table.iloc[[i]]), kind, places, bandwidth)[:, 0] for i in areas]
-    return Influence(kind, bandwidth, areas, x, y, rescaled(np.array(logs)).reshape(-1, _RASTER_SIDE, _RASTER_SIDE))
+    return Influence(
+        kind, bandwidth, areas, x, y, relative_weights(np.array(logs)).reshape(-1, _RASTER_SIDE, _RASTER_SIDE)
+    )

@@ -50,7 +50,7 @@ class MeasuredData:
         return replace(self, residual_variance=self.scale.between / 2) if self.residual_variance is None else self
 
     def _left_out_errors(self, weighting: Weighting) -> Floats:
-        sums, totals = weighting.left_out_sums(self.precision * self.effects, self.precision)
+        sums, totals = weighting.leave_one_out_sums(self.precision * self.effects, self.precision)
         return np.where(self.has_data, self.effects - sums / totals, np.nan)
 
     def with_residual_variance(self, weighting: Weighting) -> Self:
@@ -92,5 +92,5 @@ def normal(weights: Floats, data: MeasuredData) -> dict[str, np.ndarray]:
     mean = weights @ (data.precision * data.effects) / total
     se = np.sqrt(weights**2 @ data.precision) / total
     value, lower, upper = data.scale.values([mean, mean - Z_95 * se, mean + Z_95 * se])
-    columns = {"rate": value, "rate_se": se * data.scale.slopes(value), "rate_lower": lower, "rate_upper": upper}
+    columns = {"rate": value, "rate_se": se * data.scale.derivatives(value), "rate_lower": lower, "rate_upper": upper}
     return columns | {"converged": total > 0}

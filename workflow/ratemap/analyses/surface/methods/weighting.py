@@ -7,8 +7,8 @@ import pandas as pd
 
 from ratemap.arrays import Bools, Floats
 from ratemap.geometry.moments import Moments
-from ratemap.geometry.weights import log_weights, rescaled
-from ratemap.smoothers.bandwidth import left_out_sums
+from ratemap.geometry.weights import log_weights, relative_weights
+from ratemap.smoothers.bandwidth import leave_one_out_sums
 
 
 class Weighting(NamedTuple):
@@ -23,7 +23,7 @@ class Weighting(NamedTuple):
 
     def kernel_weights(self, xy_km: Floats, excluded: Bools) -> Floats:
         """Return places x areas weights by distance alone, with a maximum of 1 at each place and 0 where `excluded`."""
-        return rescaled(log_weights(self.moments, self.kind, xy_km, self.bandwidth_km, excluded))
+        return relative_weights(log_weights(self.moments, self.kind, xy_km, self.bandwidth_km, excluded))
 
     def at_nodes(self, nodes: pd.DataFrame, has_data: Bools) -> Floats:
         """Return nodes x areas weights, including the robustness weights, for rows of `grid_nodes`."""
@@ -32,12 +32,12 @@ class Weighting(NamedTuple):
             return ((np.arange(len(used)) == nodes["area"].to_numpy()[:, None]) & used).astype(float)
         return self.kernel_weights(nodes[["x", "y"]].to_numpy(), ~used) * self.robustness
 
-    def left_out_sums(self, *values: Floats) -> Floats:
+    def leave_one_out_sums(self, *values: Floats) -> Floats:
         """Return, for each array by area, the weighted sum of the other areas' values at each area's centroid.
 
         An area takes no part if its value in the last array is 0.
         """
-        return left_out_sums(self.moments, self.kind, self.robustness * np.array(values), self.bandwidth_km)
+        return leave_one_out_sums(self.moments, self.kind, self.robustness * np.array(values), self.bandwidth_km)
 
 
 def effective_areas(weights: Floats) -> Floats:

@@ -10,7 +10,7 @@ from scipy.special import expit
 from ratemap.analyses.survival.methods import likelihood as kernel
 from ratemap.analyses.survival.options import BASELINES, SurvivalMethod
 from ratemap.arrays import Floats
-from ratemap.io.individuals import design_in, labelled_groups
+from ratemap.io.inputs.individuals import design_matrix_of, labelled_levels
 
 _LINKS = {"ph": kernel.PH, "po": kernel.PO, "aft": kernel.AFT, "bernoulli": kernel.BERNOULLI, "poisson": kernel.POISSON}
 _LOG_SHAPE_SD = 1.5
@@ -23,7 +23,7 @@ class Covariates:
     """The subjects' covariates that are `wanted` (None for all), standardised to mean 0 and sd 1."""
 
     def __init__(self, subjects: pd.DataFrame, wanted: list[str] | None) -> None:
-        design = design_in(subjects)
+        design = design_matrix_of(subjects)
         self.names = [
             column
             for column in design.columns
@@ -67,7 +67,7 @@ class FixedEffects:
         knots = np.quantile(log_midpoints - self.log_unit, np.maximum(quantiles, _FIRST_KNOT_QUANTILE))
         self.covariates = Covariates(subjects, method.covariates)
         self.cure_covariates = Covariates(subjects, method.cure_covariates)
-        self.cure_groups = dict(labelled_groups(design_in(subjects)[self.cure_covariates.names]))
+        self.cure_groups = dict(labelled_levels(design_matrix_of(subjects)[self.cure_covariates.names]))
         is_cure = method.method == "cure"
         self.data = kernel.SurvivalData(
             link=_LINKS[method.latent if is_cure else method.method],

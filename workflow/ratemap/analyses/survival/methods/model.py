@@ -9,7 +9,7 @@ from scipy import sparse
 from ratemap.analyses.survival.methods.fixed import FixedEffects
 from ratemap.analyses.survival.options import SurvivalMethod
 from ratemap.arrays import Floats
-from ratemap.inference.model.components import LEVEL_SD, piece_levels
+from ratemap.inference.model.components import LEVEL_SD, component_levels
 from ratemap.inference.model.effects import Effects, area_effects
 from ratemap.inference.model.latent import Coefficients, LatentGaussianModel
 from ratemap.inference.model.multivariate import correlation_matrices, mcar_effects
@@ -53,7 +53,7 @@ def _latent_model(adjacency: sparse.csr_array, effects: Effects, cells: int) -> 
     """Return the model of these effects as `rates` has it, but without an intercept, which the baseline provides."""
     coefficients = Coefficients([], np.empty((adjacency.shape[0], cells, 0)), np.empty((0, 2)), np.empty((0, 0)))
     if effects.intrinsic:
-        coefficients = coefficients.with_unreported(piece_levels(adjacency).T[:, None], LEVEL_SD)
+        coefficients = coefficients.with_unreported(component_levels(adjacency).T[:, None], LEVEL_SD)
     return LatentGaussianModel(adjacency, effects, coefficients, component_means=False)
 
 

@@ -13,7 +13,7 @@ def _rigidity(method: TrendMethod) -> int:
     return {"ar1": 0, "linear": 1, "raw": 4}[method.method]
 
 
-def lead_method(options: Trends, comparison: pd.DataFrame) -> str:
+def leading_method(options: Trends, comparison: pd.DataFrame) -> str:
     """Return the label of the most flexible converged model whose WAIC is not clearly worse than the best.
 
     Ties go to the lower WAIC. If no model converged, it is `raw`, or else a model whose failure the findings then

@@ -12,7 +12,7 @@ from ratemap.inference.laplace.blocks.engine import BlockPosterior
 from ratemap.inference.laplace.blocks.propagation import Measure, Moments
 from ratemap.inference.parameter import LEVELS
 from ratemap.inference.posterior import Posterior
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 _BISECTIONS = 40
 # The variance of an excess slope is a difference. Below this fraction of the slope's variance, it is only rounding.
@@ -117,7 +117,7 @@ def laplace_trends(posterior: BlockPosterior, panel: Panel, weights: Floats) -> 
 def sampled_trends(posterior: Posterior, panel: Panel, weights: Floats) -> TrendSummary:
     """Return the trends from all the joint draws of a sampled posterior."""
     slope_batches, risk_batches = [], []
-    for batch, _ in posterior.draws(len(posterior.hyperparameters[1]), stream(panel.seed, "trends", "draws")):
+    for batch, _ in posterior.draws(len(posterior.hyperparameters[1]), random_stream(panel.seed, "trends", "draws")):
         effects = np.ascontiguousarray(np.moveaxis(batch, 2, 0), float)
         slope_batches.append(effects @ panel.slope_weights)
         cell_risks = risks_at(panel.likelihood, effects.reshape(len(effects), -1)).reshape(effects.shape)

@@ -9,9 +9,9 @@ from scipy.linalg import block_diag
 
 from ratemap.analyses.trends.options import TrendMethod
 from ratemap.arrays import Floats
-from ratemap.inference.model.effects import Effects, Kind, Share, Term, Values, area_effects, scaled
+from ratemap.inference.model.effects import Bounded, Effects, Kind, Term, Values, area_effects, scaled_term
 from ratemap.inference.model.latent import LatentGaussianModel
-from ratemap.inference.model.priors import SharePrior
+from ratemap.inference.model.priors import BoundedPrior
 from ratemap.inference.model.random_walks import walk_loadings
 from ratemap.inference.model.regression import Regression
 
@@ -30,14 +30,16 @@ def _anova(method: TrendMethod, years: Floats) -> Effects:
     """
     priors = method.priors
     walk = walk_loadings(method.time, years)
-    effects = area_effects(method.space, np.ones(len(years)), priors).plus(scaled("shared", walk, "sigma_time", priors))
+    effects = area_effects(method.space, np.ones(len(years)), priors).plus(
+        scaled_term("shared", walk, "sigma_time", priors)
+    )
     if method.interaction == "none":
         return effects
     kind: Kind = "scaled_icar" if method.interaction in ("space", "both") else "independent"
     walks = method.interaction in ("time", "both") and method.time != "iid"
-    effects = effects.plus(scaled(kind, walk if walks else np.eye(len(years)), "sigma_interaction", priors, 0.1))
+    effects = effects.plus(scaled_term(kind, walk if walks else np.eye(len(years)), "sigma_interaction", priors, 0.1))
     if "sigma_slope" in method.hyperparameters:
-        return effects.plus(scaled(kind, _centred(years)[:, None], "sigma_slope", priors))
+        return effects.plus(scaled_term(kind, _centred(years)[:, None], "sigma_slope", priors))
     return effects
 
 
@@ -56,7 +58,7 @@ def _ar1(method: TrendMethod, years: Floats) -> Effects:
         return values["sigma"] * (lags >= 0) * rho ** abs(lags) * ((1 - rho ** (2 * gaps)) / (1 - rho**2)) ** 0.5
 
     in_space = area_effects("leroux", np.ones(1), method.priors).hyperparameters
-    in_time = Share("rho_time", method.priors.rho_time or SharePrior(uniform=(0, 1)), 0.5)
+    in_time = Bounded("rho_time", method.priors.rho_time or BoundedPrior(uniform=(0, 1)), 0.5)
     return Effects([*in_space, in_time], [Term("leroux", loadings, ["rho"] * len(years))])
 
 

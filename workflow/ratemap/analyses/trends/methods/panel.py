@@ -12,7 +12,7 @@ from ratemap.arrays import Floats
 from ratemap.families.likelihood import Likelihood
 from ratemap.geometry.geography import Geography
 from ratemap.ingest.cells import Counts
-from ratemap.ingest.expected import by_period
+from ratemap.ingest.expected import expected_by_period
 from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Design, Setting, design_for
 
@@ -35,8 +35,10 @@ class Panel:
     @classmethod
     def of(cls, counts: Counts, outcome: str, geography: Geography, seed: int = 0) -> Self:
         """Return one outcome's panel. The population of dated rows becomes person-years, so that rates are yearly."""
-        table = by_period(counts, outcome)
-        return cls(table.assign(population=table["population"] * (counts.years or 1)), counts.middles, geography, seed)
+        table = expected_by_period(counts, outcome)
+        return cls(
+            table.assign(population=table["population"] * (counts.years or 1)), counts.midpoints, geography, seed
+        )
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from scipy.special import stdtr
 from scipy.stats import linregress
 
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import expand, log_likelihoods
+from ratemap.families.dispatch import log_likelihoods, quadratic_expansion
 from ratemap.families.likelihood import Likelihood
 
 # These ridge penalties keep an area's and a period's coefficients finite where there is no case.
@@ -55,7 +55,7 @@ class _RowRegressions:
 
     def derivatives(self, effects: Floats) -> tuple[Floats, Floats]:
         """Return each cell's score and observed information at these linear predictors."""
-        information, linear_term = map(self.rows, expand(self.likelihood, self._cells(effects)))
+        information, linear_term = map(self.rows, quadratic_expansion(self.likelihood, self._cells(effects)))
         return linear_term - information * effects, information
 
     def fit(self, offset: Floats | float, design: Floats) -> Floats:

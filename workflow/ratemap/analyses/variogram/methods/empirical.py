@@ -7,7 +7,7 @@ import numpy as np
 
 from ratemap._jit import jit_calling
 from ratemap.arrays import Floats, Ints
-from ratemap.geometry.strips import STRIPS_IN_REACH, Strips, run_near
+from ratemap.geometry.strips import STRIPS_PER_RADIUS, Strips, run_near
 from ratemap.progress import map_in_threads
 
 ESTIMATORS = ("robust", "classical")
@@ -35,7 +35,7 @@ def _block_sums(strips: Strips, values: Floats, points: Ints, bin_km: float, bin
     distances, roots, rows = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH, np.uint32)
     for point in points:
         x, y, value = strips.x[point], strips.y[point], values[point]
-        for strip in range(strips.strip[point], strips.strip[point] + STRIPS_IN_REACH + 1):
+        for strip in range(strips.strip[point], strips.strip[point] + STRIPS_PER_RADIUS + 1):
             low, high = run_near(strips, point, strip)
             for start in range(max(low, point + 1), high, _BATCH):
                 end = min(start + _BATCH, high)

@@ -13,7 +13,7 @@ from ratemap.errors import InputError
 from ratemap.geometry.projection import points_in_km
 from ratemap.io.collinear import check_rank
 from ratemap.io.individual_sources import PointsSource
-from ratemap.io.individuals import design_in
+from ratemap.io.inputs.individuals import design_matrix_of
 from ratemap.io.record import Record
 
 # A fitted log odds beyond this shows that the covariates separate the positive points from the negative ones.
@@ -33,7 +33,7 @@ def _fit_logistic(design: Floats, status: Floats) -> Floats:
     ).x
 
 
-def residuals(
+def regression_residuals(
     points: gpd.GeoDataFrame, source: PointsSource, record: Record, trend_km: float | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Regress the response on the covariates, and return a table of points and a table of coefficients.
@@ -46,7 +46,7 @@ def residuals(
     file = source.path
     xy_km = points_in_km(points.geometry, file, record)
     has_response = points["response"].notna()
-    covariates = design_in(points)
+    covariates = design_matrix_of(points)
     if radius_km := source.density_km:
         neighbours = KDTree(xy_km).query_ball_point(xy_km, radius_km, return_length=True) - 1
         covariates["points per km2"] = neighbours / (np.pi * radius_km**2)

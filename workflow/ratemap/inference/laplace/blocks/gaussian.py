@@ -9,7 +9,7 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.inference.laplace.blocks.prior import BlockPrior, ConditionalPrior
-from ratemap.inference.linalg.block_cholesky import Factor
+from ratemap.inference.linalg.block_cholesky import BlockCholesky
 
 
 def _inverse_root(matrices: Floats) -> tuple[Floats, float]:
@@ -93,7 +93,7 @@ class Gaussian:
         diagonal = np.arange(len(model.kinds))
         self._diagonals, couplings = model.precisions(self._prior.rhos)
         blocks[:, diagonal, diagonal] += self._diagonals
-        self._factor = Factor(model.fronts, blocks, couplings)
+        self._factor = BlockCholesky(model.fronts, blocks, couplings)
         # The components are independent, so one solve serves them all.
         sums = np.eye(len(diagonal))[:, model.intrinsic]
         with_sums = self._factor.solve(np.broadcast_to(sums, (len(blocks), *sums.shape)))

@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from ratemap.arrays import Floats
 from ratemap.inference.linalg.fronts import Fronts, plan_fronts
-from ratemap.inference.linalg.graph import LOGIT_REACH, Field
+from ratemap.inference.linalg.graph import LOGIT_REACH, NeighbourGraph
 from ratemap.inference.model.effects import INTRINSIC, PROPER
 from ratemap.inference.model.latent import LatentGaussianModel
 
@@ -55,8 +55,8 @@ class BlockPrior:
         self.effects = model.effects
         self.coefficients = model.coefficients
         self.shape = model.shape
-        self.field = Field(model.adjacency)
-        self.degree = self.field.restore(self.field.degree)
+        self.field = NeighbourGraph(model.adjacency)
+        self.degree = self.field.to_area_order(self.field.degree)
         values = self.effects.values(self.effects.starts[0])
         self._spatial = [term for term in self.effects.terms if term.kind in INTRINSIC + PROPER]
         self.kinds = np.array([term.kind for term in self._spatial for _ in term.loadings(values).T], str)
@@ -95,7 +95,7 @@ class BlockPrior:
     def _scales(self) -> Floats:
         """The factor on each field's precision in each area, as areas x fields."""
         scaled = self.kinds == "scaled_icar"
-        icar_scale = self.field.restore(self.field.icar_scale) if scaled.any() else np.ones(len(self.degree))
+        icar_scale = self.field.to_area_order(self.field.icar_scale) if scaled.any() else np.ones(len(self.degree))
         return np.where(scaled, icar_scale[:, None], 1.0)
 
     def _log_determinants(self, rhos: Floats) -> float:
@@ -103,7 +103,7 @@ class BlockPrior:
         total = 0.0
         for kind in PROPER:
             if len(of_kind := rhos[self.kinds == kind]):
-                series = self.field.determinant_series(kind == "leroux")
+                series = self.field.log_determinant_series(kind == "leroux")
                 angles = np.arccos(np.clip(logit(of_kind) / LOGIT_REACH, -1, 1))
                 total += (np.cos(np.outer(angles, np.arange(len(series)))) @ series).sum()
                 total += self.field.constraints * np.log1p(-of_kind).sum()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ratemap._jit import interpreted
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import MAX_FALL, expand
+from ratemap.families.dispatch import MAX_FALL, quadratic_expansion
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.blocks.gaussian import Gaussian
 from ratemap.inference.laplace.blocks.prior import BlockPrior, ConditionalPrior
@@ -93,11 +93,11 @@ class Fitter:
         likelihood = self.likelihood
         mode = likelihood.guess
         for _ in range(MAX_NEWTON_STEPS):
-            step = Gaussian(self.model, coordinates, expand(likelihood, mode)).mean.ravel() - mode
+            step = Gaussian(self.model, coordinates, quadratic_expansion(likelihood, mode)).mean.ravel() - mode
             mode = mode + np.clip(step, -MAX_FALL[likelihood.family], 1.0)
             if abs(step[likelihood.low >= 0]).max() < NEWTON_TOLERANCE:
                 break
-        return expand(likelihood, mode)
+        return quadratic_expansion(likelihood, mode)
 
     def _gradient(self, coordinates: Floats, in_prior: ConditionalPrior) -> Floats:
         """Apply the chain rule to the gradient in the prior, which is small and smooth enough for differences."""

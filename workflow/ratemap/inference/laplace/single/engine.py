@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ratemap._jit import interpreted, jit_exact, source_digest
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import effects_at, expand
+from ratemap.families.dispatch import effects_at, quadratic_expansion
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.convergence import IRREGULAR, SITES_UNSETTLED, impossible_counts
 from ratemap.inference.laplace.single.hyperparameters import compile_effects, is_single_field, starting_points
@@ -19,7 +19,7 @@ from ratemap.inference.laplace.single.lattice import DEPTH, Quadrature, Resoluti
 from ratemap.inference.laplace.single.propagation import Problem
 from ratemap.inference.laplace.single.tails import add_tails, tails_if_replaced
 from ratemap.inference.laplace.sites import RISK
-from ratemap.inference.linalg.graph import Field
+from ratemap.inference.linalg.graph import NeighbourGraph
 from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.posterior import Refit
 
@@ -93,7 +93,7 @@ def _moment_estimate_of_sd(likelihood: Likelihood) -> float:
     """Estimate the area effects' standard deviation from the overdispersion of the scores at one common level."""
     level = likelihood.information @ likelihood.guess / max(likelihood.information.sum(), 1e-12)
     for _ in range(3):
-        information, linear_terms = expand(likelihood, np.full(len(likelihood.low), level))
+        information, linear_terms = quadratic_expansion(likelihood, np.full(len(likelihood.low), level))
         scores = linear_terms - information * level
         level += np.clip(scores.sum() / max(information.sum(), 1e-12), -1, 1)
     # These weights suit a standard deviation of 0.2, and keep both the smallest and the largest areas from deciding.
@@ -109,7 +109,7 @@ class SingleFieldEngine:
         self.effects = model.effects
         self.coefficients = model.coefficients
         is_spatial = model.effects.terms[0].kind != "independent"
-        self.field = Field(model.adjacency if is_spatial else sparse.csr_array(model.adjacency.shape))
+        self.field = NeighbourGraph(model.adjacency if is_spatial else sparse.csr_array(model.adjacency.shape))
         self.is_large = len(self.field) >= _LARGE_MAP
         self.resolution = _COARSE if self.is_large else _USUAL
         self._compiled_effects = compile_effects(model.effects, self.field)
@@ -145,7 +145,7 @@ class SingleFieldEngine:
         """Return only the mean risks and the exceedance probabilities, in the areas' own order."""
         resolution = _COARSEST if self.is_large and len(thresholds) else self.resolution
         fit = self.fit(self.problem(likelihood), task, resolution, thresholds, keep=False)
-        return Refit(self.field.restore(fit.risks), self.field.restore(fit.exceedance), fit.failure)
+        return Refit(self.field.to_area_order(fit.risks), self.field.to_area_order(fit.exceedance), fit.failure)
 
     def exceedance_if(self, likelihood: Likelihood, task: str) -> tuple[Callable[[Likelihood, Floats], Floats], str]:
         """Return a function of other data and a threshold on each area's risk, and the `failure` of the fit behind it.
@@ -162,7 +162,7 @@ class SingleFieldEngine:
         def exceedance(other: Likelihood, thresholds: Floats) -> Floats:
             other = other.take(order)
             effects = effects_at(other, thresholds[order][None])[0]
-            return self.field.restore(tails_if_replaced(other, moments, log_densities, effects))
+            return self.field.to_area_order(tails_if_replaced(other, moments, log_densities, effects))
 
         return exceedance, fit.failure
 

@@ -14,8 +14,8 @@ from scipy.special import ndtr, ndtri
 
 from ratemap._jit import jit
 from ratemap.arrays import Floats
-from ratemap.inference.linalg.graph import LOGIT_REACH, Field
-from ratemap.inference.model.effects import INTRINSIC, PROPER, Effects, Scale, ScaledLoadings, Share
+from ratemap.inference.linalg.graph import LOGIT_REACH, NeighbourGraph
+from ratemap.inference.model.effects import INTRINSIC, PROPER, Bounded, Effects, Scale, ScaledLoadings
 from ratemap.inference.model.latent import LatentGaussianModel
 
 # An effect with a smaller log standard deviation is negligible, and its precision would only cost digits.
@@ -79,10 +79,10 @@ def is_single_field(model: LatentGaussianModel) -> bool:
     return layout in (mixed, [(first, "", False), (others[0], "", False)])
 
 
-def compile_effects(effects: Effects, field: Field) -> CompiledEffects:
+def compile_effects(effects: Effects, field: NeighbourGraph) -> CompiledEffects:
     """Return the compiled form of the effects of a model that `is_single_field` accepts, on the given graph."""
     kind = effects.terms[0].kind
-    rhos = [parameter.prior for parameter in effects.hyperparameters if isinstance(parameter, Share)]
+    rhos = [parameter.prior for parameter in effects.hyperparameters if isinstance(parameter, Bounded)]
     with np.errstate(divide="ignore"):
         rho_priors = [(*prior.shapes, *np.log(np.diff([0, *prior.bounds, 1]))) for prior in rhos]
     return CompiledEffects(
@@ -94,7 +94,7 @@ def compile_effects(effects: Effects, field: Field) -> CompiledEffects:
         degree=field.degree,
         scale=field.icar_scale if kind == "scaled_icar" else np.ones(len(field)),
         constraints=field.constraints,
-        determinant_series=field.determinant_series(kind == "leroux") if kind in PROPER else np.empty(0),
+        determinant_series=field.log_determinant_series(kind == "leroux") if kind in PROPER else np.empty(0),
     )
 
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from ratemap._jit import jit_inline, jit_internal
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import MAX_FALL, expand
+from ratemap.families.dispatch import MAX_FALL, quadratic_expansion
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.convergence import MAX_NEWTON_STEPS, NEWTON_TOLERANCE, next_damping
 from ratemap.inference.laplace.single.hyperparameters import CompiledEffects, ConditionalPrior, prior_at
 from ratemap.inference.laplace.sites import extrapolate, match_moments
-from ratemap.inference.linalg.ldl import Pattern, posterior
+from ratemap.inference.linalg.ldl import CholeskyPattern, gaussian_posterior
 
 # The sites have converged within this squared distance, in posterior standard deviations, at a point of full weight
 # and at one of no weight.
@@ -29,7 +29,7 @@ _MAX_ROUNDS = 300
 class Problem(NamedTuple):
     """A model and its data as compiled code takes them, with the areas in elimination order."""
 
-    pattern: Pattern
+    pattern: CholeskyPattern
     effects: CompiledEffects
     fixed: tuple[Floats, Floats, Floats]
     """The design matrix, as coefficients x areas, and the coefficients' prior means and precisions."""
@@ -58,7 +58,7 @@ def gaussian_given(
     """Combine the prior with the sites, and return the parts of the Gaussian as `gaussian_posterior` lists them."""
     effects = problem.effects
     precision = effects.degree, prior.diagonal, prior.ridge, prior.coupling, effects.scale, effects.intrinsic
-    return posterior(problem.pattern, precision, problem.fixed, sites, prior.iid_variance)
+    return gaussian_posterior(problem.pattern, precision, problem.fixed, sites, prior.iid_variance)
 
 
 @jit_inline
@@ -67,7 +67,7 @@ def _sites_at_mode(problem: Problem, prior: ConditionalPrior) -> Floats:
     likelihood = problem.likelihood
     mode = likelihood.guess.copy()
     for _ in range(MAX_NEWTON_STEPS):
-        sites = expand(likelihood, mode)
+        sites = quadratic_expansion(likelihood, mode)
         mean = gaussian_given(problem, prior, sites)[0]
         longest_step = 0.0
         for i in range(len(mode)):
@@ -77,7 +77,7 @@ def _sites_at_mode(problem: Problem, prior: ConditionalPrior) -> Floats:
             longest_step = max(longest_step, abs(step))
         if longest_step < NEWTON_TOLERANCE:
             break
-    return expand(likelihood, mode)
+    return quadratic_expansion(likelihood, mode)
 
 
 @jit_inline

@@ -11,8 +11,8 @@ from ratemap.arrays import Floats, Ints
 from ratemap.inference.laplace.marginals import skew_weights
 from ratemap.inference.laplace.single.propagation import Point, Problem, gaussian_given
 from ratemap.inference.laplace.sites import VARIANCE
-from ratemap.inference.linalg.graph import Field
-from ratemap.inference.linalg.ldl import condition
+from ratemap.inference.linalg.graph import NeighbourGraph
+from ratemap.inference.linalg.ldl import solve_and_invert
 
 _MIN_PATCHES = 32
 # On a map of up to 500 areas, each is a patch by itself.
@@ -21,7 +21,7 @@ _PATCHES_TIMES_AREAS = 250_000
 _gaussian_given = interpreted(gaussian_given)
 
 
-def find_patches(field: Field) -> Ints:
+def find_patches(field: NeighbourGraph) -> Ints:
     """Return each area's patch, which is that of the nearest of some seeds. Areas that no seed reaches form one."""
     count = max(_MIN_PATCHES, _PATCHES_TIMES_AREAS // len(field))
     if count >= len(field):
@@ -54,7 +54,7 @@ def borrowed_skew(problem: Problem, point: Point, patches: Ints) -> Floats:
     covariances[patches, areas] = weights * shrinkage
     through_beta = covariances @ loadings.T
     diagonal = prior.diagonal * effects.degree * effects.scale + prior.ridge + point.sites[0] * shrinkage
-    condition(problem.pattern, diagonal, prior.coupling * effects.scale, effects.intrinsic, covariances)
+    solve_and_invert(problem.pattern, diagonal, prior.coupling * effects.scale, effects.intrinsic, covariances)
     covariances[patches, areas] -= weights * shrinkage * (variances + (loadings**2).sum(axis=0))
 
     skewness, cubes, fourths = np.zeros((3, len(areas)))

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Ints
-from ratemap.errors import InputError, counted, listing
-from ratemap.io.areas import ALL_IDS
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.io.files import decode
 from ratemap.io.id_column import id_name
 from ratemap.io.ids import explain_unmatched, positions_of
+from ratemap.io.inputs.areas import ALL_IDS
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource, TableSource
 from ratemap.io.table import Table, heading_key
@@ -68,7 +68,7 @@ def _match_pairs(ends: Sequence[str], ids: Sequence[str], file: str, areas_file:
     positions = positions_of(distinct, ids)
     if unmatched := sorted(distinct[positions < 0]):
         raise InputError(
-            f"{file}: {counted(len(unmatched), 'id is', 'ids are')} not in {areas_file} ({listing(unmatched)})."
+            f"{file}: {pluralise(len(unmatched), 'id is', 'ids are')} not in {areas_file} ({listing(unmatched)})."
             f"{explain_unmatched(unmatched, ids)} Use a neighbour file made for these areas."
         )
     return positions[codes].reshape(-1, 2)
@@ -140,7 +140,7 @@ def _rows_with_weight(table: Table, id_columns: Collection[str], record: Record)
         weights = pd.to_numeric(cells, errors="coerce")
         zero = (weights == 0).to_numpy()[codes]
         if zero.any() and (_WEIGHT_COLUMN.fullmatch(column) or set(weights) == {0, 1}):
-            record.repair(table.file, f"Left out {counted(zero.sum(), 'pair')} with 0 in column '{column}'.")
+            record.repair(table.file, f"Left out {pluralise(zero.sum(), 'pair')} with 0 in column '{column}'.")
             kept &= ~zero
     return kept
 
@@ -205,12 +205,12 @@ def read_links(areas: pd.DataFrame, source: AreasSource, record: Record) -> Ints
     pairs = np.unique(pairs[(pairs >= 0).all(axis=1)], axis=0)
     loops = pairs[:, 0] == pairs[:, 1]
     if loops.any():
-        record.repair(file, f"Dropped {counted(loops.sum(), 'link')} from an area to itself.")
+        record.repair(file, f"Dropped {pluralise(loops.sum(), 'link')} from an area to itself.")
     pairs = pairs[~loops]
     if not len(pairs):
         record.warn(file, "The file has no pair of areas, so no area has neighbours.")
     one_way = ~np.isin(pairs @ [len(areas), 1], pairs @ [1, len(areas)])
     if one_way.any():
         examples = listing((" to ".join(pair) for pair in areas["id"].to_numpy()[pairs[one_way]]), 3)
-        record.repair(file, f"Mirrored {counted(one_way.sum(), 'link')} given one way only ({examples}).")
+        record.repair(file, f"Mirrored {pluralise(one_way.sum(), 'link')} given one way only ({examples}).")
     return pairs

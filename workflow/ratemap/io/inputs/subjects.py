@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats, Ints
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.io.ids import positions_of
 from ratemap.io.individual_sources import SubjectsSource
-from ratemap.io.individuals import (
+from ratemap.io.inputs.individuals import (
     COVARIATE,
-    groups_in,
+    covariate_levels,
     read_binary,
     read_design,
     read_individuals,
@@ -51,10 +51,10 @@ def _read_times(table: Table, key: str, source: SubjectsSource, record: Record) 
 
 def _intervals_from_events(table: Table, source: SubjectsSource, record: Record) -> tuple[Floats, Floats]:
     """Return each subject's (left, right) from a time and an event indicator. `right` is infinite if censored."""
-    with record.carrying_on():
+    with record.collect_problems():
         column, time = _read_times(table, "time", source, record)
         table.refuse(np.isnan(time), column, "the time is missing. Fill it in, or leave the row out.")
-    with record.carrying_on():
+    with record.collect_problems():
         event_column = table.find(str(source.event), "subjects.event", record)
         event = read_binary(table, event_column, source)
         table.refuse(np.isnan(event), event_column, "the event is missing. Write 1 for an event, and 0 for censoring.")
@@ -65,9 +65,9 @@ def _intervals_from_events(table: Table, source: SubjectsSource, record: Record)
 
 def _read_intervals(table: Table, source: SubjectsSource, record: Record) -> tuple[Floats, Floats]:
     """Return each subject's (left, right) from two columns. A missing `left` is 0, and a missing `right` infinite."""
-    with record.carrying_on():
+    with record.collect_problems():
         left_column, left = _read_times(table, "left", source, record)
-    with record.carrying_on():
+    with record.collect_problems():
         column, right = _read_times(table, "right", source, record)
     record.stop_on_problems()
     table.refuse(np.isnan(left) & np.isnan(right), column, f"this time and '{left_column}' are both missing.")
@@ -93,11 +93,11 @@ def read_subjects(source: SubjectsSource, ids: Sequence[str], areas_file: str, r
     """
     named = [source.area, source.time, source.event, source.left, source.right, *source.covariates]
     table = read_individuals(source, named, record)
-    with record.apart() as isolated:
+    with record.isolate_problems() as isolated:
         area = _read_areas(table, source, ids, areas_file, isolated)
-    with record.apart() as isolated:
+    with record.isolate_problems() as isolated:
         left, right = (_intervals_from_events if source.time else _read_intervals)(table, source, isolated)
-    with record.apart() as isolated:
+    with record.isolate_problems() as isolated:
         design = read_design(table, source, "subjects", isolated)
     record.stop_on_problems()
     events = np.isfinite(right)
@@ -107,8 +107,8 @@ def read_subjects(source: SubjectsSource, ids: Sequence[str], areas_file: str, r
     if len(np.unique(np.column_stack([left, right])[events], axis=0)) < 2:
         raise InputError(f"{place}: every event has the same time, so no curve can be fitted.")
     if events.sum() < _MIN_EVENTS * max(1, len(design.columns) / 2):
-        record.warn(table.file, f"With only {counted(events.sum(), 'event')}, the estimates rest much on the priors.")
-    for name, rows in groups_in(design):
+        record.warn(table.file, f"With only {pluralise(events.sum(), 'event')}, the estimates rest much on the priors.")
+    for name, rows in covariate_levels(design):
         if not events[rows].any():
             record.warn(
                 table.file,

@@ -14,8 +14,8 @@ from ratemap.ingest.table.calendar import calendar_of_dates
 from ratemap.ingest.table.columns import Timing, columns_in
 from ratemap.ingest.table.matching import read_area_keys
 from ratemap.ingest.table.periods import Periods, dated_periods, labelled_periods
-from ratemap.io.areas import Areas
 from ratemap.io.id_column import id_name, with_id_column
+from ratemap.io.inputs.areas import Areas
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
@@ -39,7 +39,7 @@ class Covariates(NamedTuple):
     """A row for each period and area. The first column has the periods, and the others the covariates that vary."""
 
 
-def in_periods(by_area: pd.DataFrame, by_period: pd.DataFrame, periods: Sequence[str]) -> pd.DataFrame:
+def covariates_in_periods(by_area: pd.DataFrame, by_period: pd.DataFrame, periods: Sequence[str]) -> pd.DataFrame:
     """Return every covariate of `Covariates` for the given periods, with one period's areas after another's."""
     table = pd.concat([by_area] * len(periods))
     listed = by_period.iloc[:: len(by_area), 0].tolist()
@@ -87,7 +87,7 @@ def _by_period(table: Table, column: str, values: Floats, area: Ints, ids: list[
     if len(varying := np.flatnonzero(most > least)):
         each = "area and period" if len(periods) > 1 else "area (or each of its periods, with `counts.time`)"
         raise InputError(
-            f"{table.where(~np.isnan(values) & (cell == varying[0]), column)}: the covariate varies within "
+            f"{table.describe_cells(~np.isnan(values) & (cell == varying[0]), column)}: the covariate varies within "
             f"{listing(ids[number] for number in np.unique(varying % len(ids)))}. Give one value for each {each}, "
             "here or in the file of areas; what varies within areas belongs under `strata`."
         )
@@ -112,7 +112,7 @@ def read_covariates(source: CountsSource, areas: Areas, record: Record) -> Covar
     by_area, by_period, files = {}, {}, {}
     labels: list[str] = []
     for name in source.covariates:
-        with record.carrying_on():
+        with record.collect_problems():
             if table and table.has(name):
                 files[name] = table.file
                 column = table.find(name, _KEY, record)
@@ -133,7 +133,7 @@ def read_covariates(source: CountsSource, areas: Areas, record: Record) -> Covar
             else:
                 files[name] = areas.table.file
                 column = areas.table.find(name, _KEY, record)
-                by_area[name] = _read_values(areas.rows([column]), column, area_options, record)
+                by_area[name] = _read_values(areas.first_rows([column]), column, area_options, record)
     record.stop_on_problems()
     covariates = pd.DataFrame(by_area, index=pd.Index(ids))
     covariates.attrs = {"files": files, "by_period": list(by_period)}

@@ -25,7 +25,7 @@ def _value_key(text: str) -> str:
     return _YAML_BOOLEANS.get(key, key)
 
 
-def values_asked(table: Table, column: str, asked: Sequence[str] | Span) -> Sequence[str]:
+def selected_values(table: Table, column: str, asked: Sequence[str] | Span) -> Sequence[str]:
     """Return the values that a condition of `where` selects: those listed, or the column's values within a span.
 
     A span's ends are dates, or else numbers, which also select the age groups that lie wholly between them.
@@ -37,7 +37,7 @@ def values_asked(table: Table, column: str, asked: Sequence[str] | Span) -> Sequ
     if all(re.fullmatch(r"\d{4}-\d\d-\d\d", end) for end in ends.dropna()):
         filled = ~table.is_empty(column)
         values = np.full(len(texts), np.nan)
-        values[codes[filled]] = read_dates(table.only(filled), column, None).astype(float)
+        values[codes[filled]] = read_dates(table.subset(filled), column, None).astype(float)
         least, most = pd.to_datetime(ends, errors="coerce").to_numpy("datetime64[D]").astype(float)
     else:
         values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float, copy=True)
@@ -48,8 +48,9 @@ def values_asked(table: Table, column: str, asked: Sequence[str] | Span) -> Sequ
                 values[index] = age.start
         if (unread := np.isnan(values) & np.array([bool(text) for text in texts])).any():
             raise InputError(
-                f"{table.where(unread[codes], column)}: '{texts[unread.argmax()]}' is not a number, or an age group on "
-                "one side of the span's ends (where). List the values, or give the ends as dates such as 2020-03-01."
+                f"{table.describe_cells(unread[codes], column)}: '{texts[unread.argmax()]}' is not a number, or an age "
+                "group on one side of the span's ends (where). List the values, or give the ends as dates such as "
+                "2020-03-01."
             )
     inside = ~np.isnan(values) & ((values >= least) | (not asked.least)) & ((values <= most) | (not asked.most))
     if not inside.any():
@@ -57,7 +58,7 @@ def values_asked(table: Table, column: str, asked: Sequence[str] | Span) -> Sequ
     return list(compress(texts, inside))
 
 
-def chosen_rows(table: Table, where: Mapping[str, Sequence[str] | Span], record: Record) -> Bools:
+def selected_rows(table: Table, where: Mapping[str, Sequence[str] | Span], record: Record) -> Bools:
     """Return a mask of the rows that meet every condition of `where`.
 
     Values match without regard to case, spacing or leading zeros. A listed value that no row has may be a mistake, and
@@ -68,7 +69,7 @@ def chosen_rows(table: Table, where: Mapping[str, Sequence[str] | Span], record:
     for name, asked in where.items():
         column = table.find(name, "where", record)
         codes, texts = table.distinct(column)
-        values = values_asked(table, column, asked)
+        values = selected_values(table, column, asked)
         conditions.append(f"{name} is {asked if isinstance(asked, Span) else listing(asked, 4)}")
         keys = list(map(_value_key, texts))
         absent = [value for value in values if _value_key(value) not in keys]

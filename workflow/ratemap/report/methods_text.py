@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from ratemap.families.wording import Wording
-from ratemap.inference.model.priors import HYPERPARAMETERS, ModelPriors, ScalePrior, SharePrior
+from ratemap.inference.model.priors import HYPERPARAMETERS, BoundedPrior, ModelPriors, ScalePrior
 from ratemap.ingest.measurement_source import MeasurementsSource
 from ratemap.ingest.options import CountsSource
 from ratemap.io.sources import StandardTable
-from ratemap.report.words import series
+from ratemap.report.formatting import prose_list
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.headbang import HeadbangOptions
 from ratemap.smoothers.interface import Method
@@ -45,7 +45,7 @@ def _describe_method(method: Method, covariates: Sequence[str]) -> str:
         return f"our own function {method.method}"
     used = method.covariates_among(covariates)
     phrase = _METHOD_PHRASES.get(method.method, smoother_class(method.method).title)
-    return phrase + (f" with {series(used, 99)} as covariate{'s' if len(used) > 1 else ''}" if used else "")
+    return phrase + (f" with {prose_list(used, 99)} as covariate{'s' if len(used) > 1 else ''}" if used else "")
 
 
 def name_methods(methods: Sequence[Method], covariates: Sequence[str]) -> str:
@@ -68,21 +68,21 @@ def describe_measurements(source: MeasurementsSource) -> str:
 def describe_expected(counts: CountsSource, wording: Wording) -> str:
     """Return a sentence on how the expected counts were obtained, or the family's own sentence in its place."""
     if wording.model_note:
-        strata = f" common to the area's strata of {series(counts.strata, 99)}" if counts.strata else ""
+        strata = f" common to the area's strata of {prose_list(counts.strata, 99)}" if counts.strata else ""
         return wording.model_note.format(strata=strata)
     if counts.gives_expected:
         return "Expected counts were supplied with the data."
     source = "reference rates" if counts.reference else f"the study-wide rate{'s' if counts.strata else ''}"
-    strata = f", by indirect standardisation for {series(counts.strata, 99)}" if counts.strata else ""
+    strata = f", by indirect standardisation for {prose_list(counts.strata, 99)}" if counts.strata else ""
     return f"Expected counts were calculated from {source}{strata}."
 
 
-def standard_words(standard: str | StandardTable) -> str:
+def describe_standard(standard: str | StandardTable) -> str:
     """Return a standard population's name for a sentence, such as 'the US 2000 standard'."""
     return f"{_STANDARDS[standard] if isinstance(standard, str) else 'a custom'} standard"
 
 
-def scale_words(prior: ScalePrior) -> str:
+def describe_scale_prior(prior: ScalePrior) -> str:
     """Return the prior of a standard deviation or precision as text, such as 'half-normal(1)'."""
     if prior.half_normal:
         return f"half-normal({prior.half_normal:g})"
@@ -97,13 +97,13 @@ def describe_priors(priors: ModelPriors, parameters: Sequence[str], covariates: 
         parts.append(f"{beta} for the coefficients{' of standardised covariates' if priors.standardised else ''}")
     for name in parameters:
         if name.startswith("rho"):
-            rho_prior = getattr(priors, name) or SharePrior(uniform=(0, 1))
+            rho_prior = getattr(priors, name) or BoundedPrior(uniform=(0, 1))
             first, second = rho_prior.beta or rho_prior.bounds
             parts.append(f"{'beta' if rho_prior.beta else 'uniform'}({first:g}, {second:g}) for {name}")
         else:
             prior, power = priors.scale(name)
             parameter = "precision" if power < 0 else "standard deviation"
-            parts.append(f"{scale_words(prior)} for the {_EFFECTS[name]}' {parameter}")
+            parts.append(f"{describe_scale_prior(prior)} for the {_EFFECTS[name]}' {parameter}")
     return parts
 
 
@@ -113,7 +113,7 @@ def describe_models(methods: Sequence[Method], covariates: Sequence[str]) -> lis
     models = [method for method in methods if isinstance(method, CarOptions)]
     for model in models:
         priors = describe_priors(model.priors, HYPERPARAMETERS[model.method], bool(model.covariates_among(covariates)))
-        sentences.append(f"Priors for {model.key} were {series(priors)}.")
+        sentences.append(f"Priors for {model.key} were {prose_list(priors)}.")
     return sentences + describe_engines({model.key: model.engine for model in models})
 
 
@@ -122,9 +122,9 @@ def describe_engines(engines: Mapping[str, str]) -> list[str]:
     sentences = []
     if approximated := [key for key, engine in engines.items() if engine == "laplace"]:
         sentences.append(
-            f"Posteriors for {series(approximated, 99)} were found by nested Laplace approximation (Rue, Martino and "
-            "Chopin 2009), corrected by expectation propagation (Minka 2001)."
+            f"Posteriors for {prose_list(approximated, 99)} were found by nested Laplace approximation (Rue, Martino "
+            "and Chopin 2009), corrected by expectation propagation (Minka 2001)."
         )
     if sampled := [key for key, engine in engines.items() if engine == "nuts"]:
-        sentences.append(f"Posteriors for {series(sampled, 99)} were sampled by NUTS (Hoffman and Gelman 2014).")
+        sentences.append(f"Posteriors for {prose_list(sampled, 99)} were sampled by NUTS (Hoffman and Gelman 2014).")
     return sentences

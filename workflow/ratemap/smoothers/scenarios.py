@@ -8,8 +8,8 @@ from scipy import sparse
 
 from ratemap.arrays import Floats
 
-TruthName = Literal["independent", "correlated", "constant"]
-Truth = Callable[[np.random.Generator], Floats]
+ScenarioName = Literal["independent", "correlated", "constant"]
+EffectSimulator = Callable[[np.random.Generator], Floats]
 
 # These are in units of the range. Together they keep every covariance within 1e-6 of its formula.
 _LATTICE_STEP = 0.38
@@ -35,7 +35,7 @@ def field_loadings(xy_km: Floats, range_km: float) -> sparse.csr_array:
     return sparse.csr_array((loading[near], (np.nonzero(near)[0], columns)))
 
 
-def make_truth(name: TruthName, xy_km: Floats, tau: float, range_km: float) -> Truth:
+def effect_simulator(name: ScenarioName, xy_km: Floats, tau: float, range_km: float) -> EffectSimulator:
     """Return a function that simulates one map of true effects, which have mean 0 and the sd `tau`.
 
     They are all 0 (`constant`), `independent`, or `correlated` as exp(-(d / range_km)^2) at the distance d.

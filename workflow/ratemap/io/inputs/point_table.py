@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Floats
-from ratemap.errors import InputError, counted
+from ratemap.errors import InputError, pluralise
 from ratemap.io.individual_sources import PointsSource
-from ratemap.io.individuals import (
+from ratemap.io.inputs.individuals import (
     COVARIATE,
     read_binary,
     read_design,
@@ -45,14 +45,16 @@ def _read_response(table: Table, source: PointsSource, record: Record) -> Floats
     missing = np.isnan(values)
     known = values[~missing]
     if len(known) < _MIN_POINTS:
-        raise InputError(f"{table.file}: {counted(len(known), 'point')} with a {kind} are too few to analyse.")
+        raise InputError(f"{table.file}: {pluralise(len(known), 'point')} with a {kind} are too few to analyse.")
     if np.ptp(known) == 0:
         cause = f"every point is {'positive' if known[0] else 'negative'}" if source.status else "the value is constant"
         place = f"{table.file}, column '{column}'"
         raise InputError(f"{place}: {cause}, so nothing varies from place to place. Check the column.")
     warn_of_outliers(table, column, values, record)
     if missing.any():
-        record.warn(table.file, f"Left out {counted(missing.sum(), 'point')} with no {kind} ({table.lines(missing)}).")
+        record.warn(
+            table.file, f"Left out {pluralise(missing.sum(), 'point')} with no {kind} ({table.describe_rows(missing)})."
+        )
     return values
 
 
@@ -74,15 +76,15 @@ def read_point_table(source: PointsSource, record: Record) -> gpd.GeoDataFrame:
     """
     named = [source.id, source.x, source.y, source.status, source.value, source.region, *source.covariates]
     table = read_individuals(source, named, record)
-    with record.carrying_on():
+    with record.collect_problems():
         locations = points_in(table, source, record)
-    with record.carrying_on():
+    with record.collect_problems():
         ids = _read_ids(table, source, record)
-    with record.carrying_on():
+    with record.collect_problems():
         regions = _read_regions(table, source.region, record) if source.region else "all"
-    with record.carrying_on():
+    with record.collect_problems():
         response = _read_response(table, source, record)
-        design = read_design(table.only(~np.isnan(response)), source, "points", record)
+        design = read_design(table.subset(~np.isnan(response)), source, "points", record)
     record.stop_on_problems()
     design = design.set_axis(np.flatnonzero(~np.isnan(response))).add_prefix(COVARIATE)
     columns = pd.DataFrame({"id": ids, "region": regions, "response": response}).join(design)

@@ -10,7 +10,7 @@ _IN_MEMORY: ContextVar[tuple[str, pd.DataFrame] | None] = ContextVar("in_memory"
 
 
 @contextmanager
-def lending(path: str, frame: pd.DataFrame) -> Iterator[None]:
+def frame_as_file(path: str, frame: pd.DataFrame) -> Iterator[None]:
     """Make the readers return `frame` in place of the file at `path`, within the block."""
     token = _IN_MEMORY.set((path, frame))
     try:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 
-def number(value: float, digits: int = 3) -> str:
+def format_number(value: float, digits: int = 3) -> str:
     """Format a number to significant digits, without powers of ten between a millionth and a trillion.
 
     Digits before the decimal point are never rounded away.
@@ -19,17 +19,17 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.{decimals}f}".replace("-", "\u2212")
 
 
-def fixed(value: float, decimals: int = 0) -> str:
+def format_fixed(value: float, decimals: int = 0) -> str:
     """Format a number to a fixed number of decimals."""
     return "" if pd.isna(value) else f"{value:,.{decimals}f}".replace("-", "\u2212")
 
 
-def percent(proportion: float) -> str:
+def format_percent(proportion: float) -> str:
     """Format a proportion as a percentage, with one decimal if it is below 9.5% and not 0."""
     return "" if pd.isna(proportion) else f"{proportion:.{1 if 0 < proportion < 0.095 else 0}%}"
 
 
-def series(items: Iterable[str], most: int = 8) -> str:
+def prose_list(items: Iterable[str], most: int = 8) -> str:
     """Join the items as 'a, b and c', or as 'a, b and 5 more' if there are more than `most`."""
     texts = list(items)
     if len(texts) > most:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools, Floats
-from ratemap.errors import InputError, counted, listing, suggestion
+from ratemap.errors import InputError, listing, pluralise, suggestion
 from ratemap.io.collinear import check_rank
 from ratemap.io.ids import id_key
 from ratemap.io.individual_sources import IndividualsSource
@@ -74,8 +74,8 @@ def warn_of_outliers(table: Table, column: str, values: Floats, record: Record) 
     if (outliers := finite & (abs(values - median) > limit)).any():
         record.warn(
             table.file,
-            f"Column '{column}' is far from its median in {table.lines(outliers)}, which will weigh heavily. If that "
-            "is a code, list it under `missing_as`; if not, check it or consider a logarithm.",
+            f"Column '{column}' is far from its median in {table.describe_rows(outliers)}, which will weigh heavily. "
+            "If that is a code, list it under `missing_as`; if not, check it or consider a logarithm.",
         )
 
 
@@ -103,8 +103,8 @@ def _indicators(table: Table, column: str, name: str, source: IndividualsSource,
     sizes = labels.value_counts().sort_index()
     if not 1 < len(sizes) <= _MAX_LEVELS:
         raise InputError(
-            f"{table.file}, column '{column}': the covariate has {counted(len(sizes), 'category', 'categories')}, and "
-            f"needs from 2 to {_MAX_LEVELS}. Group them, or leave it out."
+            f"{table.file}, column '{column}': the covariate has {pluralise(len(sizes), 'category', 'categories')}, "
+            f"and needs from 2 to {_MAX_LEVELS}. Group them, or leave it out."
         )
     levels = {id_key(level): level for level in sizes.index}
     wanted = source.categories.get(name, str(sizes.idxmax()))
@@ -113,7 +113,7 @@ def _indicators(table: Table, column: str, name: str, source: IndividualsSource,
         cure = suggestion(wanted, common) if len(common) else "Check `categories`."
         raise InputError(f"{table.file}, column '{column}': no row has '{wanted}'. {cure}")
     if (rare := (labels.map(sizes) < _MIN_LEVEL_ROWS).to_numpy()).any():
-        cause = f"Column '{column}' has a category of under {_MIN_LEVEL_ROWS} rows in {table.lines(rare)}."
+        cause = f"Column '{column}' has a category of under {_MIN_LEVEL_ROWS} rows in {table.describe_rows(rare)}."
         record.warn(table.file, f"{cause} Correct its spelling, or merge it with another.")
     record.note(table.file, f"Column '{column}' has {len(sizes)} categories, compared with '{reference}'.")
     return pd.DataFrame({f"{name}={level}": (labels == level) * 1.0 for level in sizes.index if level != reference})
@@ -148,7 +148,7 @@ def read_design(table: Table, source: IndividualsSource, key: str, record: Recor
     """
     design = pd.DataFrame(index=range(len(table.cells)))
     for name in source.covariates:
-        with record.carrying_on():
+        with record.collect_problems():
             design = pd.concat([design, _covariate_columns(table, name, source, key, record)], axis=1)
     record.stop_on_problems()
     if len(design.columns):
@@ -156,12 +156,12 @@ def read_design(table: Table, source: IndividualsSource, key: str, record: Recor
     return design
 
 
-def design_in(individuals: pd.DataFrame) -> pd.DataFrame:
+def design_matrix_of(individuals: pd.DataFrame) -> pd.DataFrame:
     """Return the design matrix that is stored in a table of points or subjects, as `read_design` gave it."""
     return individuals.filter(regex=f"^{COVARIATE}").rename(columns=lambda name: name.removeprefix(COVARIATE))
 
 
-def labelled_groups(design: pd.DataFrame) -> Iterator[tuple[str, Bools]]:
+def labelled_levels(design: pd.DataFrame) -> Iterator[tuple[str, Bools]]:
     """Yield a label and a mask of rows for each level of every categorical or two-valued covariate.
 
     Reference levels are included. A label is such as `stage=late`, `stage=reference` or `female=1`.
@@ -179,6 +179,6 @@ def labelled_groups(design: pd.DataFrame) -> Iterator[tuple[str, Bools]]:
             yield f"{name}=reference", reference_rows
 
 
-def groups_in(design: pd.DataFrame) -> Iterator[tuple[str, Bools]]:
+def covariate_levels(design: pd.DataFrame) -> Iterator[tuple[str, Bools]]:
     """Yield the masks of `labelled_levels`, each with the name of its covariate alone."""
-    return ((label.partition("=")[0], rows) for label, rows in labelled_groups(design))
+    return ((label.partition("=")[0], rows) for label, rows in labelled_levels(design))

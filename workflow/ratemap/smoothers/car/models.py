@@ -12,14 +12,14 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.families.likelihood import Likelihood
-from ratemap.inference.model.components import pieces_caution
+from ratemap.inference.model.components import components_caution
 from ratemap.inference.model.regression import Regression
 from ratemap.inference.model.single_field import single_field_model
 from ratemap.inference.posterior import Refit
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Design, Fit, Probabilistic
-from ratemap.streams import stream
+from ratemap.streams import random_stream
 
 
 class CarSmoother(Probabilistic[CarOptions]):
@@ -52,7 +52,7 @@ class CarSmoother(Probabilistic[CarOptions]):
         """Return the options of `fit` that choose the engine. A map's chains depend only on the seed and the map."""
         if not self.options.samples:
             return {}
-        random = stream(self.design.seed, hashlib.sha256(np.nan_to_num(observed.low).tobytes()).hexdigest())
+        random = random_stream(self.design.seed, hashlib.sha256(np.nan_to_num(observed.low).tobytes()).hexdigest())
         return {"engine": self.options.engine, "sampling": self.options.sampling, "random": random}
 
     def where_predictable(self, values: Floats) -> Floats:
@@ -90,16 +90,16 @@ class CarSmoother(Probabilistic[CarOptions]):
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:
         """Return the posterior summaries of one map, with its information criteria and any warnings."""
         from ratemap.inference.fit import fit
-        from ratemap.smoothers.car.fits import fit_of
+        from ratemap.smoothers.car.fits import fit_from_summary
 
         likelihood = self.likelihood(observed)
         options = self.engine_options(observed)
         posterior = fit(self.model, likelihood, self.options.method, marginals_only=True, threads=threads, **options)
         summary = posterior.summarise(threshold)
         if self.model.effects.intrinsic:
-            summary = replace(summary, caution=f"{summary.caution} {pieces_caution(self.model.adjacency)}".strip())
+            summary = replace(summary, caution=f"{summary.caution} {components_caution(self.model.adjacency)}".strip())
         unlinked = self.options.method != "iid" and not len(self.design.geography.links)
-        return fit_of(summary, likelihood, self.where_predictable, unlinked)
+        return fit_from_summary(summary, likelihood, self.where_predictable, unlinked)
 
 
 class Iid(CarSmoother):

@@ -14,13 +14,13 @@ from ratemap.errors import InputError
 from ratemap.ingest import complete, coverage, population
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.grid import DraftCells, Grid
-from ratemap.ingest.ledger import NOT_CHOSEN, LedgerRow
 from ratemap.ingest.opening import file_options_of, open_counts, open_populations
 from ratemap.ingest.options import CountsSource
 from ratemap.ingest.table import running
 from ratemap.ingest.table.apportioning import drop_totals
 from ratemap.ingest.table.columns import KeyColumns
 from ratemap.ingest.table.layout import Crossing, Layout, LayoutRules, lay_out
+from ratemap.ingest.table.ledger import NOT_CHOSEN, LedgerRow
 from ratemap.ingest.table.matching import AreaKeys, MatchingRules, match_areas
 from ratemap.ingest.table.periods import read_periods
 from ratemap.ingest.table.rows import Rows, read_rows, refuse_cases_above_trials, refuse_cases_without_exposure
@@ -36,10 +36,10 @@ from ratemap.ingest.table.side_tables import Populations, read_populations, read
 from ratemap.ingest.table.strata import Strata, read_strata
 from ratemap.ingest.table.suppression import Absence, CountNotation, read_absence
 from ratemap.ingest.table.totals import refuse_totals_in_line_list
-from ratemap.io.areas import Areas
+from ratemap.io.inputs.areas import Areas
 from ratemap.io.record import Record
 from ratemap.io.sources import Id
-from ratemap.io.tables.choice import chosen_rows
+from ratemap.io.tables.selection import selected_rows
 
 
 class _PlacedRows(NamedTuple):
@@ -69,7 +69,7 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
 
     outcomes, ledger = {}, []
     for draft in drafts:
-        with record.carrying_on():
+        with record.collect_problems():
             ledger += _complete_cells(source, draft, absent[draft.name], placed.absence, grid, in_study, record)
             cells = draft.to_cells(grid.layout.unit_area, in_study, references[draft.name])
             cells = complete.bound_by_trials(cells, f"{grid.file}, {draft.name}") if source.trials else cells
@@ -87,10 +87,10 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
     # Running totals need the periods before the chosen ones, so those are chosen after the differencing.
     deferred = conditions_on_time(opened) if source.cumulative else {}
     conditions = {name: asked for name, asked in source.where.items() if name not in deferred}
-    chosen = chosen_rows(opened.table, conditions, record)
-    rows = read_rows(opened.only(chosen), notation, source.least_denominator, record)
+    chosen = selected_rows(opened.table, conditions, record)
+    rows = read_rows(opened.subset(chosen), notation, source.least_denominator, record)
     if not chosen.all():
-        enter_unchosen(rows, opened.table.only(~chosen), keys.outcome, notation)
+        enter_unchosen(rows, opened.table.subset(~chosen), keys.outcome, notation)
     ids = areas.frame["id"].tolist()
     selection = read_selection(opened, ids, source.population_keys, bool(source.absent_as), record)
     absence = read_absence(rows.table, notation, record)
@@ -104,10 +104,10 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
     matching = MatchingRules(keys.id, source.recode, source.drop_unmatched, not source.line_list, final_rows)
     rows, area_keys = match_areas(rows, areas, matching, record)
     if not source.drop_unmatched:
-        with record.carrying_on():
+        with record.collect_problems():
             refuse_cases_without_exposure(rows)
     if source.trials:
-        with record.carrying_on():
+        with record.collect_problems():
             refuse_cases_above_trials(rows)
 
     def locate(rows: Rows, area_keys: AreaKeys) -> Layout:
@@ -118,14 +118,14 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
         rules = LayoutRules(source.line_list, absence.is_suppressed, splits)
         return lay_out(rows, keys, area_keys, strata, periods, rules, record)
 
-    with record.carrying_on():
+    with record.collect_problems():
         layout = locate(rows, area_keys)
     record.stop_on_problems()
 
     if source.cumulative:
-        kept = chosen_rows(rows.table, deferred, record)
+        kept = selected_rows(rows.table, deferred, record)
         rows = running.difference_running_totals(rows, layout, kept, record).without(~kept, NOT_CHOSEN)
-        layout = layout if kept.all() else locate(rows, area_keys.only(kept))
+        layout = layout if kept.all() else locate(rows, area_keys.subset(kept))
     elif not source.line_list:
         running.warn_if_running(rows, layout, record)
     return _PlacedRows(rows, layout, keys, selection, absence)
@@ -303,8 +303,8 @@ def _describe_counts(
 def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> None:
     """Look for the problems of a table of counts that do not depend on the areas, for when those cannot be read."""
     opened = open_counts(source, areas_id, None, record)
-    chosen = chosen_rows(opened.table, source.where, record)
-    read_rows(opened.only(chosen), _notation(source, opened), source.least_denominator, record)
+    chosen = selected_rows(opened.table, source.where, record)
+    read_rows(opened.subset(chosen), _notation(source, opened), source.least_denominator, record)
 
 
 def _notation(source: CountsSource, opened: OpenTable) -> CountNotation:

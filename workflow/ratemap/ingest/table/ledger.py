@@ -47,7 +47,7 @@ def ledger_row(outcome: str, step: str, **amounts: float) -> LedgerRow:
     return {"outcome": outcome, "step": step, **rounded}
 
 
-def in_words(ledger: pd.DataFrame) -> pd.DataFrame:
+def ledger_as_text(ledger: pd.DataFrame) -> pd.DataFrame:
     """Return the ledger as text for a reader, without the columns that would be empty."""
 
     def as_text(column: str) -> pd.Series:

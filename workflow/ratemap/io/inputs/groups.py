@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ratemap.errors import InputError, counted, listing, suggestion
-from ratemap.io.areas import Areas
+from ratemap.errors import InputError, listing, pluralise, suggestion
 from ratemap.io.group_options import Grouping
+from ratemap.io.inputs.areas import Areas
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
 from ratemap.io.table import Table
@@ -48,7 +48,7 @@ def _check_levels(grouping: Grouping, levels: list[str], place: str) -> None:
         raise InputError(f"{place}: `order` must name every group, and lacks {listing(unordered)}.")
     if not 2 <= len(levels) <= _MAX_GROUPS:
         raise InputError(
-            f"{place}: there {'is' if len(levels) == 1 else 'are'} {counted(len(levels), 'group')}, "
+            f"{place}: there {'is' if len(levels) == 1 else 'are'} {pluralise(len(levels), 'group')}, "
             f"and from 2 to {_MAX_GROUPS} can be compared. Choose another column."
         )
 
@@ -56,7 +56,7 @@ def _check_levels(grouping: Grouping, levels: list[str], place: str) -> None:
 def _read_grouping(grouping: Grouping, areas: Areas, record: Record) -> pd.Categorical:
     """Return each area's group, which is missing where its cell is empty."""
     column = areas.table.find(grouping.column, "groups", record)
-    table = areas.rows([column])
+    table = areas.first_rows([column])
     place = f"{table.file}, column '{column}'"
     labels = pd.Series(table.texts(column)).replace(dict.fromkeys(["", *areas.source.missing_as], None))
     levels = _in_natural_order(labels.dropna().unique())
@@ -72,7 +72,7 @@ def _read_grouping(grouping: Grouping, areas: Areas, record: Record) -> pd.Categ
         raise InputError(f"{place}: `quantiles` needs numbers, and it has {listing(table.distinct(column)[1], 3)}.")
     _check_levels(grouping, levels, place)
     if ungrouped := areas.frame["id"][labels.isna().to_numpy()].tolist():
-        where = f"{counted(len(ungrouped), 'area')} ({listing(ungrouped, 4)})"
+        where = f"{pluralise(len(ungrouped), 'area')} ({listing(ungrouped, 4)})"
         record.warn(table.file, f"'{column}' is empty for {where}, which no group includes.")
     ordered = grouping.ordered if grouping.ordered is not None else bool(grouping.order) or numbers is not None
     return pd.Categorical(labels, grouping.order or levels, ordered)
@@ -85,7 +85,7 @@ def read_groups(groupings: Sequence[Grouping], areas: Areas, record: Record) -> 
     """
     groups = pd.DataFrame(index=pd.RangeIndex(len(areas.frame)))
     for grouping in groupings:
-        with record.carrying_on():
+        with record.collect_problems():
             groups[grouping.column] = _read_grouping(grouping, areas, record)
     record.stop_on_problems()
     groups.attrs["references"] = {grouping.column: grouping.reference for grouping in groupings}

@@ -7,17 +7,17 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from ratemap.errors import InputError, counted, listing
+from ratemap.errors import InputError, listing, pluralise
 from ratemap.io.crs import layer_with_crs
-from ratemap.io.files import require_few_areas
+from ratemap.io.files import check_area_limit
 from ratemap.io.id_column import id_name, with_id_column
 from ratemap.io.outlines import covering_areas, valid_shapes
 from ratemap.io.points import read_points
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.io.table import Table, as_text
-from ratemap.io.tables.choice import chosen_rows
 from ratemap.io.tables.read import read_all_rows
+from ratemap.io.tables.selection import selected_rows
 from ratemap.io.tables.totals import without_totals
 
 ALL_IDS = "all_ids"
@@ -39,20 +39,20 @@ class Areas:
     source: AreasSource
 
     @property
-    def left_out(self) -> list[str]:
+    def excluded_ids(self) -> list[str]:
         """Return the ids that are in the file and not in the study, sorted."""
         return sorted(set(self.frame.attrs.get(ALL_IDS, ())) - set(self.frame["id"]))
 
-    def only(self, ids: Sequence[str]) -> "Areas":
+    def subset(self, ids: Sequence[str]) -> "Areas":
         """Return the areas with these distinct ids. The others become excluded ids."""
         if len(ids) == len(self.frame):
             return self
         frame = self.frame[self.frame["id"].isin(ids)].reset_index(drop=True)
         frame.attrs[ALL_IDS] = self.frame.attrs.get(ALL_IDS) or self.row_ids.unique().tolist()
         rows = self.row_ids.isin(ids)
-        return Areas(frame, self.table.only(rows), self.row_ids[rows], self.source)
+        return Areas(frame, self.table.subset(rows), self.row_ids[rows], self.source)
 
-    def rows(self, columns: Sequence[str]) -> Table:
+    def first_rows(self, columns: Sequence[str]) -> Table:
         """Return the file's first row for each area, in the order of `frame`.
 
         An InputError is raised if the parts of an area differ in any of the `columns`.
@@ -91,7 +91,7 @@ def _merge_parts(
             "own id and remove copies. If the rows are parts of one area, set `merge_parts: true`."
         )
     multipart_ids = sorted(ids[repeated].unique())
-    record.repair(table.file, f"Merged the parts of {counted(len(multipart_ids), 'area')}: {listing(multipart_ids)}.")
+    record.repair(table.file, f"Merged the parts of {pluralise(len(multipart_ids), 'area')}: {listing(multipart_ids)}.")
     return gpd.GeoSeries(merged).sort_index()
 
 
@@ -113,29 +113,29 @@ def read_areas(source: AreasSource, record: Record, key: str = "areas") -> Areas
     table = read_all_rows(source, record, [name for name in (*id_columns, source.name, source.x, source.y) if name])
     if not isinstance(source.id, str):
         table = with_id_column(table, source.id, f"{key}.id", [], record)
-    selected = chosen_rows(table, source.where, record)
-    areas = areas_in(table.only(selected), source, record, key)
+    selected = selected_rows(table, source.where, record)
+    areas = areas_from_table(table.subset(selected), source, record, key)
     if not selected.all():
         ids = table.texts(table.find(id_name(source.id), f"{key}.id", record))
         areas.frame.attrs[ALL_IDS] = [id_ for id_ in dict.fromkeys(ids) if id_]
     if key == "areas" and areas.frame.crs is not None:
         covering = covering_areas(areas.frame.set_index("id").geometry, source.path, record)
-        areas = areas.only([id_ for id_ in areas.frame["id"] if id_ not in covering])
+        areas = areas.subset([id_ for id_ in areas.frame["id"] if id_ not in covering])
     return areas
 
 
-def areas_in(table: Table, source: AreasSource, record: Record, key: str) -> Areas:
+def areas_from_table(table: Table, source: AreasSource, record: Record, key: str) -> Areas:
     """Return the areas in a table that has already been read, with outlines repaired and parts merged."""
-    require_few_areas(len(table.cells), source.path)
-    with record.carrying_on():
+    check_area_limit(len(table.cells), source.path)
+    with record.collect_problems():
         name_column = None if source.name is None else table.find(source.name, "areas.name", record)
-    with record.carrying_on():
+    with record.collect_problems():
         id_column = table.find(id_name(source.id), f"{key}.id", record)
         if not isinstance(table.cells, gpd.GeoDataFrame):
             table = without_totals(table, id_column, [], record)
         ids = pd.Series(table.texts(id_column), table.cells.index, "str")
         table.refuse(ids == "", id_column, "the id is empty. Fill it in or remove the row.")
-    with record.carrying_on():
+    with record.collect_problems():
         shapes = _row_shapes(table, source, record)
     record.stop_on_problems()
     crs = shapes.crs
@@ -146,5 +146,5 @@ def areas_in(table: Table, source: AreasSource, record: Record, key: str) -> Are
     columns = {"id": shapes.index.to_numpy(), "name": "", "row": first_rows[shapes.index].to_numpy()}
     areas = Areas(gpd.GeoDataFrame(columns, geometry=shapes.to_numpy(), crs=crs), table, ids, source)
     if name_column is not None:
-        areas.frame["name"] = areas.rows([name_column]).cells[name_column].map(as_text).to_numpy()
+        areas.frame["name"] = areas.first_rows([name_column]).cells[name_column].map(as_text).to_numpy()
     return areas

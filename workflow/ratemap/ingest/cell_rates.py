@@ -39,22 +39,22 @@ class _Effects:
         self.values = self.values * np.exp(self._step)
 
 
-def fit_pattern(cells: Cells) -> tuple[Floats, Floats]:
+def fit_cell_rates(cells: Cells) -> tuple[Floats, Floats]:
     """Return each stratum's rate over the whole study, and rates for strata x periods x splits that average to those.
 
     The latter vary over periods and splits only if some count is suppressed, since only then does that matter. A
     stratum with no certain case has the rate 0.
     """
-    informative = cells.counted
+    informative = cells.informative
     shape = cells.low.shape[1:]
     exposure = cells.exposure.sum(axis=0, where=informative).reshape(shape[0], -1)
     at_risk = exposure.sum(axis=1)
     rates = np.divide(cells.low.sum(axis=(0, 2, 3), where=informative), at_risk, np.zeros(shape[0]), where=at_risk > 0)
-    suppressed = informative & cells.hidden
+    suppressed = informative & cells.suppressed
     if not suppressed.any():
         return rates, np.broadcast_to(rates[:, None, None], shape)
     # This is imported here so that complete counts do not wait for numba.
-    from ratemap.ingest.censoring import MOST_SHARE, moments_between
+    from ratemap.ingest.censoring import MAX_PROPORTION, moments_in_range
 
     low, high, cell_exposure = cells.low[suppressed], cells.high[suppressed], cells.exposure[suppressed]
     stratum, part = np.divmod(np.flatnonzero(suppressed) % exposure.size, exposure.shape[1])
@@ -65,10 +65,10 @@ def fit_pattern(cells: Cells) -> tuple[Floats, Floats]:
     def moments() -> Floats:
         means = cell_exposure * strata.values[stratum] * parts.values[part]
         if not cells.of_trials:
-            return moments_between(low, high, means)
+            return moments_in_range(low, high, means)
         # The variance is the mean's slope in the log odds. Over 1 - p, it is the slope in the log of the proportion p.
-        complement = 1 - np.minimum(means / cell_exposure, MOST_SHARE)
-        return moments_between(low, high, means, cell_exposure) / [np.ones(len(means)), complement]
+        complement = 1 - np.minimum(means / cell_exposure, MAX_PROPORTION)
+        return moments_in_range(low, high, means, cell_exposure) / [np.ones(len(means)), complement]
 
     has_parts = len(parts.values) > 1
     for _ in range(_MAX_ITERATIONS):
@@ -83,6 +83,6 @@ def fit_pattern(cells: Cells) -> tuple[Floats, Floats]:
     return rates, np.outer(strata.values, parts.values).reshape(shape)
 
 
-def fitted_cells(cells: Cells) -> Floats:
+def fitted_cell_means(cells: Cells) -> Floats:
     """Return each cell's mean count if every area had the same risk, or NaN where its exposure is unknown."""
-    return cells.exposure * fit_pattern(cells)[1]
+    return cells.exposure * fit_cell_rates(cells)[1]
