@@ -18,7 +18,7 @@ from ratemap.analyses.audit.findings import fairness_finding
 from ratemap.analyses.hotspots import findings as hotspots
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.hotspots.results import classify, screen_for
-from ratemap.analyses.joint.findings import together
+from ratemap.analyses.joint.findings import overall_findings
 from ratemap.analyses.joint.methods.comparison import compare_joint
 from ratemap.analyses.joint.options import Joint
 from ratemap.analyses.joint.results import estimate_jointly
@@ -194,7 +194,7 @@ def of_joint(random, suppress, effect, **options):
     tables = stacked([estimate_jointly(method, table, Setting(MAP), 1, 1) for method in options.methods])
     # The short runs are judged as they are.
     tables["comparison"] = compare_joint(tables["estimates"], tables["fit"].assign(converged=True))
-    return list(together(tables, options)), tables["comparison"]
+    return list(overall_findings(tables, options)), tables["comparison"]
 
 
 @simulates("outcomes_related", runs=200)

@@ -9,7 +9,7 @@ import pytest
 from car_maps import draw_effects
 from claims import of_counts, of_places, of_subjects
 from fields import gaussian_field, herds
-from ratemap.analyses.survival.findings import _cure_places
+from ratemap.analyses.survival.findings import _cure_finding
 from ratemap.report.page import _kept_findings
 from ratemap.report.parts import Section
 from ratemap.report.risk_findings import leading_method
@@ -100,6 +100,6 @@ def test_a_question_gets_one_answer_and_a_failed_fit_gives_way_to_it():
 def test_a_published_count_of_areas_with_fewer_cured_says_that_others_are_suppressed():
     areas = pd.DataFrame({"id": ["a", "b", "c"], "name": "", "cure_fraction": [0.1, np.nan, 0.5]})
     areas = areas.assign(cure_lower=0.05, cure_upper=0.2, p_fewer_cured=[0.99, np.nan, 0.5])
-    finding = _cure_places("y", areas, "the model")
+    finding = _cure_finding("y", areas, "the model")
     assert finding.lead.startswith("In 1 of the 2 areas shown")
     assert "1 area is hidden" in finding.text

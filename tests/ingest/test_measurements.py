@@ -79,7 +79,7 @@ def test_a_suppressed_count_is_at_most_its_trials(here):
 @pytest.mark.parametrize(
     ("study", "problem"),
     [
-        ({"counts": PROPORTIONS, "joint": {}}, "`joint` does not take `trials`"),
+        ({"counts": PROPORTIONS, "surface": {}}, "`surface` does not take `trials`"),
         ({"counts": PROPORTIONS, "rates": {"methods": ["eb_local"]}}, "eb_local does not take shares"),
         ({"counts": PROPORTIONS | {"date": "day"}}, "`trials` does not go with `date`"),
         ({"measurements": MEASURED, "scan": {}}, "`scan` does not take `measurements`"),

@@ -144,10 +144,10 @@ def render_report(study: StudyResults, by_analysis: Mapping[str, Section], place
     findings = _kept_findings(by_analysis)
     parts = {}
     for key, section in by_analysis.items():
-        listings = [_without_empty_columns(listing, len(outcomes)) for listing in section.listings]
+        listings = [_without_empty_columns(listing, len(outcomes)) for listing in section.listings if listing.rows]
         figures, omitted = embed_figures(key, section, study.figures.get(key, []), _FIGURE_BUDGET / len(sections))
         parts[key] = Part(section.title, section.introduction, findings[key], listings, figures, omitted)
-    diagnostics = [listing for section in sections for listing in section.diagnostics]
+    diagnostics = [listing for section in sections for listing in section.diagnostics if listing.rows]
     views = [view for section in sections for view in section.views]
     outlines = [outline for section in sections for outline in section.outlines]
     basemap = Basemap(places.outlines) if places and views and places.outlines.crs else None

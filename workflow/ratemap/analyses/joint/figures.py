@@ -6,7 +6,7 @@ from functools import partial
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.analyses.joint.methods.comparison import ALL, lead_model
+from ratemap.analyses.joint.methods.comparison import ALL_OUTCOMES, lead_model
 from ratemap.analyses.joint.methods.links import links_in
 from ratemap.analyses.joint.options import Joint
 from ratemap.figures.basemap import Basemap
@@ -37,7 +37,7 @@ def joint_figures(
     """Yield each figure's name and a function that draws it, from the `estimates`, `parameters` and `comparison`."""
     comparison = tables["comparison"]
     names = mark_unconverged(entry_headings(options.methods), tables["estimates"])
-    if len(together := comparison[comparison["outcome"] == ALL]) > 1:
+    if len(together := comparison[comparison["outcome"] == ALL_OUTCOMES]) > 1:
         yield "comparison", partial(comparison_plot, together, names, f"{title}: all outcomes")
     if len(links := links_in(tables["parameters"])):
         first_links = links[links["parameter"].isin(links["parameter"].unique()[:_LINKS_IN_FIGURE])]

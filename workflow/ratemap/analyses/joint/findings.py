@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from ratemap.analyses.joint.methods.comparison import ALL, lead_model
+from ratemap.analyses.joint.methods.comparison import ALL_OUTCOMES, lead_model
 from ratemap.analyses.joint.methods.links import are_clear, links_in
 from ratemap.analyses.joint.options import Joint, JointMethod
 from ratemap.figures.quantity import Quantity
@@ -74,11 +74,11 @@ def _related(tables: Mapping[str, pd.DataFrame], converged: Sequence[str], optio
     yield Finding(_TOGETHER, lead, text, points, claims=claims_made(outcomes_related=clear))
 
 
-def together(tables: Mapping[str, pd.DataFrame], options: Joint) -> Iterator[Finding]:
+def overall_findings(tables: Mapping[str, pd.DataFrame], options: Joint) -> Iterator[Finding]:
     """Yield the findings on all the outcomes together: whether they are related, and which models fit worse."""
     converged = tables["comparison"][tables["comparison"]["converged"]]
     yield from _related(tables, converged["method"].tolist(), options)
-    if len(overall := converged[converged["outcome"] == ALL]) > 1:
+    if len(overall := converged[converged["outcome"] == ALL_OUTCOMES]) > 1:
         names = entry_headings(options.methods)
         worse = prose_list(f"\u201c{names[key]}\u201d" for key in overall["method"][clearly_worse(overall)])
         lead = "Some models predict the counts clearly worse than others." if worse else ""
@@ -134,7 +134,7 @@ def section(options: Joint, tables: Mapping[str, pd.DataFrame], study: StudyResu
         quoted = {name: table[table["method"] == lead] for name, table in results.items()} if has_lead else results
         section.findings += rate_findings(outcome, quoted, names, options.exceed, options.nonspatial)
         add_views(section, results, names, names, lead, options.exceed)
-    section.findings += together(tables, options)
+    section.findings += overall_findings(tables, options)
     rows = [
         {
             "Method": names[row.method],
@@ -142,7 +142,7 @@ def section(options: Joint, tables: Mapping[str, pd.DataFrame], study: StudyResu
             "Behind the best": format_fixed(row.delta_waic, 1),
         }
         | {"Its standard error": format_fixed(row.delta_se, 1), "DIC": format_fixed(row.dic, 1)}
-        for row in comparison[comparison["outcome"] == ALL].itertuples()
+        for row in comparison[comparison["outcome"] == ALL_OUTCOMES].itertuples()
     ]
     if len(rows) > 1:
         section.listings.append(Listing("The models, over all outcomes", "Lower is better.", rows))

@@ -74,7 +74,7 @@ def _frailty_finding(outcome: str, areas: pd.DataFrame, method: SurvivalMethod, 
     return Finding(outcome, lead, rule, points, claims=claims)
 
 
-def _cure_places(outcome: str, areas: pd.DataFrame, source: str) -> Finding:
+def _cure_finding(outcome: str, areas: pd.DataFrame, source: str) -> Finding:
     """Return the finding on the areas where the cure fraction is clearly below an average area's."""
     fewer = areas.assign(label=area_names(areas))[areas["p_fewer_cured"] > 0.975]
     points = [
@@ -166,7 +166,7 @@ def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Survival
         text = "It has no frailties, and the models that have them fit clearly worse or did not converge."
         yield Finding(outcome, f"No area's timing is named under {source}.", text, claims=claims_made())
     if method.cure_varies and "cannot identify" not in str(fit["warning"].iloc[0]):
-        yield _cure_places(outcome, areas, source)
+        yield _cure_finding(outcome, areas, source)
     if method.method == "cure":
         yield from _cure(outcome, parameters, str(fit["warning"].iloc[0]))
     if len(betas := parameters[parameters["parameter"].str.startswith("beta[")]):

@@ -5,7 +5,7 @@ import pandas as pd
 from ratemap.analyses.joint.options import Joint
 from ratemap.smoothers.comparison import close_models, compare_models
 
-ALL = "all outcomes"
+ALL_OUTCOMES = "all outcomes"
 
 
 def compare_joint(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
@@ -14,7 +14,7 @@ def compare_joint(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     totals = complete.groupby("method", sort=False).agg({"waic": "sum", "dic": "sum", "converged": "all"}).reset_index()
     # An area's outcomes go together, so the standard error of a difference is over areas.
     by_area = estimates.groupby(["method", "id"])["waic"].sum(min_count=1).reset_index()
-    together = compare_models(by_area.assign(outcome=ALL), totals.assign(outcome=ALL))
+    together = compare_models(by_area.assign(outcome=ALL_OUTCOMES), totals.assign(outcome=ALL_OUTCOMES))
     return pd.concat([table for table in (together, compare_models(estimates, fits)) if len(table)], ignore_index=True)
 
 
