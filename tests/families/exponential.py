@@ -33,17 +33,17 @@ class Exponential(Gaussian):
         terms = np.column_stack([normal.guess, normal.information, constants]).ravel()
         return normal._replace(terms=terms)
 
-    def draw(self, risks, random):
+    def simulate(self, risks, random):
         return np.nan_to_num(risks) + np.log(random.gamma(np.fmax(self._n, 1)) / self._n)
 
-    def limits(self, data):
+    def confidence_limits(self, data):
         return tuple(data - np.log(gammaincinv(self._n, level) / self._n) for level in (0.975, 0.025))
 
-    def tails(self, observed, risk):
+    def tail_probabilities(self, observed, risk):
         total = self._n * np.exp(observed.low - risk)
         return gammaincc(self._n, total), gammainc(self._n, total)
 
-    def reached_by(self, data, power):
+    def detectable_risk(self, data, power):
         return data - np.log(gammainccinv(self._n, power) / self._n)
 
     def funnel_limit(self, sizes, level):

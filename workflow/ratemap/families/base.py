@@ -236,7 +236,7 @@ class CountFamily(Family):
     """A family of counts, whose risk is the mean count over the expected count."""
 
     is_count = True
-    usual = 1.0
+    null_risk = 1.0
     reported_name = "risk"
 
     @staticmethod
@@ -275,7 +275,7 @@ class CountFamily(Family):
             estimates[:, areas] = self._maximise(self.likelihood(observed), areas, with_limits)
         return estimates
 
-    def deviations(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
+    def working_residuals(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
         """Return (count - mean) / variance, and the variance. A suppressed cell has its mean within its range."""
         means = risks * self.size
         variances = self.information(np.broadcast_to(risks, self.size.shape))
@@ -286,6 +286,6 @@ class CountFamily(Family):
         """Return the counts over the expected counts, and NaN where none is expected."""
         return np.divide(data, self.size, np.full(data.shape, np.nan), where=self.size > 0)
 
-    def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
+    def threshold_risk(self, ratio: float, level: float | Floats | None = None) -> Floats:
         """Return `ratio` times `level`, which is 1 by default."""
         return ratio * np.asarray(self.null_risk if level is None else level)

@@ -305,7 +305,7 @@ class Binomial(CountFamily):
         proportions = self._cell_proportions(risks)
         return sums_by(self.cells.area, self._cell_trials * proportions * (1 - proportions), len(risks))
 
-    def level(self, observed: Observed) -> float:
+    def overall_risk(self, observed: Observed) -> float:
         """Return the common risk at which the fitted cases equal the cases, with suppressed cells at their means."""
         total = self.size[observed.informative].sum()
         under, over = np.nansum(observed.low) / total, np.nansum(observed.high) / total
@@ -357,7 +357,7 @@ class Binomial(CountFamily):
         log_odds = np.bincount(strata, self._cell_trials * self._cell_log_odds) / weights
         return expit(self.effects(risks)[..., None] + log_odds) @ weights / weights.sum()
 
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
+    def simulate(self, risks: Floats, random: np.random.Generator) -> Floats:
         """Simulate a binomial count in each cell, and return the areas' totals."""
         whole_trials = np.floor(self._cell_trials + 1e-6).astype(np.int64)
         cases = random.binomial(whole_trials, np.nan_to_num(self._cell_proportions(risks)))
@@ -389,12 +389,12 @@ class Binomial(CountFamily):
             remaining = remaining - cases
         return counts[cells.area, cells.column]
 
-    def observed(self, data: Floats) -> Observed:
+    def fully_observed(self, data: Floats) -> Observed:
         """Return the totals with the cells' denominators. The cells' own counts are not needed, and are given as 0."""
         zeros = np.zeros(len(self.cells.area))
         return Observed(data, data, self.cells._replace(low=zeros, high=zeros))
 
-    def moved(self, effect: float, sds: float) -> float:
+    def shifted_effect(self, effect: float, sds: float) -> float:
         """Return the effect moved on the arcsine scale, on which a proportion's standard deviation is 1 / (2 √n)."""
         before = float(expit(logit(self.overall_proportion) + effect))
         angle = math.asin(math.sqrt(before)) + sds / (2 * math.sqrt(np.nanmedian(self.trials)))
@@ -402,21 +402,21 @@ class Binomial(CountFamily):
         after = np.clip(after, MIN_RATIO * before, 1 - MIN_RATIO * (1 - before))
         return float(effect + logit(after) - logit(before))
 
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
+    def confidence_limits(self, data: Floats) -> tuple[Floats, Floats]:
         """Return the limits of Clopper and Pearson, as counts."""
         non_cases = np.maximum(self.trials - data, 0)
         lower = np.where(data == 0, 0, betaincinv(np.maximum(data, 1e-9), non_cases + 1, 0.025))
         upper = np.where(non_cases == 0, 1, betaincinv(data + 1, np.maximum(non_cases, 1e-9), 0.975))
         return lower * self.trials, upper * self.trials
 
-    def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
+    def tail_probabilities(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
         """Return the upper and lower binomial tail probabilities, with one proportion for all of an area's trials."""
         low, high = observed.low, observed.high
         proportions = np.minimum(risk * self.size / self.trials, 1)
         upper = np.where(low == 0, 1, betainc(low, self.trials - low + 1, proportions))
         return upper, np.where(high >= self.trials, 1, betainc(self.trials - high, high + 1, 1 - proportions))
 
-    def reached_by(self, data: Floats, power: float) -> Floats:
+    def detectable_risk(self, data: Floats, power: float) -> Floats:
         """Return the risks at which the upper binomial tail from `data` has the probability `power`."""
         proportions = betaincinv(np.maximum(data, 1), self.trials - np.maximum(data, 1) + 1, power)
         return self.as_risks(np.where(data == 0, 0, proportions) * self.trials)
@@ -461,5 +461,5 @@ class _ProportionUnits(Units):
     def rates(self, risks: Floats) -> Floats:
         return self.per * self._family.proportions(risks)
 
-    def described(self) -> dict[str, Any]:
+    def family_columns(self) -> dict[str, Any]:
         return self._family.label_columns(self.average)

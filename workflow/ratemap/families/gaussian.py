@@ -96,11 +96,11 @@ class Gaussian(Family):
         """Return the precisions, which do not depend on the risks."""
         return self.size
 
-    def deviations(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
+    def working_residuals(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
         """Return the standardised values less the risks, and their precisions."""
         return observed.low - risks, self.size
 
-    def level(self, observed: Observed) -> float:
+    def overall_risk(self, observed: Observed) -> float:
         """Return the random-effects mean of the standardised values."""
         return float(np.average(observed.low[observed.informative], weights=self.weights[observed.informative]))
 
@@ -123,28 +123,28 @@ class Gaussian(Family):
         """Return the standardised values as they are."""
         return data
 
-    def bound(self, ratio: float, level: float | Floats | None = None) -> Floats:
+    def threshold_risk(self, ratio: float, level: float | Floats | None = None) -> Floats:
         """Return the standardised form of `ratio` times the value at `level`, which is 0 by default."""
         level = np.asarray(self.null_risk if level is None else level)
         return level if ratio == 1 else self.scale.effects(ratio * self.scale.values(level))
 
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
+    def simulate(self, risks: Floats, random: np.random.Generator) -> Floats:
         """Simulate independent normal values."""
         return random.normal(np.nan_to_num(risks), np.nan_to_num(self.errors))
 
-    def moved(self, effect: float, sds: float) -> float:
+    def shifted_effect(self, effect: float, sds: float) -> float:
         """Return the effect plus so many times the median standard error."""
         return effect + sds * float(np.nanmedian(self.errors))
 
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
+    def confidence_limits(self, data: Floats) -> tuple[Floats, Floats]:
         """Return the values less and plus 1.96 standard errors."""
         return data - Z_95 * self.errors, data + Z_95 * self.errors
 
-    def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
+    def tail_probabilities(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
         """Return the upper and lower normal tail probabilities."""
         return ndtr((risk - observed.low) / self.errors), ndtr((observed.low - risk) / self.errors)
 
-    def reached_by(self, data: Floats, power: float) -> Floats:
+    def detectable_risk(self, data: Floats, power: float) -> Floats:
         """Return the means at which the upper normal tail from `data` has the probability `power`."""
         return data + ndtri(power) * self.errors
 
@@ -201,10 +201,10 @@ class _MeasurementUnits(Units):
         scale = self._family.scale
         return scale.centre if name == "intercept" else 0.0, scale.spread ** (-2 if name.startswith("tau") else 1)
 
-    def inputs(self) -> dict[str, Any]:
+    def count_columns(self) -> dict[str, Any]:
         return {"cases": np.nan, "expected": np.nan}
 
-    def described(self) -> dict[str, Any]:
+    def family_columns(self) -> dict[str, Any]:
         return self._family.label_columns(self.average) | {
             "value": self._table["value"].to_numpy(),
             "se": self._table["se"].to_numpy(),
@@ -214,4 +214,4 @@ class _MeasurementUnits(Units):
 
     def estimate_columns(self, has_datum: Bools, rates: Floats) -> dict[str, Any]:
         precision = self._table["expected"].to_numpy() / self._family.effect_unit**2
-        return self.described() | {"precision": precision, "predicted": ~has_datum & ~np.isnan(rates)}
+        return self.family_columns() | {"precision": precision, "predicted": ~has_datum & ~np.isnan(rates)}

@@ -254,7 +254,7 @@ class Poisson(CountFamily):
         """Return the mean counts."""
         return risks * self.size
 
-    def level(self, observed: Observed) -> float:
+    def overall_risk(self, observed: Observed) -> float:
         """Return the maximum likelihood estimate of a common risk, with each suppressed cell as a range."""
         cells = observed.all_cells
         expected = cells.fraction * self.size[cells.area]
@@ -292,7 +292,7 @@ class Poisson(CountFamily):
         """Return the logs of the risks, which are finite even for a risk of 0."""
         return np.log(np.maximum(risks, 1e-300))
 
-    def draw(self, risks: Floats, random: np.random.Generator) -> Floats:
+    def simulate(self, risks: Floats, random: np.random.Generator) -> Floats:
         """Simulate independent Poisson counts."""
         return random.poisson(np.minimum(self.size * np.nan_to_num(risks), 1e18)).astype(float)
 
@@ -305,21 +305,21 @@ class Poisson(CountFamily):
         """Return the risks scaled to `level`, since expected counts from elsewhere need not match the study's cases."""
         return self.risks(effects) * level
 
-    def moved(self, effect: float, sds: float) -> float:
+    def shifted_effect(self, effect: float, sds: float) -> float:
         """Return the effect moved on the square-root scale, on which a count's standard deviation is 1/2."""
         root = math.sqrt(np.median(self.size[self.size > 0]) * math.exp(effect))
         return effect + 2 * math.log(max(1 + sds / (2 * root), math.sqrt(MIN_RATIO)))
 
-    def limits(self, data: Floats) -> tuple[Floats, Floats]:
+    def confidence_limits(self, data: Floats) -> tuple[Floats, Floats]:
         """Return Garwood's limits."""
         return exact_limits(data)
 
-    def tails(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
+    def tail_probabilities(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
         """Return the exact upper and lower Poisson tail probabilities."""
         means = risk * np.where(self.size > 0, self.size, np.nan)
         return np.where(observed.low == 0, 1, gammainc(observed.low, means)), gammaincc(observed.high + 1, means)
 
-    def reached_by(self, data: Floats, power: float) -> Floats:
+    def detectable_risk(self, data: Floats, power: float) -> Floats:
         """Return the risks at which the upper Poisson tail from `data` has the probability `power`."""
         return self.as_risks(np.where(data == 0, 0.0, gammaincinv(np.maximum(data, 1), power)))
 

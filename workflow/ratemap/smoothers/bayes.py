@@ -10,7 +10,7 @@ class Bayes(Smoother[Method]):
     """The posterior mean for independent true values with known `tau` and `sigma`. No value gives the mean."""
 
     title = "Non-spatial Bayes"
-    data = ("gaussian",)
+    families = ("gaussian",)
     needs_variation = True
 
     def _smooth(self, data: Floats, out: Floats) -> None:

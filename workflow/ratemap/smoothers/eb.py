@@ -26,9 +26,9 @@ class EmpiricalBayes(Probabilistic[Method]):
     """Shrinks each ratio toward the study's mean, under a gamma prior fitted by moments; for shares, a beta prior."""
 
     title = "Empirical Bayes"
-    data = ("poisson", "binomial")
+    families = ("poisson", "binomial")
     variants = {"binomial": "eb_beta:BetaBayes"}
-    censors = True
+    takes_ranges = True
 
     def _smooth(self, data: Floats, out: Floats) -> None:
         for counts, risks in zip(data, out, strict=True):

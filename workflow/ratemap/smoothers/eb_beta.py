@@ -71,7 +71,7 @@ class BetaBayes(Probabilistic[Method]):
     """The variant of `eb` for binomial counts."""
 
     title = EmpiricalBayes.title
-    censors = True
+    takes_ranges = True
 
     def __init__(self, options: Method, design: Design) -> None:
         super().__init__(options, design)

@@ -13,8 +13,8 @@ class LocalEmpiricalBayes(Smoother[Method]):
     """Shrinks each ratio toward the mean of the area and its neighbours."""
 
     title = "Local empirical Bayes"
-    data = ("poisson",)
-    censors = True
+    families = ("poisson",)
+    takes_ranges = True
 
     def __init__(self, options: Method, design: Design) -> None:
         super().__init__(options, design)

@@ -94,7 +94,7 @@ class Headbang(Smoother[HeadbangOptions]):
             )
         return None
 
-    def traits(self) -> pd.DataFrame:
+    def area_traits(self) -> pd.DataFrame:
         """Return each area's kind and number of triples, and its fraction of the weight of the areas in them."""
         areas = len(self.weights)
         centre, used = self.triples.centre_end_pairs().T

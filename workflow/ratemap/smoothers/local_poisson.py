@@ -18,8 +18,8 @@ class LocalPoisson(Smoother[LocalPoissonOptions]):
 
     Options = LocalPoissonOptions
     title = "Local Poisson"
-    data = ("poisson",)
-    needs_locations = threaded = censors = True
+    families = ("poisson",)
+    needs_locations = threaded = takes_ranges = True
 
     def __init__(self, options: LocalPoissonOptions, design: Design) -> None:
         super().__init__(options, design)

@@ -16,7 +16,7 @@ class SpatialBayes(Smoother[Method]):
     """The posterior mean for correlated true values with known `tau`, `sigma` and `range_km`."""
 
     title = "Spatial Bayes"
-    data = ("gaussian",)
+    families = ("gaussian",)
     needs_locations = needs_variation = True
 
     def __init__(self, options: Method, design: Design) -> None:

@@ -37,7 +37,7 @@ class Adjusted(ComparingAnalysis):
     BY_CELL = True
     TABLES = ("estimates", "by_age", "overall", "parameters", "fit")
     OTHER_FILES = ("estimates.gpkg", "figures")
-    STARTER = "# adjusted: {{standard: us2000}}    # age-adjusted rates. Needs ages among the `strata`"
+    INIT_LINE = "# adjusted: {{standard: us2000}}    # age-adjusted rates. Needs ages among the `strata`"
 
     standard: Annotated[StandardName | StandardTable, BeforeValidator(parse_standard)]
     """The standard population."""

@@ -33,7 +33,7 @@ class Audit(Analysis):
     NEEDS = "areas"
     TABLES = ("areas", "summary")
     OTHER_FILES = ("areas.gpkg", "figures")
-    STARTER = "# audit: {{replicates: 1000}}       # which areas do these methods favour by themselves?"
+    INIT_LINE = "# audit: {{replicates: 1000}}       # which areas do these methods favour by themselves?"
 
     data: Literal["poisson", "binomial", "gaussian"] | None = None
     """`poisson` or `binomial`: counts around the expected ones. `gaussian`: the truth plus noise of variance `sigma`² /

@@ -20,7 +20,7 @@ class Hotspots(Analysis):
     NEEDS = "counts"
     TABLES = ("areas", "errors")
     OTHER_FILES = ("areas.gpkg", "figures")
-    STARTER = "# hotspots: {{}}                    # which areas are really high, and where could we not tell?"
+    INIT_LINE = "# hotspots: {{}}                    # which areas are really high, and where could we not tell?"
 
     method: Annotated[SerializeAsAny[Method], BeforeValidator(parse_method)] = Field("bym2", validate_default=True)
     """A method that gives probabilities: `eb` or a Bayesian model."""

@@ -144,7 +144,7 @@ class Joint(Analysis):
 
     FAMILIES = COUNT_FAMILIES
     NEEDS = "counts"
-    HANDED_DOWN = ("sampling",)
+    METHODS_INHERIT = ("sampling",)
     TABLES = ("estimates", "parameters", "fit", "comparison")
     OTHER_FILES = ("estimates.gpkg", "figures")
 

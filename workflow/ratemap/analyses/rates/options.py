@@ -19,7 +19,7 @@ class Rates(ComparingAnalysis):
     NEEDS = "counts"
     TABLES = ("estimates", "parameters", "fit", "comparison", "autocorrelation", "funnel")
     OTHER_FILES = ("estimates.gpkg", "figures")
-    STARTER = "rates: {{methods: [{methods}]}}"
+    INIT_LINE = "rates: {{methods: [{methods}]}}"
 
     methods: Methods = Field(["raw", "eb"], validate_default=True)
     """The methods to apply to every outcome; for `measurements`, by default `[raw, bym2]`."""

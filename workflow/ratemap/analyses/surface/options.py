@@ -75,7 +75,7 @@ class Surface(Analysis):
 
     FAMILIES = ("poisson", "gaussian")
     NEEDS = "areas"
-    HANDED_DOWN = ("weights", "bandwidth_km")
+    METHODS_INHERIT = ("weights", "bandwidth_km")
 
     methods: _Methods = Field(["poisson", "lognormal"], validate_default=True)
     """Any of `poisson`, `weekday` and `lognormal`; for `measurements`, `normal`. A study with neither only draws the

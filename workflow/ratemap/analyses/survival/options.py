@@ -125,7 +125,7 @@ class Survival(Analysis):
     """Models the `subjects`' times, with a frailty for each area."""
 
     NEEDS = "subjects"
-    HANDED_DOWN = ("sampling",)
+    METHODS_INHERIT = ("sampling",)
     TABLES = ("areas", "parameters", "fit", "curves")
     OTHER_FILES = ("areas.gpkg", "figures")
 

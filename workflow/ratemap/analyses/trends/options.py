@@ -112,7 +112,7 @@ class Trends(Analysis):
     BY_CELL = True
     TABLES = ("estimates", "areas", "overall", "parameters", "fit", "comparison")
     OTHER_FILES = ("areas.gpkg", "figures")
-    STARTER = "{if_timed}trends: {{}}                      # where is it rising? Needs `time` or `date`"
+    INIT_LINE = "{if_timed}trends: {{}}                      # where is it rising? Needs `time` or `date`"
 
     methods: Annotated[list[TrendMethod], *method_list_annotations(TrendMethod)] = Field(
         ["raw", "anova", {"method": "anova", "label": "anova_time", "interaction": "time"}], validate_default=True

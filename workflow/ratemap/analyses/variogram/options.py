@@ -45,7 +45,7 @@ class Variogram(Analysis):
     """Finds the distance at which the `points` stop being correlated."""
 
     NEEDS = "points"
-    OF_INDIVIDUALS = ("points.csv", "regression.csv")
+    INDIVIDUAL_LEVEL_FILES = ("points.csv", "regression.csv")
     TABLES = ("points", "regression", "empirical", "parameters", "sweep")
     OTHER_FILES = ("figures",)
 

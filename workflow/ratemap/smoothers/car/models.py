@@ -26,7 +26,7 @@ class CarSmoother(Probabilistic[CarOptions]):
     """The model that `options.method` names, on one design. Each subclass only gives one of them its title."""
 
     Options = CarOptions
-    censors = True
+    takes_ranges = True
     threaded = True
 
     def __init__(self, options: CarOptions, design: Design) -> None:

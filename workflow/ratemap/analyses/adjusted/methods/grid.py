@@ -115,7 +115,7 @@ def _grid(counts: Counts, outcome: str, stratum: str, chosen: Bools, bands: Band
         fractions = (sizes * relative)[parts] / weighted[cell[parts]]
         denominators = sizes[parts] if family.has_denominators else None
         pooled = AreaCells(cell[parts], fractions, cells.low[parts], cells.high[parts], denominators)
-        return level * weighted, pooled.select(np.argsort(pooled.area, kind="stable"))
+        return level * weighted, pooled.subset(np.argsort(pooled.area, kind="stable"))
 
     expected, parts = pool(population, counted)
     low, high = (np.where(expected > 0, totals(bound, counted).round(9), np.nan) for bound in (cells.low, cells.high))
