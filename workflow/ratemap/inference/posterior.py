@@ -9,6 +9,7 @@ import numpy as np
 
 from ratemap.arrays import Floats
 from ratemap.inference.parameter import Parameter
+from ratemap.progress import logger
 
 # A predicted risk can have an infinite mean, through a far tail of no practical weight. It is capped at this quantile.
 PREDICTION_CAP = 0.999
@@ -84,6 +85,11 @@ class Posterior(ABC):
     def converged(self) -> bool:
         """Whether the fit can be trusted. Whatever is reported from the posterior must pass this on."""
         return not self.failure
+
+    def log_failure(self, task: str) -> None:
+        """Log a warning that names the `task`, if the fit has not converged."""
+        if self.failure:
+            logger.warning("warning: %s: %s", task, failure_warning(self.failure))
 
     @abstractmethod
     def summarise(self, threshold: float) -> Summary:
