@@ -2,21 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ModelWrapValidatorHandler,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from ratemap.errors import closest_match, suggestion
@@ -44,6 +34,12 @@ def require_distinct(names: Iterable[str], cure: str) -> None:
         seen.add(name.casefold())
 
 
+def refuse_repeats(names: Collection[str], message: str = "a column is named twice in `covariates`") -> None:
+    """Raise a ValueError with the message if a name is listed more than once."""
+    if len(set(names)) < len(names):
+        raise ValueError(message)
+
+
 Name = Annotated[str, AfterValidator(_safe_name)]
 Text = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -54,10 +50,10 @@ def _detail(kind: str, keys: tuple[str | int, ...], message: str, value: Any) ->
     return InitErrorDetails(type=PydanticCustomError(kind, "{message}", {"message": message}), loc=keys, input=value)
 
 
-class Options(BaseModel):
+class Options(pydantic.BaseModel):
     """A frozen block of the config that refuses unknown keys. Its fields' docstrings become the reference page."""
 
-    model_config = ConfigDict(
+    model_config = pydantic.ConfigDict(
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
@@ -67,17 +63,17 @@ class Options(BaseModel):
         defer_build=True,
     )
 
-    @field_validator("*", mode="before")
+    @pydantic.field_validator("*", mode="before")
     @classmethod
-    def _refuse_stray_boolean(cls, value: Any, info: ValidationInfo) -> Any:
+    def _refuse_stray_boolean(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
         """Refuse YAML's `yes` or `no` for a number or a name, which pydantic would take as 1 or 0."""
         if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation not in (bool, bool | None):
             raise ValueError("this is not a yes-or-no option; put the word in quotes if it is a name")
         return value
 
-    @model_validator(mode="wrap")
+    @pydantic.model_validator(mode="wrap")
     @classmethod
-    def _suggest_keys(cls, content: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+    def _suggest_keys(cls, content: Any, validate: pydantic.ModelWrapValidatorHandler[Self]) -> Self:
         """Report each unknown key with the nearest known one, beside the block's other problems."""
         known = cls.model_fields
         unknown = [key for key in content if key not in known] if isinstance(content, Mapping) else []
@@ -91,13 +87,24 @@ class Options(BaseModel):
         corrected = {closest_match(str(key), known): content[key] for key in unknown}
         try:
             validate({key: value for key, value in {**corrected, **content}.items() if key in known})
-        except ValidationError as error:
+        except pydantic.ValidationError as error:
             details += [
                 _detail(problem["type"], problem["loc"], problem["msg"], problem["input"])
                 for problem in error.errors()
                 if not problem["loc"] or problem["loc"][0] in content or problem["type"] == "missing"
             ]
-        raise ValidationError.from_exception_data(cls.__name__, details)
+        raise pydantic.ValidationError.from_exception_data(cls.__name__, details)
+
+    @pydantic.model_validator(mode="after")
+    def _checked(self) -> Self:
+        self._check_keys()
+        return self
+
+    def _check_keys(self) -> None:
+        """Raise a ValueError if keys that are each valid do not go together.
+
+        A block overrides this, and calls `super()._check_keys()` first if the block that it extends has rules too.
+        """
 
 
 class LabelledMethod(Options):

@@ -14,7 +14,7 @@ from ratemap.ingest.options import CountsSource
 from ratemap.io.group_options import Groupings
 from ratemap.io.individual_sources import PointsSource, SubjectsSource
 from ratemap.io.sources import AreasSource
-from ratemap.options import Options, Positive, Text, require_distinct
+from ratemap.options import MethodEntry, Options, Positive, Text, require_distinct
 
 if TYPE_CHECKING:
     # A real import would make every analysis rerun when a smoother changes.
@@ -87,6 +87,8 @@ class Analysis(Options):
     """The other files and folders that it always writes there."""
     INDIVIDUAL_LEVEL_FILES: ClassVar[tuple[str, ...]] = ()
     """Its files of individual-level data. They enter neither the report nor `publish`."""
+    JOBS_WITH_NOTES: ClassVar[tuple[str, ...]] = ()
+    """Its jobs that always write `<job>.notes.csv` in its work folder, for repairs.csv."""
     METHODS_INHERIT: ClassVar[tuple[str, ...]] = ()
     """Keys that each of its `methods` takes from the block, unless the entry sets them."""
     BY_CELL: ClassVar[bool] = False
@@ -109,9 +111,12 @@ class Analysis(Options):
         return block
 
     def check_against(self, study: Sources) -> None:
-        """Raise a ValueError if the sources do not suit these options."""
+        """Raise a ValueError if the sources do not suit these options.
+
+        By default, each of the `methods` needs denominators and the covariates that it names.
+        """
         source = "measurements" if study.measurements else "counts"
-        for method in self.count_methods:
+        for method in getattr(self, "methods", []):
             study.require_denominators()
             study.require_covariates(source, method.key, method.covariates_among([]))
 
@@ -120,8 +125,8 @@ class Analysis(Options):
         return [*(f"{name}.csv" for name in self.TABLES), *self.OTHER_FILES]
 
     def notes(self, study: Sources) -> list[str]:
-        """Return the names of its jobs that write `<job>.notes.csv` in its work folder, for repairs.csv."""
-        return []
+        """Return the names of its jobs that write notes for this study. By default these are `JOBS_WITH_NOTES`."""
+        return list(self.JOBS_WITH_NOTES)
 
     @property
     def by_cell(self) -> bool:
@@ -130,8 +135,11 @@ class Analysis(Options):
 
     @property
     def count_methods(self) -> list["Method"]:
-        """The smoothers that it applies to the counts or measurements. Each must take their family."""
-        return []
+        """The smoothers that it applies to the counts or measurements. Each must take their family.
+
+        By default these are its `methods`, unless those are entries of the analysis's own kind.
+        """
+        return [method for method in getattr(self, "methods", []) if not isinstance(method, MethodEntry)]
 
     def period_covariates(self, listed: list[str]) -> list[str]:
         """Return those of the study's `listed` covariates that it takes period by period, and so checks itself."""
@@ -163,12 +171,10 @@ class ComparingAnalysis(Analysis):
             raise ValueError("a rate to compare with must be above 0")
         return value
 
-    @model_validator(mode="after")
-    def _check_groups(self) -> Self:
+    def _check_keys(self) -> None:
         require_distinct((grouping.column for grouping in self.groups), "List each column of `groups` once")
         if isinstance(self.benchmark, str) and self.benchmark != "study" and not self.benchmark_column:
             raise ValueError(f"`benchmark` is `study`, a number or a column among `groups`, and not '{self.benchmark}'")
-        return self
 
     @property
     def benchmark_column(self) -> str | None:
@@ -185,5 +191,5 @@ class ComparingAnalysis(Analysis):
         return super().result_files(study) + [file for file, is_wanted in wanted.items() if is_wanted]
 
     def notes(self, study: Sources) -> list[str]:
-        """Return the job that reads the groups, if there are any."""
-        return ["groups"] if self.groups else []
+        """Return the job that reads the groups, if there are any, and then the usual jobs."""
+        return (["groups"] if self.groups else []) + super().notes(study)

@@ -1,9 +1,9 @@
 """The one definition of the config. Defaults, validation, the JSON schema and the reference come from it."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
+from pydantic import Field, ValidationInfo, create_model, field_validator
 
 from ratemap.analyses import ANALYSES
 from ratemap.analyses.declaration import Analysis, Sources
@@ -43,8 +43,7 @@ class Study(_Analysed):
         block = ANALYSIS_OPTIONS.get(str(info.field_name))
         return block.with_defaults(content, info.data) if block and isinstance(content, dict) else content
 
-    @model_validator(mode="after")
-    def _check_sources(self) -> Self:
+    def _check_keys(self) -> None:
         """Refuse a study that lacks the data that its analyses need, or has data that they do not take."""
         if not self.areas and (self.by_area or self.subjects or not self.points):
             raise ValueError("the key `areas` is required")
@@ -58,7 +57,6 @@ class Study(_Analysed):
                 raise ValueError(f"`{name}` needs `{analysis.NEEDS}`")
             analysis.check_against(self)
             require_family(analysis.count_methods, family)
-        return self
 
     @property
     def analyses(self) -> dict[str, Analysis]:
@@ -103,12 +101,8 @@ class Config(Options):
 
     @field_validator("studies")
     @classmethod
-    def _distinct_names(cls, studies: dict[str, Study]) -> dict[str, Study]:
+    def _settle_studies(cls, studies: dict[str, Study], info: ValidationInfo) -> dict[str, Study]:
+        """Refuse names that differ only in case, and put the `data` folder before the studies' paths."""
         require_distinct(studies, "Rename one of the studies")
-        return studies
-
-    @field_validator("studies")
-    @classmethod
-    def _in_data_folder(cls, studies: dict[str, Study], info: ValidationInfo) -> dict[str, Study]:
         folder = info.data.get("data")
         return {name: _in_folder(folder, study) for name, study in studies.items()} if folder else studies

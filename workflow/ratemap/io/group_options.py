@@ -1,10 +1,10 @@
 """The options that define groups of areas to compare."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
-from ratemap.options import Options, Text
+from ratemap.options import Options, Text, refuse_repeats
 
 
 class Grouping(Options):
@@ -22,13 +22,10 @@ class Grouping(Options):
     """Cut a score into so many groups with equal numbers of areas, numbered from the lowest. By default 5, for a
     column of more than 10 different numbers."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         if self.order and (self.quantiles or self.ordered is False):
             raise ValueError("`order` goes with neither `quantiles` nor `ordered: false`")
-        if self.order and len(set(self.order)) < len(self.order):
-            raise ValueError("a group is named twice in `order`")
-        return self
+        refuse_repeats(self.order or [], "a group is named twice in `order`")
 
 
 def _as_mappings(given: Any) -> Any:

@@ -1,12 +1,8 @@
 """The options of input files that hold places, points or subjects."""
 
-from typing import Self
-
-from pydantic import model_validator
-
 from ratemap.io.sources import TableSource
 from ratemap.io.table import heading_key
-from ratemap.options import Positive, Text
+from ratemap.options import Positive, Text, refuse_repeats
 
 
 class PlacesSource(TableSource):
@@ -29,13 +25,10 @@ class IndividualsSource(TableSource):
     """Covariates that are categories, each with its reference level, as in `{stage: 1}`. By default that is the most
     common level."""
 
-    @model_validator(mode="after")
-    def _known_categories(self) -> Self:
-        if len(set(self.covariates)) < len(self.covariates):
-            raise ValueError("a column is named twice in `covariates`")
+    def _check_keys(self) -> None:
+        refuse_repeats(self.covariates)
         if unknown := [name for name in self.categories if name not in self.covariates]:
             raise ValueError(f"'{unknown[0]}' is in `categories`, so it must also be in `covariates`")
-        return self
 
     def among_covariates(self, *columns: str | None) -> bool:
         """Return whether any of these columns is also a covariate, whatever its case or spacing."""
@@ -56,13 +49,12 @@ class PointsSource(IndividualsSource, PlacesSource):
     density_km: Positive | None = None
     """Also allow for the number of other points per square km within this distance."""
 
-    @model_validator(mode="after")
-    def _one_response(self) -> Self:
+    def _check_keys(self) -> None:
+        super()._check_keys()
         if bool(self.status) == bool(self.value):
             raise ValueError("give either `status` or `value`")
         if self.among_covariates(self.status, self.value):
             raise ValueError("the status or value cannot be among its own `covariates`")
-        return self
 
 
 class SubjectsSource(IndividualsSource):
@@ -85,13 +77,12 @@ class SubjectsSource(IndividualsSource):
     recode: dict[Text, Text] = {}
     """Area ids to replace, as in `{'46113': '46102'}`."""
 
-    @model_validator(mode="after")
-    def _one_kind_of_time(self) -> Self:
+    def _check_keys(self) -> None:
+        super()._check_keys()
         if not bool(self.time) == bool(self.event) != bool(self.left) == bool(self.right):
             raise ValueError("give either `time` and `event`, or `left` and `right`")
         if self.among_covariates(self.time, self.event, self.left, self.right):
             raise ValueError("the times cannot be among their own `covariates`")
-        return self
 
     @property
     def outcome(self) -> str:

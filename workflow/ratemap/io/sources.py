@@ -1,10 +1,9 @@
 """The options that say where a study's input files are, and how to read them."""
 
-import codecs
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from ratemap.errors import suggestion
 from ratemap.options import Options, Positive, Text
@@ -24,11 +23,9 @@ class Neighbours(Options):
     columns: tuple[Text, Text] | None = None
     """With `path`, the two columns of ids, if the table has others that could be."""
 
-    @model_validator(mode="after")
-    def _one_rule(self) -> Self:
+    def _check_keys(self) -> None:
         if sum(value is not None for value in (self.touching, self.within_km, self.path)) != 1:
             raise ValueError("give exactly one of touching, within_km and path")
-        return self
 
 
 def _parse_neighbour_rule(given: Any) -> Any:
@@ -47,11 +44,9 @@ class Span(Options):
     most: Text | None = None
     """The upper end."""
 
-    @model_validator(mode="after")
-    def _has_an_end(self) -> Self:
+    def _check_keys(self) -> None:
         if self.least is None and self.most is None:
             raise ValueError("give `least`, `most` or both")
-        return self
 
     def __str__(self) -> str:
         return " ".join(f"{word} {end}" for word, end in (("from", self.least), ("up to", self.most)) if end)
@@ -98,7 +93,6 @@ class TableSource(Options):
     def _known_encoding(cls, encoding: str | None) -> str | None:
         try:
             "".encode(encoding or "utf-8")
-            codecs.lookup(encoding or "utf-8")
         except LookupError:
             raise ValueError(f"'{encoding}' is not an encoding. Try one such as utf-8, cp1250 or cp1251") from None
         return encoding
@@ -126,11 +120,9 @@ class AreasSource(TableSource):
     snap_m: Annotated[float, Field(ge=0)] | None = None
     """Outlines this close count as touching. By default a thousandth of a typical area's width, up to 5 m."""
 
-    @model_validator(mode="after")
-    def _both_coordinates(self) -> Self:
+    def _check_keys(self) -> None:
         if (self.x is None) != (self.y is None):
             raise ValueError("give both `x` and `y`, or neither")
-        return self
 
 
 def with_sidecar_files(path: str) -> list[str]:

@@ -1,9 +1,9 @@
 """Define the `adjusted` block of the config."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from ratemap.analyses.declaration import COUNT_FAMILIES, ComparingAnalysis, Sources
 from ratemap.errors import listing
@@ -37,6 +37,7 @@ class Adjusted(ComparingAnalysis):
     BY_CELL = True
     TABLES = ("estimates", "by_age", "overall", "parameters", "fit")
     OTHER_FILES = ("estimates.gpkg", "figures")
+    JOBS_WITH_NOTES = ("estimates",)
     INIT_LINE = "# adjusted: {{standard: us2000}}    # age-adjusted rates. Needs ages among the `strata`"
 
     standard: Annotated[StandardName | StandardTable, BeforeValidator(parse_standard)]
@@ -68,13 +69,12 @@ class Adjusted(ComparingAnalysis):
             raise ValueError(f"'{unread[0]}' is not a range of ages. Write `all`, or such as 35-64, <75 or 65+")
         return list(dict.fromkeys(ages))
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
+        super()._check_keys()
         if self.sampling and self.engine != "nuts":
             raise ValueError("`sampling` needs `engine: nuts`")
         if isinstance(self.benchmark, float) and len(self.ages) > 1:
             raise ValueError("a rate as `benchmark` is for one range of ages. List only that one in `ages`")
-        return self
 
     def check_against(self, study: Sources) -> None:
         """Raise a ValueError if the counts lack a population, strata, or a stratum that is to be kept apart."""
@@ -85,7 +85,3 @@ class Adjusted(ComparingAnalysis):
             )
         if study.counts and (unknown := [name for name in self.apart if name not in study.counts.strata]):
             raise ValueError(f"`adjusted.apart` has {listing(unknown)}, which `counts.strata` must list")
-
-    def notes(self, study: Sources) -> list[str]:
-        """Return the jobs that write notes, which include the fit."""
-        return [*super().notes(study), "estimates"]

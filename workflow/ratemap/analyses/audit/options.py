@@ -1,7 +1,7 @@
 """Define the `audit` block of the config."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
@@ -10,7 +10,7 @@ from ratemap.errors import listing
 from ratemap.families import FAMILIES
 from ratemap.families.registry import choose_family
 from ratemap.limits import MAX_REPLICATES
-from ratemap.options import Positive, Text
+from ratemap.options import Positive, Text, refuse_repeats
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import Methods, require_family
 from ratemap.smoothers.scenarios import ScenarioName
@@ -68,19 +68,16 @@ class Audit(Analysis):
             return given
         defaults = {"range_km": _GAUSSIAN_DEFAULTS["range_km"]} if given.get("size") else {}
         defaults = _GAUSSIAN_DEFAULTS if _family_name(given) == "gaussian" and given.get("size") else defaults
-        return (
-            given | {"data": _family_name(given)} | {key: defaults[key] for key in defaults if given.get(key) is None}
-        )
+        unset = {key: value for key, value in defaults.items() if given.get(key) is None}
+        return given | {"data": _family_name(given)} | unset
 
     @field_validator("truths")
     @classmethod
-    def _each_once(cls, patterns: list[ScenarioName]) -> list[ScenarioName]:
-        if len(set(patterns)) < len(patterns):
-            raise ValueError("a truth is listed twice")
-        return patterns
+    def _each_once(cls, scenarios: list[ScenarioName]) -> list[ScenarioName]:
+        refuse_repeats(scenarios, "a truth is listed twice")
+        return scenarios
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         require_family(self.methods, str(self.data))
         if self.size and self.data == "binomial":
             raise ValueError("`data: binomial` takes its trials from `counts`, and no `size`")
@@ -95,7 +92,6 @@ class Audit(Analysis):
                 raise ValueError("with `size` there are no counts to estimate `tau` from. Give it, such as 0.3")
             if (self.tau or 0) > _MAX_LOG_RISK_SD:
                 raise ValueError(f"`tau` is the sd of the log risks, and at most {_MAX_LOG_RISK_SD}")
-        return self
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,7 +116,8 @@ class Audit(Analysis):
         for method in self.methods:
             if self.size and (used := listing(method.covariates_among([]))):
                 raise ValueError(f"method {method.key} uses {used}, but an audit with `size` has no covariates")
-        super().check_against(study)
+        if self.uses_counts:
+            super().check_against(study)
 
     def result_files(self, study: Sources) -> list[str]:
         """Return the names of the result files. Only an audit of observed data writes hotspots.csv."""

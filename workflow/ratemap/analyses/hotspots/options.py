@@ -1,8 +1,8 @@
 """Define the `hotspots` block of the config."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator
 
 from ratemap.analyses.declaration import Analysis
 from ratemap.limits import MAX_REPLICATES
@@ -42,20 +42,13 @@ class Hotspots(Analysis):
             raise ValueError(f"{method.method} gives no probabilities. Those that do: {', '.join(probabilistic)}")
         return method
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         if self.notable and self.notable <= self.exceed:
             raise ValueError("`notable` must be above `exceed`")
         if self.replicates < (minimum := round(_MIN_EXPECTED_ERRORS / self.false_share)):
             raise ValueError(f"a `false_share` of {self.false_share:g} needs at least {minimum:,} `replicates`")
-        return self
 
     @property
     def methods(self) -> list[Method]:
         """Return the one smoother as a list, which is how the rules ask every analysis for its methods."""
         return [self.method]
-
-    @property
-    def count_methods(self) -> list[Method]:
-        """Return the smoothers that are applied to the counts."""
-        return self.methods

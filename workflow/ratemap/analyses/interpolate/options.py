@@ -30,11 +30,9 @@ class Transfer(MethodEntry):
     exposure: Literal["population", "area"] | None = None
     """Only for `kriging`: what cases are in proportion to. By default the population, if there is any."""
 
-    @model_validator(mode="after")
-    def _only_kriging(self) -> Self:
+    def _check_keys(self) -> None:
         if self.exposure and self.method != "kriging":
             raise ValueError("`exposure` is only for kriging")
-        return self
 
 
 def _as_list(given: Any) -> Any:
@@ -48,6 +46,7 @@ class Interpolate(Analysis):
     FAMILIES = ("poisson",)
     TABLES = ("estimates", "fit", "nesting", "agreement", "tests", "ranking", "comparisons", "covariance")
     OTHER_FILES = ("estimates.gpkg", "figures")
+    JOBS_WITH_NOTES = ("overlay", "estimates")
 
     zones: ZonesSource
     """The target zones."""
@@ -74,8 +73,7 @@ class Interpolate(Analysis):
         methods = [name for name in get_args(MethodName) if given.get("fine") or name not in POPULATION_METHODS]
         return {"methods": methods} | given
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         if not self.fine and (keys := [method.key for method in self.methods if method.method in POPULATION_METHODS]):
             raise ValueError(f"{listing(keys)} cannot run without `fine` areas")
         if len({bool(period.cases) for period in self.fine}) > 1:
@@ -84,7 +82,6 @@ class Interpolate(Analysis):
             raise ValueError("give `periods` for every entry of `fine`, or for none")
         if self.locations and self.fine and self.fine[0].cases:
             raise ValueError("give one truth: `locations` or `fine.cases`")
-        return self
 
     def check_against(self, study: Sources) -> None:
         """Raise a ValueError if the options need a population or periods that the counts lack."""
@@ -99,10 +96,6 @@ class Interpolate(Analysis):
     def by_cell(self) -> bool:
         """Return whether periods are placed separately, so that parts of an area's count are used."""
         return any(period.periods for period in self.fine)
-
-    def notes(self, study: Sources) -> list[str]:
-        """Return the jobs that write notes for repairs.csv."""
-        return ["overlay", "estimates"]
 
     @property
     def has_true_cases(self) -> bool:

@@ -1,16 +1,16 @@
 """The `joint` block of the config."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
+from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis
 from ratemap.errors import listing, suggestion
 from ratemap.inference.model.priors import ModelPriors, NormalPrior, ScalePrior
 from ratemap.inference.options import Sampling
-from ratemap.options import MethodEntry, Positive, Text, method_list_annotations
+from ratemap.options import MethodEntry, Positive, Text, method_list_annotations, refuse_repeats
 
 _MAX_OUTCOMES = 30
 # Each order of a GMCAR's outcomes is a different model, and past this number there are too many orders.
@@ -58,8 +58,7 @@ class JointMethod(MethodEntry):
     sampling: Sampling | None = None
     """In place of `joint.sampling`."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         owners = {"order": "gmcar", "form": "gmcar", "eta": "gmcar", "contrasts": "sanova", "lkj": "mcar"}
         special = self.form != "full" and (self.method, self.form) != ("mcar", "separable")
         given = self.order, special, self.priors.eta, self.contrasts, self.priors.lkj
@@ -70,10 +69,8 @@ class JointMethod(MethodEntry):
             raise ValueError("gmcar is always sampled, so it takes no `engine: laplace`")
         if self.order is not None and not 2 <= len(self.order) == len(set(self.order)) <= _MAX_GMCAR_OUTCOMES:
             raise ValueError("gmcar takes two or three different outcomes in `order`. For more, use `mcar` or `sanova`")
-        lists = self.covariates.values() if isinstance(self.covariates, dict) else [self.covariates or []]
-        if any(len(set(names)) < len(names) for names in lists):
-            raise ValueError("a column is named twice in `covariates`")
-        return self
+        for names in self.covariates.values() if isinstance(self.covariates, dict) else [self.covariates or []]:
+            refuse_repeats(names)
 
     @property
     def title(self) -> str:
@@ -118,10 +115,8 @@ class JointMethod(MethodEntry):
         """Return why the method cannot run on a study with these outcomes, if it cannot."""
         if len(outcomes) < 2:
             return f"needs two outcomes or more, and there is only {outcomes[0]}. For one, use `car` under `rates`."
-        named = {
-            "order": self.order or [],
-            "contrasts": [name for contrast in self.contrasts or [] for name in contrast],
-        }
+        named = {"order": self.order or []}
+        named["contrasts"] = [name for contrast in self.contrasts or [] for name in contrast]
         named["covariates"] = list(self.covariates) if isinstance(self.covariates, dict) else []
         for key, names in named.items():
             if unknown := [name for name in names if name not in outcomes]:
@@ -139,6 +134,9 @@ class JointMethod(MethodEntry):
         return None
 
 
+_Methods = Annotated[list[JointMethod], *method_list_annotations(JointMethod)]
+
+
 class Joint(Analysis):
     """Fits several outcomes together, so that each borrows from the others."""
 
@@ -148,9 +146,7 @@ class Joint(Analysis):
     TABLES = ("estimates", "parameters", "fit", "comparison")
     OTHER_FILES = ("estimates.gpkg", "figures")
 
-    methods: Annotated[list[JointMethod], *method_list_annotations(JointMethod)] = Field(
-        ["mcar", "sanova", "separate"], validate_default=True
-    )
+    methods: _Methods = Field(["mcar", "sanova", "separate"], validate_default=True)
     """Of `gmcar`, `mcar`, `sanova` and `separate`. If `counts.cases` maps two outcomes, the default also has `gmcar`
     in both orders."""
     exceed: Positive = 1.0
@@ -172,12 +168,6 @@ class Joint(Analysis):
     def nonspatial(self) -> list[str]:
         """The keys of the methods that ignore the neighbours."""
         return [method.key for method in self.methods if method.form == "nonspatial"]
-
-    def check_against(self, study: Sources) -> None:
-        """Raise ValueError if the study lacks denominators, or a covariate that a method names."""
-        study.require_denominators()
-        for method in self.methods:
-            study.require_covariates("counts", method.key, method.covariates_among([]))
 
     def covariate_sets(self, listed: list[str]) -> list[tuple[str, list[str]]]:
         """Return each outcome with each set of covariates that is fitted to it. An empty name stands for them all."""

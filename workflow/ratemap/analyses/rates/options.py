@@ -1,15 +1,14 @@
 """The `rates` block of the config."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from ratemap.analyses.declaration import ComparingAnalysis, Sources
 from ratemap.io.sources import StandardName, StandardTable, parse_standard
 from ratemap.options import Positive
 from ratemap.smoothers.car.options import CarOptions
-from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import Methods
 
 
@@ -34,11 +33,10 @@ class Rates(ComparingAnalysis):
         """Return the block with the default methods for measurements, if the study has those."""
         return {"methods": ["raw", "bym2"]} | block if study.get("measurements") else block
 
-    @model_validator(mode="after")
-    def _has_a_model(self) -> Self:
+    def _check_keys(self) -> None:
+        super()._check_keys()
         if (self.draws or self.checks) and not self.models:
             raise ValueError("`draws` and `checks` need a Bayesian model among the `methods`, such as bym2")
-        return self
 
     @property
     def models(self) -> list[CarOptions]:
@@ -73,8 +71,3 @@ class Rates(ComparingAnalysis):
     def notes(self, study: Sources) -> list[str]:
         """Return the names of the jobs that write notes on the inputs."""
         return super().notes(study) + (["standardised"] if self.standard else [])
-
-    @property
-    def count_methods(self) -> list[Method]:
-        """The methods that are applied to the study's own data, which are all of them."""
-        return self.methods

@@ -1,9 +1,9 @@
 """The `scan` block of the config."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
 
@@ -15,6 +15,7 @@ class Scan(Analysis):
     FAMILIES = COUNT_FAMILIES
     TABLES = ("clusters", "areas", "fit")
     OTHER_FILES = ("areas.gpkg", "figures")
+    JOBS_WITH_NOTES = ("clusters",)
 
     shape: Literal["circle", "flexible"] = "circle"
     """`circle`: an area with its nearest others. `flexible`: any connected set among an area's `nearest`."""
@@ -46,19 +47,13 @@ class Scan(Analysis):
         has_time = bool(block.get("prospective") or (study.get("counts") and study["counts"].time))
         return block | {"over_time": has_time} if block.get("over_time") is None else block
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         if self.prospective and not self.over_time:
             raise ValueError("`prospective` needs `over_time`")
-        return self
 
     def check_against(self, study: Sources) -> None:
         """Raise a ValueError unless the counts have a population or expected counts."""
         study.require_denominators()
-
-    def notes(self, study: Sources) -> list[str]:
-        """Return the jobs that write notes for repairs.csv."""
-        return ["clusters"]
 
     def max_periods(self, periods: int) -> int:
         """Return how many of the study's `periods` a cylinder may span."""

@@ -1,9 +1,9 @@
 """The `surface` block of the config."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from ratemap.analyses.declaration import Analysis, Sources
 from ratemap.errors import listing
@@ -43,12 +43,10 @@ class SurfaceMethod(MethodEntry):
     resistant: bool = False
     """Downweight the areas that are outliers from the surface of the others."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         if self.covariates and self.method != "poisson":
             raise ValueError("`covariates` are only for poisson")
         require_distinct(self.covariates, "List each of `covariates` once")
-        return self
 
     @property
     def title(self) -> str:

@@ -1,6 +1,6 @@
 """The `survival` block of the config."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
@@ -76,8 +76,7 @@ class SurvivalMethod(MethodEntry):
             return {"frailty": "car"} | given
         return given
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         of_cure = self.latent != "bernoulli" or self.cure_covariates or self.shape != "common" or self.cure_varies
         if (of_cure or self.priors.cure_fraction) and self.method != "cure":
             raise ValueError(
@@ -91,7 +90,6 @@ class SurvivalMethod(MethodEntry):
             raise ValueError("give the prior for `cure_fraction` as a `beta`")
         if self.shape == "bivariate" and self.frailty != "car":
             raise ValueError("`shape: bivariate` needs `frailty: car`")
-        return self
 
     @property
     def title(self) -> str:
@@ -121,6 +119,9 @@ class SurvivalMethod(MethodEntry):
         return {"po": "odds ratio", "aft": "time ratio"}.get(self.method, "hazard ratio")
 
 
+_Methods = Annotated[list[SurvivalMethod], *method_list_annotations(SurvivalMethod)]
+
+
 class Survival(Analysis):
     """Models the `subjects`' times, with a frailty for each area."""
 
@@ -129,9 +130,7 @@ class Survival(Analysis):
     TABLES = ("areas", "parameters", "fit", "curves")
     OTHER_FILES = ("areas.gpkg", "figures")
 
-    methods: Annotated[list[SurvivalMethod], *method_list_annotations(SurvivalMethod)] = Field(
-        ["ph"], validate_default=True
-    )
+    methods: _Methods = Field(["ph"], validate_default=True)
     """Of `ph`, `po`, `aft` and `cure`."""
     sampling: Sampling = Sampling()
     """How long the sampler runs."""

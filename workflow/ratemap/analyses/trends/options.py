@@ -1,15 +1,15 @@
 """Define the `trends` block of the config."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis, Sources
+from ratemap.analyses.declaration import COUNT_FAMILIES, Analysis
 from ratemap.errors import listing
 from ratemap.inference.model.priors import HYPERPARAMETERS, BoundedPrior, Priors, ScalePrior
 from ratemap.inference.options import Sampling
-from ratemap.options import MethodEntry, Positive, Text, method_list_annotations
+from ratemap.options import MethodEntry, Positive, Text, method_list_annotations, refuse_repeats
 
 _KNORR_HELD_TYPES = {"none": "", "independent": "I", "time": "II", "space": "III", "both": "IV"}
 _METHOD_KEYS = {"raw": (), "anova": ("space", "time", "interaction"), "ar1": (), "linear": ("space",)}
@@ -57,8 +57,7 @@ class TrendMethod(MethodEntry):
     sampling: Sampling | None = None
     """Only for `nuts`."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         allowed = ("method", "label", *_METHOD_KEYS[self.method])
         allowed += () if self.method == "raw" else ("engine", "covariates", "priors", "sampling")
         if foreign := [key for key in self.model_dump(exclude_defaults=True) if key not in allowed]:
@@ -69,9 +68,7 @@ class TrendMethod(MethodEntry):
             raise ValueError(f"this model has no {listing(foreign)} to give a prior for; it has {listing(known)}")
         if self.sampling and self.engine != "nuts":
             raise ValueError("`sampling` needs `engine: nuts`")
-        if self.covariates and len(set(self.covariates)) < len(self.covariates):
-            raise ValueError("a column is named twice in `covariates`")
-        return self
+        refuse_repeats(self.covariates or [])
 
     @property
     def hyperparameters(self) -> tuple[str, ...]:
@@ -112,6 +109,7 @@ class Trends(Analysis):
     BY_CELL = True
     TABLES = ("estimates", "areas", "overall", "parameters", "fit", "comparison")
     OTHER_FILES = ("areas.gpkg", "figures")
+    JOBS_WITH_NOTES = ("periods",)
     INIT_LINE = "{if_timed}trends: {{}}                      # where is it rising? Needs `time` or `date`"
 
     methods: Annotated[list[TrendMethod], *method_list_annotations(TrendMethod)] = Field(
@@ -124,16 +122,6 @@ class Trends(Analysis):
     """`p_exceed` is the probability that the relative risk is above this."""
     memory_gb: Positive | None = None
     """A fit that needs more is refused before it starts. By default, the memory of the machine that checks the run."""
-
-    def check_against(self, study: Sources) -> None:
-        """Raise a ValueError if the counts lack denominators, or a covariate that a method names."""
-        study.require_denominators()
-        for method in self.methods:
-            study.require_covariates("counts", method.key, method.covariates_among([]))
-
-    def notes(self, study: Sources) -> list[str]:
-        """Return the jobs that write notes, which is only the one on periods without an estimate."""
-        return ["periods"]
 
     def period_covariates(self, listed: list[str]) -> list[str]:
         """Return the covariates that any method uses. Each may vary from period to period."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ratemap.analyses.declaration import Analysis, Sources
+from ratemap.analyses.declaration import Analysis
 from ratemap.options import Options, Positive
 
 Power = Annotated[float, Field(ge=0, le=10)]
@@ -48,6 +48,7 @@ class Variogram(Analysis):
     INDIVIDUAL_LEVEL_FILES = ("points.csv", "regression.csv")
     TABLES = ("points", "regression", "empirical", "parameters", "sweep")
     OTHER_FILES = ("figures",)
+    JOBS_WITH_NOTES = ("points",)
 
     polish: Polish = Polish()
     """The regional polish that removes the trend."""
@@ -76,7 +77,3 @@ class Variogram(Analysis):
     def bin_km(self) -> float:
         """Return the width of a distance bin."""
         return self.cutoff_km / self.bins
-
-    def notes(self, study: Sources) -> list[str]:
-        """Return the jobs that write notes for repairs.csv."""
-        return ["points"]
