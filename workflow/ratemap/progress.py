@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 logger = logging.getLogger(__name__)
+_INTERVAL_S = 5.0
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -14,15 +15,12 @@ Result = TypeVar("Result")
 class Progress:
     """Logs how many of a task's `total` steps are done, and the time left. `total` is None if it is unknown.
 
-    It logs at most once in `every_s` seconds, so that short jobs stay quiet.
+    It logs at most once in five seconds, so that short jobs stay quiet.
     """
 
-    def __init__(
-        self, task: str, total: int | None, every_s: float = 5.0, clock: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, task: str, total: int | None, clock: Callable[[], float] = time.monotonic) -> None:
         self._task = task
         self._total = total
-        self._every_s = every_s
         self._clock = clock
         self._done = 0
         self._started = self._reported = clock()
@@ -31,7 +29,7 @@ class Progress:
         """Count some more steps as done, and log a line if one is due."""
         self._done += steps
         now = self._clock()
-        if now - self._reported < self._every_s:
+        if now - self._reported < _INTERVAL_S:
             return
         self._reported = now
         if self._total is None:

@@ -56,8 +56,8 @@ def smooth(
     """
     counts: dict[str, Any] = {"cases": cases, "population": population, "expected": expected, "trials": trials}
     counts |= {"per": per, "covariates": covariates, "suppressed": suppressed}
-    analysis = {"rates": {"methods": [method], "exceed": exceed}}
-    with as_study(frame, id, neighbours, counts, analysis, seed, study) as data:
+    blocks = {"counts": counts, "rates": {"methods": [method], "exceed": exceed}}
+    with as_study(frame, id, neighbours, blocks, seed, study) as data:
         smoother = data.options.rates.methods[0]
         setting = data.setting(smoother)
         tables = estimate_rates(smoother, data.inputs.expected, setting, exceed, data.options.counts.per, THREADS)
@@ -101,8 +101,8 @@ def hotspots(
     counts: dict[str, Any] = {"cases": cases, "population": population, "expected": expected, "trials": trials}
     counts |= {"covariates": covariates, "suppressed": suppressed}
     options = {"method": method, "exceed": exceed, "false_share": false_share, "notable": notable}
-    analysis = {"hotspots": options | {"replicates": replicates}}
-    with as_study(frame, id, neighbours, counts, analysis, seed, study) as data:
+    blocks = {"counts": counts, "hotspots": options | {"replicates": replicates}}
+    with as_study(frame, id, neighbours, blocks, seed, study) as data:
         internal = data.options.internally_standardised
         per = data.options.counts.per
         tables = find_hotspots(data.options.hotspots, data.inputs.expected, data.setting(), internal, per, THREADS)
@@ -143,10 +143,10 @@ def scan(
         A copy of the frame with `cluster`, `membership` and the other columns of scan/areas.csv; and the table of
         clusters, the most likely first. Not all of those are beyond chance: see their `p_value` and `p_overdispersed`.
     """
-    counts: dict[str, Any] = {"cases": cases, "population": population, "expected": expected, "trials": trials}
-    counts |= {"suppressed": suppressed}
-    analysis = {"scan": {"shape": shape, "direction": direction, "max_share": max_share, "replicates": replicates}}
-    with as_study(frame, id, neighbours, counts, analysis, seed, study) as data:
+    counts = {"cases": cases, "population": population, "expected": expected, "trials": trials}
+    options = {"shape": shape, "direction": direction, "max_share": max_share, "replicates": replicates}
+    blocks = {"counts": counts | {"suppressed": suppressed}, "scan": options}
+    with as_study(frame, id, neighbours, blocks, seed, study) as data:
         inputs = data.inputs
         assert inputs.counts
         setting = data.setting()

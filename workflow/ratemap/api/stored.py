@@ -25,13 +25,10 @@ class Results(Mapping[str, pd.DataFrame]):
     def _files(self, ending: str) -> dict[str, Path]:
         """Return the result files with this ending, by their paths in the folder without it."""
         files = sorted([*self.folder.glob(f"[!.]*{ending}"), *self.folder.glob(f"[!.]*/[!.]*{ending}")])
-        named = {file.relative_to(self.folder).with_suffix("").as_posix(): file for file in files}
         # Version 0.1.0 kept its work files beside the results.
-        return {
-            name: file
-            for name, file in named.items()
-            if not name.startswith(("publish/", "ingest/")) and not name.endswith(".notes")
-        }
+        other_folders = self.folder / "publish", self.folder / "ingest"
+        files = [file for file in files if file.parent not in other_folders and not file.stem.endswith(".notes")]
+        return {file.relative_to(self.folder).with_suffix("").as_posix(): file for file in files}
 
     def _file(self, name: str, ending: str) -> Path:
         if name not in (files := self._files(ending)):

@@ -23,7 +23,7 @@ from ratemap.geometry.projection import in_km
 from ratemap.geometry.triples import TripleRule, find_triples
 from ratemap.io.record import Record
 from ratemap.io.table import as_text
-from ratemap.io.tables.in_memory import frame_as_file
+from ratemap.io.tables.read import frame_as_file
 from ratemap.runtime.check import read_study
 from ratemap.runtime.setting import fitting_seed
 from ratemap.smoothers.interface import Method, Setting
@@ -98,14 +98,13 @@ def _for_python(message: str) -> str:
     return " ".join([first, *advice, *numbering])
 
 
-def _validated(sources: Mapping[str, Mapping[str, Any]], analysis: Mapping[str, Any], seed: int, name: str) -> Study:
-    """Return the study that a config with these blocks would give. A key of `sources` that is None is left out."""
+def _validated(study: dict[str, Any], seed: int, name: str) -> Study:
+    """Return the study that a config with these blocks would give. Keys of its sources that are None are removed."""
     for key in ("cases", "population", "expected", "trials"):
-        if not isinstance(sources["counts"][key], str | int | None):
+        if not isinstance(study["counts"][key], str | int | None):
             raise InputError(f"`{key}` is the name of one column. For several outcomes, make a call for each.")
-    study = dict(analysis)
-    for source, block in sources.items():
-        study[source] = {key: value for key, value in block.items() if value is not None}
+    for source in ("areas", "counts"):
+        study[source] = {key: value for key, value in study[source].items() if value is not None}
     # As JSON, NumPy's numbers and arrays become plain ones.
     content = json.dumps({"seed": seed, "studies": {name: study}}, default=lambda value: np.array(value).tolist())
     try:
@@ -116,22 +115,15 @@ def _validated(sources: Mapping[str, Mapping[str, Any]], analysis: Mapping[str, 
 
 @contextmanager
 def as_study(
-    frame: pd.DataFrame,
-    id: str | None,
-    neighbours: Any,
-    counts: Mapping[str, Any],
-    analysis: Mapping[str, Any],
-    seed: int,
-    name: str,
+    frame: pd.DataFrame, id: str | None, neighbours: Any, blocks: Mapping[str, Any], seed: int, name: str
 ) -> Iterator[FrameStudy]:
-    """Check and read a frame as a study, with `counts` and `analysis` as in a config.
+    """Check and read a frame as a study, whose other `blocks`, `counts` and an analysis, are as in a config.
 
-    Problems, from the inputs or from the block, are raised as an InputError. When the block ends, the record's repairs
-    and warnings become Python warnings.
+    Problems, from the inputs or from the `with` body, are raised as an InputError. When the body ends, the record's
+    repairs and warnings become Python warnings.
     """
     table, id = _with_id_column(frame, id)
-    areas = {"path": _PATH, "id": id, "neighbours": neighbours}
-    options = _validated({"areas": areas, "counts": counts}, analysis, seed, name)
+    options = _validated({"areas": {"path": _PATH, "id": id, "neighbours": neighbours}, **blocks}, seed, name)
     record = Record()
     try:
         with frame_as_file(_PATH, table), threadpool_limits(1):

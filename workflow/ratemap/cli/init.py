@@ -44,22 +44,10 @@ def guess_config(
     if guess.has_outlines or not guess.has_counts:
         methods += ", bym2" if guess.has_outlines else ", iid"
     if_timed = "" if guess.has_time else "# "
-    analyses = [
-        block.INIT_LINE.format(methods=methods, if_timed=if_timed)
-        for block in ANALYSIS_OPTIONS.values()
-        if block.INIT_LINE
-    ]
+    templates = filter(None, (block.INIT_LINE for block in ANALYSIS_OPTIONS.values()))
+    analyses = [template.format(methods=methods, if_timed=if_timed) for template in templates]
     study = ['# title: "What, where and when"', *guess.lines, *analyses, _PUBLISH]
     name = re.sub(r"\W+", "_", Path(counts or areas).name.split(".")[0]).strip("_")[:60] or "study"
     todo = "Settle each open key, and check" if any(f": {PLACEHOLDER} " in text for text in study) else "Check"
     opening = [f"# {todo} each line marked GUESS. Then run `ratemap check` and `ratemap run`.", "seed: 1", "studies:"]
     return "\n".join([*opening, *indented([f"{quoted(name)}:", *indented(study)]), ""])
-
-
-def write_guessed_config(
-    folder: Path, areas: str, counts: str | None, population: str | None, sheet: str | None
-) -> str:
-    """Write the config that `guess_config` gives, and return its text."""
-    text = guess_config(folder, areas, counts, population, sheet)
-    write_new_files(folder, {EXAMPLES.name: text.encode()})
-    return text

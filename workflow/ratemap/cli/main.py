@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ratemap.checkout import PROFILES, SNAKEFILE
 from ratemap.cli import terminal
+from ratemap.cli.init import guess_config, write_examples, write_new_files
 from ratemap.errors import InputError, pluralise, unwritable
 from ratemap.runtime.warm import start_warm_server
 from ratemap.version import __version__
@@ -166,14 +167,14 @@ def _check(config: str, directory: str | None) -> int:
 
 def _init(folder: Path, areas: str | None, counts: str | None, population: str | None, sheet: str | None) -> int:
     """Carry out `ratemap init`: write a config for the user's files, or else the examples."""
-    from ratemap.cli.init import write_examples, write_guessed_config
-
     if (counts or population or sheet) and not areas:
         raise InputError("--counts, --population and --sheet need --areas, the map that they are for.")
     config = folder / _DEFAULT_CONFIG
     next_step = "ratemap run"
     if areas:
-        print(write_guessed_config(folder, areas, counts, population, sheet))
+        text = guess_config(folder, areas, counts, population, sheet)
+        write_new_files(folder, {config.name: text.encode()})
+        print(text)
         next_step = "settle its lines as the first one says, then ratemap check"
     else:
         write_examples(folder)

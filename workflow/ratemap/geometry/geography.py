@@ -68,13 +68,9 @@ class Geography:
         """Return the geography that `to_table` stored."""
         starts = np.repeat(np.arange(len(table)), table["neighbours"])
         ends = np.concatenate(table["linked"].tolist())
-        return cls(
-            ids=table["id"].tolist(),
-            names=table["name"].tolist(),
-            xy_km=table[["x", "y"]].to_numpy(float),
-            area_km2=table["area_km2"].to_numpy(float),
-            links=unique_links(np.column_stack([starts, ends])),
-        )
+        links = unique_links(np.column_stack([starts, ends]))
+        xy_km = table[["x", "y"]].to_numpy(float)
+        return cls(table["id"].tolist(), table["name"].tolist(), xy_km, table["area_km2"].to_numpy(float), links)
 
 
 def unique_links(pairs: ArrayLike) -> Ints:

@@ -17,6 +17,9 @@ from ratemap.geometry.units import build_units, fine_fragments
 from ratemap.geometry.zones import Zones
 from ratemap.io.record import Record
 
+FineLayers = Sequence[tuple[str, gpd.GeoDataFrame]]
+"""For each period, a file's name and its fine areas in the study's projection."""
+
 
 @dataclass(frozen=True)
 class Overlay:
@@ -68,16 +71,11 @@ class Overlay:
 
 
 def build_overlay(
-    outlines: gpd.GeoDataFrame,
-    zones: Zones,
-    fine: Sequence[tuple[str, gpd.GeoDataFrame]],
-    with_cells: bool,
-    record: Record,
+    outlines: gpd.GeoDataFrame, zones: Zones, fine: FineLayers, with_cells: bool, record: Record
 ) -> Overlay:
     """Divide the study's outlines into units, and lay those over the zones.
 
-    `fine` has, for each period, a file's name and its fine areas in the study's projection. `with_cells` adds a grid of
-    cells within each source.
+    `with_cells` adds a grid of cells within each source.
     """
     fragments = [fine_fragments(areas, outlines, file, record) for file, areas in fine]
     return Overlay.of(build_units(outlines, fragments, with_cells), zones)

@@ -114,19 +114,13 @@ def _triples_of(centres: Ints, near: Ints, xy_km: Floats, rule: TripleRule) -> p
     straight = cos_at_first < np.cos(np.radians(90 + rule.angle / 2)) - _COSINE_TOLERANCE
     artificial = distinct & straight & (real_found < 2)[:, None]
 
-    candidates = np.nonzero(real | artificial)
-    table = pd.DataFrame(
-        {
-            "centre": centres[candidates[0]],
-            "first": first[candidates],
-            "second": second[candidates],
-            "artificial": artificial[candidates],
-            "reach": np.where(artificial[candidates], reach[candidates], 1.0),
-            "real_found": real_found[candidates[0]],
-            "thinness": thinness[candidates].round(_KM_DECIMALS),
-            "length": (d_ij + d_ik)[candidates].round(_KM_DECIMALS),
-        }
-    )
+    rows, pairs = np.nonzero(real | artificial)
+    table = pd.DataFrame({"centre": centres[rows], "first": first[rows, pairs], "second": second[rows, pairs]})
+    table["artificial"] = artificial[rows, pairs]
+    table["reach"] = np.where(table["artificial"], reach[rows, pairs], 1.0)
+    table["real_found"] = real_found[rows]
+    table["thinness"] = thinness[rows, pairs].round(_KM_DECIMALS)
+    table["length"] = (d_ij + d_ik)[rows, pairs].round(_KM_DECIMALS)
     ranked = table.sort_values(["centre", "artificial", "thinness", "length", "first", "second"])
     return ranked.groupby("centre").head(rule.max_triples)
 

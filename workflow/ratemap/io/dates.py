@@ -70,16 +70,12 @@ def read_dates(table: Table, column: str, date_format: str | None) -> NDArray[np
     if not complete:
         best = min(readings, key=lambda reading: reading.count(None))
         unread = np.array([date is None for date in best])
-        raise InputError(
-            f"{table.describe_cells(unread[codes], column)}: '{texts[unread.argmax()]}' is not a date"
-            f"{f' of the form {date_format}' if date_format else ' like the others'}. "
-            "Write every date as 2024-01-31, or give their `date_format`."
-        )
+        expected = f"of the form {date_format}" if date_format else "like the others"
+        cure = "Write every date as 2024-01-31, or give their `date_format`."
+        table.refuse(unread[codes], column, f"'{texts[unread.argmax()]}' is not a date {expected}. {cure}")
     if len(complete) > 1:
         differs = np.array(complete[0]) != np.array(complete[1])
         first, second = sorted(str(np.datetime64(reading[differs.argmax()], "D")) for reading in complete[:2])
-        raise InputError(
-            f"{table.describe_cells(differs[codes], column)}: '{texts[differs.argmax()]}' could be {first} or "
-            f"{second}. Give `date_format`, such as '%d/%m/%Y' or '%m/%d/%Y'."
-        )
+        cure = "Give `date_format`, such as '%d/%m/%Y' or '%m/%d/%Y'."
+        table.refuse(differs[codes], column, f"'{texts[differs.argmax()]}' could be {first} or {second}. {cure}")
     return np.array(complete[0], "datetime64[D]")[codes]

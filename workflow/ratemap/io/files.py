@@ -1,20 +1,15 @@
 """Finding a user's file, checking its size, and decoding its text."""
 
-import codecs
 import hashlib
 import re
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from pathlib import Path
 
 from ratemap.errors import InputError, closest_match
 from ratemap.limits import MAX_AREAS, MAX_BYTES, MAX_ROWS
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# These are each encoding's byte order marks. UTF-32 comes first, since one of its marks starts with one of UTF-16's.
+_BOMS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-8-sig": (BOM_UTF8,), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}
 # Western text has its accents among plain letters. Runs of high bytes are another script, or UTF-8 with a flaw.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 
@@ -65,8 +60,8 @@ def checksum(path: str) -> str:
 
 def _detect_encoding(content: bytes) -> str:
     """Return the encoding that a byte order mark or the pattern of bytes suggests, and UTF-8 by default."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
+    for encoding, marks in _BOMS.items():
+        if content.startswith(marks):
             return encoding
     head = content[:400]
     if head.count(0) > len(head) / 4:

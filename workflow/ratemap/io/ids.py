@@ -76,9 +76,8 @@ def _looser_keys(texts: Sequence[str], ids: Sequence[str]) -> Iterator[Key]:
     widths = [mode(len(_embedded_code(text)) for text in sample) for sample in samples]
     if sorted(widths) == [6, 7]:
         yield _without_check_digit
-    prefixes = [
-        {re.sub(r"\d+$", "", fold_text(text)) for text in sample if _without_prefix(text)} for sample in samples
-    ]
+    codes = [filter(_without_prefix, sample) for sample in samples]
+    prefixes = [{re.sub(r"\d+$", "", fold_text(code)) for code in sample} for sample in codes]
     if {""} in prefixes and sorted(map(len, prefixes)) == [1, 1] and prefixes[0] != prefixes[1]:
         yield _without_prefix
     yield from (_name_key, _name_without_suffix, _name_without_city)
@@ -146,9 +145,8 @@ def known_recodes(unmatched: Iterable[str], ids: Sequence[str]) -> dict[str, str
 
 def explain_unmatched(unmatched: Sequence[str], ids: Sequence[str]) -> str:
     """Return what is known of why the `unmatched` ids are in only one file, as sentences each led by a space."""
-    reasons = (
-        [us_counties.explain_code_change(as_county_fips(text)) for text in unmatched] if are_us_counties(ids) else []
-    )
+    counties = unmatched if are_us_counties(ids) else []
+    reasons = [us_counties.explain_code_change(as_county_fips(text)) for text in counties]
     if rounded := [text for text in unmatched if re.fullmatch(r"\d[.,]\d+e\+\d+", text.lower())]:
         reasons.append(f"A spreadsheet has rounded ids such as {listing(rounded, 1)}: export them again as text")
     return "".join(f" {reason}." for reason in dict.fromkeys(reasons) if reason)

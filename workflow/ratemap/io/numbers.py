@@ -67,10 +67,8 @@ def _normalised(cells: Iterable[object]) -> pd.Series:
     """Return cells as lower-case text, without a leading apostrophe or CDC WONDER's suffix "(Unreliable)"."""
     texts = pd.Series(cells, dtype="str").fillna("").str.strip().str.lower()
     unusual = ~texts.str.fullmatch(r"[\d.,e+-]*")
-    cleaned = [
-        fold_text(text).replace("\u2212", "-").removesuffix(" (unreliable)").lstrip("'") for text in texts[unusual]
-    ]
-    texts.iloc[np.flatnonzero(unusual)] = cleaned
+    folded = (fold_text(text).replace("\u2212", "-") for text in texts[unusual])
+    texts.iloc[np.flatnonzero(unusual)] = [text.removesuffix(" (unreliable)").lstrip("'") for text in folded]
     return texts
 
 
@@ -128,9 +126,8 @@ def classify_cells(table: Table, column: str, source: TableSource) -> CellKinds:
     if not source.missing_as and pd.api.types.is_numeric_dtype(cells):
         return CellKinds(np.isinf(cells.to_numpy(float, na_value=np.nan)), cells.isna().to_numpy(copy=True))
     codes, distinct = factorize(cells)
-    texts = _normalised(
-        distinct if isinstance(distinct.dtype, pd.StringDtype) else list(map(fold_text, distinct.tolist()))
-    )
+    is_text = isinstance(distinct.dtype, pd.StringDtype)
+    texts = _normalised(distinct if is_text else list(map(fold_text, distinct.tolist())))
     missing = texts.isin(_MISSING | set(map(fold_text, source.missing_as))).to_numpy()
     parsable = _parsable_by_mark(texts)
     return CellKinds(~(missing | parsable["."] | parsable[","])[codes], missing[codes])
@@ -149,7 +146,7 @@ def read_numbers(
 ) -> Numbers:
     """Return a column's numbers, and raise an InputError for any cell that cannot be read.
 
-    `whole` says that the column counts something, which helps to read an ambiguous cell such as 1,234.
+    `is_count` says that the column counts something, which helps to read an ambiguous cell such as 1,234.
     """
     special = [*source.missing_as, *marks.zero, *marks.suppressed]
     cells = table.cells[column]
@@ -191,10 +188,9 @@ def read_numbers(
     values[missing | suppressed] = np.nan
     values[zero] = 0
     if (unread := ~(np.isfinite(values) | is_special | missing | suppressed)).any():
-        raise InputError(
-            f"{table.describe_cells(unread[codes], column)}: {listing(map(repr, texts[unread]), 3)} cannot be "
-            "read as a number. Correct the cells, or list what means missing under `missing_as`." + marks.cure
-        )
+        cure = f"Correct the cells, or list what means missing under `missing_as`.{marks.cure}"
+        examples = listing(map(repr, texts[unread]), 3)
+        table.refuse(unread[codes], column, f"{examples} cannot be read as a number. {cure}")
     at_most = np.full(len(values), np.nan)
     for position in np.flatnonzero(suppressed):
         if bound := re.fullmatch(_UPPER_BOUND, texts.iloc[position]):
@@ -219,5 +215,5 @@ def read_amounts(
         record.warn(table.file, f"If {largest:.0f} in column '{column}' is a code, list it under `missing_as`.")
     if (negative := values < 0).any():
         cure = "Correct it, or list it under `missing_as` if it is a code for a missing value."
-        raise InputError(f"{table.describe_cells(negative, column)}: {values[negative][0]:.10g} is negative. {cure}")
+        table.refuse(negative, column, f"{values[negative][0]:.10g} is negative. {cure}")
     return numbers

@@ -24,9 +24,7 @@ def _refuse_null_island(table: Table, xy: Floats) -> None:
     # The allowed gap, relative to the other points' extent, shrinks as the evidence of a mistake grows.
     allowed_gap = 0.2 if at_origin.sum() > 1 else 0.5 if len(others) > 10 else 2
     if np.hypot(*others.T).min() > allowed_gap * np.hypot(*np.ptp(others, axis=0)):
-        raise InputError(
-            f"{table.file}, {table.describe_rows(at_origin)}: 0, 0 looks like a missing location. Correct it."
-        )
+        table.refuse(at_origin, None, "0, 0 looks like a missing location. Correct it.")
 
 
 def read_points(table: Table, source: AreasSource | PlacesSource, key_prefix: str, record: Record) -> gpd.GeoSeries:
@@ -62,8 +60,7 @@ def points_in(table: Table, source: PlacesSource, record: Record) -> gpd.GeoSeri
         return read_points(table, source, "", record)
     if not isinstance(table.cells, gpd.GeoDataFrame):
         raise InputError(f"{table.file}: name its coordinates with `x` and `y`.")
-    if (not_points := (table.cells.geom_type != "Point") | table.cells.is_empty).any():
-        raise InputError(f"{table.file}, {table.describe_rows(not_points)}: each row must be one point.")
+    table.refuse((table.cells.geom_type != "Point") | table.cells.is_empty, None, "each row must be one point.")
     points = layer_with_crs(table.cells, source.crs, table.file, record).force_2d()
     _refuse_null_island(table, points.get_coordinates().to_numpy())
     return points

@@ -156,10 +156,11 @@ class Table:
         """Return the place of some cells for a message, such as "deaths.csv, column 'age', lines 4, 9"."""
         return f"{self.file}, column '{column}', {self.describe_rows(rows)}"
 
-    def refuse(self, rows: ArrayLike, column: str, cause: str) -> None:
-        """Raise an InputError that names the masked rows of the column and gives the `cause`, if there are any."""
+    def refuse(self, rows: ArrayLike, column: str | None, cause: str) -> None:
+        """Raise an InputError that names the masked rows, any column and the `cause`, if there are such rows."""
         if np.any(rows):
-            raise InputError(f"{self.describe_cells(rows, column)}: {cause}")
+            place = f"{self.file}, {self.describe_rows(rows)}" if column is None else self.describe_cells(rows, column)
+            raise InputError(f"{place}: {cause}")
 
     def subset(self, rows: ArrayLike) -> Self:
         """Return the table with only these rows, which keep their line numbers."""

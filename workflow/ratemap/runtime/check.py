@@ -33,12 +33,11 @@ def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) ->
             areas = areas.subset(inputs.counts.ids)
     inputs.areas = areas
     frame = areas.frame
+    ids = frame["id"].tolist()
     if study.measurements:
         with record.isolate_problems() as step:
             inputs.measurements = read_measurements(study.measurements, areas, step)
-            inputs.expected = standardise_measurements(
-                inputs.measurements, study.measurements, frame["id"].tolist(), step
-            )
+            inputs.expected = standardise_measurements(inputs.measurements, study.measurements, ids, step)
     data = inputs.counts or inputs.measurements
     names = frame["name"].where(frame["name"] != "", frame["id"])
     check_letters(study.title, [*names, *(data.outcomes if data else ())], record)
@@ -56,7 +55,7 @@ def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) ->
                 check_covariates(by_area, inputs.expected, study.covariate_sets, step, study.period_covariates)
     if study.subjects:
         with record.isolate_problems() as step:
-            inputs.subjects = read_subjects(study.subjects, frame["id"].tolist(), areas.table.file, step)
+            inputs.subjects = read_subjects(study.subjects, ids, areas.table.file, step)
 
 
 def _check_analyses(study: Study, inputs: Inputs, record: Record) -> None:
@@ -74,9 +73,8 @@ def _check_masked_run(study: Study, publish: Publish, inputs: Inputs) -> list[st
             inputs = replace(inputs, counts=masked_by_cell(inputs.counts, below, publish.outside_expected))
         masked = inputs.counts and masked_counts(inputs.counts, below, publish.outside_expected)
         if study.measurements and inputs.measurements and inputs.areas:
-            masked = standardise_measurements(
-                inputs.measurements, study.measurements, inputs.areas.frame["id"].tolist(), record, below
-            )
+            ids = inputs.areas.frame["id"].tolist()
+            masked = standardise_measurements(inputs.measurements, study.measurements, ids, record, below)
         _check_analyses(study, replace(inputs, expected=masked, suppress_below=below), record)
     return [f"{problem} (For `publish`, counts below {below} are hidden.)" for problem in record.problems]
 

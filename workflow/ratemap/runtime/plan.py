@@ -26,21 +26,22 @@ Lookup = Callable[[Any], Any]
 _PRIVATE_FILES = ("run.json", "repairs.csv")
 # Past this, another job uses the cores better than another thread. Snakemake lowers it to --cores.
 _THREADS_PER_JOB = 4
-# These are the shared jobs that write notes, each with the key that a study sets to have it.
+# These are the shared jobs that write notes, by the key that a study sets to have them.
 _JOBS_WITH_NOTES = {
-    "ingest/areas": "areas",
-    "geometry/geography": "areas",
-    "ingest/counts": "counts",
-    "ingest/expected": "by_area",
-    "ingest/covariates": "listed_covariates",
-    "ingest/covariates_checked": "listed_covariates",
-    "ingest/points": "points",
-    "ingest/subjects": "subjects",
+    "areas": ["ingest/areas", "geometry/geography"],
+    "counts": ["ingest/counts"],
+    "by_area": ["ingest/expected"],
+    "listed_covariates": ["ingest/covariates", "ingest/covariates_checked"],
+    "points": ["ingest/points"],
+    "subjects": ["ingest/subjects"],
 }
 
 
 def _option(study: Study, key: str) -> Any:
-    """Return the value at a dotted key, or None if the study lacks a block on the way."""
+    """Return the value at a dotted key, or None if the study lacks a block on the way.
+
+    A name that its block does not have raises an AttributeError, so a mistyped key is not taken for an unset one.
+    """
     return reduce(lambda block, name: block and getattr(block, name), key.split("."), study)
 
 
@@ -175,7 +176,7 @@ class Plan:
     def notes(self, wildcards: Any) -> list[str]:
         """Return the files of notes on the inputs that the study's jobs write."""
         study = self._study(wildcards)
-        jobs = [job for job, key in _JOBS_WITH_NOTES.items() if _option(study, key)]
+        jobs = [job for key, shared in _JOBS_WITH_NOTES.items() if getattr(study, key) for job in shared]
         jobs += [f"{name}/{job}" for name, analysis in study.analyses.items() for job in analysis.notes(study)]
         return [f"{WORK}/{job}.notes.csv" for job in jobs]
 

@@ -12,7 +12,6 @@ from ratemap.ingest.observed import observed_in
 from ratemap.io.inputs.areas import Areas
 from ratemap.io.numbers import read_numbers
 from ratemap.io.record import Record
-from ratemap.io.table import as_text
 
 
 def read_sizes(areas: Areas, column: str, record: Record) -> Floats:
@@ -22,12 +21,10 @@ def read_sizes(areas: Areas, column: str, record: Record) -> Floats:
     sizes = read_numbers(table, column, areas.source, record, is_count=True).values
     invalid = ~(np.isfinite(sizes) & (sizes > 0))
     if invalid.any():
-        cells = (as_text(cell) or "nothing" for cell in table.cells[column][invalid])
-        descriptions = (f"{id_} has {cell}" for id_, cell in zip(areas.frame["id"][invalid], cells, strict=True))
-        raise InputError(
-            f"{table.describe_cells(invalid, column)}: a sample size must be a number above 0, but "
-            f"{listing(descriptions, 5)}. Correct the value or remove the area."
-        )
+        pairs = zip(areas.frame["id"][invalid], table.texts(column)[invalid], strict=True)
+        examples = listing((f"{id_} has {cell or 'nothing'}" for id_, cell in pairs), 5)
+        cure = "Correct the value or remove the area."
+        table.refuse(invalid, column, f"a sample size must be a number above 0, but {examples}. {cure}")
     return sizes
 
 

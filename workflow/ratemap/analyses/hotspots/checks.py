@@ -17,13 +17,10 @@ def check(options: Hotspots, inputs: Inputs, record: Record) -> None:
     if inputs.expected is None:
         return
     check_ratios(inputs, record, exceed=options.exceed, notable=options.notable)
+    file = inputs.data_file
     for outcome, rows in inputs.expected.groupby("outcome", sort=False):
         if rows["expected"].sum() * options.exceed >= np.nansum(family_of(rows).max_counts):
-            record.problems.append(
-                f"{inputs.data_file}: no share of {outcome} can be `exceed` times the study's. Lower it."
-            )
+            record.problems.append(f"{file}: no share of {outcome} can be `exceed` times the study's. Lower it.")
         if (areas := int(observed_in(rows).informative.sum())) < _MIN_AREAS:
-            record.problems.append(
-                f"{inputs.data_file}: {pluralise(areas, 'area has', 'areas have')} a count of {outcome}, and "
-                f"`hotspots` needs {_MIN_AREAS}."
-            )
+            subject = pluralise(areas, "area has", "areas have")
+            record.problems.append(f"{file}: {subject} a count of {outcome}, and `hotspots` needs {_MIN_AREAS}.")

@@ -15,9 +15,8 @@ def check(options: Interpolate, inputs: Inputs, record: Record) -> None:
     overlay, fine, _ = read_layers(options, options.needs_cells, inputs.outlines, inputs.areas_file, record)
     locations = read_locations(options, inputs.outlines, record)
     counts = inputs.counts
-    for outcome in outcomes_on_units(
-        inputs.expected, overlay.units, fine, locations, options, counts.file, record, counts
-    ):
+    units = overlay.units
+    for outcome in outcomes_on_units(inputs.expected, units, fine, locations, options, counts.file, record, counts):
         for method in options.methods:
             if method.method == "kriging":
-                kriging_exposure(method, outcome, overlay.units)
+                kriging_exposure(method, outcome, units)

@@ -62,8 +62,7 @@ def check(options: Surface, inputs: Inputs, record: Record) -> None:
             check_counts(areas, options.methods, inputs.counts, record)
     elif inputs.expected is not None and (inputs.expected.groupby("outcome")["low"].count() < 3).any():
         record.problems.append("`surface` needs measurements in 3 areas or more.")
-    if inputs.outlines is not None:
-        outlines = inputs.outlines
+    if (outlines := inputs.outlines) is not None:
         file = inputs.areas_file
         if outlines.crs is None:
             raise InputError(f"{file}: `surface` needs to know where the areas are. Give outlines, or `x` and `y`.")

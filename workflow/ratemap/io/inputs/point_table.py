@@ -7,15 +7,7 @@ import pandas as pd
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, pluralise
 from ratemap.io.individual_sources import PointsSource
-from ratemap.io.inputs.individuals import (
-    COVARIATE,
-    read_binary,
-    read_design,
-    read_individuals,
-    read_labels,
-    read_private_numbers,
-    warn_of_outliers,
-)
+from ratemap.io.inputs import individuals
 from ratemap.io.points import points_in
 from ratemap.io.record import Record
 from ratemap.io.table import Table
@@ -39,9 +31,9 @@ def _read_response(table: Table, source: PointsSource, record: Record) -> Floats
     kind = "status" if source.status else "value"
     column = table.find(str(source.status or source.value), f"points.{kind}", record)
     if source.status:
-        values = read_binary(table, column, source)
+        values = individuals.read_binary(table, column, source)
     else:
-        values = read_private_numbers(table, column, source, record)
+        values = individuals.read_private_numbers(table, column, source, record)
     missing = np.isnan(values)
     known = values[~missing]
     if len(known) < _MIN_POINTS:
@@ -50,17 +42,16 @@ def _read_response(table: Table, source: PointsSource, record: Record) -> Floats
         cause = f"every point is {'positive' if known[0] else 'negative'}" if source.status else "the value is constant"
         place = f"{table.file}, column '{column}'"
         raise InputError(f"{place}: {cause}, so nothing varies from place to place. Check the column.")
-    warn_of_outliers(table, column, values, record)
+    individuals.warn_of_outliers(table, column, values, record)
     if missing.any():
-        record.warn(
-            table.file, f"Left out {pluralise(missing.sum(), 'point')} with no {kind} ({table.describe_rows(missing)})."
-        )
+        rows = table.describe_rows(missing)
+        record.warn(table.file, f"Left out {pluralise(missing.sum(), 'point')} with no {kind} ({rows}).")
     return values
 
 
 def _read_regions(table: Table, name: str, record: Record) -> pd.Series:
     column = table.find(name, "points.region", record)
-    regions = read_labels(table, column)
+    regions = individuals.read_labels(table, column)
     table.refuse(regions == "", column, "the region is empty. Fill it in.")
     table.refuse(regions == "all", column, "results use 'all' for the whole map. Rename the region.")
     if regions.nunique() > 100:
@@ -75,7 +66,7 @@ def read_point_table(source: PointsSource, record: Record) -> gpd.GeoDataFrame:
     covariates, so that results do not depend on the order of the file.
     """
     named = [source.id, source.x, source.y, source.status, source.value, source.region, *source.covariates]
-    table = read_individuals(source, named, record)
+    table = individuals.read_individuals(source, named, record)
     with record.collect_problems():
         locations = points_in(table, source, record)
     with record.collect_problems():
@@ -84,9 +75,9 @@ def read_point_table(source: PointsSource, record: Record) -> gpd.GeoDataFrame:
         regions = _read_regions(table, source.region, record) if source.region else "all"
     with record.collect_problems():
         response = _read_response(table, source, record)
-        design = read_design(table.subset(~np.isnan(response)), source, "points", record)
+        design = individuals.read_design(table.subset(~np.isnan(response)), source, "points", record)
     record.stop_on_problems()
-    design = design.set_axis(np.flatnonzero(~np.isnan(response))).add_prefix(COVARIATE)
+    design = design.set_axis(np.flatnonzero(~np.isnan(response))).add_prefix(individuals.COVARIATE)
     columns = pd.DataFrame({"id": ids, "region": regions, "response": response}).join(design)
     points = gpd.GeoDataFrame(columns, geometry=locations.to_numpy(), crs=locations.crs)
     keys = [*points[design.columns].to_numpy().T, response, *locations.get_coordinates().to_numpy().T]

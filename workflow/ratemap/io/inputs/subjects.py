@@ -9,15 +9,7 @@ from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, listing, pluralise
 from ratemap.io.ids import positions_of
 from ratemap.io.individual_sources import SubjectsSource
-from ratemap.io.inputs.individuals import (
-    COVARIATE,
-    covariate_levels,
-    read_binary,
-    read_design,
-    read_individuals,
-    read_private_numbers,
-    warn_of_outliers,
-)
+from ratemap.io.inputs import individuals
 from ratemap.io.record import Record
 from ratemap.io.table import Table
 
@@ -43,9 +35,9 @@ def _read_times(table: Table, key: str, source: SubjectsSource, record: Record) 
     column = table.find(getattr(source, key), f"subjects.{key}", record)
     if key == "right":
         source = source.model_copy(update={"missing_as": [*source.missing_as, "inf", "+inf", "infinity"]})
-    values = read_private_numbers(table, column, source, record)
+    values = individuals.read_private_numbers(table, column, source, record)
     table.refuse(values < 0, column, "the time is negative. Correct it, or leave the row out.")
-    warn_of_outliers(table, column, values, record)
+    individuals.warn_of_outliers(table, column, values, record)
     return column, values
 
 
@@ -56,7 +48,7 @@ def _intervals_from_events(table: Table, source: SubjectsSource, record: Record)
         table.refuse(np.isnan(time), column, "the time is missing. Fill it in, or leave the row out.")
     with record.collect_problems():
         event_column = table.find(str(source.event), "subjects.event", record)
-        event = read_binary(table, event_column, source)
+        event = individuals.read_binary(table, event_column, source)
         table.refuse(np.isnan(event), event_column, "the event is missing. Write 1 for an event, and 0 for censoring.")
     record.stop_on_problems()
     table.refuse((time == 0) & (event == 1), column, _EVENT_AT_ZERO)
@@ -92,13 +84,13 @@ def read_subjects(source: SubjectsSource, ids: Sequence[str], areas_file: str, r
     not depend on the order of the file.
     """
     named = [source.area, source.time, source.event, source.left, source.right, *source.covariates]
-    table = read_individuals(source, named, record)
+    table = individuals.read_individuals(source, named, record)
     with record.isolate_problems() as isolated:
         area = _read_areas(table, source, ids, areas_file, isolated)
     with record.isolate_problems() as isolated:
         left, right = (_intervals_from_events if source.time else _read_intervals)(table, source, isolated)
     with record.isolate_problems() as isolated:
-        design = read_design(table, source, "subjects", isolated)
+        design = individuals.read_design(table, source, "subjects", isolated)
     record.stop_on_problems()
     events = np.isfinite(right)
     place = f"{table.file}, column '{source.event or source.right}'"
@@ -108,7 +100,7 @@ def read_subjects(source: SubjectsSource, ids: Sequence[str], areas_file: str, r
         raise InputError(f"{place}: every event has the same time, so no curve can be fitted.")
     if events.sum() < _MIN_EVENTS * max(1, len(design.columns) / 2):
         record.warn(table.file, f"With only {pluralise(events.sum(), 'event')}, the estimates rest much on the priors.")
-    for name, rows in covariate_levels(design):
+    for name, rows in individuals.covariate_levels(design):
         if not events[rows].any():
             record.warn(
                 table.file,
@@ -119,5 +111,6 @@ def read_subjects(source: SubjectsSource, ids: Sequence[str], areas_file: str, r
     kinds["interval-censored"] = events & (left > 0) & (left < right)
     tally = ", ".join(f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any())
     record.note(table.file, f"Times: {tally}.")
-    subjects = pd.DataFrame({"area": area, "left": left, "right": right}).join(design.add_prefix(COVARIATE))
+    subjects = pd.DataFrame({"area": area, "left": left, "right": right})
+    subjects = subjects.join(design.add_prefix(individuals.COVARIATE))
     return subjects.sort_values(list(subjects.columns), ignore_index=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ratemap.arrays import Bools
-from ratemap.errors import InputError, pluralise
+from ratemap.errors import pluralise
 from ratemap.io.record import Record
 from ratemap.io.table import Table, WonderFooter, as_text, heading_key
 
@@ -158,12 +158,9 @@ def table_body(table: Table, above: Sequence[object], record: Record, ragged_lin
         lines = table.describe_rows(blank)
         record.warn(table.file, f"If the empty rows ({lines}) are cases without an id, they are not counted.")
     body = (filled > 0) & ~footnotes & ~headers
-    if (ragged & body).any():
-        raise InputError(
-            f"{table.file}, {table.describe_rows(ragged & body)}: the number of cells differs from the header's "
-            f"{len(names)}, so values may be under the wrong names. Look for a lost or stray "
-            f"{table.delimiter!r} or quote; a value that holds {table.delimiter!r} needs quotes."
-        )
+    cause = f"the number of cells differs from the header's {len(names)}, so values may be under the wrong names."
+    cure = f"Look for a lost or stray {table.delimiter!r} or quote; a value that holds {table.delimiter!r} needs quotes"
+    table.refuse(ragged & body, None, f"{cause} {cure}.")
     used = [column for column, name in enumerate(names) if name or (has_value[column] & body).any()]
     cells = cells.iloc[:, used].set_axis([names[column] or f"column {column + 1}" for column in used], axis=1)
     groups = [as_text(above[column]) if column < len(above) and (column or len(above) > 1) else "" for column in used]

@@ -4,7 +4,9 @@ import io
 import struct
 import tempfile
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import pandas as pd
@@ -18,12 +20,22 @@ from ratemap.io.sources import TableSource
 from ratemap.io.table import Table
 from ratemap.io.tables.delimited import read_delimited
 from ratemap.io.tables.formats import Format, unpack
-from ratemap.io.tables.in_memory import frame_for_path
 from ratemap.io.tables.layout import numbered
 from ratemap.io.tables.selection import selected_rows
 from ratemap.io.tables.workbook import read_workbook
 
 _READING_ERRORS = (ValueError, RuntimeError, OSError, LookupError, struct.error, StopIteration, pa.ArrowException)
+_IN_MEMORY: ContextVar[dict[str, pd.DataFrame]] = ContextVar("in_memory")
+
+
+@contextmanager
+def frame_as_file(path: str, frame: pd.DataFrame) -> Iterator[None]:
+    """Make `frame` stand in for the file at `path` within the block, so that calls from Python use the same readers."""
+    token = _IN_MEMORY.set({path: frame})
+    try:
+        yield
+    finally:
+        _IN_MEMORY.reset(token)
 
 
 def _read_binary_table(kind: Format, content: bytes, source: TableSource) -> pd.DataFrame:
@@ -60,8 +72,8 @@ def read_all_rows(
     """
     file = source.path
     wanted = [*wanted, *source.where] if wanted else []
-    if (frame := frame_for_path(file)) is not None:
-        return Table(file, numbered(frame, 0))
+    if (frame := _IN_MEMORY.get({}).get(file)) is not None:
+        return Table(file, numbered(frame.copy(), 0))
     kind, content = unpack(file)
     if kind == "text":
         table = read_delimited(content, file, source.encoding, wanted, record, only_wanted)

@@ -56,17 +56,16 @@ def read_workbook(content: bytes, file: str, sheet: str | None, wanted: Collecti
     if not headers:
         raise InputError(f"{file}: the spreadsheet is empty.")
     most_hits = max(hits for hits, _ in headers.values())
-    likeliest = [name for name, (hits, _) in headers.items() if hits == most_hits]
-    if len(likeliest) > 1:
-        raise InputError(
-            f"{file}: the table could be on several sheets ({listing(likeliest)}). Choose one with `sheet`."
-        )
+    sheet, *others = [name for name, (hits, _) in headers.items() if hits == most_hits]
+    if others:
+        choices = listing([sheet, *others])
+        raise InputError(f"{file}: the table could be on several sheets ({choices}). Choose one with `sheet`.")
     if len(headers) > 1:
-        record.note(file, f"Read sheet '{likeliest[0]}', which has the columns asked for.")
-    rows = sheets[likeliest[0]]
-    _, start = headers[likeliest[0]]
+        record.note(file, f"Read sheet '{sheet}', which has the columns asked for.")
+    rows = sheets[sheet]
+    _, start = headers[sheet]
     note_title_rows(start, file, record)
-    merged = _fill_down(rows, start, worksheets[likeliest[0]].merged_cell_ranges or [])
+    merged = _fill_down(rows, start, worksheets[sheet].merged_cell_ranges or [])
     if merged:
         record.repair(file, f"Gave each row the value of the cell that spans it, in {listing(merged)}.")
     body = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in rows[start + 1 :]]
