@@ -49,6 +49,6 @@ def run_near(strips: Strips, point: int, strip: int) -> tuple[int, int]:
     half_chord = math.sqrt(max(strips.reach**2 - gap * gap, 0.0)) + 1e-3 * strips.reach
     start = strips.first[strip]
     x = strips.x[start : strips.first[strip + 1]]
-    return start + np.searchsorted(x, strips.x[point] - half_chord), start + np.searchsorted(
-        x, strips.x[point] + half_chord
-    )
+    west = np.searchsorted(x, strips.x[point] - half_chord)
+    east = np.searchsorted(x, strips.x[point] + half_chord)
+    return start + west, start + east
