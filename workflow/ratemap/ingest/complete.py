@@ -9,23 +9,21 @@ from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.cells import Cells
 from ratemap.ingest.grid import DraftCells, Grid
 from ratemap.ingest.table.rows import describe_cases
-from ratemap.ingest.table.suppression import Absence
 from ratemap.io import us_counties
 from ratemap.io.ids import are_us_counties, explain_unmatched
-from ratemap.io.record import Record
 
 # A table whose least count is one of these, and that lacks some, may well have suppressed the smaller ones.
 _USUAL_THRESHOLDS = range(5, 22)
 
 
-def absent_cells(draft: DraftCells, absence: Absence) -> Bools:
+def absent_cells(draft: DraftCells, grid: Grid) -> Bools:
     """Return the cells that have no row, in the strata that have a population somewhere.
 
     A stratum that the outcome never has, such as men for cervical cancer, is included only if absence allows 0 cases.
     """
     has_population = (draft.exposure > 0).any(axis=(0, 2, 3), keepdims=True)
     has_rows = draft.listed.any(axis=(0, 2, 3), keepdims=True)
-    return ~draft.listed & has_population & (has_rows | (absence.low == 0))
+    return ~draft.listed & has_population & (has_rows | (grid.absence.low == 0))
 
 
 def _threshold_hint(draft: DraftCells) -> str:
@@ -36,7 +34,7 @@ def _threshold_hint(draft: DraftCells) -> str:
     return ""
 
 
-def _settle_gaps(draft: DraftCells, gaps: Bools, grid: Grid, record: Record) -> None:
+def _settle_gaps(draft: DraftCells, gaps: Bools, grid: Grid) -> None:
     """Settle the absent rows of areas that have other rows, when nothing says what they mean."""
     has_stratum = draft.listed.any(axis=(2, 3), keepdims=True)
     if grid.layout.periods.calendar and (absent_dates := gaps & has_stratum).any():
@@ -53,21 +51,21 @@ def _settle_gaps(draft: DraftCells, gaps: Bools, grid: Grid, record: Record) -> 
     opening = f"Some rows of {draft.name} are absent"
     if populated.any() and (draft.low == 1).any() and not (draft.low == 0).any():
         draft.low[populated] = draft.high[populated] = 0
-        record.warn(
-            grid.file,
+        grid.warn(
             f"{opening} ({grid.describe(populated)}). The table has counts of 1 and none of 0, so they are taken as 0. "
-            "Say what they mean with `absent`.",
+            "Say what they mean with `absent`."
         )
         gaps = gaps & ~populated
     if gaps.any():
-        record.warn(
-            grid.file,
+        grid.warn(
             f"{opening} ({grid.describe(gaps)}), and are left out with their people. If they had no cases, risks are "
-            f"too high: set `absent: zero`, with a `population_table` if strata are lacking.{_threshold_hint(draft)}",
+            f"too high: set `absent: zero`, with a `population_table` if strata are lacking.{_threshold_hint(draft)}"
         )
 
 
-def _report_areas_without_rows(draft: DraftCells, areas: Bools, grid: Grid, absence: Absence, record: Record) -> None:
+def _report_areas_without_rows(draft: DraftCells, areas: Bools, grid: Grid) -> None:
+    """Say what the areas that lack rows are taken to have, and warn unless the config or the footer states it."""
+    absence = grid.absence
     ids = grid.ids_of(areas)
     meaning = "0" if absence.is_count else "missing"
     if absence.is_suppressed:
@@ -78,46 +76,45 @@ def _report_areas_without_rows(draft: DraftCells, areas: Bools, grid: Grid, abse
         f"({listing(ids, 8)}).{explain_unmatched(ids, grid.ids) if len(ids) < 50 else ''}"
     )
     if not absence.stated:
-        record.warn(grid.file, f"{message} If they had no cases or few, say so with `absent`.{_threshold_hint(draft)}")
+        grid.warn(f"{message} If they had no cases or few, say so with `absent`.{_threshold_hint(draft)}")
         return
-    record.note(grid.file, message)
+    grid.record.note(grid.file, message)
     if absence.is_suppressed and (unlisted := grid.ids_of(areas & grid.areas_without_rows)):
-        record.warn(
-            grid.file,
+        grid.warn(
             f"{pluralise(len(unlisted), 'area has', 'areas have')} no row ({listing(unlisted, 4)}), and every count "
-            f"there is taken as hidden, {meaning}. If the query left some out, choose the others with `areas.where`.",
+            f"there is taken as hidden, {meaning}. If the query left some out, choose the others with `areas.where`."
         )
 
 
-def fill_absent(draft: DraftCells, absent: Bools, grid: Grid, absence: Absence, running: bool, record: Record) -> None:
+def fill_absent(draft: DraftCells, grid: Grid, running: bool) -> None:
     """Give the absent cells the counts that they stand for, and say what was assumed.
 
     If the counts were `running` totals, an absent date has no new cases by default, since they are in the next total.
     """
-    no_rows = grid.areas_with(absent) & ~grid.areas_with(draft.listed)
+    absence = grid.absence
+    no_rows = grid.areas_with(draft.absent) & ~grid.areas_with(draft.listed)
     if no_rows.any():
-        _report_areas_without_rows(draft, no_rows, grid, absence, record)
-    filled = absent & (draft.exposure != 0)
+        _report_areas_without_rows(draft, no_rows, grid)
+    filled = draft.absent & (draft.exposure != 0)
     if not absence.stated:
         gaps = filled & ~grid.in_cells(no_rows)
         if running:
             draft.low[gaps] = draft.high[gaps] = 0
         elif gaps.any():
-            _settle_gaps(draft, gaps, grid, record)
+            _settle_gaps(draft, gaps, grid)
         return
     draft.low[filled], draft.high[filled] = absence.low, absence.high
     draft.ledger.enter(draft.tally(filled))
     if absence.is_count and (unknown := (filled & np.isnan(draft.exposure)).sum()):
         which = "their populations are" if unknown == filled.sum() else f"the populations of {unknown:,} are"
-        record.warn(
-            grid.file,
+        grid.warn(
             f"RATES ARE BIASED UPWARD. The table leaves out {pluralise(filled.sum(), 'row')} of {draft.name} with "
             f"{absence.low:g} to {absence.high:g} cases, and {which} unknown, so only the higher "
-            "counts are used there. Give a `population_table`, or export with suppressed and zero rows shown.",
+            "counts are used there. Give a `population_table`, or export with suppressed and zero rows shown."
         )
 
 
-def drop_without_population(draft: DraftCells, grid: Grid, drop_cases: bool, record: Record) -> Bools:
+def drop_without_population(draft: DraftCells, grid: Grid, drop_cases: bool) -> Bools:
     """Leave out the cells that have no population. One with cases raises an InputError, unless `drop_cases` is set.
 
     Return the cells that were left out but are known to be suppressed.
@@ -139,7 +136,7 @@ def drop_without_population(draft: DraftCells, grid: Grid, drop_cases: bool, rec
                 f"{grid.file}: {what}.{why} Supply the populations under the same ids and labels, or set "
                 "`drop_unmatched: true` to leave these cases out."
             )
-        record.warn(grid.file, f"Left out {what}.{why}")
+        grid.warn(f"Left out {what}.{why}")
         draft.leave_out(dropped, "no population")
         draft.exposure[dropped] = np.nan
     suppressed = unknown & (draft.high > draft.low)
@@ -147,18 +144,17 @@ def drop_without_population(draft: DraftCells, grid: Grid, drop_cases: bool, rec
     return suppressed
 
 
-def drop_missing(draft: DraftCells, in_study: Bools, grid: Grid, record: Record) -> None:
+def drop_missing(draft: DraftCells, grid: Grid) -> None:
     """Enter the study's missing counts in the ledger, and warn if any has a row and a population."""
     populated = draft.exposure > 0
-    missing = np.isnan(draft.low) & grid.in_cells(in_study) & (populated | draft.listed)
+    missing = np.isnan(draft.low) & grid.in_cells(grid.in_study) & (populated | draft.listed)
     blank = missing & draft.listed & (draft.exposure != 0)
     if (blank & populated).any():
         is_partial = (missing & populated & grid.in_cells(grid.areas_with(~np.isnan(draft.low)))).any()
         what = "Some strata have a missing count" if is_partial and draft.low.shape[1] > 1 else "There is no count"
-        record.warn(
-            grid.file,
+        grid.warn(
             f"{what} of {draft.name} ({grid.describe(blank)}); those cells are left out with their people. If they "
-            f"are hidden counts or zeros, name their mark under `suppressed_as` or `zero_as`.{_threshold_hint(draft)}",
+            f"are hidden counts or zeros, name their mark under `suppressed_as` or `zero_as`.{_threshold_hint(draft)}"
         )
     draft.leave_out(missing, "no count")
 

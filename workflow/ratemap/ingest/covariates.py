@@ -10,7 +10,7 @@ from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, listing, suggestion
 from ratemap.ingest.opening import file_options_of
 from ratemap.ingest.options import CountsSource
-from ratemap.ingest.table.calendar import calendar_of_dates
+from ratemap.ingest.table import calendar
 from ratemap.ingest.table.columns import Timing, columns_in
 from ratemap.ingest.table.matching import read_area_keys
 from ratemap.ingest.table.periods import Periods, dated_periods, labelled_periods
@@ -75,8 +75,9 @@ def _extremes(values: Floats, group: Ints, group_count: int) -> tuple[Floats, Fl
 
 
 def _periods_of(table: Table, timing: Timing) -> Periods:
+    """Return the table's periods, without repeating the notes that reading its counts has made."""
     if timing.date and table.has(timing.date):
-        return dated_periods(calendar_of_dates(table, table.find(timing.date, "counts", Record()), timing, Record()))
+        return dated_periods(calendar.of_dates(table, table.find(timing.date, "counts", Record()), timing, Record()))
     return labelled_periods(table, [table.find(name, "counts", Record()) for name in columns_in(timing.periods)])
 
 
@@ -104,9 +105,8 @@ def read_covariates(source: CountsSource, areas: Areas, record: Record) -> Covar
         wanted = [*columns_in(id_columns), *source.number_columns, *keys, *columns_in(source.outcome)]
         table = read_table(source, record, [*wanted, *source.covariates])
         table = with_id_column(table, id_columns, "counts.id", ids, record)
-        table = without_totals(
-            table, id_name(id_columns), [table.find(name, "counts", record) for name in keys], record
-        )
+        key_columns = [table.find(name, "counts", record) for name in keys]
+        table = without_totals(table, id_name(id_columns), key_columns, record)
         area = read_area_keys(table, id_name(id_columns), ids, source.recode, record).area
     area_options = areas.source if source.path else file_options_of(source, areas)
     by_area, by_period, files = {}, {}, {}
@@ -125,11 +125,8 @@ def read_covariates(source: CountsSource, areas: Areas, record: Record) -> Covar
                     by_area[name] = pd.DataFrame(varying).mean().to_numpy()
                     by_period[name] = varying.ravel()
             elif table and not areas.table.has(name):
-                known = map(str, [*table.cells.columns, *areas.table.cells.columns])
-                raise InputError(
-                    f"{table.file}: no column '{name}' ({_KEY}), nor has {areas.table.file} one. "
-                    f"{suggestion(name, known)}"
-                )
+                cure = suggestion(name, map(str, [*table.cells.columns, *areas.table.cells.columns]))
+                raise InputError(f"{table.file}: no column '{name}' ({_KEY}), nor has {areas.table.file} one. {cure}")
             else:
                 files[name] = areas.table.file
                 column = areas.table.find(name, _KEY, record)

@@ -71,6 +71,7 @@ def expected_by_area(stated: Cells, has_population: bool) -> pd.DataFrame:
 
 
 def _warn_of_unknown_rates(counts: Counts, outcome: str, table: pd.DataFrame, record: Record) -> None:
+    """Warn if a stratum has suppressed counts and no certain case, or if no area's total is reported."""
     cells = counts.outcomes[outcome].with_effective_ranges()
     has_sure_case = (cells.informative & (cells.low > 0)).any(axis=(0, 2, 3))
     unknown = (cells.informative & cells.suppressed).any(axis=(0, 2, 3)) & ~has_sure_case
@@ -101,6 +102,7 @@ def _report_overall_ratio(file: str, outcome: str, table: pd.DataFrame, record: 
 
 
 def _check_proportion(file: str, outcome: str, table: pd.DataFrame, of_trials: bool, record: Record) -> None:
+    """Refuse binomial counts that may fill all their denominators, and warn of Poisson counts that look binomial."""
     least, most, population = table.loc[table["low"].notna(), ["low", "high", "population"]].sum()
     if of_trials and most >= population:
         raise InputError(f"{file}: every trial of {outcome} is a case, or may be, so there is no share to map.")
@@ -158,12 +160,10 @@ def period_cells(stated: Cells) -> Cells:
 def warn_of_empty_ends(counts: Counts, record: Record) -> None:
     """Warn of the periods that `Counts.within_span` leaves out, which get no estimate."""
     for outcome in counts.outcomes:
-        if empty := [
-            period for period in counts.periods if period not in counts.periods[counts.informative_span(outcome)]
-        ]:
-            record.warn(
-                counts.file, f"No area has a count of {outcome} in {listing(empty, 4)}, so that time gets no estimate."
-            )
+        kept = counts.periods[counts.informative_span(outcome)]
+        if empty := [period for period in counts.periods if period not in kept]:
+            message = f"No area has a count of {outcome} in {listing(empty, 4)}, so that time gets no estimate."
+            record.warn(counts.file, message)
 
 
 def expected_by_period(counts: Counts, outcome: str) -> pd.DataFrame:

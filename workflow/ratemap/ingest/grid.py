@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ratemap.arrays import Bools, Floats, Ints
+from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.errors import InputError
 from ratemap.ingest.cells import Cells
 from ratemap.ingest.table.keys import sum_by_cell
@@ -15,6 +15,7 @@ from ratemap.ingest.table.ledger import Ledger, tally
 from ratemap.ingest.table.rows import Rows
 from ratemap.ingest.table.strata import Strata
 from ratemap.ingest.table.suppression import Absence
+from ratemap.io.record import Record
 from ratemap.limits import MAX_CELLS
 
 
@@ -22,14 +23,22 @@ class Grid:
     """Every cell that the table could have, whether or not it has a row for it.
 
     A split is a group of the population crossed with a cause. The causes of one group share its population, so
-    populations lie on a grid of units x strata x periods x groups, which has `population_shape`.
+    populations lie on a grid of units x strata x periods x groups, which has `population_shape`. The grid also
+    holds what all outcomes share while they are completed: what an absent row means, which areas are still in the
+    study, and the record of notes.
     """
 
-    def __init__(self, rows: Rows, layout: Layout, strata: Strata, absence: Absence, ids: list[str]) -> None:
+    def __init__(
+        self, rows: Rows, layout: Layout, strata: Strata, absence: Absence, ids: list[str], record: Record
+    ) -> None:
         self.file = rows.table.file
         self.ids = ids
         self.strata = strata
         self.layout = layout
+        self.absence = absence
+        self.record = record
+        self.in_study = np.ones(len(ids), bool)
+        """The areas that the table set out to cover. Steps clear those that prove to be outside its query."""
         # Causes need separate cells only if some of their counts are, or may be, suppressed or missing.
         all_reported = all((amounts.reported == amounts.in_outcome).all() for amounts in rows.outcomes.values())
         self.cause_count = len(layout.causes.members)
@@ -50,6 +59,10 @@ class Grid:
         self.areas_without_rows = np.bincount(layout.unit_area[layout.unit], minlength=len(ids)) == 0
         """The areas that have no row of any outcome."""
 
+    def warn(self, message: str) -> None:
+        """Record a warning about the table of counts."""
+        self.record.warn(self.file, message)
+
     def describe(self, selected: Bools) -> str:
         """Return the first of the selected cells in words, and how many more there are."""
         unit, stratum, period, _ = np.unravel_index(selected.argmax(), selected.shape)
@@ -64,6 +77,10 @@ class Grid:
     def areas_with(self, selected: Bools) -> Bools:
         """Return the areas that have any of the selected cells."""
         return np.bincount(self.layout.unit_area, selected.any(axis=(1, 2, 3))) > 0
+
+    def area_sums(self, values: Floats) -> Floats:
+        """Return each area's sum of the values over its cells, ignoring NaN."""
+        return sums_by(self.layout.unit_area, np.nansum(values, axis=(1, 2, 3)))
 
     def in_cells(self, areas: Bools) -> Bools:
         """Return a mask of areas as one that broadcasts over the cells."""
@@ -80,6 +97,8 @@ class DraftCells:
     row_counts: Ints
     """How many of the table's rows each cell has."""
     apportioned: Bools
+    absent: Bools
+    """The cells without a row that are to be filled in. There are none until `complete.absent_cells` finds them."""
     exposure: Floats
     ledger: Ledger
 
@@ -108,7 +127,7 @@ class DraftCells:
         cases = np.nansum(low.reshape(-1, grid.cause_count), axis=0) + 0.5 if grid.cause_count > 1 else np.ones(1)
         exposure = np.repeat(exposure, grid.cause_count, axis=3) if grid.cause_count > 1 else exposure
         exposure = exposure * np.tile(cases / cases.sum(), group_count)
-        return cls(name, low, high, row_counts, apportioned, exposure, rows.ledgers[name])
+        return cls(name, low, high, row_counts, apportioned, np.zeros(shape, bool), exposure, rows.ledgers[name])
 
     @property
     def listed(self) -> Bools:
@@ -126,8 +145,8 @@ class DraftCells:
             self.low[dropped] = self.high[dropped] = np.nan
             self.row_counts[dropped] = 0
 
-    def to_cells(self, unit_area: Ints, in_study: Bools, reference: Floats) -> Cells:
-        """Return the cells of the areas that are `in_study`, with those areas numbered afresh."""
-        units = slice(None) if in_study.all() else in_study[unit_area]
-        area = (np.cumsum(in_study) - 1)[unit_area[units]]
+    def to_cells(self, grid: Grid, reference: Floats) -> Cells:
+        """Return the cells of the areas that are in the study, with those areas numbered afresh."""
+        units = slice(None) if grid.in_study.all() else grid.in_study[grid.layout.unit_area]
+        area = (np.cumsum(grid.in_study) - 1)[grid.layout.unit_area[units]]
         return Cells(area, self.low[units], self.high[units], self.exposure[units], reference, self.apportioned[units])

@@ -17,7 +17,7 @@ from ratemap.ingest.scale import Scale
 from ratemap.io.record import Record
 
 # The sd of one observation shows only in how much more the small samples scatter than the large ones.
-_FEWEST_FOR_SD = 20
+_MIN_FOR_SD = 20
 _MIN_SIZE_RATIO = 3
 # An error below this fraction of the values' sd is as good as none, and would cost the engine its digits.
 _MIN_RELATIVE_ERROR = 1e-4
@@ -31,7 +31,7 @@ def _estimate_observation_sd(linked: Floats, sizes: Floats, location: str) -> fl
     prior on that fraction.
     """
     linked, sizes = linked[~np.isnan(linked)], sizes[~np.isnan(linked)]
-    if len(sizes) < _FEWEST_FOR_SD or np.quantile(sizes, 0.9) < _MIN_SIZE_RATIO * np.quantile(sizes, 0.1):
+    if len(sizes) < _MIN_FOR_SD or np.quantile(sizes, 0.9) < _MIN_SIZE_RATIO * np.quantile(sizes, 0.1):
         raise InputError(
             f"{location}: the samples are too few or too alike in size to tell their errors. Give `sd` or `se`."
         )

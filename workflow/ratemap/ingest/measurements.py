@@ -34,7 +34,7 @@ from ratemap.io.tables.read import read_all_rows
 from ratemap.io.tables.selection import selected_rows
 from ratemap.io.tables.totals import area_total_rows
 
-_FEWEST_VALUES = 3
+_MIN_VALUES = 3
 
 
 class Measured(NamedTuple):
@@ -123,9 +123,9 @@ def _check_values(
         refuse((values <= 0) | (values >= per), "value", problem)
         for key in rows.columns.intersection(["se", "margin"]):
             refuse(rows[key] > per, key, f"cannot be the error of a share of {per:g}. Give it in the values' units.")
-    if values.count() < _FEWEST_VALUES or values.nunique() < 2:
+    if values.count() < _MIN_VALUES or values.nunique() < 2:
         record.problems.append(
-            f"{table.file}: column '{columns['value']}' needs {_FEWEST_VALUES} values that are not all equal."
+            f"{table.file}: column '{columns['value']}' needs {_MIN_VALUES} values that are not all equal."
         )
     lower_quartile, median, upper_quartile = values.quantile([0.25, 0.5, 0.75])
     outlying = (values - median).abs() > 5 * (upper_quartile - lower_quartile)

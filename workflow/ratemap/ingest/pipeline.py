@@ -1,41 +1,33 @@
 """The pipeline from a user's table of counts to its cells and its ledger. `read_counts` lists the stages in order.
 
 Each stage calls its steps in order, and gives each only the values that it needs. Apart from `opening`, which opens the
-files, no step sees the config. A step that leaves cases out enters them in the ledger, with the reason.
+files, no step sees the config. A step that leaves cases out enters them in the ledger, with the reason. The steps on
+rows return new rows, and the steps on cells change `DraftCells` and `Grid.in_study` in place.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Bools, Floats
+from ratemap.arrays import Floats
 from ratemap.errors import InputError
 from ratemap.ingest import complete, coverage, population
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.grid import DraftCells, Grid
 from ratemap.ingest.opening import file_options_of, open_counts, open_populations
 from ratemap.ingest.options import CountsSource
-from ratemap.ingest.table import running
-from ratemap.ingest.table.apportioning import drop_totals
-from ratemap.ingest.table.columns import KeyColumns
-from ratemap.ingest.table.layout import Crossing, Layout, LayoutRules, lay_out
+from ratemap.ingest.table import running, selection
+from ratemap.ingest.table.keys import Crossing
+from ratemap.ingest.table.layout import Layout, LayoutRules, lay_out
 from ratemap.ingest.table.ledger import NOT_CHOSEN, LedgerRow
 from ratemap.ingest.table.matching import AreaKeys, MatchingRules, match_areas
 from ratemap.ingest.table.periods import read_periods
 from ratemap.ingest.table.rows import Rows, read_rows, refuse_cases_above_trials, refuse_cases_without_exposure
-from ratemap.ingest.table.selection import (
-    Selection,
-    apply_selection,
-    conditions_on_time,
-    enter_unchosen,
-    read_selection,
-)
 from ratemap.ingest.table.shapes import OpenTable
 from ratemap.ingest.table.side_tables import Populations, read_populations, read_reference
 from ratemap.ingest.table.strata import Strata, read_strata
 from ratemap.ingest.table.suppression import Absence, CountNotation, read_absence
-from ratemap.ingest.table.totals import refuse_totals_in_line_list
+from ratemap.ingest.table.totals import drop_totals, refuse_totals_in_line_list
 from ratemap.io.inputs.areas import Areas
 from ratemap.io.record import Record
 from ratemap.io.sources import Id
@@ -47,8 +39,7 @@ class _PlacedRows(NamedTuple):
 
     rows: Rows
     layout: Layout
-    keys: KeyColumns
-    selection: Selection
+    selected: selection.Selection
     absence: Absence
 
 
@@ -60,22 +51,22 @@ def read_counts(source: CountsSource, areas: Areas, record: Record) -> Counts:
     ids = areas.frame["id"].tolist()
     placed = _place_rows(source, areas, record)
     populations = _read_population_table(source, placed, ids, record)
-    grid = _build_grid(placed, populations, ids)
-    in_study = _areas_in_query(source, placed, grid, record)
-    drafts = _draft_cells(source, placed, populations, grid, in_study, record)
+    grid = _build_grid(placed, populations, ids, record)
+    _restrict_to_query(source, placed, grid)
+    drafts = _draft_cells(source, placed.rows, populations, grid)
     years = _years_covered(source, populations, grid)
-    references = _reference_rates(source, list(placed.rows.outcomes), grid, years, record)
-    absent, in_study = _find_absent_cells(source, placed, drafts, grid, in_study, record)
+    references = _reference_rates(source, list(placed.rows.outcomes), grid, years)
+    _find_absent_cells(source, placed.rows, drafts, grid)
 
     outcomes, ledger = {}, []
     for draft in drafts:
         with record.collect_problems():
-            ledger += _complete_cells(source, draft, absent[draft.name], placed.absence, grid, in_study, record)
-            cells = draft.to_cells(grid.layout.unit_area, in_study, references[draft.name])
+            ledger += _complete_cells(source, draft, grid)
+            cells = draft.to_cells(grid, references[draft.name])
             cells = complete.bound_by_trials(cells, f"{grid.file}, {draft.name}") if source.trials else cells
-            outcomes[draft.name] = coverage.detect_suppressed_zeros(cells, draft.name, grid.file, record)
+            outcomes[draft.name] = coverage.detect_suppressed_zeros(cells, draft.name, grid)
     record.stop_on_problems()
-    return _describe_counts(source, outcomes, ledger, grid, in_study, years)
+    return _describe_counts(source, outcomes, ledger, grid, years)
 
 
 def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRows:
@@ -85,23 +76,23 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
     notation = _notation(source, opened)
 
     # Running totals need the periods before the chosen ones, so those are chosen after the differencing.
-    deferred = conditions_on_time(opened) if source.cumulative else {}
+    deferred = selection.conditions_on_time(opened) if source.cumulative else {}
     conditions = {name: asked for name, asked in source.where.items() if name not in deferred}
     chosen = selected_rows(opened.table, conditions, record)
     rows = read_rows(opened.subset(chosen), notation, source.least_denominator, record)
     if not chosen.all():
-        enter_unchosen(rows, opened.table.subset(~chosen), keys.outcome, notation)
+        selection.enter_unchosen(rows, opened.table.subset(~chosen), notation)
     ids = areas.frame["id"].tolist()
-    selection = read_selection(opened, ids, source.population_keys, bool(source.absent_as), record)
+    selected = selection.read_selection(opened, ids, source.population_keys, bool(source.absent_as), record)
     absence = read_absence(rows.table, notation, record)
 
     if not source.line_list:
-        rows = drop_totals(rows, keys, absence, record)
+        rows = drop_totals(rows, absence, record)
     elif source.cases:
-        refuse_totals_in_line_list(rows, keys.id)
+        refuse_totals_in_line_list(rows)
 
-    final_rows = partial(running.final_rows, keys=keys) if source.cumulative else None
-    matching = MatchingRules(keys.id, source.recode, source.drop_unmatched, not source.line_list, final_rows)
+    final_rows = running.final_rows if source.cumulative else None
+    matching = MatchingRules(source.recode, source.drop_unmatched, not source.line_list, final_rows)
     rows, area_keys = match_areas(rows, areas, matching, record)
     if not source.drop_unmatched:
         with record.collect_problems():
@@ -113,10 +104,10 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
     def locate(rows: Rows, area_keys: AreaKeys) -> Layout:
         factors = read_strata(rows.table, keys.strata, keys.age_position)
         strata = Crossing.of(dict(zip(keys.strata, factors, strict=True)), len(rows))
-        periods = read_periods(rows.table, keys, opened.file_options, selection.periods, absence.is_count, record)
+        periods = read_periods(rows.table, keys, opened.file_options, selected.periods, absence.is_count, record)
         splits = source.population_table.sum_over if source.population_table else []
         rules = LayoutRules(source.line_list, absence.is_suppressed, splits)
-        return lay_out(rows, keys, area_keys, strata, periods, rules, record)
+        return lay_out(rows, area_keys, strata, periods, rules, record)
 
     with record.collect_problems():
         layout = locate(rows, area_keys)
@@ -128,7 +119,7 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
         layout = layout if kept.all() else locate(rows, area_keys.subset(kept))
     elif not source.line_list:
         running.warn_if_running(rows, layout, record)
-    return _PlacedRows(rows, layout, keys, selection, absence)
+    return _PlacedRows(rows, layout, selected, absence)
 
 
 def _read_population_table(
@@ -137,37 +128,28 @@ def _read_population_table(
     """Read the population table, if there is one, for the same part of the study as the counts."""
     if not source.population_table:
         return None
-    opened = open_populations(source.population_table, placed.keys, ids, record)
-    opened = apply_selection(opened, placed.selection, placed.keys, record)
+    opened = open_populations(source.population_table, placed.rows.keys, ids, record)
+    opened = selection.apply_selection(opened, placed.selected, placed.rows.keys, record)
     return read_populations(opened, placed.layout.strata, ids, source.recode, record)
 
 
-def _build_grid(placed: _PlacedRows, populations: Populations | None, ids: list[str]) -> Grid:
+def _build_grid(placed: _PlacedRows, populations: Populations | None, ids: list[str], record: Record) -> Grid:
     """Return the grid of all cells. If an absent row may hold no case, it has the population table's strata too."""
     more_strata = populations.strata.members if populations and placed.absence.low == 0 else []
-    strata = Strata(placed.keys.strata, placed.keys.age_position, placed.layout.strata.members + more_strata)
-    return Grid(placed.rows, placed.layout, strata, placed.absence, ids)
+    strata = Strata(placed.rows.keys.strata, placed.rows.keys.age_position, placed.layout.strata.members + more_strata)
+    return Grid(placed.rows, placed.layout, strata, placed.absence, ids, record)
 
 
-def _areas_in_query(source: CountsSource, placed: _PlacedRows, grid: Grid, record: Record) -> Bools:
-    """Return the areas that the table set out to cover, as far as `where`, its footer and its states tell."""
-    outside = placed.selection.excluded_areas & grid.areas_without_rows
-    outside[list(placed.rows.total_areas)] = True
+def _restrict_to_query(source: CountsSource, placed: _PlacedRows, grid: Grid) -> None:
+    """Keep in the study the areas that the table set out to cover, as far as `where`, its footer and its ids tell."""
+    grid.in_study[placed.selected.excluded_areas & grid.areas_without_rows] = False
+    grid.in_study[list(placed.rows.total_areas)] = False
     if not source.covers_map:
-        outside |= coverage.areas_in_other_states(placed.rows.table.wonder, grid, placed.absence, record)
-    return ~outside
+        coverage.drop_other_states(placed.rows.table.wonder, grid)
 
 
-def _draft_cells(
-    source: CountsSource,
-    placed: _PlacedRows,
-    populations: Populations | None,
-    grid: Grid,
-    in_study: Bools,
-    record: Record,
-) -> list[DraftCells]:
+def _draft_cells(source: CountsSource, rows: Rows, populations: Populations | None, grid: Grid) -> list[DraftCells]:
     """Put each outcome's counts on the grid, with each cell's population or expected count."""
-    rows = placed.rows
     periods = grid.layout.periods
     if not source.has_denominators:
         # Without denominators, each unit and stratum gets an exposure of 1, which its periods and groups divide.
@@ -181,23 +163,21 @@ def _draft_cells(
             years=source.population_table.years,
             are_expected=bool(source.population_table.expected),
             is_supplement=bool(source.population),
-            counts_have_time=bool(placed.keys.timing.periods),
+            counts_have_time=bool(rows.keys.timing.periods),
             query_years=rows.table.wonder.years if rows.table.wonder else (),
             is_restricted=bool(source.population_table.where or source.where.keys() & source.population_keys),
         )
-        from_table = population.exposures_from_table(populations, rows.outcomes, grid, use, record)
+        from_table = population.exposures_from_table(populations, rows.outcomes, grid, use)
     drafts = []
     for name, amounts in rows.outcomes.items():
         exposure = from_rows.pop(name)
-        weights = np.ones(len(periods))
-        if not source.gives_expected:
-            weights = population.period_weights(exposure, periods, grid.file, record)
+        weights = np.ones(len(periods)) if source.gives_expected else population.period_weights(exposure, grid)
         exposure = exposure * weights[:, None]
         if populations:
-            exposure = population.fill_from_table(exposure, from_table[name], in_study, grid, populations.file, record)
-        if placed.absence.is_count or source.cumulative:
+            exposure = population.fill_from_table(exposure, from_table[name], grid, populations.file)
+        if grid.absence.is_count or source.cumulative:
             weights = weights if rows.columns.exposure else periods.proportions
-            exposure = population.fill_between_periods(exposure, weights, amounts.in_outcome, grid, record)
+            exposure = population.fill_between_periods(exposure, weights, amounts.in_outcome, grid)
         drafts.append(DraftCells.from_rows(rows, name, exposure, grid))
     return drafts
 
@@ -215,76 +195,54 @@ def _years_covered(source: CountsSource, populations: Populations | None, grid: 
     return years
 
 
-def _reference_rates(
-    source: CountsSource, outcomes: list[str], grid: Grid, years: float | None, record: Record
-) -> dict[str, Floats]:
+def _reference_rates(source: CountsSource, outcomes: list[str], grid: Grid, years: float | None) -> dict[str, Floats]:
     """Return each outcome's cases per unit of exposure by stratum, or NaN if the study's own rates are to be used."""
     reference = source.reference
     if not reference:
         return dict.fromkeys(outcomes, np.full(len(grid.strata.members), 1.0 if source.gives_expected else np.nan))
     columns = source.strata if reference.strata is None else reference.strata
-    rates = read_reference(file_options_of(reference), reference.rate, columns, grid.strata, outcomes, record)
+    rates = read_reference(file_options_of(reference), reference.rate, columns, grid.strata, outcomes, grid.record)
     scale = 1.0
     if years and not np.isnan(years):
-        record.note(grid.file, "The reference rates are taken as yearly, and scaled to the time that the dates cover.")
+        message = "The reference rates are taken as yearly, and scaled to the time that the dates cover."
+        grid.record.note(grid.file, message)
         scale = years
     return {outcome: rates[outcome] / reference.per * scale for outcome in outcomes}
 
 
-def _find_absent_cells(
-    source: CountsSource, placed: _PlacedRows, drafts: list[DraftCells], grid: Grid, in_study: Bools, record: Record
-) -> tuple[dict[str, Bools], Bools]:
-    """Return each outcome's absent cells, and the areas that stay in the study once absences have been tested."""
-    absence = placed.absence
-    recoded = coverage.areas_under_other_codes(placed.rows.unmatched_ids, grid, absence, record)
-    absent = {draft.name: complete.absent_cells(draft, absence) & ~grid.in_cells(recoded) for draft in drafts}
-    if absence.is_count and source.has_denominators and not source.covers_map:
-        trust_zeros = source.absent_as == "zero"
-        for draft in drafts:
-            outside = coverage.implausible_areas(
-                draft, absent[draft.name], in_study, grid, absence, trust_zeros, record
-            )
-            in_study = in_study & ~outside
-    return absent, in_study
+def _find_absent_cells(source: CountsSource, rows: Rows, drafts: list[DraftCells], grid: Grid) -> None:
+    """Mark each outcome's absent cells, and leave out of the study the areas whose absence is implausible."""
+    recoded = coverage.areas_under_other_codes(rows.unmatched_ids, grid)
+    for draft in drafts:
+        draft.absent = complete.absent_cells(draft, grid) & ~grid.in_cells(recoded)
+        if grid.absence.is_count and source.has_denominators and not source.covers_map:
+            coverage.drop_implausible_areas(draft, grid, trust_zeros=source.absent_as == "zero")
 
 
-def _complete_cells(
-    source: CountsSource,
-    draft: DraftCells,
-    absent: Bools,
-    absence: Absence,
-    grid: Grid,
-    in_study: Bools,
-    record: Record,
-) -> list[LedgerRow]:
+def _complete_cells(source: CountsSource, draft: DraftCells, grid: Grid) -> list[LedgerRow]:
     """Settle every open cell of one outcome in place, and return its rows of the ledger."""
-    absent = absent & grid.in_cells(in_study)
+    draft.absent &= grid.in_cells(grid.in_study)
     if source.has_denominators and not source.covers_map:
-        absent = coverage.drop_impossible_ranges(draft, absent, grid, absence, bool(source.zero_as), record)
-    complete.fill_absent(draft, absent, grid, absence, source.cumulative, record)
-    unusable = complete.drop_without_population(draft, grid, source.drop_unmatched, record)
-    complete.drop_missing(draft, in_study, grid, record)
+        coverage.drop_impossible_ranges(draft, grid, check_zeros=bool(source.zero_as))
+    complete.fill_absent(draft, grid, source.cumulative)
+    unusable = complete.drop_without_population(draft, grid, source.drop_unmatched)
+    complete.drop_missing(draft, grid)
     ledger = draft.ledger.rows(draft.name, draft.tally(~np.isnan(draft.low)), source.has_population)
     # A suppressed cell without a population cannot be used, but it still makes its area's count a suppressed one.
-    draft.low[unusable], draft.high[unusable] = absence.low, absence.high
+    draft.low[unusable], draft.high[unusable] = grid.absence.low, grid.absence.high
     # A line list was counted into cells when it was opened, and each of its rows in the file is one case.
     return [row | {"rows": row["cases_low"]} for row in ledger] if source.line_list and not source.cases else ledger
 
 
 def _describe_counts(
-    source: CountsSource,
-    outcomes: dict[str, Cells],
-    ledger: list[LedgerRow],
-    grid: Grid,
-    in_study: Bools,
-    years: float | None,
+    source: CountsSource, outcomes: dict[str, Cells], ledger: list[LedgerRow], grid: Grid, years: float | None
 ) -> Counts:
     """Return the cells together with the descriptions of their areas, strata and periods."""
     periods = grid.layout.periods
     calendar = periods.calendar
     return Counts(
         file=grid.file,
-        ids=grid.ids_of(in_study),
+        ids=grid.ids_of(grid.in_study),
         outcomes=outcomes,
         has_people=source.has_population,
         strata=[grid.strata.describe(member) for member in grid.strata.members],

@@ -13,8 +13,8 @@ from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.grid import Grid
 from ratemap.ingest.table.columns import for_outcome
-from ratemap.ingest.table.keys import combine, repeats_within, sum_by_cell
-from ratemap.ingest.table.layout import Crossing
+from ratemap.ingest.table.keys import Crossing, combine, sum_by_cell
+from ratemap.ingest.table.layout import repeats_within
 from ratemap.ingest.table.periods import Periods
 from ratemap.ingest.table.rows import Amounts
 from ratemap.ingest.table.side_tables import Populations
@@ -52,17 +52,17 @@ def pool_outcomes(populations: dict[str, Floats]) -> dict[str, Floats]:
     }
 
 
-def period_weights(population: Floats, periods: Periods, file: str, record: Record) -> Floats:
+def period_weights(population: Floats, grid: Grid) -> Floats:
     """Return what each period's population counts for. A year's counts once, however many months repeat it."""
+    periods = grid.layout.periods
     if periods.calendar:
         return periods.proportions
     if np.isnan(population).all():
         return np.ones(len(periods))
     if (periods.lengths > 1.5).any():
-        record.warn(
-            file,
+        grid.warn(
             f"A period such as {periods.labels[periods.lengths.argmax()]} has several years, and its population is "
-            "taken as their person-years. If it is one year's, rates are for a whole period.",
+            "taken as their person-years. If it is one year's, rates are for a whole period."
         )
     if not periods.within_year:
         return np.ones(len(periods))
@@ -70,12 +70,11 @@ def period_weights(population: Floats, periods: Periods, file: str, record: Reco
     if repeats_within(population.ravel(), combine([unit, stratum, periods.year[period] + 1, group], population.size)):
         has_lengths = not np.isnan(periods.lengths).any()
         once = "once a year, to make person-years" if has_lengths else "once"
-        record.warn(file, f"The periods are shorter than a year and repeat one population, which counts {once}.")
+        grid.warn(f"The periods are shorter than a year and repeat one population, which counts {once}.")
         return periods.lengths if has_lengths else periods.proportions
-    record.warn(
-        file,
+    grid.warn(
         "The periods are shorter than a year, and their populations were added up. Unless those are person-years, "
-        "rates are for one period.",
+        "rates are for one period."
     )
     return np.ones(len(periods))
 
@@ -132,13 +131,13 @@ def _timeless_weights(periods: Periods, use: PopulationUse, file: str, record: R
     return periods.proportions * span
 
 
-def match_periods(populations: Populations, grid: Grid, use: PopulationUse, record: Record) -> PeriodMatch:
+def match_periods(populations: Populations, grid: Grid, use: PopulationUse) -> PeriodMatch:
     """Match the periods of a population table to those of the counts, by year if possible and otherwise by label."""
     file = populations.file
     periods, table_periods = grid.layout.periods, populations.periods
     one_slot = PeriodMatch(np.zeros(len(populations.area), int), np.zeros(len(periods), int), periods.proportions)
     if table_periods is None:
-        return one_slot._replace(weights=_timeless_weights(periods, use, file, record))
+        return one_slot._replace(weights=_timeless_weights(periods, use, file, grid.record))
     listed = np.bincount(table_periods.code, minlength=len(table_periods)) > 0
     if periods.labels == [""] or (periods.calendar and (periods.year < 0).all()):
         # The counts do not say which years they are for.
@@ -146,9 +145,10 @@ def match_periods(populations: Populations, grid: Grid, use: PopulationUse, reco
         used = np.isin(table_periods.year, use.query_years) if has_query_years else listed
         added = f"The populations of {listing(np.array(table_periods.labels)[used], 4)} were added up."
         if used.sum() > 1 and not (use.query_years or use.is_restricted or periods.calendar):
-            record.warn(file, f"{added} The counts do not say that they cover all these: choose them with `where`.")
+            doubt = "The counts do not say that they cover all these: choose them with `where`."
+            grid.record.warn(file, f"{added} {doubt}")
         elif used.sum() > 1:
-            record.note(file, added)
+            grid.record.note(file, added)
         weights = periods.proportions / (used.sum() if periods.calendar else 1)
         return one_slot._replace(row_slot=np.where(used[table_periods.code], 0, -1), weights=weights)
     by_year = not table_periods.within_year and (table_periods.year >= 0).all() and (periods.year >= 0).all()
@@ -156,10 +156,8 @@ def match_periods(populations: Populations, grid: Grid, use: PopulationUse, reco
     slots = {key: slot for slot, key in enumerate(offered) if listed[slot]}
     lacking = [key for key in dict.fromkeys(wanted) if key not in slots]
     if lacking and len(slots) == 1:
-        record.warn(
-            file,
-            f"The populations of {table_periods.labels[0]} stand for every period, and count `years` times in all.",
-        )
+        label = table_periods.labels[0]
+        grid.record.warn(file, f"The populations of {label} stand for every period, and count `years` times in all.")
         span = np.nansum(periods.lengths) if use.counts_have_time and not use.years else 1.0
         return one_slot._replace(weights=periods.proportions * (span or 1.0))
     if lacking and not use.is_supplement:
@@ -187,17 +185,17 @@ def _match_groups(populations: Populations, groups: Crossing) -> tuple[Ints, Int
 
 
 def exposures_from_table(
-    populations: Populations, outcomes: Mapping[str, Amounts], grid: Grid, use: PopulationUse, record: Record
+    populations: Populations, outcomes: Mapping[str, Amounts], grid: Grid, use: PopulationUse
 ) -> dict[str, Floats]:
     """Return the exposures that a population table gives each outcome, matched by area, stratum, period and group."""
     layout = grid.layout
-    row_slot, period_slot, weights = match_periods(populations, grid, use, record)
+    row_slot, period_slot, weights = match_periods(populations, grid, use)
     row_group, group = _match_groups(populations, layout.groups)
     members = populations.strata.members
     positions = grid.strata.positions(members)
     unused = [grid.strata.describe(members[index]) for index in np.flatnonzero(positions < 0)]
     if unused or not np.isin(row_group, group).all():
-        record.warn(
+        grid.record.warn(
             populations.file,
             f"Left out the people of {pluralise(len(unused), 'stratum', 'strata') if unused else 'groups'} that the "
             f"cases never mention ({listing(unused or layout.groups.factors, 3)}). "
@@ -213,10 +211,7 @@ def exposures_from_table(
     weights = weights * (1 if use.is_supplement else times_counted(populations, layout.periods))
     weights = weights[:, None] / np.bincount(group)[group]
     # The parts of one area divide its population as they do its cases.
-    cases = 1 + sum(
-        sums_by(layout.unit[amounts.in_outcome], np.nan_to_num(amounts.low[amounts.in_outcome]), len(layout.unit_area))
-        for amounts in outcomes.values()
-    )
+    cases = 1 + sum(amounts.sums_by(layout.unit, amounts.low, len(layout.unit_area)) for amounts in outcomes.values())
     of_area = (cases / sums_by(layout.unit_area, np.asarray(cases))[layout.unit_area])[:, None, None, None]
     exposures = {}
     for name in outcomes:
@@ -226,9 +221,7 @@ def exposures_from_table(
     return exposures
 
 
-def fill_from_table(
-    from_rows: Floats, from_table: Floats, in_study: Bools, grid: Grid, table_file: str, record: Record
-) -> Floats:
+def fill_from_table(from_rows: Floats, from_table: Floats, grid: Grid, table_file: str) -> Floats:
     """Return the rows' exposures, with the population table's in their gaps. The two must be on the same scale."""
     both = (from_rows > 0) & (from_table > 0)
     ratio = np.median(from_rows[both] / from_table[both]) if both.any() else 1
@@ -237,9 +230,9 @@ def fill_from_table(
             f"{table_file}: where both have a population, that of {grid.file} is typically {ratio:.3g} times this "
             "table's. They must count the same people over the same time: set `years` to make person-years."
         )
-    filled = np.isnan(from_rows) & (from_table > 0) & grid.in_cells(in_study)
+    filled = np.isnan(from_rows) & (from_table > 0) & grid.in_cells(grid.in_study)
     if filled.any() and (from_rows > 0).any():
-        record.warn(
+        grid.record.warn(
             table_file,
             f"This table gives the people where {grid.file} has none ({grid.describe(filled)}). "
             "If it is for other years or other people, their rates are off by as much.",
@@ -247,7 +240,7 @@ def fill_from_table(
     return np.where(np.isnan(from_rows), from_table, from_rows)
 
 
-def fill_between_periods(exposure: Floats, weights: Floats, in_outcome: Bools, grid: Grid, record: Record) -> Floats:
+def fill_between_periods(exposure: Floats, weights: Floats, in_outcome: Bools, grid: Grid) -> Floats:
     """Return the exposures with those of absent rows interpolated from the same cell in other periods.
 
     The interpolation is linear between the nearest periods that have a value, and constant beyond them. It is made
@@ -267,9 +260,8 @@ def fill_between_periods(exposure: Floats, weights: Floats, in_outcome: Bools, g
     listed = np.bincount(grid.position[in_outcome], minlength=exposure.size).reshape(exposure.shape) > 0
     filled = ~known & ~np.isnan(interpolated) & ~listed
     if filled.any():
-        record.warn(
-            grid.file,
+        grid.warn(
             f"The people of {pluralise(filled.sum(), 'absent row')} were taken from the same area's nearest "
-            "periods. A `population_table` with `time` would give them exactly.",
+            "periods. A `population_table` with `time` would give them exactly."
         )
     return np.where(filled, interpolated, exposure)

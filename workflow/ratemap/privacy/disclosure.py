@@ -117,10 +117,9 @@ def refuse_disclosure(counts: Counts, below: int, outside_expected: bool) -> Non
 
     `outside_expected` is the user's word that supplied expected counts were not made from these cases.
     """
-    low = pd.DataFrame(
-        {name: cells.area_totals(cells.with_effective_ranges().low) for name, cells in counts.outcomes.items()}
-    )
-    high = pd.DataFrame({name: cells.area_totals(cells.high) for name, cells in counts.outcomes.items()})
+    outcomes = {name: cells.with_effective_ranges() for name, cells in counts.outcomes.items()}
+    low = pd.DataFrame({name: cells.area_totals(cells.low) for name, cells in outcomes.items()})
+    high = pd.DataFrame({name: cells.area_totals(cells.high) for name, cells in outcomes.items()})
     _refuse_sums(low, high, below, counts.file)
     _refuse_differences(low.where(low == high), below, counts.file)
     if counts.has_people:

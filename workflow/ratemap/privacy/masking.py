@@ -29,8 +29,8 @@ from ratemap.privacy.disclosure import refuse_disclosure
 
 _MAX_ITERATIONS = 200
 # A standardised rate needs at least so many cases, of which its small strata may hold at most this proportion.
-_FEWEST_STANDARDISED = 20
-_MOST_POOLED = 0.5
+_MIN_STANDARDISED = 20
+_MAX_POOLED = 0.5
 
 
 def _widen_small_counts(low: Floats, high: Floats, below: int, fractional: bool) -> tuple[Floats, Floats]:
@@ -48,16 +48,16 @@ def _is_fractional(cells: Cells) -> bool:
 
 
 def _withhold(cells: Cells, withheld: Bools) -> Cells:
+    """Return the cells with no count and no exposure where a mask, which broadcasts over them, is set."""
     low, high, exposure = (np.where(withheld, np.nan, values) for values in (cells.low, cells.high, cells.exposure))
     return replace(cells, low=low, high=high, exposure=exposure)
 
 
 def _has_small_denominator(cells: Cells, below: int) -> Bools:
     """Return the areas whose denominator is small. It may itself be a count, such as of births or diagnoses."""
-    population = cells.area_totals(cells.exposure)
-    population = np.where(
-        np.isnan(population), cells.pooled(cells.exposure, cells.exposure > 0).sum(axis=1), population
-    )
+    with_counts = cells.area_totals(cells.exposure)
+    in_all_cells = cells.pooled(cells.exposure, cells.exposure > 0).sum(axis=1)
+    population = np.where(np.isnan(with_counts), in_all_cells, with_counts)
     return (population > 0) & (population < below) & (below > 1)
 
 
@@ -114,9 +114,8 @@ def _masked_cells(cells: Cells, below: int) -> Cells:
     suppressed = high > low
     low = np.where(suppressed, np.maximum(np.floor(low), 0), low)
     high = np.where(suppressed, np.minimum(np.ceil(high), trials), high)
-    return replace(
-        cells, low=np.where(cells.informative, low, cells.low), high=np.where(cells.informative, high, cells.high)
-    )
+    low, high = np.where(cells.informative, low, cells.low), np.where(cells.informative, high, cells.high)
+    return replace(cells, low=low, high=high)
 
 
 def _stratum_rates(cases: Floats, population: Floats, totals: Observed, below: int, fractional: bool) -> Floats:
@@ -168,9 +167,8 @@ def _masked_table(stated: Cells, has_population: bool, below: int, location: str
         table = expected_by_area(cells, has_population)
     else:
         totals, rates = _masked_totals(cells, below, location)
-        table = expected_by_area(
-            replace(cells, reference=rates) if np.isnan(cells.reference).all() else cells, has_population
-        )
+        reference = rates if np.isnan(cells.reference).all() else cells.reference
+        table = expected_by_area(replace(cells, reference=reference), has_population)
         low, high = (np.where(totals.suppressed, bound, table["low"]) for bound in (totals.low, totals.high))
         table = table.assign(low=low, high=high, cases_low=low, cases_high=high)
         withheld |= totals.suppressed
@@ -218,9 +216,9 @@ def masked_ledger(masked: pd.DataFrame) -> pd.DataFrame:
 
 
 def _masked_strata(stated: Cells, below: int, location: str) -> Cells:
-    cells = _withhold(
-        stated.with_effective_ranges(), _has_small_denominator(stated, below)[stated.area, None, None, None]
-    )
+    """Return one outcome's cells as `masked_strata` describes them."""
+    withheld = _has_small_denominator(stated, below)
+    cells = _withhold(stated.with_effective_ranges(), withheld[stated.area, None, None, None])
     if cells.has_suppressed:
         return _masked_cases(cells, below)
     rates = _masked_totals(cells, below, location)[1]
@@ -233,8 +231,8 @@ def _masked_strata(stated: Cells, below: int, location: str) -> Cells:
     known = ~np.isnan(cells.exposure)
     without_count = (cells.pooled(cells.exposure, known) > 0) & (population == 0)
     incomplete = cells.any_in_area(cells.apportioned | cells.suppressed) | without_count.any(axis=1)
-    too_few = (total < _FEWEST_STANDARDISED) & (total > 0) & (below > 1)
-    cases[incomplete | too_few | (pooled_total > _MOST_POOLED * total)] = np.nan
+    too_few = (total < _MIN_STANDARDISED) & (total > 0) & (below > 1)
+    cases[incomplete | too_few | (pooled_total > _MAX_POOLED * total)] = np.nan
     population = np.where(cells.pooled(np.ones(known.shape), known) > 0, population, np.nan)
     return Cells.by_stratum(cases, cases, population, cells.reference)
 

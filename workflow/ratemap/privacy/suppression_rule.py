@@ -69,7 +69,6 @@ class SuppressionRule:
         cells = rule._replace(low=np.where(suppressed, rule.low, counts), high=np.where(suppressed, rule.high, counts))
         if (missing := np.isnan(totals)).any():
             cells = cells.subset(~missing[cells.area])
-        low, high = (
-            np.where(missing, np.nan, sums_by(cells.area, end, len(totals))) for end in (cells.low, cells.high)
-        )
+        low, high = (sums_by(cells.area, bound, len(totals)) for bound in (cells.low, cells.high))
+        low[missing] = high[missing] = np.nan
         return Observed(low, high, cells)

@@ -45,11 +45,8 @@ def choose_cases(table: Table, amounts: NumericColumns, may_be_line_list: bool) 
         return Choice([], [ask("cases", question + as_lines)])
     if may_be_line_list and not amounts.derived:
         return Choice([], [])
-    rates = (
-        f" Rates, percentages and their limits ({choices(amounts.derived, 4)}) cannot be used as cases."
-        if amounts.derived
-        else ""
-    )
+    rates = f" Rates, percentages and their limits ({choices(amounts.derived, 4)}) cannot be used as cases."
+    rates = rates if amounts.derived else ""
     also = "" if amounts.populations else ", and their population"
     raise InputError(
         f"{table.file}: found no column of counts.{rates} Get the numbers of cases{also} from the source; or for "
@@ -91,9 +88,8 @@ def choose_denominator(
 def choose_population(amounts: NumericColumns) -> Choice:
     """Choose the column of a table that the user gave as one of populations, or ask for it."""
     offered = amounts.trials + amounts.unnamed + amounts.cases or list(amounts.values)
-    return choose_denominator(amounts, Choice([], []), {}) or Choice(
-        [], [ask("population", f"which column has the people: {amounts.offer(offered)}?")]
-    )
+    question = ask("population", f"which column has the people: {amounts.offer(offered)}?")
+    return choose_denominator(amounts, Choice([], []), {}) or Choice([], [question])
 
 
 def mark_lines(table: Table, amounts: NumericColumns, cases: Choice) -> list[str]:
@@ -105,8 +101,6 @@ def mark_lines(table: Table, amounts: NumericColumns, cases: Choice) -> list[str
     if table.wonder is None and ("suppressed" in texts or "*" in marks):
         lines.append(ask("suppressed", "the least and greatest count that the source hides, such as [1, 9]"))
     if marks := [mark for mark in marks if "*" not in mark]:
-        question = (
-            f"write [{choices(marks)}] if that means no cases; if not, make this key `missing_as` or `suppressed_as`"
-        )
-        lines.append(ask("zero_as", question))
+        otherwise = "make this key `missing_as` or `suppressed_as`"
+        lines.append(ask("zero_as", f"write [{choices(marks)}] if that means no cases; if not, {otherwise}"))
     return lines

@@ -12,9 +12,9 @@ from ratemap.io.ids import id_key, positions_of
 from ratemap.io.record import Record
 from ratemap.io.table import Table
 
-_MOST_TRIED = 5000
+_MAX_TRIED = 5000
 # Shorter numbers match codes by chance, as small counts do.
-_FEWEST_DIGITS = 4
+_MIN_DIGITS = 4
 _MANY_CODES = 20
 _STATE = r"state\w*|st|stcode|region|prov\w*"
 _PART = r"county\w*|cty\w*|cnty\w*|muni\w*|district"
@@ -34,7 +34,7 @@ class Match(NamedTuple):
 
 
 def _could_be_id(table: Table, column: str) -> bool:
-    texts = [text for text in table.distinct(column)[1][:_MOST_TRIED] if text]
+    texts = [text for text in table.distinct(column)[1][:_MAX_TRIED] if text]
     if not texts or (is_named(f"{CASES}|{POPULATION}|{DERIVED}|{TIME}", column) and not is_named(ID, column)):
         return False
     numbers = [text for text in texts if id_key(text).replace(".", "").lstrip("-").isdecimal()]
@@ -67,7 +67,7 @@ def _match_count(texts: list[str], ids: list[str], named_as_ids: bool) -> int:
     matched = [ids[position] for position in set(positions_of(texts, ids)) - {-1}]
     if len(matched) < max(0.5 * min(len(texts), len(ids)), min(2, len(ids))):
         return 0
-    if not all(id_.isdecimal() for id_ in matched) or np.median([len(id_) for id_ in matched]) >= _FEWEST_DIGITS:
+    if not all(id_.isdecimal() for id_ in matched) or np.median([len(id_) for id_ in matched]) >= _MIN_DIGITS:
         return len(matched)
     # Without names, short codes are evidence only if there are many, and they do not just number the rows.
     scattered = len(matched) >= _MANY_CODES and np.ptp(list(map(int, matched))) >= 2 * len(matched)
@@ -83,9 +83,9 @@ def best_match(candidates: Sequence[Candidate], table: Table) -> Match | None:
     for area_key, ids in candidates:
         for table_key in table_keys:
             named_as_ids = all(is_named(f"{ID}|{_PART}|area", id_name(key)) for key in (area_key, table_key))
-            count = _match_count(id_texts(table, table_key, ids)[:_MOST_TRIED], ids, named_as_ids)
+            count = _match_count(id_texts(table, table_key, ids)[:_MAX_TRIED], ids, named_as_ids)
             if count > (1.02 * best.area_count if best else 0):
                 best = Match(count, area_key, table_key)
-            if best and best.area_count >= 0.98 * min(len(ids), _MOST_TRIED):
+            if best and best.area_count >= 0.98 * min(len(ids), _MAX_TRIED):
                 return best
     return best

@@ -1,7 +1,6 @@
 """Guessing the columns of a table that has values with their errors, and no counts to work from."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,36 +17,30 @@ _SIZE = r"n|size|sample\w*|respondents"
 _PER_CENT = r"percent\w*|pct|%|prevalence|prop\w*|share"
 
 
-class ValueColumns(NamedTuple):
-    """A column of values, and the columns that give its error, by their keys in the config."""
+def find_value_columns(amounts: NumericColumns) -> dict[str, dict[str, str]]:
+    """Return each possible column of values, with the columns that give its error by their keys in the config.
 
-    value: str
-    errors: dict[str, str]
-
-
-def find_value_columns(amounts: NumericColumns) -> list[ValueColumns]:
-    """Return each column that comes just before an error, or before two limits that contain it.
-
-    If there is none, return each column of means, provided that the table has exactly one column of sample sizes.
+    Such a column comes just before an error, or before two limits that contain it. If there is none, they are the
+    columns of means, provided that the table has exactly one column of sample sizes.
     """
     names = [name for name in amounts.values if not is_named(rf"{ID}|rank", name)]
-    candidates = []
+    candidates = {}
     for value, second, third in zip(names, names[1:], [*names[2:], ""], strict=False):
         if is_named(_NO_ERROR, second):
             continue
         if is_named(_MARGIN, second):
-            candidates.append(ValueColumns(value, {"margin": second}))
+            candidates[value] = {"margin": second}
         elif is_named(_ERROR, second):
-            candidates.append(ValueColumns(value, {"se": second}))
+            candidates[value] = {"se": second}
         elif is_named(_LOWER, second) and third and is_named(_UPPER, third):
             values, lower, upper = (amounts.values[name] for name in (value, second, third))
             if not ((values < lower) | (values > upper)).any():
-                candidates.append(ValueColumns(value, {"lower": second, "upper": third}))
+                candidates[value] = {"lower": second, "upper": third}
     sizes = named(_SIZE, names)
     means = [name for name in named(r"mean|average|avg", names) if len(sizes) == 1 and name not in sizes]
     sds = named(r"sd|stdev|std|standard deviation", names)
     spread = {"sd": sds[0]} if sds else {}
-    return candidates or [ValueColumns(mean, {"size": sizes[0]} | spread) for mean in means]
+    return candidates or {mean: {"size": sizes[0]} | spread for mean in means}
 
 
 def _confidence_lines(errors: dict[str, str]) -> list[str]:
@@ -69,13 +62,14 @@ def _scale_lines(value: str, amounts: NumericColumns) -> list[str]:
     return [line("scale", "plain", "or log for skewed values above 0, or logit for shares"), "# unit: mg/L"]
 
 
-def value_lines(candidates: list[ValueColumns], amounts: NumericColumns) -> list[str]:
+def value_lines(candidates: dict[str, dict[str, str]], amounts: NumericColumns) -> list[str]:
     """Return the lines for the values, their errors and their scale. With several candidates, the user is asked."""
     # A table of rates may also give their trends, which are not what it is about.
-    likely = [columns for columns in candidates if not is_named("trend|change", columns.value)] or candidates
-    value, errors = likely[0]
+    likely = [name for name in candidates if not is_named("trend|change", name)] or list(candidates)
+    value = likely[0]
+    errors = candidates[value]
     if len(likely) > 1:
-        offers = "; ".join(f"{quoted(name)} with {choices(list(columns.values()))}" for name, columns in likely[:20])
+        offers = "; ".join(f"{quoted(name)} with {choices(list(candidates[name].values()))}" for name in likely[:20])
         lines = [ask("value", f"which column has the values: {offers}?")]
         lines += [ask(key, "that value's column") for key in errors]
     else:

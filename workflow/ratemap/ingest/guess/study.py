@@ -38,6 +38,7 @@ def _path_from(folder: Path, file: str) -> str:
 
 
 def _areas_lines(areas: Table, key: Key, path: str) -> list[str]:
+    """Return the lines of `areas`: its path, ids, names, parts and coordinates."""
     lines = [line("path", path), line("id", key, "the column that matches the counts")]
     columns = columns_of(areas)
     names = [name for name in named(_NAME, columns) if numbers_in(areas, name) is None]
@@ -72,9 +73,8 @@ def _source_lines(source: MatchedTable, folder: Path) -> list[str]:
 def _row_keys(source: MatchedTable, ids: list[str], *chosen: Choice | None) -> tuple[rows.Keys, list[str], list[str]]:
     """Return a table's keys, the lines of its `where`, and the lines for its rows that match no area."""
     amounts = source.amounts
-    numeric = (
-        amounts.cases + amounts.populations + amounts.trials + amounts.expected + amounts.derived + amounts.unnamed
-    )
+    denominators = amounts.populations + amounts.trials + amounts.expected
+    numeric = amounts.cases + denominators + amounts.derived + amounts.unnamed
     candidates = [name for name in columns_of(source.table) if name != source.id_column and name not in numeric]
     matched = rows.match_rows(source.table, source.id_column, ids, candidates)
     table = source.table.subset(matched.rows)
@@ -122,6 +122,7 @@ def _row_lines(
 
 
 def _counts_lines(tables: StudyTables, populations: MatchedTable | None, ids: list[str], folder: Path) -> list[str]:
+    """Return the lines of `counts`, including any `population_table`."""
     source = tables.counts
     table, _, _, amounts = source
     ids_repeat = len(table.distinct(source.id_column)[1]) < len(table.cells)

@@ -17,7 +17,7 @@ from ratemap.io.tables.formats import unpack
 from ratemap.io.tables.read import read_table
 from ratemap.io.tables.workbook import sheet_names
 
-_MOST_STATES = 60
+_MAX_STATES = 60
 
 
 class Files(NamedTuple):
@@ -102,7 +102,7 @@ def _choose_sheet(tables: list[MatchedTable], sheet: str | None, file: str) -> M
 def _states(areas: Table) -> list[tuple[Table, dict[str, str]]]:
     """Return each state's part of a national map, with the `where` that chooses it."""
     columns = named("state", columns_of(areas))
-    if not columns or len(areas.distinct(columns[0])[1]) > _MOST_STATES:
+    if not columns or len(areas.distinct(columns[0])[1]) > _MAX_STATES:
         return []
     codes, states = areas.distinct(columns[0])
     return [(areas.subset(codes == code), {columns[0]: state}) for code, state in enumerate(states)]

@@ -103,16 +103,24 @@ def combinations(factors: Sequence[Factor], row_count: int) -> tuple[Ints, list[
     return group, [tuple(factor.levels[factor.codes[row]] for factor in factors) for row in example_rows]
 
 
+class Crossing(NamedTuple):
+    """Several categorical columns taken together."""
+
+    factors: dict[str, Factor]
+    code: Ints
+    """Each row's position among the members."""
+    members: list[Levels]
+    """The combinations of levels that occur. With no column there is one member, the empty tuple."""
+
+    @classmethod
+    def of(cls, factors: dict[str, Factor], row_count: int) -> "Crossing":
+        """Return the crossing of some factors, given by column name."""
+        return cls(factors, *combinations(list(factors.values()), row_count))
+
+
 def is_function_of(values: np.ndarray, group: Ints) -> bool:
     """Return whether the rows of each group all have the same value."""
     return bool((value_by_group(values, group)[group] == values).all())
-
-
-def repeats_within(values: Floats, group: Ints) -> bool:
-    """Return whether some group has several positive values, and those of each group are all equal."""
-    positive = values > 0
-    group = group[positive]
-    return bool(np.bincount(group, minlength=1).max() > 1) and is_function_of(values[positive], group)
 
 
 def refuse_repeats(table: Table, group: Ints, key_columns: Sequence[str], amount_columns: Sequence[str]) -> None:

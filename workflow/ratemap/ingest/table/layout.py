@@ -9,20 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Ints
+from ratemap.arrays import Floats, Ints
 from ratemap.errors import listing
-from ratemap.ingest.table.columns import KeyColumns, columns_in
-from ratemap.ingest.table.keys import (
-    Factor,
-    Levels,
-    combinations,
-    combine,
-    is_function_of,
-    read_factor,
-    refuse_repeats,
-    repeats_within,
-    value_by_group,
-)
+from ratemap.ingest.table.columns import columns_in
+from ratemap.ingest.table.keys import Crossing, combine, is_function_of, read_factor, refuse_repeats, value_by_group
 from ratemap.ingest.table.matching import AreaKeys
 from ratemap.ingest.table.periods import Periods
 from ratemap.ingest.table.rows import Rows
@@ -32,21 +22,6 @@ from ratemap.io.table import heading_key
 
 # A column names parts of areas if it has more levels than this, and an average area has under a tenth of them.
 _MANY_LEVELS = 30
-
-
-class Crossing(NamedTuple):
-    """Several categorical columns taken together."""
-
-    factors: dict[str, Factor]
-    code: Ints
-    """Each row's position among the members."""
-    members: list[Levels]
-    """The combinations of levels that occur. With no column there is one member, the empty tuple."""
-
-    @classmethod
-    def of(cls, factors: dict[str, Factor], row_count: int) -> "Crossing":
-        """Return the crossing of some factors, given by column name."""
-        return cls(factors, *combinations(list(factors.values()), row_count))
 
 
 class Layout(NamedTuple):
@@ -62,6 +37,15 @@ class Layout(NamedTuple):
     """The columns that are summed over and split the population."""
     causes: Crossing
     """The columns that are summed over and split the cases but not the population."""
+
+
+class LayoutRules(NamedTuple):
+    """What else decides how the rows are laid out."""
+
+    rows_may_repeat: bool
+    absent_are_suppressed: bool
+    population_splits: Sequence[str]
+    """The columns that the population table sums over."""
 
 
 def _concurrent_ids(area_keys: AreaKeys, period: Ints) -> Ints:
@@ -81,43 +65,45 @@ def _units(area_keys: AreaKeys, parts: Sequence[Ints], period: Ints) -> tuple[In
     if not is_function_of(area_keys.original_id, area_keys.area):
         parts = [_concurrent_ids(area_keys, period), *parts]
     if not parts:
-        return area_keys.area, np.arange(area_keys.area_count)
-    without_rows = np.setdiff1d(np.arange(area_keys.area_count), area_keys.area)
+        return area_keys.area, np.arange(len(area_keys.ids))
+    without_rows = np.setdiff1d(np.arange(len(area_keys.ids)), area_keys.area)
     area = np.concatenate([area_keys.area, without_rows])
     unit = combine([area, *(np.pad(codes, (0, len(without_rows))) for codes in parts)], len(area))
     return unit[: len(period)], value_by_group(area, unit)
 
 
-def _splits_only_cases(
-    column: str, rows: Rows, keys: KeyColumns, other_codes: list[Ints], population_splits: Sequence[str], record: Record
-) -> bool:
+def repeats_within(values: Floats, group: Ints) -> bool:
+    """Return whether some group has several positive values, and those of each group are all equal."""
+    positive = values > 0
+    group = group[positive]
+    return bool(np.bincount(group, minlength=1).max() > 1) and is_function_of(values[positive], group)
+
+
+def _splits_only_cases(column: str, rows: Rows, other_codes: list[Ints], rules: LayoutRules, record: Record) -> bool:
     """Return whether rows that differ only in this column share one population, as causes of death do."""
-    if keys.same_population is not None:
-        return column in keys.same_population
-    in_population_table = heading_key(column) in map(heading_key, population_splits)
+    if rows.keys.same_population is not None:
+        return column in rows.keys.same_population
+    in_population_table = heading_key(column) in map(heading_key, rules.population_splits)
     exposures = [np.where(amounts.in_outcome, amounts.exposure, np.nan) for amounts in rows.outcomes.values()]
     exposures = [exposure for exposure in exposures if not np.isnan(exposure).all()]
     if not exposures:
         return not in_population_table
-    exposure = np.fmax.reduce(exposures) if keys.outcome else exposures[0]
+    exposure = np.fmax.reduce(exposures) if rows.keys.outcome else exposures[0]
     group = combine(other_codes, len(rows))
     if np.bincount(group[exposure > 0], minlength=1).max() < 2:
         # No two rows can be compared, so only the column's name is left to go by.
         return not is_demographic(column) and not in_population_table
     if not repeats_within(exposure, group):
         return False
-    opening = f"The population is the same for every value of '{column}'"
     if is_demographic(column):
-        record.warn(
-            rows.table.file, f"{opening}, and was added up. If it is everyone's, set `same_people: [{column}]`."
+        reading = f"and was added up. If it is everyone's, set `same_people: [{column}]`."
+    else:
+        reading = (
+            "so it counts once. If that column holds periods, name it as `time`; if it holds groups of people, "
+            "set `same_people: []`."
         )
-        return False
-    record.warn(
-        rows.table.file,
-        f"{opening}, so it counts once. If that column holds periods, name it as `time`; if it holds groups of people, "
-        "set `same_people: []`.",
-    )
-    return True
+    record.warn(rows.table.file, f"The population is the same for every value of '{column}', {reading}")
+    return not is_demographic(column)
 
 
 def _warn_of_nested_causes(rows: Rows, causes: Crossing, group: Ints, record: Record) -> None:
@@ -133,9 +119,8 @@ def _warn_of_nested_causes(rows: Rows, causes: Crossing, group: Ints, record: Re
     for name, inner in zip(names, cases, strict=True):
         equal = ((cases == inner) & (inner >= 10)).sum(axis=1)
         compared = (~np.isnan(cases) & (inner >= 10)).sum(axis=1)
-        contains = (
-            ~(inner > cases).any(axis=1) & (equal >= np.maximum(5, 0.05 * compared)) & (cases > inner).any(axis=1)
-        )
+        is_above = (cases > inner).any(axis=1) & ~(inner > cases).any(axis=1)
+        contains = is_above & (equal >= np.maximum(5, 0.05 * compared))
         pairs += [f"'{name}' in '{names[outer]}'" for outer in np.flatnonzero(contains)]
     if pairs:
         record.warn(
@@ -145,25 +130,11 @@ def _warn_of_nested_causes(rows: Rows, causes: Crossing, group: Ints, record: Re
         )
 
 
-class LayoutRules(NamedTuple):
-    """What else decides how the rows are laid out."""
-
-    rows_may_repeat: bool
-    absent_are_suppressed: bool
-    population_splits: Sequence[str]
-    """The columns that the population table sums over."""
-
-
 def lay_out(
-    rows: Rows,
-    keys: KeyColumns,
-    area_keys: AreaKeys,
-    strata: Crossing,
-    periods: Periods,
-    rules: LayoutRules,
-    record: Record,
+    rows: Rows, area_keys: AreaKeys, strata: Crossing, periods: Periods, rules: LayoutRules, record: Record
 ) -> Layout:
     """Refuse repeated rows, classify the columns that are summed over, and return each row's place in the grid."""
+    keys = rows.keys
     summed = {name: read_factor(rows.table, name) for name in keys.sum_over}
     summed = {name: factor for name, factor in summed.items() if not is_function_of(factor.codes, periods.code)}
     outcome = [read_factor(rows.table, name).codes for name in columns_in(keys.outcome)]
@@ -182,7 +153,7 @@ def lay_out(
         area_level_pairs = combine([area_keys.area, factor.codes], len(rows)).max() + 1
         sparse = len(factor.levels) > _MANY_LEVELS and area_level_pairs < 0.1 * len(factor.levels) * listed_areas
         nested = area_level_pairs == len(factor.levels) and listed_areas > 1
-        is_cause = _splits_only_cases(name, rows, keys, main_codes + other_codes, rules.population_splits, record)
+        is_cause = _splits_only_cases(name, rows, main_codes + other_codes, rules, record)
         if is_cause and not (nested and rules.absent_are_suppressed):
             causes[name] = factor
         elif nested or (sparse and not rules.absent_are_suppressed):

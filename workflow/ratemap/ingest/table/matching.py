@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap.arrays import Bools, Floats, Ints, sums_by
+from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.table.ledger import OUTSIDE_STUDY, REPEATED, TOTALS, UNMATCHED
 from ratemap.ingest.table.rows import Rows, describe_cases
@@ -18,11 +18,11 @@ from ratemap.io.table import Table
 from ratemap.io.tables.totals import area_total_rows
 
 # A total may also hold cases of unknown residence, up to this proportion.
-_MOST_UNPLACED = 0.1
+_MAX_UNPLACED = 0.1
 # Without populations or a hint in the id, an exact sum of fewer cases could be a coincidence.
-_FEWEST_CASES = 20
+_MIN_CASES = 20
 # An area of the study is taken as a total only if at least so many others have cases.
-_FEWEST_PARTS = 5
+_MIN_PARTS = 5
 
 
 class AreaKeys(NamedTuple):
@@ -36,7 +36,8 @@ class AreaKeys(NamedTuple):
     """Each row's position in `texts`."""
     texts: list[str]
     """The distinct ids, as the table spells them."""
-    area_count: int
+    ids: Sequence[str]
+    """The ids of the study's areas."""
 
     def subset(self, kept: Bools) -> "AreaKeys":
         """Return the keys of the rows that are `kept`."""
@@ -52,12 +53,11 @@ class AreaKeys(NamedTuple):
 class MatchingRules(NamedTuple):
     """How the rows of a table of counts are matched to areas."""
 
-    id_column: str
     recode: Mapping[str, str]
     drop_unmatched: bool
     find_sums: bool
     """Whether rows may be recognised as totals by their numbers. Those of a line list may not."""
-    final_rows: Callable[[Table], Bools] | None
+    final_rows: Callable[[Rows], Bools] | None
     """For running totals, a function that marks the rows of the last period."""
 
 
@@ -81,15 +81,14 @@ def read_area_keys(
     if moves := sorted(f"{texts[code]} to {ids[area[code]]}" for code in np.flatnonzero(rule >= 0)):
         record.repair(table.file, f"Recoded {listing(moves, 20)}.")
     original_id = np.where(matched >= 0, matched, len(ids) + np.arange(len(texts)))
-    return AreaKeys(area[codes], original_id[codes], codes, texts, len(ids))
+    return AreaKeys(area[codes], original_id[codes], codes, texts, ids)
 
 
 def _sums_by_id(rows: Rows, codes: Ints, id_count: int) -> Floats:
     """Return each id's least count, greatest count and exposure over all outcomes, as 3 x ids."""
     sums = np.zeros((3, id_count))
     for amounts in rows.outcomes.values():
-        for total, values in zip(sums, (amounts.low, amounts.high, amounts.exposure), strict=True):
-            total += sums_by(codes[amounts.in_outcome], np.nan_to_num(values[amounts.in_outcome]), id_count)
+        sums += [amounts.sums_by(codes, values, id_count) for values in (amounts.low, amounts.high, amounts.exposure)]
     return sums
 
 
@@ -100,14 +99,14 @@ def _is_sum(sums: Floats, total: int, parts: Bools, hinted: bool = False) -> boo
     """
     total_low, total_high, total_exposure = sums[:, total]
     parts_low, parts_high, parts_exposure = sums[:, parts].sum(axis=1)
-    if parts.sum() < 2 or parts_low > total_high or total_low * (1 - _MOST_UNPLACED) > parts_high:
+    if parts.sum() < 2 or parts_low > total_high or total_low * (1 - _MAX_UNPLACED) > parts_high:
         return False
     if total_exposure > 0 and parts_exposure > 0:
         return bool(abs(total_exposure - parts_exposure) <= 0.005 * total_exposure)
-    return bool(total_low > 0 and (hinted or (parts_low == total_low >= _FEWEST_CASES)))
+    return bool(total_low > 0 and (hinted or (parts_low == total_low >= _MIN_CASES)))
 
 
-def _sums_of_areas(rows: Rows, keys: AreaKeys, labelled: Bools, ids: list[str], record: Record) -> Bools:
+def _sums_of_areas(rows: Rows, keys: AreaKeys, labelled: Bools, record: Record) -> Bools:
     """Return the rows of unmatched ids that add up all other ids, or the areas whose codes start as theirs do.
 
     `labelled` marks the rows that are already known to be totals, by their labels.
@@ -118,10 +117,10 @@ def _sums_of_areas(rows: Rows, keys: AreaKeys, labelled: Bools, ids: list[str], 
     sums = _sums_by_id(rows, keys.codes, id_count)
     is_labelled = np.bincount(keys.codes, labelled, id_count) > 0
     is_total = is_labelled.copy()
-    area_ids = np.array([ids[position] if position >= 0 else "" for position in area])
+    area_ids = np.array([keys.ids[position] if position >= 0 else "" for position in area])
     for code in np.flatnonzero((area < 0) & ~is_total)[:500]:
         # A US state's total has a code such as 01000, which may have lost its first zero.
-        prefix = keys.texts[code].zfill(len(ids[0]) if keys.texts[code].endswith("000") else 0)
+        prefix = keys.texts[code].zfill(len(keys.ids[0]) if keys.texts[code].endswith("000") else 0)
         prefix = prefix[:-3] if prefix.endswith("000") and len(prefix) == 5 else prefix.rstrip("0")
         is_total[code] = bool(prefix) and _is_sum(sums, code, np.char.startswith(area_ids, prefix), hinted=True)
     low, high, _ = sums
@@ -143,18 +142,17 @@ def _report_unmatched(
 ) -> None:
     """Note the rows that match no area, or raise an InputError if they have cases that may not be dropped."""
     file = rows.table.file
-    ids = areas.frame["id"].tolist()
     texts = keys.ids_of(unmatched)
     names = [text or "an empty id" for text in texts]
     opening = f"{pluralise(len(texts), 'id is', 'ids are')} not in {areas.table.file} ({listing(names, 20)})"
     if (keys.area < 0).all():
-        raise InputError(f"{file}: no id matches: {opening}, whose ids are {listing(ids, 3)}. Check `id`.")
-    if not rules.drop_unmatched and (empty := rows.table.is_empty(rules.id_column) & unmatched).any():
+        raise InputError(f"{file}: no id matches: {opening}, whose ids are {listing(keys.ids, 3)}. Check `id`.")
+    if not rules.drop_unmatched and (empty := rows.table.is_empty(rows.keys.id) & unmatched).any():
         raise InputError(
             f"{file}, {rows.table.describe_rows(empty)}: the id is empty. Fill it in, or leave such rows out with "
             "`drop_unmatched: true`."
         )
-    reasons = explain_unmatched(texts, ids)
+    reasons = explain_unmatched(texts, keys.ids)
     cases = []
     for name, amounts in rows.outcomes.items():
         low, high = (bound[unmatched & amounts.in_outcome] for bound in (amounts.low, amounts.high))
@@ -165,8 +163,8 @@ def _report_unmatched(
     elif rules.drop_unmatched:
         record.warn(file, f"Left out {listing(cases)}: {opening}.{reasons}")
     else:
-        recodes = known_recodes(texts, ids)
-        without_rows = np.delete(np.array(ids), keys.area[keys.area >= 0])
+        recodes = known_recodes(texts, keys.ids)
+        without_rows = np.delete(np.array(keys.ids), keys.area[keys.area >= 0])
         raise InputError(
             f"{file}: {opening}, with {listing(cases)}.{reasons}"
             + (f" Areas with no row: {listing(without_rows)}." if len(without_rows) else "")
@@ -179,11 +177,11 @@ def _drop_unmatched(rows: Rows, keys: AreaKeys, areas: Areas, rules: MatchingRul
     """Return the rows that match an area, and enter each of the others in the ledgers with its reason."""
     table = rows.table
     no_area = keys.area < 0
-    totals = area_total_rows(table, rules.id_column) & no_area
+    totals = area_total_rows(table, rows.keys.id) & no_area
     if totals.all():
         raise InputError(f"{table.file}: the table has nothing but totals.")
     if rules.find_sums:
-        totals |= _sums_of_areas(rows, keys, totals, areas.frame["id"].tolist(), record)
+        totals |= _sums_of_areas(rows, keys, totals, record)
     if totals.any():
         record.repair(table.file, f"Left out totals ({table.describe_rows(totals)}).")
     recoded = [rules.recode.get(text, text) for text in keys.texts]
@@ -192,7 +190,7 @@ def _drop_unmatched(rows: Rows, keys: AreaKeys, areas: Areas, rules: MatchingRul
     if outside.any() and no_area.all():
         raise InputError(f"{table.file}: no row is for an area that `where` chooses in {areas.table.file}.")
     # Of running totals that are left out, only the last holds cases that no other row repeats.
-    repeated = (unmatched | outside) & ~rules.final_rows(table) if rules.final_rows else np.zeros(len(rows), bool)
+    repeated = (unmatched | outside) & ~rules.final_rows(rows) if rules.final_rows else np.zeros(len(rows), bool)
     if no_area.all():
         _report_unmatched(rows, keys, unmatched, areas, rules, record)
     if (unmatched & ~repeated).any():
@@ -205,27 +203,24 @@ def _drop_unmatched(rows: Rows, keys: AreaKeys, areas: Areas, rules: MatchingRul
     return replace(rows, unmatched_ids=keys.ids_of(unmatched))
 
 
-def _drop_total_area(rows: Rows, keys: AreaKeys, ids: list[str], record: Record) -> tuple[Rows, AreaKeys]:
-    """Leave out an area whose counts are the sum of all the others', such as a country among its districts."""
+def match_areas(rows: Rows, areas: Areas, rules: MatchingRules, record: Record) -> tuple[Rows, AreaKeys]:
+    """Return the rows that belong to the study's areas, and the area of each.
+
+    An area whose counts are the sum of all the others', such as a country among its districts, is left out.
+    """
+    ids = areas.frame["id"].tolist()
+    keys = read_area_keys(rows.table, rows.keys.id, ids, rules.recode, record)
+    if (keys.area < 0).any():
+        rows = _drop_unmatched(rows, keys, areas, rules, record)
+        keys = keys.subset(keys.area >= 0)
+    # On a map, an area that covers the others has already been recognised by its outline.
+    if areas.frame.crs is not None or not rules.find_sums:
+        return rows, keys
     sums = _sums_by_id(rows, keys.area, len(ids))
-    low = sums[0]
-    largest = int(low.argmax())
+    largest = int(sums[0].argmax())
     others = np.arange(len(ids)) != largest
-    if (low[others] > 0).sum() < _FEWEST_PARTS or not _is_sum(sums, largest, others):
+    if (sums[0, others] > 0).sum() < _MIN_PARTS or not _is_sum(sums, largest, others):
         return rows, keys
     record.warn(rows.table.file, f"The counts of {ids[largest]} are the sum of the other areas', so it is left out.")
     rows = rows.without(keys.area == largest, TOTALS)
     return replace(rows, total_areas=[largest]), keys.subset(keys.area != largest)
-
-
-def match_areas(rows: Rows, areas: Areas, rules: MatchingRules, record: Record) -> tuple[Rows, AreaKeys]:
-    """Return the rows that belong to the study's areas, and the area of each."""
-    ids = areas.frame["id"].tolist()
-    keys = read_area_keys(rows.table, rules.id_column, ids, rules.recode, record)
-    if (keys.area < 0).any():
-        rows = _drop_unmatched(rows, keys, areas, rules, record)
-        keys = keys.subset(keys.area >= 0)
-    # On a map, an area that covers the others has already been told by its outline.
-    if areas.frame.crs is None and rules.find_sums:
-        return _drop_total_area(rows, keys, ids, record)
-    return rows, keys

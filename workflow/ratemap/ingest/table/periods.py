@@ -10,10 +10,10 @@ import pandas as pd
 
 from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError, listing
-from ratemap.ingest.table.calendar import Calendar, calendar_of_dates, calendar_of_weekdays, day_names
+from ratemap.ingest.table import calendar
+from ratemap.ingest.table.calendar import Calendar, Duration, decimal_years, length_in_years, year_of
 from ratemap.ingest.table.columns import KeyColumns, columns_in
 from ratemap.ingest.table.keys import combinations, is_function_of, read_factor
-from ratemap.ingest.table.spacing import Duration, decimal_years, infer_duration, length_in_years, time_slots, year_of
 from ratemap.io.dates import read_dates
 from ratemap.io.record import Record
 from ratemap.io.sources import TableSource
@@ -23,7 +23,7 @@ YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _TIME_NAME = re.compile(r"(year|yr|quarter|month|week|day|date|(time )?period|time|season|wave)s?([ _]?code)?", re.I)
 _PART_OF_YEAR = re.compile(r"quarter|month|week|day|date", re.I)
 # A run of periods without any row was outside the query if the periods beside it suggest more rows than this.
-_MOST_ROWS_LACKING = 7
+_MAX_ROWS_LACKING = 7
 _LAST_YEAR = 2060
 
 
@@ -78,11 +78,10 @@ def _read_labels(table: Table, columns: Sequence[str]) -> tuple[Ints, list[str]]
     A column that another determines is passed over, as the year is beside "Jan., 2019".
     """
     factors = sorted((read_factor(table, column) for column in columns), key=lambda factor: -len(factor.levels))
-    needed = [
-        factor
-        for position, factor in enumerate(factors)
-        if not any(is_function_of(factor.codes, finer.codes) for finer in factors[:position])
-    ]
+    needed = []
+    for position, factor in enumerate(factors):
+        if not any(is_function_of(factor.codes, finer.codes) for finer in factors[:position]):
+            needed.append(factor)
     if not any(YEAR.search(str(level)) for factor in needed for level in factor.levels):
         needed += [factor for factor in factors if all(YEAR.search(str(level)) for level in factor.levels)][:1]
     code, members = combinations(needed, len(table.cells))
@@ -146,11 +145,11 @@ def _as_dates(code: Ints, labels: list[str], file: str, extra_years: Sequence[in
         distinct = np.unique(dates)
         if len(distinct) < max(len(dates), 2):
             return None
-        duration = infer_duration(distinct, file)
+        duration = calendar.infer_duration(distinct, file)
         if duration == Duration("month", 1) and len(extra_years):
             ends = np.array([f"{min(extra_years)}-01", f"{max(extra_years)}-12"], "datetime64[M]")
             distinct = np.union1d(distinct.astype(ends.dtype), ends).astype(dates.dtype)
-        starts, days, _ = time_slots(distinct, duration, file)
+        starts, days, _ = calendar.time_slots(distinct, duration, file)
     except InputError:
         return None
     names = np.datetime_as_string(starts, "M" if duration.unit == "month" else "D").tolist()
@@ -191,7 +190,7 @@ def dated_periods(slots: Calendar) -> Periods:
     """Return a period for each slot of a calendar."""
     lengths = slots.years * slots.days / slots.days.sum()
     if slots.starts is None:
-        return Periods(slots.slot, day_names(slots.weekdays), np.full(len(lengths), -1), lengths, True, slots)
+        return Periods(slots.slot, calendar.day_names(slots.weekdays), np.full(len(lengths), -1), lengths, True, slots)
     if not np.isnan(slots.years):
         lengths = length_in_years(slots.starts, slots.days)
     labels = list(map(str, slots.starts))
@@ -206,7 +205,7 @@ def _could_be_empty(row_counts: Ints) -> Bools:
     rows_before = row_counts[listed[np.maximum(following - 1, 0)]]
     rows_after = row_counts[listed[np.minimum(following, len(listed) - 1)]]
     run_length = np.bincount(following, row_counts == 0)[following]
-    return np.minimum(rows_before, rows_after) * run_length <= _MOST_ROWS_LACKING
+    return np.minimum(rows_before, rows_after) * run_length <= _MAX_ROWS_LACKING
 
 
 def _refuse_overlaps(periods: Periods, file: str) -> None:
@@ -229,9 +228,9 @@ def read_periods(
     """
     timing = keys.timing
     if timing.day_of_week and timing.days:
-        return dated_periods(calendar_of_weekdays(table, timing.day_of_week, timing.days, file_options, record))
+        return dated_periods(calendar.of_weekdays(table, timing.day_of_week, timing.days, file_options, record))
     if timing.date:
-        return dated_periods(calendar_of_dates(table, timing.date, timing, record))
+        return dated_periods(calendar.of_dates(table, timing.date, timing, record))
     summed = [name for name in keys.sum_over if is_time(table, name) and name not in (keys.same_population or [])]
     query_years = possible_years = [int(value) for value in asked if YEAR.fullmatch(value)]
     if table.wonder and not asked:

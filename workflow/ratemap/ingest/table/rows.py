@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ratemap.arrays import Bools, Floats
+from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.errors import InputError, pluralise
-from ratemap.ingest.table.columns import AmountColumns, columns_in, for_outcome
+from ratemap.ingest.table.columns import AmountColumns, KeyColumns, columns_in, for_outcome
 from ratemap.ingest.table.keys import read_factor
 from ratemap.ingest.table.ledger import Ledger, tally
 from ratemap.ingest.table.shapes import OpenTable
@@ -36,6 +36,10 @@ class Amounts(NamedTuple):
         """The outcome's rows that have an exact count."""
         return self.in_outcome & (self.low == self.high)
 
+    def sums_by(self, group: Ints, values: Floats, group_count: int) -> Floats:
+        """Return the sums by group of the values in this outcome's rows, ignoring NaN."""
+        return sums_by(group[self.in_outcome], np.nan_to_num(values[self.in_outcome]), group_count)
+
     def tally(self, selected: Bools) -> Floats:
         """Return the ledger's tally of the selected rows that are about this outcome."""
         selected = selected & self.in_outcome
@@ -47,6 +51,7 @@ class Rows:
     """The rows of a table of counts that are still in use, with each outcome's numbers and ledger."""
 
     table: Table
+    keys: KeyColumns
     columns: AmountColumns
     outcomes: Mapping[str, Amounts]
     ledgers: Mapping[str, Ledger]
@@ -126,12 +131,11 @@ def read_rows(opened: OpenTable, notation: CountNotation, least_exposure: float 
     outcomes = {}
     for name, in_outcome in rows_by_outcome.items():
         low, high = bounds[for_outcome(name, columns.cases, table.file)]
-        exposure = (
-            exposures[for_outcome(name, columns.exposure, table.file)] if exposures else np.full(row_count, np.nan)
-        )
+        exposure_column = for_outcome(name, columns.exposure, table.file) if exposures else None
+        exposure = exposures[exposure_column] if exposure_column else np.full(row_count, np.nan)
         outcomes[name] = Amounts(in_outcome, low, high, exposure, apportioned=np.zeros(row_count, bool))
     ledgers = {name: Ledger(amounts.tally(amounts.in_outcome)) for name, amounts in outcomes.items()}
-    return Rows(table, columns, outcomes, ledgers)
+    return Rows(table, keys, columns, outcomes, ledgers)
 
 
 def refuse_cases_without_exposure(rows: Rows) -> None:

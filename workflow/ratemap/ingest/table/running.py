@@ -7,7 +7,6 @@ import numpy as np
 
 from ratemap.arrays import Bools, Floats, Ints
 from ratemap.errors import InputError
-from ratemap.ingest.table.columns import KeyColumns
 from ratemap.ingest.table.keys import combine
 from ratemap.ingest.table.layout import Layout
 from ratemap.ingest.table.ledger import REPEATED
@@ -15,11 +14,10 @@ from ratemap.ingest.table.periods import is_time, labelled_periods
 from ratemap.ingest.table.rows import Amounts, Rows
 from ratemap.io.dates import read_dates
 from ratemap.io.record import Record
-from ratemap.io.table import Table
 
 # Counts look like running totals if they rise at least so often, with at most so many falls for each rise.
-_FEWEST_RISES = 6
-_MOST_FALLS = 0.05
+_MIN_RISES = 6
+_MAX_FALLS = 0.05
 _MANY_PERIODS = 30
 
 
@@ -80,14 +78,14 @@ def _new_cases(name: str, amounts: Amounts, layout: Layout, file: str, record: R
     return amounts._replace(low=low, high=high)
 
 
-def final_rows(table: Table, keys: KeyColumns) -> Bools:
+def final_rows(rows: Rows) -> Bools:
     """Return the rows of the last date or period, for running totals that cannot be sorted into series."""
-    timing = keys.timing
+    timing = rows.keys.timing
     if timing.date:
-        times = read_dates(table, timing.date, timing.date_format).astype(np.int64)
+        times = read_dates(rows.table, timing.date, timing.date_format).astype(np.int64)
     else:
-        columns = [name for name in keys.within_area if name == timing.periods or is_time(table, name)]
-        times = labelled_periods(table, columns).code
+        columns = [name for name in rows.keys.within_area if name == timing.periods or is_time(rows.table, name)]
+        times = labelled_periods(rows.table, columns).code
     return times == times.max()
 
 
@@ -116,7 +114,7 @@ def look_like_running_totals(changes: Floats, period_count: int) -> bool:
     """
     rises, falls = changes[changes > 0], -changes[changes < 0]
     seem_corrected = period_count >= _MANY_PERIODS and falls.sum() <= rises.sum() / 3
-    return bool(len(rises) >= _FEWEST_RISES and (len(falls) <= _MOST_FALLS * len(rises) or seem_corrected))
+    return bool(len(rises) >= _MIN_RISES and (len(falls) <= _MAX_FALLS * len(rises) or seem_corrected))
 
 
 def warn_if_running(rows: Rows, layout: Layout, record: Record) -> None:

@@ -44,7 +44,7 @@ def conditions_on_time(opened: OpenTable) -> Where:
     return {name: asked for name, asked in opened.file_options.where.items() if heading_key(name) in of_time}
 
 
-def enter_unchosen(rows: Rows, unchosen: Table, outcome_column: str | None, notation: CountNotation) -> None:
+def enter_unchosen(rows: Rows, unchosen: Table, notation: CountNotation) -> None:
     """Enter in the ledgers the rows that `where` leaves out.
 
     Those rows may be of another kind, and so be unreadable as counts. Only their plain numbers are then entered.
@@ -52,8 +52,8 @@ def enter_unchosen(rows: Rows, unchosen: Table, outcome_column: str | None, nota
     for name, ledger in rows.ledgers.items():
         column = for_outcome(name, rows.columns.cases, unchosen.file)
         in_outcome = np.ones(len(unchosen.cells), bool)
-        if outcome_column:
-            codes, texts = unchosen.distinct(outcome_column)
+        if rows.keys.outcome:
+            codes, texts = unchosen.distinct(rows.keys.outcome)
             in_outcome = np.array([fold_text(text) == fold_text(name) for text in texts])[codes]
         try:
             low, high = read_bounds(unchosen, column, notation, Record())

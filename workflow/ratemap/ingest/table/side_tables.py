@@ -8,8 +8,7 @@ import numpy as np
 from ratemap.arrays import Floats, Ints
 from ratemap.errors import InputError, listing, pluralise
 from ratemap.ingest.table.columns import ColumnNames, columns_in, for_outcome
-from ratemap.ingest.table.keys import Factor, combinations, combine, read_factor, refuse_repeats
-from ratemap.ingest.table.layout import Crossing
+from ratemap.ingest.table.keys import Crossing, Factor, combinations, combine, read_factor, refuse_repeats
 from ratemap.ingest.table.matching import read_area_keys
 from ratemap.ingest.table.periods import Periods, is_time, labelled_periods
 from ratemap.ingest.table.shapes import OpenTable
@@ -41,6 +40,7 @@ class Populations(NamedTuple):
 
 
 def _matched_rows(table: Table, id_column: str, ids: Sequence[str], recode: Mapping[str, str], record: Record) -> Table:
+    """Return the rows whose ids match an area. Note the others, and refuse a table in which none does."""
     table = table.subset(~area_total_rows(table, id_column))
     area_keys = read_area_keys(table, id_column, ids, recode, record)
     unmatched = area_keys.ids_of(area_keys.area < 0, "an empty id")
@@ -50,10 +50,8 @@ def _matched_rows(table: Table, id_column: str, ids: Sequence[str], recode: Mapp
         )
     if unmatched:
         reasons = explain_unmatched(unmatched, ids) if len(unmatched) < len(ids) else ""
-        record.note(
-            table.file,
-            f"{pluralise(len(unmatched), 'id matches', 'ids match')} no area ({listing(unmatched)}).{reasons}",
-        )
+        opening = pluralise(len(unmatched), "id matches", "ids match")
+        record.note(table.file, f"{opening} no area ({listing(unmatched)}).{reasons}")
     return table.subset(area_keys.area >= 0)
 
 

@@ -70,27 +70,22 @@ def read_bounds(table: Table, column: str, notation: CountNotation, record: Reco
     marks = Marks(notation.zero_marks, notation.suppressed_marks, has_range, _CURE)
     values, suppressed, at_most = read_amounts(table, column, notation.file_options, record, True, marks)
     if (fractional := np.floor(values) < values).any():
-        record.note(
-            table.file,
-            f"Column '{column}' has fractional counts ({table.describe_rows(fractional)}), used as they are.",
-        )
+        rows = table.describe_rows(fractional)
+        record.note(table.file, f"Column '{column}' has fractional counts ({rows}), used as they are.")
     if at_most is None or not suppressed.any():
         return values, values
     stated = _suppressed_range(table, notation)
     if stated is None:
-        cause = (
-            "counts are suppressed, but nothing says in what range. Add it to the config, as in `suppressed: [1, 9]`."
-        )
-        table.refuse(suppressed & np.isnan(at_most), column, cause)
+        cause = "counts are suppressed, but nothing says in what range."
+        cure = "Add it to the config, as in `suppressed: [1, 9]`."
+        table.refuse(suppressed & np.isnan(at_most), column, f"{cause} {cure}")
     least, greatest = stated or (1, np.nan)
     # Only a table that reports a zero, or omits its zeros, is known not to suppress them. CDC WONDER often does.
     may_be_zero = not has_range and not (values == 0).any() and _meaning_of_absence(table, notation) != "zero"
     high = np.where(suppressed, np.where(np.isnan(at_most), greatest, at_most), values)
     low = np.where(suppressed, np.minimum(0 if may_be_zero else least, high), values)
-    message = (
-        f"Column '{column}' has {suppressed.sum():,} suppressed, taken as from {low[suppressed].min():g} "
-        f"to {high[suppressed].max():g}"
-    )
+    span = f"from {low[suppressed].min():g} to {high[suppressed].max():g}"
+    message = f"Column '{column}' has {suppressed.sum():,} suppressed, taken as {span}"
     if may_be_zero:
         record.warn(table.file, f"{message}, since it shows no zero. If the source never hides one, set `suppressed`.")
     else:

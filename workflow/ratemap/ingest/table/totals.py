@@ -1,6 +1,11 @@
-"""Finding the rows that add up other rows. They are recognised by arithmetic, with their labels as a hint."""
+"""Finding and dropping the rows that add up other rows.
+
+They are recognised by arithmetic, with their labels as a hint. Before they are dropped, the cases that only they report
+are apportioned among their parts.
+"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,23 +13,27 @@ from scipy.optimize import nnls
 from scipy.special import chdtr
 
 from ratemap.arrays import Bools, Floats, Ints, sums_by
-from ratemap.errors import InputError, listing
+from ratemap.errors import InputError, listing, pluralise
+from ratemap.ingest.table.columns import columns_in
 from ratemap.ingest.table.keys import combine
-from ratemap.ingest.table.rows import Rows
+from ratemap.ingest.table.ledger import TOTALS
+from ratemap.ingest.table.rows import Amounts, Rows
+from ratemap.ingest.table.suppression import Absence
 from ratemap.io.ids import id_key
 from ratemap.io.record import Record
 from ratemap.io.table import Table
 from ratemap.io.tables.totals import area_total_rows, total_certainty
 
 # A total may also hold cases of unknown sex or age, up to this proportion.
-_MOST_UNKNOWN = 0.2
+_MAX_UNKNOWN = 0.2
 # Populations are rounded separately, so their parts may miss their total by this proportion.
 _ROUNDING = 0.002
 # Without a label or populations to go by, the chance that unrelated counts agree as well must be below 1 in 10,000.
-_LEAST_SURPRISAL = np.log(1e4)
+_MIN_SURPRISAL = np.log(1e4)
 # Subtotals are looked for in columns of up to so many levels, in a sample of about so many rows.
-_MOST_LEVELS = 40
+_MAX_LEVELS = 40
 _ROWS_SEARCHED = 20_000
+_MAX_PASSES = 12
 
 
 class _Sums(NamedTuple):
@@ -51,13 +60,13 @@ class _Sums(NamedTuple):
     def underdispersed(self) -> bool:
         """Whether they are far closer than independent Poisson counts would be, as when each was rounded."""
         chi_square = ((self.total - self.parts) ** 2 / (self.total + self.parts)).sum()
-        return bool(len(self.total) >= 20 and chdtr(len(self.total), 2 * chi_square) < np.exp(-_LEAST_SURPRISAL))
+        return bool(len(self.total) >= 20 and chdtr(len(self.total), 2 * chi_square) < np.exp(-_MIN_SURPRISAL))
 
     @property
     def nearly_add_up(self) -> bool:
         """Whether the parts hardly ever exceed the total, and fall short only by what may be of unknown level."""
         over = self.parts > self.total * (1 + _ROUNDING)
-        return over.mean() < 0.02 and self.parts.sum() >= (1 - _MOST_UNKNOWN) * self.total.sum()
+        return over.mean() < 0.02 and self.parts.sum() >= (1 - _MAX_UNKNOWN) * self.total.sum()
 
 
 def _compare(columns: Sequence[Floats], group: Ints, is_total: Bools, is_part: Bools) -> _Sums | None:
@@ -74,21 +83,18 @@ def _compare(columns: Sequence[Floats], group: Ints, is_total: Bools, is_part: B
 
 def _adds_up(label: str, cases: _Sums | None, population: _Sums | None, part_count: int) -> bool:
     """Return whether the numbers bear out that a level is the total of `part_count` others."""
-    if population is not None and population.mostly_equal and part_count > 1:
-        return (
-            cases is None or cases.nearly_add_up or bool(total_certainty(label) and (cases.total >= cases.parts).all())
-        )
+    if population and population.mostly_equal and part_count > 1:
+        return not cases or cases.nearly_add_up or bool(total_certainty(label) and (cases.total >= cases.parts).all())
     # A population that every level repeats says nothing either way. Any other that does not add up rules a total out.
-    if population is not None and not (
-        (population.total > 0).all() and (population.parts % population.total == 0).all()
-    ):
+    if population and not ((population.total > 0).all() and (population.parts % population.total == 0).all()):
         return False
     if total_certainty(label):
         return cases is None or cases.nearly_add_up
-    return cases is not None and cases.nearly_add_up and part_count > 1 and cases.surprisal > _LEAST_SURPRISAL
+    return cases is not None and cases.nearly_add_up and part_count > 1 and cases.surprisal > _MIN_SURPRISAL
 
 
 def _adds_up_if_rounded(cases: _Sums | None, population: _Sums | None, part_count: int) -> bool:
+    """Return whether a level is the total of `part_count` others, if each count was rounded separately."""
     return bool(cases and part_count > 1 and cases.underdispersed and (population is None or population.mostly_equal))
 
 
@@ -120,7 +126,7 @@ def _subtotals(
     """
     level_count = codes.max() + 1
     sample = np.flatnonzero(other_keys[0] % (len(codes) // _ROWS_SEARCHED + 1) == 0)
-    if not 3 < level_count <= _MOST_LEVELS or not len(sample):
+    if not 3 < level_count <= _MAX_LEVELS or not len(sample):
         return
     codes = codes[sample]
     group = combine([key[sample] for key in other_keys], len(sample))
@@ -194,16 +200,11 @@ def find_totals(
             named_as_total = np.array([total_certainty(other) == "surely" for other in labels])[codes]
             is_part = ~in_level & ~named_as_total & (over & bit == 0)
             group = combine([*keys[:position], *keys[position + 1 :]], len(codes))
-            case_sums = _compare(cases, group, in_level, is_part)
-            population_sums = _compare(populations, group, in_level, is_part)
+            case_sums, at_risk = (_compare(values, group, in_level, is_part) for values in (cases, populations))
             part_count = len(np.unique(codes[is_part]))
-            adds_up = _adds_up(label, case_sums, population_sums, part_count)
+            adds_up = _adds_up(label, case_sums, at_risk, part_count)
             location = f"'{label}' in column '{column}'"
-            if (
-                adds_up
-                or total_certainty(label) == "surely"
-                or _adds_up_if_rounded(case_sums, population_sums, part_count)
-            ):
+            if adds_up or total_certainty(label) == "surely" or _adds_up_if_rounded(case_sums, at_risk, part_count):
                 over[in_level] |= bit
                 complete[in_level] &= adds_up
                 record.repair(table.file, f"Left out totals: {location} ({table.describe_rows(in_level)}).")
@@ -222,20 +223,105 @@ def find_totals(
     return Totals(over, complete, keys)
 
 
-def refuse_totals_in_line_list(rows: Rows, id_column: str) -> None:
+def refuse_totals_in_line_list(rows: Rows) -> None:
     """Raise an InputError if a level is named like a total and holds about half of the cases.
 
     The rows of a line list are added up whatever they are, so such a level would count its cases twice.
     """
-    of_areas = ~area_total_rows(rows.table, id_column)
+    of_areas = ~area_total_rows(rows.table, rows.keys.id)
     table = rows.table.subset(of_areas)
     cases = np.nan_to_num(next(iter(rows.outcomes.values())).low[of_areas])
     columns = table.cells.columns
-    for column in columns[~columns.duplicated(keep=False)].difference([id_column, *rows.columns.names]):
+    for column in columns[~columns.duplicated(keep=False)].difference([rows.keys.id, *rows.columns.names]):
         codes, labels = table.distinct(column)
-        for level, label in enumerate(labels if len(labels) <= _MOST_LEVELS else []):
+        for level, label in enumerate(labels if len(labels) <= _MAX_LEVELS else []):
             if total_certainty(label) and 0.45 < cases[codes == level].sum() / max(cases.sum(), 1) < 0.56:
                 raise InputError(
                     f"{table.describe_cells(codes == level, column)}: '{label}' looks like a total, which a line list "
                     "would add to its parts. Remove `line_list`, and name the column under `strata` or `sum_over`."
                 )
+
+
+def _apportion(amounts: Amounts, totals: Totals, bit_mask: int, absent_are_zero: bool) -> tuple[Amounts, float]:
+    """Give the cases that each total holds beyond its parts to its blank and suppressed parts, or else to them all.
+
+    `bit_mask` chooses the totals, as in `Totals.over`. A part takes cases in proportion to its exposure times its
+    level's overall rate. Also return the number of cases that could not be apportioned, as when a part has no row.
+    """
+    low, high = amounts.low, amounts.high
+    group = combine([codes for bit, codes in enumerate(totals.codes) if not bit_mask >> bit & 1], len(low))
+    level = combine([codes for bit, codes in enumerate(totals.codes) if bit_mask >> bit & 1], len(low))
+    size = group.max() + 1
+    is_part = amounts.in_outcome & (totals.over == 0)
+    is_total = amounts.reported & (totals.over == bit_mask) & totals.complete
+    reported = is_part & amounts.reported
+    unreported = is_part & ~reported & (amounts.exposure != 0)
+    excess = np.full(size, np.nan)
+    excess[group[is_total]] = low[is_total]
+    excess = (excess - sums_by(group[is_part], np.nan_to_num(low[is_part]), size)).round(6)
+    has_all_parts = absent_are_zero | (np.bincount(group[is_part], minlength=size) == len(np.unique(level[is_part])))
+    usable = is_part & (has_all_parts & (excess >= 0))[group]
+
+    # A part without a population, such as an unknown age, takes nothing while others have one.
+    exposure = np.where(np.isnan(amounts.exposure[is_part]).all(), 1.0, np.nan_to_num(amounts.exposure))
+    cases, at_risk = (sums_by(level[reported], values[reported], level.max() + 1) for values in (low, exposure))
+    rates = (cases + 0.5) / (at_risk + 0.5 * (at_risk.sum() + 1) / (cases.sum() + 1))
+    weights = np.where(usable, exposure * rates[level], 0)
+
+    # The unreported parts fill up to the tops of their ranges. What then remains goes to all the parts.
+    filled = np.nan_to_num(low)
+    remaining = np.nan_to_num(excess)
+    ceiling = np.where(unreported, np.where(np.isnan(high), np.inf, high), -np.inf)
+    passes = min(int(np.bincount(group[unreported], minlength=size).max()), _MAX_PASSES)
+    for limit in [*[ceiling] * passes, np.full(len(low), np.inf)]:
+        active = np.where(filled < limit, weights, 0)
+        proportions = active / np.maximum(sums_by(group, active, size), 1e-300)[group]
+        added = np.where(active > 0, np.minimum(remaining[group] * proportions, limit - filled), 0)
+        filled = filled + added
+        remaining = np.maximum(remaining - sums_by(group, added, size), 0)
+    filled = np.where(np.abs(filled - filled.round()) < 1e-9, filled.round(), filled)
+    settled = usable & (sums_by(group, weights, size) > 0)[group]
+    low, high = np.where(settled, filled, low), np.where(settled, filled, high)
+    apportioned = amounts.apportioned | (settled & unreported)
+    return amounts._replace(low=low, high=high, apportioned=apportioned), remaining[remaining > 1e-6].sum()
+
+
+def drop_totals(rows: Rows, absence: Absence, record: Record) -> Rows:
+    """Return the rows that are not totals over strata, periods or other columns within an area."""
+    keys = rows.keys
+    if not keys.within_area:
+        return rows
+    outcomes = dict(rows.outcomes)
+    cases = [np.where(amounts.reported, amounts.low, np.nan) for amounts in outcomes.values()]
+    exposure = next(iter(outcomes.values())).exposure
+    populations = [] if np.isnan(exposure).all() else [exposure]
+    totals = find_totals(rows.table, keys.within_area, [keys.id, *columns_in(keys.outcome)], cases, populations, record)
+    is_part = totals.over == 0
+    if is_part.all():
+        return rows
+    for name, before in rows.outcomes.items():
+        after = before
+        most_unplaced = 0.0
+        # Totals over one column come before those over several.
+        for bit_mask in sorted(np.unique(totals.over[~is_part]).tolist(), key=int.bit_count):
+            after, unplaced = _apportion(after, totals, bit_mask, absence.high == 0)
+            most_unplaced = max(most_unplaced, unplaced)
+        outcomes[name] = after
+        rows.ledgers[name].leave_out(TOTALS, before.tally(is_part) - after.tally(is_part))
+        parts = is_part & after.in_outcome
+        gained = round(np.nansum(after.low[parts]) - np.nansum(before.low[parts]), 6)
+        if gained or after.apportioned.any():
+            empty = f", of which {pluralise(after.apportioned.sum(), 'cell is', 'cells are')} empty or hidden"
+            record.warn(
+                rows.table.file,
+                f"The total rows of {name} hold {pluralise(gained, 'case')} more than their parts"
+                f"{empty if after.apportioned.any() else ''}. The totals were used, and those cases shared among the "
+                "parts as the study's rates would have it.",
+            )
+        if most_unplaced and not absence.is_suppressed:
+            record.warn(
+                rows.table.file,
+                f"The total rows of {name} hold {pluralise(most_unplaced, 'case')} for parts that have no row, and "
+                "these are left out. To use the totals alone, choose them with `where`.",
+            )
+    return replace(rows, outcomes=outcomes).without(~is_part, TOTALS)
