@@ -24,7 +24,7 @@ SLOWEST_FILES = (
     "test_sampled",
     "test_page",
     "test_models",
-    "test_lists",
+    "test_results",
     "test_workflow",
 )
 

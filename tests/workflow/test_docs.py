@@ -55,6 +55,17 @@ def simulate_shapes(folder, totals, days):
         totals[["fips", "people"]].to_excel(book, sheet_name="People", index=False)
 
 
+def simulate_screening(folder, fips, random):
+    """Write attendance at screening: in all, for two programmes, and by age."""
+    screening = pd.DataFrame({"fips": fips, "invited": 90, "screened": random.binomial(90, 0.7, 25)})
+    for programme, invited in {"breast": 50, "bowel": 120}.items():
+        screening[f"{programme}_invited"] = invited
+        screening[f"{programme}_screened"] = random.binomial(invited, 0.6, 25)
+    screening.to_csv(folder / "screening.csv", index=False)
+    ages = pd.DataFrame({"fips": fips.repeat(2), "age": ["0-44", "45+"] * 25, "invited": 90})
+    ages.assign(screened=random.binomial(90, 0.7, 50)).to_csv(folder / "screening_by_age.csv", index=False)
+
+
 def simulate_files(folder):
     random = np.random.default_rng(0)
     counties = squares(5, 5).rename(columns={"id": "fips", "name": "county"})
@@ -76,9 +87,7 @@ def simulate_files(folder):
     years.to_csv(folder / "deaths_by_year.csv", index=False)
     days = pd.MultiIndex.from_product([fips, pd.date_range("2020-01-01", periods=28)], names=["fips", "day"])
     days.to_frame().assign(births=random.poisson(3, len(days)), women=900).to_csv(folder / "births.csv", index=False)
-    pd.DataFrame({"fips": fips, "invited": 90, "screened": random.binomial(90, 0.7, 25)}).to_csv(
-        folder / "screening.csv", index=False
-    )
+    simulate_screening(folder, fips, random)
     pd.DataFrame({"fips": fips, "mean": random.lognormal(size=25), "error": 0.1}).to_csv(
         folder / "radon.csv", index=False
     )
