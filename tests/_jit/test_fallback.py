@@ -25,10 +25,10 @@ from sample_maps import squares
 
 frame = squares(4, 3).assign(cases=[30, 26, 9, 12, 24, 11, 8, 10, 7, 9, 0, 13], expected=12.0)
 risks = ratemap.smooth(frame, "cases", expected="expected", method="bym2")[["risk", "lower", "upper"]]
-clusters = ratemap.scan(frame, "cases", expected="expected", replicates=99, direction="both").select_dtypes("number")
+_, clusters = ratemap.scan(frame, "cases", expected="expected", replicates=99, direction="both")
 fronts = plan_fronts(NeighbourGraph(rook_lattice(4, 3).adjacency), 2)
 factor = BlockCholesky(fronts, np.tile([[5.0, 0.5], [0.5, 6.0]], (12, 1, 1)), np.ones((12, 2)))
-results = [risks, clusters, factor.solve(np.ones((12, 2, 1))), factor.inverse_blocks()]
+results = [risks, clusters.select_dtypes("number"), factor.solve(np.ones((12, 2, 1))), factor.inverse_blocks()]
 print(json.dumps(np.concatenate([np.array(result, float).ravel() for result in results]).tolist()))
 """
 
