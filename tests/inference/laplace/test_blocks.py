@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 from car_maps import covariance, cut, rook_lattice
 from ratemap.analyses.trends.methods.models import build_model, regression_of
 from ratemap.analyses.trends.options import TrendMethod
-from ratemap.families.gaussian import gaussian_likelihood
+from ratemap.families.registry import measurement_family
 from ratemap.inference.fit import fit
 from ratemap.inference.laplace.blocks.gaussian import Gaussian
 from ratemap.inference.laplace.blocks.prior import BlockPrior
@@ -18,6 +18,8 @@ from ratemap.inference.laplace.blocks.propagation import Fitter
 from ratemap.inference.linalg.block_cholesky import BlockCholesky
 from ratemap.inference.linalg.fronts import plan_fronts
 from ratemap.inference.linalg.graph import NeighbourGraph
+from ratemap.ingest.observed import Observed
+from ratemap.ingest.scale import Scale
 from ratemap.progress import Progress
 
 GEOGRAPHY = cut(rook_lattice(5, 4), [0, 1, 5], [19])
@@ -34,6 +36,10 @@ MODELS = [
     {"method": "anova"},
     {"method": "anova", "time": "rw2"},
 ]
+
+
+def gaussian_likelihood(values, precisions):
+    return measurement_family(precisions, Scale()).likelihood(Observed(values, values))
 
 
 @given(st.integers(1, 40), st.integers(1, 12), st.floats(0, 0.4), st.integers(0, 99))

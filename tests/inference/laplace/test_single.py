@@ -56,7 +56,7 @@ def point_at(engine, x, y):
 @pytest.mark.parametrize("name", MODELS)
 def test_at_fixed_hyperparameters_the_posterior_is_the_closed_form(name):
     engine = engine_for(model_of(name))
-    moments = engine.field.to_area_order(point_at(engine, 0.1, 0.4).moments)
+    moments = engine.graph.to_area_order(point_at(engine, 0.1, 0.4).moments)
 
     sigma, *second = values_at(engine.effects, np.array(0.1), np.array(0.4)).values()
     prior = prior_covariance(name, sigma, second[0] if second else 0)

@@ -107,17 +107,17 @@ class Family(ABC):
         """Return the effects that give these risks. This is the inverse of `risks_at`."""
 
     @cached_property
-    def _blank_likelihood(self) -> Likelihood:
+    def blank_likelihood(self) -> Likelihood:
         """The likelihood of a map of zeros, for what does not depend on the data."""
         return self.likelihood(self.fully_observed(np.zeros(len(self.size))))
 
     def risks(self, effects: Floats) -> Floats:
         """Return the risks at these effects, whose last axis runs over the areas."""
-        return self.risks_at(self._blank_likelihood, effects)
+        return self.risks_at(self.blank_likelihood, effects)
 
     def effects(self, risks: Floats) -> Floats:
         """Return the effects that give these risks, whose last axis runs over the areas."""
-        return self.effects_at(self._blank_likelihood, risks)
+        return self.effects_at(self.blank_likelihood, risks)
 
     @abstractmethod
     def as_risks(self, data: Floats) -> Floats:
@@ -217,9 +217,9 @@ class Family(ABC):
         """Return the risks as draws and audits report them: relative risks, or values for measurements."""
         return risks
 
-    @abstractmethod
     def units(self, table: pd.DataFrame, per: float) -> Units:
         """Return the units of the results for one outcome's rows of expected counts, with rates per `per`."""
+        return Units(self, table, per)
 
     @classmethod
     def label_columns(cls, average: float) -> dict[str, Any]:

@@ -9,7 +9,7 @@ which the suppressed cells can hold j more cases than their least.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -325,10 +325,7 @@ class Binomial(CountFamily):
         """Return the log odds. A proportion above 1 is taken as 1."""
         return logit(np.minimum(rates, 1))
 
-    @staticmethod
-    def inverse_link(linked: Floats) -> Floats:
-        """Return the proportions with these log odds."""
-        return expit(linked)
+    inverse_link = staticmethod(expit)
 
     @staticmethod
     def variance(rates: Floats) -> Floats:
@@ -454,12 +451,5 @@ class Binomial(CountFamily):
 class _ProportionUnits(Units):
     """Units whose `rate` is a proportion per `per`, whatever the length of the period."""
 
-    def __init__(self, family: Binomial, table: pd.DataFrame, per: float) -> None:
-        super().__init__(table, per)
-        self._family = family
-
     def rates(self, risks: Floats) -> Floats:
         return self.per * self._family.proportions(risks)
-
-    def family_columns(self) -> dict[str, Any]:
-        return self._family.label_columns(self.average)

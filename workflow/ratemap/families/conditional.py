@@ -28,7 +28,7 @@ class Multinomial:
 
     @cached_property
     def denominators(self) -> Floats:
-        """Return the binomial denominators, which are 0 for Poisson counts and where there is no count."""
+        """The binomial denominators, which are 0 for Poisson counts and where there is no count."""
         return (np.nan_to_num(self.family.max_counts, posinf=0) * (self.family.size > 0)).reshape(self.shape)
 
     def totals(self, counts: Floats) -> Floats:

@@ -44,21 +44,6 @@ def _conjugate_update(low: float, high: float, terms: Floats, prior_mean: float,
     return log_mass, mean, variance * shrinkage, mean, score, marginal_precision
 
 
-def gaussian_likelihood(values: Floats, precisions: Floats, log_unit: float = 0.0) -> Likelihood:
-    """Return the likelihood of normal values with known precisions. A value of NaN or a precision of 0 is missing.
-
-    The density is that of the values times exp(`log_unit`), which undoes their standardisation.
-    """
-    areas = len(values)
-    known = ~np.isnan(values) & (precisions > 0)
-    values, precisions = np.where(known, values, 0.0), np.where(known, precisions, 0.0)
-    constants = 0.5 * np.log(precisions / (2 * np.pi), np.zeros(areas), where=known) - log_unit
-    terms = np.column_stack([values, precisions, constants]).ravel()
-    low = np.where(known, 0, np.nan)
-    starts = 3 * np.arange(areas + 1)
-    return Likelihood(Gaussian.code(), low, low, np.zeros(areas), np.ones(areas), values, precisions, starts, terms)
-
-
 @dataclass(frozen=True)
 class Gaussian(Family):
     """Normal measurements with an identity link. `size` holds the precisions of the standardised values."""
@@ -89,8 +74,15 @@ class Gaussian(Family):
         return np.where(self.size > 0, self.size, np.nan) ** -0.5
 
     def _likelihood(self, observed: Observed) -> Likelihood:
-        # A subclass that reuses these terms has a code of its own.
-        return gaussian_likelihood(observed.low, self.size, math.log(self.scale.spread))._replace(family=self.code())
+        known = ~np.isnan(observed.low) & (self.size > 0)
+        values, precisions = np.where(known, [observed.low, self.size], 0.0)
+        areas = len(values)
+        # The density is that of the values before they were standardised.
+        constants = 0.5 * np.log(precisions / (2 * np.pi), np.zeros(areas), where=known) - math.log(self.scale.spread)
+        terms = np.column_stack([values, precisions, constants]).ravel()
+        low = np.where(known, 0, np.nan)
+        starts = 3 * np.arange(areas + 1)
+        return Likelihood(self.code(), low, low, np.zeros(areas), np.ones(areas), values, precisions, starts, terms)
 
     def information(self, risks: Floats) -> Floats:
         """Return the precisions, which do not depend on the risks."""
@@ -111,7 +103,7 @@ class Gaussian(Family):
 
     @staticmethod
     def risks_at(likelihood: Likelihood, effects: Floats) -> Floats:
-        """Return a copy of the effects."""
+        """Return a copy of the effects, since the link is the identity."""
         return np.array(effects, float)
 
     @staticmethod
@@ -180,8 +172,7 @@ class _MeasurementUnits(Units):
     """Units whose `rate` is a measurement's value, and whose `average` is the value that areas are compared with."""
 
     def __init__(self, family: Gaussian, table: pd.DataFrame) -> None:
-        super().__init__(table, np.nan)
-        self._family = family
+        super().__init__(family, table, np.nan)
         self.average = float(family.reported(np.array(0.0)))
 
     def rates(self, risks: Floats) -> Floats:
@@ -205,7 +196,7 @@ class _MeasurementUnits(Units):
         return {"cases": np.nan, "expected": np.nan}
 
     def family_columns(self) -> dict[str, Any]:
-        return self._family.label_columns(self.average) | {
+        return super().family_columns() | {
             "value": self._table["value"].to_numpy(),
             "se": self._table["se"].to_numpy(),
             "unit": self._table["unit"].iloc[0] or None,

@@ -10,7 +10,6 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import gammainc, gammaincc, gammaincinv, pdtrik
 
 from ratemap._jit import jit_calling, jit_inline
@@ -18,7 +17,6 @@ from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.families.base import MIN_RATIO, CountFamily
 from ratemap.families.likelihood import Evaluation, Kernels, Likelihood
 from ratemap.families.maximum import maximise
-from ratemap.families.units import Units, rate_unit
 from ratemap.families.wording import Wording
 from ratemap.ingest.cell_rates import fit_cell_rates
 from ratemap.ingest.cells import Cells
@@ -41,12 +39,6 @@ _FEWEST_TABULATED = 2
 _WIDEST_TABULATED = 20
 
 _compiled = jit_calling(poisson_in_range)
-
-
-def exact_limits(cases: Floats) -> tuple[Floats, Floats]:
-    """Return Garwood's exact 95% confidence limits for the mean of each count."""
-    lower = np.where(cases == 0, 0.0, gammaincinv(np.where(cases == 0, 1, cases), 0.025))
-    return lower, gammaincinv(cases + 1, 0.975)
 
 
 def gamma_limits(value: Floats, variance: Floats, heaviest: Floats) -> tuple[Floats, Floats]:
@@ -145,9 +137,8 @@ def _with_suppressed_cells(likelihood: Likelihood, cells: AreaCells) -> Likeliho
     starts = np.concatenate([[0], np.cumsum(suppressed * (_TABLE + 3 * _NODES * tabulated + 4 * cell_counts))])
     firsts = np.concatenate([[0], np.cumsum(cell_counts)])
     openings = np.array([reported, constant, origin, tabulated])
-    return likelihood._replace(
-        starts=starts, terms=_fill_terms(starts, openings, firsts, cells.low, cells.high, cells.fraction)
-    )
+    terms = _fill_terms(starts, openings, firsts, cells.low, cells.high, cells.fraction)
+    return likelihood._replace(starts=starts, terms=terms)
 
 
 @jit_inline
@@ -241,10 +232,9 @@ class Poisson(CountFamily):
         offset = np.log(self.size, np.full(areas, np.nan), where=possible)
         rough = low + 0.5 * np.minimum(high - low, 9) + 0.5
         guess = np.nan_to_num(np.log(rough) - offset)
+        information = np.nan_to_num(rough)
         no_terms = np.zeros(areas + 1, np.int64), np.empty(0)
-        likelihood = Likelihood(
-            self.code(), low, high, offset, self.size.astype(float), guess, np.nan_to_num(rough), *no_terms
-        )
+        likelihood = Likelihood(self.code(), low, high, offset, self.size.astype(float), guess, information, *no_terms)
         return _with_suppressed_cells(likelihood, observed.suppressed_cells) if (high > low).any() else likelihood
 
     def _maximise(self, likelihood: Likelihood, areas: Ints, with_limits: bool) -> Floats:
@@ -311,8 +301,9 @@ class Poisson(CountFamily):
         return effect + 2 * math.log(max(1 + sds / (2 * root), math.sqrt(MIN_RATIO)))
 
     def confidence_limits(self, data: Floats) -> tuple[Floats, Floats]:
-        """Return Garwood's limits."""
-        return exact_limits(data)
+        """Return Garwood's exact 95% confidence limits for the mean of each count."""
+        lower = np.where(data == 0, 0.0, gammaincinv(np.where(data == 0, 1, data), 0.025))
+        return lower, gammaincinv(data + 1, 0.975)
 
     def tail_probabilities(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
         """Return the exact upper and lower Poisson tail probabilities."""
@@ -339,12 +330,8 @@ class Poisson(CountFamily):
         """
         if posterior is None:
             return precise_rate(observed.low, *self.unsmoothed(observed))
-        lower, upper = exact_limits(np.array(float(_EQUIVALENT_CASES)))
+        lower, upper = self.confidence_limits(np.array(float(_EQUIVALENT_CASES)))
         return posterior[2] * lower <= posterior[1] * upper * (1 + 1e-9)
-
-    def units(self, table: pd.DataFrame, per: float) -> Units:
-        """Return the units of rates, which are per year where the table says so."""
-        return Units(table, per, *rate_unit(table))
 
     @classmethod
     def label_columns(cls, average: float) -> dict[str, Any]:

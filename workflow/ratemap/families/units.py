@@ -24,12 +24,13 @@ class Units:
     population. It and `per` are NaN if the population is unknown.
     """
 
-    def __init__(self, table: pd.DataFrame, per: float, rate_factor: float = 1.0, rate_time: str | None = None) -> None:
+    def __init__(self, family: Any, table: pd.DataFrame, per: float) -> None:
+        """Take the `Family` of one outcome and its rows of expected counts, for rates per `per`."""
         counted = table[table["low"].notna()]
+        self._family = family
         self._table = table
-        self.rate_factor = rate_factor
-        self.rate_time = rate_time
-        self.average = rate_factor * per * counted["expected"].sum() / counted["population"].sum(min_count=1)
+        self.rate_factor, self.rate_time = (1.0, None) if family.has_denominators else rate_unit(table)
+        self.average = self.rate_factor * per * counted["expected"].sum() / counted["population"].sum(min_count=1)
         self.per = np.nan if np.isnan(self.average) else per
 
     def rates(self, risks: Floats) -> Floats:
@@ -55,7 +56,7 @@ class Units:
 
     def family_columns(self) -> dict[str, Any]:
         """Return the columns from which figures and findings tell a table's family. Poisson counts have none."""
-        return {}
+        return self._family.label_columns(self.average)
 
     def estimate_columns(self, has_datum: Bools, rates: Floats) -> dict[str, Any]:
         """Return the columns that end this family's table of estimates."""

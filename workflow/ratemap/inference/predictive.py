@@ -80,7 +80,7 @@ def check_model(family: Family, observed: Observed, posterior: BlockPosterior, r
     for name, actual, replicated in zip(names, of_data, of_replicates, strict=False):
         p_value = ((replicated > actual) + (replicated == actual) / 2).mean()
         rows.append([name, actual.mean(), replicated.mean(), *np.quantile(replicated, _LIMITS), p_value])
-    left_out = posterior.left_out()
+    left_out = posterior.leave_one_out()
     pit = _loo_pit(family, observed, left_out, random)
     if count := int((~np.isnan(pit)).sum()):
         outside = (abs(pit - 0.5) > 0.475).sum()

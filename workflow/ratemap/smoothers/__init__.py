@@ -1,1 +1,1 @@
-"""The methods of mapping, behind one interface. A smoother is one module and one line of `registry.SMOOTHERS`."""
+"""The methods of mapping, behind one interface. A smoother is one class and one line of `registry.SMOOTHERS`."""

@@ -56,9 +56,8 @@ def leave_one_out_deviance(
         skip = (expected == 0) | (np.arange(len(moments)) == areas[:, None])
         counts = values[:-1, areas]
         for number, bandwidth in enumerate(bandwidths_km):
-            sums = weighted_sums(
-                relative_weights(log_weights(moments, kind, moments.mean[areas], bandwidth, skip)), values
-            )
+            weights = relative_weights(log_weights(moments, kind, moments.mean[areas], bandwidth, skip))
+            sums = weighted_sums(weights, values)
             mean = expected[areas] * (sums[:-1] + _PRIOR_CASES) / (sums[-1] + prior_expected)
             terms = np.ascontiguousarray(xlogy(counts, counts / mean) - counts + mean)
             deviance[:, number] += 2 * terms.sum(axis=1)

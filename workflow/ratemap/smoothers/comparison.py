@@ -21,13 +21,9 @@ def compare_models(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
         best = candidates.loc[candidates["waic"].idxmin()]
         differences = pointwise[models["method"]].sub(pointwise[best["method"]], axis=0).dropna()
         se = (np.sqrt(len(differences)) * differences.std()).mask(differences.columns == best["method"])
-        tables.append(
-            models.assign(
-                delta_waic=models["waic"] - best["waic"],
-                delta_se=se.to_numpy(),
-                delta_dic=models["dic"] - candidates["dic"].min(),
-            ).sort_values("waic", kind="stable")
-        )
+        table = models.assign(delta_waic=models["waic"] - best["waic"], delta_se=se.to_numpy())
+        table["delta_dic"] = models["dic"] - candidates["dic"].min()
+        tables.append(table.sort_values("waic", kind="stable"))
     return pd.concat(tables)[_COLUMNS] if tables else pd.DataFrame(columns=_COLUMNS)
 
 

@@ -1,6 +1,5 @@
 """A user's own function as a smoother, named in the config as `module:function`."""
 
-import hashlib
 import importlib
 import inspect
 import sys
@@ -16,7 +15,6 @@ import numpy as np
 from ratemap.arrays import Floats
 from ratemap.errors import InputError, listing, suggestion
 from ratemap.smoothers.interface import Design, Method, Smoother
-from ratemap.streams import random_stream
 
 ARGUMENTS = ("cases", "expected", "values", "size", "neighbours", "xy_km", "ids", "random")
 
@@ -37,9 +35,8 @@ class CustomOptions(Method):
         """The function's module, or every Python file of its package."""
         spec = PathFinder.find_spec(self.method.partition(":")[0].partition(".")[0], [".", *sys.path])
         if spec and spec.submodule_search_locations:
-            return sorted(
-                str(file) for folder in spec.submodule_search_locations for file in Path(folder).rglob("*.py")
-            )
+            folders = map(Path, spec.submodule_search_locations)
+            return sorted(str(file) for folder in folders for file in folder.rglob("*.py"))
         return [spec.origin] if spec and spec.origin else []
 
 
@@ -70,9 +67,7 @@ def load_function(options: CustomOptions) -> tuple[Callable[..., Any], list[str]
         choices = [known for known, value in vars(module).items() if inspect.isfunction(value)]
         raise InputError(f"{file}: there is no function '{function_name}'. {suggestion(function_name, choices)}")
     signature = inspect.signature(function)
-    wanted = [
-        argument for argument in signature.parameters if argument in ARGUMENTS and argument not in options.options
-    ]
+    wanted = [key for key in signature.parameters if key in ARGUMENTS and key not in options.options]
     try:
         signature.bind(**dict.fromkeys(wanted), **options.options)
     except TypeError as error:
@@ -101,17 +96,13 @@ class Custom(Smoother[CustomOptions]):
     def _call(self, data: Floats) -> Any:
         design, geography = self.design, self.design.geography
         data = np.where(design.has_value, data, np.nan)
-        given: dict[str, Any] = {
-            "cases": data,
-            "expected": design.size,
-            "values": design.values(data),
-            "size": design.size,
-        }
+        given: dict[str, Any] = {"cases": data, "values": design.values(data)}
+        given |= {"expected": design.size, "size": design.size}
         given |= {"neighbours": geography.adjacency, "xy_km": geography.xy_km, "ids": geography.ids}
         # These are copies, so that a function that works in place cannot spoil the next map.
         arguments = {name: given[name].copy() for name in self._wanted if name != "random"}
         if "random" in self._wanted:
-            arguments["random"] = random_stream(design.seed, hashlib.sha256(np.nan_to_num(data).tobytes()).hexdigest())
+            arguments["random"] = design.random_for(data)
         try:
             return np.asarray(self._function(**arguments, **deepcopy(self.options.options)), float)
         except (Exception, SystemExit) as error:
@@ -125,9 +116,8 @@ class Custom(Smoother[CustomOptions]):
             returned = self._call(values)
             if returned.shape != values.shape:
                 raise InputError(f"method {name} must return {len(values)} numbers, not the shape {returned.shape}.")
-            wrong = (
-                np.isinf(returned) | (np.isnan(returned) & design.has_value) | ((returned < 0) & design.family.is_count)
-            )
+            negative = (returned < 0) & design.family.is_count
+            wrong = np.isinf(returned) | (np.isnan(returned) & design.has_value) | negative
             if wrong.any():
                 ids = np.array(design.geography.ids)[wrong]
                 raise InputError(

@@ -75,9 +75,8 @@ class BetaBayes(Probabilistic[Method]):
 
     def __init__(self, options: Method, design: Design) -> None:
         super().__init__(options, design)
-        blank = design.family.likelihood(design.family.fully_observed(np.zeros(len(design.size))))
-        self._trials = denominators(blank)
-        self._expected_proportions = blank.expected / self._trials
+        self._trials = denominators(design.family.blank_likelihood)
+        self._expected_proportions = design.family.blank_likelihood.expected / self._trials
 
     def _prior_proportions(self, prior: BetaPrior) -> Floats:
         return np.clip(prior.mean * self._expected_proportions, 1e-12, MAX_PROPORTION)

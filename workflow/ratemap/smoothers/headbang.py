@@ -58,25 +58,27 @@ class Headbang(Smoother[HeadbangOptions]):
             taking_part = np.flatnonzero(design.has_value)
             triples = find_triples(design.geography.xy_km[taking_part], options.triple_rule).renumbered(taking_part)
         self.triples = triples
-        self._first_weight = self.weights[triples.first]
-        self._second_weight = np.where(triples.artificial, self._first_weight, self.weights[triples.second])
-        self._starts = _offsets(triples.centre, areas)
-
+        first_weight = self.weights[triples.first]
+        second_weight = np.where(triples.artificial, first_weight, self.weights[triples.second])
         # Whether the screens outweigh a point does not depend on the values, so it is settled here.
         counts = triples.counts(areas)
-        self._movable = counts > 0
+        movable = counts > 0
         if options.rule == "screen":
-            ends = np.bincount(triples.centre, self._first_weight + self._second_weight, areas)
-            self._movable &= ends > counts * self.weights * (1 + WEIGHT_SLACK)
+            ends = np.bincount(triples.centre, first_weight + second_weight, areas)
+            movable &= ends > counts * self.weights * (1 + WEIGHT_SLACK)
 
         # A point's dependants are the movable points to revisit when it changes. A point already between its
         # screens stays there; under the median rule it may have gone only half way, so it depends on itself.
         uses = triples.centre_end_pairs()
         if options.rule == "median":
             uses = np.concatenate([uses, np.repeat(np.arange(areas), 2).reshape(-1, 2)])
-        uses = uses[self._movable[uses[:, 0]]]
-        self._dependants = uses[np.argsort(uses[:, 1], kind="stable"), 0]
-        self._dependant_starts = _offsets(uses[:, 1], areas)
+        uses = uses[movable[uses[:, 0]]]
+        dependants = uses[np.argsort(uses[:, 1], kind="stable"), 0]
+        self._kernel_arrays = (
+            (_offsets(triples.centre, areas), triples.first, triples.second, triples.artificial, triples.reach),
+            (self.weights, first_weight, second_weight),
+            (movable, _offsets(uses[:, 1], areas), dependants),
+        )
 
     @classmethod
     def describe(cls, options: HeadbangOptions) -> str:
@@ -99,29 +101,15 @@ class Headbang(Smoother[HeadbangOptions]):
         areas = len(self.weights)
         centre, used = self.triples.centre_end_pairs().T
         around = np.bincount(centre, self.weights[used], areas)
-        return pd.DataFrame(
-            {
-                "kind": self.triples.kinds(areas),
-                "triples": self.triples.counts(areas),
-                "relative_weight": self.weights / (self.weights + around),
-            }
-        )
+        traits = pd.DataFrame({"kind": self.triples.kinds(areas), "triples": self.triples.counts(areas)})
+        return traits.assign(relative_weight=self.weights / (self.weights + around))
 
     def _smooth(self, data: Floats, out: Floats) -> None:
         # This is imported here so that reading a config does not load numba.
         from ratemap.smoothers.headbang_kernel import headbang
 
         out[:] = self.design.values(data)
-        triples = self.triples
-        headbang(
-            out,
-            (self._starts, triples.first, triples.second, triples.artificial, triples.reach),
-            (self.weights, self._first_weight, self._second_weight),
-            (self._movable, self._dependant_starts, self._dependants),
-            self.options.rule == "screen",
-            self.options.iterations,
-            WEIGHT_SLACK,
-        )
+        headbang(out, *self._kernel_arrays, self.options.rule == "screen", self.options.iterations, WEIGHT_SLACK)
         if self.design.family.is_count:
             # An extrapolated screen can lie below 0, and a risk cannot.
             np.maximum(out, 0, out=out)

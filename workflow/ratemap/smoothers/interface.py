@@ -1,5 +1,6 @@
 """The interface of a smoother: the design that it is prepared for, and the fit that it returns."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,7 @@ from ratemap.ingest.observed import AreaCells, Observed, observed_in
 from ratemap.ingest.scale import Scale
 from ratemap.options import LabelledMethod
 from ratemap.privacy.suppression_rule import SuppressionRule
+from ratemap.streams import random_stream
 
 # Some maps take longer than others, so threads take small batches as they become free.
 _BATCHES_PER_THREAD = 4
@@ -88,6 +90,10 @@ class Design:
         counts = np.where(self.has_value, counts, np.nan)
         return self.suppression.suppress(counts, seed) if self.suppression else self.family.fully_observed(counts)
 
+    def random_for(self, data: Floats) -> np.random.Generator:
+        """Return the random generator for fitting one map, which depends only on the seed and the map's data."""
+        return random_stream(self.seed, hashlib.sha256(np.nan_to_num(data).tobytes()).hexdigest())
+
 
 class Setting(NamedTuple):
     """The fields of a `Design` that all of a study's outcomes share."""
@@ -144,15 +150,13 @@ class Fit:
 class Method(LabelledMethod):
     """An entry of `methods`. A smoother with options of its own extends this."""
 
+    needs_moments: ClassVar[bool] = False
+    """Whether the method needs the moments of the areas' outlines."""
+
     @property
     def triple_rule(self) -> TripleRule | None:
         """The rule for the triples that the geometry stage should find for this method, if it needs any."""
         return None
-
-    @property
-    def needs_moments(self) -> bool:
-        """Whether the method needs the moments of the areas' outlines."""
-        return False
 
     @property
     def samples(self) -> bool:

@@ -51,9 +51,8 @@ def _medians(strips: Strips, values: Floats, power: float, unit_km: float, start
         for strip in range(strips.strip[point] - STRIPS_PER_RADIUS, strips.strip[point] + STRIPS_PER_RADIUS + 1):
             low, high = run_near(strips, point, strip)
             for other in range(low, high):
-                distance = math.sqrt(
-                    (strips.x[other] - strips.x[point]) ** 2 + (strips.y[other] - strips.y[point]) ** 2
-                )
+                dx, dy = strips.x[other] - strips.x[point], strips.y[other] - strips.y[point]
+                distance = math.sqrt(dx**2 + dy**2)
                 nearby[count], weights[count] = values[other], unit_km / (unit_km + distance)
                 count += (distance <= strips.reach) & (values[other] == values[other])
         for at in range(count):

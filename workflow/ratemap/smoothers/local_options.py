@@ -28,10 +28,7 @@ class LocalPoissonOptions(Method):
     bandwidth_km: Bandwidth = "auto"
     """`auto` chooses it for each map by cross-validation, in an audit too."""
 
-    @property
-    def needs_moments(self) -> bool:
-        """Whether the method needs the moments of the areas' outlines, as this one does."""
-        return True
+    needs_moments = True
 
 
 class LocalMedianOptions(Method):

@@ -6,6 +6,7 @@ the same rule.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,73 +34,6 @@ class Moran(NamedTuple):
     """How many areas took part."""
 
 
-def _linked(has_value: Bools, adjacency: sparse.csr_array) -> Bools:
-    return has_value & (adjacency @ has_value.astype(float) > 0)
-
-
-def _test(scores: Floats, kept: Bools, adjacency: sparse.csr_array, draw_null: Callable[[], Floats]) -> Moran:
-    """Test the kept areas' scores with row-standardised weights. `draw_null` simulates those areas' scores once."""
-    links = adjacency[kept][:, kept]
-    scores = scores[kept]
-    if not links.nnz or np.ptp(scores) < 1e-9:
-        return Moran(np.nan, np.nan, len(scores))
-    weights = sparse.diags_array(1 / links.sum(axis=1)) @ links
-
-    def statistic(values: Floats) -> float:
-        centred = values - values.mean()
-        return float(centred @ (weights @ centred) / max(centred @ centred, 1e-300))
-
-    moran_i = statistic(scores)
-    as_high = sum(statistic(draw_null()) >= moran_i - 1e-12 for _ in range(PERMUTATIONS))
-    return Moran(moran_i, (as_high + 1) / (PERMUTATIONS + 1), len(scores))
-
-
-def _permutation_test(scores: Floats, adjacency: sparse.csr_array, random: np.random.Generator) -> Moran:
-    kept = _linked(np.isfinite(scores), adjacency)
-    kept_scores = scores[kept]
-    return _test(scores, kept, adjacency, lambda: random.permutation(kept_scores))
-
-
-def _simulation_test(
-    observed: Observed,
-    means: Floats,
-    sd: Floats,
-    draw: Callable[[], Floats],
-    adjacency: sparse.csr_array,
-    random: np.random.Generator,
-) -> Moran:
-    """Test suppressed counts against the independent counts, with these means and sds, that `draw` simulates.
-
-    An area's score is its imputed count less the mean of that in the simulations, over its sd.
-    """
-    rule = SuppressionRule.of(observed, np.nan_to_num(means))
-    assert rule is not None
-    used = observed.informative & (means > 0)
-    kept = _linked(used, adjacency)
-    means, sd = np.where(used, means, 1.0), np.where(used, sd, 1.0)
-    maps = int(np.clip(_MAX_CELLS_SIMULATED / len(rule.cells.area), _FEWEST_MAPS, PERMUTATIONS))
-    simulated = np.array([rule.suppress(draw()).imputed_counts(means) for _ in range(maps)])
-    centre = simulated.mean(axis=0)
-    null_scores = (simulated - centre) / sd
-    scores = (observed.imputed_counts(means) - centre) / sd
-    areas = np.flatnonzero(kept)
-    return _test(scores, kept, adjacency, lambda: null_scores[random.integers(maps, size=len(areas)), areas])
-
-
-def _poisson_gamma_test(
-    observed: Observed, means: Floats, squared_cv: float, adjacency: sparse.csr_array, random: np.random.Generator
-) -> Moran:
-    """Test suppressed counts against Poisson counts with gamma risks of this squared coefficient of variation."""
-    null_means = np.where(observed.informative & (means > 0), means, 1.0)
-
-    def draw() -> Floats:
-        risks = random.gamma(1 / squared_cv, squared_cv, len(means)) if squared_cv > 1e-8 else 1.0
-        return random.poisson(null_means * risks).astype(float)
-
-    sd = np.sqrt(null_means * (1 + squared_cv * null_means))
-    return _simulation_test(observed, means, sd, draw, adjacency, random)
-
-
 def _standardised_ratios(cases: Floats, expected: Floats) -> Floats:
     """Return each ratio's distance from the mean in its own standard deviations (Assunção and Reis 1999).
 
@@ -116,54 +50,108 @@ def _standardised_ratios(cases: Floats, expected: Floats) -> Floats:
     return scores
 
 
-def _moran_of_ratios(
-    observed: Observed, expected: Floats, adjacency: sparse.csr_array, random: np.random.Generator
-) -> Moran:
-    """Test the ratios of Poisson counts to their expected counts, allowing for their unequal precision."""
-    kept = _linked(observed.informative, adjacency)
-    low, high = np.where(kept, observed.low, np.nan), np.where(kept, observed.high, np.nan)
-    if not (high > low).any():
-        return _permutation_test(_standardised_ratios(low, expected), adjacency, random)
-    cells = observed.all_cells
-    observed = Observed(low, high, cells.subset(kept[cells.area]))
-    prior = fit_prior(observed, expected).prior
-    return _poisson_gamma_test(observed, prior.mean * expected, prior.variance / prior.mean**2, adjacency, random)
+@dataclass(frozen=True)
+class _MoranTests:
+    """The tests of each kind of data, on one neighbour graph and with one random generator."""
+
+    adjacency: sparse.csr_array
+    random: np.random.Generator
+
+    def _linked(self, has_value: Bools) -> Bools:
+        """Return which areas have a value and a neighbour with one."""
+        return has_value & (self.adjacency @ has_value.astype(float) > 0)
+
+    def _test(self, scores: Floats, kept: Bools, draw_null: Callable[[], Floats]) -> Moran:
+        """Test the kept areas' scores with row-standardised weights. `draw_null` simulates those areas' scores once."""
+        links = self.adjacency[kept][:, kept]
+        scores = scores[kept]
+        if not links.nnz or np.ptp(scores) < 1e-9:
+            return Moran(np.nan, np.nan, len(scores))
+        weights = sparse.diags_array(1 / links.sum(axis=1)) @ links
+
+        def statistic(values: Floats) -> float:
+            centred = values - values.mean()
+            return float(centred @ (weights @ centred) / max(centred @ centred, 1e-300))
+
+        moran_i = statistic(scores)
+        as_high = sum(statistic(draw_null()) >= moran_i - 1e-12 for _ in range(PERMUTATIONS))
+        return Moran(moran_i, (as_high + 1) / (PERMUTATIONS + 1), len(scores))
+
+    def _by_permutation(self, scores: Floats) -> Moran:
+        """Test the finite scores against their own permutations."""
+        kept = self._linked(np.isfinite(scores))
+        kept_scores = scores[kept]
+        return self._test(scores, kept, lambda: self.random.permutation(kept_scores))
+
+    def _by_simulation(self, observed: Observed, means: Floats, sd: Floats, draw: Callable[[], Floats]) -> Moran:
+        """Test suppressed counts against the independent counts, with these means and sds, that `draw` simulates.
+
+        An area's score is its imputed count less the mean of that in the simulations, over its sd.
+        """
+        rule = SuppressionRule.of(observed, np.nan_to_num(means))
+        assert rule is not None
+        used = observed.informative & (means > 0)
+        kept = self._linked(used)
+        means, sd = np.where(used, means, 1.0), np.where(used, sd, 1.0)
+        maps = int(np.clip(_MAX_CELLS_SIMULATED / len(rule.cells.area), _FEWEST_MAPS, PERMUTATIONS))
+        simulated = np.array([rule.suppress(draw()).imputed_counts(means) for _ in range(maps)])
+        centre = simulated.mean(axis=0)
+        null_scores = (simulated - centre) / sd
+        scores = (observed.imputed_counts(means) - centre) / sd
+        areas = np.flatnonzero(kept)
+        return self._test(scores, kept, lambda: null_scores[self.random.integers(maps, size=len(areas)), areas])
+
+    def _by_poisson_gamma(self, observed: Observed, means: Floats, squared_cv: float) -> Moran:
+        """Test suppressed counts against Poisson counts with gamma risks of this squared coefficient of variation."""
+        null_means = np.where(observed.informative & (means > 0), means, 1.0)
+
+        def draw() -> Floats:
+            risks = self.random.gamma(1 / squared_cv, squared_cv, len(means)) if squared_cv > 1e-8 else 1.0
+            return self.random.poisson(null_means * risks).astype(float)
+
+        sd = np.sqrt(null_means * (1 + squared_cv * null_means))
+        return self._by_simulation(observed, means, sd, draw)
+
+    def _of_ratios(self, observed: Observed, expected: Floats) -> Moran:
+        """Test the ratios of Poisson counts to their expected counts, allowing for their unequal precision."""
+        kept = self._linked(observed.informative)
+        low, high = np.where(kept, observed.low, np.nan), np.where(kept, observed.high, np.nan)
+        if not (high > low).any():
+            return self._by_permutation(_standardised_ratios(low, expected))
+        cells = observed.all_cells
+        observed = Observed(low, high, cells.subset(kept[cells.area]))
+        prior = fit_prior(observed, expected).prior
+        return self._by_poisson_gamma(observed, prior.mean * expected, prior.variance / prior.mean**2)
+
+    def of_poisson(self, observed: Observed, family: Family, fitted: Floats | None) -> Moran:
+        """Test Poisson counts by `_of_ratios` or, with `fitted` risks, test their Pearson residuals."""
+        if fitted is None:
+            return self._of_ratios(observed, family.size)
+        means = fitted * family.size
+        if observed.suppressed.any():
+            return self._by_poisson_gamma(observed, means, 0.0)
+        return self._by_permutation((observed.low - means) / np.sqrt(np.where(means > 0, means, np.nan)))
+
+    def of_residuals(self, observed: Observed, family: Family, fitted: Floats | None) -> Moran:
+        """Test any family's standardised working residuals, about the `fitted` risks or else about the overall risk."""
+        risks = np.full(len(observed.low), family.overall_risk(observed)) if fitted is None else fitted
+        deviations, information = family.working_residuals(observed, risks)
+        information = np.where(np.isnan(deviations), np.nan, information)
+        between = 0.0
+        if fitted is None:
+            between = max(0.0, np.nansum(information * deviations**2 - 1) / np.nansum(information))
+        sd = np.sqrt(between + 1 / information)
+        if not observed.suppressed.any():
+            return self._by_permutation(deviations / sd)
+        effects = family.effects(risks)
+
+        def draw() -> Floats:
+            return family.simulate(family.risks(self.random.normal(effects, np.sqrt(between))), self.random)
+
+        return self._by_simulation(observed, risks * family.size, sd * information, draw)
 
 
-def _moran_of_poisson(
-    observed: Observed, family: Family, fitted: Floats | None, adjacency: sparse.csr_array, random: np.random.Generator
-) -> Moran:
-    """Test Poisson counts by `_moran_of_ratios` or, with `fitted` risks, test their Pearson residuals."""
-    if fitted is None:
-        return _moran_of_ratios(observed, family.size, adjacency, random)
-    means = fitted * family.size
-    if observed.suppressed.any():
-        return _poisson_gamma_test(observed, means, 0.0, adjacency, random)
-    return _permutation_test((observed.low - means) / np.sqrt(np.where(means > 0, means, np.nan)), adjacency, random)
-
-
-def _moran_of_residuals(
-    observed: Observed, family: Family, fitted: Floats | None, adjacency: sparse.csr_array, random: np.random.Generator
-) -> Moran:
-    """Test any family's standardised working residuals, about the `fitted` risks or else about the overall risk."""
-    risks = np.full(len(observed.low), family.overall_risk(observed)) if fitted is None else fitted
-    deviations, information = family.working_residuals(observed, risks)
-    information = np.where(np.isnan(deviations), np.nan, information)
-    between = 0.0
-    if fitted is None:
-        between = max(0.0, np.nansum(information * deviations**2 - 1) / np.nansum(information))
-    sd = np.sqrt(between + 1 / information)
-    if not observed.suppressed.any():
-        return _permutation_test(deviations / sd, adjacency, random)
-    effects = family.effects(risks)
-
-    def draw() -> Floats:
-        return family.simulate(family.risks(random.normal(effects, np.sqrt(between))), random)
-
-    return _simulation_test(observed, risks * family.size, sd * information, draw, adjacency, random)
-
-
-_VARIANTS = {"poisson": _moran_of_poisson}
+_VARIANTS = {"poisson": _MoranTests.of_poisson}
 
 
 def moran_of_data(
@@ -174,4 +162,5 @@ def moran_of_data(
     fitted: Floats | None = None,
 ) -> Moran:
     """Test data of any family for spatial correlation or, with `fitted` risks, test the residuals about those."""
-    return _VARIANTS.get(family.name, _moran_of_residuals)(observed, family, fitted, adjacency, random)
+    test = _VARIANTS.get(family.name, _MoranTests.of_residuals)
+    return test(_MoranTests(adjacency, random), observed, family, fitted)

@@ -17,9 +17,9 @@ CUSTOM_PATTERN = r"\w+(\.\w+)*:\w+"
 SMOOTHERS = {
     "raw": "raw:Raw",
     "eb": "eb:EmpiricalBayes",
-    "eb_local": "eb_local:LocalEmpiricalBayes",
+    "eb_local": "eb:LocalEmpiricalBayes",
     "bayes": "bayes:Bayes",
-    "spatial_bayes": "spatial_bayes:SpatialBayes",
+    "spatial_bayes": "bayes:SpatialBayes",
     "headbang": "headbang:Headbang",
     "local_poisson": "local_poisson:LocalPoisson",
     "local_median": "local_median:LocalMedian",

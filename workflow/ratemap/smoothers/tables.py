@@ -48,38 +48,36 @@ def _estimates(counts: pd.DataFrame, design: Design, fit: Fit, units: Units, exc
     optional = (fit.lower, fit.upper, fit.p_exceed, fit.sd)
     lower, upper, p_exceed, sd = (blank if values is None else values for values in optional)
     deviations, information = family.working_residuals(observed, fit.risk) if fit.criteria else (blank, blank)
-    p_high, p_low = np.where(
-        observed.informative, family.tail_probabilities(observed, family.threshold_risk(exceed)), np.nan
-    )
+    tails = family.tail_probabilities(observed, family.threshold_risk(exceed))
+    p_high, p_low = np.where(observed.informative, tails, np.nan)
     rates = units.rates(fit.risk)
-    return pd.DataFrame(
-        {
-            "id": design.geography.ids,
-            "name": design.geography.names,
-            **units.count_columns(),
-            "risk": units.ratios(fit.risk),
-            "lower": units.ratios(lower),
-            "upper": units.ratios(upper),
-            "p_exceed": p_exceed,
-            "rate": rates,
-            "reliable": reliable(fit, observed, family),
-            "status": counts["status"].to_numpy(),
-            "population": counts["population"].to_numpy(),
-            "rate_lower": units.rates(lower),
-            "rate_upper": units.rates(upper),
-            "per": units.per,
-            "sd": units.ratio_sds(fit.risk, sd),
-            "residual": np.where(observed.suppressed, np.nan, deviations * np.sqrt(information)),
-            "waic": fit.criteria.waic if fit.criteria else blank,
-            "converged": fit.converged,
-            "cases_low": counts["cases_low"].to_numpy(),
-            "cases_high": counts["cases_high"].to_numpy(),
-            "p_own_high": p_high,
-            "p_own_low": p_low,
-            "rate_time": units.rate_time,
-            **units.estimate_columns(observed.informative, rates),
-        }
-    )
+    columns = {
+        "id": design.geography.ids,
+        "name": design.geography.names,
+        **units.count_columns(),
+        "risk": units.ratios(fit.risk),
+        "lower": units.ratios(lower),
+        "upper": units.ratios(upper),
+        "p_exceed": p_exceed,
+        "rate": rates,
+        "reliable": reliable(fit, observed, family),
+        "status": counts["status"].to_numpy(),
+        "population": counts["population"].to_numpy(),
+        "rate_lower": units.rates(lower),
+        "rate_upper": units.rates(upper),
+        "per": units.per,
+        "sd": units.ratio_sds(fit.risk, sd),
+        "residual": np.where(observed.suppressed, np.nan, deviations * np.sqrt(information)),
+        "waic": fit.criteria.waic if fit.criteria else blank,
+        "converged": fit.converged,
+        "cases_low": counts["cases_low"].to_numpy(),
+        "cases_high": counts["cases_high"].to_numpy(),
+        "p_own_high": p_high,
+        "p_own_low": p_low,
+        "rate_time": units.rate_time,
+        **units.estimate_columns(observed.informative, rates),
+    }
+    return pd.DataFrame(columns)
 
 
 def _rescaled(row: Parameter, units: Units) -> Parameter:

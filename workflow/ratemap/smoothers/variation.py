@@ -56,9 +56,7 @@ def estimate_range_km(design: Design, observed: Observed, tau: float) -> float:
     if len(distinct) < 2:
         return 1.0
     family = design.family
-    deviations, information = (
-        values[used] for values in family.working_residuals(observed, family.overall_risk(observed))
-    )
+    deviations, information = np.array(family.working_residuals(observed, family.overall_risk(observed)))[:, used]
     # A count's working residual follows its risk, which is lognormal.
     signal = np.expm1(tau**2) if family.is_count else tau**2
     variance = signal + 1 / np.maximum(information, 1e-300)

@@ -32,7 +32,7 @@ def skew_weights(likelihood: Likelihood, moments: Floats) -> Floats:
     return third_derivatives(likelihood, moments) * (moments[CAVITY_VARIANCE] / moments[VARIANCE]) ** 3
 
 
-def _normal_mixture_row(name: str, means: Floats, sds: Floats, weights: Floats, third_cumulant: float) -> Parameter:
+def _normal_mixture_row(name: str, means: Floats, sds: Floats, third_cumulant: float, weights: Floats) -> Parameter:
     """Summarise a mixture of normals, with its quantiles moved by the Cornish-Fisher expansion."""
     mean = float(weights @ means)
     sd = math.sqrt(weights @ (sds**2 + (means - mean) ** 2))
@@ -77,10 +77,8 @@ class LaplacePosterior(Posterior):
         count = rescale.shape[1]
         means = rescale @ np.array([point.beta[:count] for point in self._points]).T
         sds = np.array([np.linalg.norm(rescale @ point.beta_root[:count], axis=1) for point in self._points]).T
-        return [
-            _normal_mixture_row(name, means[at], sds[at], self.weights, third_cumulants[at])
-            for at, name in enumerate(self._coefficients.names)
-        ]
+        by_coefficient = zip(self._coefficients.names, means, sds, third_cumulants, strict=False)
+        return [_normal_mixture_row(*coefficient, self.weights) for coefficient in by_coefficient]
 
     def summarise(self, threshold: float) -> Summary:
         """Return the marginal summaries, with a caution if a coefficient is too skewed for the approximation."""

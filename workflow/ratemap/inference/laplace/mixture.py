@@ -57,9 +57,8 @@ def _fill_tilted(
     for node in range(len(log_likelihood)):
         x = grid.origin + np.int32(node) * grid.step
         z = (x - skew.mean) * skew.slope
-        borrowed = skew.size * (
-            quick_exp(z - 0.5 * skew.rate * skew.rate) - 1 - z - 0.5 * (z * z - skew.rate * skew.rate)
-        )
+        non_gaussian = quick_exp(z - 0.5 * skew.rate * skew.rate) - 1 - z - 0.5 * (z * z - skew.rate * skew.rate)
+        borrowed = skew.size * non_gaussian
         out[node] = quick_exp(constant + log_likelihood[node] - 0.5 * precision * (x - cavity_mean) ** 2 - borrowed)
         total += out[node]
     return total

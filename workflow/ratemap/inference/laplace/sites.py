@@ -14,18 +14,8 @@ import numpy as np
 
 from ratemap._jit import jit, jit_fastmath, jit_inline
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import (
-    HAS_CLOSED_FORM,
-    HAS_LOG_LINK,
-    MAX_FALL,
-    calling_evaluate,
-    closed_form,
-    edge_curvature,
-    evaluate,
-    is_poisson_count,
-    risk_at,
-    terms_of,
-)
+from ratemap.families import dispatch
+from ratemap.families.dispatch import closed_form, edge_curvature, evaluate, is_poisson_count, risk_at, terms_of
 from ratemap.families.likelihood import Likelihood
 
 # Quadrature stops at this fraction of the peak density.
@@ -84,7 +74,7 @@ def _sum_poisson(cases: float, mean: float, cavity_slope: float, precision: floa
     return edges, total, first, second, fitted_sum, score_sum, curvature_sum
 
 
-@calling_evaluate
+@dispatch.calling_evaluate
 def _sum_outward(
     family: int,
     low: float,
@@ -121,7 +111,7 @@ def _sum_outward(
     return total, first, second, fitted_sum, score_sum, curvature_sum
 
 
-@calling_evaluate
+@dispatch.calling_evaluate
 def tilt(
     family: int, low: float, high: float, terms: Floats, cavity_mean: float, cavity_variance: float, mode: float
 ) -> tuple[float, ...]:
@@ -130,10 +120,10 @@ def tilt(
     Returns the log of its mass; its mean and variance; the mean of the fitted value; and the slope and minus the second
     derivative of the log mass in the cavity's mean. The trapezoid rule converges geometrically on such an integrand.
     """
-    if HAS_CLOSED_FORM[family]:
+    if dispatch.HAS_CLOSED_FORM[family]:
         return closed_form(family, low, high, terms, cavity_mean, cavity_variance)
     precision = 1 / np.float64(cavity_variance)
-    max_step = MAX_FALL[family]
+    max_step = dispatch.MAX_FALL[family]
     exp_mode = np.exp(mode)
     peak, score, neg_hessian, _ = evaluate(family, low, high, terms, mode, exp_mode)
     for _ in range(200):
@@ -174,17 +164,17 @@ def tilt(
     return log_mass, mode + shift, variance, fitted_sum * normaliser, slope, max(curvature, 0.0)
 
 
-@calling_evaluate
+@dispatch.calling_evaluate
 def _predicted_risk(likelihood: Likelihood, i: int, mean: float, variance: float) -> float:
     """Return area i's mean risk if its effect is normal: exactly for a log link, else by three Gauss-Hermite nodes."""
-    if HAS_LOG_LINK[likelihood.family]:
+    if dispatch.HAS_LOG_LINK[likelihood.family]:
         return risk_at(likelihood, i, mean + 0.5 * variance)
     reach = np.sqrt(3 * variance)
     centre = risk_at(likelihood, i, mean)
     return (4 * centre + risk_at(likelihood, i, mean - reach) + risk_at(likelihood, i, mean + reach)) / 6
 
 
-@calling_evaluate
+@dispatch.calling_evaluate
 def match_moments(
     likelihood: Likelihood, sites: Floats, noise: float, mean: Floats, field_variance: Floats, loadings: Floats
 ) -> tuple[Floats, Floats, float, float]:
@@ -243,7 +233,7 @@ def match_moments(
     return matched, summary, correction, distance
 
 
-@calling_evaluate
+@dispatch.calling_evaluate
 def third_derivatives(likelihood: Likelihood, summary: Floats) -> Floats:
     """Return the third derivative of each area's log mass in its cavity's mean, from a summary of `match_moments`.
 

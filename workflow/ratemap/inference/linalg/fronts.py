@@ -39,12 +39,12 @@ class Fronts(NamedTuple):
 
     @property
     def tallest(self) -> int:
-        """Return the number of rows of the tallest panel."""
+        """The number of rows of the tallest panel."""
         return int(np.diff(self.starts).max()) * self.block
 
     @property
     def operations(self) -> float:
-        """Return the approximate number of operations in a factorisation, its solves and its selected inversion."""
+        """The approximate number of operations in a factorisation, its solves and its selected inversion."""
         sizes = np.diff(self.firsts)
         return float(np.sum(_cost(sizes, np.diff(self.starts) - sizes, self.block)))
 
@@ -71,9 +71,9 @@ def _groups(starts: list[int], rows: Ints, block: int) -> list[list[int]]:
     return [sorted(group) for group in members.values()]
 
 
-def plan_fronts(field: NeighbourGraph, block: int) -> Fronts:
+def plan_fronts(graph: NeighbourGraph, block: int) -> Fronts:
     """Return the layout of the Cholesky factor for a graph that has `block` unknowns at each node."""
-    starts, rows = field.pattern.starts.tolist(), field.pattern.rows.astype(np.int64)
+    starts, rows = graph.pattern.starts.tolist(), graph.pattern.rows.astype(np.int64)
     groups = _groups(starts, rows, max(block, 1))
     sizes = np.array([len(group) for group in groups])
     nodes = np.concatenate(groups)
@@ -84,10 +84,10 @@ def plan_fronts(field: NeighbourGraph, block: int) -> Fronts:
         for group, (first, end) in zip(groups, pairwise(firsts), strict=True)
     ]
     heights = np.array(list(map(len, panels)))
-    later = sparse.csr_array(sparse.triu(field.adjacency[nodes][:, nodes], 1))
+    later = sparse.csr_array(sparse.triu(graph.adjacency[nodes][:, nodes], 1))
     return Fronts(
         block=block,
-        order=field.order[nodes],
+        order=graph.order[nodes],
         firsts=firsts,
         owner=np.repeat(np.arange(len(groups)), sizes),
         starts=np.cumsum([0, *heights]),

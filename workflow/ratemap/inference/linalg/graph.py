@@ -7,7 +7,7 @@ from numpy.polynomial.chebyshev import chebinterpolate
 from scipy import sparse
 from scipy.special import expit
 
-from ratemap.arrays import Bools, Floats
+from ratemap.arrays import Floats
 from ratemap.inference.linalg.ldl import factorise, solve_and_invert, symbolic_factorisation
 
 # The log determinant is analytic within pi of the real logit axis, so this many terms give about 1e-8 per area.
@@ -28,7 +28,6 @@ class NeighbourGraph:
         self.adjacency = adjacency[self.order][:, self.order]
         self.degree: Floats = np.maximum(self.adjacency.sum(axis=1), 1.0)
         _, self.component, self.component_size = np.unique(self.pattern.roots, False, True, True)
-        self.is_island: Bools = self.component_size[self.component] == 1
         self.constraints = int((self.component_size > 1).sum())
         self._series: dict[bool, Floats] = {}
 
@@ -43,7 +42,7 @@ class NeighbourGraph:
 
     @cached_property
     def icar_scale(self) -> Floats:
-        """Return each area's BYM2 scaling factor (Riebler et al. 2016).
+        """Each area's BYM2 scaling factor (Riebler et al. 2016).
 
         It is the geometric mean of the marginal variances of a unit intrinsic CAR on the area's connected component.
         """

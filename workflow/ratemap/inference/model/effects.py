@@ -163,11 +163,7 @@ class Effects(NamedTuple):
 
     def plus(self, other: "Effects") -> "Effects":
         """Return the sum of these effects and others, whose hyperparameters must have different names."""
-        return Effects(
-            [*self.hyperparameters, *other.hyperparameters],
-            [*self.terms, *other.terms],
-            [*self.other_starts, *other.other_starts],
-        )
+        return Effects._make([*first, *second] for first, second in zip(self, other, strict=True))
 
     @property
     def scales(self) -> list[Scale]:
@@ -188,9 +184,8 @@ class Effects(NamedTuple):
 
     def values(self, coordinates: Floats) -> dict[str, Floats]:
         """Return the hyperparameters' values by name, for coordinates that run along the last axis."""
-        return {
-            parameter.name: parameter.value(coordinates[..., at]) for at, parameter in enumerate(self.hyperparameters)
-        }
+        numbered = enumerate(self.hyperparameters)
+        return {parameter.name: parameter.value(coordinates[..., at]) for at, parameter in numbered}
 
     def log_prior(self, coordinates: Floats) -> float:
         """Return the joint log prior density of one vector of coordinates, up to a constant."""
@@ -211,8 +206,7 @@ def convolution_terms(loadings: Floats, sigma: str, rho: str, kind: Kind = "scal
     The field u is a scaled intrinsic CAR (Riebler et al. 2016) and v is independent. An unscaled u gives Dean's model.
     """
     structured = Term(kind, ScaledLoadings(loadings, sigma, rho))
-    unstructured = Term("independent", ScaledLoadings(loadings, sigma, rho, complement=True))
-    return [structured, unstructured]
+    return [structured, Term("independent", ScaledLoadings(loadings, sigma, rho, complement=True))]
 
 
 def scaled_term(kind: Kind, loadings: Floats, sigma: str, priors: ModelPriors, usual: float = 0.3) -> Effects:

@@ -26,12 +26,9 @@ class Coefficients(NamedTuple):
     def with_unreported(self, matrix: Floats, sd: float) -> "Coefficients":
         """Return these and further N(0, sd²) coefficients without names, whose design is areas x cells x further."""
         count = matrix.shape[2]
-        return Coefficients(
-            self.names,
-            np.concatenate([self.matrix, matrix], axis=2),
-            np.vstack([self.priors, np.tile([0, sd], (count, 1))]),
-            np.pad(self.to_users_scale, [(0, 0), (0, count)]),
-        )
+        design = np.concatenate([self.matrix, matrix], axis=2)
+        priors = np.vstack([self.priors, np.tile([0, sd], (count, 1))])
+        return Coefficients(self.names, design, priors, np.pad(self.to_users_scale, [(0, 0), (0, count)]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,9 +39,8 @@ class _Prior(Options):
     @model_validator(mode="before")
     @classmethod
     def _one_distribution(cls, given: Any) -> Any:
-        if isinstance(given, cls):
-            return given
-        if isinstance(given, dict) and given.keys() - cls.model_fields.keys():
+        # An unknown key is left to the check of keys, which has a better message for it.
+        if isinstance(given, cls) or (isinstance(given, dict) and given.keys() - cls.model_fields.keys()):
             return given
         if not isinstance(given, dict) or sum(value is not None for value in given.values()) != 1:
             raise ValueError(f"give one distribution and its parameters; the choice is {', '.join(cls.model_fields)}")

@@ -3,7 +3,6 @@
 The engines are imported where they are used, so that reading a config does not load numba.
 """
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,7 +18,6 @@ from ratemap.inference.posterior import Refit
 from ratemap.ingest.observed import Observed
 from ratemap.smoothers.car.options import CarOptions
 from ratemap.smoothers.interface import Design, Fit, Probabilistic
-from ratemap.streams import random_stream
 
 
 class CarSmoother(Probabilistic[CarOptions]):
@@ -52,7 +50,7 @@ class CarSmoother(Probabilistic[CarOptions]):
         """Return the options of `fit` that choose the engine. A map's chains depend only on the seed and the map."""
         if not self.options.samples:
             return {}
-        random = random_stream(self.design.seed, hashlib.sha256(np.nan_to_num(observed.low).tobytes()).hexdigest())
+        random = self.design.random_for(observed.low)
         return {"engine": self.options.engine, "sampling": self.options.sampling, "random": random}
 
     def where_predictable(self, values: Floats) -> Floats:

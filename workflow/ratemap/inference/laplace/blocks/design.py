@@ -13,15 +13,9 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from ratemap.arrays import Floats
-from ratemap.inference.laplace.blocks.importance import (
-    BATCH,
-    effective_size,
-    importance_sample,
-    resample,
-    sobol_uniforms,
-)
+from ratemap.inference.laplace.blocks.importance import effective_size, importance_sample, resample, sobol_uniforms
 from ratemap.inference.laplace.blocks.prior import COSTLY
-from ratemap.inference.laplace.blocks.propagation import LOOSE_TOLERANCE, Fitter, Point
+from ratemap.inference.laplace.blocks.propagation import LOOSE_TOLERANCE, TIGHT_TOLERANCE, Fitter, Point
 from ratemap.inference.laplace.blocks.search import find_modes, positive_definite
 from ratemap.inference.laplace.convergence import IRREGULAR, NO_MODE
 
@@ -30,8 +24,6 @@ _STRETCH = 1.1
 _MAX_LATTICE_AXES = 2
 _POINTS_PER_LATTICE_AXIS = 7
 _MAX_COMPOSITE_AXES = 6
-# Importance sampling may take this many operations in all.
-_SAMPLING_BUDGET = 4e12
 # The composite design will not do if the split normal's log density has this root mean square error at its points.
 _MAX_SPLIT_NORMAL_ERROR = 0.6
 _MIN_ESS = 100
@@ -57,12 +49,12 @@ def _fit_pairs(fitter: Fitter, centre: Point, offsets: Floats) -> list[Point]:
     """Fit pairs of opposite offsets from the centre (pairs x 2 x coordinates), and return all firsts, then seconds."""
 
     def fit_pair(pair: Floats) -> tuple[Point, Point]:
-        ahead = fitter.fit(centre.coordinates + pair[0], centre.sites, measure=True)
+        ahead = fitter.fit(centre.coordinates + pair[0], centre.sites, TIGHT_TOLERANCE, measure=True)
         # The sites move about as far the other way, unless that would take most of a site's precision.
         ratio = np.linalg.norm(pair[1]) / np.linalg.norm(pair[0])
         mirrored = centre.sites - ratio * (ahead.sites - centre.sites)
         sites = np.where(mirrored[0] > 0.5 * centre.sites[0], mirrored, centre.sites)
-        return ahead, fitter.fit(centre.coordinates + pair[1], sites, measure=True)
+        return ahead, fitter.fit(centre.coordinates + pair[1], sites, TIGHT_TOLERANCE, measure=True)
 
     return [point for side in zip(*fitter.map(fit_pair, offsets), strict=True) for point in side]
 
@@ -185,7 +177,7 @@ def integrate(fitter: Fitter) -> Design:
     model = fitter.model
     modes = find_modes(fitter, model.effects.starts)
     highest = modes[0]
-    centre = fitter.fit(highest.point.coordinates, highest.point.sites, measure=True)
+    centre = fitter.fit(highest.point.coordinates, highest.point.sites, TIGHT_TOLERANCE, measure=True)
     if not centre.converged:
         return Design(centre, [centre], np.ones(1), centre.coordinates[None], np.ones(1), NO_MODE)
     affordable = model.operations < COSTLY
@@ -197,8 +189,7 @@ def integrate(fitter: Fitter) -> Design:
         return design
     covariances = [np.atleast_2d(np.cov(design.sample.T, aweights=design.sample_weights))]
     covariances += [np.linalg.inv(mode.neg_hessian).astype(float) for mode in modes[1:]]
-    batches = int(_SAMPLING_BUDGET / (model.operations * BATCH))
-    sample, sample_weights = importance_sample(fitter, [mode.point for mode in modes], covariances, batches)
+    sample, sample_weights = importance_sample(fitter, [mode.point for mode in modes], covariances)
     ess = effective_size(sample_weights)
     chosen, weights = resample(sample, sample_weights, model.max_points)
     points = fitter.fit_design(chosen, centre.sites)

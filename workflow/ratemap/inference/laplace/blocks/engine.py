@@ -82,7 +82,7 @@ class BlockPosterior(LaplacePosterior):
                     effects, beta = gaussian.draw(min(batch_size, wanted - first), random)
                     yield effects, beta[: len(self._coefficients.priors)]
 
-    def left_out(self) -> LeaveOneOut:
+    def leave_one_out(self) -> LeaveOneOut:
         """Return the leave-one-out predictions. Leaving a count out changes the points' weights, but no cavity."""
         moments = np.array([point.moments for point in self._points])
         log_weights = np.log(self.weights)[:, None] - moments[:, LOG_MASS]

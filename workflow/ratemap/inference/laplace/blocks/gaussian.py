@@ -32,19 +32,14 @@ def _times(matrices: Floats, right: Floats) -> Floats:
 class Gaussian:
     """The prior at some coordinates times a site exp(h e - w e² / 2) on each cell's predictor e.
 
-    `sites` has the rows w and h. Absurd hyperparameters raise LinAlgError.
-    """
+    `sites` has the rows w and h. Absurd hyperparameters raise LinAlgError. The attributes are:
 
-    mean: Floats
-    """The mean of the predictor, as areas x cells."""
-    beta: Floats
-    """The mean of the coefficients and then of the shared effects."""
-    beta_root: Floats
-    """The matrix that turns independent standard normals into beta's deviations from its mean."""
-    loadings: Floats
-    """The predictor's covariances with those standard normals, as areas x cells x coefficients."""
-    log_integral: float
-    """The log of the integral of the prior times the sites, including the prior's `log_weight`."""
+    - `mean`: the mean of the predictor, as areas x cells.
+    - `beta`: the mean of the coefficients and then of the shared effects.
+    - `beta_root`: the matrix that turns independent standard normals into beta's deviations from its mean.
+    - `loadings`: the predictor's covariances with those standard normals, as areas x cells x coefficients.
+    - `log_integral`: the log of the integral of the prior times the sites, including the prior's `log_weight`.
+    """
 
     def __init__(self, model: BlockPrior, coordinates: Floats, sites: Floats) -> None:
         self._model = model

@@ -12,8 +12,10 @@ from scipy.stats import qmc
 from ratemap.arrays import Floats
 from ratemap.inference.laplace.blocks.propagation import LOOSE_TOLERANCE, Fitter, Point
 
-BATCH = 256
+_BATCH = 256
 _MAX_BATCHES = 16
+# All batches together may take this many operations.
+_BUDGET = 4e12
 _DEGREES_OF_FREEDOM = 10
 _TARGET_ESS = 400
 
@@ -43,7 +45,7 @@ class _Proposal(NamedTuple):
         return _Proposal(centre, np.linalg.cholesky(scale))
 
     def draw(self, batch: int) -> Floats:
-        uniforms = sobol_uniforms(len(self.centre) + 1, BATCH, batch)
+        uniforms = sobol_uniforms(len(self.centre) + 1, _BATCH, batch)
         chi_squared = 2 * gammaincinv(_DEGREES_OF_FREEDOM / 2, uniforms[:, -1:])
         return self.centre + (ndtri(uniforms[:, :-1]) * np.sqrt(_DEGREES_OF_FREEDOM / chi_squared)) @ self.root.T
 
@@ -53,25 +55,22 @@ class _Proposal(NamedTuple):
         return exponent * np.log1p(squares / _DEGREES_OF_FREEDOM) - np.log(self.root.diagonal()).sum()
 
 
-def importance_sample(
-    fitter: Fitter, modes: Sequence[Point], covariances: Sequence[Floats], batches: int
-) -> tuple[Floats, Floats]:
-    """Return a sample of coordinates, as draws x hyperparameters, and its weights, from at most `batches` batches.
+def importance_sample(fitter: Fitter, modes: Sequence[Point], covariances: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Return a sample of coordinates, as draws x hyperparameters, and its weights, within a budget of operations.
 
     Each mode has a proposal, which is adapted to its part of the draws so far, and gets at least one batch. The next
     batch goes to the mode that has had the fewest for its mass. All draws are weighted as draws from the mixture of the
     proposals used.
     """
-    proposals = [
-        _Proposal(mode.coordinates, np.linalg.cholesky(covariance))
-        for mode, covariance in zip(modes, covariances, strict=True)
-    ]
+    batches = min(int(_BUDGET / (fitter.model.operations * _BATCH)), _MAX_BATCHES)
+    roots = map(np.linalg.cholesky, covariances)
+    proposals = [_Proposal(mode.coordinates, root) for mode, root in zip(modes, roots, strict=True)]
     used: list[_Proposal] = []
     log_densities: list[float] = []
     sample = np.empty((0, len(modes[0].coordinates)))
     turns = np.zeros(len(modes))
     masses = np.ones(len(modes))
-    for batch in range(max(min(batches, _MAX_BATCHES), len(modes))):
+    for batch in range(max(batches, len(modes))):
         chosen = batch if batch < len(modes) else int((masses / (turns + 1)).argmax())
 
         def log_density(coordinates: Floats, sites: Floats = modes[chosen].sites) -> float:

@@ -55,16 +55,16 @@ class BlockPrior:
         self.effects = model.effects
         self.coefficients = model.coefficients
         self.shape = model.shape
-        self.field = NeighbourGraph(model.adjacency)
-        self.degree = self.field.to_area_order(self.field.degree)
+        self.graph = NeighbourGraph(model.adjacency)
+        self.degree = self.graph.to_area_order(self.graph.degree)
         values = self.effects.values(self.effects.starts[0])
         self._spatial = [term for term in self.effects.terms if term.kind in INTRINSIC + PROPER]
         self.kinds = np.array([term.kind for term in self._spatial for _ in term.loadings(values).T], str)
         """The kind of each spatial field."""
         self.intrinsic = np.isin(self.kinds, INTRINSIC)
 
-        labels = self.field.component[np.argsort(self.field.order)]
-        sizes = self.field.component_size
+        labels = self.graph.component[np.argsort(self.graph.order)]
+        sizes = self.graph.component_size
         linked = np.flatnonzero(sizes > 1)
         self.members = sparse.csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))[linked]
         """The indicator matrix of components x areas."""
@@ -78,7 +78,7 @@ class BlockPrior:
     @cached_property
     def fronts(self) -> Fronts:
         """The plan of the block Cholesky factorisation."""
-        return plan_fronts(self.field, len(self.kinds))
+        return plan_fronts(self.graph, len(self.kinds))
 
     @cached_property
     def operations(self) -> float:
@@ -95,7 +95,7 @@ class BlockPrior:
     def _scales(self) -> Floats:
         """The factor on each field's precision in each area, as areas x fields."""
         scaled = self.kinds == "scaled_icar"
-        icar_scale = self.field.to_area_order(self.field.icar_scale) if scaled.any() else np.ones(len(self.degree))
+        icar_scale = self.graph.to_area_order(self.graph.icar_scale) if scaled.any() else np.ones(len(self.degree))
         return np.where(scaled, icar_scale[:, None], 1.0)
 
     def _log_determinants(self, rhos: Floats) -> float:
@@ -103,10 +103,10 @@ class BlockPrior:
         total = 0.0
         for kind in PROPER:
             if len(of_kind := rhos[self.kinds == kind]):
-                series = self.field.log_determinant_series(kind == "leroux")
+                series = self.graph.log_determinant_series(kind == "leroux")
                 angles = np.arccos(np.clip(logit(of_kind) / LOGIT_REACH, -1, 1))
                 total += (np.cos(np.outer(angles, np.arange(len(series)))) @ series).sum()
-                total += self.field.constraints * np.log1p(-of_kind).sum()
+                total += self.graph.constraints * np.log1p(-of_kind).sum()
         return total
 
     def at(self, coordinates: Floats) -> ConditionalPrior:

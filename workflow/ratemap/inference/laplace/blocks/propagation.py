@@ -101,16 +101,14 @@ class Fitter:
 
     def _gradient(self, coordinates: Floats, in_prior: ConditionalPrior) -> Floats:
         """Apply the chain rule to the gradient in the prior, which is small and smooth enough for differences."""
-        changes = [
-            in_prior.dot(self.model.at(coordinates + step)) - in_prior.dot(self.model.at(coordinates - step))
-            for step in _DIFFERENCE_STEP * np.eye(len(coordinates))
-        ]
-        return np.array(changes) / (2 * _DIFFERENCE_STEP)
+        steps = _DIFFERENCE_STEP * np.eye(len(coordinates))
+        ahead = [in_prior.dot(self.model.at(coordinates + step)) for step in steps]
+        behind = [in_prior.dot(self.model.at(coordinates - step)) for step in steps]
+        return np.subtract(ahead, behind) / (2 * _DIFFERENCE_STEP)
 
-    def _round(
-        self, coordinates: Floats, sites: Floats, measure: Measure | None
-    ) -> tuple[Point, ConditionalPrior, float]:
+    def _round(self, coordinates: Floats, sites: Floats, measuring: bool) -> tuple[Point, ConditionalPrior, float]:
         """Return a point with updated sites, its gradient in the prior, and the squared distance still to go."""
+        measure = self.measure if measuring else None
         gaussian = Gaussian(self.model, coordinates, sites)
         sums = measure.sums(gaussian.mean) if measure else np.empty(0)
         with_sums = gaussian.covariances(sums) if sums.size else sums
@@ -128,16 +126,12 @@ class Fitter:
         return point, in_prior, distance
 
     def fit(
-        self,
-        coordinates: Floats,
-        sites: Floats,
-        tolerance: float = TIGHT_TOLERANCE,
-        gradient: bool = True,
-        measure: bool = False,
+        self, coordinates: Floats, sites: Floats, tolerance: float, gradient: bool = True, measure: bool = False
     ) -> Point:
         """Return the fit at the coordinates, starting from these sites. An impossible point has a log density of -inf.
 
-        `gradient` and `measure` say whether to compute those too.
+        The sites are updated until they are within `tolerance` of a fixed point. `gradient` and `measure` say whether
+        to compute those too.
         """
         self.progress.advance()
         damping = 1.0
@@ -145,7 +139,7 @@ class Fitter:
         for _ in range(_MAX_ROUNDS):
             try:
                 with np.errstate(all="ignore"):
-                    point, in_prior, distance = self._round(coordinates, sites, self.measure if measure else None)
+                    point, in_prior, distance = self._round(coordinates, sites, measure)
             except np.linalg.LinAlgError:
                 distance = math.nan
             if not math.isfinite(distance) or not math.isfinite(point.log_density):
@@ -161,4 +155,4 @@ class Fitter:
 
     def fit_design(self, coordinates: Floats, sites: Floats) -> list[Point]:
         """Return the measured fits at rows of coordinates, each starting from the same sites."""
-        return self.map(lambda row: self.fit(row, sites, gradient=False, measure=True), coordinates)
+        return self.map(lambda row: self.fit(row, sites, TIGHT_TOLERANCE, gradient=False, measure=True), coordinates)

@@ -109,18 +109,18 @@ class SingleFieldEngine:
         self.effects = model.effects
         self.coefficients = model.coefficients
         is_spatial = model.effects.terms[0].kind != "independent"
-        self.field = NeighbourGraph(model.adjacency if is_spatial else sparse.csr_array(model.adjacency.shape))
-        self.is_large = len(self.field) >= _LARGE_MAP
+        self.graph = NeighbourGraph(model.adjacency if is_spatial else sparse.csr_array(model.adjacency.shape))
+        self.is_large = len(self.graph) >= _LARGE_MAP
         self.resolution = _COARSE if self.is_large else _USUAL
-        self._compiled_effects = compile_effects(model.effects, self.field)
-        design = np.ascontiguousarray(model.coefficients.matrix[self.field.order, 0].T)
+        self._compiled_effects = compile_effects(model.effects, self.graph)
+        design = np.ascontiguousarray(model.coefficients.matrix[self.graph.order, 0].T)
         means, sds = model.coefficients.priors.T.copy()
         self._fixed = design, means, sds**-2.0
         self._starts = starting_points(model.effects)
 
     def problem(self, likelihood: Likelihood) -> Problem:
         """Return the model with its data in compiled form, for a likelihood in the areas' own order."""
-        return Problem(self.field.pattern, self._compiled_effects, self._fixed, likelihood.take(self.field.order))
+        return Problem(self.graph.pattern, self._compiled_effects, self._fixed, likelihood.take(self.graph.order))
 
     def fit(
         self, problem: Problem, task: str, resolution: Resolution, thresholds: Sequence[float] = (), keep: bool = True
@@ -145,7 +145,7 @@ class SingleFieldEngine:
         """Return only the mean risks and the exceedance probabilities, in the areas' own order."""
         resolution = _COARSEST if self.is_large and len(thresholds) else self.resolution
         fit = self.fit(self.problem(likelihood), task, resolution, thresholds, keep=False)
-        return Refit(self.field.to_area_order(fit.risks), self.field.to_area_order(fit.exceedance), fit.failure)
+        return Refit(self.graph.to_area_order(fit.risks), self.graph.to_area_order(fit.exceedance), fit.failure)
 
     def exceedance_if(self, likelihood: Likelihood, task: str) -> tuple[Callable[[Likelihood, Floats], Floats], str]:
         """Return a function of other data and a threshold on each area's risk, and the `failure` of the fit behind it.
@@ -153,7 +153,7 @@ class SingleFieldEngine:
         The function gives each area's exceedance probability if its data alone were replaced by the other data. All
         arrays are in the areas' own order.
         """
-        order = self.field.order
+        order = self.graph.order
         fit = self.fit(self.problem(likelihood), task, _DEEP)
         points = [point for point in fit.quadrature.points if point.converged]
         moments = np.array([point.moments for point in points])
@@ -162,7 +162,7 @@ class SingleFieldEngine:
         def exceedance(other: Likelihood, thresholds: Floats) -> Floats:
             other = other.take(order)
             effects = effects_at(other, thresholds[order][None])[0]
-            return self.field.to_area_order(tails_if_replaced(other, moments, log_densities, effects))
+            return self.graph.to_area_order(tails_if_replaced(other, moments, log_densities, effects))
 
         return exceedance, fit.failure
 

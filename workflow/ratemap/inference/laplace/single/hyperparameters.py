@@ -79,7 +79,7 @@ def is_single_field(model: LatentGaussianModel) -> bool:
     return layout in (mixed, [(first, "", False), (others[0], "", False)])
 
 
-def compile_effects(effects: Effects, field: NeighbourGraph) -> CompiledEffects:
+def compile_effects(effects: Effects, graph: NeighbourGraph) -> CompiledEffects:
     """Return the compiled form of the effects of a model that `is_single_field` accepts, on the given graph."""
     kind = effects.terms[0].kind
     rhos = [parameter.prior for parameter in effects.hyperparameters if isinstance(parameter, Bounded)]
@@ -91,10 +91,10 @@ def compile_effects(effects: Effects, field: NeighbourGraph) -> CompiledEffects:
         leroux=kind == "leroux",
         scale_priors=np.array([(scale.power, *scale.prior.log_density_terms) for scale in effects.scales], float),
         rho_priors=np.array(rho_priors, float).reshape(-1, 5),
-        degree=field.degree,
-        scale=field.icar_scale if kind == "scaled_icar" else np.ones(len(field)),
-        constraints=field.constraints,
-        determinant_series=field.log_determinant_series(kind == "leroux") if kind in PROPER else np.empty(0),
+        degree=graph.degree,
+        scale=graph.icar_scale if kind == "scaled_icar" else np.ones(len(graph)),
+        constraints=graph.constraints,
+        determinant_series=graph.log_determinant_series(kind == "leroux") if kind in PROPER else np.empty(0),
     )
 
 
