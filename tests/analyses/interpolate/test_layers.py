@@ -28,11 +28,11 @@ def set_up(folder, zones=None, **options):
         if zones is None
         else zones
     ).to_file(folder / "zones.gpkg")
-    squares(8, 4, 5000).assign(people=10).to_file(folder / "early.gpkg")
-    layer([box(0, 16), box(16, 40)], 32616, people=[160, 480]).to_file(folder / "late.gpkg")
+    squares(8, 4, 5000).assign(population=10).to_file(folder / "early.gpkg")
+    layer([box(0, 16), box(16, 40)], 32616, population=[160, 480]).to_file(folder / "late.gpkg")
     fine = [
-        {"path": "early.gpkg", "population": "people", "years": 7},
-        {"path": "late.gpkg", "population": "people", "years": 6},
+        {"path": "early.gpkg", "population": "population", "years": 7},
+        {"path": "late.gpkg", "population": "population", "years": 6},
     ]
     interpolate = {"zones": {"path": "zones.gpkg", "id": "id"}, "fine": fine, **options}
     return {"areas": {"path": "map.gpkg", "id": "id"}, "counts": {"cases": "y"}, "interpolate": interpolate}

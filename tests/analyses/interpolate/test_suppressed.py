@@ -33,7 +33,7 @@ def test_238_simulated_deaths_in_georgia_keep_their_total_and_gain_no_gradient_w
         cases = np.random.default_rng(seed).multinomial(238, population[:, 0] / population.sum())[:, None]
         table = masked_counts(counts_with(cases, population, most=0), 10)
         (outcome,) = outcomes_on_units(table, overlay.units, [], None, options, "counts", record)
-        estimate = Interpolator(outcome, overlay.units, options.methods).estimate(overlay)["area"]
+        estimate = Interpolator(outcome, overlay.units, options.methods).estimate(options.methods[0], overlay)
         expected = 238 * outcome.population @ overlay.unit_overlap / population.sum()
         totals.append(estimate.cases.sum())
         ratios.append(estimate.cases / expected)

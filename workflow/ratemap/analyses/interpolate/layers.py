@@ -30,6 +30,7 @@ _MAX_OVERLAP = 0.001
 
 
 def _areas_source(source: ZonesSource | FineSource) -> AreasSource:
+    """Return the source as the reader of areas takes it, with the rows that share an id merged into one area."""
     shared = {key: getattr(source, key) for key in TableSource.model_fields}
     return AreasSource(**shared, id=source.id or _ROW_ID, crs=source.crs, merge_parts=True)
 
@@ -39,23 +40,18 @@ def _require_polygons(areas: gpd.GeoDataFrame, file: str) -> None:
         raise InputError(f"{file}: `interpolate` needs a map of polygons here, not points or a bare table.")
 
 
-def _read_points(source: PlacesSource, record: Record) -> gpd.GeoDataFrame:
-    """Return the points in order of their coordinates, with an `outcome` that is empty unless the source names one."""
+def _read_points(source: PlacesSource, outlines: gpd.GeoDataFrame, record: Record) -> gpd.GeoDataFrame:
+    """Return the points in the projection of `outlines`, in an order that does not depend on the file's.
+
+    Their `outcome` is empty unless the source names its column.
+    """
     outcome = getattr(source, "outcome", None)
     table = read_table(source, record, list(filter(None, [source.x, source.y, outcome])))
     points = points_in(table, source, record)
     names = table.cells[table.find(outcome, "outcome", record)].map(as_text).to_numpy() if outcome else ""
     places = gpd.GeoDataFrame({"outcome": names}, range(len(points)), geometry=points.to_numpy(), crs=points.crs)
-    return places.iloc[np.lexsort(shapely.get_coordinates(points.to_numpy()).T)].reset_index(drop=True)
-
-
-def _read_zones(source: ZonesSource, record: Record) -> gpd.GeoDataFrame:
-    """Return the zones' polygons with their `id`, or the facilities' points."""
-    if source.around:
-        return _read_points(source.around, record)
-    zones = read_areas(_areas_source(source), record, "zones").frame
-    _require_polygons(zones, str(source.path))
-    return zones
+    order = np.lexsort(shapely.get_coordinates(points.to_numpy()).T)
+    return to_plane(places.iloc[order].reset_index(drop=True), outlines, source.path, record)
 
 
 def _fine_column(areas: Areas, name: str, key: str, source: FineSource, record: Record) -> np.ndarray:
@@ -65,10 +61,8 @@ def _fine_column(areas: Areas, name: str, key: str, source: FineSource, record: 
     if key == "source":
         return table.cells[column].map(as_text).to_numpy()
     values = read_amounts(table, column, source, record, is_count=key == "population").values
-    if np.isnan(values).any():
-        raise InputError(
-            f"{table.describe_cells(np.isnan(values), column)}: the value is missing. Fill it in, or write 0."
-        )
+    if (missing := np.isnan(values)).any():
+        raise InputError(f"{table.describe_cells(missing, column)}: the value is missing. Fill it in, or write 0.")
     return values
 
 
@@ -104,21 +98,29 @@ def read_fine(source: FineSource, record: Record) -> gpd.GeoDataFrame:
     return fine.iloc[shapes.argsort()].reset_index(drop=True)
 
 
-def _build_zones(layer: gpd.GeoDataFrame, source: ZonesSource, outlines: gpd.GeoDataFrame, record: Record) -> Zones:
-    """Return the zones from what `_read_zones` gives. Zones that overlap or miss the map raise an InputError."""
+def _near_map(points: gpd.GeoDataFrame, outlines: gpd.GeoDataFrame, km: float) -> gpd.GeoDataFrame:
+    """Return the points that lie within `km` of some outline."""
+    near, _ = outlines.sindex.query(points.geometry, "dwithin", distance=km / km_per_unit(outlines.crs))
+    return points.iloc[np.unique(near)]
+
+
+def _rings(facilities: gpd.GeoDataFrame, source: ZonesSource, outlines: gpd.GeoDataFrame, record: Record) -> Zones:
+    """Return the rings around the facilities that are near the map, or raise an InputError if none is."""
+    near = _near_map(facilities, outlines, 1.2 * source.rings_km[-1])
+    if near.empty:
+        raise InputError(f"{source.file}: no facility is near the study's areas. Check `x`, `y` and `crs`.")
+    if far := len(facilities) - len(near):
+        record.note(source.file, f"{pluralise(far, 'facility is', 'facilities are')} too far to matter.")
+    xy = near.get_coordinates().to_numpy()
+    return Zones(source.ring_names, rings_around(xy, source.rings_km, outlines.crs, outlines.total_bounds), True)
+
+
+def _read_zones(source: ZonesSource, outlines: gpd.GeoDataFrame, record: Record) -> Zones:
+    """Read a map of zones. Zones that overlap each other, or that all miss the `outlines`, raise an InputError."""
     file = source.file
+    layer = read_areas(_areas_source(source), record, "zones").frame
+    _require_polygons(layer, file)
     shapes = to_plane(layer, outlines, file, record).geometry.to_numpy()
-    if source.around:
-        radius = source.rings_km[-1] / km_per_unit(outlines.crs)
-        near = np.unique(outlines.sindex.query(shapes, "dwithin", distance=1.2 * radius)[0])
-        if not len(near):
-            raise InputError(f"{file}: no facility is near the study's areas. Check `x`, `y` and `crs`.")
-        if len(near) < len(shapes):
-            record.note(
-                file, f"{pluralise(len(shapes) - len(near), 'facility is', 'facilities are')} too far to matter."
-            )
-        xy = shapely.get_coordinates(shapes[near])
-        return Zones(source.ring_names, rings_around(xy, source.rings_km, outlines.crs, outlines.total_bounds), True)
     ids = layer["id"].tolist()
     edges = edges_of(shapes)
     overlapping = np.transpose((overlap_proportions(edges, edges) > _MAX_OVERLAP).nonzero())
@@ -150,25 +152,23 @@ def read_layers(
     `with_cells` also cuts each source into the grid cells that kriging may need.
     """
     _require_polygons(outlines, file)
-    fine = []
-    around = options.zones.around
+    facilities = outlines[:0]
     with record.isolate_problems() as layer_record:
-        layer = _read_zones(options.zones, layer_record)
-        zones = _build_zones(layer, options.zones, outlines, layer_record)
-        facilities = to_plane(layer, outlines, around.path, layer_record) if around else outlines[:0]
+        if options.zones.around:
+            facilities = _read_points(options.zones.around, outlines, layer_record)
+            zones = _rings(facilities, options.zones, outlines, layer_record)
+            facilities = _near_map(facilities, outlines, options.zones.rings_km[0])
+        else:
+            zones = _read_zones(options.zones, outlines, layer_record)
+    fine = []
     for period in options.fine:
         with record.isolate_problems() as layer_record:
             fine.append((period.path, to_plane(read_fine(period, layer_record), outlines, period.path, layer_record)))
     record.stop_on_problems()
     overlay = build_overlay(outlines, zones, fine, with_cells, record)
-    if around:
-        radius = options.zones.rings_km[0] / km_per_unit(outlines.crs)
-        near, _ = outlines.sindex.query(facilities.geometry, "dwithin", distance=radius)
-        facilities = facilities.iloc[np.unique(near)]
     return Layers(overlay, [table for _, table in fine], facilities[["geometry"]])
 
 
 def read_locations(options: Interpolate, outlines: gpd.GeoDataFrame, record: Record) -> gpd.GeoDataFrame | None:
     """Return the true locations of the cases in the projection of `outlines`, or None if the study has none."""
-    source = options.locations
-    return to_plane(_read_points(source, record), outlines, source.path, record) if source else None
+    return _read_points(options.locations, outlines, record) if options.locations else None

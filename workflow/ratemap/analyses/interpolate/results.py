@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ratemap.analyses.interpolate.methods.agreement import agreement, paired_tests
 from ratemap.analyses.interpolate.methods.cartographic import SLIVER, ratio_or
 from ratemap.analyses.interpolate.methods.comparisons import compare_zones
 from ratemap.analyses.interpolate.methods.estimates import Interpolator
-from ratemap.analyses.interpolate.methods.layouts import random_layouts, rank_methods
 from ratemap.analyses.interpolate.methods.nesting import nesting
-from ratemap.analyses.interpolate.methods.outcome import Outcome
+from ratemap.analyses.interpolate.methods.outcome import Outcome, zone_totals
+from ratemap.analyses.interpolate.methods.scores import agreement, paired_tests, random_layouts, rank_methods
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.arrays import Bools, Floats
 from ratemap.errors import listing, pluralise
@@ -52,28 +51,21 @@ def _outcome_tables(interpolator: Interpolator, overlay: Overlay, per: float) ->
     outcome = interpolator.outcome
     true_cases = outcome.true_cases_in(overlay)
     coverage = _coverage(overlay, outcome.has_count)
-    population = (
-        np.full(len(coverage), np.nan) if outcome.population is None else outcome.population @ overlay.unit_overlap
-    )
+    population = zone_totals(outcome.population, overlay)
     rate_per_case = ratio_or(per * outcome.rate_factor, population, np.nan)
     # A zone that has only slivers of the sources, and of their population, is as good as off the map.
     only_slivers = (coverage < SLIVER) & (outcome.has_count @ overlay.source_overlap < SLIVER)
     off_map = only_slivers & ~(population > 0.1 * SLIVER * population.sum())
     tables, fits = [], []
-    for method, (cases, se, lower, upper) in zip(
-        interpolator.methods, interpolator.estimate(overlay).values(), strict=True
-    ):
+    for method in interpolator.methods:
+        cases, se, lower, upper = interpolator.estimate(method, overlay)
         values = {"cases": cases, "lower": lower, "upper": upper, "population": population}
         values |= {"rate": cases * rate_per_case, "coverage": coverage, "se": se}
         values |= {"rate_lower": lower * rate_per_case, "rate_upper": upper * rate_per_case}
-        values |= {
-            "per": np.where(population > 0, per, np.nan),
-            "true_cases": true_cases,
-            "true_rate": true_cases * rate_per_case,
-        }
-        table = (
-            pd.DataFrame(values).mask(pd.Series(off_map), axis=0).assign(coverage=coverage, rate_time=outcome.rate_time)
-        )
+        values["per"] = np.where(population > 0, per, np.nan)
+        values |= {"true_cases": true_cases, "true_rate": true_cases * rate_per_case}
+        table = pd.DataFrame(values).mask(pd.Series(off_map), axis=0)
+        table = table.assign(coverage=coverage, rate_time=outcome.rate_time)
         keys = {"outcome": outcome.name, "method": method.key}
         tables.append(pd.DataFrame({"zone": overlay.zones.ids, **keys}).join(table))
         outside = round(interpolator.cases_outside(method, overlay) + cases[off_map].sum(), 6)
@@ -108,11 +100,9 @@ def _suppress_small(table: pd.DataFrame, columns: list[str], below: int | None) 
     return table.assign(**table[columns].mask((table["cases"] > 0) & (table["cases"] < (below or 0)), axis=0))
 
 
-def _comparisons(
-    interpolator: Interpolator, overlay: Overlay, options: Interpolate, run: InterpolationRun
-) -> pd.DataFrame:
+def _comparisons(interpolator: Interpolator, overlay: Overlay, ordered: bool, run: InterpolationRun) -> pd.DataFrame:
     """Return one outcome's rows of comparisons.csv. If the reference zone is suppressed, so is every ratio."""
-    table = compare_zones(interpolator, overlay, run.per, ordered=bool(options.zones.around))
+    table = compare_zones(interpolator, overlay, run.per, ordered)
     table = _suppress_small(table, ["cases", "rate", *_RATIO_COLUMNS], run.suppress_below)
     if table["cases"][table["zone"] == table["reference"]].isna().any():
         table[_RATIO_COLUMNS] = np.nan
@@ -143,16 +133,16 @@ def interpolate(
     interpolators = [Interpolator(outcome, overlay.units, options.methods) for outcome in outcomes]
     tables = [_outcome_tables(interpolator, overlay, run.per) for interpolator in interpolators]
     estimates, fits = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
-    zones = options.zones
-    _warn_of_gaps(estimates, fits, zones.file, record)
+    has_rings = bool(options.zones.around)
+    _warn_of_gaps(estimates, fits, options.zones.file, record)
     layouts: Iterable[Overlay] = []
     if options.layouts and options.has_true_cases:
-        sites = max(1, run.facilities) if zones.around else max(2, estimates.dropna(subset="cases")["zone"].nunique())
+        sites = max(1, run.facilities) if has_rings else max(2, estimates.dropna(subset="cases")["zone"].nunique())
         outcome = interpolators[0].outcome
-        layouts = random_layouts(overlay, outcome, zones.rings_km, sites, run.seed, run.study, options.layouts)
+        layouts = random_layouts(overlay, outcome, options.zones.rings_km, sites, run.seed, run.study, options.layouts)
     return {
         "estimates": _suppress_small(estimates, _ESTIMATE_COLUMNS, run.suppress_below),
-        "comparisons": pd.concat(_comparisons(interpolator, overlay, options, run) for interpolator in interpolators),
+        "comparisons": pd.concat(_comparisons(interpolator, overlay, has_rings, run) for interpolator in interpolators),
         **_kriging_tables(interpolators),
         "fit": fits,
         "nesting": nesting(overlay, options.sliver),

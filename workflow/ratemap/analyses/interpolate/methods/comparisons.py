@@ -92,8 +92,7 @@ def compare_zones(interpolator: Interpolator, overlay: Overlay, per: float, orde
     table = pd.DataFrame({"zone": overlay.zones.ids, "cases": zone_cases, "expected": zone_expected})
     table["method"] = "population_area" if (overlay.units["kind"] == "piece").any() else "area"
     table["rate"] = sir * per * outcome.rate_factor * cases.sum() / population.sum()
-    table = table.assign(
-        outcome=outcome.name, per=per, rate_time=outcome.rate_time, adjusted=outcome.expected is not None
-    )
+    table["adjusted"] = outcome.expected is not None
+    table = table.assign(outcome=outcome.name, per=per, rate_time=outcome.rate_time)
     table = table.assign(reference=overlay.zones.ids[reference], ratio=ratios, ratio_lower=lower, ratio_upper=upper)
     return table.assign(trend_z=z, p_trend=2 * ndtr(-abs(z)))[_COLUMNS]

@@ -89,6 +89,7 @@ def _knot_weights(xy: Floats, weight: Floats, source: Ints, knots: Floats) -> Fl
 
 @jit
 def _average_by_source(xy: Floats, weight: Floats, source: Ints, knots: Floats, table: Floats) -> Floats:
+    """Return nodes x sources: the average covariances, interpolated in `table`, which has their values at the knots."""
     averages = np.zeros((len(xy), source.max() + 1))
     for i in range(len(xy)):
         for j in range(len(xy)):

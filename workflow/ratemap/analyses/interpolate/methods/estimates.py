@@ -62,10 +62,8 @@ def kriging_exposure(method: Transfer, outcome: Outcome, units: gpd.GeoDataFrame
     if not outcome.cases[exposed].any():
         raise InputError(f"kriging needs some cases of {outcome.name} among people. {cure}")
     if not _MIN_KRIGING_AREAS <= exposed.sum() <= MAX_KRIGING_AREAS:
-        raise InputError(
-            f"kriging needs {_MIN_KRIGING_AREAS} to {MAX_KRIGING_AREAS:,} areas with a count and "
-            f"people; {outcome.name} has {exposed.sum():,} such areas. {cure}"
-        )
+        needed = f"{_MIN_KRIGING_AREAS} to {MAX_KRIGING_AREAS:,} areas with a count and people"
+        raise InputError(f"kriging needs {needed}; {outcome.name} has {exposed.sum():,} such areas. {cure}")
     return exposure
 
 
@@ -84,11 +82,8 @@ class Interpolator:
             population = sums_by(source, outcome.population)
             self._squared_cvs["population_area"] = cartographic.squared_cv(outcome.cases, population)
         xy_km = self._xy * km_per_unit(units.crs)
-        self.kriging = {
-            method.key: Kriging(outcome, kriging_exposure(method, outcome, units), source, xy_km)
-            for method in methods
-            if method.method == "kriging"
-        }
+        exposures = {m.key: kriging_exposure(m, outcome, units) for m in methods if m.method == "kriging"}
+        self.kriging = {key: Kriging(outcome, exposure, source, xy_km) for key, exposure in exposures.items()}
 
     def weights(self, name: str, overlay: Overlay) -> sparse.csr_array:
         """Return sources x zones: the proportion of each source's cases that the named method gives to each zone.
@@ -121,26 +116,21 @@ class Interpolator:
         variance = cartographic.allocation_variance(self.outcome.cases, proportions, self._squared_cvs[basis])
         # Giving a split source's cases to one zone is wrong by the proportion that lies in the others.
         variance += self.outcome.cases**2 @ (weights - proportions).power(2)
-        return (
-            variance + self.outcome.imputation_variance @ weights.power(2) + (self.outcome.prior_error @ weights) ** 2
-        )
+        variance += self.outcome.imputation_variance @ weights.power(2)
+        return variance + (self.outcome.prior_error @ weights) ** 2
 
-    def estimate(self, overlay: Overlay) -> dict[str, Estimate]:
-        """Return each method's estimate for the overlay's zones, by the method's key."""
+    def estimate(self, method: Transfer, overlay: Overlay) -> Estimate:
+        """Return one method's estimate for the overlay's zones."""
         cases = self.outcome.cases
-        estimates = {}
-        for method in self.methods:
-            weights = self.weights(method.method, overlay)
-            if kriging := self.kriging.get(method.key):
-                kriged, count_variance, mean_variance = kriging.predict(overlay)
-                # Kriging leaves out sources without exposure, so their cases are divided by area.
-                unexposed = cases * ~kriging.exposed @ overlay.source_overlap
-                extra = unexposed + (self.outcome.prior_error @ weights) ** 2
-                estimates[method.key] = _with_limits(kriged + unexposed, count_variance + extra, mean_variance + extra)
-            else:
-                variance = self.error_variance(method.method, overlay)
-                estimates[method.key] = _with_limits(cases @ weights, variance, variance + cases @ weights.power(2))
-        return estimates
+        weights = self.weights(method.method, overlay)
+        if kriging := self.kriging.get(method.key):
+            kriged, count_variance, mean_variance = kriging.predict(overlay)
+            # Kriging leaves out sources without exposure, so their cases are divided by area.
+            unexposed = cases * ~kriging.exposed @ overlay.source_overlap
+            extra = unexposed + (self.outcome.prior_error @ weights) ** 2
+            return _with_limits(kriged + unexposed, count_variance + extra, mean_variance + extra)
+        variance = self.error_variance(method.method, overlay)
+        return _with_limits(cases @ weights, variance, variance + cases @ weights.power(2))
 
     def cases_outside(self, method: Transfer, overlay: Overlay) -> float:
         """Return the number of cases that the method's `weights` place in no zone."""

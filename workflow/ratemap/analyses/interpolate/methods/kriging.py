@@ -81,14 +81,11 @@ class Kriging:
         mean = self._row_sums @ sir / self._row_sums.sum()
         dual_weights = self._precision @ (sir - mean)
         self._risks = self._non_negative(mean + self._covariances @ dual_weights)
+        self.unit_risks = ratio_or(self._risks @ self._node_expected, self._node_expected.sum(axis=0), np.nan)
+        """Each unit's kriged risk relative to the overall rate, or NaN for a unit without exposure."""
         # Dubrule (1983) gives the leave-one-out errors and their variances without refitting.
         loo_precisions = np.diag(self._precision) - self._row_sums**2 / self._row_sums.sum()
         self.standardised_rmse = float(np.sqrt(np.mean(dual_weights**2 / loo_precisions)))
-
-    @property
-    def unit_risks(self) -> Floats:
-        """Return each unit's kriged risk relative to the overall rate, or NaN for a unit without exposure."""
-        return ratio_or(self._risks @ self._node_expected, self._node_expected.sum(axis=0), np.nan)
 
     def _non_negative(self, risks: Floats) -> Floats:
         """Return the nodes' risks clipped at 0, below which kriging overshoots beside a peak.

@@ -1,8 +1,5 @@
 """Simpson's (2002) measures of how well areas fit into zones."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -10,19 +7,13 @@ from scipy import sparse
 from ratemap.geometry.overlay import Overlay
 
 
-def _measures(proportions: sparse.csr_array, zones: list[str], sliver: float) -> Iterator[dict[str, Any]]:
-    """Yield the measures for all zones together and then for each, from areas x zones proportions of area."""
+def _measures(proportions: sparse.csr_array, zones: list[str], sliver: float) -> pd.DataFrame:
+    """Return a row for all zones together and then one for each, from areas x zones proportions of area."""
     largest = proportions.max(axis=1).toarray().ravel()
-    yield {"zone": "all", "areas": len(largest), "hierarchy": (largest >= 1 - sliver).mean(), "fit": largest.mean()}
     by_zone = proportions.tocsc()
-    for zone, overlaps in zip(zones, np.split(by_zone.data, by_zone.indptr[1:-1]), strict=True):
-        overlaps = pd.Series(overlaps[overlaps > sliver])
-        yield {
-            "zone": zone,
-            "areas": len(overlaps),
-            "hierarchy": (overlaps >= 1 - sliver).mean(),
-            "fit": overlaps.mean(),
-        }
+    overlaps = [column[column > sliver] for column in np.split(by_zone.data, by_zone.indptr[1:-1])]
+    rows = [(len(areas), (areas >= 1 - sliver).mean(), areas.mean()) for areas in map(pd.Series, [largest, *overlaps])]
+    return pd.DataFrame(rows, columns=["areas", "hierarchy", "fit"]).assign(zone=["all", *zones])
 
 
 def nesting(overlay: Overlay, sliver: float) -> pd.DataFrame:
@@ -33,12 +24,12 @@ def nesting(overlay: Overlay, sliver: float) -> pd.DataFrame:
     fine area is judged by its part on the study's map.
     """
     units = overlay.units
-    tables = [pd.DataFrame(_measures(overlay.source_overlap, overlay.zones.ids, sliver)).assign(level="sources")]
+    tables = [_measures(overlay.source_overlap, overlay.zones.ids, sliver).assign(level="sources")]
     for period, parts in units[units["kind"] == "piece"].groupby("period"):
         fine = np.unique(parts["fine"], return_inverse=True)[1]
         weights = parts["share"] / np.bincount(fine, parts["share"])[fine]
         to_fine = sparse.csr_array((weights, (fine, parts.index)), (fine.max() + 1, len(units)))
-        table = pd.DataFrame(_measures(to_fine @ overlay.unit_overlap, overlay.zones.ids, sliver))
+        table = _measures(to_fine @ overlay.unit_overlap, overlay.zones.ids, sliver)
         tables.append(table.assign(level="fine", period=period + 1))
     columns = ["level", "period", "zone", "areas", "hierarchy", "fit"]
     return pd.concat(tables, ignore_index=True).reindex(columns=columns).astype({"period": "Int64"})

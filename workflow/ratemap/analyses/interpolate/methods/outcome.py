@@ -29,6 +29,9 @@ from ratemap.ingest.table.columns import for_outcome
 from ratemap.io.record import Record
 from ratemap.smoothers.poisson_gamma import ImputedCounts, impute_counts
 
+# The table from `read_fine` for each entry of the option `fine`.
+_FineTables = Sequence[pd.DataFrame]
+
 
 class Period(NamedTuple):
     """A span of time whose cases are placed by one population."""
@@ -68,15 +71,18 @@ class Outcome:
 
     def true_cases_in(self, overlay: Overlay) -> Floats:
         """Return each zone's true cases, or NaN if they are not known."""
-        zones = len(overlay.zones.ids)
-        if self.true_locations is not None:
-            return np.bincount(overlay.zones.locate(self.true_locations) + 1, minlength=zones + 1)[1:].astype(float)
-        return np.full(zones, np.nan) if self.true_cases is None else self.true_cases @ overlay.unit_overlap
+        if self.true_locations is None:
+            return zone_totals(self.true_cases, overlay)
+        zone = overlay.zones.locate(self.true_locations)
+        return np.bincount(zone[zone >= 0], minlength=len(overlay.zones.ids)).astype(float)
 
 
-def _fine_amounts(
-    units: pd.DataFrame, fine: Sequence[pd.DataFrame], options: Interpolate, key: str, name: str
-) -> Floats:
+def zone_totals(amounts: Floats | None, overlay: Overlay) -> Floats:
+    """Return each zone's total of amounts by unit, or NaN if the amounts are not known."""
+    return np.full(len(overlay.zones.ids), np.nan) if amounts is None else amounts @ overlay.unit_overlap
+
+
+def _fine_amounts(units: pd.DataFrame, fine: _FineTables, options: Interpolate, key: str, name: str) -> Floats:
     """Return, by unit, the fine areas' `population` or `cases` (the `key`) for the named outcome."""
     amounts = np.zeros(len(units))
     for period, (table, source) in enumerate(zip(fine, options.fine, strict=True)):
@@ -87,7 +93,7 @@ def _fine_amounts(
 
 
 def _population(
-    rows: pd.DataFrame, units: pd.DataFrame, fine: Sequence[pd.DataFrame], options: Interpolate, record: Record
+    rows: pd.DataFrame, units: pd.DataFrame, fine: _FineTables, options: Interpolate, record: Record
 ) -> Floats | None:
     """Return the population by unit for one outcome's rows, from the fine areas or else the counts, or None."""
     given = rows["population"].to_numpy()
@@ -165,7 +171,7 @@ def _case_proportions(counts: Counts, outcome: str, fine: Sequence[FineSource]) 
 def outcomes_on_units(
     counts: pd.DataFrame,
     units: gpd.GeoDataFrame,
-    fine: Sequence[pd.DataFrame],
+    fine: _FineTables,
     locations: gpd.GeoDataFrame | None,
     options: Interpolate,
     file: str,
@@ -193,9 +199,7 @@ def outcomes_on_units(
                 f"{name} ({listing(rows['id'][~has_count])}); see `coverage`.",
             )
         population = _population(rows, units, fine, options, record)
-        cases, variance, prior_error = _impute(
-            rows, None if population is None else sums_by(source, population, len(rows))
-        )
+        imputed = _impute(rows, None if population is None else sums_by(source, population, len(rows)))
         true_cases = true_locations = total = None
         if located is not None:
             true_locations = located["point"][(located["outcome"] == name) & has_count[located["source"]]].to_numpy()
@@ -204,7 +208,7 @@ def outcomes_on_units(
             true_cases = _fine_amounts(units, fine, options, "cases", str(name)) * has_count[source]
             total = true_cases.sum()
         if total is not None and not 0.99 * rows["low"].sum() <= total <= 1.01 * rows["high"].sum():
-            mismatch = f"It has {cases.sum():,.6g} cases of {name} and the truth has {total:,.6g}"
+            mismatch = f"It has {imputed.cases.sum():,.6g} cases of {name} and the truth has {total:,.6g}"
             record.warn(file, f"{mismatch}, which distorts the scores.")
         periods = []
         if population is not None:
@@ -215,19 +219,7 @@ def outcomes_on_units(
                 periods = [Period(row, population * (units["period"] == i).to_numpy()) for i, row in proportions]
         expected = rows["expected"].fillna(0).to_numpy() * has_count if cells and len(cells.strata) > 1 else None
         unit = rate_unit(rows) if not fine or options.population_from == "counts" else (1.0, None)
-        yield Outcome(
-            str(name),
-            cases,
-            variance,
-            prior_error,
-            has_count,
-            population,
-            periods,
-            expected,
-            true_cases,
-            true_locations,
-            *unit,
-        )
+        yield Outcome(str(name), *imputed, has_count, population, periods, expected, true_cases, true_locations, *unit)
 
 
 def centroids(units: gpd.GeoDataFrame) -> Floats:
