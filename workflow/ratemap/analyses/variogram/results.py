@@ -5,17 +5,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ratemap.analyses.variogram.methods.correction import (
-    CorrectedRange,
-    central_points,
-    correct_range,
-    simulate_pair_sums,
-)
+from ratemap.analyses.variogram.methods.correction import CorrectedRange, correct_ranges
 from ratemap.analyses.variogram.methods.empirical import ESTIMATORS, empirical_variogram, pair_sums
 from ratemap.analyses.variogram.methods.fit import VERDICTS, RangeFit, fit_range
 from ratemap.analyses.variogram.methods.independence import MAX_BLOCKS_FOR_TEST, rejects_independence
 from ratemap.analyses.variogram.methods.polish import median_polish_trend, regional_trend, trend_has_one_sign
-from ratemap.analyses.variogram.methods.spline_trend import SplineTrend
 from ratemap.analyses.variogram.options import Polish, Variogram
 from ratemap.arrays import Floats
 from ratemap.streams import random_stream
@@ -56,8 +50,7 @@ def _fit_variogram(points: pd.DataFrame, column: str, run: VariogramRun, region:
     if points["response"].nunique() == 1:
         fits = dict.fromkeys(fits, RangeFit("constant"))
     elif rising and len(sums) <= MAX_BLOCKS_FOR_TEST:
-        prevalence = points["prevalence"].to_numpy() if column == "pearson" else None
-        rejected = rejects_independence(xy_km, points[column].to_numpy(), prevalence, run.options, random)
+        rejected = rejects_independence(points, column, run.options, random)
         fits |= {estimator: RangeFit("flat") for estimator in rising if not rejected[estimator]}
     bins = pd.DataFrame(empirical_variogram(sums.sum(axis=0))._asdict()).astype({"pairs": int})
     return _FittedVariogram(bins[bins["pairs"] > 0], fits)
@@ -74,35 +67,12 @@ def _gatekeeper_column(points: pd.DataFrame) -> str | None:
     return "residual" if points["response"].nunique() == 2 else None
 
 
-def _apply_gatekeeper(fits: _Fits, gatekeeper: _FittedVariogram | None, polished: bool) -> _Fits:
+def _apply_gatekeeper(fits: _Fits, gatekeeper: _Fits | None, polished: bool) -> _Fits:
     """Return the fits as flat if the gatekeeper's is, except that a trend that was left in may still give `no_sill`."""
-    if not gatekeeper or gatekeeper.fits["classical"].verdict != "flat":
+    if not gatekeeper or gatekeeper["classical"].verdict != "flat":
         return fits
     spurious = ("found", "short", "no_sill") if polished else ("found", "short")
     return {estimator: RangeFit("flat") if fit.verdict in spurious else fit for estimator, fit in fits.items()}
-
-
-def _correct_ranges(points: pd.DataFrame, column: str, fits: _Fits, run: VariogramRun) -> dict[str, CorrectedRange]:
-    """Return, by estimator, the bias-corrected range of the whole map's `polished` or `pearson` residuals."""
-    # The robust variogram of a 0/1 status is too unlike that of a Gaussian field.
-    eligible = ("classical",) if column == "pearson" else ESTIMATORS
-    estimators = [estimator for estimator in eligible if fits[estimator].verdict == "found"]
-    if not estimators:
-        return {}
-    sample = points.iloc[central_points(points[["x", "y"]].to_numpy())]
-    xy_km = sample[["x", "y"]].to_numpy()
-    spline = SplineTrend(xy_km, run.options.cutoff_km)
-    trend = spline.smooth(sample["residual"].to_numpy())
-
-    def detrend(field: Floats) -> Floats:
-        if column == "pearson":
-            return field - spline.smooth(field, float((sample["prevalence"] * (1 - sample["prevalence"])).mean()))
-        return field + trend - regional_trend(xy_km, field + trend, run.options.polish, run.threads)
-
-    random = random_stream(run.seed, run.study, "variogram", "correction")
-    simulated = simulate_pair_sums(xy_km, detrend, fits[estimators[-1]], run.options, random, run.threads)
-    proportion = len(sample) / len(points)
-    return {name: correct_range(fits[name], name, *simulated, proportion, run.options) for name in estimators}
 
 
 def _warnings(fit: RangeFit, estimator: str, bins: pd.DataFrame, radius: float | None, binary: bool) -> Iterator[str]:
@@ -156,9 +126,10 @@ def variogram_tables(
     parameters = []
     for (column, region), (bins, fits) in fitted.items():
         polished = column == "polished"
-        fits = _apply_gatekeeper(fits, fitted[gatekeeper, region] if gatekeeper else None, polished)
+        fits = _apply_gatekeeper(fits, fitted[gatekeeper, region].fits if gatekeeper else None, polished)
         is_quoted = region == "all" and column == columns[-1] and not (binary and polished)
-        corrections = _correct_ranges(points, column, fits, run) if is_quoted else {}
+        random = random_stream(run.seed, run.study, "variogram", "correction")
+        corrections = correct_ranges(points, fits, run.options, random, run.threads) if is_quoted else {}
         for estimator, fit in fits.items():
             row = {"values": column, "region": region, "estimator": estimator, "points": len(regions[region])}
             row["warning"] = " ".join(_warnings(fit, estimator, bins, radius if polished else None, binary))
@@ -176,7 +147,7 @@ def sweep_polishes(points: pd.DataFrame, run: VariogramRun) -> pd.DataFrame:
     xy_km = points[["x", "y"]].to_numpy()
     residuals = points["residual"].to_numpy()
     column = _gatekeeper_column(points)
-    gatekeeper = _fit_variogram(points, column, run) if column else None
+    gatekeeper = _fit_variogram(points, column, run).fits if column else None
     rows = []
 
     def add_rows(trend: Floats, **settings: object) -> None:

@@ -63,6 +63,7 @@ class _Bins(NamedTuple):
 
 
 def _weighted_bins(variograms: EmpiricalVariogram, estimator: str, weights: str, options: Variogram) -> _Bins:
+    """Return the bins weighted by their pairs or, if `weights` is `distance`, by pairs / distance^2."""
     distance, semivariance = np.nan_to_num([variograms.distance_km, getattr(variograms, estimator)])[:, :, None]
     # Repeated locations could give the first bin a mean distance of 0, and so all of the weight.
     weight = variograms.pairs[:, None] / (np.maximum(distance, options.bin_km / 4) ** 2 if weights == "distance" else 1)

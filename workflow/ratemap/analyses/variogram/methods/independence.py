@@ -5,12 +5,12 @@ correlation at all. So the simulated values keep each point's variance.
 """
 
 import numpy as np
+import pandas as pd
 
 from ratemap.analyses.variogram.methods.empirical import ESTIMATORS, empirical_variogram, pair_sums
 from ratemap.analyses.variogram.methods.fit import unconstrained_sills
 from ratemap.analyses.variogram.methods.spline_trend import pearson_residuals
 from ratemap.analyses.variogram.options import Variogram
-from ratemap.arrays import Floats
 
 MAX_BLOCKS_FOR_TEST = 40
 """With more spatial blocks than this, the block bootstrap is reliable enough without the test."""
@@ -20,26 +20,25 @@ _REPLICATES = 199
 _SIGNIFICANCE_LEVEL = 0.01
 
 
-def _null_replicate(values: Floats, prevalence: Floats | None, random: np.random.Generator) -> Floats:
-    if prevalence is not None:
-        return pearson_residuals((random.random(len(values)) < prevalence).astype(float), prevalence)
-    return (values - np.median(values)) * random.choice([-1.0, 1.0], len(values))
-
-
 def rejects_independence(
-    xy_km: Floats, values: Floats, prevalence: Floats | None, options: Variogram, random: np.random.Generator
+    points: pd.DataFrame, column: str, options: Variogram, random: np.random.Generator
 ) -> dict[str, bool]:
-    """Return, for each variogram estimator, whether spatial independence is rejected at the 1% level.
+    """Return, for each variogram estimator, whether independence of the points' `column` is rejected at the 1% level.
 
     The statistic is the greatest partial sill over six trial ranges, each standardised by its mean and sd over the
-    observed and simulated maps. Given a `prevalence`, the values are Pearson residuals, and each replicate draws new
-    statuses from it. Otherwise each replicate gives random signs to the values' deviations from their median.
+    observed and simulated maps. For the `pearson` residuals, each replicate draws new statuses from the points'
+    `prevalence`. Otherwise each replicate gives random signs to the values' deviations from their median.
     """
-    sample = random.permutation(len(values))[:_MAX_POINTS]
-    values = values[sample]
-    prevalence = None if prevalence is None else prevalence[sample]
-    maps = [values, *(_null_replicate(values, prevalence, random) for _ in range(_REPLICATES))]
-    sums = [pair_sums(xy_km[sample], map_values, options.cutoff_km, options.bins).sum(axis=0) for map_values in maps]
+    sample = points.iloc[random.permutation(len(points))[:_MAX_POINTS]]
+    xy_km = sample[["x", "y"]].to_numpy()
+    values = sample[column].to_numpy()
+    shape = _REPLICATES, len(sample)
+    if column == "pearson":
+        prevalence = sample["prevalence"].to_numpy()
+        replicates = pearson_residuals((random.random(shape) < prevalence).astype(float), prevalence)
+    else:
+        replicates = (values - np.median(values)) * random.choice([-1.0, 1.0], shape)
+    sums = [pair_sums(xy_km, z, options.cutoff_km, options.bins).sum(axis=0) for z in [values, *replicates]]
     rejected = {}
     for estimator in ESTIMATORS:
         sills = unconstrained_sills(empirical_variogram(np.array(sums)), estimator, options)

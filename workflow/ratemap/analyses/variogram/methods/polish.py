@@ -1,5 +1,7 @@
 """Spatial trends by robust polishing: regional polish (Ersbøll and Ersbøll 2010) and Tukey's median polish."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.ndimage import convolve
@@ -53,28 +55,23 @@ def polish_points(
     if "pearson" in points:
         # The findings use the Pearson residuals, so what the polish does to a status is no cause for a warning.
         return points
+    warn = partial(record.warn, source.path)
     if source.status:
-        record.warn(
-            source.path,
-            "With `residuals: deviance`, a trend in prevalence among clustered points can pass for a range.",
-        )
+        warn("With `residuals: deviance`, a trend in prevalence among clustered points can pass for a range.")
     if source.status and trend_has_one_sign(points):
-        record.warn(
-            source.path,
+        warn(
             "One status is the majority nearly everywhere, so the local median hardly moves and the polish takes out "
-            "little of any trend in prevalence. Compare the ranges by region, or add the region as a covariate.",
+            "little of any trend in prevalence. Compare the ranges by region, or add the region as a covariate."
         )
     elif (zeroed := (points["polished"] == 0).mean()) > _MAX_ZEROED_PROPORTION:
-        record.warn(
-            source.path,
+        warn(
             f"{zeroed:.0%} of the points are their own trend, and are polished to 0, which distorts the variogram. Too "
-            "few others carry weight: raise `polish.radius_km`, or lower `polish.power`.",
+            "few others carry weight: raise `polish.radius_km`, or lower `polish.power`."
         )
     elif source.status:
-        record.warn(
-            source.path,
+        warn(
             "The local median of a status flips between two levels, so the polish itself can add long-range structure. "
-            "Trust the polished range only if it is near the unpolished ones by region.",
+            "Trust the polished range only if it is near the unpolished ones by region."
         )
     return points
 

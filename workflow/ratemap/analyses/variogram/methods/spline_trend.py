@@ -9,15 +9,15 @@ from ratemap.arrays import Floats
 
 _MAX_KNOT_CELLS = 900
 _MAX_NEWTON_STEPS = 50
-# The weights of the penalties on first and second differences, by order. Some tens of points outweigh them, so they
-# only carry the trend across gaps in the data.
-_PENALTY_WEIGHTS = {1: 0.1, 2: 1.0}
 
 
 def _difference_penalty(size: int) -> Floats:
-    """Return the penalty matrix for `size` spline coefficients along one axis."""
-    differences = {order: np.diff(np.eye(size), order, axis=0) for order in _PENALTY_WEIGHTS}
-    return np.sum([_PENALTY_WEIGHTS[order] * matrix.T @ matrix for order, matrix in differences.items()], axis=0)
+    """Return the penalty matrix on the first and second differences of `size` spline coefficients along one axis.
+
+    Some tens of points outweigh it, so it only carries the trend across gaps in the data.
+    """
+    first, second = (np.diff(np.eye(size), order, axis=0) for order in (1, 2))
+    return 0.1 * first.T @ first + second.T @ second
 
 
 class SplineTrend:
