@@ -77,8 +77,8 @@ def test_missing_days_leave_their_time_out_whether_one_area_or_all_lack_them():
     kept = ~((rows["id"] == "a") & (rows["day"].dt.day_of_week == 0))
     with pytest.raises(InputError, match="52 rows absent for dates"):
         fitted(rows[kept])
-    Path("people.csv").write_text("id,n\na,1000\nb,1000\nc,1000\nd,1000")
-    table = {"population": None, "population_table": {"path": "people.csv", "id": "id", "population": "n"}}
+    Path("population.csv").write_text("id,n\na,1000\nb,1000\nc,1000\nd,1000")
+    table = {"population": None, "population_table": {"path": "population.csv", "id": "id", "population": "n"}}
     for population in ({}, table):
         node = fitted(rows[kept], absent="missing", **population)
         assert (node["rate"], node["weekday"]) == pytest.approx((730, np.log(2)))
@@ -145,14 +145,14 @@ def test_rows_that_take_turns_share_one_population():
 def test_person_years_from_a_second_table_are_not_divided_by_the_years_again():
     rows, population = (
         daily("1985-01-01", "1987-12-31").assign(y=1),
-        {"path": "people.csv", "id": "id", "population": "n"},
+        {"path": "population.csv", "id": "id", "population": "n"},
     )
     for column, values, options in (
         ("estimate", [1985, 1986, 1987], {"sum_over": ["estimate"]}),
         ("estimate", [1985], {"years": 3}),
         ("sex", ["f", "m"], {"sum_over": ["sex"]}),
     ):
-        rows_on(values, 0).rename(columns={"day": column}).to_csv("people.csv", index=False)
+        rows_on(values, 0).rename(columns={"day": column}).to_csv("population.csv", index=False)
         rates = yearly_rates(rows, population=None, population_table=population | options)
         assert rates == pytest.approx(365 / 2 if column == "sex" else 365)
 

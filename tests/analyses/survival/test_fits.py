@@ -82,11 +82,11 @@ def test_a_group_with_short_follow_up_cannot_have_its_cure_fraction_identified()
 def test_a_small_group_is_not_published_and_one_without_events_has_no_maximum():
     method = SurvivalMethod(method="ph", frailty="none")
     subjects = cohort(method, FRAILTY, 400, np.random.default_rng(0), kinds=(0,))
-    require_publishable(subjects, 10, "people.csv")
+    require_publishable(subjects, 10, "subjects.csv")
     rare = subjects.index.isin(subjects[np.isinf(subjects["right"])].index[:2])
     for marks in (rare, ~rare):
         with pytest.raises(InputError, match="one group of 'stage' has too few"):
-            require_publishable(subjects.assign(**{"covariate:stage=IV": marks * 1.0}), 10, "people.csv")
+            require_publishable(subjects.assign(**{"covariate:stage=IV": marks * 1.0}), 10, "subjects.csv")
     for table, is_infinite in ((subjects, False), (subjects.assign(**{"covariate:rare": rare * 1.0}), True)):
         fixed = FixedEffects(method, table, len(FRAILTY))
         assert fixed.at_boundary(fixed.maximise(False)[0]) == is_infinite

@@ -136,11 +136,10 @@ def scan(
             "For publishing, the scan pools the periods: a cluster's cases in some of them could give away a small "
             "count. Its clusters may differ from those of the scan over time.",
         )
+        over_time = False
     tables = []
     for outcome, pooled in table.groupby("outcome", sort=False):
-        groups = (
-            expected_by_period(counts, str(outcome)).groupby("period", sort=False) if over_time and not masked else ()
-        )
+        groups = expected_by_period(counts, str(outcome)).groupby("period", sort=False) if over_time else ()
         periods = {str(period): rows for period, rows in groups}
         tables.append(scan_outcome(options, pooled, periods, setting, counts.file, record, threads))
     return concat_tables(tables)

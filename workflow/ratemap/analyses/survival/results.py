@@ -49,11 +49,12 @@ class _Draw(NamedTuple):
     effects: Floats
 
 
-def _thinned(fixed: FixedEffects, chains: Chains, most: int) -> list[_Draw]:
-    """Return at most so many evenly spaced draws."""
+def _thinned(fixed: FixedEffects, chains: Chains, max_draws: int) -> list[_Draw]:
+    """Return at most `max_draws` evenly spaced draws."""
     thetas = np.concatenate(chains.draws["theta"])
     effects = chains.draws["effects"].reshape(-1, *fixed.effects_shape)
-    return [_Draw(thetas[at], effects[at].astype(float)) for at in range(0, len(thetas), -(-len(thetas) // most))]
+    step = -(-len(thetas) // max_draws)
+    return [_Draw(thetas[at], effects[at].astype(float)) for at in range(0, len(thetas), step)]
 
 
 def _mean_draw(draws: list[_Draw]) -> _Draw:
@@ -80,6 +81,7 @@ def _criteria(fixed: FixedEffects, draws: list[_Draw]) -> tuple[dict[str, float]
 
 
 def _subsample(rows: Ints) -> Ints:
+    """Return a random sample of the rows, which is the same at every call."""
     return np.random.default_rng(0).permutation(rows)[:_CURVE_SUBJECTS]
 
 
@@ -99,7 +101,10 @@ def _mean_survival(fixed: FixedEffects, draws: list[_Draw], times: Floats, membe
 
 
 def _undecided(fixed: FixedEffects, subjects: pd.DataFrame, draws: list[_Draw], rows: Ints) -> float:
-    """Return the posterior 90% point of the proportion of `rows` that ends follow-up event-free and yet not cured."""
+    """Return the posterior 90th percentile of the proportion of `rows` that ends follow-up event-free but not cured.
+
+    It is 1 if too few of them are censored to say when follow-up ends.
+    """
     left, right = subjects[["left", "right"]].to_numpy()[rows].T
     censoring_times = np.sort(left[np.isinf(right) & (left > 0)])
     if len(censoring_times) < _LAST_FOLLOWED:
@@ -113,6 +118,7 @@ def _undecided(fixed: FixedEffects, subjects: pd.DataFrame, draws: list[_Draw], 
 def _warnings(
     fixed: FixedEffects, subjects: pd.DataFrame, draws: list[_Draw], failure: str, geography: Geography
 ) -> Iterator[str]:
+    """Yield the sentences of the column `warning`. `failure` says why the chains did not converge, or is empty."""
     if failure:
         yield f"NOT CONVERGED: {failure}."
     if not fixed.method.ignores_neighbours and not len(geography.links):
@@ -124,19 +130,20 @@ def _warnings(
     groups = [("", np.arange(len(subjects)))]
     for name, rows in covariate_levels(design_matrix_of(subjects)[fixed.cure_covariates.names]):
         groups.append((f" in one group of '{name}'", np.flatnonzero(rows)))
-    for which, members in groups:
+    for in_group, members in groups:
         if _undecided(fixed, subjects, draws, members) > _MAX_UNDECIDED:
             yield (
-                f"The follow-up cannot identify the cure fraction{which}: it ends before the survival curve has "
+                f"The follow-up cannot identify the cure fraction{in_group}: it ends before the survival curve has "
                 "clearly levelled off, so the fraction rests on the Weibull's tail and the prior."
             )
             return
 
 
-def _parameters(model: SurvivalModel, chains: Chains, max_likelihood: dict[str, float]) -> pd.DataFrame:
+def _parameters(model: SurvivalModel, chains: Chains, outcome: str, max_likelihood: dict[str, float]) -> pd.DataFrame:
     """Return the parameters' posterior summaries, with each coefficient's ratio and any maximum likelihood estimate."""
     method = model.fixed.method
-    table = pd.DataFrame([summarise(name, chains.draws["parameters"][..., at]) for at, name in enumerate(model.names)])
+    summaries = [summarise(name, chains.draws["parameters"][..., at]) for at, name in enumerate(model.names)]
+    table = pd.DataFrame({"outcome": outcome, "method": method.key, **summary._asdict()} for summary in summaries)
     cure_ratio = "odds ratio of cure" if method.latent == "bernoulli" else "ratio of causes, inverted"
     kinds = table["parameter"].str.partition("[")[0].map({"beta": method.ratio, "cure_beta": cure_ratio})
     ratios = np.exp(table[["median", "lower", "upper"]].where(kinds.notna(), axis=0).clip(upper=700))
@@ -208,9 +215,7 @@ def fit_survival(
     fit |= {"max_log_likelihood": maximum, **chains.diagnostics, "converged": not chains.failure, "warning": warning}
     fit |= {"subjects": len(subjects), "events": int(np.isfinite(subjects["right"]).sum())}
     has_maximum = np.isfinite(maximum) and not fixed.at_boundary(theta)
-    parameters = _parameters(model, chains, fixed.named(theta) if has_maximum else {})
-    parameters.insert(0, "method", method.key)
-    parameters.insert(0, "outcome", outcome)
+    parameters = _parameters(model, chains, outcome, fixed.named(theta) if has_maximum else {})
     areas = _areas(fixed, subjects, geography, chains).assign(waic=waic)
     areas.insert(2, "outcome", outcome)
     return SurvivalTables(areas, parameters, pd.DataFrame([fit]), _curves(fixed, subjects, draws))

@@ -41,6 +41,7 @@ class NullModel:
         self._suppression_rule = SuppressionRule.of(self.observed, self._means.ravel())
 
     def _impute(self, observed: Observed) -> Floats:
+        """Return the counts as periods x areas, with each suppressed cell at its conditional mean under the null."""
         cases = observed.imputed_counts(np.maximum(self._means.ravel(), 1e-300))
         return np.where(self._means > 0, np.nan_to_num(cases).reshape(self._means.shape), 0.0)
 

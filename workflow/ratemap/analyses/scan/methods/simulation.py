@@ -31,13 +31,12 @@ class Simulation:
         """Draw `count` maps, each about its `means`, and return the summary of each block of maps."""
         size = WIDTH * int(np.clip(_MAX_CELLS_IN_BLOCK // (WIDTH * self.model.cases.size), 1, _MAX_BATCHES_IN_BLOCK))
 
-        def run_block(first: int) -> Floats:
-            streams = (
-                random_stream(self.seed, "scan", self.outcome, name, i) for i in range(first, min(first + size, count))
-            )
+        def run_block(numbers: range) -> Floats:
+            streams = (random_stream(self.seed, "scan", self.outcome, name, number) for number in numbers)
             return summarise(np.array([self.model.draw(means(random), random) for random in streams]))
 
-        return map_in_threads(run_block, range(0, count, size), self.threads, f"{self.outcome}: scanning {name} maps")
+        blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
+        return map_in_threads(run_block, blocks, self.threads, f"{self.outcome}: scanning {name} maps")
 
     def null(self, count: int) -> Floats:
         """Return 2 x `count`: the greatest LLR, and the dispersion, of each map simulated under the null."""

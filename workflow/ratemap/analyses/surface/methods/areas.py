@@ -28,9 +28,8 @@ def _by_day_of_week(counts: Counts, outcome: str, risks: Floats) -> tuple[Floats
         means = fitted_cell_means(cells) * risks[cells.area, None, None, None]
         bounds = cells.low[suppressed], cells.high[suppressed]
         cases[suppressed] = moments_in_range(*bounds, np.nan_to_num(means[suppressed]))[0]
-    cases, time = (
-        cells.by_area(values.sum(axis=(1, 3), where=cells.informative)) for values in (cases, cells.exposure)
-    )
+    cases = cells.by_area(cases.sum(axis=(1, 3), where=cells.informative))
+    time = cells.by_area(cells.exposure.sum(axis=(1, 3), where=cells.informative))
     time[~time.any(axis=1)] = counts.days
     return cases @ day_indicators, time @ day_indicators
 

@@ -1,7 +1,7 @@
 """Counts by area as the local models take them, with their cross-validation and their local Poisson regression."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,6 @@ _MAX_NEWTON_STEPS = 40
 _STEP_TOLERANCE = 1e-9
 _MAX_CONDITION_NUMBER = 1e10
 _MAX_DISPERSION_AREAS = 2000
-
-
-class LocalRegression(NamedTuple):
-    """Nodes x (intercept, covariates) coefficients and their standard errors, with whether each node converged."""
-
-    coefficients: Floats
-    se: Floats
-    converged: Bools
 
 
 @dataclass(frozen=True)
@@ -64,10 +56,11 @@ class CountData:
         """Return whether each area has a count."""
         return self.expected > 0
 
-    def regress(self, weights: Floats) -> LocalRegression:
+    def regress(self, weights: Floats) -> tuple[Floats, Floats, Bools]:
         """Fit the mean expected x exp(alpha + x'beta) for each row of weights, by Newton's method on all at once.
 
-        The standard errors have the sandwich form, with the Poisson variance plus that of imputation.
+        Returns the coefficients and their standard errors, each as rows x (intercept, covariates), and whether each row
+        converged. The standard errors have the sandwich form, with the Poisson variance plus that of imputation.
         """
         assert self.covariates is not None
         sds = np.append(1, self.covariates[self.has_data].std())
@@ -87,13 +80,14 @@ class CountData:
         variances = means if self.imputation_variance is None else means + self.imputation_variance
         covariance = inverse @ np.tensordot(weights**2 * variances, outer_products, 1) @ inverse
         converged = (sizes <= _STEP_TOLERANCE) & (np.linalg.cond(neg_hessian) < _MAX_CONDITION_NUMBER)
-        return LocalRegression(theta / sds, np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) / sds, converged)
+        return theta / sds, np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) / sds, converged
 
     def pilot(self) -> Self:
         """Return the data that tune the weights, with the covariates' global effects moved into the expected counts."""
         if self.covariates is None:
             return self
-        beta = np.nan_to_num(self.regress(self.has_data[None].astype(float)).coefficients[0, 1:])
+        coefficients, _, _ = self.regress(self.has_data[None].astype(float))
+        beta = np.nan_to_num(coefficients[0, 1:])
         return replace(self, expected=self.expected * np.exp(self.covariates.to_numpy() @ beta), covariates=None)
 
     def with_residual_variance(self, weighting: Weighting) -> Self:

@@ -55,6 +55,4 @@ def influence_rasters(
     places = np.column_stack([np.tile(x, _RASTER_SIDE), np.repeat(y, _RASTER_SIDE)])
     table = moments.to_table()
     logs = [log_weights(Moments.from_table(table.iloc[[i]]), kind, places, bandwidth)[:, 0] for i in areas]
-    return Influence(
-        kind, bandwidth, areas, x, y, relative_weights(np.array(logs)).reshape(-1, _RASTER_SIDE, _RASTER_SIDE)
-    )
+    return Influence(kind, bandwidth, areas, x, y, relative_weights(np.array(logs)).reshape(-1, len(y), len(x)))

@@ -50,6 +50,7 @@ class MeasuredData:
         return replace(self, residual_variance=self.scale.between / 2) if self.residual_variance is None else self
 
     def _left_out_errors(self, weighting: Weighting) -> Floats:
+        """Return each area's value less the other areas' surface at its centroid, or NaN if it has no value."""
         sums, totals = weighting.leave_one_out_sums(self.precision * self.effects, self.precision)
         return np.where(self.has_data, self.effects - sums / totals, np.nan)
 

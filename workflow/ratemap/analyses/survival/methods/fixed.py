@@ -24,11 +24,9 @@ class Covariates:
 
     def __init__(self, subjects: pd.DataFrame, wanted: list[str] | None) -> None:
         design = design_matrix_of(subjects)
-        self.names = [
-            column
-            for column in design.columns
-            if wanted is None or any(column == name or column.startswith(f"{name}=") for name in wanted)
-        ]
+        # The indicators of a category are named `covariate=level`.
+        prefixes = tuple(f"{name}=" for name in wanted or ())
+        self.names = [column for column in design if wanted is None or column in wanted or column.startswith(prefixes)]
         values = design[self.names].to_numpy(float)
         self.centres = values.mean(axis=0)
         self.sds = values.std(axis=0, ddof=1)

@@ -86,6 +86,7 @@ def _piece_integral(level: float, slope: float, width: float) -> tuple[float, fl
 
 @jit_inline
 def _piecewise(knots: Floats, pieces: Floats, v: float) -> _Baseline:
+    """Return the piecewise baseline at the log time v, from the table of `_piece_table`."""
     piece = 0
     while piece < len(knots) and knots[piece] <= v:
         piece += 1
@@ -102,6 +103,7 @@ def _piecewise(knots: Floats, pieces: Floats, v: float) -> _Baseline:
 
 @jit_inline
 def _parametric(baseline: int, level: float, k: float, log_k: float, v: float) -> _Baseline:
+    """Return the Weibull, log-logistic or lognormal baseline at the log time v."""
     w = level + k * v
     if baseline == WEIBULL:
         h = h_w = np.exp(w)
@@ -141,7 +143,7 @@ def _apply_link(link: int, h: float, g: float, eta: float) -> _Hazard:
 
 
 @jit_inline
-def _of_interval(
+def _interval_terms(
     link: int, exact: bool, event: bool, left: float, right: float, g: float, cure: float
 ) -> tuple[float, float, float, float, float]:
     """Return a subject's log likelihood, and its derivatives in `left`, `right`, `g` and `cure`.
@@ -158,18 +160,18 @@ def _of_interval(
         if exact:
             return value + g - cure - left, d_left - 1, 0.0, 1.0, d_cure - 1
         if event:
-            chance = -np.expm1(left - right)
-            within = remaining * chance
+            probability = -np.expm1(left - right)
+            within = remaining * probability
             weight = within / np.expm1(within) if within > 1e-10 else 1.0
-            value += np.log(-np.expm1(-within)) if within > 1e-10 else np.log(chance) - cure - left
-            return value, d_left - weight / chance, weight * (1 - chance) / chance, 0.0, d_cure - weight
+            value += np.log(-np.expm1(-within)) if within > 1e-10 else np.log(probability) - cure - left
+            return value, d_left - weight / probability, weight * (1 - probability) / probability, 0.0, d_cure - weight
         return value, d_left, 0.0, 0.0, d_cure
     if exact:
         value += g
     elif event:
-        chance = -np.expm1(left - right)
-        value += np.log(chance)
-        d_left, d_right = -1 / chance, (1 - chance) / chance
+        probability = -np.expm1(left - right)
+        value += np.log(probability)
+        d_left, d_right = -1 / probability, (1 - probability) / probability
     if link == BERNOULLI:
         value -= _softplus(cure)
         d_cure = -1 / (1 + np.exp(-cure))
@@ -254,7 +256,7 @@ def log_likelihood(data: SurvivalData, theta: Floats, effects: Floats) -> tuple[
             v = end - shift
             right_base = _piecewise(knots, pieces, v) if len(knots) else _parametric(baseline, level, k, log_k, v)
             right = _apply_link(applied, right_base.h, right_base.g, eta)
-        by_subject[subject], d_left, d_right, d_g, d_cure = _of_interval(
+        by_subject[subject], d_left, d_right, d_g, d_cure = _interval_terms(
             link, exact, event, left.h, right.h, left.g, cure
         )
         total += by_subject[subject]
