@@ -10,7 +10,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PathCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 
 from ratemap.arrays import Bools
@@ -129,7 +129,12 @@ class Basemap:
 
 
 def colour_bar(figure: Figure, mappable: Any, panels: Sequence[Axes], label: str, **style: Any) -> Any:
-    """Add a labelled colour bar under the panels, and return it. `style` goes to `Figure.colorbar`."""
+    """Add and return a labelled colour bar under the panels. `style` goes to `Figure.colorbar`."""
     bar = figure.colorbar(mappable, ax=panels, location="bottom", shrink=0.55, aspect=35, pad=0.02, **style)
     bar.set_label(label)
     return bar
+
+
+def area_key(label: str, facecolor: str = "w", **hatching: Any) -> Patch:
+    """Return a legend's key for areas of one colour, with any `hatch` and `hatchcolor`."""
+    return Patch(facecolor=facecolor, edgecolor=GREY, linewidth=0.4, label=label, **hatching)

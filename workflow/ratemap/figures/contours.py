@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch
+from matplotlib.patches import PathPatch
 from matplotlib.ticker import MaxNLocator
 
 from ratemap.arrays import Floats
-from ratemap.figures.basemap import Basemap, colour_bar, outline_path
+from ratemap.figures.basemap import Basemap, area_key, colour_bar, outline_path
 from ratemap.figures.style import GREY, INK
 
 _LINES: Any = {"colors": INK, "linewidths": 0.3, "linestyles": "solid", "corner_mask": False}
@@ -69,6 +69,6 @@ def contour_maps(
         axes.add_artist(PathPatch(path, fill=False, edgecolor=INK, linewidth=0.5, zorder=3))
     colour_bar(figure, filled, all_axes, label)
     if any(nodes[column].hasnans for nodes in panels.values()):
-        key = Patch(edgecolor=GREY, linewidth=0.4, label="No estimate: no cases in reach, or not converged", **_HATCH)
+        key = area_key("No estimate: no cases in reach, or not converged", **_HATCH)
         figure.legend(handles=[key], loc="outside lower center")
     return figure

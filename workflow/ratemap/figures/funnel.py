@@ -5,12 +5,12 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
 from ratemap.errors import pluralise
-from ratemap.figures.quantity import RISK, Quantity
-from ratemap.figures.style import BLUE, GREY, INK, PLAIN_NUMBERS, RED, legend_below, new_figure
+from ratemap.figures.axes import log_x_axis
+from ratemap.figures.quantity import Quantity
+from ratemap.figures.style import BLUE, GREY, INK, RED, legend_below, new_plot
 
 _MAX_LABELS = 10
 _COLOURS = {"Within the outer limits": GREY, "Above them": RED, "Below them": BLUE}
@@ -43,26 +43,27 @@ def _points(areas: pd.DataFrame, limits: pd.DataFrame, quantity: Quantity) -> tu
 
 
 def _set_axes(axes: Axes, plotted: pd.DataFrame, omitted: int, limits: pd.DataFrame, quantity: Quantity) -> None:
-    """Set the ranges and titles of the axes. `omitted` is the number of areas that have no point."""
+    """Set the scales, ranges and titles of the axes. `omitted` is the number of areas that have no point."""
     middle = limits.iloc[len(limits) // 2]
-    if quantity.is_risk:
-        top = 1.08 * max(1.2, *plotted["ratio"], middle["upper_998"])
-        axes.set(ylim=(-0.02 * top, top), ylabel=quantity.raw_label)
-    else:
-        low, high = min(*plotted["ratio"], middle["lower_998"]), max(*plotted["ratio"], middle["upper_998"])
-        axes.set(ylim=(low - 0.06 * (high - low), high + 0.06 * (high - low)), ylabel=quantity.raw_label)
-    note = f"; not shown: {pluralise(omitted, 'area')} without {quantity.wording.datum}" if omitted else ""
-    axes.set(xscale="log", xlim=limits["expected"].iloc[[0, -1]], xlabel=f"{quantity.size_label} (log scale){note}")
+    low = min([*plotted["ratio"], middle["lower_998"]])
+    high = max([*plotted["ratio"], middle["upper_998"]])
+    top = 1.08 * max(1.2, high)
+    axes.set_ylim((-0.02 * top, top) if quantity.is_risk else (low - 0.06 * (high - low), high + 0.06 * (high - low)))
+    wording = quantity.wording
+    axes.set_ylabel(quantity.label.replace(wording.label, wording.raw_label, 1))
+    first, last = limits["expected"].iloc[[0, -1]]
+    log_x_axis(axes, narrow=last < 1000 * first)
+    note = f"; not shown: {pluralise(omitted, 'area')} without {wording.datum}" if omitted else ""
+    axes.set(xlim=(first, last), xlabel=f"{wording.size_label.format(effect=quantity.effect)} (log scale){note}")
 
 
-def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str, quantity: Quantity = RISK) -> Figure:
+def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str, quantity: Quantity) -> Figure:
     """Return a funnel plot of one outcome's areas, in which the furthest outliers are named.
 
     `limits` has the control limits `lower_95`, `upper_95`, `lower_998` and `upper_998` at increasing values of
     `expected`. For counts they are ratios to the expected count.
     """
-    figure = new_figure(title, 4)
-    axes = figure.add_subplot()
+    figure, axes = new_plot(title, 4)
     plotted, limits = _points(areas, limits, quantity)
     above = plotted["ratio"] > np.interp(plotted["expected"], limits["expected"], limits["upper_998"])
     below = plotted["ratio"] < np.interp(plotted["expected"], limits["expected"], limits["lower_998"])
@@ -75,10 +76,6 @@ def funnel_plot(areas: pd.DataFrame, limits: pd.DataFrame, title: str, quantity:
         lines = axes.plot(limits["expected"], limits[[f"lower_{level}", f"upper_{level}"]], style, color=INK, lw=0.6)
         lines[0].set_label(label)
     _set_axes(axes, plotted, len(areas) - len(plotted), limits, quantity)
-    narrow = limits["expected"].iloc[-1] < 1000 * limits["expected"].iloc[0]
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
-    axes.xaxis.set_minor_formatter(NullFormatter())
     legend_below(figure, 5, markerscale=np.sqrt(14 / size))
     deviation = (plotted["ratio"] - quantity.average).abs() * np.sqrt(plotted["expected"])
     _label_areas(figure, axes, plotted.assign(deviation=deviation)[above | below].nlargest(_MAX_LABELS, "deviation"))

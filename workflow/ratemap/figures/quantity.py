@@ -74,14 +74,9 @@ class Quantity:
         return self.wording.label + (f" ({self.unit})" if self.unit else "")
 
     @property
-    def raw_label(self) -> str:
-        """The title of an axis of unsmoothed estimates, with the unit."""
-        return self.label.replace(self.wording.label, self.wording.raw_label, 1)
-
-    @property
-    def size_label(self) -> str:
-        """The title of a funnel plot's horizontal axis."""
-        return self.wording.size_label.format(effect=self.effect)
+    def estimand(self) -> str:
+        """The word for what is shown, which for counts is "relative risk" and not their noun."""
+        return "relative risk" if self.is_risk else self.noun
 
     @property
     def effect(self) -> str:

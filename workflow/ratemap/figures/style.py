@@ -4,7 +4,7 @@ import math
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from multiprocessing import get_context
 from pathlib import Path
@@ -17,9 +17,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ratemap.figures.fonts import add_fallback_fonts
-from ratemap.io.results import atomic_file
+from ratemap.io.geopackage import safe_file_names
+from ratemap.io.results import atomic_file, select_outcome
 from ratemap.progress import Progress
 
+Tables = Mapping[str, pd.DataFrame]
+"""An analysis's result tables by name."""
 Drawing = tuple[str, Callable[[], Figure]]
 """A figure's file name without its extension, and the function that draws it."""
 
@@ -81,6 +84,12 @@ def new_figure(title: str, height: float, width: float = WIDTH) -> Figure:
     return figure
 
 
+def new_plot(title: str, height: float, width: float = WIDTH, **settings: Any) -> tuple[Figure, Axes]:
+    """Return a figure and its only panel. `settings` are properties of the panel, such as `xlabel` and `xscale`."""
+    figure = new_figure(title, height, width)
+    return figure, figure.add_subplot(**settings)
+
+
 def facets(
     title: str, headings: Sequence[str], columns: int, height: float, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -108,11 +117,24 @@ def legend_below(figure: Figure, columns: int = 3, **style: Any) -> None:
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, **style)
 
 
+def convergence_flag(rows: pd.DataFrame) -> str:
+    """Return what a heading gains if any of these rows is not `converged`, or else an empty string."""
+    return "" if rows["converged"].all() else " (NOT CONVERGED)"
+
+
 def mark_unconverged(headings: Mapping[str, str], fits: pd.DataFrame) -> dict[str, str]:
     """Return the headings of the methods that are in `fits`, marking any with a row that is not `converged`."""
-    converged = fits.groupby("method")["converged"].all()
-    fitted = {key: text for key, text in headings.items() if key in converged}
-    return {key: text if converged[key] else f"{text} (NOT CONVERGED)" for key, text in fitted.items()}
+    flags = {key: convergence_flag(rows) for key, rows in fits.groupby("method")}
+    return {key: text + flags[key] for key, text in headings.items() if key in flags}
+
+
+def each_outcome(tables: Tables, listed_in: str, title: str) -> Iterator[tuple[str, Tables, str]]:
+    """Yield each outcome's name as it goes into file names, its rows of each table, and the title of its figures.
+
+    The outcomes are those of the table `listed_in`.
+    """
+    for outcome, name in safe_file_names(tables[listed_in]["outcome"].unique()).items():
+        yield name, select_outcome(tables, outcome), f"{title}: {outcome}"
 
 
 def _save(drawings: Sequence[Drawing], folder: str | Path, task: str) -> None:

@@ -26,7 +26,7 @@ def explorer_script() -> Markup:
 TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
-TEMPLATES.globals["embed_files"] = embed_files
+TEMPLATES.globals.update(embed_files=embed_files, explorer_script=explorer_script)
 
 
 def render_index(studies: Sequence[Mapping[str, Any]]) -> str:

@@ -1,9 +1,11 @@
 """Formatting numbers and lists for the report's sentences and tables. A missing number becomes an empty string."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
+
+Formatter = Callable[[float], str]
 
 
 def format_number(value: float, digits: int = 3) -> str:
@@ -27,6 +29,16 @@ def format_fixed(value: float, decimals: int = 0) -> str:
 def format_percent(proportion: float) -> str:
     """Format a proportion as a percentage, with one decimal if it is below 9.5% and not 0."""
     return "" if pd.isna(proportion) else f"{proportion:.{1 if 0 < proportion < 0.095 else 0}%}"
+
+
+def format_span(lower: float, upper: float, write: Formatter = format_number) -> str:
+    """Format two limits as 'a to b', each by the function `write`. The text is empty if both are missing."""
+    return "" if pd.isna(lower) and pd.isna(upper) else f"{write(lower)} to {write(upper)}"
+
+
+def with_interval(value: float, lower: float, upper: float, write: Formatter = format_number, after: str = "") -> str:
+    """Format an estimate as '1.2 (95% interval 1.1 to 1.3)'. `after` follows the estimate alone, as a unit does."""
+    return f"{write(value)}{after} (95% interval {format_span(lower, upper, write)})"
 
 
 def prose_list(items: Iterable[str], most: int = 8) -> str:

@@ -7,22 +7,12 @@ from scipy.special import bdtrc
 
 from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity, rate_unit_text
-from ratemap.report.formatting import format_fixed, format_number
+from ratemap.report.formatting import format_fixed, format_number, format_span
 from ratemap.report.layers import Layers, class_layer
-from ratemap.report.parts import Finding, Listing, claims_made
+from ratemap.report.parts import Finding, Listing, Section, claims_made
 
-CAPTIONS = {
-    "groups": "Each group of areas, and its ratio to one of them.",
-    "checks": "A check of the model. A peak at either end means counts that it could not predict.",
-}
-GROUP_METHODS = (
-    "A group's rate is that of all its people. For a model, it was computed on joint posterior draws from a refit with "
-    "an effect for each group."
-)
-INDEX_METHODS = (
-    "The slope and relative indices of inequality come from the population-weighted regression of the groups' rates on "
-    "the middles of their ranks (Mackenbach and Kunst 1997)."
-)
+GROUPS_CAPTION = "Each group of areas, and its ratio to one of them."
+CHECKS_CAPTION = "A check of the model. A peak at either end means counts that it could not predict."
 _NO_CAUSE = "It compares these areas as they are, and shows no cause, nor any person's risk."
 _SIDES = {"above": ("Above", "#b2182b"), "below": ("Below", "#2166ac"), "unclear": ("Not clearly different", "#f0f0f0")}
 _MAX_QUOTED = 6
@@ -90,6 +80,19 @@ def group_findings(
         yield Finding(outcome, lead, text, [_describe_group(row) for _, row in rows.iterrows()], claims=claims)
 
 
+def describe_groups(noun: str, indices: pd.DataFrame) -> Iterator[str]:
+    """Yield the methods' sentences on the groups' `noun`, such as 'rate', and on any indices of inequality."""
+    yield (
+        f"A group's {noun} is that of all its people. For a model, it was computed on joint posterior draws from a "
+        "refit with an effect for each group."
+    )
+    if len(indices):
+        yield (
+            "The slope and relative indices of inequality come from the population-weighted regression of the groups' "
+            "rates on the middles of their ranks (Mackenbach and Kunst 1997)."
+        )
+
+
 def _sides(areas: pd.DataFrame) -> pd.Series:
     """Return whether each area's 95% interval is `above`, `below` or `unclear` against its benchmark, or NaN."""
     sides = pd.Series("unclear", areas.index).where(areas["ratio"].notna())
@@ -134,26 +137,24 @@ def benchmark_layers(areas: pd.DataFrame, column: str | None) -> Layers:
     return {"benchmark": class_layer("Against the benchmark", help, _SIDES, _sides(areas))}
 
 
-def check_listing(checks: pd.DataFrame, names: Mapping[str, str]) -> Listing:
-    """Return the table of posterior predictive checks. `names` gives each method's heading."""
-    rows = [
-        {"Outcome": row.outcome, "Model": names.get(row.method, row.method), "Check": row.check}
-        | {
-            "Data": format_number(row.observed, 5 if row.check == "elpd_loo" else 3),
-            "Its standard error": format_number(row.se),
-        }
-        | {"Replicates": f"{format_number(row.lower)} to {format_number(row.upper)}" if pd.notna(row.lower) else ""}
-        | {"p": format_fixed(row.p_value, 3)}
-        for row in checks.itertuples()
-    ]
+def add_checks(section: Section, checks: pd.DataFrame, names: Mapping[str, str]) -> None:
+    """Add the table of posterior predictive checks to a section, with a warning for each p-value below 0.01.
+
+    `names` gives each method's heading. The checks of a refit that did not converge say nothing, and are left out.
+    """
+    rows = []
+    for row in checks[checks["converged"]].itertuples():
+        model = names.get(row.method, row.method)
+        observed = format_number(row.observed, 5 if row.check == "elpd_loo" else 3)
+        p_value = format_fixed(row.p_value, 3)
+        cells = {"Outcome": row.outcome, "Model": model, "Check": row.check, "Data": observed}
+        cells |= {"Its standard error": format_number(row.se), "Replicates": format_span(row.lower, row.upper)}
+        rows.append(cells | {"p": p_value})
+        if row.p_value < _CHECK_LEVEL:
+            section.warnings.append(
+                f"{row.outcome}, {model}: the check \u201c{row.check}\u201d fails (p = {p_value}), so the model does "
+                "not describe these counts well. See the diagnostics."
+            )
     note = "A small p means that the data have more of it than the model can produce. A higher elpd_loo is better."
-    return Listing("Predictive checks", note, rows)
-
-
-def check_warnings(checks: pd.DataFrame, names: Mapping[str, str]) -> list[str]:
-    """Return a warning for each posterior predictive check whose p-value is below 0.01."""
-    return [
-        f"{row.outcome}, {names.get(row.method, row.method)}: the check \u201c{row.check}\u201d fails "
-        f"(p = {format_fixed(row.p_value, 3)}), so the model does not describe these counts well. See the diagnostics."
-        for row in checks[checks["p_value"] < _CHECK_LEVEL].itertuples()
-    ]
+    if rows:
+        section.diagnostics.append(Listing("Predictive checks", note, rows))

@@ -16,6 +16,7 @@ _SEVEN_COLOURS = ("#2166ac", "#67a9cf", "#c4dcec", "#eeeacb", "#fbcdb3", "#ef8a6
 FIVE_COLOURS = ("#2166ac", "#a6cee3", "#eeeacb", "#f4a582", "#b2182b")
 _REDS = ("#fee5d9", "#fcbba1", "#fc9272", "#fb6a4a", "#de2d26", "#a50f15")
 _BLUES = ("#08519c", "#3182bd", "#6baed6", "#9ecae1", "#c6dbef", "#eff3ff")
+RELIABILITY = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
 _RISK_STEPS = ((1.02, 1.05, 1.1), (1.05, 1.1, 1.25), (1.1, 1.25, 1.5), (1.1, 1.5, 2), (1.25, 2, 4))
 _ROUND_RECIPROCALS = {1.02: 0.98, 1.05: 0.95, 1.1: 0.9, 1.25: 0.8, 1.5: 0.7, 2: 0.5, 4: 0.25}
 
@@ -134,14 +135,21 @@ def change_layer(title: str, help: str, changes: pd.Series) -> Layer:
     return Layer(title, "number", help, colours, labels, limits)
 
 
+def percent_layer(title: str, help: str, colours: Sequence[str], breaks: Sequence[float]) -> Layer:
+    """Return a layer of proportions, whose `breaks` are whole percentages."""
+    return Layer(title, "percent", help, colours, class_labels([f"{limit:.0%}" for limit in breaks]), breaks)
+
+
+def limit_layers(lower: pd.Series, upper: pd.Series, digits: int = 3) -> Layers:
+    """Return the table's columns of the estimate's 95% limits."""
+    return {"lower": (Layer("Lower 95%", digits=digits), lower), "upper": (Layer("Upper 95%", digits=digits), upper)}
+
+
 def exceedance_layer(threshold: float, quantity: Quantity = RISK) -> Layer:
     """Return the layer of the probability that an area exceeds `threshold` times the reference level."""
-    breaks = (0.05, 0.2, 0.8, 0.95)
-    noun = "relative risk" if quantity.is_risk else quantity.noun
-    title = f"Chance of a {noun.split()[-1]} above {quantity.threshold_text(threshold)}"
-    help = f"How sure the method is that the true {noun} is above {quantity.threshold_text(threshold)}."
-    labels = class_labels([f"{limit:.0%}" for limit in breaks])
-    return Layer(title, "percent", help, FIVE_COLOURS, labels, breaks)
+    title = f"Chance of a {quantity.estimand.split()[-1]} above {quantity.threshold_text(threshold)}"
+    help = f"How sure the method is that the true {quantity.estimand} is above {quantity.threshold_text(threshold)}."
+    return percent_layer(title, help, FIVE_COLOURS, (0.05, 0.2, 0.8, 0.95))
 
 
 def class_layer(

@@ -1,12 +1,13 @@
 """What the report says of the inputs: the ledger, the repairs and the warnings."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import partial
 from pathlib import PurePath
 
 import pandas as pd
 
+from ratemap.ingest.options import CountsSource
 from ratemap.ingest.table.ledger import ledger_as_text
 from ratemap.report.formatting import prose_list
 from ratemap.report.parts import Listing, StudyResults
@@ -69,12 +70,20 @@ def warning_lines(warnings: Iterable[str]) -> list[str]:
     return sorted(lines, key=lambda line: "NOT CONVERGED" not in line)
 
 
-def standardisation_note(study: StudyResults) -> str:
-    """Return a sentence on what the expected counts are standardised for, or an empty string if that is not known."""
-    counts = study.options.counts
+def standardisation_note(counts: CountsSource | None, used: Collection[str]) -> str:
+    """Return a sentence on what the estimates are standardised for, or an empty string if that is not known.
+
+    `used` has what the sections declare in `uses`. Expected counts allow for every stratum, but direct standardisation
+    allows only for age: it pools the other strata, or keeps them apart.
+    """
     if not counts or counts.gives_expected:
         return ""
-    return f"Standardised for {prose_list(counts.strata)}." if counts.strata else "Not standardised for age."
+    if not counts.strata:
+        return "Not standardised for age."
+    text = f"Standardised for {prose_list(counts.strata)}"
+    if "standard_ages" in used and len(counts.strata) > 1:
+        text = f"{text}, but the age-adjusted estimates only for age" if "expected" in used else "Standardised for age"
+    return f"{text}."
 
 
 def privacy_note(study: StudyResults) -> str:

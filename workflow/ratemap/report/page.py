@@ -1,42 +1,26 @@
 """Assembling report.html, a single file that needs no network."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
 from ratemap.errors import pluralise
 from ratemap.families.registry import family_class
 from ratemap.figures.basemap import Basemap
-from ratemap.report.assets import TEMPLATES, embed_files, explorer_script
+from ratemap.report.assets import TEMPLATES
 from ratemap.report.explorer import StudyMap, explorer_data, svg_map
 from ratemap.report.formatting import prose_list
 from ratemap.report.methods_text import describe_expected, describe_measurements
 from ratemap.report.notes import input_notes, ledger_table, privacy_note, standardisation_note, warning_lines
 from ratemap.report.parts import Finding, Listing, Section, StudyResults
-from ratemap.report.pictures import Picture, embed_figures, figure_thumbnail, map_thumbnail
+from ratemap.report.pictures import embed_figures, figure_thumbnail, map_thumbnail
 from ratemap.report.references import cited_in
 
 # Figures past this many bytes are named and not shown.
 _FIGURE_BUDGET = 3_000_000
 _HEADLINES = 3
-
-
-class Part(NamedTuple):
-    """An analysis's collapsible section, as the template draws it."""
-
-    title: str
-    introduction: str
-    findings: list[Finding]
-    listings: list[Listing]
-    figures: list[Picture]
-    omitted_figures: list[str]
-
-    @property
-    def by_outcome(self) -> dict[str, list[Finding]]:
-        """Return the findings by outcome, in order of first appearance."""
-        outcomes = dict.fromkeys(finding.outcome for finding in self.findings)
-        return {outcome: [finding for finding in self.findings if finding.outcome == outcome] for outcome in outcomes}
 
 
 class Report(NamedTuple):
@@ -47,11 +31,12 @@ class Report(NamedTuple):
     """What the index and the terminal show: `title`, `headline`, `warnings`, `picture`, and whether to `publish`."""
 
 
-def _without_empty_columns(listing: Listing, outcomes: int) -> Listing:
-    """Drop a table's empty columns, and its column `Outcome` unless the study has several outcomes."""
-    used = [name for name in listing.rows[0] if any(row[name] for row in listing.rows)]
-    used = [name for name in used if name != "Outcome" or outcomes > 1]
-    return listing._replace(rows=[{name: row[name] for name in used} for row in listing.rows])
+def _tidied(listings: Iterable[Listing], outcomes: int) -> Iterator[Listing]:
+    """Yield the tables that have rows, without empty columns, and with `Outcome` only if there are several outcomes."""
+    for listing in (listing for listing in listings if listing.rows):
+        used = [name for name in listing.rows[0] if any(row[name] for row in listing.rows)]
+        used = [name for name in used if name != "Outcome" or outcomes > 1]
+        yield listing._replace(rows=[{name: row[name] for name in used} for row in listing.rows])
 
 
 def _size(study: StudyResults, sections: Iterable[Section]) -> str:
@@ -60,21 +45,18 @@ def _size(study: StudyResults, sections: Iterable[Section]) -> str:
     return prose_list(sizes + [section.size for section in sections if section.size]) or "the points"
 
 
-def _general_methods(study: StudyResults, sections: Sequence[Section]) -> Iterator[str]:
-    """Yield the sentences that open the methods, on what the analyses have in common."""
-    used = {name for section in sections for name in section.uses}
+def _general_methods(study: StudyResults, size: str, used: Collection[str]) -> Iterator[str]:
+    """Yield the sentences that open the methods, on the study's `size` and on what the sections have `used`."""
     counts = study.options.counts
     wording = family_class(study.options.family).wording
-    yield f"We analysed {_size(study, sections)} with ratemap {study.run['versions']['ratemap']}."
+    yield f"We analysed {size} with ratemap {study.run['versions']['ratemap']}."
     if "neighbours" in used and study.tables["geometry/areas"]["neighbours"].any():
         rule = study.options.areas.neighbours
         touching = {"queen": "touched", "rook": "shared a border"}.get(rule.touching)
         near = rule.within_km and f"had centroids within {rule.within_km:g} km"
         yield f"Areas were neighbours if they {touching or near or 'were so listed in a supplied graph'}."
-    if counts and (study.suppress_below or 0) > 1:
-        yield (
-            f"To protect privacy, counts above 0 and below {study.suppress_below} were suppressed before the analysis."
-        )
+    if counts and (below := study.suppress_below or 0) > 1:
+        yield f"To protect privacy, counts above 0 and below {below} were suppressed before the analysis."
         if wording.masking_note:
             yield wording.masking_note
     if "expected" in used:
@@ -139,28 +121,28 @@ def render_report(study: StudyResults, by_analysis: Mapping[str, Section], place
     is_warning = notes["level"] == "warning"
     warnings = [f"{note.file}: {note.message}" for note in notes[is_warning].itertuples()]
     warnings += [text for section in sections for text in section.warnings]
-    methods = dict.fromkeys(chain(_general_methods(study, sections), *(section.methods for section in sections)))
+    size = _size(study, sections)
+    used = {name for section in sections for name in section.uses}
+    methods = dict.fromkeys(chain(_general_methods(study, size, used), *(section.methods for section in sections)))
     outcomes = list(dict.fromkeys(finding.outcome for section in sections for finding in section.findings))
     findings = _kept_findings(by_analysis)
     parts = {}
+    pictures = {}
     for key, section in by_analysis.items():
-        listings = [_without_empty_columns(listing, len(outcomes)) for listing in section.listings if listing.rows]
-        figures, omitted = embed_figures(key, section, study.figures.get(key, []), _FIGURE_BUDGET / len(sections))
-        parts[key] = Part(section.title, section.introduction, findings[key], listings, figures, omitted)
-    diagnostics = [listing for section in sections for listing in section.diagnostics if listing.rows]
+        parts[key] = replace(section, findings=findings[key], listings=list(_tidied(section.listings, len(outcomes))))
+        pictures[key] = embed_figures(key, section, study.figures.get(key, []), _FIGURE_BUDGET / len(sections))
     views = [view for section in sections for view in section.views]
     outlines = [outline for section in sections for outline in section.outlines]
     basemap = Basemap(places.outlines) if places and views and places.outlines.crs else None
-    picture = next((part.figures[0] for part in parts.values() if part.figures), None)
+    picture = next((figures[0] for figures, _ in pictures.values() if figures), None)
     # The map's outcomes go first. Without a map to switch, the first outcome's findings are the ones shown.
     headlines = _headlines(findings, dict.fromkeys([*(view.outcome for view in views), *outcomes]))
     title = _title(study)
     html = TEMPLATES.get_template("report.html").render(
-        run=study.run,
-        is_published=bool(study.suppress_below),
+        study=study,
         title=title,
-        size=_size(study, sections),
-        privacy=f"{standardisation_note(study)} {privacy_note(study)}".strip(),
+        size=size,
+        privacy=f"{standardisation_note(study.options.counts, used)} {privacy_note(study)}".strip(),
         warnings=warnings,
         warning_lines=warning_lines(warnings),
         headlines=headlines,
@@ -168,12 +150,11 @@ def render_report(study: StudyResults, by_analysis: Mapping[str, Section], place
         map=svg_map(basemap, places, outlines) if basemap and places else None,
         picture=picture,
         data=explorer_data(places, basemap, views, study.options.internally_standardised) if places and views else None,
-        explorer_script=explorer_script(),
-        licences=str(embed_files("vendor/d3.LICENSE")),
         parts=parts,
+        pictures=pictures,
         ledger=ledger_table(study),
         notes=notes[~is_warning].to_dict("records"),
-        diagnostics=[_without_empty_columns(listing, len(outcomes)) for listing in diagnostics],
+        diagnostics=list(_tidied(chain(*(section.diagnostics for section in sections)), len(outcomes))),
         methods=" ".join(methods),
         references=cited_in(methods),
     )

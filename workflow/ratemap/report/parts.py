@@ -3,7 +3,7 @@
 A section holds results by area only. The coordinates or rows of individuals must never enter one.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,8 +11,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ratemap.arrays import Bools
+from ratemap.io.results import select_outcome
 from ratemap.report.layers import Layer
 from ratemap.smoothers.interface import Method
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def by_outcome(tables: Tables, listed_in: str) -> Iterator[tuple[str, Tables]]:
+    """Yield each outcome that is in the table `listed_in`, with its rows of every table."""
+    return ((outcome, select_outcome(tables, outcome)) for outcome in tables[listed_in]["outcome"].unique())
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class StudyResults:
     """A study's stored results, from which each analysis writes its section."""
 
     title: str
-    tables: Mapping[str, pd.DataFrame]
+    tables: Tables
     """The result tables by their path in the study's folder, without the extension, such as `geometry/areas`."""
     figures: Mapping[str, Sequence[Path]]
     """The PNG files of each analysis."""
@@ -65,6 +73,11 @@ class Finding(NamedTuple):
     answers: bool = True
     """Whether it gives an answer, and does not merely say that its question cannot be answered."""
 
+    @staticmethod
+    def failure(outcome: str, lead: str) -> "Finding":
+        """Return the finding that stands in for the results of a failed fit, and points to its warning."""
+        return Finding(outcome, lead, "See the warnings.", claims=claims_made())
+
 
 class Listing(NamedTuple):
     """A small table, with a note on how to read it."""
@@ -105,19 +118,26 @@ class Section:
 
     title: str
     introduction: str
+    captions: Mapping[str, str] = field(default_factory=dict)
+    """The figures' captions in order, by the part of the file name before any underscore. Others are not shown."""
+    main_figures: Sequence[str] = ()
+    """Any figures that go ahead of that order, by prefix or whole name. The section opens with its first figure."""
     warnings: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     views: list[View] = field(default_factory=list)
     outlines: list[Outline] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
-    captions: Mapping[str, str] = field(default_factory=dict)
-    """The figures' captions in order, by the part of the file name before any underscore. Others are not shown."""
-    main_figures: Sequence[str] = ()
-    """The figures that come first, by that prefix or the whole name. The section opens with the very first."""
     diagnostics: list[Listing] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
     """Sentences for a paper's methods. The works that they cite, in the words of `REFERENCES`, are listed below."""
     uses: Sequence[str] = ()
-    """Which of `neighbours` and `expected` (counts) the analysis uses, so that the methods explain them first."""
+    """What the analysis rests on, for the page to explain: `neighbours`, `expected` (counts), or the `standard_ages`
+    of direct standardisation."""
     size: str = ""
     """What it analysed if that is not areas, such as '900 subjects'."""
+
+    def add_view(self, view: View, source: str) -> None:
+        """Add a view, and list its warning, if it has one, as that of `source`."""
+        self.views.append(view)
+        if view.warning:
+            self.warnings.append(f"{source}: {view.warning}")

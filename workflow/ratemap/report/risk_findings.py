@@ -1,6 +1,7 @@
 """Findings on where rates are high, how precise they are, and what they are associated with."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,8 @@ import pandas as pd
 from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
 from ratemap.inference.discoveries import benjamini_hochberg
-from ratemap.report.formatting import area_names, format_number, prose_list
-from ratemap.report.parts import Finding, claims_made
+from ratemap.report.formatting import area_names, format_number, format_span, prose_list
+from ratemap.report.parts import Finding, Tables, claims_made
 from ratemap.smoothers.comparison import close_models, compare_models
 
 HIGH_AREAS_QUESTION = "where rates are high"
@@ -62,10 +63,8 @@ def describe_threshold(exceed: float, quantity: Quantity) -> str:
 def _describe_area(area: pd.Series, quantity: Quantity) -> str:
     text = f"{area['label']}: {format_estimate(area['risk'], quantity)}"
     if pd.notna(area["upper"]):
-        text += (
-            f" (95% interval {format_number(area['lower'], quantity.digits)} to "
-            f"{format_number(area['upper'], quantity.digits)})"
-        )
+        limits = format_span(area["lower"], area["upper"], partial(format_number, digits=quantity.digits))
+        text += f" (95% interval {limits})"
     if area["status"] != "observed":
         text += f"; it has {_STATUS_PHRASES[area['status']]}" if quantity.is_count else "; this is a prediction"
     is_imprecise = quantity.wording.precise and not area.get("reliable", True)
@@ -119,27 +118,24 @@ def _reliability(outcome: str, areas: pd.DataFrame, quantity: Quantity) -> Findi
     estimated = areas[areas["risk"].notna() & (areas["status"] != "unpopulated")]
     precise = int(estimated["reliable"].astype(bool).sum())
     text = f"That means {reliability_rule(areas, quantity)}."
-    if precise < len(estimated):
-        text += " Quote the others only with their intervals." if areas["upper"].notna().any() else ""
+    if precise < len(estimated) and areas["upper"].notna().any():
+        text += " Quote the others only with their intervals."
     tally = {phrase: (areas["status"] == status).sum() for status, phrase in _STATUS_PHRASES.items()}
-    if clauses := [
-        f"{pluralise(count, 'area has', 'areas have')} {phrase}" for phrase, count in tally.items() if count
-    ]:
+    clauses = [f"{pluralise(count, 'area has', 'areas have')} {phrase}" for phrase, count in tally.items() if count]
+    if clauses:
         text += f" {prose_list(clauses)}."
     lead = f"{precise:,} of {len(estimated):,} estimates are precise enough to quote alone."
     return Finding(outcome, lead, text, claims=claims_made(), question="how precise")
 
 
-def covariate_findings(
-    outcome: str, parameters: pd.DataFrame, quantity: Quantity, caveat: str = ""
-) -> Iterator[Finding]:
-    """Yield one finding on the coefficients `beta[...]` among one method's parameters, if it has any.
+def covariate_findings(outcome: str, table: pd.DataFrame, quantity: Quantity, caveat: str = "") -> Iterator[Finding]:
+    """Yield one finding on the coefficients `beta[...]` in one method's table of parameters, if it has any.
 
     With a `caveat` about the intervals, no association is claimed.
     """
     points = []
     associated = []
-    for row in parameters[parameters["parameter"].str.startswith("beta[")].itertuples():
+    for row in table[table["parameter"].str.startswith("beta[")].itertuples():
         covariate = row.parameter.removeprefix("beta[").removesuffix("]")
         is_plain = quantity.link == "plain"
         # The covariate's step is chosen to show the effect, since a ratio per dollar would read 1.000.
@@ -161,9 +157,8 @@ def covariate_findings(
         points.append(f"Where {covariate} is higher by {unit:,.10g}, {change} ({interval}){verdict}.")
     if points:
         is_clear = associated and not caveat
-        lead = "No covariate's link is established."
-        if is_clear:
-            lead = f"The {quantity.noun} goes with {prose_list(associated)}."
+        lead = f"The {quantity.noun} goes with {prose_list(associated)}."
+        lead = lead if is_clear else "No covariate's link is established."
         text = caveat or "A link between areas shows no cause, and need not hold for people."
         yield Finding(outcome, lead, text, points, claims=claims_made(association=is_clear))
 
@@ -195,11 +190,7 @@ def _independence_caveat(fits: pd.DataFrame, key: str, nonspatial: Collection[st
 
 
 def rate_findings(
-    outcome: str,
-    tables: Mapping[str, pd.DataFrame],
-    headings: Mapping[str, str],
-    exceed: float,
-    nonspatial: Collection[str],
+    outcome: str, tables: Tables, headings: Mapping[str, str], exceed: float, nonspatial: Collection[str]
 ) -> list[Finding]:
     """Return the findings on one outcome's estimates, according to the leading method.
 
@@ -211,19 +202,12 @@ def rate_findings(
     areas = quantity.displayed(tables["estimates"][tables["estimates"]["method"] == key]).assign(label=area_names)
     source = f"the method \u201c{headings[key]}\u201d"
     if not areas["converged"].all():
-        lead = "No method converged, so nothing can be said yet."
-        return [
-            Finding(
-                outcome, lead, "See the warnings.", claims=claims_made(), question=HIGH_AREAS_QUESTION, answers=False
-            )
-        ]
+        finding = Finding.failure(outcome, "No method converged, so nothing can be said yet.")
+        return [finding._replace(question=HIGH_AREAS_QUESTION, answers=False)]
     if not areas["risk"].notna().any():
         lead = "Too few counts are shown for this method to compare the areas."
-        return [
-            Finding(
-                outcome, lead, "Add `eb` or `bym2`.", claims=claims_made(), question=HIGH_AREAS_QUESTION, answers=False
-            )
-        ]
+        finding = Finding(outcome, lead, "Add `eb` or `bym2`.", claims=claims_made())
+        return [finding._replace(question=HIGH_AREAS_QUESTION, answers=False)]
     findings = [_high_areas(outcome, areas, source, exceed, quantity)._replace(question=HIGH_AREAS_QUESTION)]
     if quantity.wording.precise:
         findings.append(_reliability(outcome, areas, quantity))

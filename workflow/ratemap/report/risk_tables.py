@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ratemap.figures.quantity import RISK, Quantity, rate_unit_text
+from ratemap.figures.quantity import Quantity, rate_unit_text
 from ratemap.report import layers
-from ratemap.report.formatting import format_fixed, format_number
+from ratemap.report.formatting import format_fixed, format_number, format_span
 from ratemap.report.layers import Layer, Layers
-from ratemap.report.parts import Listing, Section, View
+from ratemap.report.parts import Listing, Tables, View
 from ratemap.report.risk_findings import reliability_rule
 from ratemap.smoothers.interface import Method
 
@@ -44,10 +44,8 @@ def estimate_layers(rows: pd.DataFrame, all_methods: pd.DataFrame) -> Layers:
     displayed = quantity.displayed(rows)
     values = quantity.displayed(all_methods)["risk"]
     layer = layers.risk_layer(layers.risk_breaks(values)) if quantity.is_risk else layers.value_layer(quantity, values)
-    ends = {
-        end: (Layer(f"{end.capitalize()} 95%", digits=quantity.digits), displayed[end]) for end in ("lower", "upper")
-    }
-    return {"risk": (layer, displayed["risk"])} | ends
+    limits = layers.limit_layers(displayed["lower"], displayed["upper"], quantity.digits)
+    return {"risk": (layer, displayed["risk"])} | limits
 
 
 def risk_layers(rows: pd.DataFrame, all_methods: pd.DataFrame, exceed: float) -> Layers:
@@ -64,52 +62,42 @@ def risk_layers(rows: pd.DataFrame, all_methods: pd.DataFrame, exceed: float) ->
         columns["expected"] = Layer(quantity.wording.denominator_label, "count"), rows["population"]
     columns["p_exceed"] = layers.exceedance_layer(exceed, quantity), rows["p_exceed"]
     help = f"Whether the estimate is {reliability_rule(rows, quantity)}."
-    styles = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
-    columns["reliable"] = layers.class_layer("Reliable", help, styles, rows["reliable"])
+    columns["reliable"] = layers.class_layer("Reliable", help, layers.RELIABILITY, rows["reliable"])
     return columns
 
 
-def add_views(
-    section: Section,
-    tables: Mapping[str, pd.DataFrame],
-    methods: Mapping[str, Method | str],
-    headings: Mapping[str, str],
-    lead: str,
-    exceed: float,
-) -> None:
-    """Add to the section a view of each method that fitted one outcome, the `lead` first, and their warnings.
-
-    `tables` has the outcome's rows of `estimates` and `fit`.
-    """
+def risk_views(tables: Tables, methods: Mapping[str, Method | str], lead: str, exceed: float) -> Iterator[View]:
+    """Yield a view of each method that fitted one outcome, the `lead` first, from its rows of `estimates` and `fit`."""
     estimates = tables["estimates"]
     warnings = tables["fit"].set_index("method")["warning"].fillna("")
-    outcome = estimates["outcome"].iloc[0]
     for key in sorted(warnings.index, key=lambda key: key != lead):
         columns = risk_layers(estimates[estimates["method"] == key], estimates, exceed)
-        section.views.append(View(outcome, methods[key], columns, warnings[key]))
-    section.warnings += [f"{outcome}, {headings[key]}: {text}" for key, text in warnings.items() if text]
+        yield View(estimates["outcome"].iloc[0], methods[key], columns, warnings[key])
 
 
-def parameter_listings(
-    table: pd.DataFrame, headings: Mapping[str, str], quantity: Quantity = RISK
-) -> Iterator[Listing]:
-    """Yield the table of the parameters' means and 95% intervals, unless there are no parameters."""
+def fit_warnings(fits: pd.DataFrame, headings: Mapping[str, str]) -> list[str]:
+    """Return the warning of each fit that has one, after its outcome and its method's heading."""
+    warned = fits[fits["warning"].fillna("") != ""]
+    return [f"{fit.outcome}, {headings[fit.method]}: {fit.warning}" for fit in warned.itertuples()]
+
+
+def parameter_listing(caption: str, table: pd.DataFrame, headings: Mapping[str, str], quantity: Quantity) -> Listing:
+    """Return the table of the parameters' means and 95% intervals."""
     rows = [
         {
             "Outcome": row.outcome,
             "Method": headings[row.method],
             "Parameter": row.parameter,
             "Mean": format_number(row.mean),
-            "95% interval": f"{format_number(row.lower)} to {format_number(row.upper)}" if pd.notna(row.lower) else "",
+            "95% interval": format_span(row.lower, row.upper),
         }
         for row in table.itertuples()
     ]
-    if rows:
-        note = f"The intercept and any beta are on the scale of the {quantity.effect}."
-        yield Listing("Parameters", note if (table["parameter"] == "intercept").any() else "", rows)
+    note = f"The intercept and any beta are on the scale of the {quantity.effect}."
+    return Listing(caption, note if (table["parameter"] == "intercept").any() else "", rows)
 
 
-def fit_listing(fits: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
+def fit_listing(caption: str, fits: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
     """Return the table of each fit's convergence, information criteria and residual autocorrelation."""
     rows = [
         {
@@ -127,4 +115,4 @@ def fit_listing(fits: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
         for row in fits.sort_values("waic", key=pd.isna, kind="stable").itertuples()
     ]
     note = "Lower WAIC and DIC are better. A high residual Moran's I with a small p means that spatial pattern is left."
-    return Listing("Fits", note if fits["waic"].notna().any() else "", rows)
+    return Listing(caption, note if fits["waic"].notna().any() else "", rows)

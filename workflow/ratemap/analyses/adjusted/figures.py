@@ -1,67 +1,50 @@
 """Draw the figures of `adjusted`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
-from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from ratemap.analyses.adjusted.display import (
-    FRACTION_BREAKS,
-    FRACTION_COLOURS,
-    by_subject,
-    in_last_period,
-    latest,
-    rate_label,
-)
-from ratemap.figures.basemap import Basemap
-from ratemap.figures.groups import groups_plot, pit_plot
-from ratemap.figures.periods import time_axis
+from ratemap.analyses.adjusted import display
+from ratemap.analyses.adjusted.display import by_subject, in_last_period, latest, rate_label
+from ratemap.figures.axes import time_axis
+from ratemap.figures.basemap import Basemap, area_key
+from ratemap.figures.comparisons import groups_plot, pit_plot
 from ratemap.figures.quantity import Quantity
-from ratemap.figures.risk_maps import choropleth, colour_bar_extend, hatched_key
-from ratemap.figures.style import BLUE, PLAIN_NUMBERS, Drawing, legend_below, new_figure
+from ratemap.figures.risk_maps import choropleth, percent_scale, standardised_map
+from ratemap.figures.style import BLUE, INK, PLAIN_NUMBERS, Drawing, Tables, convergence_flag, legend_below, new_plot
 from ratemap.io.geopackage import safe_file_names
 
 
 def _rate_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
     """Map the standardised rates or proportions, and hatch those that are not reliable."""
-    rates = areas["rate"].to_numpy()
+    figure = standardised_map(basemap, areas, rate_label(areas), title)
     unreliable = ~areas["reliable"].to_numpy(bool)
-    low, high = np.quantile(rates, [0.01, 0.99] if len(rates) > 200 else [0, 1])
-    style = {"cmap": "YlOrBr", "norm": Normalize(low, high)}
-    extend = colour_bar_extend(rates, low, high)
-    figure = choropleth(basemap, {"": areas}, {"": rates}, title, rate_label(areas), style, extend=extend)
     if unreliable.any():
         basemap.draw(figure.axes[0], unreliable, facecolor="none", hatch="/////", hatchcolor="#555555")
         units = Quantity.of(areas).wording.denominator_label.lower() or "cases"
         words = f"Not reliable: mostly borrowed, or from few {units} ({unreliable.sum():,})"
-        figure.legend(handles=[hatched_key("/////", words)], loc="outside lower center")
+        figure.legend(handles=[area_key(words, hatch="/////", hatchcolor=INK)], loc="outside lower center")
     return figure
 
 
 def _data_fraction_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
     """Map the fraction of each estimate's precision that comes from the area's counts."""
-    norm = BoundaryNorm([0, *FRACTION_BREAKS, 1], len(FRACTION_COLOURS))
-    style = {"cmap": ListedColormap(FRACTION_COLOURS), "norm": norm}
     label = f"Share of the {'rate' if Quantity.of(areas).is_risk else 'estimate'}'s information that is the area's own"
-    fractions = {"": areas["own_share"].to_numpy()}
-    return choropleth(basemap, {"": areas}, fractions, title, label, style, format=PercentFormatter(1, decimals=0))
+    scale = percent_scale(label, display.FRACTION_COLOURS, display.FRACTION_BREAKS)
+    return choropleth(basemap, {"": areas}, "own_share", title, scale)
 
 
 def _ages_plot(by_age: pd.DataFrame, title: str) -> Figure:
     """Plot the median and the middle 90% of the areas' estimates at each age."""
     ages = by_age["age"].unique().tolist()
     low, middle, high = by_age.groupby("age")["rate"].quantile([0.05, 0.5, 0.95]).unstack().loc[ages].to_numpy().T
-    figure = new_figure(title, 3.0)
-    axes = figure.add_subplot()
+    figure, axes = new_plot(title, 3.0, xlabel="Age (years)", ylabel=rate_label(by_age, "Estimated"))
     axes.vlines(ages, low, high, color=BLUE, alpha=0.35, linewidth=5, label="The middle 90% of areas")
     axes.plot(ages, middle, "o-", ms=3.5, color=BLUE, linewidth=1, label="The median area")
     axes.tick_params("x", labelrotation=45 if len(ages) > 12 else 0)
-    axes.set(xlabel="Age (years)", ylabel=rate_label(by_age, "Estimated"))
     if Quantity.of(by_age).link == "log":
         axes.set(yscale="log", ylabel=f"{axes.get_ylabel()} (log scale)")
     axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
@@ -71,23 +54,16 @@ def _ages_plot(by_age: pd.DataFrame, title: str) -> Figure:
 
 def _overall_plot(overall: pd.DataFrame, title: str) -> Figure:
     """Plot the whole study's standardised estimate by period, with a line for each range of ages."""
-    figure = new_figure(title, 3.0)
-    axes = figure.add_subplot()
+    figure, axes = new_plot(title, 3.0, xlabel="Period", ylabel=f"{rate_label(overall)}, with 95% interval")
     for span, rows in overall.groupby("age_span", sort=False):
         axes.fill_between(rows["year"], rows["lower"], rows["upper"], alpha=0.2, linewidth=0)
         axes.plot(rows["year"], rows["rate"], linewidth=1.2, label=f"Ages {span}")
     time_axis(axes, rows, 90)
-    axes.set(xlabel="Period", ylabel=f"{rate_label(overall)}, with 95% interval")
     legend_below(figure)
     return figure
 
 
-def _flag(rows: pd.DataFrame) -> str:
-    """Return what a figure's heading gains if the fit behind these rows did not converge."""
-    return "" if rows["converged"].all() else " (NOT CONVERGED)"
-
-
-def adjusted_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
+def adjusted_figures(tables: Tables, outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
     """Yield each figure's name and the function that draws it, given the tables of adjusted/ by name.
 
     The maps, the ages and the groups are those of the last period. Areas without coordinates get no maps.
@@ -98,7 +74,7 @@ def adjusted_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFr
         rows = subjects[subject]
         heading = f"{title}: {subject}"
         period = in_last_period(rows["estimates"])
-        fit_heading = heading + _flag(rows["fit"])
+        fit_heading = heading + convergence_flag(rows["fit"])
         yield f"ages_{name}", partial(_ages_plot, latest(rows["by_age"]), fit_heading + period)
         if period:
             yield f"overall_{name}", partial(_overall_plot, rows["overall"], fit_heading)
@@ -112,7 +88,7 @@ def adjusted_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFr
                 yield f"own_{name}_{suffix}", partial(_data_fraction_map, basemap, areas, map_heading)
         for by, suffix in safe_file_names(rows["groups"]["by"].unique()).items() if "groups" in rows else ():
             groups = latest(rows["groups"][rows["groups"]["by"] == by])
-            labels = "Ages " + groups["age_span"], rate_label(groups), heading + _flag(groups) + period
+            labels = "Ages " + groups["age_span"], rate_label(groups), heading + convergence_flag(groups) + period
             yield f"groups_{name}_{suffix}", partial(groups_plot, groups, *labels)
         if (left_out := rows.get("left_out")) is not None and left_out["pit"].notna().any():
-            yield f"checks_{name}", partial(pit_plot, {"": left_out["pit"]}, heading + _flag(left_out))
+            yield f"checks_{name}", partial(pit_plot, {"": left_out["pit"]}, heading + convergence_flag(left_out))

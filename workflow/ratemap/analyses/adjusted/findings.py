@@ -1,37 +1,31 @@
 """Write the report's section on `adjusted`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
 
-from ratemap.analyses.adjusted.display import (
-    FRACTION_BREAKS,
-    FRACTION_COLOURS,
-    by_subject,
-    in_last_period,
-    latest,
-    rate_label,
-    with_unit,
-)
+from ratemap.analyses.adjusted import display
+from ratemap.analyses.adjusted.display import by_subject, in_last_period, latest, rate_label, with_unit
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity, rate_unit_text
 from ratemap.inference.model.priors import ScalePrior
 from ratemap.report import group_findings as comparing
-from ratemap.report.formatting import area_names, format_fixed, format_number, format_percent, prose_list
-from ratemap.report.layers import Layer, class_labels, class_layer, rate_layer, risk_breaks, status_layer, value_layer
+from ratemap.report import layers
+from ratemap.report.formatting import area_names, format_fixed, format_number, format_span, prose_list, with_interval
 from ratemap.report.methods_text import describe_engines, describe_scale_prior, describe_standard
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
-from ratemap.report.risk_tables import parameter_listings
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, View, claims_made
+from ratemap.report.risk_tables import parameter_listing
 
 # `{noun}` stands for the family's word for what is estimated.
 CAPTIONS = {
     "rates": "Each area's {noun}, as it would be if every area had the standard's ages.",
     "own": "How much of each {noun} comes from the area's own counts. The rest is borrowed from other areas.",
     "overall": "The whole study in each period.",
+    "groups": comparing.GROUPS_CAPTION,
     "ages": "The {noun}s by age behind the adjusted ones.",
-    **comparing.CAPTIONS,
+    "checks": comparing.CHECKS_CAPTION,
 }
 _RELIABLE = "has a narrow interval, with at least a fifth of its information, and {0.least_data}, its own"
 _MAX_NAMED = 3
@@ -45,33 +39,28 @@ def level_finding(outcome: str, areas: pd.DataFrame, overall: pd.Series, subject
     quantity = Quantity.of(areas)
     reliable = areas.assign(label=area_names(areas))[areas["reliable"]]
 
-    def interval(row: pd.Series) -> str:
-        lower, upper = (quantity.with_unit(format_number(row[limit])) for limit in ("lower", "upper"))
-        return f"(95% interval {lower} to {upper})."
+    def write(value: float) -> str:
+        return quantity.with_unit(format_number(value))
 
-    lead = (
-        f"The {subject} was {with_unit(format_number(overall['rate']), areas)} in the whole study {interval(overall)}"
-    )
+    lead = f"The {subject} was {with_unit(format_number(overall['rate']), areas)} in the whole study "
+    lead += f"(95% interval {format_span(overall['lower'], overall['upper'], write)})."
     rule = _RELIABLE.format(quantity.wording)
     text = f"{len(reliable):,} of {pluralise(len(areas), 'area')} have a reliable {quantity.noun}: one that {rule}."
     if len(reliable) < len(areas):
         text += " The others say less of the area itself; quote them only with their intervals."
     highest = reliable[reliable["ratio_lower"] > 1].nlargest(_MAX_NAMED, "rate")
-    points = [
-        f"{row['label']}: {quantity.with_unit(format_number(row['rate']))} {interval(row)}"
-        for _, row in highest.iterrows()
-    ]
+    points = [f"{row.label}: {with_interval(row.rate, row.lower, row.upper, write)}." for row in highest.itertuples()]
     text += " The highest reliable estimates are:" if points else ""
     return Finding(outcome, lead, text, points, claims=claims_made(adjusted_interval=True))
 
 
-def _findings(tables: Mapping[str, pd.DataFrame], options: Adjusted, noun: str) -> Iterator[Finding]:
+def _findings(tables: Tables, options: Adjusted, noun: str) -> Iterator[Finding]:
     """Yield the findings for one outcome or stratum in its last period. A failed fit yields only its failure."""
     outcome, stratum = tables["fit"].iloc[0][["outcome", "stratum"]]
     source = f"the model of {noun}s by age"
     failure = "did not converge, so nothing can be said yet."
     if not tables["fit"]["converged"].all():
-        yield Finding(outcome, f"{source.capitalize()} {failure}", "See the warnings.", claims=claims_made())
+        yield Finding.failure(outcome, f"{source.capitalize()} {failure}")
         return
     compares_groups = bool(options.groups) and tables["groups"]["converged"].all()
     for ages in options.ages:
@@ -85,9 +74,7 @@ def _findings(tables: Mapping[str, pd.DataFrame], options: Adjusted, noun: str) 
         if compares_groups:
             yield from comparing.group_findings(outcome, rows["groups"], rows["inequality"], subject, source)
     if options.groups and not compares_groups:
-        yield Finding(
-            outcome, f"The refit that compares the groups {failure}", "See the warnings.", claims=claims_made()
-        )
+        yield Finding.failure(outcome, f"The refit that compares the groups {failure}")
 
 
 def _view(areas: pd.DataFrame, overall: pd.DataFrame, warning: str, column: str | None) -> View:
@@ -97,37 +84,34 @@ def _view(areas: pd.DataFrame, overall: pd.DataFrame, warning: str, column: str 
     quantity = replace(Quantity.of(areas), average=level)
     noun = quantity.noun
     if quantity.is_risk:
-        rates = rate_layer(risk_breaks(areas["rate"] / level), level, rate_unit_text(first))
+        rates = layers.rate_layer(layers.risk_breaks(areas["rate"] / level), level, rate_unit_text(first))
     else:
-        rates = value_layer(quantity, areas["rate"])
+        rates = layers.value_layer(quantity, areas["rate"])
     help = f"The {noun} at ages {first['age_span']}, as if every area had the same mix of ages."
-    rates = rates._replace(
-        title=rate_label(areas), help=help, phrase=f"an age-adjusted {noun} of {with_unit('{}', areas)}"
-    )
+    phrase = f"an age-adjusted {noun} of {with_unit('{}', areas)}"
+    rates = rates._replace(title=rate_label(areas), help=help, phrase=phrase)
     help = f"How much of the {noun}'s information is the area's own."
-    labels = class_labels(list(map(format_percent, FRACTION_BREAKS)))
+    fractions = layers.percent_layer("Own share", help, display.FRACTION_COLOURS, display.FRACTION_BREAKS)
     remark = "{} of that estimate comes from its own counts, and the rest from other areas."
-    fractions = Layer("Own share", "percent", help, FRACTION_COLOURS, labels, FRACTION_BREAKS, remark=remark)
     statuses = pd.Series("observed", areas.index).mask(areas["cases_high"] > areas["cases_low"], "suppressed")
     words = {"observed": "Shown", "suppressed": "Some hidden", "missing": "Missing"}
-    legend = {True: ("Yes", "#35978f"), False: ("No", "#f6e8c3")}
     rule = f"Whether the {noun} {_RELIABLE.format(quantity.wording)}."
-    layers = {
+    columns = {
         "risk": (rates, areas["rate"]),
-        **{limit: (Layer(f"{limit.capitalize()} 95%"), areas[limit]) for limit in ("lower", "upper")},
-        "own_share": (fractions, areas["own_share"]),
-        "reliable": class_layer("Reliable", rule, legend, areas["reliable"]),
-        "status": status_layer("Counts", words, statuses.mask(areas["cases_low"].isna(), "missing")),
+        **layers.limit_layers(areas["lower"], areas["upper"]),
+        "own_share": (fractions._replace(remark=remark), areas["own_share"]),
+        "reliable": layers.class_layer("Reliable", rule, layers.RELIABILITY, areas["reliable"]),
+        "status": layers.status_layer("Counts", words, statuses.mask(areas["cases_low"].isna(), "missing")),
         **comparing.benchmark_layers(areas, column),
     }
     heading = f"Age-adjusted, ages {first['age_span']}" + ("" if pd.isna(first["stratum"]) else f", {first['stratum']}")
-    view = View(first["outcome"], heading, layers, warning)
+    view = View(first["outcome"], heading, columns, warning)
     if overall["period"].isna().all():
         return view
     return view._replace(overall=overall.set_index("period")["rate"], times=overall["year"].tolist())
 
 
-def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list[str]) -> Iterator[str]:
+def _methods(options: Adjusted, tables: Tables, strata: list[str]) -> Iterator[str]:
     """Yield the sentences for the methods section of a paper."""
     wording = Quantity.of(tables["estimates"]).wording
     timed = ", and in the same way by period" if tables["overall"]["period"].notna().any() else ""
@@ -150,12 +134,10 @@ def _methods(options: Adjusted, tables: Mapping[str, pd.DataFrame], strata: list
     yield f"Priors were {prose_list([*given, others, 'uniform for each rho'], 99)}."
     yield from describe_engines({f"these {wording.noun}s": options.engine})
     if options.groups:
-        yield comparing.GROUP_METHODS.replace("group's rate", f"group's {wording.noun}")
-    if options.groups and len(tables["inequality"]):
-        yield comparing.INDEX_METHODS
+        yield from comparing.describe_groups(wording.noun, tables["inequality"])
 
 
-def section(options: Adjusted, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Adjusted, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, given the tables of adjusted/ by name."""
     quantity = Quantity.of(tables["estimates"])
     noun = quantity.noun
@@ -165,8 +147,7 @@ def section(options: Adjusted, tables: Mapping[str, pd.DataFrame], study: StudyR
         "counts are hidden."
     )
     captions = {name: caption.format(noun=noun) for name, caption in CAPTIONS.items()}
-    section = Section(f"Age-adjusted {noun}s", introduction, captions=captions, uses=("neighbours",))
-    section.main_figures = ("rates", "own", "overall", "groups")
+    section = Section(f"Age-adjusted {noun}s", introduction, captions, uses=("neighbours", "standard_ages"))
     subjects = dict(by_subject(tables))
     fits = {"fit": f"age-adjusted {noun}s", "groups": "the refit for groups", "checks": "the predictive checks"}
     for subject, rows in subjects.items():
@@ -187,10 +168,9 @@ def section(options: Adjusted, tables: Mapping[str, pd.DataFrame], study: StudyR
     section.diagnostics.append(Listing(f"Fits of the {noun}s by age", "", fit_rows))
     names = {"adjusted": f"{noun.capitalize()}s by age"}
     hyperparameters = with_subjects("parameters").query("parameter.str.match('sigma|rho')")
-    for listing in parameter_listings(hyperparameters, names, quantity):
-        section.diagnostics.append(listing._replace(caption=f"Parameters of the {noun}s by age"))
-    if options.checks and len(checks := with_subjects("checks").query("converged")):
-        section.diagnostics.append(comparing.check_listing(checks, names))
-        section.warnings += comparing.check_warnings(checks, names)
+    caption = f"Parameters of the {noun}s by age"
+    section.diagnostics.append(parameter_listing(caption, hyperparameters, names, quantity))
+    if options.checks:
+        comparing.add_checks(section, with_subjects("checks"), names)
     section.methods += _methods(options, tables, study.options.counts.strata)
     return section

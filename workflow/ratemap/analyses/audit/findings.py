@@ -1,19 +1,19 @@
 """Write the report's section on the audit."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import pandas as pd
 
-from ratemap.analyses.audit.figures.calibration import VERDICTS
+from ratemap.analyses.audit.figures.maps import VERDICTS
 from ratemap.analyses.audit.options import Audit
 from ratemap.errors import pluralise
 from ratemap.families.registry import family_class
 from ratemap.figures.quantity import Quantity
 from ratemap.report import layers
-from ratemap.report.formatting import format_number, format_percent, prose_list
-from ratemap.report.layers import Layer, Layers
+from ratemap.report.formatting import format_number, format_percent, format_span, prose_list
 from ratemap.report.methods_text import describe_models, name_methods
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, View, claims_made
 from ratemap.smoothers.registry import method_headings
 
 CAPTIONS = {
@@ -32,16 +32,13 @@ CAPTIONS = {
     "fig8": "Highlighting against that number, for weighted headbanging.",
     "fig9": "Highlighting against an area's weight among its neighbours.",
 }
+_percent_span = partial(format_span, write=format_percent)
 _SIMULATED = "Simulated data"
 _CAVEAT = "Calibration is not a significance test: some areas are always highlighted, even if no rate is raised."
 # With fewer highlights than this for each area, chance alone makes some look several times as favoured as others.
 _MIN_HIGHLIGHTS = 50
 # With that many, chance seldom gives this ratio of the most to the least often highlighted area.
 _MAX_FAIR_RATIO = 5
-
-
-def _span(lowest: float, highest: float) -> str:
-    return f"{format_percent(lowest)} to {format_percent(highest)}"
 
 
 def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) -> Finding:
@@ -53,8 +50,8 @@ def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str,
         "favoured area, the methods gave:"
     )
     points = [
-        f"{headings[row.method]}: {_span(row.p_min, row.p_max)}; after calibration, "
-        f"{_span(row.p_min_calibrated, row.p_max_calibrated)}."
+        f"{headings[row.method]}: {_percent_span(row.p_min, row.p_max)}; after calibration, "
+        f"{_percent_span(row.p_min_calibrated, row.p_max_calibrated)}."
         for row in summary.itertuples()
     ]
     unfair = int(summary["unfair"].sum())
@@ -64,20 +61,20 @@ def fairness_finding(outcome: str, summary: pd.DataFrame, headings: Mapping[str,
     return Finding(outcome, lead, text, points, claims=claims_made(unfair_method=unfair))
 
 
-def _highlight_layer(title: str, help: str, fair: float) -> Layer:
+def _highlight_layer(title: str, help: str, fair: float) -> layers.Layer:
     """Return a map layer of highlight probabilities, whose classes diverge at the fair one."""
     breaks = layers.round_limits([fair * factor for factor in (0.5, 0.75, 1.33, 2)])
     labels = layers.class_labels([f"{100 * limit:.2g}%" if limit < 1 else "100%" for limit in breaks])
     help += f" A fair method gives {format_percent(fair)} everywhere."
-    return Layer(title, "percent", help, layers.FIVE_COLOURS, labels, breaks)
+    return layers.Layer(title, "percent", help, layers.FIVE_COLOURS, labels, breaks)
 
 
-def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float, show_risks: bool) -> Layers:
+def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float, show_risks: bool) -> layers.Layers:
     """Return one method's columns of the report's interactive map and table, each with its values by area."""
     columns = {}
     observed = hotspots is not None
     if hotspots is None:
-        columns["size"] = Layer("Size", "count"), areas.drop_duplicates("id")["size"]
+        columns["size"] = layers.Layer("Size", "count"), areas.drop_duplicates("id")["size"]
     else:
         if show_risks:
             columns["risk"] = layers.risk_layer(layers.risk_breaks(hotspots["risk"])), hotspots["risk"]
@@ -99,8 +96,8 @@ def _score_listing(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listin
             "Outcome": "" if row.outcome == _SIMULATED else row.outcome,
             "Truth": row.truth,
             "Method": headings[row.method],
-            "Highlighted": _span(row.p_min, row.p_max),
-            "After calibration": _span(row.p_min_calibrated, row.p_max_calibrated),
+            "Highlighted": _percent_span(row.p_min, row.p_max),
+            "After calibration": _percent_span(row.p_min_calibrated, row.p_max_calibrated),
             "Hit rate": format_percent(row.hit_rate),
             "Calibrated hit rate": format_percent(row.hit_rate_calibrated),
             "RMSE": format_number(row.rmse),
@@ -166,15 +163,16 @@ def _warnings(outcome: str, summary: pd.DataFrame, headings: Mapping[str, str]) 
         yield f"{outcome}: the audit's {first['replicates']:,} simulated maps are too few to trust. Raise `replicates`."
     else:
         for row in summary[summary["p_max_calibrated"] > _MAX_FAIR_RATIO * summary["p_min_calibrated"]].itertuples():
+            span = _percent_span(row.p_min_calibrated, row.p_max_calibrated)
             yield (
-                f"{outcome}, {headings[row.method]}: calibration could not even out the highlights "
-                f"({_span(row.p_min_calibrated, row.p_max_calibrated)}), as when areas seldom have a count to show."
+                f"{outcome}, {headings[row.method]}: calibration could not even out the highlights ({span}), as when "
+                "areas seldom have a count to show."
             )
     for row in summary[summary["not_converged"] > 0].itertuples():
         yield f"{outcome}, {headings[row.method]}: {pluralise(row.not_converged, 'simulated fit')} did not converge."
 
 
-def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(audit: Audit, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, given the tables of audit/ by name."""
     areas, summary = (tables[name].fillna({"outcome": _SIMULATED}) for name in ("areas", "summary"))
     hotspots = tables.get("hotspots")
@@ -182,12 +180,11 @@ def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResult
     introduction = (
         "Every mapping method highlights some areas more readily than others, because of their size or their place on "
         "the map. The audit measures that on simulated maps of these same areas. Calibration then ranks each area "
-        "against its own simulated estimates, so that all are equally exposed to false alarms. "
-        f"{_CAVEAT}"
+        "against its own simulated estimates, so that all are equally exposed to false alarms."
     )
-    section = Section("Which areas does each method favour?", introduction, captions=CAPTIONS)
+    section = Section("Which areas does each method favour?", f"{introduction} {_CAVEAT}", CAPTIONS)
     section.uses = ("neighbours", "expected") if audit.uses_counts else ("neighbours",)
-    section.main_figures = ("fig12",) if audit.uses_counts else ("fig3", "fig12")
+    section.main_figures = () if audit.uses_counts else ("fig3",)
     show_risks = Quantity(family_class(str(audit.data)).wording.data).is_risk
     for outcome, outcome_summary in summary[summary["truth"] == audit.truths[0]].groupby("outcome", sort=False):
         observed = None if hotspots is None else hotspots[hotspots["outcome"] == outcome]
@@ -197,10 +194,8 @@ def section(audit: Audit, tables: Mapping[str, pd.DataFrame], study: StudyResult
             rows = areas[(areas["outcome"] == outcome) & (areas["method"] == method.key)]
             rankings = None if observed is None else observed[observed["method"] == method.key]
             warning = "" if rankings is None or rankings["converged"].all() else "NOT CONVERGED on the observed counts."
-            if warning:
-                section.warnings.append(f"{outcome}, {headings[method.key]}: {warning}")
             columns = _layers(rows, rankings, outcome_summary["p_fair"].iloc[0], show_risks)
-            section.views.append(View(outcome, method, columns, warning))
+            section.add_view(View(outcome, method, columns, warning), f"{outcome}, {headings[method.key]}")
     section.listings.append(_score_listing(summary, headings))
     section.diagnostics.append(_scenario_listing(summary))
     section.methods += _methods(study, audit, summary)

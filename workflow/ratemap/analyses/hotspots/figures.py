@@ -1,6 +1,6 @@
 """Draw the map of classes, the map of blind spots and the lists' simulated false discovery rates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 import geopandas as gpd
@@ -15,9 +15,7 @@ from ratemap.analyses.hotspots.options import NOTABLE, Hotspots
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.quantity import Quantity, round_step
 from ratemap.figures.risk_maps import class_map
-from ratemap.figures.style import BLUE, INK, RED, Drawing, facets
-from ratemap.io.geopackage import safe_file_names
-from ratemap.io.results import select_outcome
+from ratemap.figures.style import BLUE, INK, RED, Drawing, Tables, convergence_flag, each_outcome, facets
 from ratemap.report.layers import class_labels
 from ratemap.report.risk_findings import format_estimate
 
@@ -80,34 +78,28 @@ def blind_label(quantity: Quantity) -> str:
 
 def _error_plot(errors: pd.DataFrame, target_fdr: float, title: str) -> Figure:
     """Plot each list's FDR in each scenario, with 95% confidence limits, against the target."""
-    figure, panels = facets(
-        title, ["The list of high areas", "The list of low areas"], 2, 1.6, sharex=True, sharey=True
-    )
+    headings = ["The list of high areas", "The list of low areas"]
+    figure, panels = facets(title, headings, 2, 1.6, sharex=True, sharey=True)
     for axes, direction, colour in zip(panels, ("high", "low"), (RED, BLUE), strict=True):
         rows = errors[errors["direction"] == direction].set_index("truth").loc[list(SCENARIO_LABELS)]
-        sns.barplot(
-            x=rows["false_share"].to_numpy(), y=list(SCENARIO_LABELS.values()), color=colour, width=0.6, ax=axes
-        )
-        limits = rows["false_share"] - 1.96 * rows["se"], rows["false_share"] + 1.96 * rows["se"]
-        axes.hlines(range(len(rows)), *limits, color=INK, linewidth=0.8)
+        fdr = rows["false_share"]
+        sns.barplot(x=fdr.to_numpy(), y=list(SCENARIO_LABELS.values()), color=colour, width=0.6, ax=axes)
+        axes.hlines(range(len(rows)), fdr - 1.96 * rows["se"], fdr + 1.96 * rows["se"], color=INK, linewidth=0.8)
         axes.axvline(target_fdr, color=INK, linewidth=0.6, linestyle="--")
         axes.set(xlabel="Share of the list that is wrong", xlim=(0, 1.3 * target_fdr))
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if target_fdr >= 0.05 else 1))
     return figure
 
 
-def hotspot_figures(
-    tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, options: Hotspots, title: str
-) -> Iterator[Drawing]:
+def hotspot_figures(tables: Tables, outlines: gpd.GeoDataFrame, options: Hotspots, title: str) -> Iterator[Drawing]:
     """Yield each figure's name and the function that draws it, given the tables of hotspots/ by name.
 
     Areas without coordinates get no maps.
     """
     basemap = Basemap(outlines) if outlines.crs else None
-    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
-        rows = select_outcome(tables, outcome)
+    for name, rows, outcome_title in each_outcome(tables, "areas", title):
         areas = rows["areas"]
-        heading = f"{title}: {outcome}" + ("" if areas["converged"].all() else " (NOT CONVERGED)")
+        heading = outcome_title + convergence_flag(areas)
         yield f"errors_{name}", partial(_error_plot, rows["errors"], options.false_share, f"{heading}, simulated maps")
         if basemap:
             classes = areas["class"].where(areas["p_exceed"].notna())

@@ -1,27 +1,19 @@
 """Write the report's section on `hotspots`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import pandas as pd
 
-from ratemap.analyses.hotspots.figures import (
-    SCENARIO_LABELS,
-    blind_label,
-    blind_spots,
-    class_legend,
-    detection_limits,
-    notable_words,
-)
+from ratemap.analyses.hotspots import figures
 from ratemap.analyses.hotspots.methods.blind_spots import POWER
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
-from ratemap.io.results import select_outcome
 from ratemap.report import layers
 from ratemap.report.formatting import area_names, format_fixed, format_percent, prose_list
 from ratemap.report.layers import Layer, Layers
 from ratemap.report.methods_text import describe_models, name_methods
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, View, by_outcome, claims_made
 from ratemap.report.risk_findings import HIGH_AREAS_QUESTION, describe_highest, describe_threshold, format_estimate
 from ratemap.report.risk_tables import data_layers, estimate_layers
 
@@ -54,10 +46,8 @@ def _listed_finding(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Fin
     if not len(high):
         return Finding(outcome, f"No area can be named as having {level}.", text, claims=claims)
     if (high.nlargest(_MAX_NAMED, "risk")["lower"] < options.exceed * quantity.average).any():
-        text += (
-            " The test is one-sided, so a listed area's interval may reach below "
-            f"{quantity.threshold_text(options.exceed)}."
-        )
+        threshold = quantity.threshold_text(options.exceed)
+        text += f" The test is one-sided, so a listed area's interval may reach below {threshold}."
     if len(high) > _MAX_NAMED:
         text += f" The {_MAX_NAMED} highest are:"
     else:
@@ -69,19 +59,18 @@ def _listed_finding(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Fin
 def _blind_spot_finding(outcome: str, areas: pd.DataFrame, options: Hotspots) -> Finding:
     """Return the finding on the unlisted areas in which a notable excess is, or is not, ruled out."""
     is_uncertain = (areas["class"] == "uncertain") & (areas["status"] != "unpopulated")
-    notable = notable_words(areas, options)
+    notable = figures.notable_words(areas, options)
     if not is_uncertain.any():
         others = "every unlisted area" if areas["class"].isin(["high", "low"]).any() else "every area"
         lead = f"In {others}, {notable} is ruled out."
         return Finding(outcome, lead, "That goes by 95% limits.", claims=claims_made(ruled_out=True))
     lead = f"{pluralise(is_uncertain.sum(), 'unlisted area')} could still have {notable}, or more."
-    needed = detection_limits(areas)[is_uncertain].dropna()
+    needed = figures.detection_limits(areas)[is_uncertain].dropna()
     sentences = []
     if len(needed) and (median := needed.quantile(0.5, "lower")) < float("inf"):
         where = "That area" if len(needed) == 1 else "A typical one"
-        sentences.append(
-            f"{where} would need {format_estimate(median, Quantity.of(areas))} to be listed {POWER:.0%} of the time."
-        )
+        risk = format_estimate(median, Quantity.of(areas))
+        sentences.append(f"{where} would need {risk} to be listed {POWER:.0%} of the time.")
     elif len(needed):
         sentences.append("In a typical one, no likely result would have been listed.")
     if without_data := is_uncertain.sum() - len(needed):
@@ -99,8 +88,7 @@ def findings(outcome: str, areas: pd.DataFrame, options: Hotspots) -> list[Findi
         if (~areas["class"].isin(["high", "low"]) & (areas["status"] != "unpopulated")).any():
             statements.append(_blind_spot_finding(outcome, areas, options))
     else:
-        lead = "The model did not converge, so no area is listed."
-        statements = [Finding(outcome, lead, "See the warnings.", claims=claims_made())]
+        statements = [Finding.failure(outcome, "The model did not converge, so no area is listed.")]
     return [finding._replace(question=HIGH_AREAS_QUESTION, tested=True) for finding in statements]
 
 
@@ -120,26 +108,27 @@ def _warnings(outcome: str, errors: pd.DataFrame) -> Iterator[str]:
 
 def _layers(areas: pd.DataFrame, options: Hotspots) -> Layers:
     """Return the columns of the report's interactive map and table, each with its values by area."""
-    help = (
-        f"On average at most {_percentage(options.false_share)} of the high areas, or of the low, are wrongly listed."
-    )
+    fdr = _percentage(options.false_share)
+    help = f"On average at most {fdr} of the high areas, or of the low, are wrongly listed."
+    legend = figures.class_legend(areas, options)
     remark = "Its class, by a one-sided test: {}."
-    columns = {"class": layers.class_layer("Hot spots", help, class_legend(areas, options), areas["class"], remark)}
+    columns = {"class": layers.class_layer("Hot spots", help, legend, areas["class"], remark)}
     columns |= data_layers(areas) | estimate_layers(areas, areas)
     columns["cases_needed"] = Layer("Cases needed to be listed", "count"), areas["cases_needed"]
     quantity = Quantity.of(areas)
     level = "{} times the expected rate" if quantity.is_risk else quantity.with_unit("{}")
     remark = f"To be listed as high {POWER:.0%} of the time, it would need {level}."
     layer = Layer("Detectable", optional=True, digits=quantity.digits, remark=remark)
-    columns["detectable"] = layer, detection_limits(areas)
-    classes, legend = blind_spots(areas, options.exceed)
-    columns["detectable_risk"] = layers.class_layer("Blind spots", f"{blind_label(quantity)}.", legend, classes)
+    columns["detectable"] = layer, figures.detection_limits(areas)
+    classes, styles = figures.blind_spots(areas, options.exceed)
+    columns["detectable_risk"] = layers.class_layer("Blind spots", f"{figures.blind_label(quantity)}.", styles, classes)
     return columns
 
 
 def _error_listing(errors: pd.DataFrame) -> Listing:
     rows = [
-        {"Outcome": row.outcome, "List": row.direction.capitalize(), "Simulated truth": SCENARIO_LABELS[row.truth]}
+        {"Outcome": row.outcome, "List": row.direction.capitalize()}
+        | {"Simulated truth": figures.SCENARIO_LABELS[row.truth]}
         | {"Threshold": "" if pd.isna(row.threshold) else f"{row.threshold:.6g}"}
         | {"Wrongly listed": format_percent(row.false_share), "Its standard error": format_percent(row.se)}
         | {"True areas found": format_fixed(row.found, 1), "Maps": f"{row.maps:,}"}
@@ -167,17 +156,15 @@ def _methods(options: Hotspots, areas: pd.DataFrame, study: StudyResults) -> Ite
         yield "The simulated counts were hidden by the same rule as the real ones."
 
 
-def section(options: Hotspots, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Hotspots, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, given the tables of hotspots/ by name."""
     introduction = (
         "Among many areas, some look high by chance. To know how many, we simulated maps of these same areas whose "
         "true rates were known, and made the test strict enough to keep wrong names rare on all of them. An area "
         "that is not listed need not be safe: with few people, even a large excess can go unseen."
     )
-    section = Section("Hot spots and blind spots", introduction, captions=CAPTIONS, uses=("neighbours", "expected"))
-    section.main_figures = ("classes", "blind")
-    for outcome in tables["areas"]["outcome"].unique():
-        rows = select_outcome(tables, outcome)
+    section = Section("Hot spots and blind spots", introduction, CAPTIONS, uses=("neighbours", "expected"))
+    for outcome, rows in by_outcome(tables, "areas"):
         section.warnings += _warnings(outcome, rows["errors"])
         section.findings += findings(outcome, rows["areas"], options)
         warning = rows["errors"]["warning"].fillna("").iloc[0]

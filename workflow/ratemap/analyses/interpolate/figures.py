@@ -18,28 +18,15 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ratemap.analyses.interpolate.options import Transfer
+from ratemap.figures import style
+from ratemap.figures.axes import name_rows
 from ratemap.figures.basemap import Basemap, colour_bar, outline_path
 from ratemap.figures.quantity import rate_unit_text
-from ratemap.figures.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PLAIN_NUMBERS,
-    RED,
-    Drawing,
-    facets,
-    legend_below,
-    new_figure,
-    wrapped,
-)
+from ratemap.figures.style import BLUE, INK, RED, Drawing, Tables, each_outcome, facets, legend_below, new_plot
 from ratemap.geometry.projection import in_km, km_per_unit
-from ratemap.io.geopackage import safe_file_names
-from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
 
-_COLOURS = (ORANGE, RED, "#56B4E9", BLUE, GREEN, "#CC79A7", GREY)
+_COLOURS = (style.ORANGE, RED, "#56B4E9", BLUE, style.GREEN, "#CC79A7", style.GREY)
 _MARKERS = "os^Dv<>"
 _MAX_NAMED_ZONES = 12
 _MAX_ROWS = 20
@@ -71,8 +58,7 @@ def zone_map(outlines: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, facilities: gp
 
 def count_histogram(cases: pd.Series, title: str) -> Figure:
     """Plot the distribution of the sources' reported counts."""
-    figure = new_figure(title, 2.6, 5)
-    axes = figure.add_subplot()
+    figure, axes = new_plot(title, 2.6, 5)
     step = max(1, math.ceil(cases.max() / 40))
     sns.histplot(x=cases, bins=np.arange(-0.5, cases.max() + step, step).tolist(), color=BLUE, edgecolor="w", ax=axes)
     axes.set(xlabel=f"Cases in an area, for the {len(cases):,} areas with a shown count", ylabel="Areas")
@@ -90,7 +76,7 @@ def estimate_plot(estimates: pd.DataFrame, headings: Mapping[str, str], title: s
     panels = [("cases", "", "Cases")]
     if estimates["rate"].notna().any():
         panels.append(("rate", "rate_", f"Rate {rate_unit_text(estimates.dropna(subset='per'))}"))
-    figure = new_figure(title, 1.1 + len(zones) * (0.12 + 0.075 * len(headings)))
+    figure = style.new_figure(title, 1.1 + len(zones) * (0.12 + 0.075 * len(headings)))
     panel_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     y = np.arange(len(zones))
     for axes, (column, prefix, label) in zip(panel_axes, panels, strict=True):
@@ -103,25 +89,22 @@ def estimate_plot(estimates: pd.DataFrame, headings: Mapping[str, str], title: s
         if rows[f"true_{column}"].notna().any():
             axes.vlines(rows[f"true_{column}"], y - 0.42, y + 0.42, color=INK, linewidth=1, label="Truth")
         axes.set(xlabel=f"{label}, with 95% interval", xlim=(-0.02 * axes.get_xlim()[1], None))
-    panel_axes[0].set_ylim(len(zones) - 0.5, -0.5)
-    panel_axes[0].set_yticks(y, [wrapped(zone, 1.4, 7) for zone in zones])
+    name_rows(panel_axes[0], zones, 1.4)
     legend_below(figure)
     return figure
 
 
 def ratio_plot(zones: pd.DataFrame, title: str) -> Figure:
     """Plot each zone's rate ratio with its 95% confidence interval, from rows of comparisons.csv."""
-    figure = new_figure(title, 0.9 + 0.25 * len(zones), 5.6)
+    figure, axes = new_plot(title, 0.9 + 0.25 * len(zones), 5.6, xscale="log")
     y = np.arange(len(zones))
-    axes = figure.add_subplot(xscale="log")
-    axes.axvline(1, color=GREY, linewidth=0.6)
+    axes.axvline(1, color=style.GREY, linewidth=0.6)
     axes.hlines(y, zones["ratio_lower"], zones["ratio_upper"], color=BLUE, linewidth=1)
     axes.plot(zones["ratio"].where(zones["ratio"] > 0), y, "o", color=BLUE, markersize=3.5)
     kind = "standardised rate" if zones["adjusted"].any() else "rate"
     axes.set(xlabel=f"Ratio to the {kind} of {zones['reference'].iloc[0]}, with 95% interval (log scale)")
-    axes.set_yticks(y, [wrapped(zone, 1.4, 7) for zone in zones["zone"]])
-    axes.set_ylim(len(zones) - 0.5, -0.5)
-    axes.xaxis.set(major_locator=MaxNLocator(6), major_formatter=PLAIN_NUMBERS, minor_locator=NullLocator())
+    name_rows(axes, zones["zone"], 1.4)
+    axes.xaxis.set(major_locator=MaxNLocator(6), major_formatter=style.PLAIN_NUMBERS, minor_locator=NullLocator())
     return figure
 
 
@@ -144,9 +127,9 @@ def bland_altman(estimates: pd.DataFrame, limits: pd.DataFrame, headings: Mappin
 def ranking_plot(ranking: pd.DataFrame, headings: Mapping[str, str], title: str) -> Figure:
     """Plot each method's mean absolute error over the random layouts, from one outcome's rows of ranking.csv."""
     title += f"\nOver {ranking['layouts'].iloc[0]:,} random layouts of zones"
-    figure = new_figure(title, 0.6 + 0.3 * len(ranking), 5.6)
+    figure, axes = new_plot(title, 0.6 + 0.3 * len(ranking), 5.6)
     names = ranking["method"].map(headings).to_numpy()
-    axes = sns.barplot(x=ranking["mae"].to_numpy(), y=names, width=0.6, color=BLUE, ax=figure.add_subplot())
+    sns.barplot(x=ranking["mae"].to_numpy(), y=names, width=0.6, color=BLUE, ax=axes)
     axes.errorbar(ranking["mae"], names, xerr=2 * ranking["mae_se"].fillna(0), fmt="none", color=INK, linewidth=1)
     axes.set_xlabel("Mean absolute error in a zone's cases, with 2 standard errors")
     return figure
@@ -154,8 +137,7 @@ def ranking_plot(ranking: pd.DataFrame, headings: Mapping[str, str], title: str)
 
 def covariance_plot(bins: pd.DataFrame, title: str) -> Figure:
     """Plot the observed and fitted semivariograms, from one outcome's and method's rows of covariance.csv."""
-    figure = new_figure(f"{title}\nThe covariance behind kriging", 2.9, 5)
-    axes = figure.add_subplot()
+    figure, axes = new_plot(f"{title}\nThe covariance behind kriging", 2.9, 5)
     axes.plot(bins["distance_km"], bins["observed"], "o", color=BLUE, markersize=3.5, label="Pairs of areas")
     axes.plot(bins["distance_km"], bins["fitted"], "+-", color=INK, lw=0.9, label="The model, with Poisson noise")
     axes.set(xlabel="Distance between the areas (km)", ylabel="Semivariance of relative risks")
@@ -176,15 +158,13 @@ def kriged_map(outlines: gpd.GeoDataFrame, units: gpd.GeoDataFrame, risks: pd.Da
     axes.add_collection(surface, autolim=False)
     basemap.draw(axes, facecolor="none", edgecolor="#444444")
     ticks = [0.2, 0.5, 1, 2, 5] if limit > 2 else [0.6, 0.8, 1, 1.25, 1.5]
-    bar = colour_bar(
-        figure, surface, [axes], "Relative risk (log scale)", extend="both", ticks=ticks, format=PLAIN_NUMBERS
-    )
-    bar.minorticks_off()
+    label = "Relative risk (log scale)"
+    colour_bar(figure, surface, [axes], label, extend="both", ticks=ticks, format=style.PLAIN_NUMBERS).minorticks_off()
     return figure
 
 
 def interpolate_figures(
-    tables: Mapping[str, pd.DataFrame], shapes: Mapping[str, gpd.GeoDataFrame], methods: Sequence[Transfer], title: str
+    tables: Tables, shapes: Mapping[str, gpd.GeoDataFrame], methods: Sequence[Transfer], title: str
 ) -> Iterator[Drawing]:
     """Yield the file name and drawing function of each figure.
 
@@ -192,9 +172,7 @@ def interpolate_figures(
     """
     headings = entry_headings(methods)
     yield "zones", partial(zone_map, shapes["outlines"], shapes["zones"], shapes["facilities"], title)
-    for outcome, name in safe_file_names(tables["estimates"]["outcome"].unique()).items():
-        results = select_outcome(tables, outcome)
-        heading = f"{title}: {outcome}"
+    for name, results, heading in each_outcome(tables, "estimates", title):
         estimates = results["estimates"]
         if len(reported := results["counts"].query("status == 'observed'")["low"]):
             yield f"counts_{name}", partial(count_histogram, reported, heading)

@@ -7,18 +7,17 @@ import pandas as pd
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.errors import pluralise
 from ratemap.figures.quantity import rate_unit_text
-from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.formatting import format_fixed, format_number, format_percent, prose_list
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
+from ratemap.report.formatting import format_fixed, format_number, format_percent, prose_list, with_interval
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, by_outcome, claims_made
 
 CAPTIONS = {
     "zones": "The zones, over the areas that have the counts.",
     "estimates": "Each method's estimates. Where they differ much, the counts cannot say much about the zone.",
     "ratios": "Each zone's rate against one zone's.",
+    "ranking": "Each method's error against the truth, over random layouts of zones.",
     "kriged": "The risk that kriging gives each place. It is smooth, and keeps no area's total.",
     "covariance": "How unlike two areas' rates are, by their distance. A good model follows the dots.",
-    "ranking": "Each method's error against the truth, over random layouts of zones.",
     "agreement": "Bland-Altman plots of the rates. A good method has its bias near 0, between narrow limits.",
     "counts": "The counts that were moved.",
 }
@@ -31,10 +30,12 @@ _PHRASES = {
     "population_area": "combined population and areal weighting",
     "kriging": "overdispersed Poisson area-to-area kriging with a stable covariance",
 }
-_MAX_QUOTED, _MAX_LISTED = 6, 300
+_MAX_QUOTED = 6
+_MAX_LISTED = 300
 
 
-def _with_interval(value: float, lower: float, upper: float) -> str:
+def _cell(value: float, lower: float, upper: float) -> str:
+    """Format a value and its limits for a table, as '5.00 (2.00 to 9.00)'."""
     return "" if pd.isna(value) else f"{format_number(value)} ({format_number(lower)} to {format_number(upper)})"
 
 
@@ -54,11 +55,8 @@ def _comparison_finding(outcome: str, zones: pd.DataFrame) -> Finding:
     text += "" if first["adjusted"] else "The rates are not adjusted for age. "
     text += f"Shared-out cases pull a ratio toward 1. The ratios to {first['reference']} are"
     text += f", for the first {_MAX_QUOTED}:" if len(others) > _MAX_QUOTED else ":"
-    points = [
-        f"{row.zone}: {format_number(row.ratio)} (95% interval {format_number(row.ratio_lower)} to "
-        f"{format_number(row.ratio_upper)})."
-        for row in others[:_MAX_QUOTED].itertuples()
-    ]
+    quoted = others[:_MAX_QUOTED].itertuples()
+    points = [f"{row.zone}: {with_interval(row.ratio, row.ratio_lower, row.ratio_upper)}." for row in quoted]
     return Finding(outcome, lead, text, points, claims=claims_made(zone_trend=has_trend, zone_ratio=points))
 
 
@@ -73,27 +71,21 @@ def _ranking_finding(outcome: str, ranking: pd.DataFrame, headings: Mapping[str,
     return Finding(outcome, lead, text, claims=claims_made())
 
 
-def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Interpolate) -> Iterator[Finding]:
+def findings(outcome: str, tables: Tables, options: Interpolate) -> Iterator[Finding]:
     """Yield the findings from one outcome's rows of the result tables, quoting the best method that was run."""
     headings = entry_headings(options.methods)
     quoted = min(options.methods, key=lambda method: _PREFERENCE.index(method.method))
     rows = tables["estimates"][tables["estimates"]["method"] == quoted.key].dropna(subset="cases")
     points = []
     for row in (rows if len(rows) <= _MAX_QUOTED else rows.nlargest(_MAX_QUOTED, "cases")).itertuples():
-        text = (
-            f"{row.zone}: {format_number(row.cases)} cases (95% interval {format_number(row.lower)} to "
-            f"{format_number(row.upper)})"
-        )
+        text = f"{row.zone}: {with_interval(row.cases, row.lower, row.upper, after=' cases')}"
         if row.rate >= 0:
             limits = f"{format_number(row.rate_lower)} to {format_number(row.rate_upper)}"
             text += f", or a crude {format_number(row.rate)} {rate_unit_text(rows)} ({limits})"
         points.append(f"{text}.")
     nested = tables["nesting"].iloc[0]["hierarchy"]
-    text = (
-        f"The cases of {format_percent(1 - nested)} of the study's areas had to be shared out, which blurs any "
-        "difference "
-    )
-    text += f"between the zones. By the method \u201c{headings[quoted.key]}\u201d"
+    text = f"The cases of {format_percent(1 - nested)} of the study's areas had to be shared out, which blurs any "
+    text += f"difference between the zones. By the method \u201c{headings[quoted.key]}\u201d"
     if quoted.method in ("area", "centroid") and nested < 1:
         text = f"This takes people as evenly spread; where they are not, the intervals are too narrow. {text}"
     ending = ":" if points else ", none has an estimate to show."
@@ -105,21 +97,19 @@ def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Interpol
     missed = rows[(rows["true_cases"] < rows["lower"]) | (rows["true_cases"] > rows["upper"])]
     if len(missed) > 0.1 * len(rows):
         lead = f"The known truth lies outside those intervals in {len(missed):,} of {pluralise(len(rows), 'zone')}."
-        text = (
-            f"Risk may differ between the zones within an area, which no method can see: {prose_list(missed['zone'])}."
-        )
-        yield Finding(outcome, lead, text, claims=claims_made())
+        text = "Risk may differ between the zones within an area, which no method can see"
+        yield Finding(outcome, lead, f"{text}: {prose_list(missed['zone'])}.", claims=claims_made())
     if len(tables["ranking"]) > 1:
         yield _ranking_finding(outcome, tables["ranking"], headings)
 
 
-def _listings(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -> Iterator[Listing]:
+def _listings(tables: Tables, headings: Mapping[str, str]) -> Iterator[Listing]:
     """Yield the table of estimates and, if the true cases are known, those that score the methods."""
     estimates = tables["estimates"]
     rows = [
         {"Outcome": row.outcome, "Zone": row.zone, "Method": headings[row.method]}
-        | {"Cases": _with_interval(row.cases, row.lower, row.upper), "True cases": format_number(row.true_cases)}
-        | {"Population": format_fixed(row.population), "Rate": _with_interval(row.rate, row.rate_lower, row.rate_upper)}
+        | {"Cases": _cell(row.cases, row.lower, row.upper), "True cases": format_number(row.true_cases)}
+        | {"Population": format_fixed(row.population), "Rate": _cell(row.rate, row.rate_lower, row.rate_upper)}
         | {"Covered": format_percent(row.coverage) if (estimates["coverage"] < 0.99).any() else ""}
         for row in estimates[:_MAX_LISTED].itertuples()
     ]
@@ -127,38 +117,31 @@ def _listings(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -
     unit = f" Rates are crude, {rate_unit_text(estimates.dropna(subset='per'))}." if estimates["per"].count() else ""
     unit += " Where periods are added up, the population is in person-years." if unit else ""
     yield Listing("Estimates", f"With 95% intervals.{unit}{more}", rows)
-    if rows := [
+    rows = [
         {"Outcome": row.outcome, "Method": headings[row.method], "Mean error": format_number(row.mae)}
         | {"Largest error": format_number(row.max_error), "r of rates": format_fixed(row.r, 2)}
-        | {"Bias of rates": _with_interval(row.bias, row.lower, row.upper)}
+        | {"Bias of rates": _cell(row.bias, row.lower, row.upper)}
         for row in tables["agreement"].itertuples()
-    ]:
-        note = "Errors are in cases; a bias has its limits of agreement."
-        yield Listing("Agreement with the truth in these zones", note, rows)
-    if rows := [
+    ]
+    note = "Errors are in cases; a bias has its limits of agreement."
+    yield Listing("Agreement with the truth in these zones", note, rows)
+    rows = [
         {"Outcome": row.outcome, "Method": headings[row.method], "Against": headings[row.other]}
-        | {
-            "Difference in mean error": format_number(row.difference),
-            "t": format_fixed(row.t, 2),
-            "p": format_number(row.p_value, 2),
-        }
+        | {"Difference in mean error": format_number(row.difference)}
+        | {"t": format_fixed(row.t, 2), "p": format_number(row.p_value, 2)}
         for row in tables["tests"].itertuples()
-    ]:
-        note = "Below 0, the first method is closer. "
-        note += "The zones are few and share their errors, so trust the ranking more."
-        yield Listing("Paired tests of the methods' errors", note, rows)
+    ]
+    note = "Below 0, the first method is closer. The zones are few and share their errors, so trust the ranking more."
+    yield Listing("Paired tests of the methods' errors", note, rows)
 
 
-def _diagnostics(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]) -> Iterator[Listing]:
+def _diagnostics(tables: Tables, headings: Mapping[str, str]) -> Iterator[Listing]:
     """Yield the tables of where the cases went, and of how well the areas nest in the zones."""
     rows = [
         {"Outcome": row.outcome, "Method": headings[row.method], "Cases": format_number(row.cases, 4)}
-        | {
-            "In zones": format_number(row.in_zones, 4),
-            "Outside": format_number(row.outside),
-            "Range (km)": format_number(row.range_km),
-        }
-        | {"Dispersion": format_number(row.dispersion), "Standardised RMSE": format_fixed(row.standardised_rmse, 2)}
+        | {"In zones": format_number(row.in_zones, 4), "Outside": format_number(row.outside)}
+        | {"Range (km)": format_number(row.range_km), "Dispersion": format_number(row.dispersion)}
+        | {"Standardised RMSE": format_fixed(row.standardised_rmse, 2)}
         for row in tables["fit"].itertuples()
     ]
     note = "Kriging need not keep the total. Its standardised RMSE should be near 1."
@@ -172,7 +155,7 @@ def _diagnostics(tables: Mapping[str, pd.DataFrame], headings: Mapping[str, str]
     yield Listing("Nesting", note, rows)
 
 
-def _method_sentences(options: Interpolate, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def _method_sentences(options: Interpolate, tables: Tables) -> Iterator[str]:
     where = "other zones"
     if options.zones.around:
         where = f"bands of distance from the nearest facility ({prose_list(options.zones.ring_names, 99)})"
@@ -189,17 +172,16 @@ def _method_sentences(options: Interpolate, tables: Mapping[str, pd.DataFrame]) 
         yield f"The methods were scored against known cases over {options.layouts:,} random layouts of zones."
 
 
-def section(options: Interpolate, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Interpolate, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, from the result tables by name."""
     headings = entry_headings(options.methods)
     introduction = (
         "Counts are known by area, and the zones cut across the areas. Each method guesses differently where in its "
         "area a case lies. None can find a change in risk within an area, so differences between zones are blurred."
     )
-    section = Section("Counts in other zones", introduction, captions=CAPTIONS)
-    section.main_figures = ("zones", "estimates", "ratios", "ranking")
-    for outcome in tables["estimates"]["outcome"].unique():
-        section.findings += findings(outcome, select_outcome(tables, outcome), options)
+    section = Section("Counts in other zones", introduction, CAPTIONS)
+    for outcome, rows in by_outcome(tables, "estimates"):
+        section.findings += findings(outcome, rows, options)
     section.listings += _listings(tables, headings)
     section.diagnostics += _diagnostics(tables, headings)
     section.methods += _method_sentences(options, tables)

@@ -10,10 +10,10 @@ from ratemap.analyses.joint.methods.comparison import ALL_OUTCOMES, lead_model
 from ratemap.analyses.joint.methods.links import links_in
 from ratemap.analyses.joint.options import Joint
 from ratemap.figures.basemap import Basemap
-from ratemap.figures.models import comparison_plot, parameter_plot
+from ratemap.figures.comparisons import comparison_plot, parameter_plot
 from ratemap.figures.quantity import Quantity
-from ratemap.figures.risk_maps import exceedance_maps, risk_maps, value_maps
-from ratemap.figures.style import Drawing, mark_unconverged
+from ratemap.figures.risk_maps import estimate_maps, exceedance_maps
+from ratemap.figures.style import Drawing, Tables, mark_unconverged
 from ratemap.options import entry_headings
 
 _OUTCOMES_IN_FIGURE = 4
@@ -31,9 +31,7 @@ def _raw_and_smoothed(estimates: Mapping[str, pd.DataFrame], quantity: Quantity)
     return panels
 
 
-def joint_figures(
-    tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, options: Joint, title: str
-) -> Iterator[Drawing]:
+def joint_figures(tables: Tables, outlines: gpd.GeoDataFrame, options: Joint, title: str) -> Iterator[Drawing]:
     """Yield each figure's name and a function that draws it, from the `estimates`, `parameters` and `comparison`."""
     comparison = tables["comparison"]
     names = mark_unconverged(entry_headings(options.methods), tables["estimates"])
@@ -55,9 +53,8 @@ def joint_figures(
             panels = dict(by_outcome[first : first + in_figure])
             quantity = Quantity.of(by_outcome[first][1])
             ending = f"{key}_part{first // in_figure + 1}" if first else key
-            draw = partial(risk_maps, columns=2) if quantity.is_risk else partial(value_maps, quantity=quantity)
-            yield f"risk_{ending}", partial(draw, basemap, _raw_and_smoothed(panels, quantity), heading)
+            pairs = _raw_and_smoothed(panels, quantity)
+            yield f"risk_{ending}", partial(estimate_maps, basemap, pairs, heading, quantity, columns=2)
             if key == lead_model(comparison, options):
-                label = f"Probability that the {quantity.noun} is above {quantity.threshold_text(options.exceed)}"
-                label = "" if quantity.is_risk else label
-                yield f"exceedance_{ending}", partial(exceedance_maps, basemap, panels, heading, options.exceed, label)
+                draw = partial(exceedance_maps, basemap, panels, heading, options.exceed, quantity)
+                yield f"exceedance_{ending}", draw

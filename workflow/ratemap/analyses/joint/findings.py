@@ -1,6 +1,7 @@
 """Write the report's section on `joint`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -8,13 +9,12 @@ from ratemap.analyses.joint.methods.comparison import ALL_OUTCOMES, lead_model
 from ratemap.analyses.joint.methods.links import are_clear, links_in
 from ratemap.analyses.joint.options import Joint, JointMethod
 from ratemap.figures.quantity import Quantity
-from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.formatting import format_fixed, prose_list
+from ratemap.report.formatting import format_fixed, prose_list, with_interval
 from ratemap.report.methods_text import describe_engines, describe_priors, describe_scale_prior
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, by_outcome, claims_made
 from ratemap.report.risk_findings import rate_findings
-from ratemap.report.risk_tables import add_views, fit_listing, parameter_listings
+from ratemap.report.risk_tables import fit_listing, fit_warnings, parameter_listing, risk_views
 from ratemap.smoothers.comparison import clearly_worse
 
 CAPTIONS = {
@@ -44,7 +44,7 @@ def _link_words(name: str, order: Sequence[str]) -> str:
     return f"{next(words for start, words in kinds.items() if name.startswith(start))} ({pair})"
 
 
-def _related(tables: Mapping[str, pd.DataFrame], converged: Sequence[str], options: Joint) -> Iterator[Finding]:
+def _related(tables: Tables, converged: Sequence[str], options: Joint) -> Iterator[Finding]:
     """Yield the finding on whether the outcomes are related.
 
     It goes by one converged spatial model, an `mcar` if there is one, since to pick among several would be to find too
@@ -57,13 +57,13 @@ def _related(tables: Mapping[str, pd.DataFrame], converged: Sequence[str], optio
             text = "That needs a converged `mcar`, or a spatial `gmcar`. Two maps can look alike by chance."
             yield Finding(_TOGETHER, "Whether the outcomes are related was not tested.", text, claims=claims_made())
         return
-    model = min((method for method in options.methods if method.key in keys), key=lambda each: each.method != "mcar")
+    model = min((method for method in options.methods if method.key in keys), key=lambda model: model.method != "mcar")
     outcomes = model.order or tables["estimates"]["outcome"].unique().tolist()
     rows = links[links["method"] == model.key]
     rows = rows.assign(clear=are_clear(rows)).sort_values("clear", ascending=False, kind="stable")
+    write = partial(format_fixed, decimals=2)
     points = [
-        f"{_link_words(row.parameter, outcomes)}: {format_fixed(row.median, 2)} "
-        f"(95% interval {format_fixed(row.lower, 2)} to {format_fixed(row.upper, 2)})."
+        f"{_link_words(row.parameter, outcomes)}: {with_interval(row.median, row.lower, row.upper, write)}."
         for row in rows[:_MAX_QUOTED].itertuples()
     ]
     clear = rows["clear"].any()
@@ -74,16 +74,16 @@ def _related(tables: Mapping[str, pd.DataFrame], converged: Sequence[str], optio
     yield Finding(_TOGETHER, lead, text, points, claims=claims_made(outcomes_related=clear))
 
 
-def overall_findings(tables: Mapping[str, pd.DataFrame], options: Joint) -> Iterator[Finding]:
+def overall_findings(tables: Tables, options: Joint) -> Iterator[Finding]:
     """Yield the findings on all the outcomes together: whether they are related, and which models fit worse."""
     converged = tables["comparison"][tables["comparison"]["converged"]]
     yield from _related(tables, converged["method"].tolist(), options)
     if len(overall := converged[converged["outcome"] == ALL_OUTCOMES]) > 1:
         names = entry_headings(options.methods)
         worse = prose_list(f"\u201c{names[key]}\u201d" for key in overall["method"][clearly_worse(overall)])
-        lead = "Some models predict the counts clearly worse than others." if worse else ""
+        lead = "Some models predict the counts clearly worse than others."
+        lead = lead if worse else "The counts do not choose among the models."
         text = f"By WAIC, these are clearly behind: {worse}." if worse else "Their differences in WAIC are small."
-        lead = lead or "The counts do not choose among the models."
         yield Finding(_TOGETHER, lead, text, claims=claims_made(model_worse=worse))
 
 
@@ -112,7 +112,7 @@ def _methods(options: Joint, fits: pd.DataFrame, covariates: list[str], outcomes
     yield from (_priors(method, covariates) for method in options.methods)
 
 
-def section(options: Joint, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Joint, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, from the tables of joint/ by name."""
     names = entry_headings(options.methods)
     comparison = tables["comparison"]
@@ -122,33 +122,28 @@ def section(options: Joint, tables: Mapping[str, pd.DataFrame], study: StudyResu
         "borrow from a common one. Its map of the rare outcome is then partly a map of the common one."
     )
     captions = {key: text.format(noun=quantity.noun) for key, text in _VALUE_CAPTIONS.items() if not quantity.is_risk}
-    section = Section(
-        "Several outcomes at once", introduction, captions=CAPTIONS | captions, uses=("neighbours", "expected")
-    )
+    section = Section("Several outcomes at once", introduction, CAPTIONS | captions, uses=("neighbours", "expected"))
     lead = lead_model(comparison, options)
     section.main_figures = (f"risk_{lead}", "exceedance", "correlations")
     outcomes = tables["estimates"]["outcome"].unique().tolist()
-    for outcome in outcomes:
-        results = select_outcome(tables, outcome)
+    for outcome, results in by_outcome(tables, "estimates"):
         has_lead = lead in set(results["fit"]["method"])
         quoted = {name: table[table["method"] == lead] for name, table in results.items()} if has_lead else results
         section.findings += rate_findings(outcome, quoted, names, options.exceed, options.nonspatial)
-        add_views(section, results, names, names, lead, options.exceed)
+        section.views += risk_views(results, names, lead, options.exceed)
+        section.warnings += fit_warnings(results["fit"], names)
     section.findings += overall_findings(tables, options)
     rows = [
-        {
-            "Method": names[row.method],
-            "WAIC": format_fixed(row.waic, 1),
-            "Behind the best": format_fixed(row.delta_waic, 1),
-        }
-        | {"Its standard error": format_fixed(row.delta_se, 1), "DIC": format_fixed(row.dic, 1)}
+        {"Method": names[row.method], "WAIC": format_fixed(row.waic, 1)}
+        | {"Behind the best": format_fixed(row.delta_waic, 1), "Its standard error": format_fixed(row.delta_se, 1)}
+        | {"DIC": format_fixed(row.dic, 1)}
         for row in comparison[comparison["outcome"] == ALL_OUTCOMES].itertuples()
     ]
     if len(rows) > 1:
         section.listings.append(Listing("The models, over all outcomes", "Lower is better.", rows))
-    section.diagnostics.append(fit_listing(tables["fit"], names)._replace(caption="Joint fits"))
-    parameters = parameter_listings(tables["parameters"].fillna({"outcome": ""}), names, quantity)
-    section.diagnostics += (listing._replace(caption="Parameters of the joint models") for listing in parameters)
+    section.diagnostics.append(fit_listing("Joint fits", tables["fit"], names))
+    parameters = tables["parameters"].fillna({"outcome": ""})
+    section.diagnostics.append(parameter_listing("Parameters of the joint models", parameters, names, quantity))
     section.methods += _methods(options, tables["fit"], study.options.counts.covariates, outcomes)
     if study.options.counts.strata and quantity.wording.standardised_note:
         section.methods.append(f"{quantity.wording.standardised_note} The raw maps are not standardised.")

@@ -1,6 +1,6 @@
 """The report's section on `rates`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -8,32 +8,32 @@ from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.refits import refit_warnings, with_convergence
 from ratemap.figures.quantity import Quantity
 from ratemap.ingest.options import CountsSource
-from ratemap.io.results import select_outcome
 from ratemap.report import group_findings as comparing
 from ratemap.report.methods_text import describe_models, describe_standard, name_methods
-from ratemap.report.parts import Section, StudyResults, View
+from ratemap.report.parts import Section, StudyResults, Tables, View, by_outcome
 from ratemap.report.risk_findings import leading_method, rate_findings
-from ratemap.report.risk_tables import add_views, fit_listing, parameter_listings
+from ratemap.report.risk_tables import fit_listing, fit_warnings, parameter_listing, risk_views
 from ratemap.smoothers.registry import method_headings
 
 CAPTIONS = {
     "risk": "Relative risks by each method, on one scale. Red is above the expected rate, and blue below.",
     "exceedance": "How sure each method is that an area's risk is high. Only the darkest red is 95% or more.",
-    "uncertainty": "The width of each 95% interval. Darker areas are known less well.",
     "standardised": "Directly age-standardised rates, with no smoothing.",
+    "groups": comparing.GROUPS_CAPTION,
     "funnel": "Each area's cases over its expected cases. Points within the lines may differ from 1 by chance alone.",
+    "uncertainty": "The width of each 95% interval. Darker areas are known less well.",
     "parameters": "The Bayesian models' parameters: sigma is how much areas differ, and rho how spatial that is.",
     "comparison": "How well each Bayesian model would predict new counts.",
-    **comparing.CAPTIONS,
+    "checks": comparing.CHECKS_CAPTION,
 }
-_OF_VALUES = {
+_VALUE_CAPTIONS = {
     "risk": "The estimates of each method, on one scale. Red is above the whole study's, and blue below.",
     "exceedance": "How sure each method is that an area is high. Only the darkest red is 95% or more.",
     "funnel": "The areas' own data. Points within the lines may differ from the whole study by chance alone.",
 }
 
 
-def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def _methods(counts: CountsSource, rates: Rates, tables: Tables) -> Iterator[str]:
     """Yield the sentences of the report's methods."""
     quantity = Quantity.of(tables["estimates"])
     estimated = "Relative risks" if quantity.is_risk else f"The areas' {quantity.noun}s"
@@ -55,9 +55,7 @@ def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFra
         "an exact test at a false discovery rate of 0.025 in each direction (Benjamini and Hochberg 1995)."
     )
     if rates.groups:
-        yield comparing.GROUP_METHODS
-    if rates.groups and len(tables["inequality"]):
-        yield comparing.INDEX_METHODS
+        yield from comparing.describe_groups("rate", tables["inequality"])
     if tables["autocorrelation"]["p_value"].notna().any():
         unequal = quantity.wording.sizes
         yield f"Spatial correlation was tested by Moran's I, adjusted for unequal {unequal} (Assunção and Reis 1999)."
@@ -65,14 +63,13 @@ def _methods(counts: CountsSource, rates: Rates, tables: Mapping[str, pd.DataFra
             yield "Its null distribution came from simulated counts that were hidden by the same rule."
 
 
-def _compare(section: Section, options: Rates, tables: Mapping[str, pd.DataFrame], counts: CountsSource) -> None:
+def _compare(section: Section, options: Rates, tables: Tables, lead: str, counts: CountsSource) -> None:
     """Add one outcome's findings on groups and on the benchmark, and its maps against the benchmark.
 
-    A finding goes by the method of the other findings if that is a model whose fit and refit have both converged.
-    Otherwise it goes by the raw counts.
+    A finding goes by `lead`, the method of the other findings, if that is a model whose fit and refit have both
+    converged. Otherwise it goes by the raw counts.
     """
     outcome = tables["fit"]["outcome"].iloc[0]
-    lead = leading_method(tables["estimates"], tables["fit"], options.nonspatial)
     subject = ("standardised " if counts.strata else "") + Quantity.of(tables["estimates"]).noun
 
     def rows(name: str, method: str) -> pd.DataFrame:
@@ -100,7 +97,7 @@ def _compare(section: Section, options: Rates, tables: Mapping[str, pd.DataFrame
             section.views.append(View(outcome, method, comparing.benchmark_layers(rows("benchmarks", key), column)))
 
 
-def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Rates, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section on `rates`, from its result tables by name."""
     tables = with_convergence(tables)
     headings = method_headings(options.methods)
@@ -110,28 +107,22 @@ def section(options: Rates, tables: Mapping[str, pd.DataFrame], study: StudyResu
         f"A small area's raw {quantity.noun} swings widely by chance. Smoothing methods borrow from other areas to "
         "steady it, each in its own way, so a pattern that several methods agree on deserves more trust."
     )
-    captions = CAPTIONS if quantity.is_risk else CAPTIONS | _OF_VALUES
-    section = Section(
-        f"{quantity.noun.capitalize()}s", introduction, captions=captions, uses=("neighbours", "expected")
-    )
-    section.main_figures = ("risk", "exceedance", "standardised", "groups", "funnel")
-    for outcome in tables["estimates"]["outcome"].unique():
-        results = select_outcome(tables, outcome)
+    captions = CAPTIONS if quantity.is_risk else CAPTIONS | _VALUE_CAPTIONS
+    section = Section(f"{quantity.noun.capitalize()}s", introduction, captions, uses=("neighbours", "expected"))
+    for outcome, results in by_outcome(tables, "estimates"):
         lead = leading_method(results["estimates"], results["fit"], options.nonspatial)
         section.findings += rate_findings(outcome, results, headings, options.exceed, options.nonspatial)
-        add_views(section, results, methods, headings, lead, options.exceed)
+        section.views += risk_views(results, methods, lead, options.exceed)
+        section.warnings += fit_warnings(results["fit"], headings)
         if options.compares:
-            _compare(section, options, results, study.options.counts)
+            _compare(section, options, results, lead, study.options.counts)
     section.warnings += refit_warnings(tables, headings)
-    # The checks of a refit that has not converged say nothing about the model.
-    if options.checks and len(checks := tables["checks"][tables["checks"]["converged"]]):
-        section.diagnostics.append(comparing.check_listing(checks, headings))
-        section.warnings += comparing.check_warnings(checks, headings)
-    section.listings += parameter_listings(tables["parameters"], headings, quantity)
-    section.diagnostics.append(fit_listing(tables["fit"], headings))
+    if options.checks:
+        comparing.add_checks(section, tables["checks"], headings)
+    section.listings.append(parameter_listing("Parameters", tables["parameters"], headings, quantity))
+    section.diagnostics.append(fit_listing("Fits", tables["fit"], headings))
     section.methods += _methods(study.options.by_area, options, tables)
     if study.suppress_below and options.standard:
-        section.methods.append(
-            "For the standardised rates, an area's small strata were pooled, and their cases shared out as expected."
-        )
+        note = "For the standardised rates, an area's small strata were pooled, and their cases shared out as expected."
+        section.methods.append(note)
     return section

@@ -1,23 +1,19 @@
 """The map of the significant clusters, drawn over each area's bootstrap membership."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 import geopandas as gpd
 import pandas as pd
 import shapely
-from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import PercentFormatter
 
 from ratemap.analyses.scan.methods.significance import SIGNIFICANCE_LEVEL, significant_clusters
 from ratemap.figures.basemap import Basemap, outline_path
-from ratemap.figures.risk_maps import choropleth
-from ratemap.figures.style import INK, Drawing
-from ratemap.io.geopackage import safe_file_names
-from ratemap.io.results import select_outcome
+from ratemap.figures.risk_maps import choropleth, percent_scale
+from ratemap.figures.style import INK, Drawing, Tables, each_outcome
 
 MEMBERSHIP_BREAKS = (0.05, 0.25, 0.5, 0.75, 0.95)
 MEMBERSHIP_COLOURS = ("#f7f7f7", "#feebe2", "#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a")
@@ -30,11 +26,9 @@ def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, 
     if (clusters["direction"] == "low").any():
         heading += "; a dashed one is of low rates"
     if len(clusters) and areas["membership"].notna().any():
-        style = {"cmap": ListedColormap(MEMBERSHIP_COLOURS), "norm": BoundaryNorm([0, *MEMBERSHIP_BREAKS, 1], 6)}
         label = "Share of resampled maps in which the area is in a cluster"
-        values = areas["membership"].to_numpy()
-        formatter = PercentFormatter(1, decimals=0)
-        figure = choropleth(basemap, {heading: areas}, {heading: values}, title, label, style, format=formatter)
+        scale = percent_scale(label, MEMBERSHIP_COLOURS, MEMBERSHIP_BREAKS)
+        figure = choropleth(basemap, {heading: areas}, "membership", title, scale)
     else:
         figure = basemap.panels(title, [heading], 0.1)[0]
         basemap.draw(figure.axes[0])
@@ -49,9 +43,8 @@ def _cluster_map(basemap: Basemap, clusters: pd.DataFrame, areas: pd.DataFrame, 
     return figure
 
 
-def scan_figures(tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
+def scan_figures(tables: Tables, outlines: gpd.GeoDataFrame, title: str) -> Iterator[Drawing]:
     """Yield the file name and drawing function of each outcome's map, from the result tables by name."""
     basemap = Basemap(outlines)
-    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
-        rows = select_outcome(tables, outcome)
-        yield f"clusters_{name}", partial(_cluster_map, basemap, rows["clusters"], rows["areas"], f"{title}: {outcome}")
+    for name, rows, heading in each_outcome(tables, "areas", title):
+        yield f"clusters_{name}", partial(_cluster_map, basemap, rows["clusters"], rows["areas"], heading)

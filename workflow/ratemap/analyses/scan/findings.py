@@ -1,6 +1,6 @@
 """The report's section on `scan`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,7 @@ from ratemap.families.registry import family_class
 from ratemap.io.results import select_outcome
 from ratemap.report import layers
 from ratemap.report.formatting import area_names, format_number, prose_list
-from ratemap.report.layers import Layer
-from ratemap.report.parts import Finding, Listing, Outline, Section, StudyResults, View, claims_made
+from ratemap.report.parts import Finding, Listing, Outline, Section, StudyResults, Tables, View, claims_made
 from ratemap.report.risk_tables import data_layers
 
 CAPTIONS = {
@@ -107,7 +106,7 @@ def cluster_finding(
     return Finding(outcome, lead, text, points, claims=claims_made(cluster=True, cluster_beyond_differences=robust))
 
 
-def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Layer, pd.Series]]:
+def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> layers.Layers:
     """Return the layers of the report's map for one outcome, by key."""
     significant = significant_clusters(clusters).set_index("cluster")["direction"]
     classes = {"high": ("High", "#ef8a62"), "low": ("Low", "#67a9cf"), "none": ("In none", "#f7f7f7")}
@@ -115,16 +114,15 @@ def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> dict[str, tuple[Laye
     description = f"The clusters with a p-value up to {SIGNIFICANCE_LEVEL:g}."
     by_key = {"in_cluster": layers.class_layer("Clusters", description, classes, kinds)}
     numbers = areas["cluster"].where(areas["cluster"].isin(significant.index))
-    by_key["cluster"] = Layer("Cluster", "count", remark="It lies in cluster {}."), numbers
-    labels = layers.class_labels([f"{limit:.0%}" for limit in MEMBERSHIP_BREAKS])
+    by_key["cluster"] = layers.Layer("Cluster", "count", remark="It lies in cluster {}."), numbers
     description = "How often the area is in a significant cluster when the counts are resampled."
-    layer = Layer("Membership", "percent", description, MEMBERSHIP_COLOURS, labels, MEMBERSHIP_BREAKS)
+    layer = layers.percent_layer("Membership", description, MEMBERSHIP_COLOURS, MEMBERSHIP_BREAKS)
     if len(significant):
         by_key["membership"] = layer, areas["membership"]
     return by_key | data_layers(areas)
 
 
-def _listing(clusters: pd.DataFrame) -> Iterator[Listing]:
+def _listing(clusters: pd.DataFrame) -> Listing:
     rows = [
         {"Outcome": row.outcome, "Cluster": str(row.cluster), "Rate": row.direction, "Areas": f"{row.areas:,}"}
         | {"When": _period_text(row), "Cases": _cases_text(row), "Expected": format_number(row.expected)}
@@ -132,11 +130,10 @@ def _listing(clusters: pd.DataFrame) -> Iterator[Listing]:
         | {"p": _p_text(row.p_value), "p with unrelated differences": _p_text(row.p_overdispersed)}
         for row in clusters[(clusters["p_value"] <= SIGNIFICANCE_LEVEL) | (clusters["cluster"] == 1)].itertuples()
     ]
-    if rows:
-        yield Listing("Clusters", f"The likeliest, and any others with a p-value up to {SIGNIFICANCE_LEVEL:g}.", rows)
+    return Listing("Clusters", f"The likeliest, and any others with a p-value up to {SIGNIFICANCE_LEVEL:g}.", rows)
 
 
-def _method_sentences(options: Scan, tables: Mapping[str, pd.DataFrame], family: str) -> Iterator[str]:
+def _method_sentences(options: Scan, tables: Tables, family: str) -> Iterator[str]:
     wording = family_class(family).wording
     shape = "circular windows"
     if options.shape == "flexible":
@@ -164,13 +161,13 @@ def _method_sentences(options: Scan, tables: Mapping[str, pd.DataFrame], family:
         yield f"Membership came from {options.bootstraps:,} bootstrap maps (Oliveira et al. 2018)."
 
 
-def section(options: Scan, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Scan, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, from the result tables by name."""
     introduction = (
         "The scan looks at every window of nearby areas, and picks the one whose cases are least like chance. Its "
         "p-value allows for that search: it is how often maps with the same rate everywhere give as striking a window."
     )
-    section = Section("Clusters", introduction, captions=CAPTIONS, main_figures=("clusters",), uses=("expected",))
+    section = Section("Clusters", introduction, CAPTIONS, uses=("expected",))
     noun = family_class(study.options.family).wording.noun
     if options.shape == "flexible":
         section.uses = ("neighbours", "expected")
@@ -193,6 +190,6 @@ def section(options: Scan, tables: Mapping[str, pd.DataFrame], study: StudyResul
         for row in significant.itertuples():
             inside = (areas["cluster"] == row.cluster).to_numpy()
             section.outlines.append(Outline(fit.outcome, str(row.cluster), inside, row.direction == "high"))
-    section.listings += _listing(tables["clusters"])
+    section.listings.append(_listing(tables["clusters"]))
     section.methods += _method_sentences(options, tables, study.options.family)
     return section

@@ -10,25 +10,23 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 import shapely
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from ratemap.analyses.surface.methods.grid import region_of
 from ratemap.analyses.surface.methods.influence import Influence
 from ratemap.analyses.surface.options import SurfaceMethod, quoted_method
-from ratemap.arrays import Floats
+from ratemap.figures import style
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.contours import contour_maps
-from ratemap.figures.risk_maps import choropleth
-from ratemap.figures.style import BLUE, GREEN, INK, ORANGE, PLAIN_NUMBERS, RED, Drawing, legend_below, new_figure
+from ratemap.figures.risk_maps import Scale, choropleth, count_scale
+from ratemap.figures.style import INK, PLAIN_NUMBERS, Drawing, Tables, each_outcome, legend_below, new_plot
 from ratemap.geometry.projection import in_km
-from ratemap.io.geopackage import safe_file_names
-from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
 
-_COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", INK, "#8c6d31")
+_COLOURS = (style.BLUE, style.RED, style.GREEN, style.ORANGE, "#CC79A7", "#56B4E9", INK, "#8c6d31")
 _MAX_LABELLED = 120
 
 
@@ -42,8 +40,8 @@ def weight_map(basemap: Basemap, influence: Influence, names: Sequence[str], tit
     keys = []
     for area, weights, colour in zip(influence.areas, influence.weights, _COLOURS, strict=False):
         basemap.draw(axes, np.arange(len(names)) == area, facecolor=colour, alpha=0.3)
-        style: Any = {"colors": colour, "linestyles": ["dashed", "solid"], "linewidths": 0.9}
-        axes.contour(influence.x, influence.y, weights, [0.5, 0.99], **style)
+        lines: Any = {"colors": colour, "linestyles": ["dashed", "solid"], "linewidths": 0.9}
+        axes.contour(influence.x, influence.y, weights, [0.5, 0.99], **lines)
         keys.append(Line2D([], [], color=colour, label=names[area]))
     for level, line in (("99%", "-"), ("50%", "--")):
         keys.append(Line2D([], [], color=INK, ls=line, label=f"{level} of its greatest"))
@@ -51,17 +49,23 @@ def weight_map(basemap: Basemap, influence: Influence, names: Sequence[str], tit
     return figure
 
 
-def _write_on(basemap: Basemap, figure: Figure, texts: Sequence[str], shades: Floats, norm: Normalize) -> Figure:
-    """Write each area's text on the map, largest area first, leaving out any that overlaps another or has no shade."""
-    if len(texts) > _MAX_LABELLED:
+def _written_map(basemap: Basemap, areas: pd.DataFrame, title: str, scale: Scale) -> Figure:
+    """Map each area's `shade`, and write its `text` there unless the areas are too many.
+
+    The largest area's text comes first. One is left out if it would overlap another, or if its area has no shade.
+    """
+    figure = choropleth(basemap, {"": areas}, "shade", title, scale)
+    if len(areas) > _MAX_LABELLED:
         return figure
     axes = figure.axes[0]
-    dark = np.ma.filled(norm(np.nan_to_num(shades, nan=0.5)), 0) > 0.65
+    shades = areas["shade"].to_numpy()
+    dark = np.ma.filled(scale.norm(np.nan_to_num(shades, nan=0.5)), 0) > 0.65
     taken: list[shapely.Geometry] = []
     figure.draw_without_rendering()
     for area in np.argsort(-shapely.area(basemap.shapes), kind="stable"):
         x, y = shapely.get_coordinates(shapely.maximum_inscribed_circle(basemap.shapes[area]))[0]
-        label = axes.text(x, y, texts[area], size=5.5, ha="center", va="center", color="w" if dark[area] else INK)
+        colour = "w" if dark[area] else INK
+        label = axes.text(x, y, areas["text"].iloc[area], size=5.5, ha="center", va="center", color=colour)
         box = shapely.box(*label.get_window_extent().extents)
         if np.isnan(shades[area]) or shapely.intersects(box, taken).any():
             label.remove()
@@ -78,11 +82,8 @@ def count_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
     texts = [f"{count:,.0f}\n{size:,.{int(size < 100)}f}" for count, size in zip(cases, denominators, strict=True)]
     written = f". Written: cases over {'people' if has_population else 'expected cases'}"
     label = "Cases (log scale)" + (written if len(areas) <= _MAX_LABELLED else "")
-    norm = LogNorm(np.fmax(cases.min(), 0.5), 3 * np.fmax(cases.max(), 1), clip=True)
-    shades = np.maximum(cases.to_numpy(), 0.5)
-    bar: dict[str, Any] = {"format": PLAIN_NUMBERS, "ticks": LogLocator(subs=(1, 3))}
-    figure = choropleth(basemap, {"": areas}, {"": shades}, title, label, {"cmap": "Blues", "norm": norm}, **bar)
-    return _write_on(basemap, figure, texts, shades, norm)
+    scale = count_scale(label, np.fmax(cases.min(), 0.5), 3 * np.fmax(cases.max(), 1))
+    return _written_map(basemap, areas.assign(shade=cases.clip(0.5), text=texts), title, scale)
 
 
 def raw_map(basemap: Basemap, areas: pd.DataFrame, values: pd.Series, label: str, title: str) -> Figure:
@@ -90,16 +91,13 @@ def raw_map(basemap: Basemap, areas: pd.DataFrame, values: pd.Series, label: str
     shades = values.where(areas["status"] == "observed").to_numpy()
     texts = [f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}" for value in shades]
     low, high = (0, 1) if np.isnan(shades).all() else np.nanquantile(shades, [0.02, 0.98])
-    norm = Normalize(low, high if high > low else low + 1)
-    bar: dict[str, Any] = {"format": PLAIN_NUMBERS, "extend": "both"}
-    figure = choropleth(basemap, {"": areas}, {"": shades}, title, label, {"cmap": "YlOrBr", "norm": norm}, **bar)
-    return _write_on(basemap, figure, texts, shades, norm)
+    scale = Scale(label, "YlOrBr", Normalize(low, high if high > low else low + 1), format=PLAIN_NUMBERS, extend="both")
+    return _written_map(basemap, areas.assign(shade=shades, text=texts), title, scale)
 
 
 def bandwidth_plot(rows: pd.DataFrame, kinds: Mapping[str, str], title: str) -> Figure:
     """Plot the cross-validation curves in rows of bandwidths.csv. `kinds` maps each method to its kind of weights."""
-    figure = new_figure(title, 2.7, 5)
-    axes = figure.add_subplot(xscale="log")
+    figure, axes = new_plot(title, 2.7, 5, xscale="log")
     rows = rows.assign(kind=rows["method"].map(kinds)).drop_duplicates(["kind", "bandwidth_km"], ignore_index=True)
     best = rows.loc[rows.groupby("kind")["deviance"].idxmin()].set_index("kind")
     labels = {kind: f"{kind.capitalize()} weights: best at {km:,.3g} km" for kind, km in best["bandwidth_km"].items()}
@@ -112,7 +110,7 @@ def bandwidth_plot(rows: pd.DataFrame, kinds: Mapping[str, str], title: str) -> 
 
 
 def _outcome_figures(
-    tables: Mapping[str, pd.DataFrame], basemap: Basemap, region: Any, methods: Sequence[SurfaceMethod], title: str
+    tables: Tables, basemap: Basemap, region: Any, methods: Sequence[SurfaceMethod], title: str
 ) -> Iterator[Drawing]:
     """Yield the figures for one outcome's rows of the tables, each with the start of its file name."""
     areas = tables["areas"]
@@ -154,7 +152,7 @@ def _outcome_figures(
 
 
 def surface_figures(
-    tables: Mapping[str, pd.DataFrame],
+    tables: Tables,
     outlines: gpd.GeoDataFrame,
     influence: Influence | None,
     methods: Sequence[SurfaceMethod],
@@ -172,6 +170,6 @@ def surface_figures(
         return
     region = shapely.union_all(region_of(in_km(outlines)))
     region = shapely.simplify(region, np.ptp(np.reshape(basemap.bounds, (2, 2)), axis=0).max() / 5000)
-    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
-        figures = _outcome_figures(select_outcome(tables, outcome), basemap, region, methods, f"{title}: {outcome}")
-        yield from ((f"{start}_{name}", draw) for start, draw in figures)
+    for name, rows, heading in each_outcome(tables, "areas", title):
+        for start, draw in _outcome_figures(rows, basemap, region, methods, heading):
+            yield f"{start}_{name}", draw

@@ -9,19 +9,18 @@ from scipy.special import chdtrc
 from ratemap.analyses.surface.options import Surface, SurfaceMethod, quoted_method
 from ratemap.errors import pluralise
 from ratemap.families.base import Z_95
-from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
 from ratemap.report.formatting import area_names, format_fixed, format_number, format_percent, prose_list
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, by_outcome, claims_made
 
 CAPTIONS = {
     "surface": "The smooth surface. At each place, nearby areas count most.",
     "rate": "The smooth surface by each method. At each place, nearby areas count most.",
     "uncertainty": "The standard error of that rate. It leaves out the blur of smoothing, which flattens peaks.",
     "weekday": "The weekday effect. 0.1 means a daily rate 22% higher on weekdays than at weekends.",
+    "raw": "Each area's own rate, which jumps at borders.",
     "sigma": "How much areas differ from the surface beyond chance. 0.1 is about 10%.",
     "beta": "A covariate's effect, as the areas near each place show it.",
-    "raw": "Each area's own rate, which jumps at borders.",
     "counts": "The counts. Where labels would overlap, the smaller area's is left out.",
     "weights": "How far some areas' influence reaches.",
     "bandwidth": "How well each bandwidth predicts an area's count from the others.",
@@ -75,19 +74,15 @@ def _extremes_finding(
 def _weekday_finding(outcome: str, nodes: pd.DataFrame) -> Finding:
     """Return the finding on the ratio of weekday to weekend rates, which is tested by the nodes' median z."""
     significant = abs((nodes["weekday"] / nodes["weekday_se"]).median()) > Z_95
-    lowest, median, highest = np.exp(2 * nodes["weekday"].quantile([0, 0.5, 1]))
-    lead = f"In a typical place, a weekday has {format_fixed(median, 2)} times the cases of a day of the weekend."
-    text = (
-        f"Over the map, the estimate of that ratio runs from {format_fixed(lowest, 2)} to {format_fixed(highest, 2)}. "
-    )
+    lowest, median, highest = (format_fixed(ratio, 2) for ratio in np.exp(2 * nodes["weekday"].quantile([0, 0.5, 1])))
+    lead = f"In a typical place, a weekday has {median} times the cases of a day of the weekend."
+    text = f"Over the map, the estimate of that ratio runs from {lowest} to {highest}. "
     text += "The surface is the geometric mean of the two daily rates, so it differs from cases over people."
     lead = lead if significant else "In a typical place, weekdays and weekends do not clearly differ."
     return Finding(outcome, lead, text, claims=claims_made(weekday_effect=significant))
 
 
-def findings(
-    outcome: str, tables: Mapping[str, pd.DataFrame], options: Surface, names: Mapping[str, str]
-) -> Iterator[Finding]:
+def findings(outcome: str, tables: Tables, options: Surface, names: Mapping[str, str]) -> Iterator[Finding]:
     """Yield the findings from one outcome's rows of `grid` and `fit`. `names` maps an area's id to its name."""
     grid = tables["grid"][tables["grid"]["converged"]]
     method = quoted_method(options.methods, grid["method"].unique())
@@ -124,25 +119,23 @@ def _method_sentences(options: Surface, fit: pd.DataFrame) -> Iterator[str]:
         yield f"Weights came from {_WEIGHTS[str(kind)]}{detail}."
 
 
-def section(options: Surface, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Surface, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, from the result tables by name."""
     introduction = (
         "A rate does not jump at a border. These maps give a rate for every place, from the areas around it. They show "
         "broad patterns: a small area's own high rate is smoothed away."
     )
-    section = Section("Smooth surfaces", introduction, captions=CAPTIONS)
+    section = Section("Smooth surfaces", introduction, CAPTIONS)
     if not study.options.by_area:
-        section.main_figures = ("weights",)
         lead = "The study has no counts, so only the areas' weights are drawn."
         section.findings.append(Finding("Weights", lead, claims=claims_made()))
         return section
-    section.main_figures = ("surface", "rate", "uncertainty", "weekday", "raw")
     fit = tables["fit"]
     areas = study.tables["geometry/areas"]
     titles = entry_headings(options.methods)
     names = dict(zip(areas["id"], area_names(areas), strict=True))
-    for outcome in tables["grid"]["outcome"].unique():
-        section.findings += findings(outcome, select_outcome(tables, outcome), options, names)
+    for outcome, results in by_outcome(tables, "grid"):
+        section.findings += findings(outcome, results, options, names)
     section.warnings += [
         f"{outcome}, surface by {prose_list(titles[key] for key in rows['method'])}: {warning}"
         for (outcome, warning), rows in fit.groupby(["outcome", "warning"], sort=False)

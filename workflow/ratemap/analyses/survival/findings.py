@@ -1,6 +1,7 @@
 """Write the report's section on `survival`. It has results by area, and no subject's row."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,9 @@ from ratemap.figures.quantity import Quantity
 from ratemap.inference.model.priors import HYPERPARAMETERS
 from ratemap.options import entry_headings
 from ratemap.report import layers
-from ratemap.report.formatting import area_names, format_number, format_percent, prose_list
-from ratemap.report.layers import Layer
+from ratemap.report.formatting import area_names, format_number, format_percent, format_span, prose_list, with_interval
 from ratemap.report.methods_text import describe_priors
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, View, claims_made
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, View, claims_made
 from ratemap.report.risk_tables import fit_listing
 
 CAPTIONS = {
@@ -29,14 +29,6 @@ CAPTIONS = {
 }
 _AMONG = {"cure": " among those not cured"}
 _MAX_NAMED = 5
-
-
-def _interval(lower: float, upper: float, digits: int = 3) -> str:
-    return "" if pd.isna(lower) else f"{format_number(lower, digits)} to {format_number(upper, digits)}"
-
-
-def _percent_interval(lower: float, upper: float) -> str:
-    return f"{format_percent(lower)} to {format_percent(upper)}"
 
 
 def _reported_areas(estimates: pd.Series) -> tuple[str, str]:
@@ -61,8 +53,7 @@ def _frailty_finding(outcome: str, areas: pd.DataFrame, method: SurvivalMethod, 
     if method.shape != "common":
         rule += " The shape varies by area, so each ratio holds at a typical event's time."
     points = [
-        f"{row.label}: {method.ratio} {format_number(np.exp(row.frailty))} "
-        f"(95% interval {_interval(*np.exp([row.lower, row.upper]))})"
+        f"{row.label}: {method.ratio} {with_interval(*np.exp([row.frailty, row.lower, row.upper]))}"
         + ("; it has no subjects." if row.subjects == 0 else ".")
         for row in areas.assign(label=area_names(areas))[worse].nlargest(_MAX_NAMED, "p_worse").itertuples()
     ]
@@ -78,8 +69,7 @@ def _cure_finding(outcome: str, areas: pd.DataFrame, source: str) -> Finding:
     """Return the finding on the areas where the cure fraction is clearly below an average area's."""
     fewer = areas.assign(label=area_names(areas))[areas["p_fewer_cured"] > 0.975]
     points = [
-        f"{row.label}: {format_percent(row.cure_fraction)} (95% interval "
-        f"{_percent_interval(row.cure_lower, row.cure_upper)})."
+        f"{row.label}: {with_interval(row.cure_fraction, row.cure_lower, row.cure_upper, format_percent)}."
         for row in fewer.nsmallest(_MAX_NAMED, "cure_fraction").itertuples()
     ]
     reported, suppression_note = _reported_areas(areas["cure_fraction"])
@@ -98,16 +88,17 @@ def _effect(row: pd.Series, doubt: str) -> str:
     middle, lower, upper = np.exp(np.minimum(unit * row[["median", "lower", "upper"]].to_numpy(float), 700))
     subject = f"{name}, against the reference" if "=" in name else f"{name}, higher by {unit:,.10g}"
     doubt = "" if row["lower"] * row["upper"] > 0 else doubt
-    return f"{subject}: {row['ratio_of']} {format_number(middle)} (95% interval {_interval(lower, upper)}){doubt}."
+    return f"{subject}: {row['ratio_of']} {with_interval(middle, lower, upper)}{doubt}."
 
 
-def _clear(rows: pd.DataFrame) -> str:
+def _associated(rows: pd.DataFrame) -> str:
     """Return the covariates whose coefficients' credible intervals exclude 0, as a phrase."""
     names = rows["parameter"][rows["lower"] * rows["upper"] > 0]
     return prose_list(dict.fromkeys(name.partition("[")[2][:-1].partition("=")[0] for name in names))
 
 
 def _timing(outcome: str, betas: pd.DataFrame, method: SurvivalMethod, source: str) -> Finding:
+    """Return the finding on the covariates of when events come, from the rows of their coefficients."""
     meaning = "later" if method.method == "aft" else "earlier" + _AMONG.get(method.method, "")
     text = f"By {source}, a ratio above 1 means that events come {meaning}."
     doubt = ", so there may be no association"
@@ -116,48 +107,45 @@ def _timing(outcome: str, betas: pd.DataFrame, method: SurvivalMethod, source: s
         text += " It says nothing of who is cured."
         names = dict.fromkeys(name[5:-1].partition("=")[0] for name in betas["parameter"])
         if untested := [name for name in names if name not in method.cure_covariates]:
-            text += (
-                f" The model takes it that {prose_list(untested)} cannot change that: to see, use `cure_covariates`."
-            )
+            text += f" The model takes it that {prose_list(untested)} cannot change that: "
+            text += "to see, use `cure_covariates`."
     points = [_effect(row, doubt) for _, row in betas.iterrows()]
-    claims = claims_made(timing_association=_clear(betas))
-    lead = f"The timing of events goes with {_clear(betas)}." if claims else "No covariate clearly changes the timing."
-    return Finding(outcome, lead, text, points, claims=claims)
+    clear = _associated(betas)
+    lead = f"The timing of events goes with {clear}." if clear else "No covariate clearly changes the timing."
+    return Finding(outcome, lead, text, points, claims=claims_made(timing_association=clear))
 
 
 def _cure(outcome: str, parameters: pd.DataFrame, warning: str) -> Iterator[Finding]:
+    """Yield the findings on the cure fraction and its covariates, unless the fit's `warning` rules them out."""
     if "cannot identify" in warning:
-        lead = "The follow-up is too short to say how many are cured."
-        yield Finding(outcome, lead, "See the warnings.", claims=claims_made())
+        yield Finding.failure(outcome, "The follow-up is too short to say how many are cured.")
         return
     fractions = parameters[parameters["parameter"].str.startswith("cure_fraction")]
     whole, *groups = fractions.itertuples()
     points = [
-        f"{row.parameter[14:-1].replace('=reference', ', the reference group')}: {format_percent(row.median)} "
-        f"(95% interval {_percent_interval(row.lower, row.upper)})."
+        f"{row.parameter[14:-1].replace('=reference', ', the reference group')}: "
+        f"{with_interval(row.median, row.lower, row.upper, format_percent)}."
         for row in groups
     ]
-    text = f"The 95% interval is {_percent_interval(whole.lower, whole.upper)}." + (" By group:" if groups else "")
+    text = f"The 95% interval is {format_span(whole.lower, whole.upper, format_percent)}."
+    text += " By group:" if groups else ""
     lead = f"About {format_percent(whole.median)} never have the event."
     yield Finding(outcome, lead, text, points, claims=claims_made(cure_interval=True))
     if len(betas := parameters[parameters["parameter"].str.startswith("cure_beta[")]):
         points = [_effect(row, ", so it may not change who is cured") for _, row in betas.iterrows()]
-        clear = _clear(betas)
+        clear = _associated(betas)
         lead = f"The chance of cure goes with {clear}." if clear else "No covariate clearly changes who is cured."
-        yield Finding(
-            outcome, lead, "A ratio above 1 means more cured.", points, claims=claims_made(cure_association=clear)
-        )
+        text = "A ratio above 1 means more cured."
+        yield Finding(outcome, lead, text, points, claims=claims_made(cure_association=clear))
 
 
-def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Survival) -> Iterator[Finding]:
+def findings(outcome: str, tables: Tables, options: Survival) -> Iterator[Finding]:
     """Yield the lead model's findings on the areas, on cure and on the covariates, from the tables of survival/."""
     method = lead_model(options, tables)
-    areas, parameters, fit = (
-        tables[name][tables[name]["method"] == method.key] for name in ("areas", "parameters", "fit")
-    )
+    names = ("areas", "parameters", "fit")
+    areas, parameters, fit = (tables[name][tables[name]["method"] == method.key] for name in names)
     if not fit["converged"].all():
-        lead = "No survival model converged, so nothing can be said yet."
-        yield Finding(outcome, lead, "See the warnings.", claims=claims_made())
+        yield Finding.failure(outcome, "No survival model converged, so nothing can be said yet.")
         return
     source = f"the model \u201c{entry_headings(options.methods)[method.key]}\u201d"
     if method.frailty != "none":
@@ -173,51 +161,34 @@ def findings(outcome: str, tables: Mapping[str, pd.DataFrame], options: Survival
         yield _timing(outcome, betas, method, source)
 
 
-def _layers(areas: pd.DataFrame, method: SurvivalMethod) -> dict[str, tuple[Layer, pd.Series]]:
+def _layers(areas: pd.DataFrame, method: SurvivalMethod) -> layers.Layers:
     """Return the interactive map's layers and their values by key, for one method's rows of areas.csv."""
     ratio, *limits = (np.exp(method.earlier_sign * areas[name]) for name in ("frailty", "lower", "upper"))
+    columns = {name: (layers.Layer(name.capitalize(), "count"), areas[name]) for name in ("subjects", "events")}
     help = "Above 1, events come earlier than in an average area, once the covariates are allowed for."
-    chance = layers.exceedance_layer(1)._replace(
-        title="Chance of faring worse", help="How sure the model is of earlier events."
-    )
-    cured = Quantity("shares", 100 * areas["cure_fraction"].mean(), "%", 1, "logit")
-    of_cure = {}
     phrase = "a frailty ratio of {}, where above 1 means earlier events"
+    layer = layers.risk_layer(layers.risk_breaks(ratio))
+    columns["risk"] = layer._replace(title="Frailty ratio", help=help, phrase=phrase), ratio
     words = {"observed": "Shown", "suppressed": "Hidden", "missing": "No subjects"}
     statuses = pd.Series("observed", areas.index).mask(areas["subjects"] == 0, "missing")
-    if areas["cure_fraction"].notna().any():
-        layer = layers.value_layer(cured, 100 * areas["cure_fraction"])
-        layer = layer._replace(
-            title="Cured (%)",
-            help=CAPTIONS["cure"],
-            colours=layer.colours[::-1],
-            remark="About {}% of its average subjects are cured.",
-        )
-        of_cure["cure_fraction"] = layer, 100 * areas["cure_fraction"]
-    return {
-        "subjects": (Layer("Subjects", "count"), areas["subjects"]),
-        "events": (Layer("Events", "count"), areas["events"]),
-        "risk": (
-            layers.risk_layer(layers.risk_breaks(ratio))._replace(title="Frailty ratio", help=help, phrase=phrase),
-            ratio,
-        ),
-        "status": layers.status_layer("Data", words, statuses.mask(areas["subjects"].isna(), "suppressed")),
-        "lower": (Layer("Lower 95%"), np.minimum(*limits)),
-        "upper": (Layer("Upper 95%"), np.maximum(*limits)),
-        "p_exceed": (chance, areas["p_worse"]),
-        **of_cure,
-    }
+    columns["status"] = layers.status_layer("Data", words, statuses.mask(areas["subjects"].isna(), "suppressed"))
+    columns |= layers.limit_layers(np.minimum(*limits), np.maximum(*limits))
+    help = "How sure the model is of earlier events."
+    layer = layers.exceedance_layer(1)._replace(title="Chance of faring worse", help=help)
+    columns["p_exceed"] = layer, areas["p_worse"]
+    if (cured := 100 * areas["cure_fraction"]).notna().any():
+        layer = layers.value_layer(Quantity("shares", 100 * areas["cure_fraction"].mean(), "%", 1, "logit"), cured)
+        layer = layer._replace(title="Cured (%)", help=CAPTIONS["cure"], colours=layer.colours[::-1])
+        columns["cure_fraction"] = layer._replace(remark="About {}% of its average subjects are cured."), cured
+    return columns
 
 
 def _table(parameters: pd.DataFrame, method: SurvivalMethod, name: str) -> Listing:
     """Return one method's table of parameters, after Table 1 of Banerjee (2016)."""
     rows = [
-        {
-            "Parameter": row.parameter,
-            "Median": format_number(row.median),
-            "95% interval": _interval(row.lower, row.upper),
-        }
-        | {"Ratio": format_number(row.ratio, 4), "Its interval": _interval(row.ratio_lower, row.ratio_upper, 4)}
+        {"Parameter": row.parameter, "Median": format_number(row.median)}
+        | {"95% interval": format_span(row.lower, row.upper), "Ratio": format_number(row.ratio, 4)}
+        | {"Its interval": format_span(row.ratio_lower, row.ratio_upper, partial(format_number, digits=4))}
         for row in parameters[parameters["method"] == method.key].itertuples()
     ]
     return Listing(name, f"The ratio of a beta is the {method.ratio} for one unit of its covariate.", rows)
@@ -240,7 +211,7 @@ def _methods(options: Survival, covariates: list[str]) -> Iterator[str]:
             yield f"It depended on {prose_list(method.cure_covariates, 99)}, with a {prior} prior for each coefficient."
 
 
-def section(options: Survival, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Survival, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, from the tables of survival/ by name."""
     source = study.options.subjects
     names = entry_headings(options.methods)
@@ -249,17 +220,15 @@ def section(options: Survival, tables: Mapping[str, pd.DataFrame], study: StudyR
         "A frailty is what an area adds to its subjects' risk beyond their own covariates. Areas with few subjects "
         "borrow from their neighbours."
     )
-    section = Section("Survival", introduction, captions=CAPTIONS, uses=["neighbours"], main_figures=list(CAPTIONS)[:4])
+    section = Section("Survival", introduction, CAPTIONS, uses=["neighbours"])
     section.findings += findings(source.outcome, tables, options)
     lead = lead_model(options, tables)
     for method in sorted(options.methods, key=lambda method: method != lead):
         areas = tables["areas"][tables["areas"]["method"] == method.key]
-        warning = fits.loc[method.key, "warning"]
-        section.views.append(View(source.outcome, names[method.key], _layers(areas, method), warning))
-        if warning:
-            section.warnings.append(f"{names[method.key]}: {warning}")
+        view = View(source.outcome, names[method.key], _layers(areas, method), fits.loc[method.key, "warning"])
+        section.add_view(view, names[method.key])
         section.listings.append(_table(tables["parameters"], method, names[method.key]))
-    listing = fit_listing(tables["fit"].assign(outcome="", moran_i=np.nan, moran_p=np.nan), names)
-    section.diagnostics.append(listing._replace(caption="Survival fits", note="Lower WAIC and DIC are better."))
+    listing = fit_listing("Survival fits", tables["fit"].assign(outcome="", moran_i=np.nan, moran_p=np.nan), names)
+    section.diagnostics.append(listing._replace(note="Lower WAIC and DIC are better."))
     section.methods += _methods(options, source.covariates)
     return section

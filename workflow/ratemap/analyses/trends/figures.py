@@ -1,6 +1,6 @@
 """Draw the figures of `trends`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 import geopandas as gpd
@@ -14,14 +14,13 @@ from matplotlib.figure import Figure
 from ratemap.analyses.trends.display import DIRECTIONS, TimeUnit, as_rates, rate_label
 from ratemap.analyses.trends.methods.choice import leading_method
 from ratemap.analyses.trends.options import Trends
+from ratemap.figures import style
+from ratemap.figures.axes import time_axis
 from ratemap.figures.basemap import Basemap
-from ratemap.figures.models import comparison_plot
-from ratemap.figures.periods import time_axis
+from ratemap.figures.comparisons import comparison_plot
 from ratemap.figures.quantity import Quantity
-from ratemap.figures.risk_maps import choropleth, class_map, colour_bar_extend, risk_maps, value_maps
-from ratemap.figures.style import BLUE, GREY, INK, Drawing, facets, legend_below, mark_unconverged, new_figure
-from ratemap.io.geopackage import safe_file_names
-from ratemap.io.results import select_outcome
+from ratemap.figures.risk_maps import Scale, choropleth, class_map, estimate_maps
+from ratemap.figures.style import Drawing, Tables, each_outcome, facets, legend_below, mark_unconverged, new_plot
 from ratemap.options import entry_headings
 from ratemap.report.formatting import area_names
 
@@ -30,18 +29,17 @@ _MAX_PANELS = 12
 
 def _series(axes: Axes, years: pd.Series, rows: pd.DataFrame, raw: pd.DataFrame | None, label: str) -> None:
     """Plot estimates by period with their 95% band, and any raw values as points."""
-    axes.fill_between(years, rows["lower"], rows["upper"], color=BLUE, alpha=0.2, linewidth=0, label="95% interval")
-    axes.plot(years, rows["risk"], color=BLUE, linewidth=1.2, label=label)
+    axes.fill_between(years, rows["lower"], rows["upper"], color=style.BLUE, alpha=0.2, lw=0, label="95% interval")
+    axes.plot(years, rows["risk"], color=style.BLUE, linewidth=1.2, label=label)
     if raw is not None:
-        axes.plot(years, raw["risk"], "o", ms=2.5, color=INK, label="Raw data")
+        axes.plot(years, raw["risk"], "o", ms=2.5, color=style.INK, label="Raw data")
 
 
 def _overall_plot(overall: pd.DataFrame, raw: pd.DataFrame | None, label: str, heading: str, title: str) -> Figure:
-    figure = new_figure(title, 3.0)
-    axes = figure.add_subplot()
+    """Plot the whole study's series. `label` is the title of the y axis, and `heading` names the method."""
+    figure, axes = new_plot(title, 3.0, xlabel="Period", ylabel=label)
     _series(axes, overall["year"], overall, raw, heading)
     time_axis(axes, overall, 90)
-    axes.set(xlabel="Period", ylabel=label)
     legend_below(figure)
     return figure
 
@@ -52,9 +50,8 @@ def _unusual_plot(
     """Plot the series of the areas that depart furthest from the common trend, beside the whole study's."""
     furthest = areas.loc[areas["excess_pct"].abs().nlargest(_MAX_PANELS).index]
     furthest = furthest.sort_values("excess_pct", ascending=False)
-    changes = [
-        f"{change:+.1f}% a {TimeUnit.of(overall).word}".replace("-", "\u2212") for change in furthest["change_pct"]
-    ]
+    unit = TimeUnit.of(overall)
+    changes = [f"{change:+.1f}% a {unit.word}".replace("-", "\u2212") for change in furthest["change_pct"]]
     headings = [f"{name}: {change}" for name, change in zip(furthest["label"], changes, strict=True)]
     title += "\nAreas whose trend is unusual"
     title += f": the {len(furthest)} furthest of {len(areas):,}" if len(furthest) < len(areas) else ""
@@ -62,7 +59,7 @@ def _unusual_plot(
     for axes, area in zip(panels, furthest["id"], strict=True):
         area_raw = None if raw is None else raw[raw["id"] == area]
         _series(axes, overall["year"], rows[rows["id"] == area], area_raw, "Estimate")
-        axes.plot(overall["year"], overall["risk"], "--", color=GREY, linewidth=1, label="The whole study")
+        axes.plot(overall["year"], overall["risk"], "--", color=style.GREY, linewidth=1, label="The whole study")
         time_axis(axes, overall, 28)
     figure.supylabel(label)
     legend_below(figure, 4)
@@ -75,9 +72,8 @@ def _period_maps(basemap: Basemap, rows: pd.DataFrame, quantity: Quantity, title
     mapped = periods[np.unique(np.linspace(0, len(periods) - 1, _MAX_PANELS).round().astype(int))]
     panels = {period: quantity.displayed(rows[rows["period"] == period]) for period in mapped}
     title += f"; {len(mapped)} of {len(periods):,} periods" if len(mapped) < len(periods) else ""
-    if not quantity.is_risk:
-        return value_maps(basemap, panels, title, quantity)
-    return risk_maps(basemap, panels, title, label="Relative risk (log scale; 1 is as expected over all periods)")
+    label = "Relative risk (log scale; 1 is as expected over all periods)"
+    return estimate_maps(basemap, panels, title, quantity, label=label)
 
 
 def _change_map(basemap: Basemap, areas: pd.DataFrame, label: str, title: str) -> Figure:
@@ -86,36 +82,28 @@ def _change_map(basemap: Basemap, areas: pd.DataFrame, label: str, title: str) -
     low, high = np.nanquantile(changes, [0.015, 0.985]) + np.array([-0.01, 0.01])
     colour_range = (0.0, 1.0) if low < 0 < high else (0.6, 1.0) if low > 0 else (0.0, 0.4)
     low, high = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
-    style = {"cmap": ListedColormap(colormaps["RdBu_r"](np.linspace(*colour_range, 256))), "norm": Normalize(low, high)}
-    panels = {"": areas.assign(status=np.where(np.isnan(changes), "empty", "observed"))}
-    extend = colour_bar_extend(changes, low, high)
-    return choropleth(
-        basemap, panels, {"": changes}, title, label, style, status_labels={"empty": "Too little data"}, extend=extend
-    )
+    scale = Scale(label, ListedColormap(colormaps["RdBu_r"](np.linspace(*colour_range, 256))), Normalize(low, high))
+    panels = {"": areas.assign(status=np.where(np.isnan(changes), "sparse", "observed"))}
+    return choropleth(basemap, panels, "change_pct", title, scale)
 
 
-def trend_figures(
-    tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, options: Trends, title: str
-) -> Iterator[Drawing]:
+def trend_figures(tables: Tables, outlines: gpd.GeoDataFrame, options: Trends, title: str) -> Iterator[Drawing]:
     """Yield each figure's name and the function that draws it, for each outcome's lead method.
 
     `tables` has `estimates`, `areas`, `overall` and `comparison`. Areas without coordinates get no maps.
     """
     basemap = Basemap(outlines) if outlines.crs else None
     raw = next((method.key for method in options.methods if method.method == "raw"), None)
-    for outcome, name in safe_file_names(tables["areas"]["outcome"].unique()).items():
-        rows = select_outcome(tables, outcome)
+    for name, rows, heading in each_outcome(tables, "areas", title):
         names = mark_unconverged(entry_headings(options.methods), rows["estimates"])
         quantity = Quantity.of(rows["estimates"])
         unit = TimeUnit.of(rows["overall"])
         lead = leading_method(options, rows["comparison"])
-        heading = f"{title}: {outcome}"
         map_heading = f"{heading}\n{names[lead]}"
         estimates, areas = (rows[key][rows[key]["method"] == lead] for key in ("estimates", "areas"))
         areas = unit.rescale(areas)
-        cells, overall = (
-            dict(list(as_rates(rows[key], quantity).groupby("method"))) for key in ("estimates", "overall")
-        )
+        cells = dict(list(as_rates(rows["estimates"], quantity).groupby("method")))
+        overall = dict(list(as_rates(rows["overall"], quantity).groupby("method")))
         label = rate_label(overall[lead], quantity)
         yield f"overall_{name}", partial(_overall_plot, overall[lead], overall.get(raw), label, names[lead], heading)
         if len(unusual := areas.assign(label=area_names(areas))[areas["unusual"]]):

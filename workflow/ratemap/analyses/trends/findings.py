@@ -1,6 +1,6 @@
 """Write the report's section on `trends`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -10,14 +10,13 @@ from ratemap.analyses.trends.options import TrendMethod, Trends
 from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
 from ratemap.ingest.options import CountsSource
-from ratemap.io.results import select_outcome
 from ratemap.options import entry_headings
-from ratemap.report.formatting import area_names, format_number, format_percent, prose_list
+from ratemap.report.formatting import area_names, format_number, format_percent, prose_list, with_interval
 from ratemap.report.layers import change_layer, class_layer
 from ratemap.report.methods_text import describe_engines, describe_priors
-from ratemap.report.parts import Finding, Section, StudyResults, View, claims_made
+from ratemap.report.parts import Finding, Section, StudyResults, Tables, View, by_outcome, claims_made
 from ratemap.report.risk_findings import covariate_findings
-from ratemap.report.risk_tables import fit_listing, parameter_listings, risk_layers
+from ratemap.report.risk_tables import fit_listing, parameter_listing, risk_layers
 
 CAPTIONS = {
     "overall": "The whole study in each period.",
@@ -38,7 +37,7 @@ def _signed(value: float) -> str:
 def _change(changes: Iterable[float], unit: TimeUnit) -> str:
     """Return a percent change and its lower and upper limits in words."""
     median, lower, upper = changes
-    return f"{_signed(median)} a {unit.word} (95% interval {_signed(lower)} to {_signed(upper)})"
+    return with_interval(median, lower, upper, _signed, f" a {unit.word}")
 
 
 def _overall_lead(overall: pd.DataFrame, slope: pd.Series, p_steady: float, noun: str) -> tuple[str, bool]:
@@ -61,7 +60,7 @@ def _overall_lead(overall: pd.DataFrame, slope: pd.Series, p_steady: float, noun
     return f"The overall {noun} trended {'upward' if rises else 'downward'} {time}.", True
 
 
-def overall_finding(outcome: str, tables: Mapping[str, pd.DataFrame], quantity: Quantity, caveat: str = "") -> Finding:
+def overall_finding(outcome: str, tables: Tables, quantity: Quantity, caveat: str = "") -> Finding:
     """Return the finding on the whole study's trend, from one outcome's and one method's rows of each table."""
     overall = as_rates(tables["overall"], quantity)
     unit = TimeUnit.of(overall)
@@ -85,10 +84,8 @@ def overall_finding(outcome: str, tables: Mapping[str, pd.DataFrame], quantity: 
     return Finding(outcome, lead, f"{text} {caveat}".strip(), claims=claims_made(overall_trend=has_trend))
 
 
-def _direction_finding(
-    outcome: str, areas: pd.DataFrame, quantity: Quantity, fdr_sentence: str, unit: TimeUnit
-) -> Finding:
-    """Return the finding that counts the rising and the falling areas, and names the steepest."""
+def _direction_finding(outcome: str, areas: pd.DataFrame, quantity: Quantity, rule: str, unit: TimeUnit) -> Finding:
+    """Return the finding that counts the rising and falling areas, and names the steepest. `rule` states the FDR."""
     rising, falling = (areas[areas["direction"] == direction] for direction in ("rising", "falling"))
     listed = len(rising) + len(falling)
     rest = "may have changed too: their own counts are too few, or too uneven, to say."
@@ -97,7 +94,7 @@ def _direction_finding(
         return Finding(outcome, lead, f"Areas {rest}", claims=claims_made())
     totals = [f"{word} in {len(rows):,}" for word, rows in (("upward", rising), ("downward", falling)) if len(rows)]
     lead = f"Over the whole time, the {quantity.noun} trended {prose_list(totals)} of {pluralise(len(areas), 'area')}."
-    text = fdr_sentence + (f" The others {rest}" if listed < len(areas) else "")
+    text = rule + (f" The others {rest}" if listed < len(areas) else "")
     named = pd.concat([rising.nlargest(_MAX_NAMED, "change_pct"), falling.nsmallest(_MAX_NAMED, "change_pct")])
     points = [f"{row.label}: {_change((row.change_pct, row.lower, row.upper), unit)}." for row in named.itertuples()]
     text += " The steepest estimates" if len(named) < listed else " The estimates"
@@ -107,35 +104,31 @@ def _direction_finding(
 
 def _departure(area: pd.Series, unit: TimeUnit) -> str:
     """Return a sentence on how far one area's slope is from the common slope."""
-    lower, median, upper = (
-        format_number(end, 2) for end in sorted(area[["excess_lower", "excess_pct", "excess_upper"]].abs())
-    )
+    distances = sorted(area[["excess_lower", "excess_pct", "excess_upper"]].abs())
+    lower, median, upper = (format_number(distance, 2) for distance in distances)
     return (
         f"{area['label']}: {_signed(area['change_pct'])} a {unit.word}, which is {median}% a {unit.word} "
         f"{'above' if area['excess_pct'] > 0 else 'below'} the common trend (95% interval {lower}% to {upper}%)."
     )
 
 
-def _unusual_finding(outcome: str, areas: pd.DataFrame, fdr_sentence: str, unit: TimeUnit) -> Finding:
-    """Return the finding on the areas whose slope departs from the common one."""
+def _unusual_finding(outcome: str, areas: pd.DataFrame, rule: str, unit: TimeUnit) -> Finding:
+    """Return the finding on the areas whose slope departs from the common one. `rule` states the FDR."""
     unusual = areas[areas["unusual"]]
     if unusual.empty:
         text = "A departure in an area with few cases would not have been seen."
         return Finding(outcome, "No area is shown to depart from the areas' common trend.", text, claims=claims_made())
     named = unusual.loc[unusual["excess_pct"].abs().nlargest(_MAX_NAMED).index]
     lead = f"{pluralise(len(unusual), 'area departs', 'areas depart')} from the areas' common trend."
-    text = fdr_sentence + (" The furthest are:" if len(named) < len(unusual) else "")
+    text = rule + (" The furthest are:" if len(named) < len(unusual) else "")
     points = [_departure(area, unit) for _, area in named.iterrows()]
     return Finding(outcome, lead, text, points, claims=claims_made(unusual_trends=True))
 
 
-def findings(
-    outcome: str, rows: Mapping[str, pd.DataFrame], options: Trends, counts: CountsSource
-) -> Iterator[Finding]:
+def findings(outcome: str, rows: Tables, options: Trends, counts: CountsSource) -> Iterator[Finding]:
     """Yield one outcome's findings, from its lead method's rows of each table. A failed fit yields only its failure."""
     if not rows["fit"]["converged"].all():
-        lead = "No model of the trends converged, so nothing can be said yet."
-        yield Finding(outcome, lead, "See the warnings.", claims=claims_made())
+        yield Finding.failure(outcome, "No model of the trends converged, so nothing can be said yet.")
         return
     quantity = Quantity.of(rows["estimates"])
     unit = TimeUnit.of(rows["overall"])
@@ -144,18 +137,14 @@ def findings(
     caveat = "" if counts.gives_expected else "It is not adjusted for age, so ageing can move it. "
     caveat = f"It is indirectly standardised for {prose_list(counts.strata)}. " if counts.strata else caveat
     yield overall_finding(outcome, rows, quantity, f"{caveat}This goes by the method \u201c{heading}\u201d.")
-    fdr_sentence = (
-        f"On average, at most {format_percent(options.false_share).replace('.0%', '%')} of such a list is wrong."
-    )
-    yield _direction_finding(outcome, areas, quantity, fdr_sentence, unit)
-    yield _unusual_finding(outcome, areas, fdr_sentence, unit)
+    rule = f"On average, at most {format_percent(options.false_share).replace('.0%', '%')} of such a list is wrong."
+    yield _direction_finding(outcome, areas, quantity, rule, unit)
+    yield _unusual_finding(outcome, areas, rule, unit)
     for finding in covariate_findings(outcome, rows["parameters"], quantity):
         yield finding._replace(claims=claims_made(association_over_time=finding.claims))
 
 
-def _view(
-    outcome: str, rows: Mapping[str, pd.DataFrame], all_methods: Mapping[str, pd.DataFrame], heading: str, exceed: float
-) -> View:
+def _view(outcome: str, rows: Tables, all_methods: Tables, heading: str, exceed: float) -> View:
     """Return one method's layers for the interactive map, on colour scales that all the methods share."""
     unit = TimeUnit.of(rows["overall"])
     quantity = Quantity.of(all_methods["estimates"])
@@ -209,27 +198,24 @@ def _methods(options: Trends, covariates: list[str]) -> Iterator[str]:
     )
 
 
-def section(options: Trends, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Trends, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, given the tables of trends/ by name."""
     introduction = (
         "One area in one period has few cases. A model of space and time steadies each estimate with the periods and "
         "the areas beside it. A trend is an average over the whole time, and says nothing of what comes next."
     )
-    section = Section("Trends", introduction, captions=CAPTIONS, uses=("neighbours", "expected"))
-    section.main_figures = ("overall", "change", "direction", "unusual", "periods")
+    section = Section("Trends", introduction, CAPTIONS, uses=("neighbours", "expected"))
     headings = entry_headings(options.methods)
-    for outcome in tables["areas"]["outcome"].unique():
-        all_methods = select_outcome(tables, outcome)
+    for outcome, all_methods in by_outcome(tables, "areas"):
         lead = leading_method(options, all_methods["comparison"])
         for key in sorted(headings, key=lambda key: key != lead):
             rows = {name: table[table["method"] == key] for name, table in all_methods.items()}
-            section.views.append(view := _view(outcome, rows, all_methods, headings[key], options.exceed))
-            if view.warning:
-                section.warnings.append(f"{outcome}, {headings[key]}: {view.warning}")
+            view = _view(outcome, rows, all_methods, headings[key], options.exceed)
+            section.add_view(view, f"{outcome}, {headings[key]}")
             if key == lead:
                 section.findings += findings(outcome, rows, options, study.options.counts)
-    section.diagnostics.append(fit_listing(tables["fit"], headings)._replace(caption="Fits of the trends"))
-    parameters = parameter_listings(tables["parameters"], headings, Quantity.of(tables["estimates"]))
-    section.diagnostics += (listing._replace(caption="Parameters of the trends") for listing in parameters)
+    section.diagnostics.append(fit_listing("Fits of the trends", tables["fit"], headings))
+    quantity = Quantity.of(tables["estimates"])
+    section.diagnostics.append(parameter_listing("Parameters of the trends", tables["parameters"], headings, quantity))
     section.methods += _methods(options, study.options.counts.covariates)
     return section

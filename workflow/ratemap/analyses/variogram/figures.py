@@ -1,7 +1,7 @@
 """The figures of `variogram`, after Ersbøll and Ersbøll's Figures 1 to 4."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,11 +13,13 @@ from matplotlib.ticker import NullFormatter
 
 from ratemap.analyses.variogram.methods.fit import CURVES, VERDICTS
 from ratemap.analyses.variogram.options import Variogram
+from ratemap.figures import style
 from ratemap.figures.basemap import colour_bar
-from ratemap.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, WIDTH, Drawing, facets, new_figure
+from ratemap.figures.style import BLUE, GREY, INK, RED, WIDTH, Drawing, Tables, facets, new_figure, new_plot
 from ratemap.io.individual_sources import PointsSource
 
 _RESIDUAL_TITLES = {"residual": "Before the polish", "polished": "After the polish", "pearson": "Pearson residuals"}
+_POWER_COLOURS = (BLUE, style.ORANGE, style.GREEN, RED, INK)
 _MAX_REGIONS = 24
 
 
@@ -37,14 +39,14 @@ def _map_panels(table: pd.DataFrame, title: str, count: int) -> tuple[Figure, li
 def point_map(points: pd.DataFrame, source: PointsSource, title: str) -> Figure:
     """Draw every point, coloured by its status or value. This shows individuals, so it must not be published."""
     figure, (axes,) = _map_panels(points, title, 1)
-    style = {"s": float(np.clip(20_000 / len(points), 0.05, 12)), "linewidths": 0, "rasterized": True}
+    dots = {"s": float(np.clip(20_000 / len(points), 0.05, 12)), "linewidths": 0, "rasterized": True}
     if source.status:
         for value, word, colour in ((0, "Negative", "#b5b5b5"), (1, "Positive", RED)):
             group = points[points["response"] == value]
-            axes.scatter(group["x"], group["y"], color=colour, label=f"{word} ({len(group):,})", **style)  # type: ignore[arg-type]
-        figure.legend(loc="outside lower center", ncols=2, markerscale=math.sqrt(20 / style["s"]))
+            axes.scatter(group["x"], group["y"], color=colour, label=f"{word} ({len(group):,})", **dots)  # type: ignore[arg-type]
+        figure.legend(loc="outside lower center", ncols=2, markerscale=math.sqrt(20 / dots["s"]))
     else:
-        colour_bar(figure, axes.scatter("x", "y", c="response", data=points, **style), [axes], str(source.value))  # type: ignore[arg-type]
+        colour_bar(figure, axes.scatter("x", "y", c="response", data=points, **dots), [axes], str(source.value))  # type: ignore[arg-type]
     centres = points[points["region"] != "all"].groupby("region")[["x", "y"]].median()
     for region, x, y in centres.itertuples() if len(centres) <= _MAX_REGIONS else ():
         axes.text(x, y, region, size=6.5, ha="center", bbox={"fc": "w", "alpha": 0.85, "lw": 0, "pad": 1})
@@ -98,15 +100,14 @@ def variogram_panels(
 
 def sweep_plot(sweep: pd.DataFrame, unpolished: float, title: str) -> Figure:
     """Plot the range against the polish's radius, for one estimator. `unpolished` is the range with no polish."""
-    figure = new_figure(title, 3.0, 5.4)
-    axes = figure.add_subplot(xscale="log")
+    figure, axes = new_plot(title, 3.0, 5.4, xscale="log")
     regional = sweep[sweep["polish"] == "regional"]
     for number, (power, rows) in enumerate(regional.groupby("power")):
-        style = {"color": (BLUE, ORANGE, GREEN, RED, INK)[number], "marker": "os^Dv"[number], "ms": 3.5, "lw": 0.9}
+        look = {"color": _POWER_COLOURS[number], "marker": "os^Dv"[number], "ms": 3.5, "lw": 0.9}
         # Each power is shifted a little, so that the error bars do not overlap.
         radii = rows["radius_km"] * 1.02**number
         errors = rows["range_se_resampled"].fillna(0)
-        axes.errorbar(radii, rows["range_km"], errors, label=f"Regional polish, power {power:g}", **style)  # type: ignore[arg-type]
+        axes.errorbar(radii, rows["range_km"], errors, label=f"Regional polish, power {power:g}", **look)  # type: ignore[arg-type]
     grid = sweep[sweep["polish"] == "grid"].iloc[0]
     median_polish = f"Median polish, {grid['grid_km']:g} km cells"
     for range_km, name, line in ((unpolished, "No polish", ":"), (grid["range_km"], median_polish, "--")):
@@ -121,9 +122,7 @@ def sweep_plot(sweep: pd.DataFrame, unpolished: float, title: str) -> Figure:
     return figure
 
 
-def variogram_figures(
-    tables: Mapping[str, pd.DataFrame], options: Variogram, source: PointsSource, title: str
-) -> Iterator[Drawing]:
+def variogram_figures(tables: Tables, options: Variogram, source: PointsSource, title: str) -> Iterator[Drawing]:
     """Yield the file name and drawing function of each figure.
 
     `tables` has `empirical`, `parameters` and `sweep`. Unless the figures are for publishing, it also has `points`

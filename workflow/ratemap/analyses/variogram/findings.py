@@ -1,6 +1,6 @@
 """The report's section on `variogram`. It holds no point's row or location."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -9,12 +9,12 @@ from ratemap.analyses.variogram.options import Variogram
 from ratemap.errors import pluralise
 from ratemap.io.individual_sources import PointsSource
 from ratemap.report.formatting import format_fixed, format_number, format_percent, prose_list
-from ratemap.report.parts import Finding, Listing, Section, StudyResults, claims_made
+from ratemap.report.parts import Finding, Listing, Section, StudyResults, Tables, claims_made
 
 CAPTIONS = {
+    "maps": "The residuals, their regional trend, and what is left.",
     "polished": "How unlike two points are, by their distance. The range is where the curve levels off.",
     "regions": "The same in each region by itself, with no polish.",
-    "maps": "The residuals, their regional trend, and what is left.",
     "sweep": "The range after other polishes. Trust a range that stays level as the radius grows.",
 }
 _ADVICE = {
@@ -31,9 +31,8 @@ def _range_finding(outcome: str, fit: pd.Series) -> Finding:
         lead = f"No range of influence was found: {VERDICTS[fit['verdict']]}."
         correlated = fit["verdict"] in ("short", "no_sill")
         return Finding(outcome, lead, _ADVICE.get(fit["verdict"], ""), claims=claims_made(points_correlated=correlated))
-    estimate, lower, upper = (
-        format_number(fit[name], 2) for name in ("range_corrected", "corrected_lower", "corrected_upper")
-    )
+    columns = ("range_corrected", "corrected_lower", "corrected_upper")
+    estimate, lower, upper = (format_number(fit[name], 2) for name in columns)
     lead = f"Points stop being correlated at about {estimate} km."
     text = f"The curve levels off at {format_number(fit['range_km'], 2)} km."
     if lower or upper:
@@ -54,12 +53,8 @@ def findings(outcome: str, fits: pd.DataFrame, sweep: pd.DataFrame) -> Iterator[
     """
     before, *_, after = (row for _, row in fits[fits["region"] == "all"].iterrows())
     yield _range_finding(outcome, after)
-    has_range = before["verdict"] == "found"
-    lead = (
-        f"the curve levels off at {format_number(before['range_km'], 2)} km"
-        if has_range
-        else VERDICTS[before["verdict"]]
-    )
+    levelling = f"the curve levels off at {format_number(before['range_km'], 2)} km"
+    lead = levelling if before["verdict"] == "found" else VERDICTS[before["verdict"]]
     swept_ranges = sweep["range_km"].dropna()
     text = "A trend lengthens that distance, and polishing shortens it."
     if len(swept_ranges) > 1:
@@ -118,7 +113,7 @@ def _method_sentences(source: PointsSource, options: Variogram) -> Iterator[str]
         yield "Its bias and limits came from Gaussian fields of known ranges, simulated at the same points."
 
 
-def section(options: Variogram, tables: Mapping[str, pd.DataFrame], study: StudyResults) -> Section:
+def section(options: Variogram, tables: Tables, study: StudyResults) -> Section:
     """Return the report's section, from the result tables by name."""
     source = study.options.points
     fits, sweep = (tables[name][tables[name]["estimator"] == options.estimator] for name in ("parameters", "sweep"))
@@ -126,7 +121,7 @@ def section(options: Variogram, tables: Mapping[str, pd.DataFrame], study: Study
         "The range of influence is the distance at which points stop resembling each other. A regional trend can hide "
         "it, so the trend is taken out first."
     )
-    section = Section("Range of influence", introduction, captions=CAPTIONS, main_figures=["maps"])
+    section = Section("Range of influence", introduction, CAPTIONS)
     section.size = pluralise(fits["points"].max(), "point")
     section.findings += findings(str(source.status or source.value), fits, sweep)
     quoted = fits.query("region == 'all'")[-1:].query("verdict == 'found'")

@@ -1,17 +1,16 @@
 """Choose and name the figures of an audit."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import geopandas as gpd
 import pandas as pd
 
-from ratemap.analyses.audit.figures.calibration import hotspot_maps, scorecard
-from ratemap.analyses.audit.figures.maps import highlight_map, size_map, triples_map
-from ratemap.analyses.audit.figures.plots import XAxis, highlight_plot, pattern_heading
+from ratemap.analyses.audit.figures.maps import highlight_map, hotspot_maps, size_map, triples_map
+from ratemap.analyses.audit.figures.plots import XAxis, highlight_plot, pattern_heading, scorecard
 from ratemap.families.registry import family_class
 from ratemap.figures.basemap import Basemap
-from ratemap.figures.style import Drawing, mark_unconverged
+from ratemap.figures.style import Drawing, Tables, mark_unconverged
 from ratemap.io.geopackage import safe_file_names
 from ratemap.smoothers.interface import Method
 from ratemap.smoothers.registry import method_headings
@@ -43,14 +42,9 @@ def _paper_figures(
         if settings := {_SETTING.format(*rule): rows for rule, rows in rules.items() if rule}:
             yield "fig2_triples", partial(triples_map, basemap, settings, title)
         for key, heading in headings.items():
-            probabilities = {
-                pattern_heading(pattern): by_area[key, pattern]["p_highlight"].to_numpy() for pattern in patterns
-            }
+            maps = {pattern_heading(pattern): by_area[key, pattern]["p_highlight"].to_numpy() for pattern in patterns}
             caption = f"{title}: {heading}\n{simulated}"
-            yield (
-                f"fig3_highlighted_{key}",
-                partial(highlight_map, basemap, probabilities, fair, max_probability, caption),
-            )
+            yield f"fig3_highlighted_{key}", partial(highlight_map, basemap, maps, fair, max_probability, caption)
 
     areas = areas[areas["p_highlight"].notna()]
     weighted = [method.key for method in methods if method.triple_rule and getattr(method, "weighted", False)]
@@ -78,7 +72,7 @@ def _paper_figures(
 
 
 def audit_figures(
-    tables: Mapping[str, pd.DataFrame], outlines: gpd.GeoDataFrame, methods: Sequence[Method], title: str
+    tables: Tables, outlines: gpd.GeoDataFrame, methods: Sequence[Method], title: str
 ) -> Iterator[Drawing]:
     """Yield each figure's name and the function that draws it, given the tables of audit/ by name.
 

@@ -1,4 +1,4 @@
-"""Draw Figures 1 to 3 of Gelman, Price and Lin (2000), which are maps, for any geography."""
+"""Draw an audit's maps: Figures 1 to 3 of Gelman, Price and Lin (2000), and the effect of calibration."""
 
 from collections.abc import Mapping
 
@@ -9,13 +9,20 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ratemap.arrays import Floats
-from ratemap.figures.basemap import Basemap, colour_bar
+from ratemap.figures.basemap import Basemap, area_key, colour_bar
 from ratemap.figures.style import BLUE, GREY, INK, PALE, RED
 
+# Each `verdict` of audit/hotspots.csv has a label and a colour.
+VERDICTS = {
+    "holds": ("Holds up", "#a50f15"),
+    "artefact": ("Likely the method's doing", "#f0b429"),
+    "overlooked": ("Only after calibration", "#3690c0"),
+    "tied": ("Tied for the last places", "#cbc9e2"),
+    "none": ("Not highlighted", PALE),
+}
 KIND_FILLS = {"inner": PALE, "edge": "#f6d795", "corner": "#e8945a"}
 # Below these distances between areas, in points, symbols and digits run together; colour takes over.
 _ROOM_FOR_DIGITS = 9.0
@@ -43,9 +50,8 @@ def size_map(basemap: Basemap, sizes: Floats, title: str, size_name: str) -> Fig
     random = np.random.default_rng(0)
     counts = np.rint(sizes / per_dot).astype(int)
     dots = np.concatenate([_dots(*area, random) for area in zip(basemap.shapes, counts, strict=True) if area[1]])
-    axes.scatter(
-        dots[:, 0], dots[:, 1], s=min(1.6, 2000 / len(dots)), color=INK, linewidths=0, rasterized=len(dots) > 5000
-    )
+    size = min(1.6, 2000 / len(dots))
+    axes.scatter(dots[:, 0], dots[:, 1], s=size, color=INK, linewidths=0, rasterized=len(dots) > 5000)
     handle = Line2D([], [], marker="o", markersize=1.5, color=INK, linestyle="")
     label = f"One dot = {size_name} of {per_dot:,.10g}; dots lie at random within their area"
     figure.legend([handle], [label], loc="outside lower center", handletextpad=0)
@@ -68,10 +74,7 @@ def triples_map(basemap: Basemap, settings: Mapping[str, pd.DataFrame], title: s
         basemap.draw(axes, facecolor=areas["kind"].map(KIND_FILLS).tolist())
         for (x, y), triples in zip(basemap.xy_km, areas["triples"], strict=True):
             axes.text(x, y, f"{triples:.0f}", ha="center", va="center", size=min(8, 0.4 * room), in_layout=False)
-    handles = [
-        Patch(facecolor=fill, edgecolor=GREY, linewidth=0.4, label=f"{kind.capitalize()} point")
-        for kind, fill in KIND_FILLS.items()
-    ]
+    handles = [area_key(f"{kind.capitalize()} point", fill) for kind, fill in KIND_FILLS.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
 
@@ -102,17 +105,30 @@ def highlight_map(
         basemap.draw(axes)
         colour = np.select([p_highlight > fair["fair_upper"], p_highlight < fair["fair_lower"]], [RED, BLUE], GREY)
         axes.scatter(x, y, s=p_highlight * points_per_unit, c=colour, edgecolors="w", linewidths=0.3)
-    levels = [
-        level
-        for level in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, max_probability)
-        if 0 < level <= max_probability
-    ]
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, max_probability)
     handles = [
         panels[0].scatter([], [], s=p * points_per_unit, c="w", edgecolors=INK, linewidths=0.5, label=f"{100 * p:g}%")
-        for p in levels
+        for p in ticks
+        if 0 < p <= max_probability
     ]
     handles += [panels[0].scatter([], [], s=30, c=colour, linewidths=0, label=name) for name, colour in colours.items()]
     figure.legend(
         handles=handles, title=label, loc="outside lower center", ncols=len(handles), columnspacing=1, handletextpad=0.3
     )
+    return figure
+
+
+def hotspot_maps(basemap: Basemap, hotspots: pd.DataFrame, title: str) -> Figure:
+    """Map the highlighted areas before and after calibration, from one method's rows of hotspots.csv."""
+    figure, panels = basemap.panels(title, ["Before calibration", "After calibration"], 0.5)
+    verdicts = hotspots["verdict"].fillna("unranked")
+    for axes, column in zip(panels, ("highlighted", "highlighted_calibrated"), strict=True):
+        fills = verdicts.where(hotspots[column] > 0, "none").map(lambda verdict: VERDICTS[verdict][1])
+        basemap.draw(axes, facecolor=fills.tolist())
+        if (verdicts == "unranked").any():
+            basemap.draw(axes, (verdicts == "unranked").to_numpy(), facecolor="w", hatch="//////", hatchcolor=GREY)
+    handles = [area_key(words, colour) for verdict, (words, colour) in VERDICTS.items() if verdict in set(verdicts)]
+    if (verdicts == "unranked").any():
+        handles.append(area_key("Not ranked", hatch="//////"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure

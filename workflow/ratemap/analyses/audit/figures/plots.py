@@ -1,4 +1,4 @@
-"""Draw Figures 4 to 9 of Gelman, Price and Lin (2000), which are scatter plots, and one that they describe."""
+"""Draw an audit's plots: scatter plots such as Figures 4 to 9 of Gelman, Price and Lin (2000), and the scorecard."""
 
 import math
 from collections.abc import Mapping
@@ -9,19 +9,22 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ratemap.figures.style import BLUE, INK, ORANGE, PLAIN_NUMBERS, RED, WIDTH, legend_below, new_figure, wrapped
+from ratemap.figures.axes import log_x_axis, name_rows
+from ratemap.figures.style import BLUE, GREY, INK, ORANGE, RED, WIDTH, legend_below, new_figure, wrapped
 
 _COLOURS = {"Inner point": BLUE, "Edge point": ORANGE, "Corner point": RED, "Area": "#555555"}
 _MARKERS = dict(zip(_COLOURS, "o^so", strict=True))
-_BAND = "#e6e6e6"
+# Each ranking has a suffix of its columns, a colour, a vertical shift and a marker.
+_RANKINGS = {"Plain ranking": ("", ORANGE, -0.15, "s"), "Calibrated": ("_calibrated", BLUE, 0.15, "o")}
 _MAX_COLUMNS = 3
 _PANEL_HEIGHT = 1.55
 
 
 class XAxis(NamedTuple):
-    """This says which column of areas.csv a plot has on its horizontal axis, and how it is drawn."""
+    """The column of areas.csv that a plot has on its horizontal axis, and how it is drawn."""
 
     column: str
     label: str
@@ -38,9 +41,8 @@ def pattern_heading(pattern: str) -> str:
 
 def _panel(axes: Axes, areas: pd.DataFrame, x_axis: XAxis, fair: pd.Series) -> None:
     """Plot the areas' highlight probabilities over the band in which a fair method would put 95% of them."""
-    axes.axhspan(
-        fair["fair_lower"], fair["fair_upper"], color=_BAND, linewidth=0, zorder=0, label="95% range by chance"
-    )
+    band = fair["fair_lower"], fair["fair_upper"]
+    axes.axhspan(*band, color="#e6e6e6", linewidth=0, zorder=0, label="95% range by chance")
     axes.axhline(fair["p_fair"], color=INK, linewidth=0.6, linestyle="--", zorder=0.5, label="Fair share")
     x = areas[x_axis.column].to_numpy(float)
     if x_axis.jitter:
@@ -53,11 +55,8 @@ def _panel(axes: Axes, areas: pd.DataFrame, x_axis: XAxis, fair: pd.Series) -> N
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if fair["p_fair"] >= 0.05 else 1))
     if x_axis.log:
-        axes.set_xscale("log")
         narrow = x.max() < 30 * x.min()
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=8 if narrow else 4))
-        axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        log_x_axis(axes, narrow, 8 if narrow else 4)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6 if x_axis.jitter else 5, steps=[1, 2, 5, 10], integer=x_axis.jitter))
 
@@ -91,4 +90,32 @@ def highlight_plot(
             if column == 0:
                 axes.set_ylabel(f"{pattern_heading(pattern)}\nProbability highlighted")
     legend_below(figure, 6, columnspacing=1, handletextpad=0.4)
+    return figure
+
+
+def scorecard(summary: pd.DataFrame, headings: Mapping[str, str], title: str) -> Figure:
+    """Plot each method's range of highlight probabilities, hit rate and RMSE, in a row for each spatial pattern."""
+    patterns = summary["truth"].unique().tolist()
+    positions = np.arange(len(headings))
+    figure = new_figure(title, len(patterns) * (0.55 + 0.3 * len(headings)) + 0.6)
+    grid = figure.subplots(len(patterns), 3, sharex="col", sharey=True, squeeze=False, width_ratios=[2, 1.2, 1])
+    for (fairness, hits, errors), pattern in zip(grid, patterns, strict=True):
+        rows = summary[summary["truth"] == pattern].set_index("method").loc[list(headings)]
+        fairness.axvline(rows["p_fair"].iloc[0], color=INK, linewidth=0.6, linestyle="--")
+        for suffix, colour, shift, marker in _RANKINGS.values():
+            y = positions + shift
+            fairness.hlines(y, rows[f"p_min{suffix}"], rows[f"p_max{suffix}"], color=colour, linewidth=3)
+            hits.plot(rows[f"hit_rate{suffix}"], y, marker, color=colour, markersize=3.5)
+        errors.barh(positions, rows["rmse"], 0.4, color=GREY)
+        fairness.set_title(pattern_heading(pattern), loc="left")
+        name_rows(fairness, headings.values())
+    labels = "Least to most often highlighted area\n(narrower is fairer)", "Hit rate\n(higher is better)"
+    for axes, label in zip(grid[-1], labels, strict=False):
+        axes.set(xlabel=label, xlim=(0, 1.05 * axes.get_xlim()[1]))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if axes.get_xlim()[1] > 0.05 else 1))
+    grid[-1, 2].set_xlabel("RMSE\n(lower is better)")
+    handles = [Line2D([], [], color=colour, linewidth=3, label=name) for name, (_, colour, *_) in _RANKINGS.items()]
+    handles.append(Line2D([], [], color=INK, linewidth=0.6, linestyle="--", label="Fair share"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
