@@ -22,7 +22,7 @@ from ratemap.analyses.joint.findings import overall_findings
 from ratemap.analyses.joint.methods.comparison import compare_joint
 from ratemap.analyses.joint.options import Joint
 from ratemap.analyses.joint.results import estimate_jointly
-from ratemap.analyses.rates.comparisons import compare
+from ratemap.analyses.rates.comparisons import compare_outcomes
 from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.results import autocorrelation, estimate_rates
 from ratemap.analyses.scan.findings import cluster_finding
@@ -90,7 +90,7 @@ def equal_groups(random, suppress, effect):
     options, method = Rates(methods=["bym2"], groups=["fifth"]), random.choice(["raw", "bym2"])
     options = options if method == "bym2" else Rates(methods=["raw"], groups=["fifth"])
     table = observe(random, suppress, effect * 0.15 * fifth, 40)
-    tables = compare(options, table, grouped(fifth=fifth), None, Setting(MAP), 1000)
+    tables = compare_outcomes(options, table, None, grouped(fifth=fifth), Setting(MAP), 1000, 1)
     groups, indices, areas = (rows[rows["method"] == method] for rows in tables)
     return [*group_findings("y", groups, indices, "rate", ""), benchmark_finding("y", areas, None, "rate", "")]
 
