@@ -13,8 +13,8 @@ from car_maps import hide, rook_lattice
 from ratemap.analyses.audit.findings import section
 from ratemap.analyses.audit.methods.replicates import DATA, TRUTH, draw_replicates
 from ratemap.analyses.audit.methods.scenario import Scenario, describe_counts, scenarios_in
-from ratemap.analyses.audit.methods.verdicts import rank_observed
 from ratemap.analyses.audit.options import Audit
+from ratemap.analyses.audit.results import rank_observed
 from ratemap.ingest.observed import AreaCells, Observed
 from ratemap.privacy.suppression_rule import SuppressionRule
 from ratemap.smoothers.interface import Design, Setting

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from auditing import gaussian
+from ratemap.analyses.audit.methods.calibration import Moments
 from ratemap.analyses.audit.methods.highlight import highlight, places_for
-from ratemap.analyses.audit.methods.moments import Moments
 from ratemap.analyses.audit.methods.replicates import draw_replicates
 from ratemap.analyses.audit.methods.scores import Tally, fair_range
 from ratemap.smoothers.scenarios import effect_simulator, field_loadings

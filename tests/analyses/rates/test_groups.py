@@ -12,10 +12,9 @@ from ages import grouped, indices
 from joint_maps import counts_table
 from other_data import share_table
 from panels import smooth_field
-from ratemap.analyses.rates.comparisons import compare
-from ratemap.analyses.rates.methods.joint_draws import joint_draws
+from ratemap.analyses.rates.comparisons import compare_outcomes
 from ratemap.analyses.rates.options import Rates
-from ratemap.analyses.rates.posteriors import model_checks
+from ratemap.analyses.rates.posteriors import joint_draws, model_checks
 from ratemap.errors import InputError
 from ratemap.ingest.observed import observed_in
 from ratemap.io.inputs.areas import read_areas
@@ -39,7 +38,7 @@ def table_of(cases, population, max_suppressed=0, rate=0.01):
 def compared(table, groups, geography=None, methods=("raw",), per=1000, **options):
     geography = geography or points(lattice(len(table), 1), np.empty((0, 2), int))
     options = Rates(methods=list(methods), groups=list(groups), **options)
-    return compare(options, table, groups, None, Setting(geography), per)
+    return compare_outcomes(options, table, None, groups, Setting(geography), per, 1)
 
 
 def test_raw_groups_have_exact_limits_and_ratios_near_the_exact_conditional_ones():

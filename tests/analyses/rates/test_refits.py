@@ -9,7 +9,7 @@ import pytest
 
 from ages import grouped
 from joint_maps import counts_table, grid_map
-from ratemap.analyses.rates.comparisons import compare
+from ratemap.analyses.rates.comparisons import compare_outcomes
 from ratemap.analyses.rates.findings import section
 from ratemap.analyses.rates.options import Rates
 from ratemap.analyses.rates.posteriors import model_checks, model_draws
@@ -47,7 +47,7 @@ def results(folder):
     draws, fits = model_draws(options.models, counts, setting)
     tables = {
         **estimates._asdict(),
-        **compare(options, counts, grouped(side=SIDE), None, setting, 1000)._asdict(),
+        **compare_outcomes(options, counts, None, grouped(side=SIDE), setting, 1000, 1)._asdict(),
         **model_checks(options.models, counts, setting)._asdict(),
         "draws": fits,
         "autocorrelation": autocorrelation(counts, setting.geography, 0, "study"),

@@ -51,8 +51,8 @@ def test_periods_keep_their_names(tmp_path, periods):
 
 
 def test_the_rates_of_dated_rows_are_yearly(tmp_path):
-    counts = read(tmp_path, ["2021-01-01", "2021-02-01", "2021-03-01"], date="when").counts
-    population = Panel.of(counts, "cases", None).table.groupby("period")["population"].first()
+    inputs = read(tmp_path, ["2021-01-01", "2021-02-01", "2021-03-01"], date="when")
+    population = Panel(inputs.counts, "cases", inputs.geography).table.groupby("period")["population"].first()
     assert population.tolist() == pytest.approx([1000 * days / 365 for days in (31, 28, 31)])
 
 

@@ -89,7 +89,7 @@ def test_no_list_is_made_where_no_area_departs(scenario, suppress_to, maps):
     wrong = Counter()
     for number in range(maps):
         counts, _ = simulated(scenario, GEOGRAPHY, SIZES, PERIODS, np.random.default_rng([2, number]), suppress_to)
-        panel = Panel.of(counts, "cases", GEOGRAPHY)
+        panel = Panel(counts, "cases", GEOGRAPHY)
         tests = unsmoothed_tests(panel.likelihood, panel.years)
         assert tests.converged
         wrong["unusual"] += (
@@ -174,7 +174,7 @@ def test_the_overall_rate_is_said_to_have_a_trend_only_if_it_has(swings, slope, 
         random = np.random.default_rng([5, number])
         effects = random.normal(0, 0.2, (100, 1)) + random.normal(0, swings, PERIODS) + slope * np.arange(PERIODS)
         counts = counts_of(random.poisson(expected * np.exp(effects)), expected, suppress_to=suppress_to)
-        panel = Panel.of(counts, "cases", GEOGRAPHY)
+        panel = Panel(counts, "cases", GEOGRAPHY)
         if unsmoothed_tests(panel.likelihood, panel.years).p_steady <= 0.05:
             asserted += (
                 " trended " in overall_finding("cases", fit_trends("anova", counts, GEOGRAPHY)._asdict(), RISK).lead

@@ -16,16 +16,9 @@ from ratemap.analyses.adjusted.methods.model import build_model
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.arrays import Floats
 from ratemap.inference.fit import fit
-from ratemap.inference.groups import (
-    GroupRates,
-    against_benchmark,
-    group_table,
-    groups_with_counts,
-    inequality_table,
-    membership,
-)
+from ratemap.inference.group_tables import GroupTables, spread_to_areas
+from ratemap.inference.groups import GroupRates, against_benchmark, groups_with_counts, membership
 from ratemap.inference.model.group_effects import group_design
-from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.parameter import LEVELS, Parameter
 from ratemap.inference.posterior import Summary, convergence_columns
 from ratemap.inference.predictive import check_model
@@ -78,10 +71,6 @@ class _Standardisation:
     per: float
     threads: int
 
-    def _model(self, groups: Floats | None = None) -> LatentGaussianModel:
-        adjacency = self.setting.geography.adjacency
-        return build_model(adjacency, self.grid.years, len(self.bands.ages), self.options.priors, groups)
-
     def _standardise(self, batches: Iterable[Floats], groupings: Sequence[pd.Series]) -> list[Floats]:
         """Return draws x units x periods x ranges of standardised rates: for the areas, and then for each grouping."""
         memberships = list(map(membership, groupings))
@@ -111,10 +100,9 @@ class _Standardisation:
         geography = self.setting.geography
         benchmark = self.options.benchmark
         column = self.options.benchmark_column
+        # The first grouping gives overall.csv, and the last one gives the benchmark unless that is a fixed rate.
         groupings = [pd.Series("study", range(len(geography)), "category"), *([self.groups[column]] if column else [])]
-        all_draws, overall_draws, *group_draws = self._standardise(
-            rate_draws(grid, age_fit.posterior, random), groupings
-        )
+        all_draws, *group_draws = self._standardise(rate_draws(grid, age_fit.posterior, random), groupings)
         means = grid.rates_of_risks(summary.risk) @ self.weights.T
         totals = {"cases_low": grid.observed.low, "cases_high": grid.observed.high, "population": grid.population}
         totals = {name: self._range_totals(values) for name, values in totals.items()}
@@ -123,11 +111,8 @@ class _Standardisation:
         estimates, overall = [], []
         for index, keys in self._slices():
             draws = all_draws[index].astype(float)
-            benchmarks = np.array(benchmark) if isinstance(benchmark, float) else overall_draws[index]
-            if column:
-                # An area without a group has the code -1, which picks the padding.
-                benchmarks = np.pad(group_draws[0][index], [(0, 0), (0, 1)], constant_values=np.nan)
-                benchmarks = benchmarks[:, groupings[1].cat.codes]
+            by_group = spread_to_areas(group_draws[-1][index], groupings[-1])
+            benchmarks = np.array(benchmark) if isinstance(benchmark, float) else by_group
             median, lower, upper = np.quantile(draws, LEVELS, axis=0)
             # The cells' means keep the skew of their counts, but a cell without a count may be too vague to have one.
             rate = np.where(means[index] < upper, means[index], median)
@@ -142,7 +127,7 @@ class _Standardisation:
             table |= {"own_cases": cases} | {name: values[index] for name, values in totals.items()}
             table |= {"benchmark": column or str(benchmark or "study"), **against_benchmark(draws, benchmarks)}
             estimates.append(pd.DataFrame(table))
-            limits = dict(zip(("rate", "lower", "upper"), np.quantile(overall_draws[index], LEVELS), strict=True))
+            limits = dict(zip(("rate", "lower", "upper"), np.quantile(group_draws[0][index], LEVELS), strict=True))
             year = grid.years[index[1]] if keys["period"] else np.nan
             overall.append({**keys, **limits, "per": self.per, "year": year})
         return pd.concat(estimates), pd.DataFrame(overall), all_draws
@@ -164,39 +149,35 @@ class _Standardisation:
         grid = self.grid
         has_count = grid.observed.informative.reshape(len(grid.population), -1).sum(axis=1) > 0
         groups = groups_with_counts(self.groups, has_count)
-        model = self._model(group_design(groups, has_count))
+        members = group_design(groups, has_count)
+        adjacency = self.setting.geography.adjacency
+        model = build_model(adjacency, grid.years, len(self.bands.ages), self.options.priors, members)
         task = f"{grid.outcome}, groups"
         refit = fit(model, grid.likelihood, task, threads=self.threads, memory_gb=self.options.memory_gb)
-        if refit.failure:
-            progress.logger.warning("warning: %s: NOT CONVERGED: %s.", task, refit.failure)
+        refit.log_failure(task)
         batches = rate_draws(grid, refit, random_stream(self.setting.seed, "groups"))
         group_draws = self._standardise(batches, [groups[name] for name in groups])[1:]
         population = self._range_totals(grid.population)
         last_columns = {"per": self.per, **convergence_columns(refit.failure)}
-        tables, indices = [], []
+        tables = GroupTables(self.groups)
         for (name, column), draws in zip(self.groups.items(), group_draws, strict=True):
-            reference = self.groups.attrs["references"][name]
             for index, keys in self._slices():
                 sizes = membership(groups[name]) @ population[index]
                 rates = GroupRates.from_draws(np.where((sizes > 0) & refit.converged, draws[index], np.nan), sizes)
-                keys["method"] = METHOD
-                tables.append(pd.DataFrame({**keys, **group_table(column, rates, reference), **last_columns}))
-                indices.append(pd.DataFrame({**keys, **inequality_table(column, rates), **last_columns}))
-                reference = tables[-1]["reference"].iloc[0]
-        return {"groups": pd.concat(tables), "inequality": pd.concat(indices)}
+                tables.add(column, rates, keys | {"method": METHOD}, last_columns)
+        return tables.by_name()
 
     def tables(self) -> tuple[dict[str, pd.DataFrame], Floats]:
         """Return the tables by name, and the standardised rates as draws x areas x periods x ranges."""
         grid = self.grid
         random = random_stream(self.setting.seed, "adjusted", grid.stratum)
-        age_fit = fit_ages(self._model(), grid, self.weights, self.options, random, self.threads)
+        age_fit = fit_ages(grid, self.weights, self.setting, self.options, random, self.threads)
         caution = _APPROXIMATION_FAILED if age_fit.posterior.converged and age_fit.approximation.failure else ""
         # The engine cautions against skewed slopes, but those of the study's curves are of no interest.
         summary = replace(age_fit.posterior.summarise(1.0), caution="")
         estimates, overall, draws = self._estimates(age_fit, summary, random)
-        cell_fit = fit_from_summary(
-            summary, grid.likelihood, lambda values: values, not len(self.setting.geography.links)
-        )
+        unlinked = not len(self.setting.geography.links)
+        cell_fit = fit_from_summary(summary, grid.likelihood, lambda values: values, unlinked)
         warning = f"{caution} {cell_fit.warning}".strip()
         if caution or not cell_fit.converged:
             progress.logger.warning("warning: %s, adjusted rates: %s", grid.outcome, warning)
@@ -216,9 +197,8 @@ class _Standardisation:
         if len(self.groups.columns):
             tables |= self._group_tables()
         if self.options.checks:
-            checks = check_model(
-                grid.family, grid.observed, age_fit.approximation, random_stream(self.setting.seed, "checks")
-            )
+            random = random_stream(self.setting.seed, "checks")
+            checks = check_model(grid.family, grid.observed, age_fit.approximation, random)
             tables["checks"] = pd.DataFrame({**keys, **checks.summary})
             tables["left_out"] = pd.DataFrame({**self._cell_keys(), "method": METHOD, **checks.cells})
         crude_rate = np.average(grid.rates_of_risks(summary.risk), weights=grid.population)

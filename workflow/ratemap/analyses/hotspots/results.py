@@ -1,6 +1,5 @@
 """Build the result tables of `hotspots`."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from ratemap.arrays import Floats
 from ratemap.families.base import Family
 from ratemap.inference.posterior import failure_warning
 from ratemap.ingest.observed import observed_in
+from ratemap.io.results import concat_tables
 from ratemap.privacy.suppression_rule import SuppressionRule
 from ratemap.smoothers.interface import Probabilistic, Setting, design_for
 from ratemap.smoothers.registry import prepare_smoother
@@ -49,7 +49,7 @@ def screen_for(options: Hotspots, counts: pd.DataFrame, setting: Setting, intern
 
 
 def _error_table(
-    outcome: str, indices: Mapping[str, int], tallies: Mapping[tuple[Scenario, str], FdrTally], family: Family
+    outcome: str, indices: dict[str, int], tallies: dict[tuple[Scenario, str], FdrTally], family: Family
 ) -> pd.DataFrame:
     """Return a row for each direction and kind of scenario, at the strength that has the greatest FDR."""
     rows = []
@@ -72,12 +72,7 @@ def _notable_risks(options: Hotspots, family: Family) -> Floats:
 
 
 def classify(
-    options: Hotspots,
-    counts: pd.DataFrame,
-    screen: Screen,
-    thresholds: Mapping[str, float],
-    per: float,
-    threads: int = 1,
+    options: Hotspots, counts: pd.DataFrame, screen: Screen, thresholds: dict[str, float], per: float, threads: int = 1
 ) -> tuple[pd.DataFrame, str]:
     """Return one outcome's rows of areas.csv, given each direction's probability threshold, and the fit's warning."""
     observed = observed_in(counts)
@@ -144,4 +139,4 @@ def find_hotspots(
         thresholds = {direction: THRESHOLDS[index] for direction, index in indices.items()}
         areas, warning = classify(options, rows, screen, thresholds, per, threads)
         tables.append(HotspotTables(areas, errors.assign(warning=warning or None)))
-    return HotspotTables(*(pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)))
+    return concat_tables(tables)

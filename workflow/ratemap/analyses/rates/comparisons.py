@@ -1,28 +1,22 @@
 """The tables of `rates` that compare groups of areas, and areas with a benchmark."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ratemap.analyses.rates.methods.groups import direct_rates, pooled_risks
-from ratemap.analyses.rates.methods.joint_draws import joint_draws
+from ratemap.analyses.rates.methods.direct import direct_rates
 from ratemap.analyses.rates.options import Rates
-from ratemap.arrays import Floats
-from ratemap.inference.groups import (
-    GroupRates,
-    against_benchmark,
-    group_table,
-    groups_with_counts,
-    inequality_table,
-    membership,
-    weighted_means,
-)
+from ratemap.analyses.rates.posteriors import joint_draws
+from ratemap.arrays import Bools, Floats, sums_by
+from ratemap.families.base import CountFamily
+from ratemap.families.registry import count_family
+from ratemap.inference.group_tables import GroupTables, spread_to_areas
+from ratemap.inference.groups import GroupRates, against_benchmark, groups_with_counts, membership, weighted_means
 from ratemap.inference.posterior import convergence_columns
 from ratemap.ingest.bands import Bands, common_age_bands
-from ratemap.ingest.cells import Cells, Counts
-from ratemap.ingest.observed import observed_in
+from ratemap.ingest.cells import Counts
+from ratemap.ingest.observed import Observed, observed_in
 from ratemap.ingest.standards import read_standard
 from ratemap.io.record import Record
 from ratemap.io.results import concat_tables
@@ -38,136 +32,121 @@ class Comparisons(NamedTuple):
     benchmarks: pd.DataFrame
 
 
-class _Estimate(NamedTuple):
-    """The rates of one grouping by one method."""
-
-    method: str
-    groups: pd.Series
-    rates: GroupRates
-    to_crude: Floats | float
-    """The factor from each group's indirectly standardised rate to its cases over its population."""
-    failure: str = ""
-
-
 class _Outcome:
-    """One outcome's data. Its rates are those of estimates.csv or, without populations, relative risks."""
+    """This compares one outcome's rates, which are those of estimates.csv or, without populations, relative risks."""
 
-    def __init__(self, rows: pd.DataFrame, setting: Setting, per: float) -> None:
-        self.design = design_for(rows, setting)
-        self.observed = observed_in(rows)
-        units = self.design.family.units(rows, per)
-        self.unit_columns = {"per": units.per, "rate_time": units.rate_time}
-        self.per = units.per * units.rate_factor
+    def __init__(self, options: Rates, rows: pd.DataFrame, setting: Setting, per: float, threads: int) -> None:
+        self._options = options
+        self._threads = threads
+        self._name = str(rows["outcome"].iloc[0])
+        self._design = design_for(rows, setting)
+        self._observed = observed_in(rows)
+        units = self._design.family.units(rows, per)
+        self._unit_columns = {"per": units.per, "rate_time": units.rate_time}
+        self._per = units.per * units.rate_factor
         self._level = np.nan_to_num(units.average, nan=1.0)
         self._population = rows["population" if units.per > 0 else "expected"].fillna(0).to_numpy()
-        self._random = random_stream(setting.seed, "groups")
 
-    def _to_crude(self, groups: pd.Series, used: Floats) -> Floats:
-        expected_rates = np.divide(self.design.size, self._population, np.zeros(len(used)), where=self._population > 0)
-        return weighted_means(membership(groups), expected_rates, self._population * used) * self.per / self._level
-
-    def raw(self, groups: pd.Series) -> tuple[GroupRates, Floats]:
-        """Return the groups' unsmoothed rates, from the areas with a count, and the factors that make them crude."""
-        pooled = pooled_risks(self.design.family, self.observed, groups)
-        estimates, per_case, max_rates = (self._level * risks for risks in pooled)
-        used = self.observed.informative.astype(float)
-        population = membership(groups) @ (self._population * used)
-        rates = GroupRates.independent(estimates, per_case, population, self._random, max_rates)
-        return rates, self._to_crude(groups, used)
-
-    def modelled(self, risks: Floats, groups: pd.Series) -> tuple[GroupRates, Floats]:
-        """Return the same from draws x areas of the risks. An area without a count enters by its prediction."""
+    def _pooled(self, groups: pd.Series) -> tuple[CountFamily, Observed]:
+        """Return the groups' family and counts, as if all of a group's cells belonged to one area."""
+        observed = self._observed
+        size = self._design.family.size
+        codes = groups.cat.codes.to_numpy(np.int64)
         members = membership(groups)
-        used = 1.0 * ~np.isnan(risks[0])
-        draws = self._level * weighted_means(members, risks, self.design.size * used)
-        return GroupRates.from_draws(draws, members @ (self._population * used)), self._to_crude(groups, used)
+        expected = members @ (size * observed.informative)
+        cells = observed.all_cells.subset(codes[observed.all_cells.area] >= 0)
+        group = codes[cells.area]
+        cells = cells._replace(area=group, fraction=cells.fraction * size[cells.area] / expected[group])
+        cells = cells.subset(np.argsort(group, kind="stable"))
+        low, high = np.where(expected > 0, np.nan_to_num([observed.low, observed.high]) @ members.T, np.nan)
+        return count_family(expected, cells), Observed(low, high, cells)
 
-    def raw_benchmarks(self, benchmark: float | pd.Series) -> dict[str, Any]:
+    def _raw(self, groups: pd.Series, random: np.random.Generator) -> GroupRates:
+        """Return the groups' unsmoothed rates, from the areas that have a count."""
+        family, observed = self._pooled(groups)
+        risks = family.unsmoothed(observed)
+        # Suppressed cells widen the interval, and so make a group's count worth a smaller one.
+        lower, upper = family.as_risks(np.array(family.confidence_limits(risks[0] * family.size)))
+        cells = observed.all_cells
+        has_suppressed = sums_by(cells.area, cells.high > cells.low, len(family.size)) > 0
+        variance_inflation = np.where(has_suppressed, np.fmax(((risks[2] - risks[1]) / (upper - lower)) ** 2, 1), 1)
+        per_case, max_rates = self._level * family.as_risks(np.array([variance_inflation, family.max_counts]))
+        population = membership(groups) @ (self._population * self._observed.informative)
+        return GroupRates.independent(self._level * risks, per_case, population, random, max_rates)
+
+    def _modelled(self, risks: Floats, groups: pd.Series) -> GroupRates:
+        """Return the groups' rates from draws x areas of the risks. An area without a count enters as predicted."""
+        members = membership(groups)
+        used = ~np.isnan(risks[0])
+        draws = self._level * weighted_means(members, risks, self._design.size * used)
+        return GroupRates.from_draws(draws, members @ (self._population * used))
+
+    def _to_crude(self, groups: pd.Series, used: Bools) -> Floats:
+        """Return the factor from each group's indirectly standardised rate to its crude one, over the `used` areas."""
+        expected_rates = np.divide(self._design.size, self._population, np.zeros(len(used)), where=self._population > 0)
+        return weighted_means(membership(groups), expected_rates, self._population * used) * self._per / self._level
+
+    def group_tables(self, groups: pd.DataFrame, counts: Counts, bands: Bands | None) -> dict[str, pd.DataFrame]:
+        """Return groups.csv and inequality.csv: unsmoothed, directly standardised (given `bands`) and modelled."""
+        tables = GroupTables(groups)
+
+        def add(method: str, column: pd.Series, rates: GroupRates, to_crude: Floats | float, failure: str = "") -> None:
+            crude = dict(zip(("crude", "crude_lower", "crude_upper"), to_crude * rates.estimates, strict=True))
+            last = self._unit_columns | convergence_columns(failure)
+            tables.add(column, rates, {"outcome": self._name, "method": method}, last, **crude)
+
+        random = random_stream(self._design.seed, "groups")
+        for _, column in groups.items():
+            add("raw", column, self._raw(column, random), self._to_crude(column, self._observed.informative))
+        if bands:
+            for _, column in groups.items():
+                random = random_stream(self._design.seed, "direct")
+                rates = direct_rates(counts.outcomes[self._name], bands, column, self._per, random)
+                add("standardised", column, rates, np.nan)
+        for model in self._options.models if len(groups.columns) else ():
+            with_counts = groups_with_counts(groups, self._observed.informative)
+            risks, failure = joint_draws(model, self._design, self._observed, self._threads, with_counts)
+            for name, column in groups.items():
+                to_crude = self._to_crude(with_counts[name], ~np.isnan(risks[0]))
+                add(model.key, column, self._modelled(risks, with_counts[name]), to_crude, failure)
+        return tables.by_name()
+
+    def _raw_benchmarks(self, benchmark: float | pd.Series) -> dict[str, Any]:
         """Compare each area's unsmoothed rate with a fixed rate, or with its group's, which is taken as known."""
-        rates = np.where(self.design.has_value, self._level * self.design.family.unsmoothed(self.observed), np.nan)
+        rates = np.where(self._design.has_value, self._level * self._design.family.unsmoothed(self._observed), np.nan)
         if isinstance(benchmark, pd.Series):
-            group_rates = self._level * pooled_risks(self.design.family, self.observed, benchmark).estimates[0]
-            benchmark = np.append(group_rates, np.nan)[benchmark.cat.codes]
+            family, observed = self._pooled(benchmark)
+            benchmark = spread_to_areas(self._level * family.unsmoothed(observed)[0], benchmark)
         ratio, lower, upper = rates / np.where(np.greater(benchmark, 0), benchmark, np.nan)
         ratios = {"ratio": ratio, "ratio_lower": lower, "ratio_upper": upper}
         return {"benchmark_rate": benchmark, **ratios, "p_above": np.nan}
 
-    def modelled_benchmarks(self, risks: Floats, benchmark: float | pd.Series) -> dict[str, Floats]:
+    def _modelled_benchmarks(self, risks: Floats, benchmark: float | pd.Series) -> dict[str, Floats]:
         """Compare each area with a fixed rate, or with its group's, in each of the draws x areas of the risks."""
-        if not isinstance(benchmark, pd.Series):
-            return against_benchmark(self._level * risks, np.array(benchmark))
-        # An area in no group has the code -1, which selects the padding.
-        draws = np.pad(self.modelled(risks, benchmark)[0].draws, [(0, 0), (0, 1)], constant_values=np.nan)
-        return against_benchmark(self._level * risks, draws[:, benchmark.cat.codes])
+        if isinstance(benchmark, pd.Series):
+            benchmark = spread_to_areas(self._modelled(risks, benchmark).draws, benchmark)
+        return against_benchmark(self._level * risks, np.asarray(benchmark))
 
+    def benchmarks(self, groups: pd.DataFrame) -> pd.DataFrame:
+        """Return benchmarks.csv, which compares each area with the study, with its group or with a fixed rate."""
+        options = self._options
+        geography = self._design.geography
+        benchmark: float | pd.Series = pd.Series("study", range(len(geography)), "category")
+        if options.benchmark_column:
+            benchmark = groups[options.benchmark_column]
+        elif isinstance(options.benchmark, float):
+            benchmark = options.benchmark
 
-def _estimates(
-    outcome: _Outcome, options: Rates, groups: pd.DataFrame, direct: tuple[Cells, Bands] | None, threads: int
-) -> Iterator[_Estimate]:
-    """Yield the rates of every grouping: unsmoothed, then directly standardised, and then by each model."""
-    for _, column in groups.items():
-        yield _Estimate("raw", column, *outcome.raw(column))
-    if direct:
-        for _, column in groups.items():
-            rates = direct_rates(*direct, column, outcome.per, random_stream(outcome.design.seed, "direct"))
-            yield _Estimate("standardised", column, rates, np.nan)
-    for model in options.models if len(groups.columns) else ():
-        with_counts = groups_with_counts(groups, outcome.observed.informative)
-        draws = joint_draws(model, outcome.design, outcome.observed, threads, with_counts)
-        for name, column in groups.items():
-            yield _Estimate(model.key, column, *outcome.modelled(draws.risks, with_counts[name]), draws.failure)
+        def table(method: str, columns: dict[str, Any], failure: str) -> pd.DataFrame:
+            keys = {"id": geography.ids, "name": geography.names, "outcome": self._name, "method": method}
+            keys["benchmark"] = options.benchmark_column or str(options.benchmark or "study")
+            return pd.DataFrame(keys | columns | self._unit_columns | convergence_columns(failure))
 
-
-def _benchmarks(outcome: _Outcome, options: Rates, groups: pd.DataFrame, name: str, threads: int) -> pd.DataFrame:
-    """Return the rows of benchmarks.csv for the outcome with this name."""
-    geography = outcome.design.geography
-    benchmark: float | pd.Series = pd.Series("study", range(len(geography)), "category")
-    if options.benchmark_column:
-        benchmark = groups[options.benchmark_column]
-    elif isinstance(options.benchmark, float):
-        benchmark = options.benchmark
-
-    def table(method: str, columns: dict[str, Any], failure: str) -> pd.DataFrame:
-        keys = {"id": geography.ids, "name": geography.names, "outcome": name, "method": method}
-        label = options.benchmark_column or str(options.benchmark or "study")
-        return pd.DataFrame(keys | {"benchmark": label} | columns | outcome.unit_columns | convergence_columns(failure))
-
-    tables = [table("raw", outcome.raw_benchmarks(benchmark), "")]
-    for model in options.models:
-        draws = joint_draws(model, outcome.design, outcome.observed, threads)
-        tables.append(table(model.key, outcome.modelled_benchmarks(draws.risks, benchmark), draws.failure))
-    return pd.concat(tables, ignore_index=True)
-
-
-def compare(
-    options: Rates,
-    rows: pd.DataFrame,
-    groups: pd.DataFrame,
-    direct: tuple[Cells, Bands] | None,
-    setting: Setting,
-    per: float,
-    threads: int = 1,
-) -> Comparisons:
-    """Return the comparisons for one outcome's rows of expected counts, with rates per `per`.
-
-    `groups` has a categorical column for each grouping. With `direct`, which is the outcome's cells and their age
-    bands, the groups also get directly standardised rates.
-    """
-    name = rows["outcome"].iloc[0]
-    outcome = _Outcome(rows, setting, per)
-    references = dict(groups.attrs.get("references", {}))
-    tables, indices = [], []
-    for method, column, rates, to_crude, failure in _estimates(outcome, options, groups, direct, threads):
-        table = group_table(column, rates, references[column.name])
-        # Every method keeps the first one's reference.
-        references[column.name] = table["reference"].iloc[0]
-        crude = {f"crude{end}": to_crude * table[f"rate{end}"] for end in ("", "_lower", "_upper")}
-        keys = {"outcome": name, "method": method}
-        last = outcome.unit_columns | convergence_columns(failure)
-        tables.append(pd.DataFrame({**keys, **table, **crude, **last}))
-        indices.append(pd.DataFrame({**keys, **inequality_table(column, rates), **last}))
-    by_group = (pd.concat(parts or [pd.DataFrame()], ignore_index=True) for parts in (tables, indices))
-    return Comparisons._make([*by_group, _benchmarks(outcome, options, groups, name, threads)])
+        tables = [table("raw", self._raw_benchmarks(benchmark), "")]
+        for model in options.models:
+            risks, failure = joint_draws(model, self._design, self._observed, self._threads)
+            tables.append(table(model.key, self._modelled_benchmarks(risks, benchmark), failure))
+        return pd.concat(tables, ignore_index=True)
 
 
 def compare_outcomes(
@@ -179,10 +158,14 @@ def compare_outcomes(
     per: float,
     threads: int,
 ) -> Comparisons:
-    """Apply `compare` to every outcome of the table of expected counts. `counts` are for the standardised rates."""
+    """Return the comparisons for every outcome of the table of expected counts, with rates per `per`.
+
+    `groups` has a categorical column for each grouping. `counts` are read only if the options name a standard, to give
+    the groups directly standardised rates too.
+    """
     bands = common_age_bands(counts, read_standard(options.standard, Record()), Record()) if options.standard else None
     parts = []
-    for outcome, rows in table.groupby("outcome", sort=False):
-        direct = (counts.outcomes[str(outcome)], bands) if bands else None
-        parts.append(compare(options, rows, groups, direct, setting, per, threads))
+    for _, rows in table.groupby("outcome", sort=False):
+        outcome = _Outcome(options, rows, setting, per, threads)
+        parts.append(Comparisons(**outcome.group_tables(groups, counts, bands), benchmarks=outcome.benchmarks(groups)))
     return concat_tables(parts)

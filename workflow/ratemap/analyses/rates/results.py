@@ -1,4 +1,4 @@
-"""Each method's estimates, and what the data show before any: spatial autocorrelation and a funnel plot's limits."""
+"""Build the tables of each method's estimates, of spatial autocorrelation, and of a funnel plot's control limits."""
 
 import pandas as pd
 

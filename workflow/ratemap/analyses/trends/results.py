@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ratemap import progress
 from ratemap.analyses.trends.methods import fits
 from ratemap.analyses.trends.methods.fits import Marginals, TrendSummary
 from ratemap.analyses.trends.methods.models import build_model, regression_of
@@ -24,6 +23,7 @@ from ratemap.inference.parameter import Parameter
 from ratemap.ingest.cells import YEARLY, Counts
 from ratemap.ingest.expected import expected_by_area, period_cells
 from ratemap.ingest.observed import observed_in
+from ratemap.io.results import concat_tables
 from ratemap.smoothers.car.fits import fit_from_summary
 from ratemap.smoothers.interface import Fit, Method, Setting
 from ratemap.smoothers.raw import Raw
@@ -70,23 +70,15 @@ def _fit_model(
     model = build_model(method, panel.geography.adjacency, panel.years, regression)
     weights = fits.period_weights(panel, regression.complete * 1.0)
     task = f"{panel.table['outcome'].iloc[0]}, {method.key}"
-    posterior = fit(
-        model,
-        panel.likelihood,
-        task,
-        engine=method.engine,
-        sampling=method.sampling,
-        random=random_stream(panel.seed, "trends"),
-        threads=threads,
-        measure=fits.slope_measure(panel, weights),
-        memory_gb=options.memory_gb,
-    )
+    random = random_stream(panel.design.seed, "trends")
+    engine = {"engine": method.engine, "sampling": method.sampling, "random": random, "memory_gb": options.memory_gb}
+    measure = fits.slope_measure(panel, weights)
+    posterior = fit(model, panel.likelihood, task, threads=threads, measure=measure, **engine)
+    posterior.log_failure(task)
     if isinstance(posterior, BlockPosterior):
         trends = fits.laplace_trends(posterior, panel, weights)
     else:
         trends = fits.sampled_trends(posterior, panel, weights)
-    if posterior.failure:
-        progress.logger.warning("warning: %s: NOT CONVERGED: %s.", task, posterior.failure)
     summary = posterior.summarise(options.exceed)
     common, overall = np.array([trends.slopes.median, trends.slopes.lower, trends.slopes.upper])[:, -2:].T
     slopes = {"change_pct": percent_change(overall), "overall_slope": overall, "area_slope": common}
@@ -96,9 +88,8 @@ def _fit_model(
     ]
     summary = replace(summary, parameters=[*summary.parameters, *rows])
     mask = np.where(regression.complete, 1, np.nan)
-    cell_fit = fit_from_summary(
-        summary, panel.likelihood, lambda cells: panel.by_period(cells) * mask, not len(panel.geography.links)
-    )
+    unlinked = not len(panel.geography.links)
+    cell_fit = fit_from_summary(summary, panel.likelihood, lambda cells: panel.by_period(cells) * mask, unlinked)
     area_mask = panel.by_area(mask).prod(axis=1)
     area_slopes = Marginals._make(np.array(trends.slopes)[:, :-2] * area_mask)
     return cell_fit, TrendSummary(area_slopes, Marginals._make(np.array(trends.excess) * area_mask), trends.overall)
@@ -137,7 +128,7 @@ def _outcome_tables(
         name: values.reshape(-1, len(counts.ids))[span].ravel() for name, values in setting.covariates.items()
     }
     counts = counts.within_span(outcome)
-    panel = Panel.of(counts, outcome, setting.geography, setting.seed)
+    panel = Panel(counts, outcome, setting.geography, setting.seed)
     tests = unsmoothed_tests(panel.likelihood, panel.years)
     if method.method == "raw":
         cell_fit, trends = _fit_raw(counts, outcome, panel, tests, options.exceed)
@@ -171,4 +162,4 @@ def estimate_trends(
     Each of the setting's covariates has one period's areas after another's. Rates are multiplied by `per`.
     """
     tables = [_outcome_tables(method, options, counts, outcome, setting, per, threads) for outcome in counts.outcomes]
-    return TrendTables(*(pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)))
+    return concat_tables(tables)

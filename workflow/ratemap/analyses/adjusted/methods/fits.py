@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ratemap.analyses.adjusted.methods.grid import Grid
+from ratemap.analyses.adjusted.methods.model import build_model
 from ratemap.analyses.adjusted.options import Adjusted
 from ratemap.arrays import Floats
 from ratemap.inference.fit import fit
 from ratemap.inference.laplace.blocks.engine import BlockPosterior
 from ratemap.inference.laplace.blocks.propagation import Measure, Moments
-from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.posterior import Posterior
+from ratemap.smoothers.interface import Setting
 
 DRAWS = 2000
 
@@ -63,15 +64,11 @@ def rate_draws(grid: Grid, posterior: Posterior, random: np.random.Generator) ->
 
 
 def fit_ages(
-    model: LatentGaussianModel,
-    grid: Grid,
-    weights: Floats,
-    options: Adjusted,
-    random: np.random.Generator,
-    threads: int,
+    grid: Grid, weights: Floats, setting: Setting, options: Adjusted, random: np.random.Generator, threads: int
 ) -> AgeFit:
     """Fit the model to a grid, given the standard's weights, on any scale, as ranges x bands."""
     task = ", ".join(filter(None, [grid.outcome, grid.stratum, "adjusted rates"]))
+    model = build_model(setting.geography.adjacency, grid.years, weights.shape[1], options.priors)
     measure = _information_measure(grid, weights)
     approximation = fit(model, grid.likelihood, task, threads=threads, measure=measure, memory_gb=options.memory_gb)
     with_counts, without_counts, cases_per_precision = np.stack(approximation.measured, -1)

@@ -7,6 +7,7 @@ cells, which are called its *parts*: narrower ages, and the strata and periods t
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -122,16 +123,11 @@ def _grid(counts: Counts, outcome: str, stratum: str, chosen: Bools, bands: Band
     # The parts of a cell without a population count equally, so that it too has a rate.
     weights = population + is_empty
     population_family = count_family(*pool(weights / totals(weights, weights > 0)[cell], weights > 0))
-    return Grid(
-        outcome,
-        stratum,
-        periods=list(counts.periods) if by_period else [""],
-        years=counts.midpoints if by_period else np.zeros(1),
-        population=cell_population.reshape(shape),
-        observed=Observed(low, high, parts),
-        family=count_family(expected, parts),
-        population_family=population_family,
-    )
+    periods = list(counts.periods) if by_period else [""]
+    years = counts.midpoints if by_period else np.zeros(1)
+    observed = Observed(low, high, parts)
+    fitted = count_family(expected, parts)
+    return Grid(outcome, stratum, periods, years, cell_population.reshape(shape), observed, fitted, population_family)
 
 
 def grids(counts: Counts, bands: Bands, options: Adjusted, has_periods: bool) -> Iterator[Grid]:
@@ -155,9 +151,7 @@ def grids(counts: Counts, bands: Bands, options: Adjusted, has_periods: bool) ->
         in_use = bands.members.any(axis=0) & (cells.exposure > 0).any(axis=(0, 2, 3))
         for stratum in dict.fromkeys(strata[in_use].tolist()):
             chosen = in_use & (strata == stratum)
-            if empty := [
-                age for age, members in zip(bands.ages, bands.members, strict=True) if not (members & chosen).any()
-            ]:
+            if empty := list(compress(bands.ages, ~(bands.members & chosen).any(axis=1))):
                 raise InputError(
                     f"{counts.file}: {' of '.join(filter(None, [outcome, stratum]))} has no people aged "
                     f"{listing(empty)}, though others have. Give it a study of its own."

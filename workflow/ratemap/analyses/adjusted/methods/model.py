@@ -62,10 +62,8 @@ def build_model(
     if curves.size:
         terms.append(Term("shared", lambda _: curves))
 
-    names = [
-        "intercept",
-        *(name for name, positions in (("age slope", ages), ("time slope", years)) if len(positions) > 1),
-    ]
+    slopes = {"age slope": ages, "time slope": years}
+    names = ["intercept", *(name for name, positions in slopes.items() if len(positions) > 1)]
     matrix = np.broadcast_to(fixed, (adjacency.shape[0], *fixed.shape))
     coefficients = Coefficients(names, matrix, np.tile([0.0, 10.0], (len(names), 1)), np.eye(len(names)))
     if groups is not None:

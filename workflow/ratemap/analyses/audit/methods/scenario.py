@@ -1,4 +1,4 @@
-"""Settle what is simulated for each outcome."""
+"""Define the scenario from which each outcome's null maps are simulated."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ class Scenario:
     range_km: float
     """The range of their correlation, in the `correlated` pattern."""
     outcome: str = ""
-    """It is empty in an audit of sample sizes."""
+    """The outcome's name, which is empty in an audit of sample sizes."""
     level: float = 1.0
     """The relative risk that an effect of 0 stands for: the study's cases over its expected cases."""
     converged: bool = True

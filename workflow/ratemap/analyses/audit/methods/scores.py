@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from ratemap.analyses.audit.methods.calibration import Batches, Calibration, fit_calibration
+from ratemap.analyses.audit.methods.calibration import Batches, Calibration, Moments, fit_calibration
 from ratemap.analyses.audit.methods.highlight import highlight, places_for
-from ratemap.analyses.audit.methods.moments import Moments
 from ratemap.analyses.audit.methods.scenario import Scenario
 from ratemap.arrays import Floats
 from ratemap.smoothers.interface import Smoother

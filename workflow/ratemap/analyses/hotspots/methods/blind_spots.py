@@ -1,7 +1,5 @@
 """Find what each area would have needed to be listed as high, and what its observed count rules out."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ratemap.analyses.hotspots.methods.screening import Screen
@@ -13,33 +11,27 @@ POWER = 0.8
 # The search for a count gives up at this multiple of the bound's expected count, plus so many cases.
 _MAX_RISK = 50
 _MAX_EXTRA_CASES = 1000
-# A measurement is sought in steps of a part of its standard error, up to so many of those beyond all the values.
+# A measurement is sought in fractions of its standard error, up to so many standard errors beyond all the values.
 _STEPS_PER_SE = 100
 _MAX_SES = 50
 _ALLOCATIONS = 5
 _FINITE_DIFFERENCE = 1e-4
 
 
-class _Candidates(NamedTuple):
-    """Each area's candidate data are `origin + k * spacing` for whole k up to `last`. The search starts at `first`."""
+def _candidates(family: Family, observed: Observed, bound: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return `origin`, `spacing`, `first` and `last` for the search over each area's candidate data.
 
-    origin: Floats | float
-    spacing: Floats | float
-    first: Floats
-    last: Floats
-
-
-def _candidates(family: Family, observed: Observed, bound: float) -> _Candidates:
-    """Return the data to try for each area, starting from those that a risk at the bound would give."""
+    The candidates are `origin + k * spacing` for whole k up to `last`. At k = `first`, the risk is at the bound.
+    """
     if family.is_count:
         last = np.ceil(_MAX_RISK * bound * family.size + _MAX_EXTRA_CASES)
         last = np.where(np.isinf(family.max_counts), last, np.floor(np.nan_to_num(family.max_counts)))
-        return _Candidates(0.0, 1.0, np.minimum(np.ceil(bound * family.size), last), last)
+        return np.zeros(1), np.ones(1), np.minimum(np.ceil(bound * family.size), last), last
     se = np.where(family.size > 0, family.size, 1.0) ** -0.5
     lowest = min(np.nanmin(observed.low), bound) - _MAX_SES * se
     highest = max(np.nanmax(observed.low), bound) + _MAX_SES * se
     spacing = se / _STEPS_PER_SE
-    return _Candidates(lowest, spacing, (bound - lowest) // spacing, (highest - lowest) // spacing)
+    return lowest, spacing, (bound - lowest) // spacing, (highest - lowest) // spacing
 
 
 def unsmoothed_risks(family: Family, observed: Observed, level: float) -> Floats:

@@ -1,1 +1,1 @@
-"""The statistics of `rates` other than the smoothers: direct standardisation, groups, and joint draws."""
+"""The statistics of `rates` that no other analysis shares."""

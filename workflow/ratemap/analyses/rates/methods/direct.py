@@ -1,4 +1,4 @@
-"""Directly age-standardised rates, with the gamma intervals of Fay and Feuer (1997)."""
+"""Directly age-standardised rates of areas and of groups, with the gamma intervals of Fay and Feuer (1997)."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from ratemap.arrays import Bools, Floats
 from ratemap.errors import pluralise
 from ratemap.families.poisson import gamma_limits, precise_rate
 from ratemap.geometry.geography import Geography
+from ratemap.inference.groups import GroupRates, membership
 from ratemap.ingest.bands import Bands, common_age_bands
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.standards import Standard
@@ -24,7 +25,7 @@ def gamma_interval(cases: Floats, population: Floats, weights: Floats) -> tuple[
     return rate, *gamma_limits(rate, variance, per_case.max(axis=1))
 
 
-def by_band(cells: Cells, bands: Bands) -> tuple[Floats, Floats, Bools]:
+def _by_band(cells: Cells, bands: Bands) -> tuple[Floats, Floats, Bools]:
     """Return the cases and the population, as areas x age bands, and which areas have both in full."""
 
     def in_bands(by_stratum: Floats) -> Floats:
@@ -48,7 +49,7 @@ def standardised_rates(counts: Counts, standard: Standard, per: float, record: R
     factor = per * counts.rate_unit["rate_factor"]
     tables = []
     for outcome, cells in counts.outcomes.items():
-        cases, population, complete = by_band(cells, bands)
+        cases, population, complete = _by_band(cells, bands)
         if not complete.all():
             record.note(
                 counts.file,
@@ -65,11 +66,27 @@ def standardised_rates(counts: Counts, standard: Standard, per: float, record: R
     return pd.concat(tables, ignore_index=True).assign(rate_time=counts.rate_unit["rate_time"] or None)
 
 
+def direct_rates(cells: Cells, bands: Bands, groups: pd.Series, per: float, random: np.random.Generator) -> GroupRates:
+    """Return each group's directly age-standardised rate, per `per`.
+
+    A group has one only if all of its population has reported counts, and it has population in every age band.
+    """
+    cases, population, complete = _by_band(cells, bands)
+    members = membership(groups)
+    populated = cells.any_in_area(cells.exposure > 0) | cells.any_in_area(np.isnan(cells.exposure))
+    cases, population = members @ cases, members @ population
+    has_rate = (members @ (populated & ~complete) == 0) & population.all(axis=1)
+    estimates = per * np.where(has_rate, gamma_interval(cases, population, bands.weights), np.nan)
+    weights = per * bands.weights / np.where(has_rate[:, None], population, np.nan)
+    # The precision comes from the study's own rates by age, so that a group without cases has one too.
+    expected = population * (cases.sum(axis=0) + 0.5) / np.maximum(population.sum(axis=0), 1)
+    per_case = (weights**2 * expected).sum(axis=1) / (weights * expected).sum(axis=1)
+    return GroupRates.independent(estimates, per_case, population.sum(axis=1), random)
+
+
 def rounded_for_publishing(table: pd.DataFrame) -> pd.DataFrame:
     """Round the rates of masked counts to three digits. More would mean nothing, as some cases are apportioned."""
-    return table.assign(
-        **{name: table[name].map(lambda value: float(f"{value:.3g}")) for name in ("rate", "lower", "upper")}
-    )
+    return table.assign(**table[["rate", "lower", "upper"]].map(lambda value: float(f"{value:.3g}")))
 
 
 def with_names(table: pd.DataFrame, geography: Geography, standard: str) -> pd.DataFrame:

@@ -117,7 +117,8 @@ def laplace_trends(posterior: BlockPosterior, panel: Panel, weights: Floats) -> 
 def sampled_trends(posterior: Posterior, panel: Panel, weights: Floats) -> TrendSummary:
     """Return the trends from all the joint draws of a sampled posterior."""
     slope_batches, risk_batches = [], []
-    for batch, _ in posterior.draws(len(posterior.hyperparameters[1]), random_stream(panel.seed, "trends", "draws")):
+    random = random_stream(panel.design.seed, "trends", "draws")
+    for batch, _ in posterior.draws(len(posterior.hyperparameters[1]), random):
         effects = np.ascontiguousarray(np.moveaxis(batch, 2, 0), float)
         slope_batches.append(effects @ panel.slope_weights)
         cell_risks = risks_at(panel.likelihood, effects.reshape(len(effects), -1)).reshape(effects.shape)

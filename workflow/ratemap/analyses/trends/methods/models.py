@@ -30,9 +30,8 @@ def _anova(method: TrendMethod, years: Floats) -> Effects:
     """
     priors = method.priors
     walk = walk_loadings(method.time, years)
-    effects = area_effects(method.space, np.ones(len(years)), priors).plus(
-        scaled_term("shared", walk, "sigma_time", priors)
-    )
+    effects = area_effects(method.space, np.ones(len(years)), priors)
+    effects = effects.plus(scaled_term("shared", walk, "sigma_time", priors))
     if method.interaction == "none":
         return effects
     kind: Kind = "scaled_icar" if method.interaction in ("space", "both") else "independent"
