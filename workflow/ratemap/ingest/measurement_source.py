@@ -1,8 +1,8 @@
 """The `measurements` block of the config."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ratemap.errors import listing
 from ratemap.ingest.options import CountsSource
@@ -54,8 +54,7 @@ class MeasurementsSource(TableSource):
     drop_unmatched: bool = False
     """Leave out rows that match no area, such as the whole state's, instead of stopping."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         if bool(self.lower) != bool(self.upper) or sum(map(bool, (self.se, self.margin, self.size, self.lower))) != 1:
             raise ValueError("give one of: `se`; `margin`; `size`; or `lower` and `upper`")
         if self.sd and (not self.size or self.scale == "logit"):
@@ -75,7 +74,6 @@ class MeasurementsSource(TableSource):
             raise ValueError("with several outcomes, map each one to its own columns of errors")
         if set(self.covariates) & set(self.outcomes.values()) or len(set(self.covariates)) < len(self.covariates):
             raise ValueError("`covariates` must each be listed once, and not be the values themselves")
-        return self
 
     @property
     def outcomes(self) -> dict[str, str]:

@@ -1,14 +1,14 @@
 """The `counts` block of the config."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ratemap.errors import listing
 from ratemap.ingest.table.columns import Timing, columns_in, outcome_entries
 from ratemap.io.sources import Id, TableSource
-from ratemap.options import Positive, Text
+from ratemap.options import Positive, Text, refuse_repeats
 
 
 def _check_by_outcome(given: Any) -> Any:
@@ -63,12 +63,10 @@ class PopulationTable(TableSource):
     """Multiplies the populations, to make person-years. By default 1, or the length of the periods in `counts.time` if
     this table has none."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         if bool(self.population) == bool(self.expected):
             raise ValueError("give either `population` or `expected`")
         _require_equal_lists(self.columns_as, self.population or self.expected)
-        return self
 
 
 class ReferenceRates(TableSource):
@@ -218,8 +216,7 @@ class CountsSource(TableSource):
         """The columns of cases and of their denominators."""
         return [*columns_in(self.cases), *columns_in(self.population or self.expected)]
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         table = self.population_table
         reference = self.reference
         population = self.population or (table and table.population)
@@ -250,11 +247,9 @@ class CountsSource(TableSource):
             raise ValueError("`yearly` is for a `population` with `date` or `day_of_week`")
         if set(self.same_people or []) - set(self.sum_over):
             raise ValueError("the columns of `same_people` must also be in `sum_over`")
-        marks = [
-            mark.casefold() for marks in (self.suppressed_as, self.zero_as, self.missing_as) for mark in set(marks)
-        ]
-        if len(set(marks)) < len(marks):
-            raise ValueError("a value is listed under more than one of `suppressed_as`, `zero_as` and `missing_as`")
+        lists = (self.suppressed_as, self.zero_as, self.missing_as)
+        marks = [mark.casefold() for listed in lists for mark in set(listed)]
+        refuse_repeats(marks, "a value is listed under more than one of `suppressed_as`, `zero_as` and `missing_as`")
         if bool(self.day_of_week) != bool(self.days) or (self.days and (self.date or self.sum_over)):
             raise ValueError("`day_of_week` and `days` go together, and without `date` or `sum_over`")
         if self.columns_as and self.columns_as not in [*self.key_columns, self.outcome, self.id]:
@@ -266,10 +261,8 @@ class CountsSource(TableSource):
         if self.period and not self.date:
             raise ValueError("`period` needs `date`")
         keys = [*self.key_columns, *columns_in(self.outcome)]
-        if len(set(keys)) < len(keys):
-            raise ValueError("a column is named twice in `strata`, `sum_over`, `time`, `date` and `outcome`")
-        if len(set(self.covariates)) < len(self.covariates):
-            raise ValueError("a column is named twice in `covariates`")
+        refuse_repeats(keys, "a column is named twice in `strata`, `sum_over`, `time`, `date` and `outcome`")
+        refuse_repeats(self.covariates)
         if set(self.covariates) & set(columns_in(self.cases)):
             raise ValueError("the cases cannot be among their own `covariates`")
         if self.least_denominator and table:
@@ -286,4 +279,3 @@ class CountsSource(TableSource):
         for given in (self.population, self.expected, table_columns, reference and reference.rate):
             if isinstance(given, dict) and not self.outcome and set(given) != set(outcomes):
                 raise ValueError(f"a mapping by outcome has {listing(given)}, but the outcomes are {listing(outcomes)}")
-        return self

@@ -147,11 +147,9 @@ def _report_unmatched(
     opening = f"{pluralise(len(texts), 'id is', 'ids are')} not in {areas.table.file} ({listing(names, 20)})"
     if (keys.area < 0).all():
         raise InputError(f"{file}: no id matches: {opening}, whose ids are {listing(keys.ids, 3)}. Check `id`.")
-    if not rules.drop_unmatched and (empty := rows.table.is_empty(rows.keys.id) & unmatched).any():
-        raise InputError(
-            f"{file}, {rows.table.describe_rows(empty)}: the id is empty. Fill it in, or leave such rows out with "
-            "`drop_unmatched: true`."
-        )
+    if not rules.drop_unmatched:
+        cause = "the id is empty. Fill it in, or leave such rows out with `drop_unmatched: true`."
+        rows.table.refuse(rows.table.is_empty(rows.keys.id) & unmatched, None, cause)
     reasons = explain_unmatched(texts, keys.ids)
     cases = []
     for name, amounts in rows.outcomes.items():
