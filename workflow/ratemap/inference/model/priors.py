@@ -1,7 +1,7 @@
 """Prior distributions, as the config gives them."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -85,11 +85,9 @@ class BoundedPrior(_Prior):
     beta: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_require_pair)] = None
     """The two shapes."""
 
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_keys(self) -> None:
         if self.uniform and self.uniform[0] >= self.uniform[1]:
             raise ValueError("`uniform` is the least value and then a greater one, such as [0, 1]")
-        return self
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -118,12 +116,10 @@ class ModelPriors(Options):
     rho: BoundedPrior | None = None
     """The prior for the spatial parameter, elsewhere called alpha or phi; by default `{uniform: [0, 1]}`."""
 
-    @model_validator(mode="after")
-    def _one_prior_each(self) -> Self:
+    def _check_keys(self) -> None:
         precisions = [name for name in type(self).model_fields if name.startswith("tau")]
         if any(getattr(self, name) and getattr(self, name.replace("tau", "sigma")) for name in precisions):
             raise ValueError("tau is 1 / sigma², so give a prior for one of them, not both")
-        return self
 
     def scale(self, name: str) -> tuple[ScalePrior, int]:
         """Return the prior for the named standard deviation, and the power of it that the prior is on: 1 or -2."""

@@ -1,14 +1,14 @@
 """The options of the conditional autoregressive (CAR) models."""
 
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ratemap.errors import listing
 from ratemap.inference.model.priors import HYPERPARAMETERS, Priors
 from ratemap.inference.options import Sampling
-from ratemap.options import Text
+from ratemap.options import Text, refuse_repeats
 from ratemap.smoothers.interface import Method
 
 
@@ -24,17 +24,14 @@ class CarOptions(Method):
     sampling: Sampling | None = None
     """How long `nuts` runs. It is only for that engine."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> None:
         names = HYPERPARAMETERS[self.method]
         given = [name for name in ("sigma_iid", "tau_iid", "rho") if getattr(self.priors, name)]
         if foreign := [name for name in given if name.replace("tau", "sigma") not in names]:
             raise ValueError(f"{self.method} has no {listing(foreign)} to give a prior for; it has {listing(names)}")
         if self.sampling and self.engine != "nuts":
             raise ValueError("`sampling` needs `engine: nuts`")
-        if self.covariates and len(set(self.covariates)) < len(self.covariates):
-            raise ValueError("a column is named twice in `covariates`")
-        return self
+        refuse_repeats(self.covariates or ())
 
     def covariates_among(self, available: Iterable[str]) -> list[str]:
         """Return the covariates that the model uses, which by default are all that are available."""
