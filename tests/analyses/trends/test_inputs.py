@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from joint_maps import grid_map
 from panels import counts_of
 from ratemap.analyses.trends.methods.panel import Panel
 from ratemap.privacy.masking import masked_by_cell
@@ -51,8 +52,8 @@ def test_periods_keep_their_names(tmp_path, periods):
 
 
 def test_the_rates_of_dated_rows_are_yearly(tmp_path):
-    inputs = read(tmp_path, ["2021-01-01", "2021-02-01", "2021-03-01"], date="when")
-    population = Panel(inputs.counts, "cases", inputs.geography).table.groupby("period")["population"].first()
+    counts = read(tmp_path, ["2021-01-01", "2021-02-01", "2021-03-01"], date="when").counts
+    population = Panel(counts, "cases", grid_map(3, 3)).table.groupby("period")["population"].first()
     assert population.tolist() == pytest.approx([1000 * days / 365 for days in (31, 28, 31)])
 
 

@@ -58,6 +58,6 @@ class Screen:
 
     def replicate(self, scenario: Scenario, number: int) -> dict[str, Screened]:
         """Simulate and screen the scenario's map of this number, from a random stream that no other map uses."""
-        key = scenario.name, *scenario.directions, f"{scenario.strength:.3g}", number
-        random = random_stream(*self.stream_key, *key)
+        names = [scenario.name, *scenario.directions, f"{scenario.strength:.3g}"]
+        random = random_stream(*self.stream_key, *names, number)
         return self.simulate(self.scenarios.draw(scenario, random), random)
