@@ -9,7 +9,8 @@ from ratemap.smoothers.registry import prepare_smoother
 PRIORS = {"car": {"tau": {"gamma": [2, 2]}, "rho": {"uniform": [0.2, 1]}}, "bym2": {"sigma": {"exponential": 2}}}
 
 
-@pytest.mark.parametrize("model", [pytest.param("car", marks=pytest.mark.slow), "bym2"])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["car", "bym2"])
 def test_the_engines_agree_on_small_counts_with_islands_and_suppressed_and_missing_cells(model):
     design, observed = carolina(3, 0.5, islands=True, suppress=2, missing=[3, 40])
     entry = {"method": model, "priors": PRIORS.get(model, {})}
@@ -26,3 +27,24 @@ def test_the_engines_agree_on_small_counts_with_islands_and_suppressed_and_missi
         assert approximate.parameter == exact.parameter
         np.testing.assert_allclose(approximate[1:4], exact[1:4], atol=0.1 * exact.sd)
         assert exact.ess > 400
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["bym2", "bym"])
+def test_a_convolution_model_converges_on_rich_data_with_the_default_sampling(model):
+    """The counts fix the sum of the two fields, so the structured one tightens as the other's sd nears 0."""
+    design, observed = carolina(300, 0.3)
+    sampled = prepare_smoother({"method": model, "engine": "nuts"}, design).fit(observed, 1.0, 2)
+    assert sampled.converged, sampled.warning
+    means, ends = gaps(prepare_smoother(model, design).fit(observed, 1.0), sampled)
+    assert means < 0.1
+    assert ends < 0.3
+
+
+def test_a_short_run_on_rich_data_mixes_and_agrees_with_the_approximation():
+    design, observed = carolina(300, 0.3)
+    entry = {"method": "bym2", "engine": "nuts", "sampling": {"chains": 2, "draws": 1000, "tune": 300}}
+    sampled = prepare_smoother(entry, design).fit(observed, 1.0)
+    assert sampled.diagnostics["ess"] > 150
+    means, _ = gaps(prepare_smoother("bym2", design).fit(observed, 1.0), sampled)
+    assert means < 0.15

@@ -9,7 +9,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -85,7 +85,7 @@ class Chains:
     draws: Mapping[str, Floats]
     """Each vector's draws by name, as chains x draws x elements."""
     divergences: int
-    threads: int = field(default=1, compare=False)
+    threads: int = 1
 
     @cached_property
     def diagnostics(self) -> dict[str, float]:

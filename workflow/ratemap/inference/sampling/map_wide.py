@@ -7,7 +7,7 @@ then z = inv(R') (x + inv(R) T'b) makes the sampled x nearly standard normal.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -116,22 +116,17 @@ def factorise(plan: MapWide, loadings: Floats, rhos: Floats) -> tuple[Floats, Fl
 
 
 @jit
-def add_factor_gradient(
-    plan: MapWide,
-    factor: tuple[Floats, Floats, Floats, float],
-    rhos: Floats,
-    x: Floats,
-    z: Floats,
-    d_x: Floats,
-    d_weights: Floats,
-    d_loadings: Floats,
-    d_rhos: Floats,
-) -> None:
-    """Add the gradient that reaches the loadings and the rhos through T, given those in `x` and in m + T z.
+def map_wide_gradient(
+    plan: MapWide, saved: Any, rhos: Floats, d_weights: Floats, d_loadings: Floats, d_rhos: Floats
+) -> Floats:
+    """Return the gradient in x from that in m + T z, and add what reaches the loadings and the rhos through T.
 
-    `factor` is the result of `factorise`. The gradient includes that of the log Jacobian.
+    `saved` has the result of `factorise`, x and z. The gradients include those of z's prior and of the log Jacobian.
     """
-    mixing, inverse_root, centre, _ = factor
+    (mixing, inverse_root, centre, _), x, z = saved
+    d_x = inverse_root @ (d_weights @ mixing - z)
+    if not len(plan.columns):
+        return d_x
     # This is -2 R' G R, where G is the gradient in R R'.
     inner = np.eye(len(x))
     for row in range(len(x)):
@@ -148,3 +143,4 @@ def add_factor_gradient(
             d_loadings[row, column] += d_mixing * _multiplier(plan, at, rhos)
             if plan.volumes[at]:
                 d_rhos[column] += d_mixing * mixing[i, j] / (2 * rhos[column] * (1 - rhos[column]))
+    return d_x

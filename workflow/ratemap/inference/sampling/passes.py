@@ -10,7 +10,7 @@ import numpy as np
 from ratemap._jit import jit_calling
 from ratemap.arrays import Floats
 from ratemap.inference.sampling.field_priors import FieldPriors, log_field_prior
-from ratemap.inference.sampling.map_wide import MapWide, add_factor_gradient, cholesky_and_inverse, factorise
+from ratemap.inference.sampling.map_wide import MapWide, cholesky_and_inverse, factorise, map_wide_gradient
 from ratemap.inference.sampling.noncentring import Noncentring, subtract_fields, subtract_fields_gradient
 
 STEP = 1e-7
@@ -51,18 +51,19 @@ def forward(
     factor = factorise(wide, loadings, rhos) if len(wide.columns) else plan.constant_factor
     mixing, inverse_root, centre, log_density = factor
     first_field = len(values) + len(centre)
-    z = (x[len(values) : first_field] + centre) @ inverse_root
+    x_wide = x[len(values) : first_field]
+    z = (x_wide + centre) @ inverse_root
     weights = wide.means + mixing @ z
     residuals = estimates - (weights @ wide.basis).reshape(estimates.shape)
     if plan.triangularise:
         lower, inverse_lower = cholesky_and_inverse(loadings @ loadings.T)
         rotation = inverse_lower @ loadings
     x_fields = x[first_field:].reshape((len(rhos), -1))
-    fields, sds, log_jacobian = subtract_fields(plan.noncentring, plan.priors, lower, rhos, x_fields, residuals)
+    fields, log_jacobian, of_fields = subtract_fields(plan.noncentring, plan.priors, lower, rhos, x_fields, residuals)
     unrotated = rotation.T @ fields if plan.triangularise else fields
     log_prior, d_prior, d_rhos = log_field_prior(plan.priors, unrotated, rhos)
     log_density += log_jacobian + log_prior - z @ z / 2
-    saved = rhos, factor, z, lower, inverse_lower, rotation, residuals, fields, sds, d_prior, d_rhos
+    saved = (factor, x_wide, z), of_fields, rhos, lower, inverse_lower, rotation, fields, d_prior, d_rhos
     return log_density, weights[: len(wide.coefficient_sds)], estimates - residuals, saved
 
 
@@ -76,14 +77,10 @@ def backward(
     in `x` includes what passes through the loadings only if `stack` also has them after a `STEP` in each
     hyperparameter's coordinate. What `forward` has `saved` is used up.
     """
-    rhos, factor, z, lower, inverse_lower, rotation, residuals, fields, sds, d_prior, d_rhos = saved
-    count = len(derivatives)
-    x_fields = x[count + len(z) :].reshape(fields.shape)
+    of_map_wide, of_fields, rhos, lower, inverse_lower, rotation, fields, d_prior, d_rhos = saved
     d_residuals = -d_predictor
     d_fields = rotation @ d_prior if plan.triangularise else d_prior
-    d_loadings = subtract_fields_gradient(
-        plan.noncentring, plan.priors, lower, rhos, x_fields, residuals, fields, sds, d_residuals, d_fields, d_rhos
-    )
+    d_loadings = subtract_fields_gradient(plan.noncentring, plan.priors, of_fields, d_residuals, d_fields, d_rhos)
     if plan.triangularise:
         d_rotation = fields @ d_prior.T
         symmetric = lower.T @ d_loadings - d_rotation @ rotation.T
@@ -91,13 +88,9 @@ def backward(
             symmetric[row, column] = symmetric[max(row, column), min(row, column)]
         d_loadings = inverse_lower.T @ (d_rotation + symmetric @ rotation)
     d_weights = -(plan.map_wide.basis @ d_residuals.ravel())
-    mixing, inverse_root, _, _ = factor
-    d_wide = inverse_root @ (d_weights @ mixing - z)
-    if len(plan.map_wide.columns):
-        x_wide = x[count : count + len(z)]
-        add_factor_gradient(plan.map_wide, factor, rhos, x_wide, z, d_wide, d_weights, d_loadings, d_rhos)
+    d_wide = map_wide_gradient(plan.map_wide, of_map_wide, rhos, d_weights, d_loadings, d_rhos)
     d_hyper = d_hyperprior + derivatives * (d_rhos @ plan.rho_selection)
     for at in range(len(stack) - 1):
         d_hyper[at] += (stack[at + 1] - stack[0]).ravel() @ d_loadings.ravel() / STEP
-    d_hyper -= (x[:count] * d_hyper) @ plan.divisors
+    d_hyper -= (x[: len(d_hyper)] * d_hyper) @ plan.divisors
     return np.concatenate((d_hyper, d_wide, d_fields.ravel())), d_predictor + d_residuals, d_loadings

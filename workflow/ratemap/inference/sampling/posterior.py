@@ -1,24 +1,24 @@
 """The `nuts` engine: sample a latent Gaussian model with the likelihood of any family."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import quadratic_expansion, total_and_gradient
+from ratemap.families.dispatch import HAS_LOG_LINK, log_likelihoods, quadratic_expansion, risks_at, total_and_gradient
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.model.latent import LatentGaussianModel
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import Parameter
-from ratemap.inference.posterior import Posterior, Summary
+from ratemap.inference.posterior import PREDICTION_CAP, Pointwise, Posterior, Summary
 from ratemap.inference.sampling.chains import Density, summarise
-from ratemap.inference.sampling.draws import summarise_risks
 from ratemap.inference.sampling.latent_density import LatentDensity, LatentState
 
 _PILOT_VARIANCE = 0.3**2
 _PILOT_STEPS = 20
+_CELLS_AT_ONCE = 250
 _VALUES_IN_BATCH = 2_000_000
 
 
@@ -69,6 +69,18 @@ class PosteriorDensity(Density):
         return {"hyperparameters": state.hyperparameters, "coefficients": state.coefficients, "predictor": predictor}
 
 
+def _summary_rows(likelihood: Likelihood, predictor: Floats, threshold: float) -> list[Floats]:
+    """Return the arrays of a `Summary` and then those of its `Pointwise`, from draws x cells."""
+    risks = risks_at(likelihood, np.minimum(predictor, 300))
+    capped = np.isnan(likelihood.low) & HAS_LOG_LINK[likelihood.family]
+    risks[:, capped] = np.minimum(risks[:, capped], np.quantile(risks[:, capped], PREDICTION_CAP, axis=0))
+    logs = log_likelihoods(likelihood, predictor)
+    pointwise = Pointwise(logsumexp(logs, axis=0) - np.log(len(logs)), logs.mean(axis=0), logs.var(axis=0, ddof=1))
+    limits = np.quantile(risks, [0.025, 0.975], axis=0)
+    p_exceed = (risks > threshold).mean(axis=0)
+    return [risks.mean(axis=0), risks.std(axis=0), *limits, p_exceed, predictor.mean(axis=0), *pointwise]
+
+
 class SampledPosterior(Posterior):
     """A model's posterior by NUTS. Its draws run one chain after another, and do not depend on `threads`."""
 
@@ -99,15 +111,20 @@ class SampledPosterior(Posterior):
 
     def summarise(self, threshold: float) -> Summary:
         """Return the marginal summaries, with each cell's probability of a risk above `threshold`."""
+        blocks = []
+        for first in range(0, len(self._likelihood.low), _CELLS_AT_ONCE):
+            end = first + _CELLS_AT_ONCE
+            predictor = np.concatenate(self._chains.draws["predictor"][..., first:end], dtype=np.float64)
+            blocks.append(_summary_rows(self._likelihood.part(first, end), predictor, threshold))
+        risk, sd, lower, upper, p_exceed, mean, *pointwise = np.hstack(blocks)
         coefficients = self._model.coefficients
         draws = np.concatenate(self._chains.draws["coefficients"])
         named = dict(zip(coefficients.names, coefficients.to_users_scale @ draws.T, strict=True))
         hyperparameters, weights = self.hyperparameters
-        return replace(
-            summarise_risks(self._likelihood, self._chains.draws["predictor"], threshold),
-            parameters=[self.parameter(name, values, weights) for name, values in (named | hyperparameters).items()],
-            failure=self.failure,
-            diagnostics={"engine": "nuts", **self._chains.diagnostics},
+        parameters = [self.parameter(name, values, weights) for name, values in (named | hyperparameters).items()]
+        diagnostics: dict[str, float | str] = {"engine": "nuts", **self._chains.diagnostics}
+        return Summary(
+            risk, sd, lower, upper, p_exceed, mean, Pointwise(*pointwise), parameters, self.failure, diagnostics
         )
 
     def draws(self, count: int, random: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
