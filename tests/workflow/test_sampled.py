@@ -7,6 +7,8 @@ from ratemap.io.results import read_csv
 from running import ratemap
 from sample_maps import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def results(data, tmp_path_factory):
