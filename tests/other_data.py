@@ -19,20 +19,20 @@ from ratemap.smoothers.interface import Setting
 from ratemap.smoothers.registry import parse_method
 
 
-def share_counts(cases, trials, hidden_to=0):
+def binomial_counts(cases, trials, suppress_up_to=0):
     """Return binomial counts of areas, areas x strata, or areas x strata x periods."""
     shape = (len(cases), *(*np.shape(cases)[1:], 1, 1)[:2], 1)
     cases, trials = (np.reshape(values, shape).astype(float) for values in (cases, trials))
-    suppressed = (cases >= 1) & (cases <= hidden_to)
-    low, high = np.where(suppressed, 1, cases), np.where(suppressed, np.minimum(hidden_to, trials), cases)
+    suppressed = (cases >= 1) & (cases <= suppress_up_to)
+    low, high = np.where(suppressed, 1, cases), np.where(suppressed, np.minimum(suppress_up_to, trials), cases)
     cells = Cells(np.arange(len(cases)), low, high, trials, np.full(shape[1], np.nan), np.zeros(shape, bool))
     return Counts(
         "simulated", list(map(str, range(len(cases)))), {"y": replace(cells, of_trials=True)}, True, [""] * shape[1]
     )
 
 
-def share_table(cases, trials, hidden_to=0):
-    return expected_counts(share_counts(cases, trials, hidden_to), Record())
+def binomial_table(cases, trials, suppress_up_to=0):
+    return expected_counts(binomial_counts(cases, trials, suppress_up_to), Record())
 
 
 def measured_table(values, scale="plain", whole=1.0, record=None, options=None, **errors):

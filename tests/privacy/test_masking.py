@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+from other_data import binomial_counts
 from ratemap.errors import InputError
 from ratemap.ingest.cells import Cells, Counts
-from ratemap.privacy.masking import masked_counts
+from ratemap.privacy.masking import masked_counts, masked_ledger
 
 POPULATION = np.random.default_rng(0).uniform(100, 900, (12, 2))
 
@@ -68,3 +71,21 @@ def test_an_outcome_that_is_the_sum_of_others_is_refused_despite_a_gap_and_an_un
     women[7] = np.nan
     with pytest.raises(InputError, match="both is the sum of men, women"):
         masked(men=men, other=with_small(3) // 2, women=women, both=both)
+
+
+def test_a_denominator_that_would_reveal_another_outcomes_small_remainder_is_refused():
+    def screening_pathway(screened):
+        uptake = binomial_counts(screened, [67, 200, 300, 150])
+        positivity = binomial_counts([20, 35, 60, 31], screened)
+        return replace(uptake, outcomes={"uptake": uptake.outcomes["y"], "positivity": positivity.outcomes["y"]})
+
+    with pytest.raises(InputError, match="the denominator of positivity is the count of uptake"):
+        masked_counts(screening_pathway([61, 140, 220, 100]), 10)
+    table = masked_counts(screening_pathway([57, 140, 220, 100]), 10)
+    assert table["low"].tolist() == [57, 140, 220, 100, 20, 35, 60, 31]
+
+
+def test_the_published_ledger_counts_the_reported_cells_of_a_partly_suppressed_area():
+    counts = binomial_counts([[3, 40], [25, 50], [30, 7]], np.full((3, 2), 200))
+    ledger = masked_ledger(masked_counts(counts, 10)).iloc[0]
+    assert ledger[["cases_shown", "cases_low", "cases_high"]].tolist() == [145, 147, 163]

@@ -37,9 +37,10 @@ def _refuse_expected_from_cases(cells: Cells, below: int, location: str) -> None
 
 
 def _refuse_counts_as_denominators(counts: Counts, below: int) -> None:
-    """Refuse an outcome whose stratified population is another outcome's count.
+    """Refuse an outcome whose population is another outcome's count, if it would reveal a count that is masked there.
 
-    A small total population is withheld, but its small strata would show through the expected counts.
+    A small total population is withheld, but its small strata would show through the expected counts. A large one is
+    published, and may be a count that was masked because it leaves only a few of its own trials.
     """
     for (name, cells), (other_name, other) in permutations(counts.outcomes.items(), 2):
         population = cells.pooled(cells.exposure, cells.exposure > 0)
@@ -50,6 +51,12 @@ def _refuse_counts_as_denominators(counts: Counts, below: int) -> None:
             raise InputError(
                 f"{counts.file}: the population of {name} is the count of {other_name}, whose small cells its expected "
                 "counts would give away. Publish them from a table with one row for each area."
+            )
+        has_small_remainder = other.informative & (other.low < other.exposure) & (other.exposure - other.high < below)
+        if is_count and other.of_trials and below > 1 and has_small_remainder.any():
+            raise InputError(
+                f"{counts.file}: the denominator of {name} is the count of {other_name}, which in some areas leaves "
+                "only a few of its trials. Publishing both would give those away by subtraction, so leave one out."
             )
 
 

@@ -23,7 +23,7 @@ from ratemap.families.registry import count_family
 from ratemap.ingest.cell_rates import fit_cell_rates
 from ratemap.ingest.cells import Cells, Counts
 from ratemap.ingest.expected import expected_by_area
-from ratemap.ingest.observed import Observed
+from ratemap.ingest.observed import Observed, observed_in
 from ratemap.ingest.table.ledger import USED, ledger_row
 from ratemap.privacy.disclosure import refuse_disclosure
 
@@ -209,7 +209,7 @@ def masked_ledger(masked: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for outcome, table in masked[masked["low"].notna()].groupby("outcome", sort=False):
         low, high, population = table[["low", "high", "population"]].sum(min_count=1)
-        reported = table["low"][table["low"] == table["high"]].sum()
+        reported = low - observed_in(table).suppressed_cells.low.sum()
         amounts = {"cases_low": low, "cases_high": high, "population": population, "cases_shown": reported}
         rows.append(ledger_row(str(outcome), USED, **amounts))
     return pd.DataFrame(rows)
