@@ -6,11 +6,13 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
+from scipy.special import expit, logit
 from scipy.stats import beta, binom, poisson
 
 from ages import grouped, indices
 from joint_maps import counts_table
-from other_data import share_table
+from other_data import binomial_table
 from panels import smooth_field
 from ratemap.analyses.rates.comparisons import compare_outcomes
 from ratemap.analyses.rates.options import Rates
@@ -66,7 +68,7 @@ def test_the_indices_are_those_of_public_health_englands_worked_example():
     example = pd.read_excel(file, engine="calamine").query("TestDescription.str.contains(r'multiplier \\(x 100')")
     assert example["Area"].nunique() == 2
     for _, rows in example.groupby("Area"):
-        table = share_table(*(rows[name].to_numpy() for name in ("Count", "Population")))
+        table = binomial_table(*(rows[name].to_numpy() for name in ("Count", "Population")))
         ours, theirs = compared(table, grouped(tenth=rows["Quantile"]), per=100).inequality.iloc[0], rows.iloc[0]
         print(ours["sii":"rii_upper"].tolist(), theirs["sii":"rii_uppercl_1"].tolist())
         assert ours[["sii", "rii"]].tolist() == pytest.approx(theirs[["sii", "rii"]].tolist(), rel=1e-5)
@@ -187,7 +189,7 @@ def test_groups_that_cannot_be_compared_are_refused(tmp_path, values, options, m
 
 
 def test_a_group_whose_trials_are_all_cases_is_no_surer_than_its_trials_allow():
-    result = compared(share_table(np.array([40, 4810]), np.array([40, 5000])), grouped(x=list("ab")), per=100).groups
+    result = compared(binomial_table(np.array([40, 4810]), np.array([40, 5000])), grouped(x=list("ab")), per=100).groups
     assert result["ratio_lower"][0] == pytest.approx(beta.ppf(0.025, 40.5, 0.5) / 0.962, rel=0.005)
     assert result["p_differ"][0] > 0.05
 
@@ -206,3 +208,24 @@ def test_a_group_without_counts_has_no_rate_and_spoils_no_other_grouping():
     )
     assert both["rate_upper"][:5].tolist() == pytest.approx(alone["rate_upper"].tolist(), rel=0.02)
     assert both["rate"].isna().tolist()[5:] == [True, False]
+
+
+def test_stratified_proportions_of_groups_and_benchmarks_are_standardised_through_the_odds_ratio():
+    """The young are seldom vaccinated, except in a campaign, where a ratio to the expected would give over 100%."""
+    trials = np.array([[900, 100]] * 4 + [[2000, 8000]] * 8)
+    cases = np.round(trials * np.array([[0.9, 0.98]] * 4 + [[0.2, 0.8]] * 8))
+    groups = grouped(zone=["campaign"] * 4 + ["other"] * 8)
+    groups.loc[11, "zone"] = np.nan
+    table = binomial_table(cases, trials)
+    result = compared(table, groups, methods=["raw", "iid"], per=100, benchmark=95.0)
+
+    log_odds = logit(cases.sum(axis=0) / trials.sum(axis=0))
+    shift = brentq(lambda shift: trials[0] @ expit(log_odds + shift) - cases[0].sum(), -9, 9)
+    standardised = 100 * np.average(expit(log_odds + shift), weights=trials.sum(axis=0))
+    campaign = result.groups.query("group == 'campaign'")
+    assert campaign["rate"].tolist() == pytest.approx([standardised] * 2, abs=0.1)
+    assert campaign["crude"].tolist() == pytest.approx([90.8] * 2, abs=0.2)
+    assert result.groups["rate_upper"].max() < 100
+    assert result.benchmarks.groupby("method")["ratio"].first().tolist() == pytest.approx(
+        [standardised / 95] * 2, abs=0.005
+    )

@@ -1,6 +1,7 @@
 """Convert the smoothers' risks to the ratios and rates that a user reads."""
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,12 @@ class Units:
     def rates(self, risks: Floats) -> Floats:
         """Return the column `rate` for these risks: a rate or proportion per `per`, or a measurement's value."""
         return risks * self.average
+
+    def for_family(self, family: Any) -> Self:
+        """Return the same units for the same cells pooled in another way, such as into groups of areas."""
+        units = copy(self)
+        units._family = family
+        return units
 
     def ratios(self, risks: Floats) -> Floats:
         """Return the column `risk` for these risks: each area's ratio to what is expected of it."""

@@ -23,6 +23,8 @@ from ratemap.io.results import concat_tables
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.streams import random_stream
 
+_PERCENTILES = np.arange(101)
+
 
 class Comparisons(NamedTuple):
     """The tables groups.csv, inequality.csv and benchmarks.csv. Each row says whether its fit has converged."""
@@ -41,7 +43,7 @@ class _Outcome:
         self._name = str(rows["outcome"].iloc[0])
         self._design = design_for(rows, setting)
         self._observed = observed_in(rows)
-        units = self._design.family.units(rows, per)
+        self._units = units = self._design.family.units(rows, per)
         self._unit_columns = {"per": units.per, "rate_time": units.rate_time}
         self._per = units.per * units.rate_factor
         self._level = np.nan_to_num(units.average, nan=1.0)
@@ -60,6 +62,28 @@ class _Outcome:
         cells = cells.subset(np.argsort(group, kind="stable"))
         low, high = np.where(expected > 0, np.nan_to_num([observed.low, observed.high]) @ members.T, np.nan)
         return count_family(expected, cells), Observed(low, high, cells)
+
+    def _standardised(self, values: Floats, groups: pd.Series | None = None) -> Floats:
+        """Convert rows x areas, or rows x groups, of the study's rate times a risk to the `rate` of estimates.csv.
+
+        The two differ for a proportion with strata, which is standardised through its odds ratio. That is slow, so many
+        draws are converted at their percentiles and interpolated between those.
+        """
+        if np.isnan(self._units.average):
+            return values
+        units = self._units
+        if groups is not None:
+            # The areas that are in no group still belong to the standard population, so they become a last group.
+            rest = object()
+            with_rest = groups.cat.add_categories([rest]).fillna(rest)
+            units = units.for_family(self._pooled(with_rest)[0])
+        are_draws = len(values) > len(_PERCENTILES)
+        knots = np.percentile(values, _PERCENTILES, axis=0) if are_draws else values
+        risks = np.pad(knots / self._level, [(0, 0), (0, int(groups is not None))], constant_values=np.nan)
+        rates = units.rates(risks)[:, : values.shape[1]]
+        if not are_draws:
+            return rates
+        return np.column_stack([np.interp(*column) for column in zip(values.T, knots.T, rates.T, strict=True)])
 
     def _raw(self, groups: pd.Series, random: np.random.Generator) -> GroupRates:
         """Return the groups' unsmoothed rates, from the areas that have a count."""
@@ -92,6 +116,9 @@ class _Outcome:
 
         def add(method: str, column: pd.Series, rates: GroupRates, to_crude: Floats | float, failure: str = "") -> None:
             crude = dict(zip(("crude", "crude_lower", "crude_upper"), to_crude * rates.estimates, strict=True))
+            if method != "standardised":
+                estimates, draws = (self._standardised(values, column) for values in (rates.estimates, rates.draws))
+                rates = rates._replace(estimates=estimates, draws=draws)
             last = self._unit_columns | convergence_columns(failure)
             tables.add(column, rates, {"outcome": self._name, "method": method}, last, **crude)
 
@@ -113,19 +140,24 @@ class _Outcome:
 
     def _raw_benchmarks(self, benchmark: float | pd.Series) -> dict[str, Any]:
         """Compare each area's unsmoothed rate with a fixed rate, or with its group's, which is taken as known."""
-        rates = np.where(self._design.has_value, self._level * self._design.family.unsmoothed(self._observed), np.nan)
+        risks = np.where(self._design.has_value, self._design.family.unsmoothed(self._observed), np.nan)
         if isinstance(benchmark, pd.Series):
             family, observed = self._pooled(benchmark)
-            benchmark = spread_to_areas(self._level * family.unsmoothed(observed)[0], benchmark)
-        ratio, lower, upper = rates / np.where(np.greater(benchmark, 0), benchmark, np.nan)
+            group_rates = self._standardised(self._level * family.unsmoothed(observed), benchmark)[0]
+            benchmark = spread_to_areas(group_rates, benchmark)
+        ratio, lower, upper = self._standardised(self._level * risks) / np.where(
+            np.greater(benchmark, 0), benchmark, np.nan
+        )
         ratios = {"ratio": ratio, "ratio_lower": lower, "ratio_upper": upper}
         return {"benchmark_rate": benchmark, **ratios, "p_above": np.nan}
 
     def _modelled_benchmarks(self, risks: Floats, benchmark: float | pd.Series) -> dict[str, Floats]:
         """Compare each area with a fixed rate, or with its group's, in each of the draws x areas of the risks."""
         if isinstance(benchmark, pd.Series):
-            benchmark = spread_to_areas(self._modelled(risks, benchmark).draws, benchmark)
-        return against_benchmark(self._level * risks, np.asarray(benchmark))
+            benchmark = spread_to_areas(
+                self._standardised(self._modelled(risks, benchmark).draws, benchmark), benchmark
+            )
+        return against_benchmark(self._standardised(self._level * risks), np.asarray(benchmark))
 
     def benchmarks(self, groups: pd.DataFrame) -> pd.DataFrame:
         """Return benchmarks.csv, which compares each area with the study, with its group or with a fixed rate."""
