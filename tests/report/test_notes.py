@@ -1,4 +1,4 @@
-"""Test that the line under the page's title says what the estimates are really standardised for."""
+"""Test that the line under the page's title and the table of parameters say how far the estimates can be trusted."""
 
 import re
 
@@ -10,9 +10,11 @@ from ages import counts_by_age, fit_adjusted
 from car_maps import rook_lattice
 from ratemap.analyses.adjusted.findings import section
 from ratemap.config.model import Study
+from ratemap.figures.quantity import Quantity
 from ratemap.io.results import read_csv, write_csv
 from ratemap.report.page import render_report
 from ratemap.report.parts import Section, StudyResults
+from ratemap.report.risk_tables import parameter_listing
 
 
 @pytest.fixture(scope="module")
@@ -49,3 +51,12 @@ def test_age_adjusted_rates_are_not_said_to_be_standardised_for_sex(adjusted_tab
     sections["rates"] = Section("Rates", "", uses=("expected",))
     page = render_report(study, {name: sections[name] for name in analyses}, None).html
     assert re.search(r'id="privacy">(.*?\.)', page)[1] == note
+
+
+def test_the_parameters_of_a_fit_that_failed_are_marked():
+    fits = pd.DataFrame({"outcome": ["a", "b"], "method": "m", "converged": [True, False]})
+    table = pd.DataFrame({"outcome": ["a", "b", ""], "method": "m", "parameter": "rho"}).assign(
+        mean=1, lower=0, upper=2
+    )
+    listing = parameter_listing("Parameters", table, fits, {"m": "BYM2"}, Quantity())
+    assert [row["Method"] for row in listing.rows] == ["BYM2", "BYM2 (NOT CONVERGED)", "BYM2 (NOT CONVERGED)"]

@@ -81,12 +81,16 @@ def fit_warnings(fits: pd.DataFrame, headings: Mapping[str, str]) -> list[str]:
     return [f"{fit.outcome}, {headings[fit.method]}: {fit.warning}" for fit in warned.itertuples()]
 
 
-def parameter_listing(caption: str, table: pd.DataFrame, headings: Mapping[str, str], quantity: Quantity) -> Listing:
-    """Return the table of the parameters' means and 95% intervals."""
+def parameter_listing(
+    caption: str, table: pd.DataFrame, fits: pd.DataFrame, headings: Mapping[str, str], quantity: Quantity
+) -> Listing:
+    """Return the table of the parameters' means and 95% intervals, marking those of any of the `fits` that failed."""
+    # A parameter without an outcome belongs to the fit of all of them.
+    failed = {(outcome, fit.method) for fit in fits.itertuples() if not fit.converged for outcome in (fit.outcome, "")}
     rows = [
         {
             "Outcome": row.outcome,
-            "Method": headings[row.method],
+            "Method": headings[row.method] + (" (NOT CONVERGED)" if (row.outcome, row.method) in failed else ""),
             "Parameter": row.parameter,
             "Mean": format_number(row.mean),
             "95% interval": format_span(row.lower, row.upper),

@@ -169,7 +169,7 @@ def section(options: Adjusted, tables: Tables, study: StudyResults) -> Section:
     names = {"adjusted": f"{noun.capitalize()}s by age"}
     hyperparameters = with_subjects("parameters").query("parameter.str.match('sigma|rho')")
     caption = f"Parameters of the {noun}s by age"
-    section.diagnostics.append(parameter_listing(caption, hyperparameters, names, quantity))
+    section.diagnostics.append(parameter_listing(caption, hyperparameters, with_subjects("fit"), names, quantity))
     if options.checks:
         comparing.add_checks(section, with_subjects("checks"), names)
     section.methods += _methods(options, tables, study.options.counts.strata)

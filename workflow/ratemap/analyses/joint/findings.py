@@ -143,7 +143,9 @@ def section(options: Joint, tables: Tables, study: StudyResults) -> Section:
         section.listings.append(Listing("The models, over all outcomes", "Lower is better.", rows))
     section.diagnostics.append(fit_listing("Joint fits", tables["fit"], names))
     parameters = tables["parameters"].fillna({"outcome": ""})
-    section.diagnostics.append(parameter_listing("Parameters of the joint models", parameters, names, quantity))
+    section.diagnostics.append(
+        parameter_listing("Parameters of the joint models", parameters, tables["fit"], names, quantity)
+    )
     section.methods += _methods(options, tables["fit"], study.options.counts.covariates, outcomes)
     if study.options.counts.strata and quantity.wording.standardised_note:
         section.methods.append(f"{quantity.wording.standardised_note} The raw maps are not standardised.")

@@ -119,7 +119,7 @@ def section(options: Rates, tables: Tables, study: StudyResults) -> Section:
     section.warnings += refit_warnings(tables, headings)
     if options.checks:
         comparing.add_checks(section, tables["checks"], headings)
-    section.listings.append(parameter_listing("Parameters", tables["parameters"], headings, quantity))
+    section.listings.append(parameter_listing("Parameters", tables["parameters"], tables["fit"], headings, quantity))
     section.diagnostics.append(fit_listing("Fits", tables["fit"], headings))
     section.methods += _methods(study.options.by_area, options, tables)
     if study.suppress_below and options.standard:

@@ -227,7 +227,8 @@ def section(options: Survival, tables: Tables, study: StudyResults) -> Section:
         areas = tables["areas"][tables["areas"]["method"] == method.key]
         view = View(source.outcome, names[method.key], _layers(areas, method), fits.loc[method.key, "warning"])
         section.add_view(view, names[method.key])
-        section.listings.append(_table(tables["parameters"], method, names[method.key]))
+        mark = "" if fits.loc[method.key, "converged"] else " (NOT CONVERGED)"
+        section.listings.append(_table(tables["parameters"], method, names[method.key] + mark))
     listing = fit_listing("Survival fits", tables["fit"].assign(outcome="", moran_i=np.nan, moran_p=np.nan), names)
     section.diagnostics.append(listing._replace(note="Lower WAIC and DIC are better."))
     section.methods += _methods(options, source.covariates)

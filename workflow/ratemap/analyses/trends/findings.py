@@ -216,6 +216,8 @@ def section(options: Trends, tables: Tables, study: StudyResults) -> Section:
                 section.findings += findings(outcome, rows, options, study.options.counts)
     section.diagnostics.append(fit_listing("Fits of the trends", tables["fit"], headings))
     quantity = Quantity.of(tables["estimates"])
-    section.diagnostics.append(parameter_listing("Parameters of the trends", tables["parameters"], headings, quantity))
+    section.diagnostics.append(
+        parameter_listing("Parameters of the trends", tables["parameters"], tables["fit"], headings, quantity)
+    )
     section.methods += _methods(options, study.options.counts.covariates)
     return section
