@@ -66,7 +66,7 @@ def draw_effects(model, geography, sigma, second, random):
     return root @ random.standard_normal(len(values))
 
 
-def hide(cases, most=0, missing=()):
+def with_suppression(cases, most=0, missing=()):
     """Return the counts with those from 1 to `most` suppressed, and those at the positions `missing` missing."""
     suppressed = (cases >= 1) & (cases <= most)
     low, high = np.where(suppressed, 1.0, cases), np.where(suppressed, float(most), cases)
@@ -85,7 +85,7 @@ def carolina(cases_per_area, sigma, islands=False, suppress=0, missing=(), seed=
     x = random.normal(20, 5, len(expected))
     log_risk = 0.03 * (x - 20) + draw_effects("bym2", geography, sigma, 0.7, random)
     cases = random.poisson(expected * np.exp(log_risk)).astype(float)
-    return Design(geography, expected, covariates={"x": x}), hide(cases, suppress, missing)
+    return Design(geography, expected, covariates={"x": x}), with_suppression(cases, suppress, missing)
 
 
 def gaps(fit, sampled):

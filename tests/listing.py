@@ -5,11 +5,11 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from hidden_cells import table_with
 from ratemap.analyses.hotspots.options import Hotspots
 from ratemap.analyses.hotspots.results import find_hotspots, screen_for
 from ratemap.smoothers.interface import Setting
 from sample_maps import US_COUNTIES, geography_of, north_carolina, tennessee
+from suppressed_tables import table_with
 
 
 def state(name, data=None):

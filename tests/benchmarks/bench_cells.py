@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from measuring import best_seconds, peak_mb, show
 
-from hidden_cells import by_age_and_sex
 from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Setting, design_for
 from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import US_COUNTIES, counts_of, geography_of
+from suppressed_tables import by_age_and_sex
 
 AGES = ["<1", "1-4", *(f"{start}-{start + 9}" for start in range(5, 85, 10)), "85+"]
 

@@ -17,7 +17,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from car_maps import spain
-from other_data import share_table
+from other_data import binomial_table
 from ratemap.geometry.geography import unique_links
 from ratemap.inference.linalg.graph import NeighbourGraph
 from ratemap.smoothers.interface import Setting, design_for
@@ -75,7 +75,7 @@ def against_tmb(name, design, cases, folder):
 
 def binomial(design, cases):
     """Time a binomial fit of the same cases, as about a third of their denominators."""
-    table = share_table(cases, np.maximum(np.ceil(3 * design.size), cases))
+    table = binomial_table(cases, np.maximum(np.ceil(3 * design.size), cases))
     proportions = design_for(table, Setting(design.geography))
     poisson, ours = best_seconds(lambda: fit(design, cases), lambda: fit(proportions, cases), rounds=5)
     show(f"A binomial fit ({ours:.2f} s) in Poisson fits", f"{ours / poisson:.2f}", "<= 1.5")

@@ -18,12 +18,12 @@ from bench_car import counties, fit
 from measuring import best_seconds, peak_mb, show
 from threadpoolctl import threadpool_limits
 
-from hidden_cells import table_with
 from ratemap.analyses.scan.options import Scan
 from ratemap.analyses.scan.results import scan_outcome
 from ratemap.io.record import Record
 from ratemap.smoothers.interface import Setting
 from sample_maps import north_carolina
+from suppressed_tables import table_with
 
 SATSCAN_SETTINGS = """
 [Input] CaseFile=cases.txt PopulationFile=people.txt CoordinatesFile=places.txt CoordinatesType=0

@@ -9,7 +9,6 @@ from ages import AGE_DISTRIBUTION, US_2000, counts_by_age, fit_adjusted, grouped
 from auditing import audit_of, gaussian
 from car_maps import draw_effects
 from claims.registry import outside, simulates
-from hidden_cells import table_with
 from joint_maps import counts_table
 from listing import study as hotspot_study
 from panels import counts_of, fit_trends, smooth_field
@@ -36,6 +35,7 @@ from ratemap.smoothers.interface import Setting
 from ratemap.smoothers.registry import method_headings
 from sample_maps import design_on, lattice, north_carolina
 from scanning import scan_cells
+from suppressed_tables import table_with
 
 MAP, _TABLE = north_carolina()
 SIZES = _TABLE["expected"].to_numpy() / _TABLE["expected"].mean()

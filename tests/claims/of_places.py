@@ -9,7 +9,6 @@ import shapely
 
 from claims.registry import outside, simulates
 from fields import gaussian_field, patch_uniforms
-from hidden_cells import table_with
 from ratemap.analyses.interpolate import findings as interpolate
 from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
 from ratemap.analyses.interpolate.options import Interpolate
@@ -30,6 +29,7 @@ from ratemap.ingest.cells import Counts
 from ratemap.io.crs import PLANES
 from ratemap.io.individual_sources import PointsSource
 from ratemap.io.record import Record
+from suppressed_tables import table_with
 from surfacing import nodes_at, square_moments
 from zoning import boxes, layer
 

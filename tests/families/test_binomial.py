@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import expit, logit, logsumexp
 
 from car_maps import MODELS, gaps, rook_lattice
-from other_data import estimates, shapes, share_counts, share_table
+from other_data import binomial_counts, binomial_table, estimates, shapes
 from ratemap.families.dispatch import log_likelihoods
 from ratemap.families.registry import family_of
 from ratemap.inference.laplace import sites
@@ -30,7 +30,9 @@ def log_probability(low, high, trials, proportions):
 def test_the_likelihood_is_that_of_each_cell_at_its_stratums_odds(seed, suppressed_to, proportion):
     random = np.random.default_rng(seed)
     trials = random.integers(1, 80, (12, 3))
-    table = share_table(random.binomial(trials, expit(logit(proportion) + np.array([-1, 0, 1]))), trials, suppressed_to)
+    table = binomial_table(
+        random.binomial(trials, expit(logit(proportion) + np.array([-1, 0, 1]))), trials, suppressed_to
+    )
     effects = np.linspace(-3, 3, 7)
     compiled = log_likelihoods(family_of(table).likelihood(observed_in(table)), np.outer(effects, np.ones(12)))
     for values, row in zip(compiled.T, table.itertuples(), strict=True):
@@ -47,7 +49,7 @@ def test_the_likelihood_is_that_of_each_cell_at_its_stratums_odds(seed, suppress
     st.sampled_from([0.05, 0.3, 1.0, 4.0]),
 )
 def test_a_tilted_density_has_the_moments_of_fine_quadrature(cell, suppressed_to, centre, sd):
-    table = share_table([cell[0], 50], [cell[1], 100], suppressed_to)
+    table = binomial_table([cell[0], 50], [cell[1], 100], suppressed_to)
     likelihood = family_of(table).likelihood(observed_in(table))
     bounds = likelihood.low[0], likelihood.high[0]
     terms = likelihood.terms[: likelihood.starts[1]]
@@ -63,7 +65,7 @@ def test_a_tilted_density_has_the_moments_of_fine_quadrature(cell, suppressed_to
 
 def test_raw_proportions_have_the_limits_of_clopper_and_pearson():
     cases, trials = np.arange(30) % 11, np.full(30, 10)
-    fitted = estimates(share_table(cases, trials), GRID, "raw").estimates
+    fitted = estimates(binomial_table(cases, trials), GRID, "raw").estimates
     limits = [stats.binomtest(count, 10).proportion_ci() for count in cases]
     assert fitted["rate"].tolist() == pytest.approx(cases / 10)
     assert fitted[["rate_lower", "rate_upper"]].to_numpy() == pytest.approx(np.array(limits))
@@ -75,7 +77,7 @@ def test_empirical_bayes_finds_a_beta_prior_and_gives_its_posterior(suppressed_t
     random = np.random.default_rng(0)
     geography = rook_lattice(50, 40)
     trials = random.integers(5, 60, 2000)
-    table = share_table(random.binomial(trials, random.beta(8, 12, 2000)), trials, suppressed_to)
+    table = binomial_table(random.binomial(trials, random.beta(8, 12, 2000)), trials, suppressed_to)
     fitted, parameters, _ = estimates(table, geography, "eb")
     mean, sd = parameters["mean"] * fitted["average"][0]
     assert (mean, sd) == pytest.approx((0.4, stats.beta(8, 12).std()), rel=0.05)
@@ -96,7 +98,7 @@ def test_no_proportion_or_limit_leaves_0_to_1_whatever_the_strata(method):
     trials = random.integers(1, 40, (30, 2))
     cases = random.binomial(trials, expit(random.normal(0, 1.5, (30, 1)) + np.array([0.0, 3.0]))).astype(float)
     cases[4] = np.nan
-    fitted = estimates(share_table(cases, trials, 2), GRID, method).estimates[["rate_lower", "rate", "rate_upper"]]
+    fitted = estimates(binomial_table(cases, trials, 2), GRID, method).estimates[["rate_lower", "rate", "rate_upper"]]
     assert fitted["rate"].count() > 20
     assert fitted.stack().dropna().between(0, 1).all()
     assert not (fitted.diff(axis=1) < -1e-9).any(axis=None)
@@ -106,7 +108,7 @@ def test_swapping_cases_and_the_rest_mirrors_the_map():
     random = np.random.default_rng(2)
     trials = random.integers(3, 200, 30)
     cases = random.binomial(trials, expit(random.normal(2, 0.7, 30)))
-    direct, mirrored = (estimates(share_table(counts, trials), GRID).estimates for counts in (cases, trials - cases))
+    direct, mirrored = (estimates(binomial_table(counts, trials), GRID).estimates for counts in (cases, trials - cases))
     assert direct["rate"].tolist() == pytest.approx(1 - mirrored["rate"], abs=3e-4)
     assert direct["rate_lower"].tolist() == pytest.approx(1 - mirrored["rate_upper"], abs=1e-3)
 
@@ -116,7 +118,7 @@ def england(data):
     geography = geography_of(folder / "areas.csv", neighbours={"path": str(folder / "neighbours.csv")})
     areas = pd.read_csv(folder / "areas.csv").set_index("id").loc[geography.ids]
     columns = [areas["jsa"], np.log10(areas["houseprice"]), np.log(areas["popdensity"]), np.sqrt(areas["no2"])]
-    return geography, share_table(areas["high_weeks"], areas["weeks"]), {x.name: x.to_numpy() for x in columns}
+    return geography, binomial_table(areas["high_weeks"], areas["weeks"]), {x.name: x.to_numpy() for x in columns}
 
 
 @pytest.mark.parametrize(
@@ -137,7 +139,7 @@ def five_trials():
     random = np.random.default_rng(0)
     cases = random.binomial(5, expit(0.3 + 1.2 * shapes(geography)["prior"](random)))
     assert min((cases == 0).sum(), (cases == 5).sum()) > 3
-    return geography, share_table(cases, np.full(100, 5)), {}
+    return geography, binomial_table(cases, np.full(100, 5)), {}
 
 
 def suppressed_strata():
@@ -146,7 +148,7 @@ def suppressed_strata():
     trials = random.integers(2, 60, (100, 2))
     cases = random.binomial(trials, expit(0.6 * shapes(geography)["prior"](random)[:, None] + [-2, 0.5])).astype(float)
     cases[[3, 40]] = np.nan
-    return geography, share_table(cases, trials, 9), {}
+    return geography, binomial_table(cases, trials, 9), {}
 
 
 @pytest.mark.slow
@@ -172,7 +174,7 @@ def coverage(proportion, name, maps):
     inside = []
     for random in map(np.random.default_rng, range(maps)):
         true_values = expit(logit(proportion) + 0.4 * shapes(geography)[name](random))
-        fitted = estimates(share_table(random.binomial(trials, true_values), trials), geography).estimates
+        fitted = estimates(binomial_table(random.binomial(trials, true_values), trials), geography).estimates
         inside.append((fitted["rate_lower"] < true_values) & (true_values < fitted["rate_upper"]))
     return np.mean(inside)
 
@@ -200,7 +202,7 @@ def test_what_is_published_does_not_depend_on_a_small_count_or_a_small_remainder
         small = random.integers(1, 10, 2)
         first = random.integers(1, few) if few < 19 else random.integers(1, 10)
         tables.append(
-            masked_counts(share_counts([first, 60 - small[0], small[1], 150, random.integers(8)], trials), 10)
+            masked_counts(binomial_counts([first, 60 - small[0], small[1], 150, random.integers(8)], trials), 10)
         )
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     assert tables[0]["status"].tolist() == ["suppressed"] * 3 + ["observed", "suppressed"]

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 from car_maps import rook_lattice
-from hidden_cells import table_with
-from other_data import estimates, measured_table, share_table
+from other_data import binomial_table, estimates, measured_table
 from ratemap.families import FAMILIES
 from ratemap.families.dispatch import log_likelihoods, quadratic_expansion, risks_at, terms_of
 from ratemap.families.likelihood import Likelihood
 from ratemap.families.registry import choose_family, family_of
 from ratemap.inference.laplace.sites import tilt
 from ratemap.ingest.observed import observed_in
+from suppressed_tables import table_with
 
 
 def table_of(family, level=0.2):
@@ -28,7 +28,7 @@ def table_of(family, level=0.2):
     cases[3] = np.nan
     if family == "gaussian":
         return measured_table(cases[:, 0], se=random.uniform(1, 3, 12))
-    return table_with(cases, population, most=4) if family == "poisson" else share_table(cases, population, 4)
+    return table_with(cases, population, most=4) if family == "poisson" else binomial_table(cases, population, 4)
 
 
 def likelihood_of(table):

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from car_maps import draw_effects, gaps
-from hidden_cells import by_age_and_sex, slow_log_likelihood, table_with
 from ratemap.families.dispatch import log_likelihoods, total_and_gradient
 from ratemap.families.registry import count_family, family_of
 from ratemap.ingest.observed import Observed, observed_in
@@ -21,6 +20,7 @@ from ratemap.smoothers.moran import moran_of_data
 from ratemap.smoothers.poisson_gamma import impute_counts
 from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import US_COUNTIES, counts_of, geography_of, north_carolina
+from suppressed_tables import by_age_and_sex, slow_log_likelihood, table_with
 
 
 def simulated(seed, total_cases=3000, sigma=0.3):

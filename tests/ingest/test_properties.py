@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hidden_cells import counts_with
 from ratemap.analyses.rates.methods.direct import standardised_rates
 from ratemap.errors import InputError
 from ratemap.ingest.standards import read_standard
 from ratemap.io.record import Record
 from ratemap.privacy.masking import masked_counts, masked_ledger, masked_strata
 from sample_maps import counts_of
+from suppressed_tables import counts_with
 
 pytestmark = pytest.mark.usefixtures("here")
 IDS = [f"a{number}" for number in range(8)]

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hidden_cells import counts_with
 from ratemap.privacy.masking import masked_counts
 from small_cases import read_study
+from suppressed_tables import counts_with
 
 pytestmark = pytest.mark.usefixtures("here")
 FOOTER = ['"---"', '"Year/Month: 2018; 2019; 2020"', '"Show Zero Values: True"', '"Show Suppressed: False"', '"---"']

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from scipy import stats
 from scipy.special import logsumexp
 
-from car_maps import MODELS, carolina, covariance, cut, draw_effects, hide, level_covariance, rook_lattice
+from car_maps import MODELS, carolina, covariance, cut, draw_effects, level_covariance, rook_lattice, with_suppression
 from ratemap.families.poisson import Poisson
 from ratemap.inference.laplace import sites
 from ratemap.ingest.observed import Observed
@@ -112,7 +112,7 @@ def test_95_percent_intervals_cover_the_risks_that_the_model_simulates(model):
         second = abs(random.normal()) if model == "bym" else random.random()
         effects = draw_effects(model, design.geography, abs(random.normal()), second, random)
         true_risks = np.exp(random.normal(0.2, 0.4) + random.normal(0, 0.2) * x + effects)
-        fit = smoother.fit(hide(random.poisson(design.size * true_risks).astype(float), 2, [3, 40]), 1.0)
+        fit = smoother.fit(with_suppression(random.poisson(design.size * true_risks).astype(float), 2, [3, 40]), 1.0)
         assert fit.converged
         covered.append((fit.lower < true_risks) & (true_risks < fit.upper))
     print(f"{model} covers {np.mean(covered):.1%}")
@@ -167,12 +167,14 @@ def test_any_map_gives_ordered_intervals_and_the_same_risks_in_any_order(model, 
     random = np.random.default_rng(seed)
     links, expected = random.integers(count, size=(count, 2)), 10**power * random.lognormal(size=count)
     cases = random.poisson(expected * random.lognormal(0, sd, count)).astype(float)
-    fit = prepare_smoother(model, Design(points(lattice(count, 1), links), expected)).fit(hide(cases, 3), 1.0)
+    fit = prepare_smoother(model, Design(points(lattice(count, 1), links), expected)).fit(
+        with_suppression(cases, 3), 1.0
+    )
     assert fit.converged
     assert ((fit.lower >= 0) & (fit.lower < fit.upper) & (fit.p_exceed >= 0) & (fit.p_exceed <= 1)).all()
     order = random.permutation(count)
     shuffled = Design(points(lattice(count, 1), np.argsort(order)[links]), expected[order])
-    again = prepare_smoother(model, shuffled).fit(hide(cases[order], 3), 1.0)
+    again = prepare_smoother(model, shuffled).fit(with_suppression(cases[order], 3), 1.0)
     assert (abs(again.risk - fit.risk[order]) / again.sd).max() < 0.02
 
 
@@ -204,7 +206,9 @@ def test_an_option_that_would_be_ignored_or_misread_is_refused(options, message)
 def test_a_component_of_the_map_without_counts_gets_a_mean_inside_its_interval(model):
     geography = cut(rook_lattice(10, 10), [0, 1])
     cases = np.random.default_rng(0).poisson(10 * np.exp(0.5 * np.sin(geography.xy_km[:, 0] / 3))).astype(float)
-    fit = prepare_smoother(model, Design(geography, np.full(100, 10.0))).fit(hide(cases, missing=[0, 1]), 1.0)
+    fit = prepare_smoother(model, Design(geography, np.full(100, 10.0))).fit(
+        with_suppression(cases, missing=[0, 1]), 1.0
+    )
     assert fit.upper[0] < 1000
     assert fit.lower[0] < fit.risk[0] < fit.upper[0] or (np.isnan(fit.risk[0]) and "cannot be predicted" in fit.warning)
 
@@ -222,7 +226,7 @@ def test_both_modes_under_a_spiked_prior_on_the_precision_are_found():
             likelihood = np.log(np.exp(cases[:, None, None] * np.log(fitted) - fitted) @ weights).sum(axis=0)
             log_density.append(logsumexp(likelihood - intercepts**2 / 200) - 2 * np.log(sigma) - 0.00005 / sigma**2)
         exact = sigmas @ np.exp(log_density - logsumexp(log_density))
-        assert means(prepare_smoother(entry, design).fit(hide(cases * 1.0), 1.0))["sigma"] == pytest.approx(
+        assert means(prepare_smoother(entry, design).fit(with_suppression(cases * 1.0), 1.0))["sigma"] == pytest.approx(
             exact, abs=0.015
         )
 
@@ -231,7 +235,9 @@ def test_both_modes_under_a_spiked_prior_on_the_precision_are_found():
 def test_a_coefficient_that_rests_on_few_cases_is_skewed_and_says_so(cases, warned):
     counts = np.r_[np.bincount(np.arange(cases) % 10, minlength=10), np.full(90, 2.0)]
     design = Design(rook_lattice(10, 10), np.full(100, 2.0), covariates={"x": (np.arange(100) < 10) * 1.0})
-    fit = prepare_smoother({"method": "iid", "priors": {"sigma": {"half_normal": 0.01}}}, design).fit(hide(counts), 1.0)
+    fit = prepare_smoother({"method": "iid", "priors": {"sigma": {"half_normal": 0.01}}}, design).fit(
+        with_suppression(counts), 1.0
+    )
     assert ("Few cases bear on beta[x]" in fit.warning) == warned
     if not warned:
         # Under flat priors, the ratio of two Poisson rates is F distributed.

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from auditing import audit_of, gaussian
-from car_maps import hide, rook_lattice
+from car_maps import rook_lattice, with_suppression
 from ratemap.analyses.audit.findings import section
 from ratemap.analyses.audit.methods.replicates import DATA, TRUTH, draw_replicates
 from ratemap.analyses.audit.methods.scenario import Scenario, describe_counts, scenarios_in
@@ -74,21 +74,21 @@ def test_a_planted_cluster_is_still_highlighted(method):
     cluster = np.argsort(np.linalg.norm(xy - np.median(xy, axis=0), axis=1))[:10]
     risk, highlighted = np.where(np.isin(np.arange(100), cluster), 4, 1), []
     for _ in range(20):
-        fit = prepare_smoother(method, design).fit(hide(random.poisson(design.size * risk) * 1.0), 1.0)
+        fit = prepare_smoother(method, design).fit(with_suppression(random.poisson(design.size * risk) * 1.0), 1.0)
         highlighted.append(rank_observed(fit, audited("North Carolina", method))["highlighted_calibrated"][cluster])
     assert np.mean(highlighted) > 0.85
 
 
 def test_the_studys_overall_level_does_not_move_the_calibrated_ranking():
     design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
-    fit, scores = prepare_smoother("eb", design).fit(hide(cases), 1.0), audited("North Carolina", "eb")
+    fit, scores = prepare_smoother("eb", design).fit(with_suppression(cases), 1.0), audited("North Carolina", "eb")
     doubled = rank_observed(replace(fit, risk=2 * fit.risk), scores)
     pd.testing.assert_series_equal(doubled["verdict"], rank_observed(fit, scores)["verdict"])
 
 
 def test_a_flat_map_has_no_hot_spot():
     design = scenario_of("North Carolina").design
-    fit = prepare_smoother("eb", design).fit(hide(design.size.round()), 1.0)
+    fit = prepare_smoother("eb", design).fit(with_suppression(design.size.round()), 1.0)
     assert set(rank_observed(fit, audited("North Carolina", "eb"))["verdict"]) == {"none"}
 
 
@@ -126,14 +126,18 @@ def test_the_raw_ratios_rmse_has_its_closed_form():
 def test_tau_and_the_range_are_recovered(range_km):
     design, random = Design(rook_lattice(50, 40), np.tile([2.0, 20.0], 1000)), np.random.default_rng(0)
     effects = effect_simulator("correlated", design.geography.xy_km, 0.4, range_km)(random)
-    observed = hide(random.poisson(design.size * np.exp(effects)) * 1.0, 2)
+    observed = with_suppression(random.poisson(design.size * np.exp(effects)) * 1.0, 2)
     assert estimate_variation(design, observed).tau == pytest.approx(effects.std(), rel=0.1)
     assert estimate_range_km(design, observed, 0.4) == pytest.approx(range_km, rel=0.25)
 
 
 def test_a_reported_count_is_suppressed_in_replicates_only_when_one_range_explains_the_study():
     simulated = np.array([4, 20, 9.0])
-    assert SuppressionRule.of(hide(np.array([0, 3, 12.0]), 9)).suppress(simulated).high.tolist() == [9, 20, 9]
+    assert SuppressionRule.of(with_suppression(np.array([0, 3, 12.0]), 9)).suppress(simulated).high.tolist() == [
+        9,
+        20,
+        9,
+    ]
     irregular = SuppressionRule.of(Observed(np.array([1, 3.0, 1]), np.array([9, 3.0, 9])))
     assert irregular.suppress(np.array([4, 4, 20.0])).high.tolist() == [9, 4, 20]
 
@@ -141,7 +145,7 @@ def test_a_reported_count_is_suppressed_in_replicates_only_when_one_range_explai
 @pytest.mark.parametrize("method", [*METHODS, "eb_local"])
 def test_a_replicate_is_fitted_as_the_same_suppressed_counts_would_be_in_rates(method):
     design, cases = scenario_of("North Carolina").design, north_carolina()[1]["low"].to_numpy()
-    observed = hide(cases, 4)
+    observed = with_suppression(cases, 4)
     mapped = prepare_smoother(method, replace(design, included=~observed.suppressed)).fit(observed, 1.0).risk
     np.testing.assert_array_equal(
         prepare_smoother(method, replace(design, suppression=suppression_of_totals(100, 1, 4))).smooth(cases[None])[0],
@@ -156,7 +160,7 @@ def test_equal_areas_are_not_called_unfair():
 
 def test_places_stay_empty_rather_than_go_to_areas_without_a_case():
     design = Design(rook_lattice(5, 4), np.full(20, 0.1))
-    fit = prepare_smoother("raw", design).fit(hide(np.isin(np.arange(20), [3, 7]) * 1.0), 1.0)
+    fit = prepare_smoother("raw", design).fit(with_suppression(np.isin(np.arange(20), [3, 7]) * 1.0), 1.0)
     rankings = rank_observed(fit, audit_of(Scenario(design, 0.3, 1.0), "raw", top=0.2))
     assert rankings.index[rankings["verdict"] != "none"].tolist() == [3, 7]
     assert rankings["highlighted_calibrated"].sum() == 2

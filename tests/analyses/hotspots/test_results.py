@@ -10,9 +10,8 @@ from scipy import stats
 from scipy.special import expit
 
 from car_maps import rook_lattice
-from hidden_cells import table_with
 from listing import error_rates, exact_test_discoveries, scaled, scenarios, state, study
-from other_data import measured_table, shapes, share_table
+from other_data import binomial_table, measured_table, shapes
 from ratemap.analyses.hotspots.findings import findings
 from ratemap.analyses.hotspots.methods.blind_spots import unsmoothed_upper_limit
 from ratemap.analyses.hotspots.options import Hotspots
@@ -21,6 +20,7 @@ from ratemap.ingest.observed import observed_in
 from ratemap.smoothers.interface import Design, Setting, design_for
 from ratemap.smoothers.registry import prepare_smoother
 from sample_maps import NORTH_CAROLINA, geography_of
+from suppressed_tables import table_with
 
 EIGHT = {"Anson", "Bertie", "Bladen", "Columbus", "Halifax", "Hertford", "Northampton", "Robeson"}
 
@@ -98,7 +98,7 @@ def test_the_fdr_and_the_needed_data_hold_for_proportions_and_measurements(data)
     def table_of(values):
         if data == "measurements":
             return measured_table(values, se=errors)
-        return share_table(values, trials, 9 * (data == "suppressed proportions"))
+        return binomial_table(values, trials, 9 * (data == "suppressed proportions"))
 
     def draw(effects, random):
         if data == "measurements":

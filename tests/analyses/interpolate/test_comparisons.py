@@ -8,7 +8,6 @@ import pytest
 import shapely
 from scipy.stats import norm
 
-from hidden_cells import counts_with
 from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
 from ratemap.analyses.interpolate.options import Interpolate
 from ratemap.analyses.interpolate.results import InterpolationRun, interpolate
@@ -17,6 +16,7 @@ from ratemap.geometry.overlay import build_overlay
 from ratemap.geometry.zones import Zones
 from ratemap.ingest.expected import expected_counts
 from ratemap.io.record import Record
+from suppressed_tables import counts_with
 from zoning import boxes, cases_by_method, layer, moved
 
 AROUND = {"around": {"path": "sites", "x": "x", "y": "y", "crs": "km"}, "rings": [1, 2]}

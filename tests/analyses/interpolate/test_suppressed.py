@@ -4,7 +4,6 @@ import geopandas as gpd
 import numpy as np
 import pytest
 
-from hidden_cells import counts_with
 from ratemap.analyses.interpolate.layers import read_layers
 from ratemap.analyses.interpolate.methods.estimates import Interpolator
 from ratemap.analyses.interpolate.methods.outcome import outcomes_on_units
@@ -14,6 +13,7 @@ from ratemap.io.inputs.areas import read_areas
 from ratemap.io.record import Record
 from ratemap.io.sources import AreasSource
 from ratemap.privacy.masking import masked_counts
+from suppressed_tables import counts_with
 
 
 @pytest.mark.parametrize("level", ["geoid", "county_fips"])

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from joint_maps import fit_jointly, grid_map, mixed_covariance
-from other_data import share_table
+from other_data import binomial_table
 from ratemap.analyses.joint.methods.model import joint_model
 from ratemap.analyses.joint.methods.overlap import overlap_warnings
 from ratemap.analyses.joint.options import JointMethod
@@ -22,7 +22,7 @@ COVARIANCE = mixed_covariance(GEOGRAPHY, np.diag([0.7, 0.9]) @ [[0.9, 0.436], [0
 
 
 def table_of(cases, trials, suppress_to=0):
-    tables = [share_table(cases[name], trials[name], suppress_to).assign(outcome=name) for name in cases]
+    tables = [binomial_table(cases[name], trials[name], suppress_to).assign(outcome=name) for name in cases]
     return pd.concat(tables, ignore_index=True)
 
 

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from car_maps import rook_lattice
-from hidden_cells import counts_with
-from other_data import share_counts
+from other_data import binomial_counts
 from ratemap.analyses.scan.methods.search import Scanner
 from ratemap.analyses.scan.methods.significance import p_values
 from ratemap.analyses.scan.methods.windows import build_windows
@@ -20,6 +19,7 @@ from ratemap.io.record import Record
 from ratemap.smoothers.variation import Variation
 from sample_maps import said
 from scanning import scan_cells, slow_llr, slow_windows
+from suppressed_tables import counts_with
 
 GRID = rook_lattice(7, 6)
 POPULATION = np.random.default_rng(0).integers(500, 5000, 42)
@@ -103,7 +103,7 @@ def test_null_p_values_are_uniform_with_suppressed_cells(periods):
 def test_null_p_values_are_uniform_for_a_large_proportion_that_differs_by_stratum(suppress_to):
     trials, values = np.column_stack([POPULATION // 100, POPULATION[::-1] // 50]), []
     for seed in range(100):
-        counts = share_counts(np.random.default_rng(seed).binomial(trials, [0.5, 0.9]), trials, suppress_to)
+        counts = binomial_counts(np.random.default_rng(seed).binomial(trials, [0.5, 0.9]), trials, suppress_to)
         values.append(
             scan_cells(GRID, counts, seed, replicates=99, clusters=1, direction="both").clusters["p_value"][0]
         )
