@@ -1,8 +1,15 @@
 """Test the cache of compiled kernels."""
 
+import importlib
 import os
+import pkgutil
 import subprocess
 import sys
+
+from numba.extending import is_jitted
+
+import ratemap
+from ratemap._jit.decorators import source_digest
 
 KERNEL = """\
 import sys
@@ -45,11 +52,22 @@ def test_a_read_only_install_caches_elsewhere_or_not_at_all(tmp_path):
     assert run(tmp_path, "3", XDG_CACHE_HOME=str(tmp_path / "__pycache__")) == ["6", "0"]
 
 
-def test_a_kernel_is_recompiled_when_one_that_it_calls_indirectly_changes(tmp_path):
-    header = "from ratemap._jit import jit, jit_calling, jit_inline\n"
-    (tmp_path / "middle.py").write_text(header + "from inner import f\n@jit_inline\ndef g(x):\n    return f(x)\n")
-    outer = "from middle import g\n@jit_calling(g)\ndef h(x):\n    return g(x)\nprint(h(3))\n"
-    (tmp_path / "kernel.py").write_text(header + outer)
-    for factor in (2, 10):
+def test_a_kernel_is_recompiled_when_a_kernel_or_a_constant_that_it_uses_indirectly_changes(tmp_path):
+    header = "from ratemap._jit import jit, jit_inline\n"
+    middle = "from inner import f\nfrom constants import SHIFT\n@jit_inline\ndef g(x):\n    return f(x) + SHIFT\n"
+    (tmp_path / "middle.py").write_text(header + middle)
+    (tmp_path / "kernel.py").write_text(header + "from middle import g\n@jit\ndef h(x):\n    return g(x)\nprint(h(3))")
+    for factor, shift in [(2, 1), (10, 1), (10, 500)]:
         (tmp_path / "inner.py").write_text(header + f"@jit\ndef f(x):\n    return {factor} * x\n")
-        assert run(tmp_path) == [str(3 * factor)]
+        (tmp_path / "constants.py").write_text(f"SHIFT = {shift}\n")
+        assert run(tmp_path) == [str(3 * factor + shift)]
+
+
+def test_every_cached_kernel_is_defined_after_all_that_it_uses():
+    """Otherwise the digest in its name, which is taken when it is decorated, would miss something."""
+    names = [module.name for module in pkgutil.walk_packages(ratemap.__path__, "ratemap.")]
+    modules = [importlib.import_module(name) for name in names if not name.endswith(("__main__", "warm.client"))]
+    kernels = {value for module in modules for value in vars(module).values() if is_jitted(value)}
+    cached = [kernel for kernel in kernels if kernel.stats.cache_path]
+    assert len(cached) > 50
+    assert [kernel for kernel in cached if not kernel.py_func.__qualname__.endswith(source_digest(kernel))] == []

@@ -1,13 +1,14 @@
-"""The decorators that compile a kernel, and the digests that keep its cached code up to date."""
+"""The decorators that compile a kernel, and the digest that keeps its cached code up to date."""
 
 import hashlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from numba import njit
 from numba.extending import is_jitted
 
@@ -16,8 +17,42 @@ from ratemap._jit.dispatchers import enable_safe_caching
 _SETTINGS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@cache
+def _file_digest(file: str) -> bytes:
+    return hashlib.sha256(Path(file).read_bytes()).digest()
+
+
+def _values_used(function: Any) -> Iterator[Any]:
+    """Yield the globals, attributes of modules, enclosed variables and defaults that a function refers to."""
+    names = function.__code__.co_names
+    for value in map(function.__globals__.get, names):
+        yield from map(vars(value).get, names) if isinstance(value, ModuleType) else [value]
+    yield from (cell.cell_contents for cell in function.__closure__ or ())
+    yield from function.__defaults__ or ()
+
+
+def source_digest(kernel: Any) -> str:
+    """Return a digest of what is compiled into a kernel: its file and constants, and those of its callees."""
+    functions = [inspect.unwrap(kernel)]
+    parts = []
+    for function in functions:
+        parts.append(_file_digest(inspect.getfile(function)))
+        for value in _values_used(function):
+            if isinstance(value, int | float | np.generic | np.ndarray):
+                parts.append(np.asarray(value).tobytes())
+            # An intrinsic is not jitted, but wraps the function that generates its code.
+            elif is_jitted(value) or type(value).__module__ == "numba.core.extending":
+                functions += {inspect.unwrap(value)} - set(functions)
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:12]
+
+
 def _cached(**settings: Any) -> Any:
-    return lambda function: enable_safe_caching(njit(**settings, **_SETTINGS)(function))
+    def decorate(function: Any) -> Any:
+        # numba names the cached code after the function, and by itself notices a change only in the function's file.
+        function.__qualname__ += f"_{source_digest(function)}"
+        return enable_safe_caching(njit(**settings, **_SETTINGS)(function))
+
+    return decorate
 
 
 jit: Any = _cached(fastmath={"contract"})
@@ -30,35 +65,3 @@ jit_inline: Any = njit(inline="always", **_SETTINGS)
 """Paste a kernel into each kernel that calls it."""
 jit_internal: Any = njit(**_SETTINGS | {"no_cpython_wrapper": True})
 """Compile a kernel that is called only from other kernels, never from Python."""
-
-
-@cache
-def _file_digest(file: str) -> bytes:
-    return hashlib.sha256(Path(file).read_bytes()).digest()
-
-
-def source_digest(*kernels: Any) -> int:
-    """Return a digest of the source files of these kernels, and of every kernel that they call, however indirectly."""
-    functions, waiting = set(), list(kernels)
-    while waiting:
-        function = inspect.unwrap(waiting.pop())
-        if function not in functions:
-            functions.add(function)
-            used = [function.__globals__.get(name) for name in function.__code__.co_names]
-            used += [cell.cell_contents for cell in function.__closure__ or ()]
-            modules = [value for value in used if isinstance(value, ModuleType)]
-            used += [vars(module).get(name) for module in modules for name in function.__code__.co_names]
-            waiting += [value for value in used if is_jitted(value)]
-    digests = sorted({_file_digest(inspect.getfile(function)) for function in functions})
-    return int.from_bytes(hashlib.sha256(b"".join(digests)).digest()[:7])
-
-
-def jit_calling(*called: Any, kind: Any = jit) -> Callable[[Any], Any]:
-    """Return a decorator like `kind`, whose cached code is discarded when the source of a `called` kernel changes."""
-    suffix = f"_{source_digest(*called):014x}"
-
-    def decorate(function: Any) -> Any:
-        function.__qualname__ += suffix
-        return kind(function)
-
-    return decorate

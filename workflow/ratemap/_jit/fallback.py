@@ -4,7 +4,7 @@ import os
 import warnings
 from typing import Any
 
-from ratemap._jit.decorators import jit_calling
+from ratemap._jit.decorators import jit
 from ratemap._jit.dispatchers import interpreted
 
 intrinsics: Any = None
@@ -22,4 +22,4 @@ def native(function: Any) -> Any:
 
 def jit_with_intrinsics(function: Any) -> Any:
     """Compile and cache a kernel that calls lapack.py or vectors.py. Without intrinsics, it stays plain Python."""
-    return jit_calling(intrinsics.fortran_routine)(function) if intrinsics else interpreted(function)
+    return jit(function) if intrinsics else interpreted(function)

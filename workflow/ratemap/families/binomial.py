@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrik, betainc, betaincinv, betaln, expit, logit
 
-from ratemap._jit import jit, jit_calling, jit_inline
+from ratemap._jit import jit, jit_inline
 from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.families.base import MIN_RATIO, CountFamily
 from ratemap.families.likelihood import Evaluation, Kernels, Likelihood
@@ -148,7 +148,7 @@ def _edge_curvature(low: float, high: float, terms: Floats, odds: float, precisi
     return min(high, terms[_TRIALS] - low) + 1
 
 
-@jit_calling(maximise)
+@jit
 def _maxima(likelihood: Likelihood, areas: Ints, brackets: Floats, with_limits: bool) -> Floats:
     return maximise(_log_likelihood, likelihood, areas, brackets, with_limits)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from ratemap._jit import jit_calling, jit_inline
+from ratemap._jit import jit, jit_inline
 from ratemap.arrays import Floats
 from ratemap.families import FAMILIES
 from ratemap.families.likelihood import Likelihood
@@ -58,9 +58,6 @@ edge_curvature = _for_any_family("edge_curvature")
 """Take a family's code and the arguments of its `Kernels.edge_curvature`, and return what that returns."""
 closed_form = _for_any_family("closed_form")
 """Take a family's code and the arguments of its `Kernels.closed_form`, and return what that returns."""
-KERNELS = (evaluate, edge_curvature, closed_form)
-calling_evaluate = jit_calling(*KERNELS)
-"""The decorator for a cached kernel that calls any kernel of this file."""
 
 
 @jit_inline
@@ -84,7 +81,7 @@ def omitted_constant(family: int, low: float, high: float) -> float:
     return math.lgamma(low + 1) if is_poisson_count(family, low, high) else 0.0
 
 
-@calling_evaluate
+@jit
 def _fitted_value(family: int, terms: Floats, t: float) -> float:
     return evaluate(family, 0.0, 0.0, terms, t, math.exp(t))[3]
 
@@ -110,7 +107,7 @@ def _at_effect(likelihood: Likelihood, i: int, effect: float) -> tuple[float, fl
     return evaluate(likelihood.family, low, high, terms_of(likelihood, i), t, exp_t)[:3]
 
 
-@calling_evaluate
+@jit
 def log_likelihoods(likelihood: Likelihood, effects: Floats) -> Floats:
     """Return each area's full log likelihood for each row of effects. It is 0 for an area without data."""
     values = np.zeros(effects.shape)
@@ -122,7 +119,7 @@ def log_likelihoods(likelihood: Likelihood, effects: Floats) -> Floats:
     return values
 
 
-@calling_evaluate
+@jit
 def total_and_gradient(likelihood: Likelihood, effects: Floats) -> tuple[float, Floats]:
     """Return the log likelihood of all areas, up to a constant, and its gradient in their effects."""
     total = 0.0
@@ -134,7 +131,7 @@ def total_and_gradient(likelihood: Likelihood, effects: Floats) -> tuple[float, 
     return total, gradient
 
 
-@calling_evaluate
+@jit
 def quadratic_expansion(likelihood: Likelihood, effects: Floats) -> Floats:
     """Return the rows w and h of the second-order expansion h e - w e^2 / 2 of each log likelihood at these effects.
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaincinv, pdtrik
 
-from ratemap._jit import jit_calling, jit_inline
+from ratemap._jit import jit, jit_inline
 from ratemap.arrays import Bools, Floats, Ints, sums_by
 from ratemap.families.base import MIN_RATIO, CountFamily
 from ratemap.families.likelihood import Evaluation, Kernels, Likelihood
@@ -38,8 +38,6 @@ _FEWEST_TABULATED = 2
 # A wider range has edges that are too sharp for the step.
 _WIDEST_TABULATED = 20
 
-_compiled = jit_calling(poisson_in_range)
-
 
 def gamma_limits(value: Floats, variance: Floats, heaviest: Floats) -> tuple[Floats, Floats]:
     """Return 95% confidence limits for weighted sums of counts, such as standardised rates (Fay and Feuer 1997).
@@ -58,7 +56,7 @@ def precise_rate(cases: Floats, rate: Floats, lower: Floats, upper: Floats) -> B
     return (cases >= FEWEST_CASES) & (upper - lower <= WIDEST_INTERVAL * rate)
 
 
-@_compiled
+@jit
 def _tabulate(low: Floats, high: Floats, fraction: Floats, origin: float, table: Floats) -> None:
     """Fill `table` with G and its two derivatives, in units of the step, at nodes that start from t = `origin`.
 
@@ -100,7 +98,7 @@ def _tabulate(low: Floats, high: Floats, fraction: Floats, origin: float, table:
         table[3 * node + 2] = curvature[node] * _STEP**2
 
 
-@_compiled
+@jit
 def _fill_terms(starts: Ints, openings: Floats, firsts: Ints, low: Floats, high: Floats, fraction: Floats) -> Floats:
     """Return all areas' terms. The last three arrays are by suppressed cell, and area i's start at `firsts[i]`."""
     all_terms = np.empty(starts[-1])
@@ -161,7 +159,7 @@ def _interpolate(terms: Floats, at: int, u: float) -> tuple[float, float, float]
     )
 
 
-@_compiled
+@jit
 def _sum_over_cells(terms: Floats, log_mean: float, mean: float) -> tuple[float, float, float]:
     """Return G and its two derivatives without the table."""
     value = slope = curvature = 0.0
@@ -171,7 +169,7 @@ def _sum_over_cells(terms: Floats, log_mean: float, mean: float) -> tuple[float,
     return value, slope, curvature
 
 
-@_compiled
+@jit
 def censored_log_likelihood(terms: Floats, log_mean: float, mean: float) -> tuple[float, float, float]:
     """Return a partly suppressed count's log likelihood, its score in `log_mean`, and minus its second derivative."""
     node = (log_mean - terms[_ORIGIN]) * (1 / _STEP)
@@ -197,7 +195,7 @@ def _edge_curvature(low: float, high: float, terms: Floats, mean: float, precisi
     return min(high + 1, mean * math.exp(min(50.0, 3 / np.sqrt(precision))))
 
 
-@jit_calling(poisson_in_range, maximise)
+@jit
 def _maxima(likelihood: Likelihood, areas: Ints, brackets: Floats, with_limits: bool) -> Floats:
     return maximise(_log_likelihood, likelihood, areas, brackets, with_limits)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ratemap._jit import jit_calling
+from ratemap._jit import jit
 from ratemap.arrays import Floats, Ints
 from ratemap.families.likelihood import Likelihood
 from ratemap.families.poisson import censored_log_likelihood
@@ -14,10 +14,8 @@ _MAX_NODES = 20_000
 # These are the rows of an array of nodes. The last two are the count's moments, given its range and that log mean.
 _LOG_MEAN, _DENSITY, _COUNT_MEAN, _COUNT_VARIANCE = range(4)
 
-_compiled = jit_calling(censored_log_likelihood)
 
-
-@_compiled
+@jit
 def _fill_nodes(
     likelihood: Likelihood, i: int, shape: float, rate: float, spacing: float, out: Floats
 ) -> tuple[int, int]:
@@ -55,7 +53,7 @@ def _fill_nodes(
     return first, end
 
 
-@_compiled
+@jit
 def count_moments(likelihood: Likelihood, areas: Ints, shape: float, rate: float) -> Floats:
     """Return two rows: the posterior mean and variance of the count in each of these partly suppressed areas."""
     moments = np.empty((2, len(areas)))
@@ -74,7 +72,7 @@ def count_moments(likelihood: Likelihood, areas: Ints, shape: float, rate: float
     return moments
 
 
-@_compiled
+@jit
 def risk_tails(likelihood: Likelihood, areas: Ints, shape: float, rate: float, threshold: float) -> Floats:
     """Return three rows for these areas: the risk's 95% credible limits, and its probability above `threshold`."""
     tails = np.empty((3, len(areas)))

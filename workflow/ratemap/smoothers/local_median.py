@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ratemap._jit import jit, jit_calling
+from ratemap._jit import jit
 from ratemap.arrays import Floats
 from ratemap.geometry.neighbours import spacing_km
 from ratemap.geometry.strips import STRIPS_PER_RADIUS, Strips, run_near
@@ -42,7 +42,7 @@ def _select(values: Floats, weights: Floats, count: int, wanted: float) -> float
         count = kept
 
 
-@jit_calling(run_near)
+@jit
 def _medians(strips: Strips, values: Floats, power: float, unit_km: float, start: int, end: int, out: Floats) -> None:
     """Fill `out` from `start` to `end` with the weighted medians, for points in the order of the strips."""
     nearby, weights = np.empty(len(values) + 1), np.empty(len(values) + 1)

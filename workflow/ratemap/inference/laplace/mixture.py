@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap._jit import jit_calling, jit_fastmath, jit_inline
+from ratemap._jit import jit, jit_fastmath, jit_inline
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import HAS_LOG_LINK, KERNELS, evaluate, omitted_constant, risk_at, terms_of
+from ratemap.families.dispatch import HAS_LOG_LINK, evaluate, omitted_constant, risk_at, terms_of
 from ratemap.families.likelihood import Likelihood
-from ratemap.inference.laplace.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, quick_exp, tilt
+from ratemap.inference.laplace.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, VARIANCE, quick_exp
 from ratemap.inference.posterior import PREDICTION_CAP
 
 _MAX_NODES = 3000
@@ -48,7 +48,7 @@ class _Skew(NamedTuple):
     slope: float
 
 
-@jit_calling(tilt, kind=jit_fastmath)
+@jit_fastmath
 def _fill_tilted(
     log_likelihood: Floats, grid: _Grid, cavity_mean: float, precision: float, constant: float, skew: _Skew, out: Floats
 ) -> float:
@@ -196,7 +196,7 @@ def _pointwise(density: Floats, log_likelihood: Floats, constant: float) -> tupl
     return highest + np.log(relative_mean) - constant, mean - constant, variance
 
 
-@jit_calling(*KERNELS, tilt)
+@jit
 def mix_marginals(
     likelihood: Likelihood, moments: Floats, skews: Floats, weights: Floats, thresholds: Floats, stride: float
 ) -> Marginals:

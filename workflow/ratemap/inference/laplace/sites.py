@@ -74,7 +74,7 @@ def _sum_poisson(cases: float, mean: float, cavity_slope: float, precision: floa
     return edges, total, first, second, fitted_sum, score_sum, curvature_sum
 
 
-@dispatch.calling_evaluate
+@jit
 def _sum_outward(
     family: int,
     low: float,
@@ -111,7 +111,7 @@ def _sum_outward(
     return total, first, second, fitted_sum, score_sum, curvature_sum
 
 
-@dispatch.calling_evaluate
+@jit
 def tilt(
     family: int, low: float, high: float, terms: Floats, cavity_mean: float, cavity_variance: float, mode: float
 ) -> tuple[float, ...]:
@@ -164,7 +164,7 @@ def tilt(
     return log_mass, mode + shift, variance, fitted_sum * normaliser, slope, max(curvature, 0.0)
 
 
-@dispatch.calling_evaluate
+@jit
 def _predicted_risk(likelihood: Likelihood, i: int, mean: float, variance: float) -> float:
     """Return area i's mean risk if its effect is normal: exactly for a log link, else by three Gauss-Hermite nodes."""
     if dispatch.HAS_LOG_LINK[likelihood.family]:
@@ -174,7 +174,7 @@ def _predicted_risk(likelihood: Likelihood, i: int, mean: float, variance: float
     return (4 * centre + risk_at(likelihood, i, mean - reach) + risk_at(likelihood, i, mean + reach)) / 6
 
 
-@dispatch.calling_evaluate
+@jit
 def match_moments(
     likelihood: Likelihood, sites: Floats, noise: float, mean: Floats, field_variance: Floats, loadings: Floats
 ) -> tuple[Floats, Floats, float, float]:
@@ -233,7 +233,7 @@ def match_moments(
     return matched, summary, correction, distance
 
 
-@dispatch.calling_evaluate
+@jit
 def third_derivatives(likelihood: Likelihood, summary: Floats) -> Floats:
     """Return the third derivative of each area's log mass in its cavity's mean, from a summary of `match_moments`.
 

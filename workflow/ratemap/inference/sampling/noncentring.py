@@ -17,11 +17,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ratemap._jit import jit_calling, jit_fastmath
+from ratemap._jit import jit_fastmath
 from ratemap.arrays import Bools, Floats
 from ratemap.inference.sampling.field_priors import FieldPriors, add_neighbours, less_levels, neighbour_sum
-
-_compiled = jit_calling(add_neighbours, kind=jit_fastmath)
 
 
 class Noncentring(NamedTuple):
@@ -50,7 +48,7 @@ def noncentring_for(priors: FieldPriors, loadings: Floats, informative: Bools, i
     return Noncentring(np.ascontiguousarray(information), informative, absorbed, absorbers)
 
 
-@_compiled
+@jit_fastmath
 def _lagged(priors: FieldPriors, k: int, field: Floats, count: int) -> Floats:
     """Return `count` rows: field `k` under its constraints, W times that, W² times that, and so on."""
     lagged = np.zeros((count, len(field)))
@@ -61,7 +59,7 @@ def _lagged(priors: FieldPriors, k: int, field: Floats, count: int) -> Floats:
     return lagged
 
 
-@_compiled
+@jit_fastmath
 def subtract_fields(
     plan: Noncentring, priors: FieldPriors, loadings: Floats, rhos: Floats, x: Floats, residuals: Floats
 ) -> tuple[Floats, float, Any]:
@@ -107,7 +105,7 @@ def subtract_fields(
     return fields, log_jacobian + np.log(product), (loadings, rhos, x, residuals, fields, sds, damping)
 
 
-@_compiled
+@jit_fastmath
 def subtract_fields_gradient(
     plan: Noncentring, priors: FieldPriors, saved: Any, d_residuals: Floats, d_fields: Floats, d_rhos: Floats
 ) -> Floats:

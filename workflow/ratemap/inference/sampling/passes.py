@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ratemap._jit import jit_calling
+from ratemap._jit import jit
 from ratemap.arrays import Floats
 from ratemap.inference.sampling.field_priors import FieldPriors, log_field_prior
 from ratemap.inference.sampling.map_wide import MapWide, cholesky_and_inverse, factorise, map_wide_gradient
@@ -15,7 +15,6 @@ from ratemap.inference.sampling.noncentring import Noncentring, subtract_fields,
 
 STEP = 1e-7
 """The step in a coordinate for the loadings' finite differences. An error in a gradient does not bias NUTS."""
-_compiled = jit_calling(log_field_prior, factorise, subtract_fields)
 
 
 class Plan(NamedTuple):
@@ -36,7 +35,7 @@ class Plan(NamedTuple):
     """Those of the `Hyperpriors`."""
 
 
-@_compiled
+@jit
 def forward(
     plan: Plan, x: Floats, estimates: Floats, stack: Floats, values: Floats
 ) -> tuple[float, Floats, Floats, Any]:
@@ -67,7 +66,7 @@ def forward(
     return log_density, weights[: len(wide.coefficient_sds)], estimates - residuals, saved
 
 
-@_compiled
+@jit
 def backward(
     plan: Plan, x: Floats, stack: Floats, derivatives: Floats, saved: Any, d_predictor: Floats, d_hyperprior: Floats
 ) -> tuple[Floats, Floats, Floats]:

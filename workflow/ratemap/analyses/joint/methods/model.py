@@ -67,10 +67,10 @@ def _gmcar_effects(method: JointMethod, outcomes: list[str], sigmas: list[str], 
     unlinked = np.eye((lags + 1) * count, count)
 
     def loadings(values: Values) -> Floats:
-        own_fields = total = unlinked * _as_row(values, sigmas)
+        unlagged = total = unlinked * _as_row(values, sigmas)
         bridge = (_as_row(values, names) @ link_basis).reshape(*total.shape[:-1], -1)
         for _ in range(count - 1):
-            total = own_fields + bridge @ total
+            total = unlagged + bridge @ total
         return total
 
     return Effects(etas, [Term("car", loadings, rhos, lags=lags)])

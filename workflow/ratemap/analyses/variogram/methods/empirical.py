@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap._jit import jit_calling
+from ratemap._jit import jit
 from ratemap.arrays import Floats, Ints
 from ratemap.geometry.strips import STRIPS_PER_RADIUS, Strips, run_near
 from ratemap.progress import map_in_threads
@@ -27,7 +27,7 @@ class EmpiricalVariogram(NamedTuple):
     classical: Floats
 
 
-@jit_calling(run_near)
+@jit
 def _block_sums(strips: Strips, values: Floats, points: Ints, bin_km: float, bins: int) -> Floats:
     """Return the bins x 4 sums over the pairs that each of `points` makes with a later point in the strips' order."""
     # The extra row collects the pairs beyond the cutoff, which spares the inner loops a branch.

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from ratemap._jit import interpreted, jit_exact, source_digest
+from ratemap._jit import interpreted, jit_exact
 from ratemap.arrays import Floats
 from ratemap.families.dispatch import effects_at, quadratic_expansion
 from ratemap.families.likelihood import Likelihood
@@ -44,40 +44,34 @@ class LatticeFit(NamedTuple):
     quadrature: Quadrature
 
 
-def _entry_point(digest: int) -> Any:
-    """Return the compiled fit. It closes over a digest of its callees' source, which keeps numba's cache fresh."""
+@jit_exact
+def _compiled_fit(problem: Problem, starts: Floats, resolution: Resolution, thresholds: Floats, keep: bool) -> Any:
+    """Return the fields of `LatticeFit`, with the failure as a position in `_FAILURES`.
 
-    @jit_exact
-    def fit_map(problem: Problem, starts: Floats, resolution: Resolution, thresholds: Floats, keep: bool) -> Any:
-        """Return the fields of `LatticeFit`, with the failure as a position in `_FAILURES`, and then the digest.
-
-        The quadrature has no nodes or points unless `keep`, since handing them to Python takes time.
-        """
-        lattice, nodes, points, weights, complete = integrate(problem, starts, resolution)
-        risks = np.zeros(len(problem.likelihood.low))
-        tails = np.zeros((len(thresholds), len(risks)))
-        total = unsettled = 0.0
-        for index, point in enumerate(points):
-            if not point.converged:
-                unsettled += weights[index] if math.isfinite(point.log_density) else 1.0
-            if weights[index] > MIN_WEIGHT:
-                total += weights[index]
-                for i in range(len(risks)):
-                    risks[i] += weights[index] * point.moments[RISK, i]
-                if len(thresholds):
-                    add_tails(problem.likelihood, point.moments, weights[index], thresholds, tails)
-        for i in range(len(risks)):
-            risks[i] /= total
-            for row in range(len(tails)):
-                tails[row, i] /= total
-        kept = len(points) if keep else 0
-        failure = int(unsettled > 1e-3) if complete else 2
-        return risks, tails, failure, Quadrature(lattice, nodes[:kept], points[:kept], weights, complete), digest
-
-    return fit_map
+    The quadrature has no nodes or points unless `keep`, since handing them to Python takes time.
+    """
+    lattice, nodes, points, weights, complete = integrate(problem, starts, resolution)
+    risks = np.zeros(len(problem.likelihood.low))
+    tails = np.zeros((len(thresholds), len(risks)))
+    total = unsettled = 0.0
+    for index, point in enumerate(points):
+        if not point.converged:
+            unsettled += weights[index] if math.isfinite(point.log_density) else 1.0
+        if weights[index] > MIN_WEIGHT:
+            total += weights[index]
+            for i in range(len(risks)):
+                risks[i] += weights[index] * point.moments[RISK, i]
+            if len(thresholds):
+                add_tails(problem.likelihood, point.moments, weights[index], thresholds, tails)
+    for i in range(len(risks)):
+        risks[i] /= total
+        for row in range(len(tails)):
+            tails[row, i] /= total
+    kept = len(points) if keep else 0
+    failure = int(unsettled > 1e-3) if complete else 2
+    return risks, tails, failure, Quadrature(lattice, nodes[:kept], points[:kept], weights, complete)
 
 
-_compiled_fit = _entry_point(source_digest(integrate, add_tails))
 _interpreted_fit = interpreted(_compiled_fit)
 
 
@@ -136,7 +130,7 @@ class SingleFieldEngine:
         fit_map = _fit_without_compiling if keep and resolution == _USUAL else _compiled_fit
         # Where the kernels run as plain Python, NumPy would warn of the infinities that they handle.
         with np.errstate(all="ignore"):
-            risks, exceedance, failure, quadrature, _ = fit_map(problem, starts, resolution, effects, keep)
+            risks, exceedance, failure, quadrature = fit_map(problem, starts, resolution, effects, keep)
         if np.isnan(risks).any():
             raise impossible_counts(task)
         return LatticeFit(risks, exceedance, _FAILURES[failure], quadrature)

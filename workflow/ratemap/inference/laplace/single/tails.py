@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratemap._jit import jit_calling, jit_inline
+from ratemap._jit import jit, jit_inline
 from ratemap.arrays import Floats
-from ratemap.families.dispatch import KERNELS, evaluate, terms_of
+from ratemap.families.dispatch import evaluate, terms_of
 from ratemap.families.likelihood import Likelihood
 from ratemap.inference.laplace.sites import CAVITY_MEAN, CAVITY_VARIANCE, LOG_MASS, MEAN, tilt
 
@@ -67,7 +67,7 @@ def _upper_tail(likelihood: Likelihood, i: int, tilted: _Tilted, threshold: floa
     return 0.5 * math.erfc((r + math.log(max(q / r, 1e-3)) / r + z - safe_z) * math.sqrt(0.5))
 
 
-@jit_calling(*KERNELS, tilt)
+@jit
 def add_tails(likelihood: Likelihood, moments: Floats, weight: float, thresholds: Floats, tails: Floats) -> None:
     """Add one point's exceedance probabilities, times its weight, to `tails`, for the areas that have data.
 
@@ -81,7 +81,7 @@ def add_tails(likelihood: Likelihood, moments: Floats, weight: float, thresholds
                 tails[row, i] += weight * _upper_tail(likelihood, i, tilted, thresholds[row, i] + offset)
 
 
-@jit_calling(*KERNELS, tilt)
+@jit
 def tails_if_replaced(likelihood: Likelihood, moments: Floats, log_densities: Floats, thresholds: Floats) -> Floats:
     """Return each area's exceedance probability if its data alone were replaced by those in `likelihood`.
 
