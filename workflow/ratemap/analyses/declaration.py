@@ -99,6 +99,7 @@ class Analysis(Options):
 
     @model_validator(mode="after")
     def _pass_keys_to_methods(self) -> Self:
+        """Fill in each method's unset options that `METHODS_INHERIT` names with the analysis's own values."""
         methods = getattr(self, "methods", [])
         for index, method in enumerate(methods if self.METHODS_INHERIT else []):
             inherited = {key: getattr(method, key) or getattr(self, key) for key in self.METHODS_INHERIT}
@@ -107,7 +108,7 @@ class Analysis(Options):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the block as written, plus any defaults that follow from the study's sources and earlier analyses."""
+        """Return an analysis's config block unchanged. Subclasses add defaults that depend on the rest of the study."""
         return block
 
     def check_against(self, study: Sources) -> None:
@@ -125,28 +126,28 @@ class Analysis(Options):
         return [*(f"{name}.csv" for name in self.TABLES), *self.OTHER_FILES]
 
     def notes(self, study: Sources) -> list[str]:
-        """Return the names of its jobs that write notes for this study. By default these are `JOBS_WITH_NOTES`."""
+        """Return the names of the analysis's jobs that write notes on the inputs, by default `JOBS_WITH_NOTES`."""
         return list(self.JOBS_WITH_NOTES)
 
     @property
     def by_cell(self) -> bool:
-        """Whether it reports on parts of an area's count with these options. By default this is `BY_CELL`."""
+        """Whether the analysis reports on parts of an area's count, such as periods. The default is `BY_CELL`."""
         return self.BY_CELL
 
     @property
     def count_methods(self) -> list["Method"]:
-        """The smoothers that it applies to the counts or measurements. Each must take their family.
+        """The smoothers that the analysis applies to the counts or measurements. Each must accept their family.
 
         By default these are its `methods`, unless those are entries of the analysis's own kind.
         """
         return [method for method in getattr(self, "methods", []) if not isinstance(method, MethodEntry)]
 
     def period_covariates(self, listed: list[str]) -> list[str]:
-        """Return those of the study's `listed` covariates that it takes period by period, and so checks itself."""
+        """Return the `listed` covariates that the analysis takes period by period and checks itself, if any."""
         return []
 
     def covariate_sets(self, listed: list[str]) -> list[tuple[str, list[str]]]:
-        """Return each set of the `listed` covariates that it fits together, after its outcome or "" for all."""
+        """Return an (outcome, covariates) pair for each smoother's regression, where "" stands for every outcome."""
         return [("", method.covariates_among(listed)) for method in self.count_methods]
 
 
@@ -172,6 +173,7 @@ class ComparingAnalysis(Analysis):
         return value
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if a column of `groups` is repeated, or `benchmark` names a column not among them."""
         require_distinct((grouping.column for grouping in self.groups), "List each column of `groups` once")
         if isinstance(self.benchmark, str) and self.benchmark != "study" and not self.benchmark_column:
             raise ValueError(f"`benchmark` is `study`, a number or a column among `groups`, and not '{self.benchmark}'")
@@ -185,11 +187,11 @@ class ComparingAnalysis(Analysis):
         return columns[0] if columns and self.benchmark == "group" else None
 
     def result_files(self, study: Sources) -> list[str]:
-        """Return the usual files, and those of any groups, draws and checks."""
+        """Return the names of the analysis's result files, including those for any groups, draws and model checks."""
         wanted: dict[str, Any] = {"groups.csv": self.groups, "inequality.csv": self.groups, "draws.nc": self.draws}
         wanted |= {"checks.csv": self.checks, "left_out.csv": self.checks}
         return super().result_files(study) + [file for file, is_wanted in wanted.items() if is_wanted]
 
     def notes(self, study: Sources) -> list[str]:
-        """Return the job that reads the groups, if there are any, and then the usual jobs."""
+        """Return the names of the analysis's jobs that write notes on the inputs, including any `groups` job."""
         return (["groups"] if self.groups else []) + super().notes(study)

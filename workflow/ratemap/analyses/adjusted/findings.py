@@ -40,6 +40,7 @@ def level_finding(outcome: str, areas: pd.DataFrame, overall: pd.Series, subject
     reliable = areas.assign(label=area_names(areas))[areas["reliable"]]
 
     def write(value: float) -> str:
+        """Format a rate or proportion with its unit."""
         return quantity.with_unit(format_number(value))
 
     lead = f"The {subject} was {with_unit(format_number(overall['rate']), areas)} in the whole study "
@@ -159,6 +160,7 @@ def section(options: Adjusted, tables: Tables, study: StudyResults) -> Section:
             section.views.append(_view(areas, overall, warnings["fit"], options.benchmark_column))
 
     def with_subjects(name: str) -> pd.DataFrame:
+        """Stack the named table's rows for all outcomes and separate strata, with their names in `outcome`."""
         return pd.concat(rows[name].assign(outcome=subject) for subject, rows in subjects.items())
 
     fit_rows = [

@@ -59,17 +59,22 @@ class Adjusted(ComparingAnalysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the block with the groups of `rates`, unless it names others."""
+        """Return the `adjusted` config block, with `groups` defaulting to those of the `rates` analysis."""
         return {"groups": study["rates"].groups} | block if study.get("rates") else block
 
     @field_validator("ages")
     @classmethod
     def _are_ranges(cls, ages: list[str]) -> list[str]:
+        """Return the age ranges without repeats, or raise a ValueError if a label is neither `all` nor a range."""
         if unread := [label for label in ages if label != ALL and not parse_age(label)]:
             raise ValueError(f"'{unread[0]}' is not a range of ages. Write `all`, or such as 35-64, <75 or 65+")
         return list(dict.fromkeys(ages))
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if the groups, the benchmark or the sampling options are inconsistent.
+
+        `sampling` needs `engine: nuts`, and a rate as the benchmark allows only one range of ages.
+        """
         super()._check_keys()
         if self.sampling and self.engine != "nuts":
             raise ValueError("`sampling` needs `engine: nuts`")

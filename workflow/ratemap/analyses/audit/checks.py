@@ -29,7 +29,10 @@ def read_sizes(areas: Areas, column: str, record: Record) -> Floats:
 
 
 def _check_map(audit: Audit, areas: Areas, ranked: int, with_estimate: int, record: Record) -> None:
-    """Check `top` and the methods, given how many areas are ranked and how many have an unsmoothed estimate."""
+    """Record or raise a problem if the map does not suit the audit's `top`, spatial patterns or methods.
+
+    `ranked` is the number of areas that are ranked, and `with_estimate` the number with an unsmoothed estimate.
+    """
     file = areas.table.file
     if "correlated" in audit.truths and areas.frame.crs is None:
         record.problems.append(

@@ -91,6 +91,7 @@ def _layers(areas: pd.DataFrame, hotspots: pd.DataFrame | None, fair: float, sho
 
 
 def _score_listing(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listing:
+    """Return the report's table of each method's range of highlight probabilities, hit rates and RMSE."""
     rows = [
         {
             "Outcome": "" if row.outcome == _SIMULATED else row.outcome,
@@ -109,6 +110,7 @@ def _score_listing(summary: pd.DataFrame, headings: Mapping[str, str]) -> Listin
 
 
 def _scenario_listing(summary: pd.DataFrame) -> Listing:
+    """Return the report's table of the simulation's settings for each outcome and spatial pattern."""
     settings = [
         {
             "Outcome": "" if outcome == _SIMULATED else outcome,

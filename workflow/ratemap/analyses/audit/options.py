@@ -23,7 +23,7 @@ _MAX_LOG_RISK_SD = 3
 
 
 def _family_name(audit: dict[str, Any]) -> Any:
-    """Return the family that the block, as the user wrote it, names or implies."""
+    """Return the audit's data family: its `data` key, or else `gaussian` if it has `size` and `poisson` if not."""
     return audit.get("data") or ("gaussian" if audit.get("size") else "poisson")
 
 
@@ -64,6 +64,7 @@ class Audit(Analysis):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_data(cls, given: Any) -> Any:
+        """Return the raw config block with its `data` family, and with simulation defaults if it has `size`."""
         if not isinstance(given, dict):
             return given
         defaults = {"range_km": _GAUSSIAN_DEFAULTS["range_km"]} if given.get("size") else {}
@@ -74,10 +75,12 @@ class Audit(Analysis):
     @field_validator("truths")
     @classmethod
     def _each_once(cls, scenarios: list[ScenarioName]) -> list[ScenarioName]:
+        """Return the list of simulation scenarios, or raise a ValueError if one is listed twice."""
         refuse_repeats(scenarios, "a truth is listed twice")
         return scenarios
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if the methods, `size`, `sigma`, `tau` or `outcomes` do not suit the audit's data."""
         require_family(self.methods, str(self.data))
         if self.size and self.data == "binomial":
             raise ValueError("`data: binomial` takes its trials from `counts`, and no `size`")
@@ -95,7 +98,11 @@ class Audit(Analysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the block with the study's family and, if they suit it, the methods of `rates` that do not sample."""
+        """Return the `audit` config block with a default data family and default methods.
+
+        The family is the study's, unless the block has `size`. The methods are those of `rates` that do not sample,
+        if they suit the family. Failing that, Gaussian data have default methods of their own.
+        """
         if not block.get("size"):
             measured_as = study["measurements"].family if study.get("measurements") else None
             block = {"data": choose_family(measured_as, bool(study.get("counts") and study["counts"].trials))} | block
@@ -124,7 +131,7 @@ class Audit(Analysis):
         return super().result_files(study) + (["hotspots.csv"] if self.uses_counts else [])
 
     def notes(self, study: Sources) -> list[str]:
-        """Return the jobs that write notes, which is only the reading of sample sizes."""
+        """Return the names of the audit's jobs that write notes on the inputs: `sizes`, if `size` is set."""
         return ["sizes"] if self.size else []
 
     @property

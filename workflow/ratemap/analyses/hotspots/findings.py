@@ -27,6 +27,7 @@ _MAX_NAMED = 10
 
 
 def _percentage(value: float) -> str:
+    """Format a proportion as a percentage with up to three significant digits."""
     return f"{100 * value:.3g}%"
 
 
@@ -126,6 +127,7 @@ def _layers(areas: pd.DataFrame, options: Hotspots) -> Layers:
 
 
 def _error_listing(errors: pd.DataFrame) -> Listing:
+    """Return the report's table of each list's threshold, simulated FDR and true discoveries in each scenario."""
     rows = [
         {"Outcome": row.outcome, "List": row.direction.capitalize()}
         | {"Simulated truth": figures.SCENARIO_LABELS[row.truth]}

@@ -37,12 +37,14 @@ class Hotspots(Analysis):
     @field_validator("method")
     @classmethod
     def _gives_probabilities(cls, method: Method) -> Method:
+        """Return the smoothing method, or raise a ValueError if it gives no exceedance probabilities."""
         if not issubclass(smoother_class(method.method), Probabilistic):
             probabilistic = [name for name in SMOOTHERS if issubclass(smoother_class(name), Probabilistic)]
             raise ValueError(f"{method.method} gives no probabilities. Those that do: {', '.join(probabilistic)}")
         return method
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if `notable` is not above `exceed`, or the replicates are too few for the target FDR."""
         if self.notable and self.notable <= self.exceed:
             raise ValueError("`notable` must be above `exceed`")
         if self.replicates < (minimum := round(_MIN_EXPECTED_ERRORS / self.false_share)):

@@ -104,7 +104,10 @@ def findings(outcome: str, tables: Tables, options: Interpolate) -> Iterator[Fin
 
 
 def _listings(tables: Tables, headings: Mapping[str, str]) -> Iterator[Listing]:
-    """Yield the table of estimates and, if the true cases are known, those that score the methods."""
+    """Yield three tables for the report: the estimates, their agreement with the truth, and paired tests of errors.
+
+    The last two have no rows unless the true cases are known.
+    """
     estimates = tables["estimates"]
     rows = [
         {"Outcome": row.outcome, "Zone": row.zone, "Method": headings[row.method]}
@@ -156,6 +159,7 @@ def _diagnostics(tables: Tables, headings: Mapping[str, str]) -> Iterator[Listin
 
 
 def _method_sentences(options: Interpolate, tables: Tables) -> Iterator[str]:
+    """Yield the sentences that describe the areal interpolation for the methods section of a paper."""
     where = "other zones"
     if options.zones.around:
         where = f"bands of distance from the nearest facility ({prose_list(options.zones.ring_names, 99)})"

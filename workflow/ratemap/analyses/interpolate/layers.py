@@ -30,12 +30,13 @@ _MAX_OVERLAP = 0.001
 
 
 def _areas_source(source: ZonesSource | FineSource) -> AreasSource:
-    """Return the source as the reader of areas takes it, with the rows that share an id merged into one area."""
+    """Convert the config of zones or fine areas to an `AreasSource` that merges the rows that share an id."""
     shared = {key: getattr(source, key) for key in TableSource.model_fields}
     return AreasSource(**shared, id=source.id or _ROW_ID, crs=source.crs, merge_parts=True)
 
 
 def _require_polygons(areas: gpd.GeoDataFrame, file: str) -> None:
+    """Raise an InputError unless the map has a coordinate system and consists of polygons."""
     if areas.crs is None or (shapely.get_dimensions(areas.geometry.to_numpy()) != 2).any():
         raise InputError(f"{file}: `interpolate` needs a map of polygons here, not points or a bare table.")
 
@@ -55,7 +56,7 @@ def _read_points(source: PlacesSource, outlines: gpd.GeoDataFrame, record: Recor
 
 
 def _fine_column(areas: Areas, name: str, key: str, source: FineSource, record: Record) -> np.ndarray:
-    """Return the column `name`, which the option `fine.<key>` names: ids for `source`, and otherwise amounts."""
+    """Read the fine areas' column `name`: as ids if `key` is `source`, and otherwise as amounts, none missing."""
     column = areas.table.find(name, f"fine.{key}", record)
     table = areas.first_rows([column])
     if key == "source":

@@ -31,11 +31,13 @@ class Transfer(MethodEntry):
     """Only for `kriging`: what cases are in proportion to. By default the population, if there is any."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if `exposure` is set for a method other than kriging."""
         if self.exposure and self.method != "kriging":
             raise ValueError("`exposure` is only for kriging")
 
 
 def _as_list(given: Any) -> Any:
+    """Return a config value as a list if it is None or a single mapping, and otherwise unchanged."""
     return [] if given is None else [given] if isinstance(given, dict) else given
 
 
@@ -68,12 +70,14 @@ class Interpolate(Analysis):
     @model_validator(mode="before")
     @classmethod
     def _default_methods(cls, given: Any) -> Any:
+        """Return the raw config block with `methods` defaulting to all, less any that need absent `fine` areas."""
         if not isinstance(given, dict):
             return given
         methods = [name for name in get_args(MethodName) if given.get("fine") or name not in POPULATION_METHODS]
         return {"methods": methods} | given
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if a method lacks `fine` areas, their entries conflict, or two truths are given."""
         if not self.fine and (keys := [method.key for method in self.methods if method.method in POPULATION_METHODS]):
             raise ValueError(f"{listing(keys)} cannot run without `fine` areas")
         if len({bool(period.cases) for period in self.fine}) > 1:

@@ -101,7 +101,10 @@ def _suppress_small(table: pd.DataFrame, columns: list[str], below: int | None) 
 
 
 def _comparisons(interpolator: Interpolator, overlay: Overlay, ordered: bool, run: InterpolationRun) -> pd.DataFrame:
-    """Return one outcome's rows of comparisons.csv. If the reference zone is suppressed, so is every ratio."""
+    """Return one outcome's rate ratios between zones for comparisons.csv, with small counts suppressed.
+
+    If the reference zone is suppressed, so is every ratio.
+    """
     table = compare_zones(interpolator, overlay, run.per, ordered)
     table = _suppress_small(table, ["cases", "rate", *_RATIO_COLUMNS], run.suppress_below)
     if table["cases"][table["zone"] == table["reference"]].isna().any():
@@ -110,7 +113,7 @@ def _comparisons(interpolator: Interpolator, overlay: Overlay, ordered: bool, ru
 
 
 def _kriging_tables(interpolators: Sequence[Interpolator]) -> dict[str, pd.DataFrame]:
-    """Return `covariance`, which has the semivariograms, and `kriged`, which has each unit's risk for the figures."""
+    """Return the kriging methods' semivariograms as the table `covariance`, and their risks by unit as `kriged`."""
     bins, risks = [], []
     for interpolator in interpolators:
         for method, kriging in interpolator.kriging.items():

@@ -40,6 +40,7 @@ class ZonesSource(TableSource):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
+        """Raise a ValueError unless the zones are either a map with ids, or increasing rings around facilities."""
         if not (bool(self.path) == bool(self.id) != bool(self.around) == bool(self.rings)):
             raise ValueError("give either `path` and `id`, or `around` and `rings`")
         if any(inner >= outer for inner, outer in pairwise(self.rings)):

@@ -39,6 +39,10 @@ _MAX_QUOTED = 6
 
 
 def _link_words(name: str, order: Sequence[str]) -> str:
+    """Return the report's label for a parameter that links outcomes, such as 'Correlation (lung, larynx)'.
+
+    The outcomes come from the brackets in the parameter's `name` or, if it has none, from `order`.
+    """
     pair = name.partition("[")[2][:-1] or ", ".join(order)
     kinds = {"r[": "Correlation", "eta0": "Link within an area", "eta1": "Link from the neighbours"}
     return f"{next(words for start, words in kinds.items() if name.startswith(start))} ({pair})"
@@ -88,6 +92,7 @@ def overall_findings(tables: Tables, options: Joint) -> Iterator[Finding]:
 
 
 def _priors(method: JointMethod, covariates: list[str]) -> str:
+    """Return a sentence that states one joint model's priors."""
     prior, power = method.scale_prior
     bounded = [] if method.form == "nonspatial" else ["rho"]
     parts = describe_priors(method.priors, bounded, bool(method.covariates_among(covariates)))
@@ -100,6 +105,7 @@ def _priors(method: JointMethod, covariates: list[str]) -> str:
 
 
 def _methods(options: Joint, fits: pd.DataFrame, covariates: list[str], outcomes: list[str]) -> Iterator[str]:
+    """Yield the sentences on the joint models, engines, covariates and priors for the methods section of a paper."""
     models = prose_list(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
     yield f"The outcomes were modelled by {models} (Banerjee 2016)."
     yield from describe_engines(dict(zip(fits["method"], fits["engine"], strict=True)))

@@ -59,6 +59,7 @@ class JointMethod(MethodEntry):
     """In place of `joint.sampling`."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if an option does not suit the joint model, or `order` or `covariates` is invalid."""
         owners = {"order": "gmcar", "form": "gmcar", "eta": "gmcar", "contrasts": "sanova", "lkj": "mcar"}
         special = self.form != "full" and (self.method, self.form) != ("mcar", "separable")
         given = self.order, special, self.priors.eta, self.contrasts, self.priors.lkj
@@ -156,7 +157,7 @@ class Joint(Analysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the block with `gmcar` in both orders among its default methods, if the study maps two outcomes."""
+        """Return the `joint` config block, adding `gmcar` in both orders to the default methods for two outcomes."""
         cases = study["counts"].cases if study.get("counts") else None
         if not isinstance(cases, dict) or len(cases) != 2:
             return block

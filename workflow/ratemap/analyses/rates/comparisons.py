@@ -38,6 +38,7 @@ class _Outcome:
     """This compares one outcome's rates, which are those of estimates.csv or, without populations, relative risks."""
 
     def __init__(self, options: Rates, rows: pd.DataFrame, setting: Setting, per: float, threads: int) -> None:
+        """Store one outcome's design, observed data, population and units, from its rows of expected counts."""
         self._options = options
         self._threads = threads
         self._name = str(rows["outcome"].iloc[0])
@@ -115,6 +116,7 @@ class _Outcome:
         tables = GroupTables(groups)
 
         def add(method: str, column: pd.Series, rates: GroupRates, to_crude: Floats | float, failure: str = "") -> None:
+            """Add one method's crude and standardised rates for the groups of one grouping to the tables."""
             crude = dict(zip(("crude", "crude_lower", "crude_upper"), to_crude * rates.estimates, strict=True))
             if method != "standardised":
                 estimates, draws = (self._standardised(values, column) for values in (rates.estimates, rates.draws))
@@ -170,6 +172,7 @@ class _Outcome:
             benchmark = options.benchmark
 
         def table(method: str, columns: dict[str, Any], failure: str) -> pd.DataFrame:
+            """Return one method's rows of benchmarks.csv: the given columns, with keys, units and convergence."""
             keys = {"id": geography.ids, "name": geography.names, "outcome": self._name, "method": method}
             keys["benchmark"] = options.benchmark_column or str(options.benchmark or "study")
             return pd.DataFrame(keys | columns | self._unit_columns | convergence_columns(failure))
@@ -190,7 +193,7 @@ def compare_outcomes(
     per: float,
     threads: int,
 ) -> Comparisons:
-    """Return the comparisons for every outcome of the table of expected counts, with rates per `per`.
+    """Return the tables of group rates, inequality and benchmarks for every outcome, with rates per `per`.
 
     `groups` has a categorical column for each grouping. `counts` are read only if the options name a standard, to give
     the groups directly standardised rates too.

@@ -34,7 +34,7 @@ _VALUE_CAPTIONS = {
 
 
 def _methods(counts: CountsSource, rates: Rates, tables: Tables) -> Iterator[str]:
-    """Yield the sentences of the report's methods."""
+    """Yield the sentences that describe the estimation of rates for the methods section of a paper."""
     quantity = Quantity.of(tables["estimates"])
     estimated = "Relative risks" if quantity.is_risk else f"The areas' {quantity.noun}s"
     yield f"{estimated} were estimated by {name_methods(rates.methods, counts.covariates)}."
@@ -73,12 +73,18 @@ def _compare(section: Section, options: Rates, tables: Tables, lead: str, counts
     subject = ("standardised " if counts.strata else "") + Quantity.of(tables["estimates"]).noun
 
     def rows(name: str, method: str) -> pd.DataFrame:
+        """Return one method's rows of the named result table."""
         return tables[name][tables[name]["method"] == method]
 
     def trusted(name: str, method: str) -> bool:
+        """Return whether the method has rows in the named table, and all of them converged."""
         return len(rows(name, method)) > 0 and rows(name, method)["converged"].all()
 
     def source_of(name: str) -> tuple[str, str]:
+        """Return the key and description of the method to quote from the named table.
+
+        It is the lead method if that is a model whose fits converged, and otherwise the raw counts.
+        """
         if lead in {model.key for model in options.models} and trusted("fit", lead) and trusted(name, lead):
             return lead, f"the method \u201c{method_headings(options.methods)[lead]}\u201d"
         return "raw", "the raw counts"

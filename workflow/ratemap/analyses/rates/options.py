@@ -30,10 +30,11 @@ class Rates(ComparingAnalysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the block with the default methods for measurements, if the study has those."""
+        """Return the `rates` config block, with `methods` defaulting to raw and bym2 if the study has measurements."""
         return {"methods": ["raw", "bym2"]} | block if study.get("measurements") else block
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if the groups or benchmark are invalid, or `draws` or `checks` lack a Bayesian model."""
         super()._check_keys()
         if (self.draws or self.checks) and not self.models:
             raise ValueError("`draws` and `checks` need a Bayesian model among the `methods`, such as bym2")

@@ -27,12 +27,14 @@ _DIRECTIONS = {"high": "high", "low": "low", "both": "high or low"}
 
 
 def _p_text(value: float) -> str:
+    """Format a p-value to two significant digits (three near 0.05), as 'under 0.0001' if tiny, or as '' if NaN."""
     if pd.isna(value):
         return ""
     return "under 0.0001" if value < 1e-4 else format_number(value, 3 if 0.045 < value < 0.055 else 2)
 
 
 def _p_clause(value: float) -> str:
+    """Return a p-value as a clause, such as 'p = 0.012' or 'p under 0.0001'."""
     return f"p {_p_text(value)}" if value < 1e-4 else f"p = {_p_text(value)}"
 
 
@@ -123,6 +125,7 @@ def _layers(clusters: pd.DataFrame, areas: pd.DataFrame) -> layers.Layers:
 
 
 def _listing(clusters: pd.DataFrame) -> Listing:
+    """Return the report's table of each outcome's most likely cluster and any other significant ones."""
     rows = [
         {"Outcome": row.outcome, "Cluster": str(row.cluster), "Rate": row.direction, "Areas": f"{row.areas:,}"}
         | {"When": _period_text(row), "Cases": _cases_text(row), "Expected": format_number(row.expected)}
@@ -134,6 +137,7 @@ def _listing(clusters: pd.DataFrame) -> Listing:
 
 
 def _method_sentences(options: Scan, tables: Tables, family: str) -> Iterator[str]:
+    """Yield the sentences that describe the scan statistic for the methods section of a paper."""
     wording = family_class(family).wording
     shape = "circular windows"
     if options.shape == "flexible":

@@ -43,11 +43,12 @@ class Scan(Analysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the block with `over_time` set: by default it is on for a prospective scan or with `counts.time`."""
+        """Return the `scan` config block, with `over_time` defaulting to true given `prospective` or `counts.time`."""
         has_time = bool(block.get("prospective") or (study.get("counts") and study["counts"].time))
         return block | {"over_time": has_time} if block.get("over_time") is None else block
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if the scan is `prospective` but not `over_time`."""
         if self.prospective and not self.over_time:
             raise ValueError("`prospective` needs `over_time`")
 

@@ -52,7 +52,7 @@ def _cluster_row(cluster: Cluster, model: NullModel, labels: Sequence[str | None
 def _area_columns(
     clusters: list[Cluster], simulation: Simulation, pooled: pd.DataFrame, options: Scan, critical_llr: float
 ) -> pd.DataFrame:
-    """Return the columns of areas.csv that follow `outcome`."""
+    """Return each area's cluster number, bootstrap membership, and observed and expected cases, for areas.csv."""
     areas = pd.DataFrame(index=range(len(pooled)))
     numbers = {area: number for number, cluster in enumerate(clusters, 1) for area in cluster.members}
     areas["cluster"] = pd.Series(numbers, dtype="Int64")

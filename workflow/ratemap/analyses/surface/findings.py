@@ -102,6 +102,7 @@ def findings(outcome: str, tables: Tables, options: Surface, names: Mapping[str,
 
 
 def _method_sentences(options: Surface, fit: pd.DataFrame) -> Iterator[str]:
+    """Yield the sentences on the surfaces' models, weights and bandwidths for the methods section of a paper."""
     models = prose_list(dict.fromkeys(_PHRASES[method.method] for method in options.methods))
     yield (
         f"Surfaces were fitted on a {options.grid} by {options.grid} grid by locally weighted likelihood (Brillinger "

@@ -16,6 +16,7 @@ Weights = Literal["ellipse", "kernel", "indicator"]
 
 
 def _full_day_name(given: Any) -> Any:
+    """Return the full name of a day of the week from two or more of its first letters, or raise a ValueError."""
     names = [name for name in DAY_NAMES if isinstance(given, str) and len(given) > 1 and name.startswith(given.lower())]
     if not names:
         raise ValueError(f"'{given}' is not a day of the week, such as saturday or sat")
@@ -44,6 +45,7 @@ class SurfaceMethod(MethodEntry):
     """Downweight the areas that are outliers from the surface of the others."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if a covariate is repeated, or if a method other than `poisson` has covariates."""
         if self.covariates and self.method != "poisson":
             raise ValueError("`covariates` are only for poisson")
         require_distinct(self.covariates, "List each of `covariates` once")
@@ -91,7 +93,7 @@ class Surface(Analysis):
 
     @classmethod
     def with_defaults(cls, block: dict[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the block with `normal` as the default method for a study of measurements."""
+        """Return the `surface` config block, with `normal` as the default method for a study of measurements."""
         return {"methods": ["normal"]} | block if study.get("measurements") else block
 
     def covariate_sets(self, listed: list[str]) -> list[tuple[str, list[str]]]:

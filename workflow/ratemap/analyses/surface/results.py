@@ -49,6 +49,7 @@ def fit_surface(
     """
 
     def fit_block(block: slice) -> pd.DataFrame:
+        """Fit the model at one slice of the nodes, and return a row of estimates for each node."""
         weights = weighting.at_nodes(nodes.iloc[block], data.has_data)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             columns = _MODELS[model](weights, data) | {"areas": effective_areas(weights)}

@@ -28,6 +28,7 @@ def require_publishable(subjects: pd.DataFrame, below: int, file: str) -> None:
 
 
 def _is_small(events: Bools, below: int) -> bool:
+    """Return whether the subjects with an event, or those without, number from 1 to `below` - 1."""
     return any(0 < count < below for count in (events.sum(), (~events).sum()))
 
 

@@ -195,6 +195,7 @@ def _table(parameters: pd.DataFrame, method: SurvivalMethod, name: str) -> Listi
 
 
 def _methods(options: Survival, covariates: list[str]) -> Iterator[str]:
+    """Yield the sentences on the survival models, covariates and priors for the methods section of a paper."""
     models = "; ".join(dict.fromkeys(method.title[0].lower() + method.title[1:] for method in options.methods))
     yield f"Times were modelled as follows (Banerjee 2016), and sampled by NUTS (Hoffman and Gelman 2014): {models}."
     for method in options.methods:

@@ -70,6 +70,7 @@ class SurvivalMethod(MethodEntry):
     @model_validator(mode="before")
     @classmethod
     def _natural_defaults(cls, given: Any) -> Any:
+        """Default a raw method block to a log-logistic baseline for `po`, or to CAR frailties if its shape varies."""
         if isinstance(given, dict) and given.get("method") == "po":
             return {"baseline": "loglogistic"} | given
         if isinstance(given, dict) and given.get("shape", "common") != "common":
@@ -77,6 +78,11 @@ class SurvivalMethod(MethodEntry):
         return given
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if a survival method's cure, baseline, shape and frailty options conflict.
+
+        The options of cure need `method: cure`, which takes only a Weibull baseline and a beta prior for the cure
+        fraction. A prior for `cure_beta` needs `cure_covariates`, and a bivariate shape needs CAR frailties.
+        """
         of_cure = self.latent != "bernoulli" or self.cure_covariates or self.shape != "common" or self.cure_varies
         if (of_cure or self.priors.cure_fraction) and self.method != "cure":
             raise ValueError(

@@ -58,6 +58,7 @@ def _thinned(fixed: FixedEffects, chains: Chains, max_draws: int) -> list[_Draw]
 
 
 def _mean_draw(draws: list[_Draw]) -> _Draw:
+    """Return the posterior mean of each field of the draws, as one draw."""
     return _Draw._make(np.mean(part, axis=0) for part in zip(*draws, strict=True))
 
 
@@ -222,7 +223,7 @@ def fit_survival(
 
 
 def masked(tables: SurvivalTables, below: int) -> SurvivalTables:
-    """Return the tables for publishing.
+    """Return the survival tables with small areas' results, and exact functions of the subjects' times, blanked.
 
     An area is blanked if its subjects, its events or its subjects without one number from 1 to `below` - 1. The
     nonparametric curve is blanked too, since its steps count events.

@@ -86,6 +86,7 @@ def _check_size(method: TrendMethod, counts: Counts, geography: Geography, memor
         return needed_gb(model), fit_operations(model) / MAX_BLOCK_WORK
 
     def is_feasible(candidate: TrendMethod, periods: int = len(years)) -> bool:
+        """Return whether fitting this method to so many periods stays within the limits on memory and work."""
         memory, work = costs(candidate, periods)
         return memory <= memory_gb and work <= 1
 

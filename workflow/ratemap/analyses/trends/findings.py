@@ -31,6 +31,7 @@ _WALKS = {"rw1": "a first-order random walk", "rw2": "a second-order random walk
 
 
 def _signed(value: float) -> str:
+    """Format a percent change with its sign and two significant digits, such as '+1.5%'."""
     return f"{'+' if value > 0 else ''}{format_number(value, 2)}%"
 
 
@@ -171,6 +172,7 @@ def _view(outcome: str, rows: Tables, all_methods: Tables, heading: str, exceed:
 
 
 def _model_words(method: TrendMethod) -> str:
+    """Return a phrase that describes a space-time model and cites its source."""
     if method.method == "ar1":
         return "Leroux effects that follow a first-order autoregression (Rushworth, Lee and Mitchell 2014)"
     if method.method == "linear":

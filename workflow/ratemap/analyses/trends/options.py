@@ -58,6 +58,7 @@ class TrendMethod(MethodEntry):
     """Only for `nuts`."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if an option or prior does not suit the model or engine, or a covariate is repeated."""
         allowed = ("method", "label", *_METHOD_KEYS[self.method])
         allowed += () if self.method == "raw" else ("engine", "covariates", "priors", "sampling")
         if foreign := [key for key in self.model_dump(exclude_defaults=True) if key not in allowed]:

@@ -49,6 +49,7 @@ def _fit_raw(counts: Counts, outcome: str, panel: Panel, tests: TrendTests, exce
     """Return the unsmoothed risks and slopes, with confidence limits. The overall risks pool each period's cells."""
 
     def wald_limits(areas: AreaSlopes) -> Marginals:
+        """Return the areas' slopes with 95% Wald confidence limits, or NaN where a slope is too imprecise."""
         slope = np.where(areas.se * np.ptp(panel.years) < _MAX_CHANGE_SE, areas.slope, np.nan)
         return Marginals(slope, slope - Z_95 * areas.se, slope + Z_95 * areas.se, np.full(len(slope), np.nan))
 
@@ -96,7 +97,10 @@ def _fit_model(
 
 
 def _area_columns(trends: TrendSummary, tests: TrendTests, target_fdr: float) -> dict[str, Any]:
-    """Return the columns of areas.csv. An area is listed if its unsmoothed test and the method's interval agree."""
+    """Return each area's percent change, its excess over the common trend and their tests, as columns of areas.csv.
+
+    An area is listed as rising, falling or unusual if its unsmoothed test and the method's interval agree.
+    """
     slopes, excess, _ = trends
     p_excess = tests.excess.p_positive
     rising = benjamini_hochberg(tests.p_rising, target_fdr) & (slopes.lower > 0)
@@ -123,6 +127,7 @@ def _area_columns(trends: TrendSummary, tests: TrendTests, target_fdr: float) ->
 def _outcome_tables(
     method: TrendMethod, options: Trends, counts: Counts, outcome: str, setting: Setting, per: float, threads: int
 ) -> TrendTables:
+    """Fit one trend method to one outcome, and return its rows of each result table."""
     span = counts.informative_span(outcome)
     covariates = {
         name: values.reshape(-1, len(counts.ids))[span].ravel() for name, values in setting.covariates.items()

@@ -67,6 +67,7 @@ def trend_maps(maps: pd.DataFrame, title: str) -> Figure:
 
 
 def _draw_variogram(axes: Axes, bins: pd.DataFrame, fit: pd.Series, options: Variogram) -> None:
+    """Plot an empirical variogram on the axes, with the fitted curve and range if a range was found."""
     axes.plot(bins["distance_km"], bins[fit["estimator"]], "o", color=BLUE, markersize=3)
     if fit["verdict"] == "found":
         distance = np.linspace(0, options.cutoff_km, 200)
@@ -77,6 +78,7 @@ def _draw_variogram(axes: Axes, bins: pd.DataFrame, fit: pd.Series, options: Var
 
 
 def _range_in_words(fit: pd.Series) -> str:
+    """Return a caption with the fit's range and any standard error, or with the reason that it has no range."""
     if fit["verdict"] != "found":
         return f"No range: {VERDICTS[fit['verdict']]}"
     error = f" (s.e. {fit['range_se_resampled']:.2g})" if fit["range_se_resampled"] > 0 else ""

@@ -85,6 +85,7 @@ def _range_listing(fits: pd.DataFrame, estimator: str) -> Listing:
 
 
 def _method_sentences(source: PointsSource, options: Variogram) -> Iterator[str]:
+    """Yield the sentences on the regression, polish and variogram fit for the methods section of a paper."""
     covariates = list(source.covariates)
     if source.density_km:
         covariates.append(f"the density of points within {source.density_km:g} km")

@@ -57,7 +57,7 @@ def _fit_variogram(points: pd.DataFrame, column: str, run: VariogramRun, region:
 
 
 def _gatekeeper_column(points: pd.DataFrame) -> str | None:
-    """Return the residuals of a binary response that must show correlation before any others may have a range.
+    """Return the column of a binary response's residuals that must show correlation before any fit may have a range.
 
     Its local median flips between the two levels, and its deviance residuals vary more where it is commoner. Both make
     structure where there was none. Other responses need no gatekeeper, and get None.
@@ -68,7 +68,10 @@ def _gatekeeper_column(points: pd.DataFrame) -> str | None:
 
 
 def _apply_gatekeeper(fits: _Fits, gatekeeper: _Fits | None, polished: bool) -> _Fits:
-    """Return the fits as flat if the gatekeeper's is, except that a trend that was left in may still give `no_sill`."""
+    """Return the variogram fits with their ranges withdrawn if the reference fit, `gatekeeper`, found no correlation.
+
+    Such fits become `flat`. The verdict `no_sill` is kept unless the residuals were `polished` of their trend.
+    """
     if not gatekeeper or gatekeeper["classical"].verdict != "flat":
         return fits
     spurious = ("found", "short", "no_sill") if polished else ("found", "short")
@@ -151,6 +154,7 @@ def sweep_polishes(points: pd.DataFrame, run: VariogramRun) -> pd.DataFrame:
     rows = []
 
     def add_rows(trend: Floats, **settings: object) -> None:
+        """Fit the variogram of the residuals less this trend, and add a row with the `settings` for each estimator."""
         fits = _fit_variogram(points.assign(polished=residuals - trend), "polished", run).fits
         for estimator, fit in _apply_gatekeeper(fits, gatekeeper, polished=True).items():
             rows.append({**settings, "estimator": estimator, **fit._asdict()})

@@ -27,6 +27,10 @@ def _information_measure(grid: Grid, weights: Floats) -> Measure:
     areas, periods, bands = grid.population.shape
 
     def variances(moments: Moments) -> Floats:
+        """Return the delta-method variances of the log standardised rates, with and without their own counts.
+
+        A third layer has the factor that turns a precision into cases. The shape is 3 x areas x periods x ranges.
+        """
         covariances = np.einsum("itatb->itab", moments.blocks.reshape(areas, periods, bands, periods, bands))
         information = moments.information.reshape(areas, periods, 1, bands)
         rates = grid.rates(moments.means.ravel())

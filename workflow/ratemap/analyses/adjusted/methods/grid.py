@@ -56,12 +56,15 @@ class Grid:
         return rates.reshape(*effects.shape[:-1], *self.population.shape)
 
     def rates_of_risks(self, risks: Floats) -> Floats:
-        """Return the same from the fitted relative risks, which cover only the parts that have a count."""
+        """Convert the cells' fitted relative risks to rates, as ... x areas x periods x bands.
+
+        The risks cover only the parts of a cell that have a count, whereas the rates cover its whole population.
+        """
         return self.rates(self.family.effects(risks))
 
 
 def _stratum_offsets(cells: Cells, bands: Ints, family: type[CountFamily]) -> Floats:
-    """Return, as strata x periods x splits, each one's log rate ratio or log odds ratio to its band and period.
+    """Return each stratum's log rate ratio or log odds ratio to its band and period, as strata x periods x splits.
 
     They come from the whole study. `bands` has each stratum's band.
     """
@@ -78,7 +81,7 @@ def _stratum_offsets(cells: Cells, bands: Ints, family: type[CountFamily]) -> Fl
 
 
 def _grid(counts: Counts, outcome: str, stratum: str, chosen: Bools, bands: Bands, by_period: bool) -> Grid:
-    """Return the grid of the `chosen` strata.
+    """Pool one outcome's counts in the `chosen` strata into a grid of areas x periods x age bands.
 
     A cell's parts share its effect, on top of their strata's offsets. A suppressed or missing part is thus allowed
     for, and the cell's rate is that of the area's actual mixture of strata.
@@ -94,6 +97,7 @@ def _grid(counts: Counts, outcome: str, stratum: str, chosen: Bools, bands: Band
     population = np.nan_to_num(cells.exposure) * (counts.years or 1)
 
     def totals(values: Floats, parts: Bools) -> Floats:
+        """Sum the values of the selected parts within each cell of area, period and age band."""
         return sums_by(cell[parts], values[parts], int(np.prod(shape)))
 
     crude = family.link(cells.low[counted].sum() / (population[counted].sum() or np.inf))

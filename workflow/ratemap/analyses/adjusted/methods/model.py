@@ -45,6 +45,7 @@ def build_model(
     fixed = np.hstack([level, np.kron(all_periods, _line(ages)), np.kron(_line(years), all_ages)])
 
     def scale(name: str, start: float) -> Scale:
+        """Return the named standard deviation as a hyperparameter, with the user's prior or else a half-normal(1)."""
         return Scale(name, getattr(priors, name) or ScalePrior(half_normal=1), 1, start)
 
     uniform = BoundedPrior(uniform=(0, 1))

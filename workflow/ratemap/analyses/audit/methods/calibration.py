@@ -32,10 +32,11 @@ class Moments:
     """
 
     def __init__(self, columns: int) -> None:
+        """Start each column's running count, mean and sum of squared deviations at 0."""
         self.count, self.mean, self.sum_of_squares = np.zeros((3, columns))
 
     def add(self, rows: Floats) -> None:
-        """Add the rows of a matrix, in order."""
+        """Update each column's running count, mean and sum of squares by Welford's method, skipping NaN."""
         for row in rows:
             known = ~np.isnan(row)
             self.count += known
@@ -90,7 +91,7 @@ def _margins(scores: Floats, places: int) -> Floats:
 
 
 def _fair_count(ceilings: Floats, total: float) -> float:
-    """Return each area's count when a total is divided equally, except that none may pass its ceiling."""
+    """Return the quota that divides a total equally among areas, when none may take more than its ceiling."""
     ceilings = np.sort(ceilings)
     quotas = (total - np.r_[0, np.cumsum(ceilings)[:-1]]) / np.arange(len(ceilings), 0, -1)
     return float(quotas[np.argmax(quotas <= ceilings)] if (quotas <= ceilings).any() else ceilings[-1])

@@ -22,14 +22,17 @@ SCORED, CALIBRATING = 0, 1
 
 
 def replicate_shape(scenarios: Sequence[Scenario], patterns: Sequence[str]) -> tuple[int, ...]:
-    """Return the shape of one replicate, whose axes the module's docstring lists."""
+    """Return a replicate's shape: (truth, data) x scenarios x (scored, calibrating) x spatial patterns x areas."""
     return 2, len(scenarios), 2, len(patterns), len(scenarios[0].design.size)
 
 
 def draw_replicates(
     scenarios: Sequence[Scenario], patterns: Sequence[ScenarioName], seed: int, study: str, numbers: range
 ) -> Iterator[Floats]:
-    """Yield the replicates with these numbers. Each map has its own random stream, so blocks do not matter."""
+    """Yield the simulated true values and data of each numbered replicate, for every scenario and spatial pattern.
+
+    Each map has its own random stream, so the results do not depend on how the replicates are split among jobs.
+    """
     generators = [
         [effect_simulator(name, scenario.design.geography.xy_km, scenario.tau, scenario.range_km) for name in patterns]
         for scenario in scenarios

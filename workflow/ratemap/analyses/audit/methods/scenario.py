@@ -42,7 +42,7 @@ def chosen_outcomes(counts: pd.DataFrame, wanted: Sequence[str] | None) -> list[
 
 
 def describe_counts(counts: pd.DataFrame, setting: Setting, options: Mapping[str, Any]) -> pd.DataFrame:
-    """Return the table that `scenarios_in` reads, with a row for each outcome and area of the expected counts.
+    """Return the audited outcomes' rows of expected counts, with the simulation's parameters as added columns.
 
     Unless the options give them, the sd and range of the true effects are estimated from the observed data.
     """
@@ -60,7 +60,7 @@ def describe_counts(counts: pd.DataFrame, setting: Setting, options: Mapping[str
 
 
 def describe_sizes(sizes: Floats, options: Mapping[str, Any]) -> pd.DataFrame:
-    """Return the table that `scenarios_in` reads, for an audit that has sample sizes and no observed data."""
+    """Return a row for each area with its sample size and the simulation's parameters, for an audit without data."""
     given = {name: options[name] or np.nan for name in ("tau", "sigma", "range_km")}
     return pd.DataFrame({"size": sizes}).assign(outcome="", ranked=True, level=1.0, converged=True, **given)
 

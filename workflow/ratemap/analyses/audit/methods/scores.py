@@ -23,12 +23,16 @@ class Tally:
     """This totals each area's highlights map by map, so that the result does not depend on the batching."""
 
     def __init__(self, areas: int, places: int) -> None:
+        """Start an empty tally for maps that each highlight the `places` highest of so many `areas`."""
         self.places = places
         self.replicates = 0
         self.highlights, self.squared_highlights, self.hits = np.zeros((3, areas))
 
     def add(self, true_highlights: Floats, scores: Floats) -> None:
-        """Add maps x areas of scores to rank on, given what `highlight` makes of the same maps' true values."""
+        """Highlight the highest `scores` of each map, and tally each area's highlights and how many are correct.
+
+        Both arrays are maps x areas. `true_highlights` marks the areas whose true values are the highest.
+        """
         for truly_highest, highlighted in zip(true_highlights, highlight(scores, self.places), strict=True):
             self.replicates += 1
             self.highlights += highlighted
@@ -86,6 +90,7 @@ def score(
     places = places_for(top, areas)
 
     def among_ranked(maps: Floats) -> Floats:
+        """Return the ranked areas' columns of a maps x areas array, as a contiguous array."""
         return np.ascontiguousarray(maps[:, ranked])
 
     weights = design.size[ranked]

@@ -19,7 +19,7 @@ _FINITE_DIFFERENCE = 1e-4
 
 
 def _candidates(family: Family, observed: Observed, bound: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return `origin`, `spacing`, `first` and `last` for the search over each area's candidate data.
+    """Return the grid of counts or values to try for each area, as its `origin`, `spacing`, `first` and `last`.
 
     The candidates are `origin + k * spacing` for whole k up to `last`. At k = `first`, the risk is at the bound.
     """
@@ -59,6 +59,7 @@ def data_needed(screen: Screen, observed: Observed, threshold: float) -> Floats:
     origin, spacing, enough, last = _candidates(family, observed, float(scenarios.bound("high")))
 
     def probabilities(candidate: Observed) -> Floats:
+        """Return each area's posterior probability of a high risk if its data alone were the candidate's."""
         levels = np.full(len(risks), family.null_risk)
         if scenarios.internal_reference:
             # More cases in one area raise the study's rate, and with it every expected count.
@@ -66,6 +67,7 @@ def data_needed(screen: Screen, observed: Observed, threshold: float) -> Floats:
         return exceedance_if(candidate, scenarios.bound("high", levels.clip(1e-3) if family.is_count else levels))
 
     def is_listed(steps: Floats) -> Bools:
+        """Return whether each area would be listed as high if its data lay so many `steps` along its search grid."""
         data = np.where(has_data, origin + spacing * steps, np.nan)
         return np.median([probabilities(design.observe(data, seed)) for seed in range(allocations)], 0) >= threshold
 

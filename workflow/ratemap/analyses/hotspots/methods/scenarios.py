@@ -59,6 +59,7 @@ class Scenarios:
         return float(np.median(effects[self._areas]))
 
     def __iter__(self) -> Iterator[Scenario]:
+        """Yield the simulation scenarios: constant risk, independent and correlated effects, and planted effects."""
         if self.internal_reference or self.exceed == 1:
             yield Scenario("constant", DIRECTIONS, 0.0)
         else:
@@ -119,6 +120,7 @@ class Scenarios:
         family = self.design.family
 
         def excess(shift: float) -> float:
+            """Return the risks' weighted total excess over the study's level, with the free effects shifted."""
             risks = family.risks(effects + shift * free)
             return float((risks[self._areas] - self.level) @ family.weights[self._areas])
 

@@ -24,11 +24,15 @@ class FdrTally:
     """This accumulates, at each of the thresholds, one list's false discovery proportion (FDP) over simulated maps."""
 
     def __init__(self) -> None:
+        """Start an empty tally of false discovery proportions and true discoveries at each threshold."""
         self.maps = 0
         self._fdp, self._squared_fdp, self._true_discoveries = np.zeros((3, len(THRESHOLDS)))
 
     def add(self, probabilities: Floats, is_true: Bools) -> None:
-        """Add one map, given each area's probability and whether listing it would be a true discovery."""
+        """Add one simulated map's false discovery proportion and true discoveries to the tally at each threshold.
+
+        `probabilities` are by area, and `is_true` says whether listing each area would be a true discovery.
+        """
         false, true = (
             len(subset) - np.searchsorted(np.sort(subset), THRESHOLDS)
             for subset in (probabilities[~is_true], probabilities[is_true])

@@ -63,6 +63,7 @@ def _knots(xy_km: Floats, count: int) -> Floats:
 
 
 def _extent_km(xy_km: Floats) -> float:
+    """Return the diagonal of the points' bounding box in km, or 1 if the points coincide."""
     return float(np.hypot(*np.ptp(xy_km, axis=0))) or 1.0
 
 
@@ -120,10 +121,12 @@ def fit_covariance(nodes: Nodes, sir: Floats, expected: Floats) -> StableCovaria
     spacing_km = _extent_km(nodes.xy_km) / np.sqrt(2 * len(sir))
 
     def model_at(x: Floats) -> StableCovariance:
+        """Return the stable covariance model for four unconstrained parameters: its sd, range, shape and dispersion."""
         shape = 0.3 + 1.7 * expit(x[2])
         return StableCovariance(0.3 * np.exp(x[0]), spacing_km * np.exp(x[1]), shape, 1 + 0.2 * np.exp(x[3]))
 
     def deviance(x: Floats) -> float:
+        """Return the penalised REML deviance at these unconstrained parameters, treating the blocks as independent."""
         model = model_at(x)
         total = float(((x / _PENALTY_SDS) ** 2).sum())
         # This is [1, sir]' C^-1 [1, sir], from which the unknown mean is integrated out.

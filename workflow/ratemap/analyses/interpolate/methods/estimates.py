@@ -71,6 +71,7 @@ class Interpolator:
     """The methods, prepared once for an outcome, and then applied to any overlay of the same units."""
 
     def __init__(self, outcome: Outcome, units: gpd.GeoDataFrame, methods: Sequence[Transfer]) -> None:
+        """Estimate how unevenly the outcome's cases lie within sources, and fit each kriging method."""
         self.outcome = outcome
         self.methods = methods
         self._xy = centroids(units)

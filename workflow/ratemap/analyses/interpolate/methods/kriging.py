@@ -62,6 +62,7 @@ class Kriging:
     """
 
     def __init__(self, outcome: Outcome, exposure: Floats, source: Ints, xy_km: Floats) -> None:
+        """Fit the covariance to the sources' SIRs, and solve the ordinary kriging system for each unit's risk."""
         totals = sums_by(source, exposure, len(outcome.cases))
         self.exposed = totals > 0
         cases = outcome.cases[self.exposed]

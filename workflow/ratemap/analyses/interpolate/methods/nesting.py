@@ -8,7 +8,10 @@ from ratemap.geometry.overlay import Overlay
 
 
 def _measures(proportions: sparse.csr_array, zones: list[str], sliver: float) -> pd.DataFrame:
-    """Return a row for all zones together and then one for each, from areas x zones proportions of area."""
+    """Return how well areas nest in all the zones and then in each, from areas x zones proportions of area.
+
+    `hierarchy` is the proportion of areas that lie wholly in one zone, and `fit` is their mean proportion in it.
+    """
     largest = proportions.max(axis=1).toarray().ravel()
     by_zone = proportions.tocsc()
     overlaps = [column[column > sliver] for column in np.split(by_zone.data, by_zone.indptr[1:-1])]
@@ -17,7 +20,7 @@ def _measures(proportions: sparse.csr_array, zones: list[str], sliver: float) ->
 
 
 def nesting(overlay: Overlay, sliver: float) -> pd.DataFrame:
-    """Return nesting.csv, for the sources and for each period's fine areas.
+    """Return nesting.csv, which measures how well the sources and each period's fine areas nest in the zones.
 
     `hierarchy` is the proportion of areas that lie wholly in one zone, and `fit` is their mean proportion in it. For
     all zones together, each area takes its largest proportion. A proportion of up to `sliver` counts as none, and a

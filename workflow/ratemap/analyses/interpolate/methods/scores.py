@@ -34,7 +34,7 @@ def _scored_outcomes(estimates: pd.DataFrame) -> Iterator[tuple[str, pd.DataFram
 
 
 def agreement(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Return agreement.csv, from estimates.csv.
+    """Return agreement.csv, which compares each method's estimates for the zones with the true cases and rates.
 
     For each outcome and method it has the mean, sd and maximum of the absolute errors in cases. For the rates it has
     Pearson's r, and Bland and Altman's bias and limits of agreement: the mean of true - estimated, +/- 1.96 sd.

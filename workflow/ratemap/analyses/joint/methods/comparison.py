@@ -9,7 +9,10 @@ ALL_OUTCOMES = "all outcomes"
 
 
 def compare_joint(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-    """Return comparison.csv: all outcomes together, among the models that have them all, and then each outcome."""
+    """Compare the models by WAIC and DIC for comparison.csv, over all outcomes together and then for each outcome.
+
+    The comparison over all outcomes includes only the models that have them all.
+    """
     complete = fits[fits.groupby("method")["outcome"].transform("nunique") == fits["outcome"].nunique()]
     totals = complete.groupby("method", sort=False).agg({"waic": "sum", "dic": "sum", "converged": "all"}).reset_index()
     # An area's outcomes go together, so the standard error of a difference is over areas.

@@ -27,7 +27,11 @@ OutcomeParameter = tuple[str | None, Parameter]
 
 
 def _posterior(method: JointMethod, model: JointModel, seed: int, threads: int) -> Posterior:
-    """Return the posterior. Unless the user chose the engine, NUTS takes over where the approximation cannot serve."""
+    """Fit a joint model by the Laplace approximation or by NUTS, and return its posterior.
+
+    Unless the user chose the engine, NUTS is used if the hyperparameters are too many for the approximation, or if
+    the approximation fails to converge on a map that is small enough to sample.
+    """
     fit_model = partial(fit, model.latent, model.likelihood, method.key, threads=threads)
     has_few = len(model.latent.effects.hyperparameters) <= _MAX_LAPLACE_HYPERPARAMETERS
     if not method.samples and (method.engine or has_few):

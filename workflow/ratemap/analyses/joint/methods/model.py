@@ -67,6 +67,7 @@ def _gmcar_effects(method: JointMethod, outcomes: list[str], sigmas: list[str], 
     unlinked = np.eye((lags + 1) * count, count)
 
     def loadings(values: Values) -> Floats:
+        """Return each outcome's GMCAR loadings on the CAR fields and their lags, given the sigmas and etas."""
         unlagged = total = unlinked * _as_row(values, sigmas)
         bridge = (_as_row(values, names) @ link_basis).reshape(*total.shape[:-1], -1)
         for _ in range(count - 1):

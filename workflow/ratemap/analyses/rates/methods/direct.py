@@ -29,6 +29,7 @@ def _by_band(cells: Cells, bands: Bands) -> tuple[Floats, Floats, Bools]:
     """Return the cases and the population, as areas x age bands, and which areas have both in full."""
 
     def in_bands(by_stratum: Floats) -> Floats:
+        """Sum an areas x strata array into areas x age bands."""
         return np.column_stack([by_stratum[:, strata].sum(axis=1) for strata in bands.members])
 
     known = ~np.isnan(cells.exposure)
@@ -90,7 +91,7 @@ def rounded_for_publishing(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_names(table: pd.DataFrame, geography: Geography, standard: str) -> pd.DataFrame:
-    """Return the table standardised.csv: the `standardised_rates` with their areas and the standard's name."""
+    """Return the standardised rates with the areas' ids and names and the standard's name, as in standardised.csv."""
     repeats = len(table) // len(geography)
     keys = pd.DataFrame({"id": geography.ids * repeats, "name": geography.names * repeats, "outcome": table["outcome"]})
     return keys.assign(standard=standard).join(table.drop(columns="outcome"))

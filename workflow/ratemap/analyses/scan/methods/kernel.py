@@ -31,6 +31,7 @@ _CASES, _ONE_SIDED, _TWO_SIDED, _BEST, _ZERO = range(5)
 
 @jit_inline
 def _poisson_llr(cases: float, expected: float, total: float) -> float:
+    """Return the Poisson log likelihood ratio of a window with `cases` of the `total`, against `expected` cases."""
     inside = cases * math.log(cases / expected) if cases > 0 else 0.0
     return inside + ((total - cases) * math.log((total - cases) / (total - expected)) if cases < total else 0.0)
 
@@ -48,6 +49,7 @@ def log_likelihood_ratio(cases: float, expected: float, total: float, trials: fl
 
 @jit_inline
 def _set_bounds(state: Any, lane: int, best: float, total: float) -> None:
+    """Store one map's `best` LLR in its `lane` of the state, with the z-scores that a window needs to beat it."""
     state[_TWO_SIDED, lane] = z_score = math.sqrt(2 * best) * (1 - _SLACK)
     state[_ONE_SIDED, lane] = z_score - best / math.sqrt(total)
     state[_BEST, lane] = best

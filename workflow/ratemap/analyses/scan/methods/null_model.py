@@ -26,6 +26,10 @@ class NullModel:
     """
 
     def __init__(self, periods: Sequence[pd.DataFrame], by_period: bool) -> None:
+        """Fit the null model to each period's table of expected counts, and impute the suppressed cells under it.
+
+        With `by_period`, each period has its own relative risk and is conditioned on its own total.
+        """
         parts = [observed_in(table) for table in periods]
         self.observed = Observed.joined(parts)
         expected = np.where(self.observed.informative, np.concatenate([table["expected"] for table in periods]), 0)

@@ -32,6 +32,7 @@ class Simulation:
         size = WIDTH * int(np.clip(_MAX_CELLS_IN_BLOCK // (WIDTH * self.model.cases.size), 1, _MAX_BATCHES_IN_BLOCK))
 
         def run_block(numbers: range) -> Floats:
+            """Draw the maps with these numbers, each from its own random stream, and return their summary."""
             streams = (random_stream(self.seed, "scan", self.outcome, name, number) for number in numbers)
             return summarise(np.array([self.model.draw(means(random), random) for random in streams]))
 
@@ -42,6 +43,7 @@ class Simulation:
         """Return 2 x `count`: the greatest LLR, and the dispersion, of each map simulated under the null."""
 
         def summarise(maps: Floats) -> Floats:
+            """Return 2 x maps: the greatest LLR and the dispersion of each simulated map."""
             return np.array([self.scanner.maxima(maps).llr, list(map(self.model.dispersion, maps))])
 
         return np.hstack(self._run("null", count, lambda _: self.model.expected, summarise))
@@ -52,6 +54,7 @@ class Simulation:
         interaction_sd = self.model.interaction_sd()
 
         def means(random: np.random.Generator) -> Floats:
+            """Draw normal effects for areas and area-periods, and return the expected counts tilted by them."""
             effects = random.normal(0, tau, expected.shape[1]) + random.normal(0, interaction_sd, expected.shape)
             return self.model.distribution.tilt(expected, np.exp(effects))
 
@@ -64,6 +67,7 @@ class Simulation:
         """
 
         def summarise(maps: Floats) -> Floats:
+            """Return 2 x areas: how often each area is in a significant low, and high, cluster of these maps."""
             tallies = np.zeros((2, maps.shape[2]))
             for _, cluster in self.scanner.clusters(maps, max_clusters, critical_llr):
                 tallies[int(cluster.high), cluster.members] += 1

@@ -42,6 +42,7 @@ class Windows(NamedTuple):
 
 @jit_exact
 def _squared_distances(xy_km: Floats, centre: int) -> Floats:
+    """Return the squared distance, in square km, from the area `centre` to every area."""
     return (xy_km[:, 0] - xy_km[centre, 0]) ** 2 + (xy_km[:, 1] - xy_km[centre, 1]) ** 2
 
 

@@ -41,7 +41,7 @@ class CountData:
 
     @classmethod
     def of(cls, areas: pd.DataFrame, covariates: pd.DataFrame | None = None) -> Self:
-        """Build the data from one outcome's rows of `surface_areas`."""
+        """Build the count data for a surface from one outcome's table of areas, and centre any covariates."""
         columns = ["cases", "expected", "weekend_cases", "weekend_share", "doubt", "shared"]
         cases, expected, weekend_cases, weekend_time, *errors = (areas[name].fillna(0).to_numpy() for name in columns)
         by_day = has_both_kinds_of_day(areas)

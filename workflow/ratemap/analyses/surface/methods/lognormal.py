@@ -120,7 +120,10 @@ def _log_likelihood(
 
 @jit
 def _solve(neg_hessian: Floats, a: float, b: float, by_day: bool) -> tuple[float, float]:
-    """Solve for the right-hand side (a, b) with the block of alpha and beta or, unless `by_day`, of alpha alone."""
+    """Solve the 2 x 2 Newton system in alpha and beta, whose matrix is in `neg_hessian`, for the right side (a, b).
+
+    Unless `by_day`, only alpha is solved for, and beta's step is 0.
+    """
     aa, ab, bb = neg_hessian[0, 0], neg_hessian[0, 1], neg_hessian[1, 1]
     if not by_day:
         return a / aa, 0.0
@@ -163,7 +166,7 @@ def _refine(areas: Floats, theta: Floats, offset: float, by_day: bool, gradient:
 
 @jit
 def _fit_node(areas: Floats, best: Floats, by_day: bool, gradient: Floats, neg_hessian: Floats) -> bool:
-    """Move `best` from the Poisson fit to the global maximum.
+    """Maximise one node's weighted Poisson-lognormal likelihood, updating `best` in place from the Poisson fit.
 
     Returns False if a local maximum could not be refined, or if the best variance is at its upper bound.
     """

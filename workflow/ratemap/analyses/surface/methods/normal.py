@@ -63,6 +63,7 @@ class MeasuredData:
         used = (weighting.robustness > 0) & ~np.isnan(squares)
 
         def excess(variance: float) -> float:
+            """Return the weighted mean squared standardised leave-one-out error at this residual variance, less 1."""
             standardised = squares[used] / (1 / self.error_precision[used] + variance)
             return float(np.average(standardised, weights=weighting.robustness[used]) - 1)
 

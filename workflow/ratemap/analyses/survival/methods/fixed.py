@@ -23,6 +23,7 @@ class Covariates:
     """The subjects' covariates that are `wanted` (None for all), standardised to mean 0 and sd 1."""
 
     def __init__(self, subjects: pd.DataFrame, wanted: list[str] | None) -> None:
+        """Standardise the design matrix's columns for the `wanted` covariates, or for all of them if that is None."""
         design = design_matrix_of(subjects)
         # The indicators of a category are named `covariate=level`.
         prefixes = tuple(f"{name}=" for name in wanted or ())
@@ -50,6 +51,7 @@ class FixedEffects:
     """
 
     def __init__(self, method: SurvivalMethod, subjects: pd.DataFrame, areas: int) -> None:
+        """Prepare the subjects' log times, the baseline's knots, the design matrices and the priors of one model."""
         self.method = method
         self.effects_shape = 2 + method.cure_varies, areas
         """The shape of the areas' effects, whose rows are the frailty, the log shape and any effect on cure."""
@@ -133,8 +135,9 @@ class FixedEffects:
         return total + (self.log_prior(theta, gradient) if with_prior else 0), gradient
 
     def maximise(self, with_prior: bool, start: Floats | None = None) -> tuple[Floats, float]:
-        """Return the `theta` that maximises `without_frailties`, and the maximum for times in the user's unit.
+        """Return the fixed parameters' posterior mode, or their MLE unless `with_prior`, with the areas' effects at 0.
 
+        The second value is the maximised log density, for times in the user's unit.
         The maximum is NaN if the gradient does not vanish.
         """
         subjects = len(self.data.area)
@@ -145,6 +148,7 @@ class FixedEffects:
 
         @np.errstate(all="ignore")
         def loss(theta: Floats) -> tuple[float, Floats]:
+            """Return the negative log posterior or likelihood per subject (1e10 if not finite), and its gradient."""
             value, gradient = self.without_frailties(theta, with_prior)
             is_finite = np.isfinite(value + gradient.sum())
             return (-value / subjects, -gradient / subjects) if is_finite else (1e10, np.zeros(self.size))
@@ -160,6 +164,7 @@ class FixedEffects:
         return bool(max(timing, cure) > _INFINITE_LOG_RATIO)
 
     def _inverse_cure_link(self, predictor: Floats) -> Floats:
+        """Convert a linear predictor to a cure fraction, by expit for a mixture model or else exp(-exp(-x))."""
         return expit(predictor) if self.method.latent == "bernoulli" else np.exp(-np.exp(-predictor))
 
     def cure_fractions(self, theta: Floats, effects: Floats | None = None) -> Floats:

@@ -70,6 +70,7 @@ def _log1p(x: float) -> float:
 
 @jit_inline
 def _softplus(x: float) -> float:
+    """Return log(1 + exp(x)) without overflow."""
     return max(x, 0.0) + _log1p(np.exp(-abs(x)))
 
 
@@ -86,7 +87,7 @@ def _piece_integral(level: float, slope: float, width: float) -> tuple[float, fl
 
 @jit_inline
 def _piecewise(knots: Floats, pieces: Floats, v: float) -> _Baseline:
-    """Return the piecewise baseline at the log time v, from the table of `_piece_table`."""
+    """Return the piecewise baseline's cumulative hazard H and log dH/dv at the log time v, with their derivatives."""
     piece = 0
     while piece < len(knots) and knots[piece] <= v:
         piece += 1
@@ -103,7 +104,7 @@ def _piecewise(knots: Floats, pieces: Floats, v: float) -> _Baseline:
 
 @jit_inline
 def _parametric(baseline: int, level: float, k: float, log_k: float, v: float) -> _Baseline:
-    """Return the Weibull, log-logistic or lognormal baseline at the log time v."""
+    """Return a Weibull, log-logistic or lognormal cumulative hazard H and log dH/dv at log time v, with derivatives."""
     w = level + k * v
     if baseline == WEIBULL:
         h = h_w = np.exp(w)
@@ -127,7 +128,11 @@ def _parametric(baseline: int, level: float, k: float, log_k: float, v: float) -
 
 @jit_inline
 def _apply_link(link: int, h: float, g: float, eta: float) -> _Hazard:
-    """Return a subject's hazard from the baseline's H and G. Under AFT, eta has already moved the time."""
+    """Apply a subject's linear predictor `eta` to the baseline's cumulative hazard `h` and log dH/dv, which is `g`.
+
+    The result has both, with their derivatives. Under accelerated failure time they are unchanged, because eta has
+    already moved the time.
+    """
     if link == AFT:
         return _Hazard(h, g, 1.0, 0.0, 0.0, 0.0)
     ratio = np.exp(eta)
@@ -184,7 +189,10 @@ def _interval_terms(
 
 @jit
 def _piece_table(knots: Floats, theta: Floats) -> Floats:
-    """Return the table of the baseline's pieces, which has one column for a parametric baseline."""
+    """Return 3 x pieces of the baseline: the level and slope of its log dH/dv, and the cumulative hazard H before it.
+
+    Here v is the log time. A parametric baseline has one piece.
+    """
     pieces = np.zeros((3, len(knots) + 1))
     pieces[_LEVEL, 0], pieces[_SLOPE, 0] = theta[0], np.exp(theta[1])
     for piece in range(1, len(knots) + 1):

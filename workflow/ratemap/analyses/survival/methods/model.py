@@ -50,7 +50,7 @@ def _effects_by_row(method: SurvivalMethod) -> list[tuple[slice, Effects]]:
 
 
 def _latent_model(adjacency: sparse.csr_array, effects: Effects, cells: int) -> LatentGaussianModel:
-    """Return the model of these effects as `rates` has it, but without an intercept, which the baseline provides."""
+    """Return the latent Gaussian model of the areas' effects, without an intercept, which the baseline provides."""
     coefficients = Coefficients([], np.empty((adjacency.shape[0], cells, 0)), np.empty((0, 2)), np.empty((0, 0)))
     if effects.intrinsic:
         coefficients = coefficients.with_unreported(component_levels(adjacency).T[:, None], LEVEL_SD)
@@ -65,6 +65,7 @@ class SurvivalModel(Density):
     """
 
     def __init__(self, fixed: FixedEffects, adjacency: sparse.csr_array) -> None:
+        """Find the mode without frailties, and set up the sampler's coordinates and the areas' latent models."""
         self.fixed = fixed
         self.mode, _ = fixed.maximise(with_prior=True)
         self._whitening = self._covariance_root()

@@ -68,7 +68,7 @@ def period_weights(panel: Panel, predictable: Floats) -> Floats:
 
 
 def slope_measure(panel: Panel, weights: Floats) -> Measure:
-    """Return what the Laplace engine must compute at each hyperparameter point for `laplace_trends`.
+    """Return the callbacks that give the slopes' posterior moments at each hyperparameter point of a Laplace fit.
 
     Its linear combinations of the effects are each period's overall log risk, to first order, and the common slope.
     """
@@ -77,6 +77,10 @@ def slope_measure(panel: Panel, weights: Floats) -> Measure:
     periods = np.arange(len(panel.years))
 
     def combinations(means: Floats) -> Floats:
+        """Return the effects' weights in each period's linearised overall log risk and in the common slope.
+
+        The shape is areas x periods x (periods + 1), and the linearisation is about the effects' `means`.
+        """
         risks = family.risks(panel.by_period(means))
         derivatives = panel.by_area(np.divide(family.information(risks), family.size, risks * 1, where=family.size > 0))
         matrix = np.zeros((*panel.shape, len(periods) + 1))

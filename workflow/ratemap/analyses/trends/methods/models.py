@@ -53,6 +53,7 @@ def _ar1(method: TrendMethod, years: Floats) -> Effects:
     gaps = np.append(1.0, np.diff(steps))
 
     def loadings(values: Values) -> Any:
+        """Return the lower-triangular matrix that turns independent innovations into the AR(1) series over periods."""
         rho = values["rho_time"]
         return values["sigma"] * (lags >= 0) * rho ** abs(lags) * ((1 - rho ** (2 * gaps)) / (1 - rho**2)) ** 0.5
 

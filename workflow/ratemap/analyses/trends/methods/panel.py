@@ -22,6 +22,7 @@ class Panel:
     """A panel has one outcome's counts. Its table has one period's areas after another's."""
 
     def __init__(self, counts: Counts, outcome: str, geography: Geography, seed: int = 0) -> None:
+        """Build one outcome's expected counts by area and period, with their design, likelihood and slope weights."""
         table = expected_by_period(counts, outcome)
         self.table = table.assign(population=table["population"] * (counts.years or 1))
         """The expected counts. The population of dated rows is in person-years, so that rates are yearly."""
@@ -39,11 +40,11 @@ class Panel:
         """The weight of each period's effect in a least-squares slope on years."""
 
     def by_area(self, values: np.ndarray) -> np.ndarray:
-        """Return values in the table's order as areas x periods."""
+        """Reshape a vector that runs period by period into a matrix of areas x periods."""
         return values.reshape(self.shape[::-1]).T
 
     def by_period(self, values: Floats) -> Floats:
-        """Return values in the engine's order in the table's order."""
+        """Reorder a vector that runs area by area so that it runs period by period."""
         return values.reshape(self.shape).T.ravel()
 
     @cached_property

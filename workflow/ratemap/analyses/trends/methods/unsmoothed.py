@@ -47,6 +47,7 @@ class _RowRegressions:
         return values.reshape(-1, self.periods).T if self.by_period else values.reshape(-1, self.periods)
 
     def _cells(self, effects: Floats) -> Floats:
+        """Flatten a matrix with a row for each regression into a vector of cells that runs area by area."""
         return (effects.T if self.by_period else effects).ravel()
 
     def log_likelihoods(self, effects: Floats) -> Floats:

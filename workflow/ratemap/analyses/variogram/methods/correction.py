@@ -47,7 +47,7 @@ def _gaussian_fields(xy_km: Floats, range_km: float, options: Variogram, random:
 
 
 def _invert(fit: RangeFit, true_ranges: Floats, estimates: Floats, proportion: float) -> CorrectedRange:
-    """Return the true ranges at which the fit's estimate would be typical, high and low.
+    """Return a bias-corrected range and its confidence limits, by inverting the simulated estimates' distribution.
 
     `true_ranges` and their `estimates` are those of maps simulated on that `proportion` of the points. The mean of the
     log estimate is taken as quadratic in the true log range, and its sd as linear. Real data may vary more than
@@ -65,6 +65,7 @@ def _invert(fit: RangeFit, true_ranges: Floats, estimates: Floats, proportion: f
     margin = _CRITICAL_VALUE * np.maximum(np.sqrt(proportion) * sd(clamped), min_sd)
 
     def root(curve: Floats) -> float:
+        """Return the range in km at which a curve over the log ranges first reaches 0, or NaN if it does not cross."""
         return np.exp(grid[(curve >= 0).argmax()]) if curve[0] < 0 <= curve[-1] else np.nan
 
     return CorrectedRange(root(excess), root(excess + margin), root(excess - margin))
@@ -93,6 +94,7 @@ def correct_ranges(
     trend = spline.smooth(sample["residual"].to_numpy())
 
     def detrend(field: Floats) -> Floats:
+        """Remove the trend from a simulated field as from the data: by a spline for a status, or else by the polish."""
         if is_status:
             return field - spline.smooth(field, float((sample["prevalence"] * (1 - sample["prevalence"])).mean()))
         return field + trend - regional_trend(xy_km, field + trend, options.polish, threads)

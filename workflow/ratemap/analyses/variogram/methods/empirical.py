@@ -60,6 +60,7 @@ def _spatial_blocks(strips: Strips) -> list[Ints]:
     xy = np.array([strips.x - strips.x.min(), strips.y - strips.y.min()])
 
     def squares(side: float) -> tuple[Ints, Ints]:
+        """Return the index of each point's square on a grid with this side, and the number of points in each square."""
         column, row = xy // side
         return np.unique(row * (column.max() + 1) + column, return_inverse=True, return_counts=True)[1:]
 
@@ -83,6 +84,7 @@ def pair_sums(xy_km: Floats, values: Floats, cutoff_km: float, bins: int, thread
     ordered = values[strips.order]
 
     def sum_block(points: Ints) -> Floats:
+        """Return the bins x 4 sums over the pairs whose first point is in this spatial block."""
         return _block_sums(strips, ordered, points, cutoff_km / bins, bins)
 
     sums = np.array(map_in_threads(sum_block, _spatial_blocks(strips), threads, "variogram, blocks of points"))

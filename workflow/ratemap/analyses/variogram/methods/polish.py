@@ -105,6 +105,7 @@ def smooth_maps(points: pd.DataFrame, radius_km: float) -> pd.DataFrame:
     within = steps <= reach_cells + 0.5
 
     def convolved(values: Floats, kernel: Floats) -> Floats:
+        """Sum the points' values in each raster cell, convolve the sums with the kernel, and return them flattened."""
         sums = sums_by(row * shape[1] + column, values, shape[0] * shape[1])
         return convolve(sums.reshape(shape), kernel, mode="constant").ravel()
 

@@ -27,6 +27,7 @@ class SplineTrend:
     """
 
     def __init__(self, xy_km: Floats, spacing_km: float) -> None:
+        """Build a tensor-product cubic B-spline basis and its penalty, with wider spacing if the knots are too many."""
         xy_km = xy_km - xy_km.min(axis=0)
         while (cells := xy_km.max(axis=0) // spacing_km + 1).prod() > _MAX_KNOT_CELLS:
             spacing_km *= 1.1
@@ -54,6 +55,7 @@ class SplineTrend:
         penalty[spline, spline] = self._penalty
 
         def objective(beta: Floats) -> float:
+            """Return the penalised log likelihood of the logistic regression at these coefficients."""
             return float(log_expit((2 * status - 1) * (design @ beta)).sum() - beta @ penalty @ beta / 2)
 
         beta = np.zeros(design.shape[1])
