@@ -19,6 +19,7 @@ _SETTINGS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": Tru
 
 @cache
 def _file_digest(file: str) -> bytes:
+    """Return the SHA-256 digest of a file's contents."""
     return hashlib.sha256(Path(file).read_bytes()).digest()
 
 
@@ -47,7 +48,10 @@ def source_digest(kernel: Any) -> str:
 
 
 def _cached(**settings: Any) -> Any:
+    """Return a decorator that compiles a function with these numba settings, and caches it on disk."""
+
     def decorate(function: Any) -> Any:
+        """Compile the function, under a cache name that includes the digest of its sources."""
         # numba names the cached code after the function, and by itself notices a change only in the function's file.
         function.__qualname__ += f"_{source_digest(function)}"
         return enable_safe_caching(njit(**settings, **_SETTINGS)(function))

@@ -48,6 +48,7 @@ def preload_compiler() -> None:
 
 
 def _only_called_by_kernels(value: Any) -> bool:
+    """Return whether a value is a numba kernel that is always inlined or has no wrapper for Python to call."""
     options = getattr(value, "targetoptions", {}) if is_jitted(value) else {}
     return bool(options.get("no_cpython_wrapper") or options.get("inline") == "always")
 
@@ -61,6 +62,7 @@ def interpreted(kernel: Any) -> Any:
     namespaces: dict[int, dict[str, Any]] = {}
 
     def as_python(function: Any) -> Any:
+        """Return a copy of the function whose globals have plain Python in place of internal kernels."""
         names = function.__globals__
         if id(names) not in namespaces:
             copy = namespaces[id(names)] = dict(names)

@@ -18,6 +18,7 @@ _FLOATS = ir.VectorType(ir.FloatType(), _WIDTH)
 
 
 def _by_reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Emit code for a pointer to a Fortran argument: an array's data, or a scalar copied to the stack."""
     if isinstance(kind, types.Array):
         return builder.bitcast(context.make_array(kind)(context, builder, value).data, _POINTER)
     if isinstance(kind, types.Integer) and kind != types.uint8:
@@ -34,7 +35,10 @@ def fortran_routine(name: str, address: int) -> Any:
     binding.add_symbol(symbol, address)
 
     def routine(_: Any, arguments: Any) -> Any:
+        """Return the signature and the code generator of a call with this tuple of arguments."""
+
         def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            """Emit the call to the Fortran routine, with a pointer to each argument."""
             values = zip(arguments, cgutils.unpack_tuple(builder, given[0]), strict=True)
             pointers = [_by_reference(context, builder, kind, value) for kind, value in values]
             kind = ir.FunctionType(ir.VoidType(), [_POINTER] * len(pointers))
@@ -53,6 +57,7 @@ class _VectorType(types.Type):
 @extending.register_model(_VectorType)
 class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
+        """Represent the vector type in LLVM as 32 single-precision numbers."""
         super().__init__(manager, kind, _FLOATS)
 
 
@@ -60,18 +65,23 @@ _VECTOR = _VectorType("ratemap.vector")
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, table: Any, row: Any) -> Any:
+    """Emit code for a pointer to one row of a float32 table, typed as a vector."""
     data = context.make_array(signature.args[0])(context, builder, table).data
     return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row])
 
 
 def _broadcast(builder: Any, number: Any, width: int) -> Any:
+    """Emit code for a vector that repeats `number` in each of `width` lanes."""
     first = builder.insert_element(ir.VectorType(number.type, width)(None), number, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, width)(None))
 
 
 @_intrinsic
 def _load(_: Any, table: Any, row: Any) -> Any:
+    """Define the numba intrinsic that loads one row of a float32 table as a vector."""
+
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        """Emit the vector load."""
         return builder.load(_row_pointer(context, builder, signature, *given), align=4)
 
     return _VECTOR(table, types.intp), generate
@@ -79,7 +89,10 @@ def _load(_: Any, table: Any, row: Any) -> Any:
 
 @_intrinsic
 def _store(_: Any, table: Any, row: Any, values: Any) -> Any:
+    """Define the numba intrinsic that stores a vector in one row of a float32 table."""
+
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        """Emit the vector store."""
         builder.store(given[2], _row_pointer(context, builder, signature, *given[:2]), align=4)
 
     return types.void(table, types.intp, _VECTOR), generate
@@ -87,17 +100,22 @@ def _store(_: Any, table: Any, row: Any, values: Any) -> Any:
 
 @_intrinsic
 def _add(_: Any, left: Any, right: Any) -> Any:
+    """Define the numba intrinsic that adds two vectors elementwise."""
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, given: builder.fadd(*given)
 
 
 @_intrinsic
 def _subtract(_: Any, left: Any, right: Any) -> Any:
+    """Define the numba intrinsic that subtracts one vector from another elementwise."""
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, given: builder.fsub(*given)
 
 
 @_intrinsic
 def _subtract_multiple(_: Any, values: Any, factor: Any, others: Any) -> Any:
+    """Define the numba intrinsic for `values - factor * others`, with two vectors and a number."""
+
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        """Emit a multiplication and a subtraction that may be fused."""
         product = builder.fmul(_broadcast(builder, given[1], _WIDTH), given[2], flags=["contract"])
         return builder.fsub(given[0], product, flags=["contract"])
 
@@ -106,7 +124,10 @@ def _subtract_multiple(_: Any, values: Any, factor: Any, others: Any) -> Any:
 
 @_intrinsic
 def _any_above(_: Any, values: Any, level: Any) -> Any:
+    """Define the numba intrinsic that tests whether any element of a vector exceeds `level`."""
+
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        """Emit the comparison of the lanes' maxima with the level."""
         # Taking the maximum first spares the processor from packing 32 comparisons into one number.
         greatest = levels = _broadcast(builder, given[1], _NATIVE_WIDTH)
         for start in range(0, _WIDTH, _NATIVE_WIDTH):

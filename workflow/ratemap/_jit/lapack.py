@@ -15,11 +15,13 @@ UPPER, LEFT, RIGHT, PLAIN, TRANSPOSED = (np.uint8(ord(letter)) for letter in "UL
 
 
 def _routine(library: str, name: str) -> Any:
+    """Return a caller of SciPy's named BLAS or LAPACK routine: an intrinsic if possible, or else by ctypes."""
     address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
     if intrinsics:
         return intrinsics.fortran_routine(name, address)
 
     def call(arguments: tuple[Any, ...]) -> None:
+        """Call the routine through ctypes, passing each argument by reference."""
         arrays = [np.asarray(value, np.int32 if isinstance(value, int | np.int64) else None) for value in arguments]
         ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)(*(array.ctypes.data for array in arrays))
 

@@ -54,6 +54,7 @@ class Family(ABC):
     """Each area's expected count, or its measurement's precision; 0 if it has none."""
 
     def __init_subclass__(cls) -> None:
+        """Name each family after the module that defines it."""
         cls.name = cls.__module__.rpartition(".")[2]
 
     # The likelihood.
@@ -265,10 +266,17 @@ class CountFamily(Family):
 
     @abstractmethod
     def _maximise(self, likelihood: Likelihood, areas: Ints, with_limits: bool) -> Floats:
-        """Return the columns of `max_likelihood_counts` for these partly suppressed areas, which all have a case."""
+        """Return the maximum likelihood estimates of the mean counts of partly suppressed `areas`.
+
+        The result is 3 x areas: the estimate, and its 95% likelihood-ratio limits, which are NaN unless `with_limits`.
+        Each of the areas must have at least one case.
+        """
 
     def max_likelihood_counts(self, observed: Observed, with_limits: bool = False) -> Floats:
-        """Return the estimates, with likelihood-ratio limits. They are NaN for a count that may be small."""
+        """Return three rows: each mean count's maximum likelihood estimate and 95% likelihood-ratio limits.
+
+        Only a partly suppressed count has limits, and only if `with_limits`. All are NaN for a count that may be small.
+        """
         estimates = super().max_likelihood_counts(observed)
         areas = np.flatnonzero(observed.suppressed & observed.has_ratio)
         if len(areas):
@@ -287,5 +295,5 @@ class CountFamily(Family):
         return np.divide(data, self.size, np.full(data.shape, np.nan), where=self.size > 0)
 
     def threshold_risk(self, ratio: float, level: float | Floats | None = None) -> Floats:
-        """Return `ratio` times `level`, which is 1 by default."""
+        """Return the relative risk that is `ratio` times `level`, which is 1 by default."""
         return ratio * np.asarray(self.null_risk if level is None else level)

@@ -69,7 +69,10 @@ def possible_totals(likelihood: Likelihood) -> PossibleTotals:
 
 @jit
 def _convolve_weights(low: Floats, high: Floats, trials: Floats, odds_ratio: Floats, out: Floats) -> None:
-    """Fill `out` with the logs of W, by convolving the suppressed cells' weights one after another."""
+    """Fill `out` with the log binomial weight of each total that an area's suppressed cells can have.
+
+    Entry j is for j cases above the least total. The cells' weights are convolved one after another.
+    """
     out[0] = 0.0
     size = 1
     for cell in range(len(low)):
@@ -97,7 +100,10 @@ def _convolve_weights(low: Floats, high: Floats, trials: Floats, odds_ratio: Flo
 def _fill_terms(
     starts: Ints, openings: Floats, firsts: Ints, low: Floats, high: Floats, trials: Floats, odds_ratio: Floats
 ) -> Floats:
-    """Return all areas' terms. The last four arrays are by cell, and area i's cells start at `firsts[i]`."""
+    """Pack every area's constants, cells and weights of possible totals into the likelihood's flat `terms`.
+
+    The last four arrays are by cell, and area i's cells start at `firsts[i]`.
+    """
     all_terms = np.empty(starts[-1])
     for i in range(len(starts) - 1):
         terms = all_terms[starts[i] : starts[i + 1]]
@@ -115,6 +121,10 @@ def _fill_terms(
 
 @jit
 def _log_likelihood(low: float, high: float, terms: Floats, log_odds: float, odds: float) -> Evaluation:
+    """Return an area's binomial log likelihood, score, negative second derivative and fitted cases.
+
+    They are taken at `log_odds`, whose exponential is `odds`. A suppressed cell is summed over its range.
+    """
     value = terms[_CONSTANT] + terms[_LEAST_CASES] * log_odds
     fitted = neg_hessian = 0.0
     end = _OPENING + 2 * int(terms[_CELLS])
@@ -150,11 +160,13 @@ def _edge_curvature(low: float, high: float, terms: Floats, odds: float, precisi
 
 @jit
 def _maxima(likelihood: Likelihood, areas: Ints, brackets: Floats, with_limits: bool) -> Floats:
+    """Return three rows for `areas`: the binomial maximum likelihood count and, on request, its 95% limits."""
     return maximise(_log_likelihood, likelihood, areas, brackets, with_limits)
 
 
 @jit_inline
 def _fitted_cases(terms: Floats, odds: float) -> float:
+    """Return an area's mean number of cases at these odds, summed over its cells."""
     fitted = 0.0
     for at in range(_OPENING, _OPENING + 2 * int(terms[_CELLS]), 2):
         fitted += terms[at] * terms[at + 1] * odds / (1 + terms[at + 1] * odds)
@@ -175,7 +187,7 @@ def _risks(likelihood: Likelihood, effects: Floats) -> Floats:
 
 @jit
 def _effects(likelihood: Likelihood, risks: Floats) -> Floats:
-    """Return the inverse of `_risks`, which needs bisection for an area with several cells."""
+    """Return the log odds ratios that give rows of risks, by bisection for an area with several cells."""
     effects = risks.copy()
     for row, i in np.ndindex(risks.shape):
         if risks[row, i] >= 0:
@@ -235,7 +247,7 @@ class Binomial(CountFamily):
 
     @property
     def max_counts(self) -> Floats:
-        """The denominators."""
+        """The largest count that each area could have, which is its denominator."""
         return self.trials
 
     @cached_property
@@ -245,6 +257,7 @@ class Binomial(CountFamily):
 
     @property
     def _cell_trials(self) -> Floats:
+        """The denominator of each cell."""
         assert self.cells.trials is not None
         return self.cells.trials
 
@@ -254,6 +267,7 @@ class Binomial(CountFamily):
         return logit(np.minimum(self.cells.fraction * self.size[self.cells.area] / self._cell_trials, MAX_PROPORTION))
 
     def _likelihood(self, observed: Observed) -> Likelihood:
+        """Return the binomial likelihood of the observed counts, with suppressed cells as ranges."""
         cells, low, high = observed.all_cells, observed.low.astype(float), observed.high.astype(float)
         assert cells.trials is not None
         areas = len(low)
@@ -295,13 +309,15 @@ class Binomial(CountFamily):
         return Likelihood(self.code(), low, high, offset, expected, guess, information, starts, terms)
 
     def _maximise(self, likelihood: Likelihood, areas: Ints, with_limits: bool) -> Floats:
+        """Return 3 x `areas`: each maximum likelihood count and, if `with_limits`, its 95% limits."""
         return _maxima(likelihood, areas, np.outer([-_MAX_LOG_ODDS, _MAX_LOG_ODDS], np.ones(len(areas))), with_limits)
 
     def _cell_proportions(self, risks: Floats) -> Floats:
+        """Return each cell's probability of a case, when the areas have these risks."""
         return expit(self.effects(risks)[self.cells.area] + self._cell_log_odds)
 
     def information(self, risks: Floats) -> Floats:
-        """Return the sum of n p (1 - p) over each area's cells."""
+        """Return each area's Fisher information on its log odds: the sum of n p (1 - p) over its cells."""
         proportions = self._cell_proportions(risks)
         return sums_by(self.cells.area, self._cell_trials * proportions * (1 - proportions), len(risks))
 
@@ -400,7 +416,7 @@ class Binomial(CountFamily):
         return float(effect + logit(after) - logit(before))
 
     def confidence_limits(self, data: Floats) -> tuple[Floats, Floats]:
-        """Return the limits of Clopper and Pearson, as counts."""
+        """Return the exact Clopper-Pearson 95% confidence limits for the mean of each count."""
         non_cases = np.maximum(self.trials - data, 0)
         lower = np.where(data == 0, 0, betaincinv(np.maximum(data, 1e-9), non_cases + 1, 0.025))
         upper = np.where(non_cases == 0, 1, betaincinv(data + 1, np.maximum(non_cases, 1e-9), 0.975))
@@ -432,12 +448,15 @@ class Binomial(CountFamily):
         return ((width <= _NARROW_INTERVAL) | moderate) & (denominator >= _FEWEST_TRIALS)
 
     def precise(self, observed: Observed, posterior: Floats | None) -> Bools:
-        """Return `is_precise` of the credible intervals, or without those of the unsmoothed proportions."""
+        """Return which areas' proportions meet the National Center for Health Statistics' precision rule.
+
+        `posterior` has the risks and their 95% credible limits as rows. Without it, the unsmoothed ones are judged.
+        """
         risks = self.unsmoothed(observed) if posterior is None else posterior
         return self.is_precise(observed.low, self.trials, *map(self.proportions, risks))
 
     def units(self, table: pd.DataFrame, per: float) -> Units:
-        """Return the units of proportions."""
+        """Return the converter from risks to proportions per `per`, for one outcome's table."""
         return _ProportionUnits(self, table, per)
 
     @staticmethod
@@ -452,4 +471,5 @@ class _ProportionUnits(Units):
     """Units whose `rate` is a proportion per `per`, whatever the length of the period."""
 
     def rates(self, risks: Floats) -> Floats:
+        """Return the areas' proportions at these risks, multiplied by `per`."""
         return self.per * self._family.proportions(risks)

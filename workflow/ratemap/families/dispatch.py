@@ -36,9 +36,11 @@ def _switch(kernels: dict[int, Any]) -> Any:
     otherwise = _switch(dict(others)) if others else None
 
     def last(family: int, low: float, high: float, terms: Floats, first: float, second: float) -> Any:
+        """Call the only remaining family's kernel, whatever the code."""
         return kernel(low, high, terms, first, second)
 
     def choose(family: int, low: float, high: float, terms: Floats, first: float, second: float) -> Any:
+        """Call this family's kernel if the code is its own, and otherwise try the other families."""
         if family == code:
             return kernel(low, high, terms, first, second)
         return otherwise(family, low, high, terms, first, second)  # type: ignore[misc]
@@ -47,7 +49,7 @@ def _switch(kernels: dict[int, Any]) -> Any:
 
 
 def _for_any_family(field: str) -> Any:
-    """Return a `_switch` among the families that have this field of `Kernels`, which tries them in registered order."""
+    """Return a compiled function that takes a family's code and calls that family's kernel named `field`."""
     kernels = {family.code(): getattr(family.kernels, field) for family in map(family_class, FAMILIES)}
     return _switch({code: kernel for code, kernel in kernels.items() if kernel is not None})
 
@@ -62,7 +64,7 @@ closed_form = _for_any_family("closed_form")
 
 @jit_inline
 def terms_of(likelihood: Likelihood, i: int) -> Floats:
-    """Return the terms of area i."""
+    """Return area i's slice of the flat array of family-specific constants in the likelihood."""
     return likelihood.terms[likelihood.starts[i] : likelihood.starts[i + 1]]
 
 
@@ -83,6 +85,7 @@ def omitted_constant(family: int, low: float, high: float) -> float:
 
 @jit
 def _fitted_value(family: int, terms: Floats, t: float) -> float:
+    """Return an area's fitted value, such as its mean count, at the linear predictor `t`."""
     return evaluate(family, 0.0, 0.0, terms, t, math.exp(t))[3]
 
 
@@ -147,7 +150,7 @@ def quadratic_expansion(likelihood: Likelihood, effects: Floats) -> Floats:
 
 
 def omitted_constants(likelihood: Likelihood) -> Floats:
-    """Return each area's `omitted_constant`."""
+    """Return the constant that each area's log likelihood omits: log(y!) for a reported Poisson count, else 0."""
     is_omitted = (likelihood.family == _POISSON) & (likelihood.low == likelihood.high)
     return np.where(is_omitted, gammaln(likelihood.low + 1), 0)
 

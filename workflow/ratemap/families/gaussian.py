@@ -27,6 +27,7 @@ _VALUE, _PRECISION, _CONSTANT = range(3)
 
 @jit_inline
 def _log_likelihood(low: float, high: float, terms: Floats, mean: float, _: float) -> Evaluation:
+    """Return a value's normal log likelihood at `mean`, its score, its precision, and `mean` as the fitted value."""
     residual = terms[_VALUE] - mean
     precision = terms[_PRECISION]
     return terms[_CONSTANT] - 0.5 * precision * residual**2, precision * residual, precision, mean
@@ -34,7 +35,11 @@ def _log_likelihood(low: float, high: float, terms: Floats, mean: float, _: floa
 
 @jit_inline
 def _conjugate_update(low: float, high: float, terms: Floats, prior_mean: float, variance: float) -> tuple[float, ...]:
-    """Return what `sites.tilt` does, for a normal prior with this mean and variance."""
+    """Combine a normal prior with one area's normal likelihood, in closed form.
+
+    Return the log marginal likelihood; the posterior mean and variance; the mean again, as the fitted value; and the
+    slope and minus the second derivative of the log marginal likelihood in the prior's mean.
+    """
     residual = terms[_VALUE] - prior_mean
     marginal_precision = terms[_PRECISION] / (1 + terms[_PRECISION] * variance)
     score = residual * marginal_precision
@@ -74,6 +79,7 @@ class Gaussian(Family):
         return np.where(self.size > 0, self.size, np.nan) ** -0.5
 
     def _likelihood(self, observed: Observed) -> Likelihood:
+        """Return the normal likelihood of the standardised values, with their known precisions."""
         known = ~np.isnan(observed.low) & (self.size > 0)
         values, precisions = np.where(known, [observed.low, self.size], 0.0)
         areas = len(values)
@@ -85,7 +91,7 @@ class Gaussian(Family):
         return Likelihood(self.code(), low, low, np.zeros(areas), np.ones(areas), values, precisions, starts, terms)
 
     def information(self, risks: Floats) -> Floats:
-        """Return the precisions, which do not depend on the risks."""
+        """Return each area's Fisher information, which is its value's precision whatever the risks."""
         return self.size
 
     def working_residuals(self, observed: Observed, risks: float | Floats) -> tuple[Floats, Floats]:
@@ -108,7 +114,7 @@ class Gaussian(Family):
 
     @staticmethod
     def effects_at(likelihood: Likelihood, risks: Floats) -> Floats:
-        """Return a copy of the risks."""
+        """Return a copy of the risks as the effects, since the link is the identity."""
         return np.array(risks, float)
 
     def as_risks(self, data: Floats) -> Floats:
@@ -129,7 +135,7 @@ class Gaussian(Family):
         return effect + sds * float(np.nanmedian(self.errors))
 
     def confidence_limits(self, data: Floats) -> tuple[Floats, Floats]:
-        """Return the values less and plus 1.96 standard errors."""
+        """Return the 95% confidence limits: each value less and plus 1.96 standard errors."""
         return data - Z_95 * self.errors, data + Z_95 * self.errors
 
     def tail_probabilities(self, observed: Observed, risk: Floats) -> tuple[Floats, Floats]:
@@ -172,10 +178,12 @@ class _MeasurementUnits(Units):
     """Units whose `rate` is a measurement's value, and whose `average` is the value that areas are compared with."""
 
     def __init__(self, family: Gaussian, table: pd.DataFrame) -> None:
+        """Set up the units of measurements, whose average is the value at an effect of 0."""
         super().__init__(family, table, np.nan)
         self.average = float(family.reported(np.array(0.0)))
 
     def rates(self, risks: Floats) -> Floats:
+        """Return standardised values converted back to the measurements' own units."""
         return self._family.reported(risks)
 
     def ratios(self, risks: Floats) -> Floats:
@@ -183,6 +191,7 @@ class _MeasurementUnits(Units):
         return np.full(len(risks), np.nan) if (self._table["value"] <= 0).any() else self.rates(risks) / self.average
 
     def ratio_sds(self, risks: Floats, sds: Floats) -> Floats:
+        """Approximate each ratio's sd as half its change from one sd below the risk to one sd above."""
         return abs(self.ratios(risks + sds) - self.ratios(risks - sds)) / 2
 
     def parameter_scale(self, name: str) -> tuple[float, float]:
@@ -193,9 +202,11 @@ class _MeasurementUnits(Units):
         return scale.centre if name == "intercept" else 0.0, scale.spread ** (-2 if name.startswith("tau") else 1)
 
     def count_columns(self) -> dict[str, Any]:
+        """Return the columns `cases` and `expected` as NaN, since measurements have no counts."""
         return {"cases": np.nan, "expected": np.nan}
 
     def family_columns(self) -> dict[str, Any]:
+        """Return the columns that mark a table as measurements, with `value`, `se`, `unit` and `scale`."""
         return super().family_columns() | {
             "value": self._table["value"].to_numpy(),
             "se": self._table["se"].to_numpy(),
@@ -204,5 +215,6 @@ class _MeasurementUnits(Units):
         }
 
     def estimate_columns(self, has_datum: Bools, rates: Floats) -> dict[str, Any]:
+        """Return the family's columns, with each value's `precision` and whether the area is `predicted`."""
         precision = self._table["expected"].to_numpy() / self._family.effect_unit**2
         return self.family_columns() | {"precision": precision, "predicted": ~has_datum & ~np.isnan(rates)}

@@ -63,6 +63,7 @@ class Likelihood(NamedTuple):
 
     @property
     def _by_area(self) -> tuple[Floats, ...]:
+        """The six arrays that have one value for each area, in the order of the fields."""
         return self.low, self.high, self.offset, self.expected, self.guess, self.information
 
     @classmethod
@@ -74,6 +75,7 @@ class Likelihood(NamedTuple):
         return cls._make([parts[0].family, *by_area, starts, terms])
 
     def _select(self, areas: slice | Ints, starts: Ints, terms: Floats) -> "Likelihood":
+        """Return the likelihood of the selected areas, with the given `starts` and `terms` in place of its own."""
         return Likelihood._make([self.family, *(values[areas] for values in self._by_area), starts, terms])
 
     def part(self, first: int, end: int) -> "Likelihood":

@@ -58,8 +58,9 @@ def precise_rate(cases: Floats, rate: Floats, lower: Floats, upper: Floats) -> B
 
 @jit
 def _tabulate(low: Floats, high: Floats, fraction: Floats, origin: float, table: Floats) -> None:
-    """Fill `table` with G and its two derivatives, in units of the step, at nodes that start from t = `origin`.
+    """Tabulate the suppressed cells' part of an area's log likelihood, and its two derivatives, in `table`.
 
+    The nodes are evenly spaced log means that start from `origin`, and the derivatives are in units of the step.
     The inner loops run over the nodes so that they vectorise, and products stand in for most of the logarithms.
     """
     predictors = origin + _STEP * np.arange(_NODES)
@@ -100,7 +101,10 @@ def _tabulate(low: Floats, high: Floats, fraction: Floats, origin: float, table:
 
 @jit
 def _fill_terms(starts: Ints, openings: Floats, firsts: Ints, low: Floats, high: Floats, fraction: Floats) -> Floats:
-    """Return all areas' terms. The last three arrays are by suppressed cell, and area i's start at `firsts[i]`."""
+    """Pack each partly suppressed area's constants, table and cells into the likelihood's flat `terms`.
+
+    The last three arrays are by suppressed cell, and area i's start at `firsts[i]`.
+    """
     all_terms = np.empty(starts[-1])
     for i in range(len(starts) - 1):
         terms = all_terms[starts[i] : starts[i + 1]]
@@ -141,8 +145,9 @@ def _with_suppressed_cells(likelihood: Likelihood, cells: AreaCells) -> Likeliho
 
 @jit_inline
 def _interpolate(terms: Floats, at: int, u: float) -> tuple[float, float, float]:
-    """Return G and its two derivatives a fraction `u` of the way from the node at `terms[at]` to the next.
+    """Interpolate the suppressed cells' tabulated part of the log likelihood, and its two derivatives.
 
+    The point lies a fraction `u` of the way from the node at `terms[at]` to the next.
     They are those of the quintic that matches the value and two derivatives at both nodes.
     """
     value, slope, quadratic = terms[at], terms[at + 1], 0.5 * terms[at + 2]
@@ -161,7 +166,7 @@ def _interpolate(terms: Floats, at: int, u: float) -> tuple[float, float, float]
 
 @jit
 def _sum_over_cells(terms: Floats, log_mean: float, mean: float) -> tuple[float, float, float]:
-    """Return G and its two derivatives without the table."""
+    """Return the suppressed cells' part of the log likelihood and its two derivatives, summed cell by cell."""
     value = slope = curvature = 0.0
     for at in range(_TABLE + 3 * _NODES * int(terms[_TABULATED]), len(terms), 4):
         cell = poisson_in_range(terms[at], terms[at + 1], log_mean + terms[at + 3], mean * terms[at + 2])
@@ -183,6 +188,10 @@ def censored_log_likelihood(terms: Floats, log_mean: float, mean: float) -> tupl
 
 @jit_inline
 def _log_likelihood(low: float, high: float, terms: Floats, log_mean: float, mean: float) -> Evaluation:
+    """Return an area's Poisson log likelihood, score, negative second derivative and mean count.
+
+    The derivatives are in `log_mean`. For a reported count y, the constant log(y!) is omitted.
+    """
     if low == high:
         return low * log_mean - mean, low - mean, mean, mean
     value, score, neg_hessian = censored_log_likelihood(terms, log_mean, mean)
@@ -197,6 +206,7 @@ def _edge_curvature(low: float, high: float, terms: Floats, mean: float, precisi
 
 @jit
 def _maxima(likelihood: Likelihood, areas: Ints, brackets: Floats, with_limits: bool) -> Floats:
+    """Return three rows for `areas`: the Poisson maximum likelihood count and, on request, its 95% limits."""
     return maximise(_log_likelihood, likelihood, areas, brackets, with_limits)
 
 
@@ -224,6 +234,7 @@ class Poisson(CountFamily):
     effect_scale = "log"
 
     def _likelihood(self, observed: Observed) -> Likelihood:
+        """Return the Poisson likelihood of the observed counts, with suppressed cells as ranges."""
         areas = len(self.size)
         possible = self.size > 0
         low, high = np.where(possible, observed.low, np.nan), np.where(possible, observed.high, np.nan)
@@ -236,10 +247,11 @@ class Poisson(CountFamily):
         return _with_suppressed_cells(likelihood, observed.suppressed_cells) if (high > low).any() else likelihood
 
     def _maximise(self, likelihood: Likelihood, areas: Ints, with_limits: bool) -> Floats:
+        """Return 3 x `areas`: each maximum likelihood count and, if `with_limits`, its 95% limits."""
         return _maxima(likelihood, areas, np.log([likelihood.low[areas], likelihood.high[areas]]), with_limits)
 
     def information(self, risks: Floats) -> Floats:
-        """Return the mean counts."""
+        """Return each area's Fisher information on its log risk, which is its mean count."""
         return risks * self.size
 
     def overall_risk(self, observed: Observed) -> float:
@@ -267,12 +279,12 @@ class Poisson(CountFamily):
 
     @staticmethod
     def variance(rates: Floats) -> Floats:
-        """Return the rates themselves."""
+        """Return the Poisson variance of one person's count, which equals the rate."""
         return rates
 
     @staticmethod
     def risks_at(likelihood: Likelihood, effects: Floats) -> Floats:
-        """Return exp(effects)."""
+        """Return the relative risks, exp(effects)."""
         return Poisson.inverse_link(effects)
 
     @staticmethod
@@ -318,7 +330,10 @@ class Poisson(CountFamily):
 
     @staticmethod
     def is_precise(cases: Floats, denominator: Floats, rate: Floats, lower: Floats, upper: Floats) -> Bools:
-        """Return `precise_rate`, in which the denominator plays no part."""
+        """Return which rates have at least 10 cases and a 95% interval no wider than 160% of the rate.
+
+        That is the National Center for Health Statistics' rule of 2023, in which the denominator plays no part.
+        """
         return precise_rate(cases, rate, lower, upper)
 
     def precise(self, observed: Observed, posterior: Floats | None) -> Bools:

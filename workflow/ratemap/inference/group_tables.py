@@ -17,6 +17,7 @@ class GroupTables:
     """This collects one outcome's rows of groups.csv and inequality.csv, for the groupings of `read_groups`."""
 
     def __init__(self, groupings: pd.DataFrame) -> None:
+        """Start with no rows, and note the reference group of each grouping."""
         self._references = dict(groupings.attrs.get("references", {}))
         self._parts: dict[str, list[pd.DataFrame]] = {"groups": [], "inequality": []}
 

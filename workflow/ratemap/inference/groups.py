@@ -108,6 +108,7 @@ def weighted_means(members: sparse.csr_array, values: Floats, weights: Floats) -
 
 
 def _ratios(numerators: Floats, denominators: Floats) -> Floats:
+    """Return the elementwise ratios, with NaN where the denominator is not positive."""
     return numerators / np.where(denominators > 0, denominators, np.nan)
 
 

@@ -153,6 +153,7 @@ def _masked_totals(cells: Cells, below: int, location: str) -> tuple[Observed, F
 
 
 def _require_a_case(low: Floats, location: str) -> None:
+    """Raise an InputError if the masked counts' lower bounds leave no case known."""
     if not np.nansum(low) > 0:
         raise InputError(f"{location}: no case would be known, so there is nothing to publish.")
 
@@ -216,7 +217,11 @@ def masked_ledger(masked: pd.DataFrame) -> pd.DataFrame:
 
 
 def _masked_strata(stated: Cells, below: int, location: str) -> Cells:
-    """Return one outcome's cells as `masked_strata` describes them."""
+    """Return one outcome's counts by area and stratum, masked for publishing directly standardised rates.
+
+    An area's small strata share their sum by their expected counts, and an area that stays unsafe gets no count.
+    Cells of which some are already suppressed are masked one by one instead.
+    """
     withheld = _has_small_denominator(stated, below)
     cells = _withhold(stated.with_effective_ranges(), withheld[stated.area, None, None, None])
     if cells.has_suppressed:

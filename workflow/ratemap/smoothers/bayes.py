@@ -20,6 +20,7 @@ class Bayes(Smoother[Method]):
     needs_variation = True
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with each map's values shrunk toward 0 by the factor tau² / (tau² + sampling variance)."""
         tau, sigma, _ = self.design.known_model
         has_value = self.design.has_value
         noise = sigma**2 / np.where(has_value, self.design.size, 1)
@@ -34,6 +35,7 @@ class SpatialBayes(Smoother[Method]):
     needs_locations = needs_variation = True
 
     def __init__(self, options: Method, design: Design) -> None:
+        """Invert the covariance matrix of the observed values, or raise InputError if it is singular."""
         super().__init__(options, design)
         tau, sigma, range_km = design.known_model
         # An area without a value is treated as one whose value has next to no precision.
@@ -57,12 +59,13 @@ class SpatialBayes(Smoother[Method]):
 
     @classmethod
     def objection(cls, options: Method, areas: int) -> str | None:
-        """Refuse a map whose dense covariance matrix would be too large."""
+        """Return a message if the map has too many areas for a dense covariance matrix, or else None."""
         if areas > MAX_DENSE_AREAS:
             return f"takes at most {MAX_DENSE_AREAS:,} areas, and there are {areas:,}. Remove the method."
         return None
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with each map's posterior means under the spatially correlated Gaussian prior."""
         # This goes row by row, because a matrix product rounds differently for different numbers of rows.
         for values, estimates in zip(np.where(self.design.has_value, data, 0.0), out, strict=True):
             estimates[:] = values - self._noise * blas.dsymv(1.0, self._precision, values)

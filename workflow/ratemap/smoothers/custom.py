@@ -85,15 +85,17 @@ class Custom(Smoother[CustomOptions]):
     title = "Custom"
 
     def __init__(self, options: CustomOptions, design: Design) -> None:
+        """Import the user's function, and find which of the standard arguments it takes."""
         super().__init__(options, design)
         self._function, self._wanted = load_function(options)
 
     @classmethod
     def describe(cls, options: CustomOptions) -> str:
-        """Return the entry's key."""
+        """Return the name to show in figures: the method's label, or else the user's function's name."""
         return options.key
 
     def _call(self, data: Floats) -> Any:
+        """Return the user's function's result for one map, raising any error of its own as an InputError."""
         design, geography = self.design, self.design.geography
         data = np.where(design.has_value, data, np.nan)
         given: dict[str, Any] = {"cases": data, "values": design.values(data)}
@@ -110,6 +112,7 @@ class Custom(Smoother[CustomOptions]):
             raise _failure(self.options.method, error, file) from None
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with the user's function's estimates for each map, or raise InputError if they are invalid."""
         design = self.design
         name = self.options.method
         for values, estimates in zip(data, out, strict=True):

@@ -32,6 +32,7 @@ class EmpiricalBayes(Probabilistic[Method]):
     takes_ranges = True
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fit a gamma prior to each row of `data`, and fill `out` with the posterior mean risks."""
         for counts, risks in zip(data, out, strict=True):
             prior, cases, _ = fit_prior(self.design.observe(counts), self.design.size)
             risks[:] = posterior_mean(prior, cases, self.design.size)
@@ -58,7 +59,12 @@ class EmpiricalBayes(Probabilistic[Method]):
         return np.array([posterior_tails(prior, observed, expected, threshold)[2] for threshold in thresholds])
 
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        """Return the function, in which each area's prior moves as Marshall's moments would with its count."""
+        """Fit one map, and return a function for each area's exceedance probability if its count changed.
+
+        The function takes other data and a threshold for each area. It gives each area's posterior probability of a
+        risk above its threshold if only that area's count were replaced, with Marshall's moment estimates of the gamma
+        prior updated for that count.
+        """
         # This is imported here so that reading a config does not load numba.
         from ratemap.smoothers.gamma_censored import risk_tails
 
@@ -70,6 +76,7 @@ class EmpiricalBayes(Probabilistic[Method]):
         start = prior.variance or min(moment, 0.0)
 
         def probabilities(others: Observed, thresholds: Floats) -> Floats:
+            """Return each area's exceedance probability if its count alone were that in `others`."""
             new_cases = others.imputed_counts(prior.mean * self.design.size)
             mean = np.maximum(prior.mean + (new_cases - cases) / total, 1e-9)
             squares = (new_cases**2 - cases**2) / expected / total
@@ -93,10 +100,12 @@ class LocalEmpiricalBayes(Smoother[Method]):
     takes_ranges = True
 
     def __init__(self, options: Method, design: Design) -> None:
+        """Build the matrix of windows, each of which holds an area and its neighbours."""
         super().__init__(options, design)
         self._window = design.geography.adjacency + sparse.eye_array(len(design.size), format="csr")
 
     def _risks(self, observed: Observed) -> Floats:
+        """Return each area's ratio shrunk toward the mean of itself and its neighbours (Marshall 1991)."""
         prior, cases, case_variance = fit_prior(observed, self.design.size)
         used = observed.informative
         risks = posterior_mean(prior, cases, self.design.size)
@@ -115,6 +124,7 @@ class LocalEmpiricalBayes(Smoother[Method]):
         return risks
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with the local empirical Bayes risks for each row of `data`."""
         for counts, risks in zip(data, out, strict=True):
             risks[:] = self._risks(self.design.observe(counts))
 

@@ -35,6 +35,7 @@ class BetaPrior(NamedTuple):
 
 
 def _first_rows(area: Ints) -> Ints:
+    """Return the position of each area's first row, in a sorted array of area numbers."""
     return np.flatnonzero(np.diff(area, prepend=-1))
 
 
@@ -74,14 +75,17 @@ class BetaBayes(Probabilistic[Method]):
     takes_ranges = True
 
     def __init__(self, options: Method, design: Design) -> None:
+        """Store each area's denominator and expected proportion."""
         super().__init__(options, design)
         self._trials = denominators(design.family.blank_likelihood)
         self._expected_proportions = design.family.blank_likelihood.expected / self._trials
 
     def _prior_proportions(self, prior: BetaPrior) -> Floats:
+        """Return each area's prior mean proportion, clipped to lie strictly between 0 and 1."""
         return np.clip(prior.mean * self._expected_proportions, 1e-12, MAX_PROPORTION)
 
     def _posterior(self, prior: BetaPrior, totals: PossibleTotals, observed: Observed) -> BetaMixture:
+        """Return each area's posterior for its proportion: a mixture of betas over its possible totals."""
         area, cases, log_weights = totals
         means = self._prior_proportions(prior)
         trials = self._trials * observed.informative
@@ -99,11 +103,11 @@ class BetaBayes(Probabilistic[Method]):
         return squares / (self._trials * means * (1 - means)) - 1
 
     def _excess_per_correlation(self, observed: Observed) -> float:
-        """Return the expected sum of `_pearson_excess` at a correlation of 1."""
+        """Return the expected excess of Pearson's statistic at a correlation of 1: the sum of n - 1, at least 1."""
         return max(float((self._trials - 1)[observed.informative].sum()), 1.0)
 
     def _fit_prior(self, observed: Observed) -> tuple[BetaPrior, BetaMixture]:
-        """Return the prior and the posterior, which are found by turns if any count is suppressed."""
+        """Fit the beta prior by moments, and return it with the posterior, iterating if counts are suppressed."""
         used = observed.informative
         totals = possible_totals(self.design.family.likelihood(observed))
         expected = self.design.size[used].sum()
@@ -119,12 +123,15 @@ class BetaBayes(Probabilistic[Method]):
         return prior, self._posterior(prior, totals, observed)
 
     def _risks(self, posterior: BetaMixture) -> Floats:
+        """Return each area's posterior mean proportion divided by its expected proportion."""
         return posterior.mean_of(posterior.a / (posterior.a + posterior.b)) / self._expected_proportions
 
     def _tails(self, posterior: BetaMixture, thresholds: float | Floats) -> Floats:
+        """Return each area's posterior probability of a risk above its threshold."""
         return 1 - posterior.cdf(thresholds * self._expected_proportions)
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fit a beta prior to each row of `data`, and fill `out` with the posterior mean risks."""
         for counts, risks in zip(data, out, strict=True):
             prior, posterior = self._fit_prior(self.design.observe(counts))
             risks[:] = self._risks(posterior) if prior.correlation else prior.mean
@@ -147,7 +154,12 @@ class BetaBayes(Probabilistic[Method]):
         return np.where(prior.correlation, tails, _NO_EVIDENCE)
 
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        """Return the function, in which each area's prior moves as the moment estimates would with its count."""
+        """Fit one map, and return a function for each area's exceedance probability if its count changed.
+
+        The function takes other data and a threshold for each area. It gives each area's posterior probability of a
+        risk above its threshold if only that area's count were replaced, with the moment estimates of the beta prior
+        updated for that count.
+        """
         prior, posterior = self._fit_prior(observed)
         used = observed.informative
         cases = posterior.mean_of(posterior.cases)
@@ -155,6 +167,7 @@ class BetaBayes(Probabilistic[Method]):
         pearson_elsewhere = pearson[used].sum() - pearson
 
         def probabilities(others: Observed, thresholds: Floats) -> Floats:
+            """Return each area's exceedance probability if its count alone were that in `others`."""
             totals = possible_totals(self.design.family.likelihood(others))
             updated = self._posterior(prior, totals, others)
             extra_cases = updated.mean_of(totals.cases) - cases

@@ -50,6 +50,7 @@ class Headbang(Smoother[HeadbangOptions]):
     threaded = True
 
     def __init__(self, options: HeadbangOptions, design: Design) -> None:
+        """Find the triples of the areas with a value, and prepare the arrays that the compiled kernel takes."""
         super().__init__(options, design)
         areas = len(design.size)
         self.weights = np.array(design.size, np.float64) if options.weighted else np.ones(areas)
@@ -88,7 +89,7 @@ class Headbang(Smoother[HeadbangOptions]):
 
     @classmethod
     def objection(cls, options: HeadbangOptions, areas: int) -> str | None:
-        """Refuse a map with too few areas to give each its neighbours."""
+        """Return a message if the map has too few areas to give each its neighbours, or else None."""
         if areas <= options.neighbours:
             return (
                 f"needs more areas with a value than its {options.neighbours} neighbours, and {areas} are too few. "
@@ -105,6 +106,7 @@ class Headbang(Smoother[HeadbangOptions]):
         return traits.assign(relative_weight=self.weights / (self.weights + around))
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with each map's unsmoothed values after headbanging, kept at 0 or more for counts."""
         # This is imported here so that reading a config does not load numba.
         from ratemap.smoothers.headbang_kernel import headbang
 

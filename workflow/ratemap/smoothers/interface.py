@@ -199,6 +199,7 @@ class Smoother(ABC, Generic[M]):
     Any other method gets the maximum likelihood estimate of a partly suppressed count, as `raw` does."""
 
     def __init__(self, options: M, design: Design) -> None:
+        """Keep the options and the design, and start an empty list of fits that did not converge."""
         self.options = options
         self.design = design
         self.failures: list[str] = []
@@ -235,7 +236,10 @@ class Smoother(ABC, Generic[M]):
         return estimates
 
     def _smooth_without_suppressed(self, data: Floats, out: Floats) -> None:
-        """Prepare the method afresh for each map, since each has other areas suppressed."""
+        """Smooth each map into `out`, leaving out the areas whose suppressed counts have no usable estimate.
+
+        The method is prepared afresh for each map, since each has other areas suppressed.
+        """
         for counts, risks in zip(data, out, strict=True):
             usable = self.design.family.max_likelihood_counts(self.design.observe(counts))[0]
             design = replace(self.design, included=~np.isnan(usable), suppression=None)
@@ -259,14 +263,15 @@ class Probabilistic(Smoother[M]):
 
     @abstractmethod
     def exceedance(self, observed: Observed, thresholds: Sequence[float]) -> Floats:
-        """Return those probabilities as thresholds x areas. Only those of areas with data have a meaning.
+        """Return the posterior probabilities of a risk above each threshold, as thresholds x areas.
 
-        It is called for thousands of maps, from several threads.
+        Only those of areas with data have a meaning. This is called for thousands of maps, from several threads.
         """
 
     @abstractmethod
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        """Return a function that gives each area's probability if its datum alone were another.
+        """Fit one map, and return a function for each area's exceedance probability if its datum changed.
 
-        The function takes the other data, and a threshold for each area.
+        The function takes other data and a threshold for each area. It gives each area's posterior probability of a
+        risk above its threshold if only that area's datum were replaced.
         """

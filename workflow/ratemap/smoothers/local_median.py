@@ -72,6 +72,7 @@ def weighted_medians(strips: Strips, values: Floats, power: float = 1, unit_km: 
     medians, restored = np.empty(len(values)), np.empty(len(values))
 
     def work(start: int) -> None:
+        """Fill in the weighted medians of one batch of points, from the position `start`."""
         end = min(start + _POINTS_PER_TASK, len(values))
         _medians(strips, ordered, float(power), float(unit_km), start, end, medians)
 
@@ -88,12 +89,14 @@ class LocalMedian(Smoother[LocalMedianOptions]):
     needs_locations = True
 
     def __init__(self, options: LocalMedianOptions, design: Design) -> None:
+        """Choose the radius and the unit of distance, and index the centroids for finding those nearby."""
         super().__init__(options, design)
         radius = options.radius_km or _SPACINGS_IN_RADIUS * spacing_km(design.geography.xy_km)
         self._unit_km = options.unit_km or (1.0 if options.radius_km else radius / 10)
         self._strips = Strips.of(design.geography.xy_km, radius)
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with the distance-weighted median of the unsmoothed values around each area, for each map."""
         for values, medians in zip(self.design.values(data), out, strict=True):
             medians[:] = weighted_medians(self._strips, values, self.options.power, self._unit_km)
 

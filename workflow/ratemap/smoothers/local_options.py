@@ -9,6 +9,7 @@ from ratemap.smoothers.interface import Method
 
 
 def _auto_or_km(given: Any) -> Any:
+    """Return a bandwidth unchanged, or raise ValueError unless it is `auto` or from 1e-6 to 1e12 km."""
     try:
         if given == "auto" or 1e-6 <= float(given) <= 1e12:
             return given

@@ -22,11 +22,15 @@ class LocalPoisson(Smoother[LocalPoissonOptions]):
     needs_locations = threaded = takes_ranges = True
 
     def __init__(self, options: LocalPoissonOptions, design: Design) -> None:
+        """Keep the moments of the areas' outlines, or treat the areas as points if there are none."""
         super().__init__(options, design)
         self._moments = design.moments or Moments.of_points(design.geography.xy_km)
 
     def _risks(self, maps: list[Observed]) -> tuple[Floats, Floats]:
-        """Return the risks as maps x areas, and each map's bandwidth. The maps must lack counts in the same areas."""
+        """Return the locally weighted ratios of cases to expected as maps x areas, and each map's bandwidth.
+
+        The maps must lack counts in the same areas.
+        """
         moments, kind, size = self._moments, self.options.weights, self.design.size
         used = maps[0].informative
         imputed = [fit_prior(observed, size).cases if observed.suppressed.any() else observed.low for observed in maps]
@@ -46,6 +50,7 @@ class LocalPoisson(Smoother[LocalPoissonOptions]):
         return risks, chosen
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with the locally weighted ratios of cases to expected counts for each row of `data`."""
         if len(data):
             out[:] = self._risks([self.design.observe(counts) for counts in data])[0]
 

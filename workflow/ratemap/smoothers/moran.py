@@ -62,7 +62,10 @@ class _MoranTests:
         return has_value & (self.adjacency @ has_value.astype(float) > 0)
 
     def _test(self, scores: Floats, kept: Bools, draw_null: Callable[[], Floats]) -> Moran:
-        """Test the kept areas' scores with row-standardised weights. `draw_null` simulates those areas' scores once."""
+        """Return Moran's I of the kept areas' scores, with a one-sided Monte Carlo p-value.
+
+        The weights are row-standardised. `draw_null` simulates those areas' scores once under the null hypothesis.
+        """
         links = self.adjacency[kept][:, kept]
         scores = scores[kept]
         if not links.nnz or np.ptp(scores) < 1e-9:
@@ -70,6 +73,7 @@ class _MoranTests:
         weights = sparse.diags_array(1 / links.sum(axis=1)) @ links
 
         def statistic(values: Floats) -> float:
+            """Return Moran's I of the values."""
             centred = values - values.mean()
             return float(centred @ (weights @ centred) / max(centred @ centred, 1e-300))
 
@@ -78,7 +82,7 @@ class _MoranTests:
         return Moran(moran_i, (as_high + 1) / (PERMUTATIONS + 1), len(scores))
 
     def _by_permutation(self, scores: Floats) -> Moran:
-        """Test the finite scores against their own permutations."""
+        """Return Moran's I of the finite scores, with a permutation p-value."""
         kept = self._linked(np.isfinite(scores))
         kept_scores = scores[kept]
         return self._test(scores, kept, lambda: self.random.permutation(kept_scores))
@@ -106,6 +110,7 @@ class _MoranTests:
         null_means = np.where(observed.informative & (means > 0), means, 1.0)
 
         def draw() -> Floats:
+            """Simulate independent Poisson counts with gamma-distributed risks."""
             risks = self.random.gamma(1 / squared_cv, squared_cv, len(means)) if squared_cv > 1e-8 else 1.0
             return self.random.poisson(null_means * risks).astype(float)
 
@@ -124,7 +129,7 @@ class _MoranTests:
         return self._by_poisson_gamma(observed, prior.mean * expected, prior.variance / prior.mean**2)
 
     def of_poisson(self, observed: Observed, family: Family, fitted: Floats | None) -> Moran:
-        """Test Poisson counts by `_of_ratios` or, with `fitted` risks, test their Pearson residuals."""
+        """Test Poisson counts' standardised ratios by Moran's I or, with `fitted` risks, their Pearson residuals."""
         if fitted is None:
             return self._of_ratios(observed, family.size)
         means = fitted * family.size
@@ -146,6 +151,7 @@ class _MoranTests:
         effects = family.effects(risks)
 
         def draw() -> Floats:
+            """Simulate one map of data with independent normal effects about the fitted ones."""
             return family.simulate(family.risks(self.random.normal(effects, np.sqrt(between))), self.random)
 
         return self._by_simulation(observed, risks * family.size, sd * information, draw)

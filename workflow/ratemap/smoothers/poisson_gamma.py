@@ -39,6 +39,7 @@ class FittedPrior(NamedTuple):
 
 
 def _impute(prior: GammaPrior, observed: Observed, likelihood: Likelihood) -> FittedPrior:
+    """Return the prior with each count's posterior mean and variance, which impute the suppressed counts."""
     # This is imported here so that reading a config does not load numba.
     from ratemap.smoothers.gamma_censored import count_moments
 

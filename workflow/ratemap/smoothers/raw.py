@@ -13,6 +13,7 @@ class Raw(Smoother[Method]):
     title = "Raw data"
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fill `out` with the unsmoothed risks of each row of `data`, with NaN for an area without a value."""
         out[:] = self.design.values(data)
 
     def fit(self, observed: Observed, threshold: float, threads: int = 1) -> Fit:

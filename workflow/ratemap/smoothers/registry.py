@@ -56,6 +56,7 @@ def parse_method(entry: Any) -> Method:
 
 
 def _distinct_labels(methods: list[Method]) -> list[Method]:
+    """Return the methods unchanged, or raise an error if two of them have the same key."""
     require_distinct((method.key for method in methods), "Give each entry its own `label`")
     return methods
 

@@ -42,6 +42,7 @@ def reliable(fit: Fit, observed: Observed, family: Family) -> pd.Series:
 
 
 def _estimates(counts: pd.DataFrame, design: Design, fit: Fit, units: Units, exceed: float) -> pd.DataFrame:
+    """Return one fit's rows of estimates.csv: each area's counts, risk, rate, intervals and tests."""
     observed = observed_in(counts)
     family = design.family
     blank = np.full(len(counts), np.nan)
@@ -81,18 +82,21 @@ def _estimates(counts: pd.DataFrame, design: Design, fit: Fit, units: Units, exc
 
 
 def _rescaled(row: Parameter, units: Units) -> Parameter:
+    """Return a parameter's summary shifted and scaled to the units in which it is reported."""
     shift, factor = units.parameter_scale(row.parameter)
     locations: Any = {name: shift + factor * getattr(row, name) for name in ("mean", "median", "lower", "upper")}
     return row._replace(sd=factor * row.sd, **locations)
 
 
 def _labelled(table: pd.DataFrame, position: int, outcome: str, label: str) -> pd.DataFrame:
+    """Insert the columns `outcome` and `method` at `position`, in place, and return the table."""
     table.insert(position, "method", label)
     table.insert(position, "outcome", outcome)
     return table
 
 
 def _fit_row(fit: Fit, counts: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Return a fit's row of fit.csv: its convergence and any criteria and Moran's I of the residuals."""
     row: dict[str, Any] = {"converged": fit.converged, "warning": fit.warning, **fit.diagnostics}
     if fit.criteria:
         random = random_stream(design.seed, "residuals")

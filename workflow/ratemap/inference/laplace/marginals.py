@@ -38,6 +38,7 @@ def _normal_mixture_row(name: str, means: Floats, sds: Floats, third_cumulant: f
     sd = math.sqrt(weights @ (sds**2 + (means - mean) ** 2))
 
     def excess(z: float, level: float) -> float:
+        """Return the mixture's distribution function at `z` standard deviations, less `level`."""
         return weights @ ndtr((mean + z * sd - means) / sds) - level
 
     z_scores = [brentq(excess, -10, 10, (level,)) for level in LEVELS]
@@ -63,7 +64,10 @@ class LaplacePosterior(Posterior):
 
     @abstractmethod
     def _skews(self) -> tuple[Floats, Floats]:
-        """Return the `skews` of `mix_marginals` as points x 2 x cells, and the named coefficients' third cumulants."""
+        """Return the skew that each cell takes from other cells, and the coefficients' third cumulants.
+
+        The first is points x 2 x cells, with the two values that `mix_marginals` takes as `skews`.
+        """
 
     def parameter(self, name: str, values: Floats, weights: Floats) -> Parameter:
         """Return a quantity's mean, standard deviation and quantiles, from a sample whose weights sum to 1."""
@@ -73,6 +77,7 @@ class LaplacePosterior(Posterior):
         return Parameter(name, mean, math.sqrt(weights @ (values - mean) ** 2), *quantiles)
 
     def _coefficient_rows(self, third_cumulants: Floats) -> list[Parameter]:
+        """Return the posterior summary of each named coefficient, in its covariate's own units."""
         rescale = self._coefficients.to_users_scale
         count = rescale.shape[1]
         means = rescale @ np.array([point.beta[:count] for point in self._points]).T

@@ -135,6 +135,7 @@ def _normalise(density: Floats, cdf: Floats) -> None:
 
 @jit_inline
 def _quantile(grid: _Grid, cdf: Floats, level: float) -> float:
+    """Return the quantile at `level`, by linear interpolation of a distribution function on the grid."""
     after = 1
     while after < len(cdf) - 1 and cdf[after] < level:
         after += 1
@@ -144,6 +145,7 @@ def _quantile(grid: _Grid, cdf: Floats, level: float) -> float:
 
 @jit_inline
 def _upper_tail(grid: _Grid, cdf: Floats, threshold: float) -> float:
+    """Return the probability above `threshold`, by interpolating a distribution function on the grid."""
     if math.isnan(threshold):
         return math.nan
     position = min(max((threshold - grid.origin) / grid.step, 0.0), len(cdf) - 1.000001)
@@ -185,7 +187,10 @@ def _tabulate(likelihood: Likelihood, i: int, grid: _Grid, log_likelihood: Float
 
 @jit_inline
 def _pointwise(density: Floats, log_likelihood: Floats, constant: float) -> tuple[float, float, float]:
-    """Return the fields of `Pointwise` for one cell, whose tabulated log likelihood is too high by `constant`."""
+    """Return the log of one cell's posterior mean likelihood, and its log likelihood's mean and variance.
+
+    The tabulated log likelihood is too high by `constant`.
+    """
     highest = -math.inf
     for value in log_likelihood:
         highest = max(highest, value)

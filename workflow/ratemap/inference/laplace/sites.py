@@ -56,8 +56,9 @@ def quick_exp(x: float) -> float:
 
 @jit_fastmath
 def _sum_poisson(cases: float, mean: float, cavity_slope: float, precision: float, step: float) -> tuple[float, ...]:
-    """Return the density at the two ends of 16 fixed nodes, followed by the sums of `_sum_outward` over those nodes.
+    """Integrate a reported Poisson count's tilted density over 16 fixed nodes around its mode.
 
+    Return the density at the two ends, and then the six weighted sums that `_sum_outward` also gives.
     They suffice for most reported Poisson counts, and the loop vectorises.
     """
     edges = total = first = second = fitted_sum = score_sum = curvature_sum = 0.0

@@ -53,6 +53,7 @@ def _exchange(fronts: Fronts, factor: Floats, below: Ints, square: Floats, place
 
 @jit
 def _assemble(fronts: Fronts, blocks: Floats, couplings: Floats, factor: Floats, places: Ints) -> None:
+    """Copy the precision's diagonal blocks and edge entries into the panels of `factor`, ready to factorise."""
     block = fronts.block
     for front in range(len(fronts.firsts) - 1):
         first, width = fronts.firsts[front], _shape(fronts, front)[0]
@@ -149,6 +150,7 @@ class BlockCholesky:
     """
 
     def __init__(self, fronts: Fronts, blocks: Floats, couplings: Floats) -> None:
+        """Factorise the matrix, or raise LinAlgError if it is not positive definite."""
         self._fronts = fronts
         self._values = np.zeros(fronts.offsets[-1])
         self.log_determinant = 0.0
@@ -158,6 +160,7 @@ class BlockCholesky:
             raise np.linalg.LinAlgError("the precision is not positive definite")
 
     def _substituted(self, sides: Floats, *directions: bool) -> Floats:
+        """Return `sides` after a triangular solve for each of `directions`: with L if true, else with L'."""
         x = np.ascontiguousarray(sides[self._fronts.order])
         for forward in directions if x.size else ():
             substitute(self._fronts, self._values, x.reshape(len(x), -1), forward)

@@ -50,6 +50,7 @@ class Fronts(NamedTuple):
 
 
 def _cost(size: Any, below: Any, block: int) -> Any:
+    """Estimate the operations for a front of `size` nodes, whose panel has `below` further nodes as rows."""
     width, height = size * block, below * block
     arithmetic = width * (width**2 + 3 * height * (width + height))
     return arithmetic + _MOVING * height**2 + _SOLVING * width * (width + height) + _CALLING

@@ -24,6 +24,7 @@ class NeighbourGraph:
     """
 
     def __init__(self, adjacency: sparse.csr_array) -> None:
+        """Put the graph in a fill-reducing order, and find its degrees and connected components."""
         self.order, self.pattern = symbolic_factorisation(adjacency)
         self.adjacency = adjacency[self.order][:, self.order]
         self.degree: Floats = np.maximum(self.adjacency.sum(axis=1), 1.0)
@@ -32,6 +33,7 @@ class NeighbourGraph:
         self._series: dict[bool, Floats] = {}
 
     def __len__(self) -> int:
+        """Return the number of areas."""
         return len(self.order)
 
     def to_area_order(self, values: Floats) -> Floats:
@@ -57,6 +59,7 @@ class NeighbourGraph:
         """
 
         def remainder(x: float) -> float:
+            """Return log det Q - constraints * log(1 - rho), where logit(rho) is LOGIT_REACH * x."""
             rho, complement = expit(LOGIT_REACH * x), expit(-LOGIT_REACH * x)
             diagonal = rho * self.degree + complement if leroux else self.degree
             _, pivots = factorise(self.pattern, diagonal, np.full(len(self), rho))

@@ -83,6 +83,7 @@ def factorise(pattern: CholeskyPattern, diagonal: Floats, coupling: Floats) -> t
 
 @jit_fastmath
 def _back_substitute(pattern: CholeskyPattern, lower: Floats, x: Floats) -> None:
+    """Solve L' y = x in place, for the unit lower triangular L whose entries are `lower`."""
     starts, rows = pattern.starts, pattern.rows
     for j in range(len(x) - 1, -1, -1):
         value = x[j]
@@ -93,6 +94,7 @@ def _back_substitute(pattern: CholeskyPattern, lower: Floats, x: Floats) -> None
 
 @jit_fastmath
 def _solve(pattern: CholeskyPattern, lower: Floats, reciprocals: Floats, x: Floats) -> None:
+    """Solve L D L' y = x in place, given the entries of L and the reciprocals of the diagonal of D."""
     starts, rows = pattern.starts, pattern.rows
     for j in range(len(x)):
         value = x[j]

@@ -24,7 +24,10 @@ class Coefficients(NamedTuple):
     """The matrix of names x coefficients that gives the reported coefficients, for the unstandardised covariates."""
 
     def with_unreported(self, matrix: Floats, sd: float) -> "Coefficients":
-        """Return these and further N(0, sd²) coefficients without names, whose design is areas x cells x further."""
+        """Return the fixed effects with further unnamed N(0, sd²) coefficients appended.
+
+        `matrix` is the design of the further coefficients, as areas x cells x coefficients.
+        """
         count = matrix.shape[2]
         design = np.concatenate([self.matrix, matrix], axis=2)
         priors = np.vstack([self.priors, np.tile([0, sd], (count, 1))])

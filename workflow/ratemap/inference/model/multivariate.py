@@ -31,7 +31,10 @@ def _vine(values: Values, count: int) -> tuple[Floats, Floats]:
 
 
 def correlation_matrices(values: Values, count: int) -> Floats:
-    """Return R for `count` outcomes. If the hyperparameters' values are arrays, their axes come before R's two."""
+    """Return the correlation matrix of `count` outcomes, from the partial correlations in `values`.
+
+    If the hyperparameters' values are arrays, their axes come before the matrix's two.
+    """
     factor = np.multiply(*_vine(values, count))
     return factor @ factor.mT
 
@@ -49,6 +52,7 @@ def mcar_effects(sigmas: Sequence[str], rhos: Sequence[str], lkj: float) -> Effe
     # The sampler asks for the loadings, and then for their gradient at the same values.
     @lru_cache(1)
     def decompose(*proportions: float) -> tuple[Floats, ...]:
+        """Return the correlation matrix's symmetric root, followed by the factors that its gradient needs."""
         partials, multipliers = _vine(dict(zip(names, proportions, strict=True)), count)
         factor = partials * multipliers
         eigenvalues, vectors = np.linalg.eigh(factor @ factor.mT)
@@ -56,9 +60,11 @@ def mcar_effects(sigmas: Sequence[str], rhos: Sequence[str], lkj: float) -> Effe
         return vectors * roots @ vectors.T, vectors, roots, factor, partials, multipliers
 
     def loadings(values: Values) -> Floats:
+        """Return diag(sigma) times the symmetric root of the correlation matrix."""
         return np.array([[values[name]] for name in sigmas]) * decompose(*(float(values[name]) for name in names))[0]
 
     def gradient(values: Values, d_loadings: Floats) -> dict[str, float]:
+        """Convert a gradient in the loadings to one in the sds and partial correlations, by name."""
         root, vectors, roots, factor, partials, multipliers = decompose(*(values[name] for name in names))
         d_root = vectors.T.dot(np.array([[values[name]] for name in sigmas]) * d_loadings).dot(vectors)
         d_factor = vectors.dot((d_root + d_root.T) / (roots[:, None] + roots)).dot(vectors.T).dot(factor)

@@ -14,6 +14,7 @@ def _unwrap(given: Any) -> Any:
 
 
 def _require_pair(given: Any) -> Any:
+    """Return a config value unchanged, or raise ValueError unless it is None or a pair without booleans."""
     if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
         raise ValueError("give two numbers, such as [2, 1]")
     if given and any(isinstance(number, bool) for number in given):
@@ -39,6 +40,7 @@ class _Prior(Options):
     @model_validator(mode="before")
     @classmethod
     def _one_distribution(cls, given: Any) -> Any:
+        """Return the input unchanged, or raise ValueError unless it gives exactly one distribution."""
         # An unknown key is left to the check of keys, which has a better message for it.
         if isinstance(given, cls) or (isinstance(given, dict) and given.keys() - cls.model_fields.keys()):
             return given
@@ -86,6 +88,7 @@ class BoundedPrior(_Prior):
     """The two shapes."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if the bounds of a uniform prior are not in increasing order."""
         if self.uniform and self.uniform[0] >= self.uniform[1]:
             raise ValueError("`uniform` is the least value and then a greater one, such as [0, 1]")
 
@@ -117,6 +120,7 @@ class ModelPriors(Options):
     """The prior for the spatial parameter, elsewhere called alpha or phi; by default `{uniform: [0, 1]}`."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if both a standard deviation and its precision are given a prior."""
         precisions = [name for name in type(self).model_fields if name.startswith("tau")]
         if any(getattr(self, name) and getattr(self, name.replace("tau", "sigma")) for name in precisions):
             raise ValueError("tau is 1 / sigma², so give a prior for one of them, not both")

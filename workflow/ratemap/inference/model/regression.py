@@ -13,6 +13,7 @@ class Regression:
     """An intercept and covariates, each with a value or NaN for every row, standardised if the priors say so."""
 
     def __init__(self, covariates: Mapping[str, Floats], rows: int, priors: ModelPriors) -> None:
+        """Build the design matrix and the priors, or raise ValueError if a standardised covariate is constant."""
         self.names = ["intercept", *(f"beta[{name}]" for name in covariates)]
         self.priors = np.array(priors.coefficients(len(covariates)))
         """Each coefficient's prior mean and standard deviation, as coefficients x 2."""

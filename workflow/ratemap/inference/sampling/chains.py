@@ -35,6 +35,7 @@ _forked_work: Callable[[Any], Any]
 
 
 def _end_with_parent(parent: int) -> None:
+    """Wait until the process `parent` is no longer this one's parent, and then exit this process at once."""
     while os.getppid() == parent:
         time.sleep(0.2)
     os._exit(1)
@@ -48,6 +49,7 @@ def _start_worker(work: Callable[[Any], Any], parent: int) -> None:
 
 
 def _call_forked(task: Any) -> Any:
+    """Apply the function that was stored when this worker process started to one task, and return the result."""
     return _forked_work(task)
 
 
@@ -146,6 +148,7 @@ class Density(ABC):
         settings = options.model_dump() | {"chains": 1, "cores": 1, "save_warmup": False, "progress_bar": False}
 
         def run_chain(seed: int) -> Chains:
+            """Run one NUTS chain from this seed, and return its draws and its number of divergences."""
             trace = nutpie.sample(compiled, **settings, seed=seed)
             draws = {name: trace.posterior[name].to_numpy() for name in kept}
             return Chains(draws, int(trace.sample_stats["diverging"].sum()))
@@ -156,7 +159,10 @@ class Density(ABC):
 
     @np.errstate(all="ignore")
     def _evaluate_or_diverge(self, x: Floats) -> tuple[float, Floats]:
-        """Return `evaluate`, or a density of 0 where a long step overflows, which NUTS takes as a divergence."""
+        """Return the log density at `x` and its gradient, or -inf and zeros if the evaluation overflows.
+
+        NUTS takes a log density of -inf as a divergence.
+        """
         try:
             return self.evaluate(x)
         except (OverflowError, np.linalg.LinAlgError):

@@ -56,6 +56,7 @@ class LatentDensity:
     def __init__(
         self, model: LatentGaussianModel, estimates: Floats, information: Floats, excess_levels: bool = True
     ) -> None:
+        """Choose the sampler's coordinates for the model, and prepare the plan of the compiled passes."""
         areas, cells = model.shape
         hyperparameters = model.effects.hyperparameters
         self.names = [parameter.name for parameter in hyperparameters]
@@ -134,6 +135,7 @@ class LatentDensity:
         log_density, coefficients, predictor, saved = forward(self._plan, x, estimates, stack, values)
 
         def gradients(d_predictor: Floats) -> tuple[Floats, Floats]:
+            """Return the log posterior's gradients in `x` and `estimates`, given the likelihood's in the predictor."""
             d_x, d_estimates, d_loadings = backward(
                 self._plan, x, stack, derivatives, saved, np.ascontiguousarray(d_predictor), d_hyperprior
             )

@@ -100,7 +100,11 @@ def cholesky_and_inverse(matrix: Floats) -> tuple[Floats, Floats]:
 
 @jit
 def factorise(plan: MapWide, loadings: Floats, rhos: Floats) -> tuple[Floats, Floats, Floats, float]:
-    """Return T, inv(R), inv(R) T'b and log det inv(R)."""
+    """Factorise the approximate posterior precision R R' = I + T'H T of the map-wide effects.
+
+    Return T, inv(R), inv(R) T'b and log det inv(R). T takes standard normals to the weights of the basis, on which the
+    data give the information H and the score b.
+    """
     coefficients = len(plan.coefficient_sds)
     mixing = np.zeros((len(plan.means), coefficients + len(plan.columns)))
     for at, sd in enumerate(plan.coefficient_sds):

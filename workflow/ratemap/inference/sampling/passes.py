@@ -39,8 +39,9 @@ class Plan(NamedTuple):
 def forward(
     plan: Plan, x: Floats, estimates: Floats, stack: Floats, values: Floats
 ) -> tuple[float, Floats, Floats, Any]:
-    """Return a log density, the coefficients, the linear predictor, and what `backward` needs.
+    """Map the sampler's coordinates to a log prior density, the coefficients and the linear predictor.
 
+    The fourth result holds the intermediate values that `backward` needs.
     The density is the prior of the coordinates `x`, given the hyperparameters' `values`. The loadings are the first
     matrix in `stack`. The unsmoothed `estimates` and the predictor are cells x areas.
     """

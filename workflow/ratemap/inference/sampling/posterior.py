@@ -42,6 +42,7 @@ class PosteriorDensity(Density):
     """The posterior density of a model, for a likelihood that runs area by area, each with all of its cells."""
 
     def __init__(self, model: LatentGaussianModel, likelihood: Likelihood) -> None:
+        """Prepare the model's prior in coordinates that suit a Gaussian approximation to the likelihood."""
         self._likelihood = likelihood
         self._estimates, information = _gaussian_approximation(likelihood, model.shape)
         self._latent = LatentDensity(model, self._estimates, information)
@@ -70,7 +71,11 @@ class PosteriorDensity(Density):
 
 
 def _summary_rows(likelihood: Likelihood, predictor: Floats, threshold: float) -> list[Floats]:
-    """Return the arrays of a `Summary` and then those of its `Pointwise`, from draws x cells."""
+    """Summarise draws x cells of the linear predictor, and return a list of arrays with a value for each cell.
+
+    They are the risk's mean, sd, 95% credible limits and exceedance probability, the predictor's mean, and the three
+    summaries of the likelihood in `Pointwise`.
+    """
     risks = risks_at(likelihood, np.minimum(predictor, 300))
     capped = np.isnan(likelihood.low) & HAS_LOG_LINK[likelihood.family]
     risks[:, capped] = np.minimum(risks[:, capped], np.quantile(risks[:, capped], PREDICTION_CAP, axis=0))
@@ -92,6 +97,7 @@ class SampledPosterior(Posterior):
         random: np.random.Generator,
         threads: int,
     ) -> None:
+        """Sample the posterior by NUTS, and record whether the chains converged."""
         self._model = model
         self._likelihood = likelihood
         self._chains = PosteriorDensity(model, likelihood).sample(options, random, threads)

@@ -16,6 +16,7 @@ _MIN_CASES = 10
 
 
 def _warnings(summary: Summary, cases: float, vague: int, unlinked: bool) -> str:
+    """Return one string of a fit's warnings: no convergence, few cases, vague predictions or no neighbours."""
     warnings = [failure_warning(summary.failure)]
     if cases < _MIN_CASES:
         warnings.append(f"With fewer than {_MIN_CASES} known cases in all, the estimates rest mostly on the priors.")

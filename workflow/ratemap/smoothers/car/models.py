@@ -28,6 +28,7 @@ class CarSmoother(Probabilistic[CarOptions]):
     threaded = True
 
     def __init__(self, options: CarOptions, design: Design) -> None:
+        """Build the latent Gaussian model for the design's map and the chosen covariates."""
         super().__init__(options, design)
         covariates = {name: design.covariates[name] for name in options.covariates_among(design.covariates)}
         regression = Regression(covariates, len(design.size), options.priors)
@@ -58,6 +59,7 @@ class CarSmoother(Probabilistic[CarOptions]):
         return np.where(self._predictable, values, np.nan)
 
     def _refit(self, observed: Observed, thresholds: Sequence[float] = ()) -> Refit:
+        """Fit one map for its mean risks and exceedance probabilities only, and record any failure."""
         from ratemap.inference.fit import refit
 
         options = self.engine_options(observed)
@@ -67,6 +69,7 @@ class CarSmoother(Probabilistic[CarOptions]):
         return fitted
 
     def _smooth(self, data: Floats, out: Floats) -> None:
+        """Fit the model to each row of `data`, and fill `out` with the posterior mean risks."""
         for counts, risks in zip(data, out, strict=True):
             risks[:] = self.where_predictable(self._refit(self.design.observe(counts)).risks)
 
@@ -75,7 +78,11 @@ class CarSmoother(Probabilistic[CarOptions]):
         return self.where_predictable(self._refit(observed, thresholds).exceedance)
 
     def exceedance_if(self, observed: Observed) -> Callable[[Observed, Floats], Floats]:
-        """Return a function that gives each area's exceedance probability if its count alone changed, by `laplace`."""
+        """Fit one map, and return a function for each area's exceedance probability if its count changed.
+
+        The function takes other data and a threshold for each area. It gives each area's posterior probability of a
+        risk above its threshold if only that area's count were replaced. The engine is always `laplace`.
+        """
         from ratemap.inference.laplace.single.engine import engine_for
 
         engine = engine_for(self.model)

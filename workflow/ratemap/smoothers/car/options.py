@@ -25,6 +25,7 @@ class CarOptions(Method):
     """How long `nuts` runs. It is only for that engine."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError for a prior the model lacks, `sampling` without `nuts`, or a repeated covariate."""
         names = HYPERPARAMETERS[self.method]
         given = [name for name in ("sigma_iid", "tau_iid", "rho") if getattr(self.priors, name)]
         if foreign := [name for name in given if name.replace("tau", "sigma") not in names]:

@@ -49,6 +49,7 @@ def _fit_pairs(fitter: Fitter, centre: Point, offsets: Floats) -> list[Point]:
     """Fit pairs of opposite offsets from the centre (pairs x 2 x coordinates), and return all firsts, then seconds."""
 
     def fit_pair(pair: Floats) -> tuple[Point, Point]:
+        """Fit two opposite offsets from the centre, starting the second from the first's mirrored sites."""
         ahead = fitter.fit(centre.coordinates + pair[0], centre.sites, TIGHT_TOLERANCE, measure=True)
         # The sites move about as far the other way, unless that would take most of a site's precision.
         ratio = np.linalg.norm(pair[1]) / np.linalg.norm(pair[0])
@@ -60,6 +61,7 @@ def _fit_pairs(fitter: Fitter, centre: Point, offsets: Floats) -> list[Point]:
 
 
 def _drops(centre: Point, points: list[Point]) -> Floats:
+    """Return how far each point's log posterior density lies below the centre's."""
     return np.array([centre.log_density - point.log_density for point in points])
 
 
@@ -90,14 +92,16 @@ def _axial_points(
 
 
 def _fine_sample(distances: Floats, drops: Floats, mixing: Floats) -> tuple[Floats, Floats]:
-    """Return a sample of positions along the axes, and its weights, from the drops at some distances along each.
+    """Return a weighted quasi-random sample of the hyperparameters' posterior along its principal axes.
 
+    The posterior is approximated from the `drops` in log density at `distances` from the mode.
     Both arrays have a row for each ring of fits, and a column for each axis and then for each opposite. Along an axis,
     the signed root of twice the drop is taken as standard normal, and as linear between the fits.
     """
     count = len(mixing)
 
     def both_sides(magnitudes: Floats) -> Floats:
+        """Return signed knots for each axis: its negative side, then 0, then its positive side."""
         return np.vstack([-magnitudes[::-1, count:], np.zeros(count), magnitudes[:, :count]])
 
     normals = ndtri(sobol_uniforms(count, _FINE_SAMPLE_SIZE)) @ mixing

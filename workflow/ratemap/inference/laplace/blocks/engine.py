@@ -51,6 +51,7 @@ class BlockPosterior(LaplacePosterior):
         measure: Measure | None = None,
         memory_gb: float | None = None,
     ) -> None:
+        """Fit the model by expectation propagation, and integrate over its hyperparameters."""
         self._prior = prior = BlockPrior(model)
         threads = min(threads if prior.operations > _WORTH_THREADS else 1, threads_that_fit(prior, memory_gb))
         with threadpool_limits(1):
@@ -97,7 +98,10 @@ class BlockPosterior(LaplacePosterior):
         return effects.with_precisions(effects.values(self._design.sample)), self._design.sample_weights
 
     def _skews(self) -> tuple[Floats, Floats]:
-        """Compute the skew once, at the mode. A cell takes it only from the other cells of its own area."""
+        """Return the skew that each cell takes from other cells, and the coefficients' third cumulants.
+
+        Both are computed once, at the mode. A cell takes skew only from the other cells of its own area.
+        """
         centre = self._design.centre
         areas, cells = self._prior.shape
         rescale = self._coefficients.to_users_scale

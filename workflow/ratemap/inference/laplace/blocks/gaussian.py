@@ -42,6 +42,7 @@ class Gaussian:
     """
 
     def __init__(self, model: BlockPrior, coordinates: Floats, sites: Floats) -> None:
+        """Combine the prior at these coordinates with the sites, and solve for the posterior mean."""
         self._model = model
         self._prior = prior = model.at(coordinates)
         self._sites = sites.reshape(2, *model.shape)
@@ -98,6 +99,7 @@ class Gaussian:
         return self._factor.log_determinant + log_determinant
 
     def _component_sums(self, fields: Floats) -> Floats:
+        """Return the sum of each intrinsic field over each connected component."""
         intrinsic = fields[:, self._model.intrinsic]
         sums = self._model.members @ intrinsic.reshape(len(intrinsic), -1)
         return sums.reshape(len(sums), *intrinsic.shape[1:])
@@ -114,6 +116,7 @@ class Gaussian:
         return fields - self._constraint_loadings @ self._by_area(residuals)
 
     def _solve(self, right_sides: Floats) -> Floats:
+        """Multiply the right-hand sides by the spatial fields' covariance under their sum constraints."""
         return self._constrained(self._factor.solve(right_sides))
 
     def covariances(self, sums: Floats) -> Floats:

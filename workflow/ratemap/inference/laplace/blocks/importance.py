@@ -37,7 +37,10 @@ class _Proposal(NamedTuple):
     root: NDArray[np.floating]
 
     def adapted(self, sample: Floats, weights: Floats) -> "_Proposal":
-        """Match the sample's moments. The old scale counts as a few draws, so one heavy draw cannot collapse it."""
+        """Return a new proposal with the weighted sample's mean, and a scale near its covariance.
+
+        The old scale counts as a few draws, so one heavy draw cannot collapse it.
+        """
         centre = weights @ sample
         covariance = (sample - centre).T * weights @ (sample - centre)
         ess, prior_draws = effective_size(weights), len(centre)
@@ -45,11 +48,13 @@ class _Proposal(NamedTuple):
         return _Proposal(centre, np.linalg.cholesky(scale))
 
     def draw(self, batch: int) -> Floats:
+        """Return one batch of quasi-random draws from this multivariate t, as draws x coordinates."""
         uniforms = sobol_uniforms(len(self.centre) + 1, _BATCH, batch)
         chi_squared = 2 * gammaincinv(_DEGREES_OF_FREEDOM / 2, uniforms[:, -1:])
         return self.centre + (ndtri(uniforms[:, :-1]) * np.sqrt(_DEGREES_OF_FREEDOM / chi_squared)) @ self.root.T
 
     def log_density(self, sample: Floats) -> Floats:
+        """Return the log density of this multivariate t at each row of `sample`, up to a constant."""
         squares = (np.linalg.solve(self.root, (sample - self.centre).T) ** 2).sum(axis=0)
         exponent = -0.5 * (_DEGREES_OF_FREEDOM + len(self.centre))
         return exponent * np.log1p(squares / _DEGREES_OF_FREEDOM) - np.log(self.root.diagonal()).sum()
@@ -74,6 +79,7 @@ def importance_sample(fitter: Fitter, modes: Sequence[Point], covariances: Seque
         chosen = batch if batch < len(modes) else int((masses / (turns + 1)).argmax())
 
         def log_density(coordinates: Floats, sites: Floats = modes[chosen].sites) -> float:
+            """Return the log posterior density at the coordinates, or -inf if the fit does not converge."""
             point = fitter.fit(coordinates, sites, LOOSE_TOLERANCE, gradient=False)
             return point.log_density if point.converged else -math.inf
 

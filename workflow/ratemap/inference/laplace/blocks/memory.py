@@ -28,6 +28,7 @@ def machine_gb() -> float:
 
 
 def _gigabytes(model: BlockPrior, threads: int) -> float:
+    """Estimate the gigabytes that the block engine needs to fit the model on this many threads."""
     areas, cells = model.shape
     width = max(cells, model.coefficients.matrix.shape[2])
     per_thread = model.fronts.offsets[-1] + model.fronts.tallest**2 + _BLOCK_ARRAYS * areas * cells * width

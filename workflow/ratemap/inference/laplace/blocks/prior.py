@@ -50,6 +50,7 @@ class BlockPrior:
     """
 
     def __init__(self, model: LatentGaussianModel) -> None:
+        """Analyse the model's graph and fields, or raise ValueError if only the sampler can fit it."""
         if any(term.lags or (term.kind in PROPER and not term.rhos) for term in model.effects.terms):
             raise ValueError("only the sampler can fit a term with spatial lags, or a proper CAR without rho")
         self.effects = model.effects
@@ -114,6 +115,7 @@ class BlockPrior:
         values = self.effects.values(coordinates)
 
         def loadings(*kinds: str) -> Floats:
+            """Return the loadings of the terms of these kinds side by side, as cells x fields."""
             parts = [term.loadings(values) for term in self.effects.terms if term.kind in kinds]
             return np.hstack([np.empty((self.shape[1], 0)), *parts])
 

@@ -100,14 +100,20 @@ class Fitter:
         return quadratic_expansion(likelihood, mode)
 
     def _gradient(self, coordinates: Floats, in_prior: ConditionalPrior) -> Floats:
-        """Apply the chain rule to the gradient in the prior, which is small and smooth enough for differences."""
+        """Return the log density's gradient in the hyperparameters' coordinates, by the chain rule.
+
+        `in_prior` is its gradient in the prior's parts, whose own derivatives come from central differences.
+        """
         steps = _DIFFERENCE_STEP * np.eye(len(coordinates))
         ahead = [in_prior.dot(self.model.at(coordinates + step)) for step in steps]
         behind = [in_prior.dot(self.model.at(coordinates - step)) for step in steps]
         return np.subtract(ahead, behind) / (2 * _DIFFERENCE_STEP)
 
     def _round(self, coordinates: Floats, sites: Floats, measuring: bool) -> tuple[Point, ConditionalPrior, float]:
-        """Return a point with updated sites, its gradient in the prior, and the squared distance still to go."""
+        """Run one round of expectation propagation at the hyperparameters' coordinates.
+
+        Return a point with updated sites, its gradient in the prior, and the squared distance still to go.
+        """
         measure = self.measure if measuring else None
         gaussian = Gaussian(self.model, coordinates, sites)
         sums = measure.sums(gaussian.mean) if measure else np.empty(0)

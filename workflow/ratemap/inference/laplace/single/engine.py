@@ -46,8 +46,9 @@ class LatticeFit(NamedTuple):
 
 @jit_exact
 def _compiled_fit(problem: Problem, starts: Floats, resolution: Resolution, thresholds: Floats, keep: bool) -> Any:
-    """Return the fields of `LatticeFit`, with the failure as a position in `_FAILURES`.
+    """Integrate over the hyperparameters, and return mean risks, exceedance, a failure code and the quadrature.
 
+    The failure code is a position in `_FAILURES`.
     The quadrature has no nodes or points unless `keep`, since handing them to Python takes time.
     """
     lattice, nodes, points, weights, complete = integrate(problem, starts, resolution)
@@ -100,6 +101,7 @@ class SingleFieldEngine:
     """A model that `is_single_field` accepts, prepared for any number of fits. `engine_for` returns one."""
 
     def __init__(self, model: LatentGaussianModel) -> None:
+        """Order the graph, and prepare the model's effects and design matrix for compiled code."""
         self.effects = model.effects
         self.coefficients = model.coefficients
         is_spatial = model.effects.terms[0].kind != "independent"
@@ -142,10 +144,10 @@ class SingleFieldEngine:
         return Refit(self.graph.to_area_order(fit.risks), self.graph.to_area_order(fit.exceedance), fit.failure)
 
     def exceedance_if(self, likelihood: Likelihood, task: str) -> tuple[Callable[[Likelihood, Floats], Floats], str]:
-        """Return a function of other data and a threshold on each area's risk, and the `failure` of the fit behind it.
+        """Fit the data, and return a function for exceedance probabilities under other data, and any failure.
 
-        The function gives each area's exceedance probability if its data alone were replaced by the other data. All
-        arrays are in the areas' own order.
+        The function takes another likelihood and a threshold on each area's risk. It gives each area's exceedance
+        probability if its data alone were replaced by the other data. All arrays are in the areas' own order.
         """
         order = self.graph.order
         fit = self.fit(self.problem(likelihood), task, _DEEP)
@@ -154,6 +156,7 @@ class SingleFieldEngine:
         log_densities = np.array([point.log_density for point in points])
 
         def exceedance(other: Likelihood, thresholds: Floats) -> Floats:
+            """Return each area's exceedance probability if its data alone were replaced by `other`."""
             other = other.take(order)
             effects = effects_at(other, thresholds[order][None])[0]
             return self.graph.to_area_order(tails_if_replaced(other, moments, log_densities, effects))

@@ -57,7 +57,7 @@ class ConditionalPrior(NamedTuple):
 
 
 def is_single_field(model: LatentGaussianModel) -> bool:
-    """Return whether this engine can fit the model.
+    """Return whether the single-field Laplace engine can fit the model.
 
     That takes one cell in each area, no component means, and either one field or an intrinsic and an independent one.
     Two fields must have a standard deviation each, or divide one between them by a mixing proportion.

@@ -59,11 +59,13 @@ class Quadrature(NamedTuple):
 
 @jit_internal
 def _coordinates(lattice: Lattice, i: float, j: float) -> tuple[float, float]:
+    """Return the hyperparameters' coordinates (x, y) at the position (i, j) on the lattice."""
     return lattice.x + i * lattice.step_x + j * lattice.shear, lattice.y + j * lattice.step_y
 
 
 @jit_internal
 def _stretched(lattice: Lattice, along_x: float, along_y: float) -> Lattice:
+    """Return the lattice with the same origin, and its steps along each axis multiplied by these factors."""
     return Lattice(lattice.x, lattice.y, lattice.step_x * along_x, lattice.step_y * along_y, lattice.shear * along_y)
 
 

@@ -46,8 +46,9 @@ def _find_patches(graph: NeighbourGraph) -> Ints:
 
 
 def _borrowed_skew(problem: Problem, point: Point, patches: Ints) -> Floats:
-    """Return the two rows of `skews` that `mix_marginals` takes, for every area at one point.
+    """Return the skewness that each area takes from other areas' counts, and their typical slope, as two rows.
 
+    The slope is the change in their linear predictors for one standard deviation of the area's own.
     The sum that marginals.py describes needs a solve for each area, so on a large map neighbours are pooled in patches.
     """
     prior, effects = point.prior, problem.effects
@@ -84,6 +85,7 @@ class SingleFieldPosterior(LaplacePosterior):
     """A posterior from the single-field engine, which keeps the marginals but not the joint distribution."""
 
     def __init__(self, engine: SingleFieldEngine, likelihood: Likelihood, task: str) -> None:
+        """Fit the likelihood with the engine, and keep the lattice's points that have enough weight."""
         self._engine = engine
         self._problem = engine.problem(likelihood)
         self._risks, _, self.failure, self._quadrature = engine.fit(self._problem, task, engine.resolution)
@@ -119,11 +121,14 @@ class SingleFieldPosterior(LaplacePosterior):
         return effects.with_precisions(values_at(effects, x, y)), density / density.sum()
 
     def draws(self, count: int, random: np.random.Generator) -> NoReturn:
-        """Refuse, because this engine keeps no joint distribution."""
+        """Raise a ValueError, because the single-field engine keeps no joint distribution to draw from."""
         raise ValueError("joint draws need a fit without `marginals_only`")
 
     def _skews(self) -> tuple[Floats, Floats]:
-        """Compute the skew at a few points, from narrow posteriors to wide ones, and give the others the nearest's."""
+        """Return the skew that each area takes from other areas, and the coefficients' third cumulants.
+
+        The skew is computed at a few points, from narrow posteriors to wide ones. The others take the nearest's.
+        """
         widths = np.array([np.log(point.moments[VARIANCE]).mean() for point in self._points])
         order = np.argsort(widths)
         chosen = order[np.searchsorted(np.cumsum(self.weights[order]), _SKEW_QUANTILES)]

@@ -55,7 +55,10 @@ class Point(NamedTuple):
 def gaussian_given(
     problem: Problem, prior: ConditionalPrior, sites: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:
-    """Combine the prior with the sites, and return the parts of the Gaussian as `gaussian_posterior` lists them."""
+    """Return the Gaussian posterior of the linear predictor, given the prior and a Gaussian site for each area.
+
+    The tuple has its means, variances and loadings, the coefficients' mean and covariance root, and the log integral.
+    """
     effects = problem.effects
     precision = effects.degree, prior.diagonal, prior.ridge, prior.coupling, effects.scale, effects.intrinsic
     return gaussian_posterior(problem.pattern, precision, problem.fixed, sites, prior.iid_variance)
@@ -82,7 +85,7 @@ def _sites_at_mode(problem: Problem, prior: ConditionalPrior) -> Floats:
 
 @jit_inline
 def _propagate(problem: Problem, prior: ConditionalPrior, sites: Floats, tolerance: float) -> Point:
-    """Update all the sites in parallel until they are within `tolerance` of a fixed point."""
+    """Run expectation propagation until the sites are within `tolerance` of a fixed point, and return the fit."""
     damping = 1.0
     previous_distance = math.inf
     rounds = 0

@@ -32,6 +32,7 @@ class _Tilted(NamedTuple):
 
 @jit_inline
 def _log_likelihood(likelihood: Likelihood, i: int, t: float) -> tuple[float, float, float, float]:
+    """Return area i's log likelihood, score, negative second derivative and fitted value at the predictor `t`."""
     terms = terms_of(likelihood, i)
     return evaluate(likelihood.family, likelihood.low[i], likelihood.high[i], terms, t, math.exp(min(t, 600.0)))
 
