@@ -10,10 +10,12 @@ class InputError(Exception):
     """Problems in a user's config or files. Each names the file, the place, the cause and the cure."""
 
     def __init__(self, *problems: str) -> None:
+        """Store the messages of the problems in order, without repeats."""
         self.problems = tuple(dict.fromkeys(problems))
         super().__init__(*self.problems)
 
     def __str__(self) -> str:
+        """Return the only problem's message, or the number of problems and a bulleted list of them."""
         if len(self.problems) == 1:
             return self.problems[0]
         return f"{len(self.problems)} problems:\n" + "\n".join(f"- {problem}" for problem in self.problems)

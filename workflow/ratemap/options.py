@@ -17,6 +17,7 @@ PLACEHOLDER = "CHOOSE"
 
 
 def _safe_name(name: str) -> str:
+    """Return the name unchanged, or raise a ValueError if it is not safe as a file name."""
     if not re.fullmatch(NAME_PATTERN, name):
         raise ValueError(
             f"'{name}' becomes a file name, so it takes up to 80 letters, digits and underscores, "
@@ -97,6 +98,7 @@ class Options(pydantic.BaseModel):
 
     @pydantic.model_validator(mode="after")
     def _checked(self) -> Self:
+        """Check that the keys go together once each has been validated, and return the options."""
         self._check_keys()
         return self
 
@@ -148,6 +150,7 @@ def method_list_annotations(kind: type[MethodEntry]) -> tuple[Any, ...]:
     """Return pydantic annotations for a list of entries with distinct labels, where a method's name alone will do."""
 
     def as_mappings(content: Any) -> Any:
+        """Expand each method name in a list to `{"method": name}`, and raise a ValueError for an unknown method."""
         if not isinstance(content, list):
             return content
         content = [{"method": entry} if isinstance(entry, str) else entry for entry in content]
@@ -157,6 +160,7 @@ def method_list_annotations(kind: type[MethodEntry]) -> tuple[Any, ...]:
         return content
 
     def distinct(methods: list[MethodEntry]) -> list[MethodEntry]:
+        """Return the methods unchanged, or raise a ValueError if two labels differ at most in case."""
         require_distinct((method.key for method in methods), "Give each entry its own `label`")
         return methods
 

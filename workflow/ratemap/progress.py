@@ -19,6 +19,7 @@ class Progress:
     """
 
     def __init__(self, task: str, total: int | None, clock: Callable[[], float] = time.monotonic) -> None:
+        """Start timing a named task of `total` steps, with none done. `total` is None if it is not known."""
         self._task = task
         self._total = total
         self._clock = clock

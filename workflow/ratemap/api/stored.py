@@ -18,6 +18,7 @@ class Results(Mapping[str, pd.DataFrame]):
     """A study's tables by name, such as `rates/estimates`. Each is read when it is asked for, with its ids as text."""
 
     def __init__(self, folder: Path, run: dict[str, Any]) -> None:
+        """Store the folder of a study's results and the content of its run.json."""
         self.folder = folder
         self.run = run
         """The content of run.json: the versions, the seed and the config. Empty for `publish/`, which has none."""
@@ -31,20 +32,25 @@ class Results(Mapping[str, pd.DataFrame]):
         return {file.relative_to(self.folder).with_suffix("").as_posix(): file for file in files}
 
     def _file(self, name: str, ending: str) -> Path:
+        """Return the path of the result file with this name and ending, or raise a KeyError that suggests another."""
         if name not in (files := self._files(ending)):
             raise KeyError(f"{self.folder} has no {name}{ending}. {suggestion(name, files)}")
         return files[name]
 
     def __getitem__(self, name: str) -> pd.DataFrame:
+        """Read the CSV table of results with this name, such as `rates/estimates`."""
         return read_csv(self._file(name, ".csv"))
 
     def __iter__(self) -> Iterator[str]:
+        """Iterate over the names of the CSV tables of results."""
         return iter(self._files(".csv"))
 
     def __len__(self) -> int:
+        """Return the number of CSV tables of results."""
         return len(self._files(".csv"))
 
     def __repr__(self) -> str:
+        """Return the folder and the names of its tables."""
         return f"Results of {self.folder}: {listing(self, 99)}"
 
     def map(self, name: str, layer: str | None = None) -> gpd.GeoDataFrame:

@@ -26,6 +26,7 @@ _PARTIAL_RUN_OPTIONS = ("targets", "until", "omit_from", "batch", "immediate_sub
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the command line's argument parser, with the commands `run`, `check` and `init`."""
     parser = argparse.ArgumentParser(
         prog="ratemap", description="Small-area health maps, with each answer tested by simulation on your own map."
     )
@@ -58,6 +59,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _working_directory(config: str, directory: str | None) -> Path:
+    """Return the absolute path of `directory`, or else of the config's folder. Raise an InputError if it is absent."""
     folder = Path(directory) if directory else Path(config).parent
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. The config's relative paths start there.")

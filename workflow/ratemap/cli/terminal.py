@@ -30,6 +30,7 @@ class Watcher:
     """Reads what Snakemake and its jobs say, and shows how far they have come."""
 
     def __init__(self, screen: TextIO) -> None:
+        """Start with no progress and no lines of output, and with `screen` as the stream for the progress bar."""
         self._screen = screen
         self._done = self._total = self._quarters_written = 0
         self._activity = ""
@@ -51,6 +52,7 @@ class Watcher:
         self._draw()
 
     def _draw(self) -> None:
+        """Redraw the progress bar on a terminal. Elsewhere, print it at each quarter of the jobs or after a silence."""
         fraction = self._done / max(self._total, 1)
         bar = ("#" * int(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, "-")
         text = f"[{bar}] {self._done} of {self._total} jobs  {self._activity}".rstrip()
@@ -87,6 +89,7 @@ def watching(folder: Path) -> Iterator[Watcher]:
     watcher = Watcher(screen)
 
     def read() -> None:
+        """Copy each line of the redirected standard error to the log and to the watcher, until the stream closes."""
         with log, open(source, encoding="utf-8", errors="replace") as lines:  # noqa: PTH123
             for line in lines:
                 log.write(line)

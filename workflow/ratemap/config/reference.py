@@ -105,6 +105,7 @@ def _sections(heading: str, block: Schema, definitions: Schema, prefix: str, don
 
 
 def _reference_page(schema: Schema) -> str:
+    """Return the Markdown reference page of every config key, generated from the JSON schema."""
     definitions = schema["$defs"]
     done = set[str]()
     parts = [_OPENING, *_sections("The file", schema, definitions, "", done)]

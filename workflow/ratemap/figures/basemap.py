@@ -40,6 +40,7 @@ class Basemap:
     """
 
     def __init__(self, outlines: gpd.GeoDataFrame, insets: bool = True) -> None:
+        """Prepare the outlines for drawing: in km, simplified, with points as discs and any far areas in insets."""
         self.ids = outlines["id"].tolist()
         shapes = in_km(outlines)
         self._are_points = not shapely.area(shapes).any()
@@ -77,6 +78,7 @@ class Basemap:
         """
 
         def panel_width(columns: int) -> float:
+            """Return the width in inches that each panel can have if the panels are laid out in so many columns."""
             rows = math.ceil(len(headings) / columns)
             return min(WIDTH / columns, min(_MAX_PANEL_INCHES, _MAX_FIGURE_INCHES / rows) / self.aspect)
 
@@ -97,6 +99,7 @@ class Basemap:
         return figure, panels
 
     def _frame_insets(self, axes: Axes) -> None:
+        """Draw a frame around each inset, and label any that is shrunk with its relative size."""
         for (west, south, east, north), scale in self.insets:
             axes.add_artist(Rectangle((west, south), east - west, north - south, fill=False, ec=GREY, lw=0.4))
             if scale < 1:
@@ -104,6 +107,7 @@ class Basemap:
                 axes.annotate(label, (west, south), (1.5, 1.5), textcoords="offset points", size=5, color=GREY)
 
     def _scale_bar(self, axes: Axes, y: float) -> None:
+        """Draw a scale bar of a round length in km at height `y`, on the left or, if there are insets, on the right."""
         west, _, east, _ = self.bounds
         longest = (east - west) / 5
         power = 10 ** math.floor(math.log10(longest))

@@ -33,6 +33,7 @@ def _installed() -> list[str]:
     """
 
     def preference(file: str) -> tuple[bool, bool, str]:
+        """Return a sort key that puts regular faces before styled ones, and then sans-serif faces first."""
         name = file.lower()
         is_styled = any(word in name for word in ("bold", "italic", "oblique", "mono", "light", "thin"))
         return is_styled, "sans" not in name, name

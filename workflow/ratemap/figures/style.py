@@ -118,7 +118,7 @@ def legend_below(figure: Figure, columns: int = 3, **style: Any) -> None:
 
 
 def convergence_flag(rows: pd.DataFrame) -> str:
-    """Return what a heading gains if any of these rows is not `converged`, or else an empty string."""
+    """Return " (NOT CONVERGED)" for a heading if any row's `converged` is false, and otherwise an empty string."""
     return "" if rows["converged"].all() else " (NOT CONVERGED)"
 
 

@@ -27,6 +27,7 @@ class Geography:
     """Each pair of neighbours once (links x 2), as positions i < j."""
 
     def __len__(self) -> int:
+        """Return the number of areas."""
         return len(self.ids)
 
     @cached_property
@@ -65,7 +66,7 @@ class Geography:
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> Self:
-        """Return the geography that `to_table` stored."""
+        """Rebuild a geography from its stored table, which has a row for each area."""
         starts = np.repeat(np.arange(len(table)), table["neighbours"])
         ends = np.concatenate(table["linked"].tolist())
         links = unique_links(np.column_stack([starts, ends]))

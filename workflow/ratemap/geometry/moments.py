@@ -28,6 +28,7 @@ class Moments:
     """Area i has the edges from first_edge[i] up to first_edge[i + 1]."""
 
     def __len__(self) -> int:
+        """Return the number of areas."""
         return len(self.mean)
 
     @cached_property
@@ -52,7 +53,7 @@ class Moments:
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> Self:
-        """Return the moments that `to_table` stored."""
+        """Rebuild the areas' spatial means and covariances from their stored table."""
         mean, covariance, area = (part.copy() for part in np.split(table[_COLUMNS].to_numpy(), [2, 5], axis=1))
         first = np.cumsum([0, *table["edges"].map(len)]) // 4
         return cls(mean, covariance, area[:, 0], np.concatenate(table["edges"].tolist()).reshape(-1, 4), first)
@@ -65,7 +66,7 @@ class Moments:
 
 
 def polygon_moments(shapes_km: Any) -> Moments:
-    """Return the moments of an array of shapes whose coordinates are in km.
+    """Return each shape's centroid, spatial covariance, area and edges, from coordinates in km.
 
     They are sums over the edges by Green's theorem, taken about each centroid so that a distant origin costs no
     precision.

@@ -51,7 +51,10 @@ def edges_of(shapes: np.ndarray) -> Edges:
 
 @jit_exact
 def _polygon_edges(xy: Floats, ring_starts: Ints, part_starts: Ints) -> tuple[Floats, Ints]:
-    """Return the unsorted rows of `Edges.edges`, and `Edges.starts`, from shapely's ragged arrays of polygons."""
+    """Return the non-vertical edges of polygons given as shapely's ragged arrays, and each polygon's first row.
+
+    An edge's row holds its left x, right x, left y, slope, and the sign with which the area under it counts.
+    """
     edges = np.empty((len(xy), 5))
     starts = np.zeros(len(part_starts), np.int64)
     count = 0
@@ -78,6 +81,7 @@ def _polygon_edges(xy: Floats, ring_starts: Ints, part_starts: Ints) -> tuple[Fl
 
 @jit_exact
 def _running_right_end(edges: Floats, starts: Ints) -> Floats:
+    """Return the running maximum of the edges' right-hand x coordinates, restarting at each polygon."""
     right_end = edges[:, 1].copy()
     for part in range(len(starts) - 1):
         for edge in range(starts[part] + 1, starts[part + 1]):

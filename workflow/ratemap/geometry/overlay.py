@@ -64,7 +64,7 @@ class Overlay:
 
     @classmethod
     def from_tables(cls, units: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, shares: pd.DataFrame) -> Self:
-        """Return the overlay that `tables` stored."""
+        """Rebuild an overlay from its stored tables of units, zones and shares."""
         matrix = sparse.csr_array((shares["share"], (shares["unit"], shares["zone"])), (len(units), len(zones)))
         within_map = bool(zones["within_map"].all())
         return cls(units, Zones(zones["zone"].tolist(), zones.geometry.to_numpy(), within_map), matrix)

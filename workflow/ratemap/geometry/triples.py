@@ -67,7 +67,7 @@ class Triples:
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> Self:
-        """Return the triples that `to_table` stored."""
+        """Rebuild headbanging's triples from their stored table, which has a row for each triple."""
         return cls(*(table[field.name].to_numpy(copy=True) for field in fields(cls)))
 
 
@@ -92,7 +92,7 @@ def _nearest(xy_km: Floats, count: int) -> Ints:
 
 
 def _triples_of(centres: Ints, near: Ints, xy_km: Floats, rule: TripleRule) -> pd.DataFrame:
-    """Return the best triples of some centres, whose nearest points are the rows of `near`.
+    """Return each centre's most nearly collinear triples for headbanging, from its nearest points in `near`.
 
     A triple's thinness is the distance of its centre from the line through its ends.
     """

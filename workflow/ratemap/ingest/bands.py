@@ -24,7 +24,7 @@ class Bands(NamedTuple):
 
 
 def _cuts(groups: list[AgeGroup], whose: str, file: str) -> set[float]:
-    """Return the bounds of some sorted age groups, and refuse any gap between them."""
+    """Return the bounds of sorted age groups, and raise an InputError if one does not start where the last ends."""
     for younger, older in pairwise(groups):
         if younger.end != older.start:
             raise InputError(f"{file}: {whose} age groups jump from {younger} to {older}. Add the ages between.")

@@ -17,6 +17,7 @@ class _Effects:
     """One set of multiplicative effects in the model rate = stratum x (period and split)."""
 
     def __init__(self, values: Floats, suppressed_level: Ints, reported_cases: Floats, prior_cases: float) -> None:
+        """Start from the given effects, with no previous Newton step and a largest step of 1 for each level."""
         self.values = values
         self._suppressed_level = suppressed_level
         self._reported_cases = reported_cases
@@ -63,6 +64,7 @@ def fit_cell_rates(cells: Cells) -> tuple[Floats, Floats]:
     parts = _Effects(np.ones(exposure.shape[1]), part, reported.sum(axis=0), _PRIOR_CASES)
 
     def moments() -> Floats:
+        """Return two rows: each suppressed count's conditional mean, and that mean's derivative in the log rate."""
         means = cell_exposure * strata.values[stratum] * parts.values[part]
         if not cells.of_trials:
             return moments_in_range(low, high, means)

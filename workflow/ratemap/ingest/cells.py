@@ -188,7 +188,7 @@ class Counts:
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read the counts that `save` wrote."""
+        """Load counts, with their cells and descriptions, from an .npz file that `Counts.save` wrote."""
         with np.load(path) as stored:
             described = json.loads(str(stored["described"]))
             described["outcomes"] = {
@@ -199,6 +199,6 @@ class Counts:
 
 
 def stored_list(path: str | Path, name: str) -> list[str]:
-    """Return the "ids" or the "periods" of saved `Counts`, without loading their cells."""
+    """Return the list of area ids or of period labels from an .npz file of counts, without loading the cells."""
     with np.load(path) as stored:
         return json.loads(str(stored["described"]))[name]

@@ -35,7 +35,11 @@ def _threshold_hint(draft: DraftCells) -> str:
 
 
 def _settle_gaps(draft: DraftCells, gaps: Bools, grid: Grid) -> None:
-    """Settle the absent rows of areas that have other rows, when nothing says what they mean."""
+    """Warn of absent rows in areas that have others, taking them as 0 if the table has counts of 1 and none of 0.
+
+    This applies when the config does not say what an absent row means. Rows not taken as 0 stay missing.
+    Absent dates, and absent strata that have a population, raise an InputError.
+    """
     has_stratum = draft.listed.any(axis=(2, 3), keepdims=True)
     if grid.layout.periods.calendar and (absent_dates := gaps & has_stratum).any():
         raise InputError(

@@ -40,7 +40,7 @@ class Covariates(NamedTuple):
 
 
 def covariates_in_periods(by_area: pd.DataFrame, by_period: pd.DataFrame, periods: Sequence[str]) -> pd.DataFrame:
-    """Return every covariate of `Covariates` for the given periods, with one period's areas after another's."""
+    """Return a table of the fixed and the time-varying covariates, with a row for each period and area, by period."""
     table = pd.concat([by_area] * len(periods))
     listed = by_period.iloc[:: len(by_area), 0].tolist()
     for name in by_period.columns[1:]:

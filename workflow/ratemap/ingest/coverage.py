@@ -97,6 +97,10 @@ def drop_implausible_areas(draft: DraftCells, grid: Grid, trust_zeros: bool) -> 
     expected = grid.area_sums(means)
 
     def log_probability(risk: float) -> Floats:
+        """Return each area's log probability that its absent cells are all small counts, at this relative risk.
+
+        It is 0 for an area that has rows.
+        """
         return no_rows * grid.area_sums(_log_cdf(most, risk * means, draft.absent))
 
     at_lowest_risk = log_probability(_LOWEST_RISK)

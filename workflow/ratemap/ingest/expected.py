@@ -19,7 +19,7 @@ LARGE_PROPORTION = 0.1
 
 
 def _cell_columns(cells: Cells, cell_rates: Floats) -> dict[str, pd.Series | None]:
-    """Return the columns with an array of cells for each area, as `observed_in` reads them.
+    """Return columns that hold an array for each area: its cells' shares of the expected count, bounds and trials.
 
     They are None if the areas' totals say everything. A cell in which no case can be expected is left out.
     """
@@ -115,7 +115,7 @@ def _check_proportion(file: str, outcome: str, table: pd.DataFrame, of_trials: b
 
 
 def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
-    """Return the table of `expected_by_area` for one outcome after another, and check that each can be mapped."""
+    """Return the observed and expected counts by outcome and area, after checking that each outcome can be mapped."""
     tables = []
     for outcome, cells in counts.outcomes.items():
         table = expected_by_area(cells, counts.has_people).assign(id=counts.ids, outcome=outcome)
@@ -151,14 +151,14 @@ def expected_counts(counts: Counts, record: Record) -> pd.DataFrame:
 
 
 def period_cells(stated: Cells) -> Cells:
-    """Return cells with an area for each area and period, all with the strata's rates over the whole time."""
+    """Return cells in which each area and period is an area, with the strata's whole-study rates as the reference."""
     if np.isnan(stated.reference).all():
         stated = replace(stated, reference=fit_cell_rates(stated.with_effective_ranges())[0])
     return stated.periods_as_areas()
 
 
 def warn_of_empty_ends(counts: Counts, record: Record) -> None:
-    """Warn of the periods that `Counts.within_span` leaves out, which get no estimate."""
+    """Warn of the periods at either end of the study in which no area has a count of an outcome."""
     for outcome in counts.outcomes:
         kept = counts.periods[counts.informative_span(outcome)]
         if empty := [period for period in counts.periods if period not in kept]:
@@ -167,7 +167,7 @@ def warn_of_empty_ends(counts: Counts, record: Record) -> None:
 
 
 def expected_by_period(counts: Counts, outcome: str) -> pd.DataFrame:
-    """Return one outcome's table of `expected_by_area` for one period after another."""
+    """Return one outcome's observed and expected counts, with a row for each period and area, sorted by period."""
     table = expected_by_area(period_cells(counts.outcomes[outcome]), counts.has_people)
     ids = np.tile(counts.ids, len(counts.periods))
     return table.assign(id=ids, outcome=outcome, period=np.repeat(counts.periods, len(counts.ids)))

@@ -31,6 +31,7 @@ class Grid:
     def __init__(
         self, rows: Rows, layout: Layout, strata: Strata, absence: Absence, ids: list[str], record: Record
     ) -> None:
+        """Size the grid of cells and find each row's position in it. Too many cells raise an InputError."""
         self.file = rows.table.file
         self.ids = ids
         self.strata = strata
@@ -114,6 +115,7 @@ class DraftCells:
         row_counts = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
 
         def on_grid(values: Floats) -> Floats:
+            """Return the selected rows' values summed into the grid's cells, with NaN in a cell that has no row."""
             if row_counts.max() > 1:
                 return np.where(row_counts > 0, sum_by_cell(cell, values[selected], shape), np.nan)
             cells = np.full(row_counts.size, np.nan)

@@ -55,6 +55,7 @@ class MeasurementsSource(TableSource):
     """Leave out rows that match no area, such as the whole state's, instead of stopping."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError unless the errors are given in exactly one way, and the other keys agree with it."""
         if bool(self.lower) != bool(self.upper) or sum(map(bool, (self.se, self.margin, self.size, self.lower))) != 1:
             raise ValueError("give one of: `se`; `margin`; `size`; or `lower` and `upper`")
         if self.sd and (not self.size or self.scale == "logit"):
@@ -87,6 +88,6 @@ class MeasurementsSource(TableSource):
         return {key: names[outcome] if isinstance(names, dict) else names for key, names in given.items() if names}
 
     def for_covariates(self) -> CountsSource:
-        """Return the options with which `read_covariates` reads this table, as it would a table of counts."""
+        """Return these options recast as those of a table of counts, so that the same code can read the covariates."""
         shared = {key: getattr(self, key) for key in [*TableSource.model_fields, "id", "covariates", "recode"]}
         return CountsSource(**shared, cases=next(iter(self.outcomes.values())))

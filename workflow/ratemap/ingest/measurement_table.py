@@ -80,6 +80,7 @@ def _between_area_variance(linked: Floats, variances: Floats) -> float:
     """Return the variance of the true values at which the weighted squares are as expected (Paule and Mandel 1982)."""
 
     def excess(between: float) -> float:
+        """Return the generalised Q statistic at this between-area variance, minus its degrees of freedom."""
         weights = 1 / (variances + between)
         return float(weights @ (linked - np.average(linked, weights=weights)) ** 2) - (len(linked) - 1)
 

@@ -105,6 +105,7 @@ def _check_values(
     """Add a problem to the record for each kind of value or error that is impossible on the given scale."""
 
     def refuse(invalid: Bools | pd.Series, key: str, problem: str) -> None:
+        """Add a problem to the record if any row is invalid, naming the cells and quoting the first value."""
         if invalid.any():
             location = table.describe_cells(np.asarray(invalid), columns[key])
             record.problems.append(f"{location}: {rows[key][invalid].iloc[0]:.10g} {problem}")

@@ -27,7 +27,10 @@ _LINE_COUNT = "number of rows"
 
 
 def file_options_of(source: TableSource, areas: Areas | None = None) -> TableSource:
-    """Return just the keys that any file takes. A source without a path takes the areas' number format by default."""
+    """Return a copy of a source with only the options for reading a file, such as its path and encoding.
+
+    A source without a path takes `decimal` and `missing_as` from the areas' file by default.
+    """
     options = {key: getattr(source, key) for key in TableSource.model_fields}
     if areas and not source.path:
         options |= {key: options[key] or getattr(areas.source, key) for key in ("decimal", "missing_as")}

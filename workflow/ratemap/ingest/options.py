@@ -12,6 +12,7 @@ from ratemap.options import Positive, Text, refuse_repeats
 
 
 def _check_by_outcome(given: Any) -> Any:
+    """Return a column name, list or mapping by outcome unchanged, or raise a ValueError if it is malformed."""
     entries = outcome_entries(given)
     if not entries or any(entry in ([], "") or isinstance(entry, dict) for entry in entries):
         raise ValueError(
@@ -23,6 +24,7 @@ def _check_by_outcome(given: Any) -> Any:
 
 
 def _check_period(given: str) -> str:
+    """Return a period's length, such as "week" or "5 years", unchanged, or raise a ValueError if it is not one."""
     if not re.fullmatch(r"([1-9]\d? )?(day|week|month|quarter|year)s?", given):
         raise ValueError("give `day`, `week`, `month`, `quarter` or `year`, or a number of them such as `5 years`")
     return given
@@ -64,6 +66,7 @@ class PopulationTable(TableSource):
     this table has none."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError unless exactly one of `population` and `expected` is given, in lists of equal length."""
         if bool(self.population) == bool(self.expected):
             raise ValueError("give either `population` or `expected`")
         _require_equal_lists(self.columns_as, self.population or self.expected)
@@ -162,7 +165,7 @@ class CountsSource(TableSource):
     @model_validator(mode="before")
     @classmethod
     def _trials_are_the_population(cls, given: Any) -> Any:
-        """Copy `trials` to `population`, as which its column is read, and refuse the keys that do not suit it."""
+        """Return the raw options with `trials` copied to `population`, or raise a ValueError if a key conflicts."""
         if not isinstance(given, dict) or not given.get("trials"):
             return given
         excluded = ["expected", "population_table", "reference", "date", "day_of_week", "cumulative", "line_list"]
@@ -217,6 +220,7 @@ class CountsSource(TableSource):
         return [*columns_in(self.cases), *columns_in(self.population or self.expected)]
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if the options for a table of counts conflict, or one lacks another that it needs."""
         table = self.population_table
         reference = self.reference
         population = self.population or (table and table.population)

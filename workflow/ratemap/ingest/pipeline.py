@@ -102,6 +102,7 @@ def _place_rows(source: CountsSource, areas: Areas, record: Record) -> _PlacedRo
             refuse_cases_above_trials(rows)
 
     def locate(rows: Rows, area_keys: AreaKeys) -> Layout:
+        """Read the rows' strata and periods, and return each row's place in the grid of cells."""
         factors = read_strata(rows.table, keys.strata, keys.age_position)
         strata = Crossing.of(dict(zip(keys.strata, factors, strict=True)), len(rows))
         periods = read_periods(rows.table, keys, opened.file_options, selected.periods, absence.is_count, record)
@@ -183,7 +184,7 @@ def _draft_cells(source: CountsSource, rows: Rows, populations: Populations | No
 
 
 def _years_covered(source: CountsSource, populations: Populations | None, grid: Grid) -> float | None:
-    """Return `Counts.years`: the years that the dates cover, over any factor already in the populations."""
+    """Return the years that dated counts cover, divided by any years already in the populations, or None if undated."""
     periods = grid.layout.periods
     if periods.calendar is None:
         return None
@@ -220,7 +221,7 @@ def _find_absent_cells(source: CountsSource, rows: Rows, drafts: list[DraftCells
 
 
 def _complete_cells(source: CountsSource, draft: DraftCells, grid: Grid) -> list[LedgerRow]:
-    """Settle every open cell of one outcome in place, and return its rows of the ledger."""
+    """Fill in or drop one outcome's absent and unusable cells in place, and return its rows of the ledger."""
     draft.absent &= grid.in_cells(grid.in_study)
     if source.has_denominators and not source.covers_map:
         coverage.drop_impossible_ranges(draft, grid, check_zeros=bool(source.zero_as))
@@ -266,4 +267,5 @@ def check_counts_alone(source: CountsSource, areas_id: Id, record: Record) -> No
 
 
 def _notation(source: CountsSource, opened: OpenTable) -> CountNotation:
+    """Return the options that say how the table writes zero, suppressed and absent counts."""
     return CountNotation(opened.file_options, source.zero_as, source.suppressed_as, source.suppressed, source.absent_as)

@@ -18,6 +18,7 @@ Standard = dict[AgeGroup, float]
 
 
 def _standard(starts: list[int], populations: str) -> Standard:
+    """Return a standard population by age group, from the groups' lower bounds and their space-separated sizes."""
     groups = (AgeGroup(*bounds) for bounds in pairwise([*starts, math.inf]))
     return dict(zip(groups, map(float, populations.split()), strict=True))
 

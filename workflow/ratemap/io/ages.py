@@ -22,6 +22,7 @@ class AgeGroup(NamedTuple):
     end: float
 
     def __str__(self) -> str:
+        """Return the age group's label, such as "0", "5-9" or "85+"."""
         if self.end == math.inf:
             return f"{self.start:g}+"
         return f"{self.start:g}" if self.end == self.start + 1 else f"{self.start:g}-{self.end - 1:g}"

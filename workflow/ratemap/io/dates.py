@@ -27,6 +27,7 @@ def _normalise(text: str) -> str:
 
 
 def _parse(text: str, date_format: str) -> datetime | None:
+    """Return the text parsed with a `strptime` format, or None if it does not match or the format is invalid."""
     try:
         return datetime.strptime(text, date_format)
     except (ValueError, re.error):
@@ -34,7 +35,7 @@ def _parse(text: str, date_format: str) -> datetime | None:
 
 
 def _fiscal_years(texts: list[str], place: str) -> list[str] | None:
-    """Return the first year of each, if all are split years such as 2009-10, which could pass for months.
+    """Return each text's first year if all are fiscal years such as 2009-10, and otherwise None.
 
     A column that runs from 2021-1 to 2021-4 could be months or quarters, and raises an InputError.
     """

@@ -30,7 +30,7 @@ class Draws(NamedTuple):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Return the draws in a file that `save` wrote."""
+        """Load the posterior draws from an .npz file that `save` wrote."""
         with np.load(path) as stored:
             name, labels, *warning = json.loads(str(stored["described"]))
             return cls(name, labels, stored["values"], *warning)

@@ -23,12 +23,14 @@ class Grouping(Options):
     column of more than 10 different numbers."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if `order` repeats a group, or is given with `quantiles` or `ordered: false`."""
         if self.order and (self.quantiles or self.ordered is False):
             raise ValueError("`order` goes with neither `quantiles` nor `ordered: false`")
         refuse_repeats(self.order or [], "a group is named twice in `order`")
 
 
 def _as_mappings(given: Any) -> Any:
+    """Expand a column name, or each name in a list, to `{"column": name}` in a list. Other input is unchanged."""
     given = [given] if isinstance(given, str) else given
     if not isinstance(given, list):
         return given

@@ -40,7 +40,7 @@ def _candidate_ids(parts: list[list[str]], ids: Sequence[str]) -> Iterator[list[
 
 
 def with_id_column(table: Table, given: str | Sequence[str], key: str, ids: Sequence[str], record: Record) -> Table:
-    """Return the table with its ids in a column called `id_name(given)`.
+    """Return the table with its area ids in one column, which is made by joining columns if several are given.
 
     Several columns are joined in the way that matches the most of the map's `ids`. Messages name the config's `key`.
     """

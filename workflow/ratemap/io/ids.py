@@ -54,6 +54,7 @@ def _name_without_suffix(text: str) -> str:
 
 
 def _name_without_city(text: str) -> str:
+    """Return a place name's key for matching, without a trailing "city" or a suffix such as County."""
     return _name_without_suffix(re.sub(r" city(?=,|$)", "", fold_text(text)))
 
 

@@ -26,6 +26,7 @@ class IndividualsSource(TableSource):
     common level."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if a covariate is listed twice, or a name in `categories` is not a covariate."""
         refuse_repeats(self.covariates)
         if unknown := [name for name in self.categories if name not in self.covariates]:
             raise ValueError(f"'{unknown[0]}' is in `categories`, so it must also be in `covariates`")
@@ -50,6 +51,7 @@ class PointsSource(IndividualsSource, PlacesSource):
     """Also allow for the number of other points per square km within this distance."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError unless exactly one of `status` and `value` is given, and it is not a covariate."""
         super()._check_keys()
         if bool(self.status) == bool(self.value):
             raise ValueError("give either `status` or `value`")
@@ -78,6 +80,7 @@ class SubjectsSource(IndividualsSource):
     """Area ids to replace, as in `{'46113': '46102'}`."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError unless `time` and `event`, or `left` and `right`, are given and are not covariates."""
         super()._check_keys()
         if not bool(self.time) == bool(self.event) != bool(self.left) == bool(self.right):
             raise ValueError("give either `time` and `event`, or `left` and `right`")

@@ -201,7 +201,7 @@ def read_numbers(
 def read_amounts(
     table: Table, column: str, source: TableSource, record: Record, is_count: bool = False, marks: Marks = NO_MARKS
 ) -> Numbers:
-    """Return a column of amounts, such as cases or populations, as `read_numbers` does.
+    """Parse a column of non-negative amounts, such as cases or populations, and return its numbers.
 
     Negative numbers and merged cells are refused. An outlying largest value such as 999 draws a warning.
     """

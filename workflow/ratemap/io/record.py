@@ -16,6 +16,7 @@ class Note(NamedTuple):
     message: str
 
     def __str__(self) -> str:
+        """Return the note as "level: file: message"."""
         return f"{self.level}: {self.file}: {self.message}"
 
 
@@ -39,6 +40,7 @@ class Record:
         self._add(Note("warning", file, message))
 
     def _add(self, note: Note) -> None:
+        """Append a note to the record, unless an identical one is already there."""
         if note not in self.notes:
             self.notes.append(note)
 

@@ -42,10 +42,12 @@ def atomic_file(path: str | Path) -> Iterator[Path]:
 
 
 def _escape_formula(cell: Any) -> Any:
+    """Return the cell with a leading apostrophe if it is text that a spreadsheet would run as a formula."""
     return "'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def _unescape_formula(cell: Any) -> Any:
+    """Return the cell without the leading apostrophe that was added to stop a spreadsheet running it as a formula."""
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
 
 

@@ -24,11 +24,13 @@ class Neighbours(Options):
     """With `path`, the two columns of ids, if the table has others that could be."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError unless exactly one of `touching`, `within_km` and `path` is given."""
         if sum(value is not None for value in (self.touching, self.within_km, self.path)) != 1:
             raise ValueError("give exactly one of touching, within_km and path")
 
 
 def _parse_neighbour_rule(given: Any) -> Any:
+    """Expand "queen" or "rook" to `{"touching": rule}`. Other text raises a ValueError, and non-text is unchanged."""
     if not isinstance(given, str):
         return given
     if given not in ("queen", "rook"):
@@ -45,10 +47,12 @@ class Span(Options):
     """The upper end."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if the span has neither a lower nor an upper bound."""
         if self.least is None and self.most is None:
             raise ValueError("give `least`, `most` or both")
 
     def __str__(self) -> str:
+        """Return the span in words, such as "from 2001 up to 2010"."""
         return " ".join(f"{word} {end}" for word, end in (("from", self.least), ("up to", self.most)) if end)
 
 
@@ -91,6 +95,7 @@ class TableSource(Options):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:
+        """Return the name of a text encoding unchanged, or raise a ValueError if Python does not know it."""
         try:
             "".encode(encoding or "utf-8")
         except LookupError:
@@ -121,6 +126,7 @@ class AreasSource(TableSource):
     """Outlines this close count as touching. By default a thousandth of a typical area's width, up to 5 m."""
 
     def _check_keys(self) -> None:
+        """Raise a ValueError if only one of the coordinate columns `x` and `y` is given."""
         if (self.x is None) != (self.y is None):
             raise ValueError("give both `x` and `y`, or neither")
 

@@ -66,7 +66,7 @@ def _surroundings(basemap: Basemap, places: StudyMap) -> list[shapely.Geometry]:
 
 
 def svg_map(basemap: Basemap, places: StudyMap, outlines: Sequence[Outline] = ()) -> dict[str, Any]:
-    """Return what map.html draws, in the SVG's units.
+    """Return the geometry that the interactive map draws, as SVG paths and coordinates.
 
     That is its `size`, the `paths` of the areas, one path of the areas `outside` the study, the `outlines` around
     groups of areas, and the insets' `frames` as (x, y, width, height).
@@ -74,9 +74,11 @@ def svg_map(basemap: Basemap, places: StudyMap, outlines: Sequence[Outline] = ()
     to_svg = partial(_to_svg_units, basemap)
 
     def path_of(shape: shapely.Geometry) -> str:
+        """Return the SVG path data of all the rings of a shape."""
         return _svg_path(to_svg(shapely.get_coordinates(ring)) for ring in shapely.get_rings(shapely.get_parts(shape)))
 
     def describe_outline(outline: Outline) -> dict[str, Any]:
+        """Return an outline's fields, with its SVG path and the coordinates of a point inside it."""
         shape = basemap.outline_of(outline.areas)
         x, y = to_svg(shapely.get_coordinates(shapely.point_on_surface(shape))[0])
         return outline._asdict() | {"path": path_of(shape), "x": x, "y": y}
@@ -105,6 +107,7 @@ def _json_values(column: pd.Series, layer: Layer) -> list[float | None]:
 
 
 def _method_identity(view: View) -> str:
+    """Return a string that identifies a view's method: its name, or else its options as JSON."""
     return view.method if isinstance(view.method, str) else view.method.model_dump_json()
 
 

@@ -21,6 +21,7 @@ _CHECK_LEVEL = 0.01
 
 
 def _interval(row: pd.Series, name: str) -> str:
+    """Format the 95% interval of a row's column `name`, or say that there are too few cases for one."""
     if pd.isna(row[f"{name}_lower"]) or pd.isna(row[f"{name}_upper"]):
         return "with too few cases for an interval"
     sign = "%" if name == "rate" and _unit(row) == "%" else ""
@@ -39,6 +40,7 @@ def _group_label(group: str, word: str) -> str:
 
 
 def _describe_group(row: pd.Series) -> str:
+    """Return a sentence with a group's rate, any ratio to the reference group's, and a 95% interval."""
     text = f"{_group_label(row['group'], 'Group')}: {format_number(row['rate'])}{_unit(row)}"
     if row["group"] == row["reference"] or pd.isna(row["ratio"]):
         return f"{text} ({_interval(row, 'rate')})."
@@ -100,6 +102,7 @@ def _sides(areas: pd.DataFrame) -> pd.Series:
 
 
 def _describe_benchmark(areas: pd.DataFrame, column: str | None) -> str:
+    """Return a phrase for the areas' benchmark: their own group's rate, the whole study's, or a fixed rate."""
     first = areas.iloc[0]
     if column:
         return f"the {Quantity.of(areas).noun} of its own group of {column}"

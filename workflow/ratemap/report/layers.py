@@ -83,13 +83,14 @@ def risk_breaks(risks: pd.Series) -> list[float]:
 
 
 def risk_layer(breaks: Sequence[float]) -> Layer:
-    """Return the layer of relative risks, with the six limits from `risk_breaks`."""
+    """Return the map layer of relative risks, in seven colour classes that the six `breaks` divide."""
     help = "1 is the rate expected for an area's people, and 2 is twice that."
     phrase = "a rate {} times the one expected for its people"
     return Layer("Relative risk", "number", help, _SEVEN_COLOURS, _labels(breaks), breaks, centre=1, phrase=phrase)
 
 
 def _labels(limits: Sequence[float]) -> list[str]:
+    """Return the legend's labels for the classes that these numeric limits divide."""
     return class_labels([f"{limit:,.10g}" for limit in limits])
 
 

@@ -45,6 +45,7 @@ def embed_figures(key: str, section: Section, files: Sequence[Path], budget: flo
     """
 
     def prefix(file: Path) -> str:
+        """Return the part of a figure's file name before the first underscore, which is the key of its caption."""
         return file.stem.partition("_")[0]
 
     order = [*section.main_figures, *section.captions]
@@ -52,6 +53,7 @@ def embed_figures(key: str, section: Section, files: Sequence[Path], budget: flo
     files.sort(key=lambda file: (order.index(file.stem if file.stem in order else prefix(file)), file))
 
     def embed(file: Path) -> Picture:
+        """Load a figure's file, and return it as a WebP picture with its caption and size."""
         with Image.open(file) as opened:
             image = opened.convert("RGB")
         data = _as_webp(image, _FIGURE_WIDTH)

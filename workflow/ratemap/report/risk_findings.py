@@ -25,7 +25,7 @@ _STATUS_PHRASES = {
 
 
 def reliability_rule(rows: pd.DataFrame, quantity: Quantity) -> str:
-    """Return what `reliable` means for one method's rows, or an empty string if the family has no such rule."""
+    """Return the criterion for a reliable estimate in words, or an empty string if the family has none."""
     return quantity.wording.precise_raw if rows["p_exceed"].isna().all() else quantity.wording.precise
 
 
@@ -61,6 +61,7 @@ def describe_threshold(exceed: float, quantity: Quantity) -> str:
 
 
 def _describe_area(area: pd.Series, quantity: Quantity) -> str:
+    """Return a sentence with an area's estimate and 95% interval, and any caveat on its data or precision."""
     text = f"{area['label']}: {format_estimate(area['risk'], quantity)}"
     if pd.notna(area["upper"]):
         limits = format_span(area["lower"], area["upper"], partial(format_number, digits=quantity.digits))

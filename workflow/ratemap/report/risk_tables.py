@@ -16,6 +16,7 @@ _STATUS_LABELS = {"observed": "Shown", "suppressed": "Suppressed", "missing": "M
 
 
 def _measurement_layers(rows: pd.DataFrame) -> Layers:
+    """Return the map layers of the measured values, their standard errors and, if any is not observed, their status."""
     columns = {"value": (Layer("Measured", digits=Quantity.of(rows).digits), rows["value"])}
     columns["se"] = Layer("Its standard error"), rows["se"]
     if (rows["status"] != "observed").any():

@@ -59,6 +59,7 @@ def _read_by_area(study: Study, areas: Areas, inputs: Inputs, record: Record) ->
 
 
 def _check_analyses(study: Study, inputs: Inputs, record: Record) -> None:
+    """Run each analysis's checks on the study's inputs, and collect the problems of all of them in the record."""
     for name, options in study.analyses.items():
         with record.isolate_problems() as step:
             analysis_module(name, "checks").check(options, inputs, step)

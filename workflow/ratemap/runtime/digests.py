@@ -75,6 +75,7 @@ def _dependencies(file: Path, code: str) -> Iterator[Path]:
 
 @cache
 def _read(file: Path) -> _Source:
+    """Return a file's hashes without and with its commentary, its dependencies, and whether it reads docstrings."""
     content = file.read_bytes()
     whole = hashlib.sha256(file.name.encode() + content).digest()
     if file.suffix != ".py":
@@ -101,7 +102,10 @@ def files_run_by(script: Path, analyses: Collection[str] = ANALYSES) -> set[Path
 
 @cache
 def code_digest(script: Path, analyses: tuple[str, ...] = ANALYSES) -> str:
-    """Return a hash of `files_run_by`. Comments and docstrings count only if some of that code reads docstrings."""
+    """Return a hash of a script and all the library code that it could run for these analyses.
+
+    Comments and docstrings count only if some of that code reads docstrings.
+    """
     sources = [_read(file) for file in files_run_by(script, analyses)]
     reads_docstrings = any(source.reads_docstrings for source in sources)
     hashes = sorted(source.whole if reads_docstrings else source.code for source in sources)

@@ -67,6 +67,7 @@ def track_locks(persistence: Any) -> None:
     print(*map(_stamp, files), sep="\n", file=_held_lock[0], flush=True)
 
     def release() -> None:
+        """Delete the Snakemake lock files that belong to this run."""
         while files:
             files.pop().unlink(missing_ok=True)
 

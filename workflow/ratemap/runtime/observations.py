@@ -31,7 +31,7 @@ def observed_counts(file: str, masking: Block | None, record: Record) -> tuple[p
 def observed_measurements(
     options: Block, map_options: Block, masking: Block | None, record: Record
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Read the user's measurements, and return them in the columns of `observed_counts`, with their ledger."""
+    """Read the user's measurements, and return them standardised, by outcome and area, with their ledger."""
     source = MeasurementsSource(**options)
     areas = read_areas(AreasSource(**map_options), record)
     measured = read_measurements(source, areas, record)

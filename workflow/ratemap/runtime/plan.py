@@ -85,16 +85,19 @@ class Plan:
     """The config as the rules see it. A method either takes a job's wildcards, or returns a `Lookup` that does."""
 
     def __init__(self, config: Config) -> None:
+        """Store the validated config from which the rules' inputs and params are looked up."""
         self.config = config
 
     def _study(self, wildcards: Any) -> Study:
+        """Return the config of the study that a job's wildcards name."""
         return self.config.studies[study_name(wildcards)]
 
     def _methods(self, wildcards: Any, analysis: str) -> dict[str, Method]:
+        """Return the methods of one analysis in the job's study, by label."""
         return {method.key: method for method in getattr(self._study(wildcards), analysis).methods}
 
     def _from_method(self, analysis: str, function: Callable[[Method], Any]) -> Lookup:
-        """Look up a function of the method that the job's `label` names."""
+        """Return a Snakemake input function that applies `function` to the method that a job's `label` names."""
         return lambda wildcards: function(self._methods(wildcards, analysis)[wildcards.label])
 
     def targets(self) -> list[str]:
@@ -120,11 +123,11 @@ class Plan:
         return [f"{RESULTS}{MASKED}/{file}" for file in files if file not in _PRIVATE_FILES]
 
     def masking(self, wildcards: Any) -> dict[str, Any] | None:
-        """Return the options of `publish` in the masked run, and None in the ordinary run."""
+        """Return the options of `publish` if the job is in the run that suppresses small counts, and otherwise None."""
         return _as_json(self._study(wildcards).publish) if wildcards.study.endswith(MASKED) else None
 
     def cell_masking(self, wildcards: Any) -> dict[str, Any] | None:
-        """Return `masking` if an analysis needs the cells masked as they are read, and None otherwise."""
+        """Return the options of `publish` if the job must suppress small counts cell by cell, and otherwise None."""
         return self.masking(wildcards) if self._study(wildcards).by_cell else None
 
     def suppress_below(self, wildcards: Any) -> int | None:
@@ -137,27 +140,31 @@ class Plan:
         return [{"name": name, "analyses": list(study.analyses)} for name, study in self.config.studies.items()]
 
     def option(self, key: str, without: Iterable[str] = ()) -> Lookup:
-        """Look up the value at a dotted key of the study, such as `counts.per`, or a block `without` some keys."""
+        """Return a function of a job's wildcards that gives its study's value at a dotted key, `without` some keys."""
 
         def lookup(wildcards: Any) -> Any:
+            """Return the option's value in the job's study as JSON data, without the excluded keys."""
             value = _as_json(_option(self._study(wildcards), key))
             return {name: item for name, item in value.items() if name not in without} if without else value
 
         return lookup
 
     def files(self, *keys: str) -> Lookup:
-        """Look up the user's files at or under some dotted keys, or all of them."""
+        """Return a function of a job's wildcards that lists its study's input files under some dotted keys, or all."""
         # Snakemake reads braces in a file's name as a wildcard. The fingerprint still notices changes to such a file.
         return lambda wildcards: [
             file for file in study_files(self._study(wildcards), *keys) if "{" not in file and "}" not in file
         ]
 
     def fingerprint(self, *keys: str) -> Lookup:
-        """Look up the checksums of `files`. Snakemake goes by dates, and would miss a file replaced by an older one."""
+        """Return a function of a job's wildcards that gives the checksum of each input file under some dotted keys.
+
+        Snakemake goes by dates, and would miss a file replaced by an older one.
+        """
         return lambda wildcards: {file: checksum(file) for file in study_files(self._study(wildcards), *keys)}
 
     def digest(self, script: Path) -> Lookup:
-        """Look up the digest of the code that a script could run for the job's study."""
+        """Return a function of a job's wildcards that gives the hash of the code that a script could run for it."""
         return lambda wildcards: (
             code_digest(script, tuple(self._study(wildcards).analyses))
             if wildcards.get("study")
@@ -181,9 +188,10 @@ class Plan:
         return [f"{WORK}/{job}.notes.csv" for job in jobs]
 
     def if_set(self, key: str, file: str | Lookup) -> Lookup:
-        """Look up a list of one file, or another lookup's value, if the study sets the key; otherwise an empty list."""
+        """Return a function of a job's wildcards that lists the given files only if its study sets the key."""
 
         def lookup(wildcards: Any) -> list[str]:
+            """Return the list of files if the job's study sets the key, and otherwise an empty list."""
             if not _option(self._study(wildcards), key):
                 return []
             return [file] if isinstance(file, str) else file(wildcards)
@@ -191,38 +199,39 @@ class Plan:
         return lookup
 
     def method(self, analysis: str) -> Lookup:
-        """Look up the options of the job's method."""
+        """Return a function of a job's wildcards that gives the options of its method."""
         return self._from_method(analysis, _as_json)
 
     def user_code(self, analysis: str) -> Lookup:
-        """Look up the checksums of a user's own smoother, so that changing it reruns it."""
+        """Return a function of a job's wildcards that gives the checksums of a user-written smoother's code."""
         return self._from_method(analysis, lambda method: [checksum(file) for file in method.source_files])
 
     def labels(self, analysis: str) -> Lookup:
-        """Look up the labels of the analysis's methods, in the config's order."""
+        """Return a function of a job's wildcards that lists the labels of the analysis's methods, in config order."""
         return lambda wildcards: list(self._methods(wildcards, analysis))
 
     def by_method(self, analysis: str, file: str) -> Lookup:
-        """Look up a file for each of the analysis's methods, with `{label}` filled in."""
+        """Return a function of a job's wildcards that lists a file for each method, with `{label}` filled in."""
         return lambda wildcards: [file.replace("{label}", label) for label in self._methods(wildcards, analysis)]
 
     def by_block(self, analysis: str, file: str) -> Lookup:
-        """Look up a file for each of the analysis's `blocks` of replicates, with `{first}-{last}` filled in."""
+        """Return a function of a job's wildcards that lists a file for each block `{first}-{last}` of replicates."""
         return lambda wildcards: [
             file.replace("{first}-{last}", f"{block[0]}-{block[-1]}")
             for block in getattr(self._study(wildcards), analysis).blocks
         ]
 
     def threads(self, analysis: str) -> Lookup:
-        """Look up how many threads the job's smoother can use."""
+        """Return a function of a job's wildcards that gives the number of threads that its smoother can use."""
         return self._from_method(
             analysis, lambda method: _THREADS_PER_JOB if method.samples or smoother_class(method.method).threaded else 1
         )
 
     def covariates(self, analysis: str, table: str = "covariates") -> Lookup:
-        """Look up a stored table of covariates, if the job's method uses any."""
+        """Return a function of a job's wildcards that lists the stored table of covariates, if its method uses any."""
 
         def lookup(wildcards: Any) -> list[str]:
+            """Return the path of the table of covariates in a list, which is empty if the job's method uses none."""
             listed = self._study(wildcards).listed_covariates
             used = self._methods(wildcards, analysis)[wildcards.label].covariates_among(listed)
             return [f"{WORK}/ingest/{table}.parquet"] if used else []
@@ -230,9 +239,10 @@ class Plan:
         return lookup
 
     def triples(self, analysis: str) -> Lookup:
-        """Look up the file of headbanging's triples, if the job's method uses them. Its name holds their rule."""
+        """Return a function of a job's wildcards that lists the file of headbanging triples that its method uses."""
 
         def files(method: Method) -> list[str]:
+            """Return the path of the method's triples in a list, which is empty if it uses none."""
             rule = "_".join(map(str, method.triple_rule or ()))
             return [f"{WORK}/geometry/triples/{rule}.parquet"] if rule else []
 
@@ -244,6 +254,6 @@ class Plan:
         return [int(neighbours), int(max_triples), float(angle)]
 
     def moments(self, analysis: str) -> Lookup:
-        """Look up the file of the outlines' moments, if the job's method uses them."""
+        """Return a function of a job's wildcards that lists the file of polygon moments, if its method uses them."""
         file = f"{WORK}/geometry/moments.parquet"
         return self._from_method(analysis, lambda method: [file] if method.needs_moments else [])

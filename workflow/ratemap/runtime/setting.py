@@ -17,7 +17,7 @@ def fitting_seed(seed: int, study: str) -> int:
 
 
 def load_setting(snakemake: Any) -> Setting:
-    """Return the setting of a job with the input `geography` and the param `seed`.
+    """Load what a smoother needs besides the data, from a job's input `geography` and its param `seed`.
 
     The inputs `triples`, `moments` and `covariates` are optional.
     """

@@ -27,6 +27,7 @@ class Choice(NamedTuple):
 
 
 def _chosen(key: str, columns: list[str], why: str) -> Choice:
+    """Return a choice of columns, with the config line that sets `key` to them and gives `why` as the reason."""
     return Choice(columns, [line(key, columns if len(columns) > 1 else columns[0], why)])
 
 
@@ -93,7 +94,7 @@ def choose_population(amounts: NumericColumns) -> Choice:
 
 
 def mark_lines(table: Table, amounts: NumericColumns, cases: Choice) -> list[str]:
-    """Return the lines that ask what the marks among the cases mean."""
+    """Return the config lines that ask the user what the non-numeric marks among the cases, such as "-", mean."""
     columns = cases.columns or numbered_series(amounts.unnamed)
     texts = {text.lower() for column in columns for text in table.distinct(column)[1]}
     marks = marks_in(table, columns)

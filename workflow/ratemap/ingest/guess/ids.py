@@ -34,6 +34,7 @@ class Match(NamedTuple):
 
 
 def _could_be_id(table: Table, column: str) -> bool:
+    """Return whether a column could hold area ids: it is not named like an amount or time, nor made of fractions."""
     texts = [text for text in table.distinct(column)[1][:_MAX_TRIED] if text]
     if not texts or (is_named(f"{CASES}|{POPULATION}|{DERIVED}|{TIME}", column) and not is_named(ID, column)):
         return False

@@ -9,14 +9,14 @@ from ratemap.options import PLACEHOLDER
 
 
 def line(key: str, value: Any, reason: str = "") -> str:
-    """Return a line that sets a key. With a reason, it is marked as a guess."""
+    """Return a line of YAML that sets a config key. If a reason is given, a comment marks the value as a guess."""
     # Shorter words are quoted, since YAML reads some of them, such as "no" and "false", as something else.
     is_plain = isinstance(value, str) and re.fullmatch(r"[A-Za-z_][\w./-]{5,}", value)
     return f"{key}: {value if is_plain else quoted(value)}" + (f"  # GUESS: {reason}" if reason else "")
 
 
 def ask(key: str, question: str) -> str:
-    """Return a line that leaves a key open, with a question for the user."""
+    """Return a line of YAML that leaves a config key for the user to fill in, with a question."""
     return f"{key}: {PLACEHOLDER}  # {' '.join(question.split())}"
 
 
@@ -31,5 +31,5 @@ def choices(values: list[str], most: int = 12) -> str:
 
 
 def indented(lines: list[str]) -> list[str]:
-    """Return the lines one level deeper."""
+    """Return the lines of YAML indented by one more level."""
     return [f"  {text}" for text in lines]

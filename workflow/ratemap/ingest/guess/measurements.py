@@ -44,6 +44,10 @@ def find_value_columns(amounts: NumericColumns) -> dict[str, dict[str, str]]:
 
 
 def _confidence_lines(errors: dict[str, str]) -> list[str]:
+    """Return the config line for the confidence level of limits or margins, or no line if there are neither.
+
+    The level comes from the column's name. Failing that, it is asked for with margins, and is 0.95 with limits.
+    """
     column = errors.get("lower") or errors.get("margin")
     if level := re.search(r"(?<![\d.])(80|83\.4|90|95|99(\.\d)?)(?!\d)", column or ""):
         return [line("confidence", round(float(level[1]) / 100, 3), "from the column's name")]
@@ -53,6 +57,7 @@ def _confidence_lines(errors: dict[str, str]) -> list[str]:
 
 
 def _scale_lines(value: str, amounts: NumericColumns) -> list[str]:
+    """Return the config lines that guess a measurement's scale (logit, log or plain) from its name and range."""
     values = amounts.values[value][amounts.of_areas]
     values = values[~np.isnan(values)]
     if (values > 0).all() and (values < 100).all() and is_named(_PER_CENT, value):
@@ -63,7 +68,7 @@ def _scale_lines(value: str, amounts: NumericColumns) -> list[str]:
 
 
 def value_lines(candidates: dict[str, dict[str, str]], amounts: NumericColumns) -> list[str]:
-    """Return the lines for the values, their errors and their scale. With several candidates, the user is asked."""
+    """Return the config lines for measured values, their errors and their scale, asking if several columns could do."""
     # A table of rates may also give their trends, which are not what it is about.
     likely = [name for name in candidates if not is_named("trend|change", name)] or list(candidates)
     value = likely[0]

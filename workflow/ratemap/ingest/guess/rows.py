@@ -43,6 +43,7 @@ def _distinguishing_columns(table: Table, id_column: str, candidates: list[str])
     """
 
     def priority(name: str) -> tuple[bool, bool, int]:
+        """Return a sort key that prefers columns named like keys, then those that are not codes, then fewer levels."""
         named_as_key = is_named(f"{STRATUM}|{_OUTCOME}|{TIME}|{DATE}", name)
         return not named_as_key, name.endswith(" Code"), len(table.distinct(name)[1])
 
@@ -97,7 +98,7 @@ def guess_keys(table: Table, id_column: str, candidates: list[str], amounts: lis
 
 
 def key_lines(keys: Keys) -> list[str]:
-    """Return the lines that name the key columns whose role is clear."""
+    """Return the config lines that name the key columns, such as strata and time, whose role is clear."""
     time = [] if keys.date else keys.time[-1:]
     guesses = [
         ("strata", keys.strata, "expected counts allow for these"),

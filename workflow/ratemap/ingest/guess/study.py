@@ -38,7 +38,7 @@ def _path_from(folder: Path, file: str) -> str:
 
 
 def _areas_lines(areas: Table, key: Key, path: str) -> list[str]:
-    """Return the lines of `areas`: its path, ids, names, parts and coordinates."""
+    """Return the config lines of the block `areas`: its path, ids, names, parts and coordinates."""
     lines = [line("path", path), line("id", key, "the column that matches the counts")]
     columns = columns_of(areas)
     names = [name for name in named(_NAME, columns) if numbers_in(areas, name) is None]
@@ -65,13 +65,14 @@ def _areas_lines(areas: Table, key: Key, path: str) -> list[str]:
 
 
 def _source_lines(source: MatchedTable, folder: Path) -> list[str]:
+    """Return the config lines that give a table's path, its sheet if it has one, and its column of ids."""
     sheet = [line("sheet", source.sheet)] if source.sheet else []
     id_line = line("id", source.match.table_key, "what matches the map")
     return [line("path", _path_from(folder, source.table.file)), *sheet, id_line]
 
 
 def _row_keys(source: MatchedTable, ids: list[str], *chosen: Choice | None) -> tuple[rows.Keys, list[str], list[str]]:
-    """Return a table's keys, the lines of its `where`, and the lines for its rows that match no area."""
+    """Guess a table's key columns, and return them with the config lines for `where` and for unmatched rows."""
     amounts = source.amounts
     denominators = amounts.populations + amounts.trials + amounts.expected
     numeric = amounts.cases + denominators + amounts.derived + amounts.unnamed
@@ -84,6 +85,7 @@ def _row_keys(source: MatchedTable, ids: list[str], *chosen: Choice | None) -> t
 
 
 def _population_table_lines(source: MatchedTable, ids: list[str], strata: list[str], folder: Path) -> list[str]:
+    """Return the config lines of a guessed `population_table` block, for a separate table of populations."""
     population = choose_population(source.amounts)
     keys, where, _ = _row_keys(source, ids, population)
     lines = [*_source_lines(source, folder), *population.lines, *where]
@@ -95,6 +97,7 @@ def _population_table_lines(source: MatchedTable, ids: list[str], strata: list[s
 
 
 def _ask_for_population(amounts: NumericColumns, areas: Table, other_sheets: dict[str, str]) -> str:
+    """Return a config line that asks for a `population_table`, and suggests where populations might be found."""
     offers = [f"sheet {quoted(sheet)} has {offer}" for sheet, offer in other_sheets.items()]
     if (on_map := NumericColumns.of(areas, [])).populations:
         offers.append(f"the file of areas has {on_map.offer(on_map.populations)}")
@@ -107,7 +110,7 @@ def _ask_for_population(amounts: NumericColumns, areas: Table, other_sheets: dic
 def _row_lines(
     source: MatchedTable, ids: list[str], cases: Choice, denominator: Choice | None
 ) -> tuple[list[str], list[str]]:
-    """Return the lines on the rows of a separate table of counts, and its columns of strata."""
+    """Return the config lines that say how to read the rows of a table of counts, and the table's strata columns."""
     table, _, _, amounts = source
     keys, where, unmatched = _row_keys(source, ids, cases, denominator if cases.columns else None)
     if keys.is_line_list or not (amounts.cases or amounts.unnamed):
@@ -122,7 +125,7 @@ def _row_lines(
 
 
 def _counts_lines(tables: StudyTables, populations: MatchedTable | None, ids: list[str], folder: Path) -> list[str]:
-    """Return the lines of `counts`, including any `population_table`."""
+    """Return the config lines of a guessed `counts` block, including any `population_table`."""
     source = tables.counts
     table, _, _, amounts = source
     ids_repeat = len(table.distinct(source.id_column)[1]) < len(table.cells)
@@ -150,7 +153,7 @@ def _counts_lines(tables: StudyTables, populations: MatchedTable | None, ids: li
 
 
 def _measurement_lines(tables: StudyTables, ids: list[str], folder: Path) -> list[str]:
-    """Return the lines of `measurements`, if the table has a value with an error and no counts with denominators."""
+    """Return config lines for `measurements`, if the table has values with errors and lacks cases or denominators."""
     source = tables.counts
     amounts = source.amounts
     candidates = find_value_columns(amounts)
@@ -169,7 +172,7 @@ def _measurement_lines(tables: StudyTables, ids: list[str], folder: Path) -> lis
 
 
 def guess_study(folder: Path, files: Files) -> StudyGuess:
-    """Return the lines that describe a study's files, for a config that will be written in `folder`."""
+    """Return the lines of YAML that describe a study's files, for a config that will be written in `folder`."""
     tables = find_tables(files)
     areas = tables.areas
     key = tables.counts.match.area_key

@@ -88,6 +88,7 @@ def tables_with_ids(candidates: list[Candidate], file: str, areas: Table) -> lis
 
 
 def _choose_sheet(tables: list[MatchedTable], sheet: str | None, file: str) -> MatchedTable:
+    """Return the table on the named sheet, or else the only likely table of counts, or raise an InputError."""
     likely = [table for table in tables if table.amounts.cases] or tables
     cause = "several sheets could have the counts"
     if sheet:
@@ -133,6 +134,7 @@ def _state_by_names(areas: Table, file: str) -> tuple[Table, dict[str, str]] | N
 
 
 def _candidates_in(file: str, candidates: list[Candidate]) -> list[Candidate]:
+    """Return the candidate keys of the areas whose ids match those of some table in the file."""
     tables = _tables_in(file).values()
     return [candidate for candidate in candidates if any(best_match([candidate], table) for table in tables)]
 

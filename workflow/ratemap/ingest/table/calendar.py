@@ -37,6 +37,7 @@ class Duration(NamedTuple):
         return cls(unit, size * int(number or 1))
 
     def __str__(self) -> str:
+        """Return the duration in words, such as "5 years"."""
         return pluralise(self.size, self.unit)
 
 
@@ -119,6 +120,7 @@ class Calendar(NamedTuple):
 
 
 def _day_of_week(dates: Dates) -> Ints:
+    """Return each date's day of the week, numbered from 0 for Monday."""
     return (dates.astype(np.int64) + 3) % 7
 
 
@@ -134,6 +136,7 @@ def _closed_days(starts: Dates, dates: Dates) -> Bools:
 
 
 def _warn_of_gaps(starts: Dates, empty: Bools, closed: Bools, keep_empty: bool, file: str, record: Record) -> None:
+    """Warn of dates that have no row: those left out, weekdays that never occur, and a suspiciously long gap."""
     if (gaps := empty & ~closed).any() and not keep_empty:
         record.warn(
             file,

@@ -24,7 +24,7 @@ LedgerRow = dict[str, str | float]
 
 
 def _reproducible_sum(values: Floats) -> float:
-    """Return the sum without any NaN, with the same bits in any order of the values."""
+    """Return the sum of the values, ignoring NaN, in a way that does not depend on their order even by rounding."""
     values = np.sort(values) if (np.floor(values) < values).any() else values
     total = values.sum()
     return float(np.nansum(values) if np.isnan(total) else total)
@@ -51,6 +51,7 @@ def ledger_as_text(ledger: pd.DataFrame) -> pd.DataFrame:
     """Return the ledger as text for a reader, without the columns that would be empty."""
 
     def as_text(column: str) -> pd.Series:
+        """Return a column of the ledger as text, rounded to two decimals and empty where it is missing."""
         return ledger[column].map(lambda value: "" if pd.isna(value) else f"{round(value, 2):,.15g}")
 
     low, high = as_text("cases_low"), as_text("cases_high")
@@ -74,6 +75,7 @@ class Ledger:
     """
 
     def __init__(self, in_file: Floats) -> None:
+        """Open a ledger with the tally of what is in the file, and with nothing yet left out."""
         self._in_file = in_file
         self._left_out: dict[str, Floats] = defaultdict(lambda: np.zeros(len(TALLY_COLUMNS)))
 
@@ -82,7 +84,7 @@ class Ledger:
         self._in_file = self._in_file + amounts
 
     def withdraw_cases(self, amounts: Floats) -> None:
-        """Take back the cases of a tally whose counts proved not to be what they seemed. Its rows stay in the file."""
+        """Subtract a tally's amounts, other than its number of rows, from the ledger's totals for the file."""
         self.enter(-amounts * (np.array(TALLY_COLUMNS) != "rows"))
 
     def leave_out(self, reason: str, amounts: Floats) -> None:

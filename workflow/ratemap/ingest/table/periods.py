@@ -46,6 +46,7 @@ class Periods:
     """When each period begins, in decimal years, if that is known. They then run from the earliest to the latest."""
 
     def __len__(self) -> int:
+        """Return the number of periods."""
         return len(self.labels)
 
     @property
@@ -89,6 +90,7 @@ def _read_labels(table: Table, columns: Sequence[str]) -> tuple[Ints, list[str]]
 
 
 def _years_named(labels: Sequence[str]) -> list[list[int]]:
+    """Return, for each label, the list of the years that appear in it."""
     return [list(map(int, YEAR.findall(label))) for label in labels]
 
 
@@ -209,6 +211,7 @@ def _could_be_empty(row_counts: Ints) -> Bools:
 
 
 def _refuse_overlaps(periods: Periods, file: str) -> None:
+    """Raise an InputError if the labels of two periods name ranges of years that overlap."""
     spans = [(*span, label) for label in periods.labels if (span := _year_span(label)) and not periods.within_year]
     for (_, last, earlier), (first, _, later) in pairwise(sorted(spans)):
         if first <= last:

@@ -61,6 +61,7 @@ class Rows:
     """The positions of the areas that were left out because they are the sum of the others."""
 
     def __len__(self) -> int:
+        """Return the number of rows."""
         return len(self.table.cells)
 
     def without(self, dropped: Bools, reason: str) -> Self:
@@ -97,6 +98,7 @@ def _rows_by_outcome(table: Table, outcome_column: str, id_column: str) -> dict[
 
 
 def _read_exposure(opened: OpenTable, column: str, least: float | None, record: Record) -> Floats:
+    """Read a column of populations or expected counts, raising any value below `least` to it and noting the repair."""
     table = opened.table
     values = read_amounts(table, column, opened.file_options, record, is_count=not opened.amounts.are_expected).values
     if least and (raised := int((values < least).sum())):

@@ -32,6 +32,10 @@ class _Series(NamedTuple):
 
 
 def _sort_into_series(amounts: Amounts, layout: Layout) -> _Series:
+    """Sort one outcome's rows of running totals by cell and period, and number the series that they form.
+
+    Each year is a separate series if the totals appear to restart at the new year.
+    """
     periods = layout.periods
     cell = combine([layout.unit, layout.strata.code, layout.groups.code, layout.causes.code], len(layout.unit))
     rows = np.flatnonzero(amounts.in_outcome & ~np.isnan(amounts.low))

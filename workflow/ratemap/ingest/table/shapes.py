@@ -54,6 +54,7 @@ def group_ages(table: Table, column: str, group_labels: Sequence[str], location:
     labels = {group: label for group, label in groups if group}
 
     def label_of(text: str) -> str:
+        """Return the label of the group that contains an age, "unknown" if it is too old, or else the text."""
         decimal = re.fullmatch(r"(\d{1,3})[.,]\d+", text)
         age = AgeGroup(int(decimal[1]), int(decimal[1]) + 1) if decimal else parse_age(text)
         if not age:
@@ -82,12 +83,14 @@ def column_labels(columns: Sequence[str]) -> list[str]:
 
 
 def _stacked_name(names: str | list[str]) -> str:
+    """Return the name of the single column into which a list of columns is stacked, such as "y2001 to y2010"."""
     if isinstance(names, str):
         return names
     return f"{names[0]} to {names[-1]}" if len(names) > 1 else names[0]
 
 
 def _stacked_names(names: ColumnNames) -> ColumnNames:
+    """Return a config key's column names with each list replaced by the name of its stacked column."""
     if isinstance(names, dict):
         return {outcome: _stacked_name(columns) for outcome, columns in names.items()}
     return _stacked_name(names) if isinstance(names, str | list) else None

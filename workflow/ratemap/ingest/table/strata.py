@@ -56,6 +56,7 @@ class Strata:
     """The study's strata in sorted order. Each member has a level for each of the columns."""
 
     def __init__(self, columns: Sequence[str], age_position: int | None, members: Sequence[Levels]) -> None:
+        """Store the strata's columns and their distinct combinations of levels, sorted with ages in order."""
         self.columns = columns
         self.age_position = age_position
         self.members = sorted(set(members), key=lambda member: list(map(level_order, member)))

@@ -51,6 +51,7 @@ class Absence(NamedTuple):
 
 
 def _suppressed_range(table: Table, notation: CountNotation) -> tuple[int, int] | None:
+    """Return the range of a suppressed count: the config's, or else CDC WONDER's for its exports, or else None."""
     return notation.suppressed_range or (_WONDER_RANGE if table.wonder else None)
 
 

@@ -44,12 +44,12 @@ class _Sums(NamedTuple):
 
     @property
     def mostly_equal(self) -> bool:
-        """Whether they are equal up to rounding in over 90% of the groups."""
+        """Whether the supposed total equals the sum of its parts, up to rounding, in over 90% of the groups."""
         return (np.abs(self.total - self.parts) <= _ROUNDING * self.total).mean() > 0.9
 
     @property
     def surprisal(self) -> float:
-        """Minus the log of the chance that independent Poisson counts would be exactly equal this often.
+        """Minus the log probability that total and parts would tie this often if they were independent Poisson counts.
 
         Two counts with mean m are equal with a chance of about 1 / sqrt(4 pi m). It is 0 unless most are equal.
         """
@@ -58,7 +58,7 @@ class _Sums(NamedTuple):
 
     @property
     def underdispersed(self) -> bool:
-        """Whether they are far closer than independent Poisson counts would be, as when each was rounded."""
+        """Whether the total and the sum of its parts are far closer than independent Poisson counts would be."""
         chi_square = ((self.total - self.parts) ** 2 / (self.total + self.parts)).sum()
         return bool(len(self.total) >= 20 and chdtr(len(self.total), 2 * chi_square) < np.exp(-_MIN_SURPRISAL))
 
@@ -70,7 +70,7 @@ class _Sums(NamedTuple):
 
 
 def _compare(columns: Sequence[Floats], group: Ints, is_total: Bools, is_part: Bools) -> _Sums | None:
-    """Return the sums by group for all the columns together, or None if no group can be compared."""
+    """Return the supposed total and the sum of its parts in each group and column, or None if no group has both."""
     size = group.max() + 1
     has_both = (np.bincount(group[is_total], minlength=size) == 1) & (np.bincount(group[is_part], minlength=size) > 0)
     pairs = [np.empty((2, 0))]

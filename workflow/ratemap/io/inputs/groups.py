@@ -20,6 +20,7 @@ _MAX_GROUPS = 100
 
 
 def _numbers_or_none(table: Table, column: str, areas: Areas) -> pd.Series | None:
+    """Return a column as numbers, or None if some cell cannot be read as one."""
     try:
         return pd.Series(read_numbers(table, column, areas.source, Record()).values, name=column)
     except InputError:

@@ -157,7 +157,7 @@ def read_design(table: Table, source: IndividualsSource, key: str, record: Recor
 
 
 def design_matrix_of(individuals: pd.DataFrame) -> pd.DataFrame:
-    """Return the design matrix that is stored in a table of points or subjects, as `read_design` gave it."""
+    """Return the covariate columns of a table of points or subjects, without the prefix that marks them."""
     return individuals.filter(regex=f"^{COVARIATE}").rename(columns=lambda name: name.removeprefix(COVARIATE))
 
 
@@ -180,5 +180,5 @@ def labelled_levels(design: pd.DataFrame) -> Iterator[tuple[str, Bools]]:
 
 
 def covariate_levels(design: pd.DataFrame) -> Iterator[tuple[str, Bools]]:
-    """Yield the masks of `labelled_levels`, each with the name of its covariate alone."""
+    """Yield the covariate's name and a mask of rows for each level of every categorical or two-valued covariate."""
     return ((label.partition("=")[0], rows) for label, rows in labelled_levels(design))

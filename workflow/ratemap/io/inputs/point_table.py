@@ -50,6 +50,7 @@ def _read_response(table: Table, source: PointsSource, record: Record) -> Floats
 
 
 def _read_regions(table: Table, name: str, record: Record) -> pd.Series:
+    """Return each point's region, and raise an InputError if one is empty or named "all", or there are over 100."""
     column = table.find(name, "points.region", record)
     regions = individuals.read_labels(table, column)
     table.refuse(regions == "", column, "the region is empty. Fill it in.")

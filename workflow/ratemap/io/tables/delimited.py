@@ -44,6 +44,7 @@ def _as_utf8(content: bytes, file: str, encoding: str | None, record: Record) ->
 
 
 def _split(text: str, delimiter: str) -> list[str]:
+    """Split one line into cells by the rules of CSV, or return it as a single cell if it cannot be parsed."""
     try:
         return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -102,10 +103,12 @@ def _parse(body: pa.Buffer, width: int, delimiter: str, quoted: bool) -> tuple[p
     uneven = {}
 
     def keep_uneven(row: pyarrow.csv.InvalidRow) -> str:
+        """Keep the text of a row that has the wrong number of cells, and tell the parser to skip it."""
         uneven[row.number] = row.text
         return "skip"
 
     def parse(threads: bool) -> pa.Table:
+        """Parse the body as columns of text. Uneven rows raise an error with `threads`, and else are set aside."""
         rules = {"delimiter": delimiter, "newlines_in_values": quoted, "ignore_empty_lines": False}
         return pyarrow.csv.read_csv(
             pa.BufferReader(body),

@@ -43,6 +43,7 @@ def _parse_wonder_footer(lines: Sequence[str]) -> WonderFooter:
     text = "\n".join(lines)
 
     def switch(name: str) -> bool | None:
+        """Return the value of a True or False setting in the footer, or None if it is not listed."""
         match = re.search(rf"^{name}: (True|False)", text, re.M | re.I)
         return match[1].lower() == "true" if match else None
 

@@ -21,6 +21,7 @@ _YAML_BOOLEANS = {"yes": "true", "no": "false"}
 
 
 def _value_key(text: str) -> str:
+    """Return the form in which `where` compares a value, with one spelling for each number, date and boolean."""
     key = id_key(text).removesuffix(" 00:00:00")
     return _YAML_BOOLEANS.get(key, key)
 

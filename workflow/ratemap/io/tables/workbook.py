@@ -23,6 +23,7 @@ def sheet_names(content: bytes, file: str) -> list[str]:
 
 
 def _unreadable(file: str, error: CalamineError) -> InputError:
+    """Return the InputError for a file that cannot be read as a spreadsheet."""
     return InputError(f"{file}: cannot be read as a spreadsheet ({error}). Save it again as xlsx or CSV.")
 
 

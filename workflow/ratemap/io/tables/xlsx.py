@@ -25,6 +25,7 @@ def _sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
     """Return the name of each sheet, by the path of its XML file in the archive."""
 
     def tags(file: str, name: str) -> list[dict[str, str]]:
+        """Return the attributes of each XML tag with this name in one file of the archive."""
         matches = re.findall(rf"<(?:\w+:)?{name}\b[^>]*>", archive.read(file).decode(errors="replace"))
         return [dict(re.findall(r'(\w+)="([^"]*)"', tag)) for tag in matches]
 
@@ -36,6 +37,7 @@ def _sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def _column_number(letters: bytes) -> int:
+    """Return the number of a spreadsheet column from its letters, so that A is 1 and AA is 27."""
     return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
@@ -66,6 +68,7 @@ def _with_errors_as_text(sheet: bytes) -> bytes:
     """Turn errors, and formulas saved without their values, into text. The reader would take them as empty."""
 
     def as_text_cell(cell: re.Match[bytes]) -> bytes:
+        """Return the XML of a text cell that says a formula has no saved value, unless its value is an empty string."""
         is_empty_text = b't="str"' in cell[0].partition(b">")[0]
         return cell[0] if is_empty_text else b'<c %b t="str"><v>a formula saved without its value</v></c>' % cell[1]
 

@@ -90,7 +90,7 @@ def _serve(client: socket.socket) -> None:
 
 
 def _prepare() -> None:
-    """Do once what every job, or the last ones, would each do."""
+    """Import the libraries and preload the compiler, thread pools and templates, so that forked jobs inherit them."""
     gc.disable()
     modules = {name: importlib.import_module(name) for name in _PRELOADED}
     modules["ratemap._jit.dispatchers"].preload_compiler()
