@@ -26,7 +26,7 @@ LARGEST_POPULATION_RATIO = 1.25
 
 
 def exposures_from_rows(outcomes: Mapping[str, Amounts], grid: Grid) -> dict[str, Floats]:
-    """Return the exposures that each outcome's rows give. One that several causes repeat counts once."""
+    """Return each outcome's exposures on the grid, NaN where it has no row. Of several causes', the largest counts."""
     exposures = {}
     for name, amounts in outcomes.items():
         exposure = np.full(math.prod(grid.population_shape), np.nan)

@@ -21,7 +21,10 @@ _INVISIBLE = re.compile(
 
 
 def as_text(cell: Any) -> str:
-    """Return a cell as trimmed text. A missing cell is empty, and a whole number has no decimal point."""
+    """Return a cell as normalised (NFC) text, trimmed, with single spaces and no invisible characters.
+
+    A missing cell is empty, and a whole number has no decimal point.
+    """
     if not isinstance(cell, str):
         if pd.api.types.is_scalar(cell) and pd.isna(cell):
             return ""

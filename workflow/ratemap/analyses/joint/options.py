@@ -82,7 +82,7 @@ class JointMethod(MethodEntry):
 
     @property
     def samples(self) -> bool:
-        """Whether the config makes the method use the sampler, rather than leaving the engine to the fit."""
+        """Whether the method must be sampled: it is `gmcar`, asks for `nuts`, or sets `sampling` without an engine."""
         return self.engine == "nuts" or self.method == "gmcar" or bool(self.sampling and not self.engine)
 
     @property

@@ -96,7 +96,7 @@ class TrendMethod(MethodEntry):
         return _KNORR_HELD_TYPES[self.interaction]
 
     def covariates_among(self, available: Iterable[str]) -> list[str]:
-        """Return the covariates that the method uses: those that it names, or else all that are available."""
+        """Return the covariates that the method uses: none for `raw`, else those it names or all that are available."""
         if self.method == "raw":
             return []
         return list(available if self.covariates is None else self.covariates)
