@@ -21,6 +21,7 @@ from ratemap.analyses.surface.options import SurfaceMethod, quoted_method
 from ratemap.figures import style
 from ratemap.figures.basemap import Basemap
 from ratemap.figures.contours import contour_maps
+from ratemap.figures.quantity import RISK, Quantity
 from ratemap.figures.risk_maps import Scale, choropleth, count_scale
 from ratemap.figures.style import INK, PLAIN_NUMBERS, Drawing, Tables, each_outcome, legend_below, new_plot
 from ratemap.geometry.projection import in_km
@@ -86,13 +87,15 @@ def count_map(basemap: Basemap, areas: pd.DataFrame, title: str) -> Figure:
     return _written_map(basemap, areas.assign(shade=cases.clip(0.5), text=texts), title, scale)
 
 
-def raw_map(basemap: Basemap, areas: pd.DataFrame, values: pd.Series, label: str, title: str) -> Figure:
+def raw_map(
+    basemap: Basemap, areas: pd.DataFrame, values: pd.Series, quantity: Quantity, label: str, title: str
+) -> Figure:
     """Map the unsmoothed rates or measurements of the areas that report one, as shades and in writing."""
     shades = values.where(areas["status"] == "observed").to_numpy()
     texts = [f"{value:#.3g}".rstrip(".") if value < 1000 else f"{value:,.0f}" for value in shades]
     low, high = (0, 1) if np.isnan(shades).all() else np.nanquantile(shades, [0.02, 0.98])
     scale = Scale(label, "YlOrBr", Normalize(low, high if high > low else low + 1), format=PLAIN_NUMBERS, extend="both")
-    return _written_map(basemap, areas.assign(shade=shades, text=texts), title, scale)
+    return _written_map(basemap, areas.assign(shade=shades, text=texts), title, scale._replace(quantity=quantity))
 
 
 def bandwidth_plot(rows: pd.DataFrame, kinds: Mapping[str, str], title: str) -> Figure:
@@ -120,13 +123,15 @@ def _outcome_figures(
     if methods[0].takes_measurements:
         unit = "Value" + (f" ({given})" if (given := areas["unit"].iloc[0]) else "")
         raw = areas["value"]
+        quantity = Quantity("measurements")
     else:
         per = areas["per"].iloc[0]
         period = " a year" if fit["yearly"].any() else ""
         value, unit = ("rate", f"Rate per {per:,.10g}{period}") if per > 0 else ("risk", "Relative risk")
         raw = areas["cases"] / areas["expected"] * areas["overall"].fillna(1)
+        quantity = RISK
         yield "counts", partial(count_map, basemap, areas, title)
-    yield "raw", partial(raw_map, basemap, areas, raw, f"{unit}, by area", title)
+    yield "raw", partial(raw_map, basemap, areas, raw, quantity, f"{unit}, by area", title)
     if len(tables["bandwidths"]):
         yield "bandwidth", partial(bandwidth_plot, tables["bandwidths"], fit["weights"].to_dict(), title)
     flags = {key: f"\nNOT CONVERGED at {count:,} nodes" if count else "" for key, count in fit["not_converged"].items()}
