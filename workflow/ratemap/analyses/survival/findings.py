@@ -10,6 +10,7 @@ from ratemap.analyses.survival.methods.choice import lead_model
 from ratemap.analyses.survival.options import Survival, SurvivalMethod
 from ratemap.errors import pluralise
 from ratemap.figures.quantity import Quantity
+from ratemap.figures.style import mark_unconverged
 from ratemap.inference.model.priors import HYPERPARAMETERS
 from ratemap.options import entry_headings
 from ratemap.report import layers
@@ -224,12 +225,12 @@ def section(options: Survival, tables: Tables, study: StudyResults) -> Section:
     section = Section("Survival", introduction, CAPTIONS, uses=["neighbours"])
     section.findings += findings(source.outcome, tables, options)
     lead = lead_model(options, tables)
+    captions = mark_unconverged(names, tables["fit"])
     for method in sorted(options.methods, key=lambda method: method != lead):
         areas = tables["areas"][tables["areas"]["method"] == method.key]
         view = View(source.outcome, names[method.key], _layers(areas, method), fits.loc[method.key, "warning"])
         section.add_view(view, names[method.key])
-        mark = "" if fits.loc[method.key, "converged"] else " (NOT CONVERGED)"
-        section.listings.append(_table(tables["parameters"], method, names[method.key] + mark))
+        section.listings.append(_table(tables["parameters"], method, captions[method.key]))
     listing = fit_listing("Survival fits", tables["fit"].assign(outcome="", moran_i=np.nan, moran_p=np.nan), names)
     section.diagnostics.append(listing._replace(note="Lower WAIC and DIC are better."))
     section.methods += _methods(options, source.covariates)

@@ -17,6 +17,7 @@ from ratemap.geometry.geography import Geography
 from ratemap.inference.model.components import INTRINSIC_MODELS, components_caution
 from ratemap.inference.options import Sampling
 from ratemap.inference.parameter import LEVELS
+from ratemap.inference.posterior import failure_warning
 from ratemap.inference.sampling.chains import Chains, summarise
 from ratemap.io.inputs.individuals import covariate_levels, design_matrix_of
 
@@ -121,7 +122,7 @@ def _warnings(
 ) -> Iterator[str]:
     """Yield the sentences of the column `warning`. `failure` says why the chains did not converge, or is empty."""
     if failure:
-        yield f"NOT CONVERGED: {failure}."
+        yield failure_warning(failure)
     if not fixed.method.ignores_neighbours and not len(geography.links):
         yield "No area has a neighbour, so the frailties are independent."
     if {fixed.method.frailty, fixed.method.cure_frailty} & set(INTRINSIC_MODELS):
