@@ -115,14 +115,16 @@ class _Outcome:
         """Return groups.csv and inequality.csv: unsmoothed, directly standardised (given `bands`) and modelled."""
         tables = GroupTables(groups)
 
-        def add(method: str, column: pd.Series, rates: GroupRates, to_crude: Floats | float, failure: str = "") -> None:
-            """Add one method's crude and standardised rates for the groups of one grouping to the tables."""
-            crude = dict(zip(("crude", "crude_lower", "crude_upper"), to_crude * rates.estimates, strict=True))
-            if method != "standardised":
+        def add(method: str, column: pd.Series, rates: GroupRates, to_crude: Floats | None, failure: str = "") -> None:
+            """Add one method's rates for one grouping. Directly standardised ones have no `to_crude`, and are final."""
+            crude = np.full_like(rates.estimates, np.nan)
+            if to_crude is not None:
+                crude = to_crude * rates.estimates
                 estimates, draws = (self._standardised(values, column) for values in (rates.estimates, rates.draws))
                 rates = rates._replace(estimates=estimates, draws=draws)
             last = self._unit_columns | convergence_columns(failure)
-            tables.add(column, rates, {"outcome": self._name, "method": method}, last, **crude)
+            crude_columns = dict(zip(("crude", "crude_lower", "crude_upper"), crude, strict=True))
+            tables.add(column, rates, {"outcome": self._name, "method": method}, last, **crude_columns)
 
         random = random_stream(self._design.seed, "groups")
         for _, column in groups.items():
@@ -131,7 +133,7 @@ class _Outcome:
             for _, column in groups.items():
                 random = random_stream(self._design.seed, "direct")
                 rates = direct_rates(counts.outcomes[self._name], bands, column, self._per, random)
-                add("standardised", column, rates, np.nan)
+                add("standardised", column, rates, None)
         for model in self._options.models if len(groups.columns) else ():
             with_counts = groups_with_counts(groups, self._observed.informative)
             risks, failure = joint_draws(model, self._design, self._observed, self._threads, with_counts)
