@@ -158,7 +158,8 @@ def drop_missing(draft: DraftCells, grid: Grid) -> None:
         what = "Some strata have a missing count" if is_partial and draft.low.shape[1] > 1 else "There is no count"
         grid.warn(
             f"{what} of {draft.name} ({grid.describe(blank)}); those cells are left out with their people. If they "
-            f"are hidden counts or zeros, name their mark under `suppressed_as` or `zero_as`.{_threshold_hint(draft)}"
+            "are suppressed counts or zeros, name their mark under `suppressed_as` or "
+            f"`zero_as`.{_threshold_hint(draft)}"
         )
     draft.leave_out(missing, "no count")
 

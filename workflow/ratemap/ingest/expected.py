@@ -85,7 +85,7 @@ def _warn_of_unknown_rates(counts: Counts, outcome: str, table: pd.DataFrame, re
         record.warn(
             counts.file,
             f"No area has an exact total of {outcome}. Every estimate rests on ranges, and `raw` maps only the areas "
-            "that surely have more cases than a hidden cell can hold.",
+            "that surely have more cases than a suppressed cell can hold.",
         )
 
 

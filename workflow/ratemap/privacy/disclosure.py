@@ -31,8 +31,8 @@ def _refuse_expected_from_cases(cells: Cells, below: int, location: str) -> None
     if has_small and low - tolerance < expected < high + tolerance:
         raise InputError(
             f"{location}: the expected counts add up to the cases, so they seem to be made from them, and publishing "
-            "them would give hidden counts away by subtraction. Give `population` and let ratemap find them. If they "
-            "come from other data, say so with `publish: {outside_expected: true}`."
+            "them would give suppressed counts away by subtraction. Give `population` and let ratemap find them. If "
+            "they come from other data, say so with `publish: {outside_expected: true}`."
         )
 
 
@@ -96,7 +96,7 @@ def _refuse_sums(low: pd.DataFrame, high: pd.DataFrame, below: int, file: str) -
         if len(parts) > 1 and is_sum and disclosive.any():
             raise InputError(
                 f"{file}: {total} is the sum of {listing(parts)}, or nearly, so publishing them all would give "
-                "hidden counts away by subtraction. Leave one of them out."
+                "suppressed counts away by subtraction. Leave one of them out."
             )
 
 

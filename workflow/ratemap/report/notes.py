@@ -44,7 +44,7 @@ def ledger_table(study: StudyResults) -> Listing | None:
     rows = ledger_as_text(study.tables["ledger"]).to_dict("records")
     if study.options.measurements:
         return Listing("Where the rows went", "", rows)
-    note = "Compare these totals with the source's. A range counts each hidden cell at its least and at its most."
+    note = "Compare these totals with the source's. A range counts each suppressed cell at its least and at its most."
     return Listing("Where the cases went", "" if study.suppress_below else note, rows)
 
 

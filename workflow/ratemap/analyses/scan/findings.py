@@ -158,7 +158,7 @@ def _method_sentences(options: Scan, tables: Tables, family: str) -> Iterator[st
         "from a Gumbel distribution (Abrams, Kleinman and Kulldorff 2010)."
     )
     if (tables["areas"]["status"] == "suppressed").any():
-        yield "A hidden cell took its mean under the null, and the replicates were hidden by the same rule."
+        yield "A suppressed cell took its mean under the null, and the replicates were suppressed by the same rule."
     if tables["fit"]["overdispersed"].any():
         yield "For overdispersed counts, a second p-value came from replicates with independent normal area effects."
     if options.bootstraps:
